@@ -1,0 +1,1 @@
+"""Conformal prediction: ranks, scores and interval kernels."""

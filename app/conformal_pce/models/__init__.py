@@ -1,0 +1,1 @@
+"""Calibrated models: a solver from `pce` joined to an interval kernel from `conformal`."""

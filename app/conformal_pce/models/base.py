@@ -1,0 +1,93 @@
+"""What every calibrated model offers. M training rows, N inputs, Q outputs, n query rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+from conformal_pce.arrays import FloatArray
+from conformal_pce.pce.moments import Moments
+
+Progress = Callable[[float], None]
+"""Called during a fit with the fraction that is done."""
+
+
+@dataclass(frozen=True)
+class Band:
+    """Which bounds to compute.
+
+    `rank` is the order statistic, from 1 to M. `plus` selects jackknife+ (or CV+) over the jackknife.
+    `joint` asks for one band that covers all the outputs at once.
+    """
+
+    rank: int
+    plus: bool
+    adaptive: bool
+    joint: bool
+
+
+@dataclass(frozen=True)
+class State:
+    """All that a model needs, beside its laws and training rows, to be rebuilt with no fitting.
+
+    `spec` is plain JSON and names the model's `kind`. `arrays` hold finite float64 or int64 numbers.
+    """
+
+    spec: dict[str, Any]
+    arrays: dict[str, NDArray[Any]]
+
+
+class Model(Protocol):
+    """A fitted model with its calibration. It is immutable, and safe to share between threads."""
+
+    @property
+    def calibration(self) -> str:
+        """How rows were held out: "leave-one-out", or say "10-fold"."""
+
+    @property
+    def degree(self) -> int:
+        """The highest degree in the expansion."""
+
+    @property
+    def terms(self) -> int:
+        """The number of terms that carry the expansion."""
+
+    @property
+    def choices(self) -> list[dict[str, Any]]:
+        """For each output, what the solver chose by looking at the data, as plain JSON."""
+
+    @property
+    def residuals(self) -> FloatArray:
+        """(M, Q): each y less its prediction by the model that never saw that row."""
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the model holds once in use."""
+
+    def guarantee(self, rank: int) -> float:
+        """The coverage that is proven for the plus bounds at this rank, under exchangeability."""
+
+    def predict(self, x: FloatArray) -> FloatArray:
+        """(n, Q) predictions."""
+
+    def bounds(self, x: FloatArray, band: Band) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Prediction, lower and upper, each (n, Q). At low ranks the two may cross."""
+
+    def held_out_bounds(self, band: Band) -> tuple[FloatArray, FloatArray]:
+        """(M, Q) lower and upper jackknife bounds around each training row's held-out prediction."""
+
+    def gradient(self, x: FloatArray) -> FloatArray:
+        """(n, Q, N) derivatives of the prediction, in the user's units."""
+
+    def moments(self) -> list[Moments]:
+        """The variance decomposition of each output under the input laws."""
+
+    def error_covariance(self, x: FloatArray) -> tuple[FloatArray, float]:
+        """The (n, n) covariance of the model's error at these points, and the variance of one new run.
+
+        Both share an arbitrary unit, and stand for all outputs together. They guide the next runs.
+        """
+
+    def state(self) -> State:
+        """What to store."""

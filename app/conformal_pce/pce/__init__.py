@@ -1,0 +1,1 @@
+"""Polynomial chaos: laws, polynomials, bases, solvers and statistics."""
