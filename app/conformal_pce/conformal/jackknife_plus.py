@@ -1,0 +1,132 @@
+"""Exact jackknife+ bounds for least squares, without the M x n matrix of leave-one-out predictions.
+
+With the notation of `pce.least_squares`, the model without row m predicts mu(x) - g_m(x) r_m, where
+g_m(x) = d(x)' A d_m. For radii w_m (|r_m| for the plain method) and rank k, the bounds are
+
+    upper = mu(x) + the k-th smallest of w_m - g_m(x) r_m,
+    lower = mu(x) - the k-th smallest of w_m + g_m(x) r_m.
+
+By Cauchy-Schwarz, |g_m(x)| <= sqrt(h(x) h_m). So for any reach >= sqrt(h(x)), both values of row m lie in
+w_m +- reach sqrt(h_m) |r_m|. The k-th smallest of these brackets' lower ends and the k-th smallest of their
+upper ends enclose the answer. A row whose bracket lies wholly outside that range only has to be
+counted, which leaves a few dozen rows to multiply and partition.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import blas
+
+from conformal_pce.arrays import FloatArray, IntArray
+
+# Reaches are rounded up to a ladder with this many steps to a doubling, so that points share shortlists.
+_STEPS = 3
+_BLOCK_CELLS = 60_000
+_MOST_CACHED_ROWS = 250_000
+_LOOSEST_CHEAP_REACH = 2.0
+_LAST_LEVEL = 200
+
+
+@dataclass(frozen=True)
+class _Shortlist:
+    """The rows that can hold the answer, and its position among them, from 0."""
+
+    rows: IntArray
+    residuals: FloatArray
+    radii: FloatArray
+    position: int
+
+
+class JackknifePlus:
+    """The pruned kernel for one design (M, K) with factor `triangle`. It overwrites the design."""
+
+    def __init__(self, design: FloatArray, triangle: FloatArray) -> None:
+        lengths = np.einsum("mk,mk->m", design, design)
+        q = blas.dtrsm(1.0, triangle, design, side=1, overwrite_b=True)
+        leverage = np.einsum("mk,mk->m", q, q)
+        self._root_leverage = np.sqrt(leverage)
+        self._influence = np.ascontiguousarray(
+            blas.dtrsm(1.0, triangle, q, side=1, trans_a=1, overwrite_b=True)
+        )
+
+        singular = linalg.svdvals(triangle, check_finite=False)
+        # Rounding in g and in h grows with the condition number. The brackets widen to match.
+        self._margin = 1 + 1e-9 + 8 * len(triangle) * np.finfo(float).eps * singular[0] / singular[-1]
+        # h(x) <= |d(x)|^2 / sigma_min^2 costs K flops, not K^2, and is tight on a generous design.
+        self._norm_factor = singular[-1] ** -2.0
+        tight = np.mean(np.sqrt(lengths * self._norm_factor / leverage)) <= _LOOSEST_CHEAP_REACH
+        self._whitener = None if tight else np.asfortranarray(linalg.inv(triangle, check_finite=False))
+        self._shortlists: dict[tuple[object, ...], _Shortlist] = {}
+        self._cached_rows = 0
+
+    def offsets(
+        self, design: FloatArray, residuals: FloatArray, radii: FloatArray, rank: int, key: object
+    ) -> FloatArray:
+        """Return (2, n, Q): how far each lower bound lies below, and each upper above, the prediction.
+
+        `residuals` and `radii` are (M, Q). `key` names the pair, so that shortlists can be kept.
+        """
+        result = np.empty((2, len(design), residuals.shape[1]))
+        for level, points, terms in self._groups(design):
+            for output in range(residuals.shape[1]):
+                name = (key, rank, level, output)
+                shortlist = self._shortlists.get(name) or self._keep(
+                    name, self._shortlist(residuals[:, output], radii[:, output], rank, level)
+                )
+                result[:, points, output] = self._select(terms, shortlist)
+        return result
+
+    def _groups(self, design: FloatArray) -> Iterator[tuple[int, IntArray | slice, FloatArray]]:
+        """Yield each step of the ladder with its points and their rows of the design."""
+        if self._whitener is None:
+            whitened, factor = design, self._norm_factor
+        else:
+            whitened, factor = blas.dtrmm(1.0, self._whitener, design, side=1), 1.0
+        leverage = np.einsum("nk,nk->n", whitened, whitened)
+        if len(design) == 1:
+            level = _STEPS / 2 * math.log2(leverage[0] * factor)
+            yield math.ceil(level) if level < _LAST_LEVEL else _LAST_LEVEL, slice(None), design
+            return
+        # fmin also sends a point that overflowed to the last level, where nothing is pruned.
+        levels = np.ceil(np.fmin(_STEPS / 2 * np.log2(leverage * factor), _LAST_LEVEL)).astype(np.int16)
+        for level in np.unique(levels).tolist():
+            points = np.flatnonzero(levels == level)
+            yield level, points, design.T.take(points, axis=1).T
+
+    def _shortlist(self, residuals: FloatArray, radii: FloatArray, rank: int, level: int) -> _Shortlist:
+        if level == _LAST_LEVEL:
+            return _Shortlist(np.arange(len(radii)), residuals[:, None], radii.copy(), rank - 1)
+        play = (2 ** (level / _STEPS) * self._margin) * self._root_leverage * np.abs(residuals)
+        low, high = radii - play, radii + play
+        least, most = np.partition(low, rank - 1)[rank - 1], np.partition(high, rank - 1)[rank - 1]
+        if least == most:
+            # Ties, such as a constant output's zeros: any row stands in, with the known answer.
+            return _Shortlist(np.zeros(1, dtype=np.int64), np.zeros((1, 1)), np.array([least]), 0)
+        below = high < least
+        rows = np.flatnonzero(~below & (low <= most))
+        return _Shortlist(rows, residuals[rows, None], radii[rows], rank - 1 - int(below.sum()))
+
+    def _keep(self, name: tuple[object, ...], shortlist: _Shortlist) -> _Shortlist:
+        if self._cached_rows > _MOST_CACHED_ROWS:
+            self._shortlists, self._cached_rows = {}, 0
+        self._shortlists[name] = shortlist
+        self._cached_rows += len(shortlist.rows) + 25
+        return shortlist
+
+    def _select(self, design: FloatArray, shortlist: _Shortlist) -> FloatArray:
+        weights = self._influence.take(shortlist.rows, axis=0)
+        weights *= shortlist.residuals
+        count, step = len(design), max(8, _BLOCK_CELLS // len(weights))
+        result = np.empty((2, count))
+        buffer = np.empty((2, min(step, count), len(weights)))
+        for start in range(0, count, step):
+            values = buffer[:, : count - start]
+            shifts = np.matmul(design[start : start + step], weights.T, out=values[0])
+            np.subtract(shortlist.radii, shifts, out=values[1])
+            shifts += shortlist.radii
+            values.partition(shortlist.position)
+            result[:, start : start + step] = values[:, :, shortlist.position]
+        return result

@@ -1,0 +1,158 @@
+"""The least-squares expansion, calibrated by its closed-form leave-one-out residuals."""
+
+import threading
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from conformal_pce.arrays import FloatArray
+from conformal_pce.conformal import ranks
+from conformal_pce.conformal.jackknife_plus import JackknifePlus
+from conformal_pce.conformal.joint import joint_scores
+from conformal_pce.errors import InputError
+from conformal_pce.models.base import Band, State
+from conformal_pce.pce.basis import Basis
+from conformal_pce.pce.laws import Law
+from conformal_pce.pce.least_squares import LeastSquares
+from conformal_pce.pce.moments import Moments
+
+KIND = "leave-one-out"
+_BLOCK_CELLS = 400_000
+
+
+class LeaveOneOut:
+    """A `Model` for the absolute score. The surrogate sends adaptive requests to a fold model."""
+
+    calibration = KIND
+
+    def __init__(self, fit: LeastSquares, x: FloatArray) -> None:
+        self.fit = fit
+        self._x = x
+        self._kernel: JackknifePlus | None = None
+        self._kernel_lock = threading.Lock()
+
+    @property
+    def degree(self) -> int:
+        return int(self.fit.basis.indices.sum(axis=1).max())
+
+    @property
+    def terms(self) -> int:
+        return len(self.fit.basis)
+
+    @property
+    def choices(self) -> list[dict[str, Any]]:
+        return [{} for _ in range(self.residuals.shape[1])]
+
+    @property
+    def residuals(self) -> FloatArray:
+        return self.fit.residuals
+
+    @property
+    def nbytes(self) -> int:
+        influence = 8 * len(self._x) * self.terms
+        return influence + 2 * self.fit.triangle.nbytes + 4 * self.residuals.nbytes
+
+    def guarantee(self, rank: int) -> float:
+        return ranks.plus_guarantee(rank, len(self._x))
+
+    def predict(self, x: FloatArray) -> FloatArray:
+        return self.fit.basis.evaluate(x, self.fit.coefficients)
+
+    def bounds(self, x: FloatArray, band: Band) -> tuple[FloatArray, FloatArray, FloatArray]:
+        if not band.plus:
+            prediction, radius = self.predict(x), self.radius(band)
+            return prediction, prediction - radius, prediction + radius
+        kernel, radii = self._kernel or self._build_kernel(), self.radii(band.joint)
+        prediction, lower, upper = np.empty((3, len(x), self.residuals.shape[1]))
+        step = max(256, _BLOCK_CELLS // self.terms)
+        for start in range(0, len(x), step):
+            rows = slice(start, start + step)
+            design = self.fit.basis.design(x[rows])
+            centre = np.matmul(design, self.fit.coefficients, out=prediction[rows])
+            offsets = kernel.offsets(design, self.residuals, radii, band.rank, band.joint)
+            np.subtract(centre, offsets[0], out=lower[rows])
+            np.add(centre, offsets[1], out=upper[rows])
+        return prediction, lower, upper
+
+    def radii(self, joint: bool) -> FloatArray:
+        """(M, Q): how far jackknife+ reaches to each side of each leave-one-out prediction."""
+        return self._joint[0] if joint else self._absolute
+
+    def radius(self, band: Band) -> FloatArray:
+        """(Q,): how far the jackknife reaches to each side of the prediction."""
+        scores = self._joint[1] if band.joint else self._absolute
+        return np.asarray(np.partition(scores, band.rank - 1, axis=0)[band.rank - 1])
+
+    def held_out_bounds(self, band: Band) -> tuple[FloatArray, FloatArray]:
+        held_out = self.predict(self._x) - (1 - self.fit.slack[:, None]) * self.residuals
+        return held_out - self.radius(band), held_out + self.radius(band)
+
+    def gradient(self, x: FloatArray) -> FloatArray:
+        return self.fit.basis.gradient(x, self.fit.coefficients)
+
+    def moments(self) -> list[Moments]:
+        return self.fit.basis.moments(self.fit.coefficients)
+
+    def error_covariance(self, x: FloatArray) -> tuple[FloatArray, float]:
+        whitened = linalg.solve_triangular(self.fit.triangle, self.fit.basis.design(x).T, trans="T")
+        return whitened.T @ whitened, 1.0
+
+    def state(self) -> State:
+        fit = self.fit
+        arrays = {
+            "indices": fit.basis.indices,
+            "coefficients": fit.coefficients,
+            "triangle": fit.triangle[np.triu_indices(self.terms)],
+            "slack": fit.slack,
+            "residuals": fit.residuals,
+        }
+        return State({"kind": KIND}, dict(arrays.items()))
+
+    def _build_kernel(self) -> JackknifePlus:
+        with self._kernel_lock:
+            if self._kernel is None:
+                self._kernel = JackknifePlus(self.fit.basis.design(self._x), self.fit.triangle)
+            return self._kernel
+
+    @cached_property
+    def _absolute(self) -> FloatArray:
+        return np.abs(self.residuals)
+
+    @cached_property
+    def _joint(self) -> tuple[FloatArray, FloatArray]:
+        scores, held_out, whole = joint_scores(self.residuals, self.fit.slack)
+        return scores[:, None] * held_out, scores[:, None] * whole
+
+
+def restore(state: State, laws: Sequence[Law], x: FloatArray, y: FloatArray) -> LeaveOneOut:
+    """Rebuild a model from `state()`, which may come from an imported file."""
+    indices = state.arrays.get("indices", np.empty(0))
+    terms = len(indices) if indices.ndim else 0
+    shapes = {
+        "indices": (terms, len(laws)),
+        "coefficients": (terms, y.shape[1]),
+        "triangle": (terms * (terms + 1) // 2,),
+        "slack": (len(y),),
+        "residuals": y.shape,
+    }
+    found = {name: array.shape for name, array in state.arrays.items()}
+    _require(found == shapes and 0 < terms < len(y), "its arrays do not fit its rows, inputs and outputs")
+    within = indices.dtype.kind == "i" and indices.min() >= 0 and not indices[0].any()
+    within = within and bool(np.all(indices <= [law.max_degree for law in laws]))
+    _require(within and len(np.unique(indices, axis=0)) == terms, "its terms are not a basis for its laws")
+    coefficients, packed, slack, residuals = (
+        state.arrays[name].astype(np.float64, copy=False) for name in list(shapes)[1:]
+    )
+    triangle = np.zeros((terms, terms))
+    triangle[np.triu_indices(terms)] = packed
+    _require(bool(np.all(np.diag(triangle))), "its triangular factor is singular")
+    _require(0 <= slack.min() <= slack.max() <= 1, "a leverage lies outside [0, 1]")
+    return LeaveOneOut(LeastSquares(Basis(laws, indices), coefficients, triangle, slack, residuals), x)
+
+
+def _require(holds: bool, fault: str) -> None:
+    if not holds:
+        raise InputError("invalid_model", f"This is not a valid least-squares model: {fault}.")

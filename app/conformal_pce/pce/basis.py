@@ -1,0 +1,115 @@
+"""An orthonormal basis in several inputs: products of each law's polynomials."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.pce.laws import Law
+from conformal_pce.pce.moments import Moments
+from conformal_pce.pce.polynomials import Recurrence
+
+# Blocks of about this many numbers stay in a core's own cache.
+_BLOCK_CELLS = 40_000
+
+
+class Basis:
+    """The K terms `indices` (K, N) over N independent `laws`."""
+
+    def __init__(self, laws: Sequence[Law], indices: IntArray) -> None:
+        self.laws = tuple(laws)
+        self.indices = indices
+        inputs, highest = len(laws), indices.max(axis=0)
+        coordinates = [law.coordinate for law in laws]
+        self.shift = np.array([[t.shift] for t in coordinates])
+        self.scale = np.array([[t.scale] for t in coordinates])
+        self.logged = np.flatnonzero([t.log for t in coordinates])
+
+        # One recurrence serves all inputs at once. Past an input's own degree its values are unused.
+        a, b = np.zeros((highest.max(), inputs, 1)), np.ones((highest.max(), inputs, 1))
+        for n, (law, degree) in enumerate(zip(laws, highest.tolist(), strict=True)):
+            own = law.recurrence(degree)
+            a[:degree, n, 0], b[:degree, n, 0] = own.a, own.b
+        self.recurrence = Recurrence(a, b)
+
+        # A term has few factors other than 1. Row l lists each term's l-th, as a row of `_table`.
+        depth = max(1, int(np.count_nonzero(indices, axis=1).max()))
+        active = np.argsort(indices == 0, axis=1, kind="stable")[:, :depth]
+        self._factors = np.ascontiguousarray((np.take_along_axis(indices, active, 1) * inputs + active).T)
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def design(self, x: FloatArray) -> FloatArray:
+        """Return the (n, K) matrix of every term at every point, in column-major order."""
+        if len(x) <= self._block_rows:
+            return self._products(self._table(x)).T
+        columns = np.empty((len(self), len(x)))
+        for rows in self._blocks(len(x)):
+            columns[:, rows] = self._products(self._table(x[rows]))
+        return columns.T
+
+    def evaluate(self, x: FloatArray, coefficients: FloatArray) -> FloatArray:
+        """Return the (n, Q) values of the expansions with these (K, Q) coefficients."""
+        values = np.empty((len(x), coefficients.shape[1]))
+        for rows in self._blocks(len(x)):
+            values[rows] = self.design(x[rows]) @ coefficients
+        return values
+
+    def gradient(self, x: FloatArray, coefficients: FloatArray) -> FloatArray:
+        """Return the (n, Q, N) derivatives of those expansions with respect to x."""
+        inputs = len(self.laws)
+        result = np.zeros((len(x), coefficients.shape[1], inputs))
+        for rows in self._blocks(len(x)):
+            t = self._coordinates(x[rows])
+            psi = self.recurrence.values(t)
+            slopes = self.recurrence.slopes(t, psi) / self.scale
+            slopes[:, self.logged] /= x[rows].T[self.logged]
+            for n in range(inputs):
+                table, terms = psi.copy(), np.flatnonzero(self.indices[:, n])
+                table[:, n] = slopes[:, n]
+                table[0] = 1.0
+                products = table.reshape(-1, t.shape[1])[self._factors[:, terms]].prod(axis=0)
+                result[rows, :, n] = products.T @ coefficients[terms]
+        return result
+
+    def moments(self, coefficients: FloatArray) -> list[Moments]:
+        """Decompose each expansion's variance. By orthonormality, a term adds its squared coefficient."""
+        involved = self.indices > 0
+        order = involved.sum(axis=1)
+        single, pairs = involved[order == 1], involved[order == 2].astype(np.float64)
+        result = []
+        for column in coefficients.T:
+            power = column**2
+            second = (pairs.T * power[order == 2]) @ pairs
+            np.fill_diagonal(second, 0.0)
+            mean, variance = float(column[order == 0].sum()), float(power[order > 0].sum())
+            result.append(Moments(mean, variance, power[order == 1] @ single, second, power @ involved))
+        return result
+
+    @property
+    def _block_rows(self) -> int:
+        return max(64, _BLOCK_CELLS // max(len(self), len(self.laws)))
+
+    def _blocks(self, count: int) -> Iterator[slice]:
+        step = self._block_rows
+        return (slice(start, start + step) for start in range(0, count, step))
+
+    def _coordinates(self, x: FloatArray) -> FloatArray:
+        t = x.T.copy()
+        if len(self.logged):
+            t[self.logged] = np.log(t[self.logged])
+        t -= self.shift
+        t /= self.scale
+        return t
+
+    def _table(self, x: FloatArray) -> FloatArray:
+        """Row j * N + n holds psi_j of input n at each point."""
+        psi = self.recurrence.values(self._coordinates(x))
+        return psi.reshape(len(psi) * len(self.laws), len(x))
+
+    def _products(self, table: FloatArray) -> FloatArray:
+        products = table.take(self._factors[0], axis=0)
+        for factor in self._factors[1:]:
+            products *= table.take(factor, axis=0)
+        return products

@@ -1,0 +1,109 @@
+"""Least squares with its leave-one-out residuals in closed form.
+
+D is the (M, K) design matrix with rows d_m, D = QR, and A = (D'D)^-1 = R^-1 R^-T. Removing row m is a
+rank-one change of D'D, so by the Sherman-Morrison formula the coefficients become
+
+    c - A d_m r_m,    where r_m = e_m / (1 - h_m),
+
+e_m is the ordinary residual and h_m = d_m' A d_m = |q_m|^2 the leverage. Putting d_m into this shows
+that r_m is y_m less the prediction of the refit, which is the leave-one-out residual.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.pce.basis import Basis
+
+# A column that keeps less than this share of its length beside the earlier ones is one of them.
+_DEPENDENT = 1e-9
+# Above this leverage, 1 - h and e lose digits to cancellation and are computed another way.
+_HIGH_LEVERAGE = 0.999
+
+
+@dataclass(frozen=True)
+class LeastSquares:
+    """A fit of Q outputs on one factorisation.
+
+    `coefficients` is (K, Q), `triangle` is R, `slack` is 1 - h and `residuals` holds the (M, Q)
+    leave-one-out residuals. A slack of 0 marks a row that alone determines some term.
+    """
+
+    basis: Basis
+    coefficients: FloatArray
+    triangle: FloatArray
+    slack: FloatArray
+    residuals: FloatArray
+
+
+def fit_least_squares(basis: Basis, x: FloatArray, y: FloatArray) -> LeastSquares:
+    """Fit on a basis whose first term is the constant, with more rows than terms.
+
+    A term that the rows cannot tell from earlier ones is left out of the result's basis.
+    """
+    while True:
+        q, triangle = linalg.qr(basis.design(x), overwrite_a=True, mode="economic", check_finite=False)
+        kept = _independent_columns(triangle)
+        if len(kept) == len(basis):
+            break
+        del q
+        basis = Basis(basis.laws, basis.indices[kept])
+
+    # Taking a typical value off keeps a large offset out of the residuals, and a constant exact.
+    offset = np.median(y[:3], axis=0)
+    errors = y - offset
+    projection = q.T @ errors
+    errors -= q @ projection
+    coefficients = linalg.solve_triangular(triangle, projection, check_finite=False)
+    coefficients[0] += offset
+
+    slack = 1 - np.einsum("mk,mk->m", q, q)
+    high = np.flatnonzero(slack < 1 - _HIGH_LEVERAGE)
+    slack[high] = 1.0
+    residuals = errors / slack[:, None]
+    for row in high:
+        slack[row], residuals[row] = _high_leverage(row, q, triangle, coefficients, errors)
+    return LeastSquares(basis, np.ascontiguousarray(coefficients), triangle, slack, residuals)
+
+
+def _independent_columns(triangle: FloatArray) -> IntArray:
+    """Keep columns in order, so that of several that coincide the highest degree goes."""
+    # Under its law a term has the length of the constant, which is the yardstick for one that vanishes.
+    floor = _DEPENDENT * np.maximum(np.linalg.norm(triangle, axis=0), abs(triangle[0, 0]))
+    small = np.flatnonzero(np.abs(np.diag(triangle)) <= floor)
+    if not len(small):
+        return np.arange(len(triangle))
+    # After the first dependent column the diagonal is no guide, so carry on by Gram-Schmidt.
+    first = max(int(small[0]), 1)
+    kept, found = list(range(first)), 0
+    directions = np.empty((len(triangle) - first, len(triangle) - first))
+    for k in range(first, len(triangle)):
+        rest = triangle[first:, k].copy()
+        for _ in range(2):
+            rest -= (directions[:found] @ rest) @ directions[:found]
+        if (length := np.linalg.norm(rest)) > floor[k]:
+            directions[found] = rest / length
+            found += 1
+            kept.append(k)
+    return np.array(kept)
+
+
+def _high_leverage(
+    row: int, q: FloatArray, triangle: FloatArray, coefficients: FloatArray, errors: FloatArray
+) -> tuple[float, FloatArray]:
+    """Return 1 - h and the leave-one-out residuals of a row whose leverage is near or at 1."""
+    # H = QQ' is a projection with He = 0. Its off-diagonal part gives h (1 - h) and h e by plain sums.
+    hat = q @ q[row]
+    leverage, hat[row] = hat[row], 0.0
+    leak = float(hat @ hat)
+    direction = linalg.solve_triangular(triangle, q[row], check_finite=False)
+    weight = np.abs(direction) * np.linalg.norm(triangle, axis=0)
+    rounding = 100 * np.finfo(float).eps * weight.sum()
+    if np.sqrt(leak) > max(_DEPENDENT, rounding):
+        return leak / leverage, -(hat @ errors) / leak
+    # Without this row, c - A d_m r fits the others equally well for every r. A refit would drop the
+    # last term that A d_m involves, so r is the value that zeroes that coefficient.
+    last = np.flatnonzero(weight > 1e-7 * weight.max())[-1]
+    return 0.0, coefficients[last] / direction[last]

@@ -1,0 +1,71 @@
+"""Analytic test functions, each with its inputs. Rows of `x` are samples."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from conformal_pce.arrays import FloatArray
+from conformal_pce.pce.laws import Law, Uniform
+
+
+@dataclass(frozen=True)
+class Function:
+    """A cheap stand-in for a simulator."""
+
+    name: str
+    laws: tuple[Law, ...]
+    evaluate: Callable[[FloatArray], FloatArray]
+
+    def sample(self, rows: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+        """Draw independent runs."""
+        chances = rng.random((rows, len(self.laws)))
+        x = np.column_stack([law.ppf(p) for law, p in zip(self.laws, chances.T, strict=True)])
+        return x, self.evaluate(x)
+
+
+def _box(*ranges: tuple[float, float]) -> tuple[Law, ...]:
+    return tuple(Uniform(*ends) for ends in ranges)
+
+
+def _otl(x: FloatArray) -> FloatArray:
+    """Midpoint voltage of an output-transformerless push-pull circuit. The three terms add."""
+    r_b1, r_b2, r_f, r_c1, r_c2, beta = x.T
+    base_voltage = 12 * r_b2 / (r_b1 + r_b2)
+    share = 1 / (1 + r_f / (beta * (r_c2 + 9)))
+    return np.asarray(share * (base_voltage + 0.74) + (1 - share) * 11.35 + share * 0.74 * r_f / r_c1)
+
+
+def _piston(x: FloatArray) -> FloatArray:
+    """Cycle time of a piston. The last factor is T_a / V^2, where the paper misprints T_0 / V^2."""
+    mass, surface, initial_volume, spring, pressure, t_ambient, t_gas = x.T
+    a = pressure * surface + 19.62 * mass - spring * initial_volume / surface
+    energy = pressure * initial_volume / t_gas * t_ambient
+    volume = surface * (np.sqrt(a * a + 4 * spring * energy) - a) / (2 * spring)
+    stiffness = spring + energy * (surface / volume) ** 2
+    return np.asarray(2 * np.pi * np.sqrt(mass / stiffness))
+
+
+def _wing_weight(x: FloatArray) -> FloatArray:
+    """Weight of a light aircraft's wing. The sweep is in degrees."""
+    s_w, w_fw, aspect, sweep, q, taper, t_c, n_z, w_dg, w_p = x.T
+    cosine = np.cos(np.deg2rad(sweep))
+    factors = [s_w, w_fw, aspect / cosine**2, q, taper, 100 * t_c / cosine, n_z * w_dg]
+    powers = np.array([0.758, 0.0035, 0.6, 0.006, 0.04, -0.3, 0.49])
+    return np.asarray(0.036 * np.prod(np.column_stack(factors) ** powers, axis=1) + s_w * w_p)
+
+
+MEROMORPHIC = Function("meromorphic", _box((-1, 1)), lambda x: 1 / (1 + 0.5 * x[:, 0]))
+# R_f reaches 30, as in the paper. The function's usual range ends at 3.
+OTL = Function("otl", _box((50, 150), (25, 70), (0.5, 30), (1.2, 2.5), (0.25, 1.2), (50, 300)), _otl)
+PISTON = Function(
+    "piston",
+    _box((30, 60), (0.005, 0.02), (0.002, 0.01), (1000, 5000), (90_000, 110_000), (290, 296), (340, 360)),
+    _piston,
+)
+WING_WEIGHT = Function(
+    "wing-weight",
+    _box((150, 200), (220, 300), (6, 10), (-10, 10), (16, 45))
+    + _box((0.5, 1), (0.08, 0.18), (2.5, 6), (1700, 2500), (0.025, 0.08)),
+    _wing_weight,
+)
