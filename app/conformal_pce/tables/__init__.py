@@ -1,0 +1,26 @@
+"""Users' files to named columns, and back."""
+
+from conformal_pce.tables.encoding import decode_text
+from conformal_pce.tables.json_tables import table_from_json
+from conformal_pce.tables.nesting import check_nesting
+from conformal_pce.tables.options import ReadOptions
+from conformal_pce.tables.query import QueryColumns, query_columns
+from conformal_pce.tables.reading import read_table
+from conformal_pce.tables.table import Table
+from conformal_pce.tables.training import TrainingColumns, training_columns
+from conformal_pce.tables.writing import write_csv, write_npy
+
+__all__ = [
+    "QueryColumns",
+    "ReadOptions",
+    "Table",
+    "TrainingColumns",
+    "check_nesting",
+    "decode_text",
+    "query_columns",
+    "read_table",
+    "table_from_json",
+    "training_columns",
+    "write_csv",
+    "write_npy",
+]

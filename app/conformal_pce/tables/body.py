@@ -1,0 +1,188 @@
+"""Collects the rows of a file or sheet into columns of numbers, a batch at a time."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.errors import InputError
+from conformal_pce.messages import Notice, RowLabels, listing, quote
+from conformal_pce.tables.cells import is_number, is_word
+from conformal_pce.tables.layout import Layout
+from conformal_pce.tables.lines import COMMENT_MARKS, Line
+from conformal_pce.tables.table import Budget, Column, Table, no_rows
+from conformal_pce.tables.tally import Decimal, Tally
+
+_FOOTER_LINES = 30
+_MOST_REPORTED = 100
+_STATISTIC = re.compile(
+    r"(?:grand )?(?:totals?|sum|mean|average|avg|median|std|st(?:d|andard)?[ ._]*dev(?:iation)?|sd|variance"
+    r"|count|summe|gesamt|mittelwert|moyenne|somme)[.:]?",
+    re.I,
+)
+# These also label real runs, at the corners of a design.
+_EXTREME = re.compile(r"(?:min|max)(?:imum)?[.:]?|\d\d%", re.I)
+
+
+class Body:
+    """Takes the lines below the heading in order, and gives a `Table`."""
+
+    def __init__(self, layout: Layout, decimal: Decimal, budget: Budget) -> None:
+        self.width = len(layout.headings)
+        self._layout = layout
+        self._budget = budget
+        self._tallies = [Tally(decimal) for _ in layout.headings]
+        self._repeats = {_signature(line) for line in layout.above}
+        self._blocks: list[FloatArray] = []
+        self._numbers: list[IntArray] = []
+        self._height = 0
+        self._held: list[Line] = []
+        self._short: list[int] = []
+        self._skipped: list[int] = []
+        self._gaps: list[int] = []
+        self._passed_over = 0
+
+    def add_numbers(self, values: FloatArray, first_line: int) -> None:
+        """Add consecutive lines that hold nothing but numbers."""
+        self._convert(self._held)
+        self._held = []
+        self._store(values, np.arange(first_line, first_line + len(values)))
+        for tally in self._tallies:
+            tally.filled = True
+
+    def add_lines(self, lines: Iterable[Line]) -> None:
+        """Add lines of any kind. The last few wait, since they may be a footer."""
+        rows = self._held + [line for line in lines if self._is_plain(line) or self._is_row(line)]
+        self._convert(rows[:-_FOOTER_LINES])
+        self._held = rows[-_FOOTER_LINES:]
+
+    def finish(self, source: dict[str, object], notices: Sequence[Notice] = ()) -> Table:
+        """`source` is what the caller knows of how the file was read."""
+        kept = len(self._held) - (self._count_footer() if self._budget.for_training else 0)
+        self._skipped += [line.number for line in self._held[kept:]]
+        self._convert(self._held[:kept])
+        if not self._height:
+            raise no_rows("The file has no rows of data.")
+        layout, numbers = self._layout, np.concatenate(self._numbers)
+        used = (layout.header_line, layout.unit_line)
+        skipped = [line.number for line in layout.above if line.number not in used] + sorted(self._skipped)
+        source = source | {
+            "header_line": layout.header_line,
+            "unit_line": layout.unit_line,
+            "skipped_lines": skipped[:_MOST_REPORTED],
+        }
+        return Table(
+            self._columns(),
+            RowLabels(numbers, "line"),
+            source,
+            (*notices, *layout.notices, *self._skip_notice()),
+            np.array(self._short, dtype=np.int64),
+            tuple(number for number in self._gaps if number < numbers[-1]),
+        )
+
+    def _is_plain(self, line: Line) -> bool:
+        """A quick test that passes nearly every row of data, and no other line."""
+        cells = line.cells
+        if len(cells) < self.width:
+            return False
+        probe = cells[self._layout.shape.numeric[0]]
+        return (
+            probe[-1:].isdigit()
+            and probe[0] in "0123456789-+. "
+            and not cells[0].lstrip().startswith(COMMENT_MARKS)
+        )
+
+    def _is_row(self, line: Line) -> bool:
+        if not line.filled:
+            # Bare separators, or an empty line of a single column, are how tools write missing values.
+            if self.width == 1 or (len(line.cells) == self.width and line.text.strip()):
+                self._gaps.append(line.number)
+        elif line.is_comment:
+            if len(line.cells) == self.width and self._layout.shape.count_numbers(line.cells):
+                self._skipped.append(line.number)
+        elif _signature(line) in self._repeats or line.is_decoration:
+            if len(line.cells) >= self.width > 1:
+                self._skipped.append(line.number)
+        elif len(line.cells) < self.width and all(map(is_word, line.filled)):
+            self._skipped.append(line.number)
+            self._gaps.append(line.number)
+        else:
+            return True
+        # Lines that are passed over cost time too, so they cannot be without number.
+        self._passed_over += 1
+        self._budget.limits.check("query_rows", self._passed_over, "lines with no data")
+        return False
+
+    def _count_footer(self) -> int:
+        """Count the last rows that are remarks, or statistics of the rows above them."""
+        shape, footer, pending = self._layout.shape, 0, 0
+        for line in reversed(self._held[0 if self._height else 1 :]):
+            label = line.filled[0].strip()
+            among_numbers = line.cells.index(line.filled[0]) in shape.numeric
+            remark = among_numbers and is_word(label) and not any(map(str.isdigit, label[:1]))
+            if _STATISTIC.fullmatch(label) or (
+                remark
+                and (_EXTREME.fullmatch(label) or 2 * shape.count_numbers(line.cells) < len(shape.numeric))
+            ):
+                footer, pending = footer + pending + 1, 0
+            elif _EXTREME.fullmatch(label):
+                pending += 1
+            else:
+                break
+        return footer + pending if footer else 0
+
+    def _convert(self, rows: Sequence[Line]) -> None:
+        if not rows:
+            return
+        self._budget.check(self._height + len(rows), self.width)
+        cells = [
+            line.cells if len(line.cells) == self.width else self._even(line, row)
+            for row, line in enumerate(rows, self._height)
+        ]
+        columns = zip(self._tallies, zip(*cells, strict=True), strict=True)
+        values = np.stack([tally.read(column, self._height) for tally, column in columns], axis=1)
+        self._store(values, np.array([line.number for line in rows], dtype=np.int64))
+
+    def _even(self, line: Line, row: int) -> list[str]:
+        if surplus := Line(0, line.cells[self.width :]).filled:
+            advice = "A comma inside a number needs quotes" if is_number(surplus[0]) else "Text needs quotes"
+            raise InputError(
+                "ragged_row",
+                f"Line {line.number} has {len(line.cells)} cells, but the table has {self.width} columns: "
+                f"{quote(surplus[0])} is left over. {advice} if it would split the cell.",
+            )
+        if len(line.cells) <= self._layout.shape.numeric[-1]:
+            self._short.append(row)
+        return line.cells[: self.width] + [""] * (self.width - len(line.cells))
+
+    def _store(self, values: FloatArray, numbers: IntArray) -> None:
+        self._height += len(values)
+        self._budget.check(self._height, self.width)
+        self._blocks.append(values)
+        self._numbers.append(numbers)
+
+    def _columns(self) -> tuple[Column, ...]:
+        """Join the batches, without the margins that spreadsheets and trailing delimiters leave."""
+        headings = self._layout.headings
+        used = [index for index, tally in enumerate(self._tallies) if tally.filled or headings[index].name]
+        values = np.concatenate(self._blocks)
+        self._blocks.clear()
+        return tuple(
+            Column(
+                position, headings[index], values[:, index], self._tallies[index].contents(values[:, index])
+            )
+            for position, index in enumerate(range(used[0], used[-1] + 1), 1)
+        )
+
+    def _skip_notice(self) -> list[Notice]:
+        if not self._skipped:
+            return []
+        lines = listing(
+            [str(number) for number in sorted(self._skipped)[:_MOST_REPORTED]], len(self._skipped)
+        )
+        return [Notice("lines_skipped", f"Lines left out as comments, headings or totals: {lines}.")]
+
+
+def _signature(line: Line) -> tuple[str, ...]:
+    return tuple(cell.strip(" \ufeff").casefold() for cell in line.filled)

@@ -1,0 +1,54 @@
+"""Finds the columns that a list of names refers to."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+from conformal_pce.errors import InputError
+from conformal_pce.messages import listing, quote
+from conformal_pce.tables.names import clean, fold, split_heading
+from conformal_pce.tables.table import Column
+
+# From strict to forgiving. The last two let "width [mm]" find a column "width".
+_FORMS: tuple[tuple[Callable[[str], str], Callable[[str], str]], ...] = (
+    (clean, clean),
+    (fold, fold),
+    (lambda name: split_heading(name).name, clean),
+    (lambda name: fold(split_heading(name).name), fold),
+)
+
+
+def match_names(names: Sequence[str], columns: Sequence[Column]) -> list[Column | None]:
+    """Give each name its column, or None. No column serves two names, and exact matches go first."""
+    found: list[Column | None] = [None] * len(names)
+    for name_form, column_form in _FORMS:
+        taken = {column.position for column in found if column}
+        offers: defaultdict[str, list[Column]] = defaultdict(list)
+        for column in columns:
+            if column.heading.name and column.position not in taken:
+                for key in {column_form(column.heading.name), column_form(column.heading.written)}:
+                    offers[key].append(column)
+        wanted: defaultdict[str, list[int]] = defaultdict(list)
+        for index, name in enumerate(names):
+            if found[index] is None:
+                wanted[name_form(name)].append(index)
+        for key, (index, *rivals) in wanted.items():
+            if len(offers[key]) > 1:
+                raise duplicate_error(names[index], offers[key])
+            if offers[key] and not rivals and offers[key][0].position not in taken:
+                found[index] = offers[key][0]
+                taken.add(offers[key][0].position)
+        if all(found):
+            break
+    return found
+
+
+def duplicate_error(name: str, columns: Sequence[Column]) -> InputError:
+    positions = listing([str(column.position) for column in columns])
+    return InputError(
+        "duplicate_column", f"Columns {positions} all go by the name {quote(name)}. Give each its own name."
+    )
+
+
+def describe_columns(columns: Sequence[Column]) -> str:
+    """List what a table has, for a message about what it lacks."""
+    return listing([column.label.removeprefix("column ") for column in columns])

@@ -1,0 +1,68 @@
+"""Column names: apart from their units, compared forgivingly, and safe in a spreadsheet."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+from conformal_pce.tables.table import Heading
+from conformal_pce.tables.units import is_dimensionless, is_unit, unbracket
+
+_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\0-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\ufeff\ud800-\udfff]")
+_SQUARE = re.compile(r"(.*\S)( ?)\[([^\[\]]*)\]")
+_ROUND = re.compile(r"(.*?\S)( ?)\(((?:[^()]|\([^()]*\))*)\)")
+_SLASHED = re.compile(r"(.*?\S)(?: / |, | in )(\S+)")
+_LONGEST_SPLIT = 200
+# A spreadsheet whose locale splits at semicolons starts a new cell there, whatever the quotes say.
+_CELL_START = r"(^|[;\t\r\n])"
+_FORMULA = r"""(?=[\s"']*[-=+@\uff1d\uff0b\uff0d\uff20])"""
+
+
+def escape_formula(name: str) -> str:
+    """Put an apostrophe wherever a spreadsheet could start a formula."""
+    return re.sub(_CELL_START + _FORMULA, r"\1'", name)
+
+
+def clean(text: str) -> str:
+    """A heading without escapes, invisible characters and surplus spaces."""
+    if "'" in text[:_LONGEST_SPLIT]:
+        text = re.sub(f"{_CELL_START}'{_FORMULA}", r"\1", text[:_LONGEST_SPLIT]) + text[_LONGEST_SPLIT:]
+    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+
+
+def fold(name: str) -> str:
+    """The form in which names are compared when they do not match exactly."""
+    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", clean(name)).casefold())
+
+
+def split_heading(text: str) -> Heading:
+    """Split "width [mm]", but leave "x[0]", "V(out)" and "stress (max)" whole."""
+    text = clean(text)
+    if len(text) > _LONGEST_SPLIT:
+        return Heading(text, None, text)
+    if (match := _SQUARE.fullmatch(text)) and (
+        not re.fullmatch(r"[\d, ]+", match[3]) or (match[2] and match[3] == "1")
+    ):
+        return Heading(match[1], match[3].strip() or None, text)
+    if (match := _ROUND.fullmatch(text)) and (
+        (is_unit(match[3]) and (match[2] or match[3] not in ("in", "t")))
+        or (match[2] and is_dimensionless(match[3]))
+    ):
+        return Heading(match[1], match[3].strip() or None, text)
+    if (match := _SLASHED.fullmatch(text)) and is_unit(match[2]):
+        return Heading(match[1], match[2], text)
+    return Heading(text, None, text)
+
+
+def headings_of(names: Sequence[str], units: Sequence[str] = ()) -> list[Heading]:
+    """The headings of one table. Names that differ only in their brackets keep them."""
+    if len(names) > 1 and list(names) == [str(index) for index in range(len(names))]:
+        return [Heading()] * len(names)  # What pandas writes for columns with no names.
+    headings = [split_heading(name) for name in names]
+    counts = Counter(heading.name for heading in headings)
+    headings = [replace(h, name=h.written) if counts[h.name] > 1 else h for h in headings]
+    for index, unit in enumerate(units[: len(headings)]):
+        if stated := unbracket(clean(unit)):
+            headings[index] = replace(headings[index], unit=stated)
+    return headings

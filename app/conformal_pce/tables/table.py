@@ -1,0 +1,126 @@
+"""A file as it was read, before its columns are given roles."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.errors import InputError
+from conformal_pce.limits import Limits
+from conformal_pce.messages import Notice, RowLabels, quote
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A cell that is no usable number. `problem` ends a sentence that starts with the cell's text."""
+
+    row: int
+    text: str
+    code: str
+    problem: str
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a column holds besides its numbers.
+
+    A `fault` is raised only if the column is used. `is_text` marks labels and remarks, as opposed
+    to numbers with dirt among them. `levels` are the distinct texts, if they are few and repeat.
+    """
+
+    fault: Fault | None = None
+    is_text: bool = False
+    levels: tuple[str, ...] = ()
+    failed_rows: tuple[int, ...] = ()
+    notice: Notice | None = None
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A column's name, its unit, and the text that they were `written` as. The name may be empty."""
+
+    name: str = ""
+    unit: str | None = None
+    written: str = ""
+
+
+@dataclass(frozen=True)
+class Column:
+    """`position` counts from 1. `values` is NaN wherever the cell is no number."""
+
+    position: int
+    heading: Heading
+    values: FloatArray
+    contents: Contents = field(default_factory=Contents)
+
+    @property
+    def label(self) -> str:
+        """The column as messages name it."""
+        return f"column {quote(self.heading.name) if self.heading.name else self.position}"
+
+    @property
+    def is_empty(self) -> bool:
+        return self.contents.fault is None and bool(np.isnan(self.values).all())
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of equal length.
+
+    `source` says how the file was read. `short_rows` end before the last column of numbers, so their
+    cells may have slipped. `gaps` are lines among the data that were left out but may be meant as rows.
+    `flat` marks a plain list, which is one row or one column.
+    """
+
+    columns: tuple[Column, ...]
+    rows: RowLabels
+    source: dict[str, object]
+    notices: tuple[Notice, ...] = ()
+    short_rows: IntArray = field(default_factory=lambda: np.empty(0, np.int64))
+    gaps: tuple[int, ...] = ()
+    flat: bool = False
+
+    @property
+    def height(self) -> int:
+        return len(self.columns[0].values)
+
+    @property
+    def named(self) -> bool:
+        return any(column.heading.name for column in self.columns)
+
+    def numbers(self, columns: list[Column], advice: str = "") -> FloatArray:
+        """Return these columns side by side, or refuse the first cell that is no number."""
+        for column in columns:
+            if fault := column.contents.fault:
+                place = f"{self.rows.name([fault.row]).capitalize()}, {column.label}"
+                raise InputError(fault.code, f"{place}: {quote(fault.text)} {fault.problem}{advice}")
+        return np.stack([column.values for column in columns], axis=1)
+
+    def short_row_error(self, rows: IntArray) -> InputError:
+        return InputError(
+            "ragged_row",
+            f"Too few cells in {self.rows.name(rows)}, so it is not clear which value is missing. "
+            f"Give every line all {len(self.columns)} cells.",
+        )
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The limits on one table. `row_limit` is "training_rows" or "query_rows"."""
+
+    limits: Limits
+    row_limit: str
+
+    @property
+    def for_training(self) -> bool:
+        return self.row_limit == "training_rows"
+
+    def check(self, rows: int, columns: int) -> None:
+        self.limits.check("columns", columns, "columns")
+        self.limits.check(self.row_limit, rows, "rows")
+        self.limits.check("table_cells", rows * columns, "cells in the table")
+
+
+def no_rows(reason: str) -> InputError:
+    """The error for a file with nothing to read."""
+    return InputError("no_rows", f"{reason} Send a table with one row of numbers for each run or point.")

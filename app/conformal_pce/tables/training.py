@@ -1,0 +1,211 @@
+"""Chooses a table's inputs and outputs, and reports how the file was read."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from conformal_pce.arrays import FloatArray
+from conformal_pce.errors import InputError
+from conformal_pce.messages import Notice, RowLabels, quote, quote_all
+from conformal_pce.tables.matching import describe_columns, duplicate_error, match_names
+from conformal_pce.tables.screening import Skip, counts_up, is_remark, screen
+from conformal_pce.tables.table import Column, Table
+
+_SOURCE_FIELDS = ("format", "encoding", "delimiter", "decimal", "sheet", "header_line", "unit_line")
+_Chosen = list[tuple[str, Column]]
+
+
+@dataclass(frozen=True)
+class TrainingColumns:
+    """`x` is (M, N) and `y` is (M, Q). Missing values are NaN. `report` is plain JSON."""
+
+    x: FloatArray
+    y: FloatArray
+    input_names: tuple[str, ...]
+    input_units: tuple[str | None, ...]
+    output_names: tuple[str, ...]
+    output_units: tuple[str | None, ...]
+    rows: RowLabels
+    notices: tuple[Notice, ...]
+    report: dict[str, object]
+
+
+def training_columns(
+    table: Table, inputs: Sequence[str] | None, outputs: Sequence[str] | None, ignore: Sequence[str] = ()
+) -> TrainingColumns:
+    """By default the last usable column is the output, and the other usable ones are the inputs."""
+    skips = {column.position: skip for column in table.columns if (skip := screen(column, table))}
+    by_default = [column for column in table.columns if column.position not in skips]
+    skips |= {column.position: Skip("ignored") for column in _select(table, ignore, by_default, "ignore")}
+    usable = [column for column in table.columns if column.position not in skips]
+    choose = _choose_by_name if table.named else _choose_by_position
+    xs, ys = choose(table, inputs or None, outputs or None, usable)
+    _check_choice(xs, ys)
+    notices = list(table.notices)
+    if not outputs:
+        notices.append(_assume_output(table, ys[0], skips))
+    advice = " To leave the column out, send ignore= with its name or position."
+    x = table.numbers([column for _, column in xs], "" if inputs else advice)
+    y = table.numbers([column for _, column in ys], "" if outputs else advice)
+    _fail_short_rows(table, y)
+    notices += [column.contents.notice for _, column in xs + ys if column.contents.notice]
+    if not inputs:
+        notices += _doubts(xs, ys, skips)
+    return TrainingColumns(
+        x,
+        y,
+        tuple(name for name, _ in xs),
+        tuple(column.heading.unit for _, column in xs),
+        tuple(name for name, _ in ys),
+        tuple(column.heading.unit for _, column in ys),
+        table.rows,
+        tuple(notices),
+        _report(table, xs, ys, skips),
+    )
+
+
+def _find(table: Table, names: Sequence[str], usable: Sequence[Column]) -> list[Column | None]:
+    """Look for each name among the headings, then the positions, then the default names."""
+    known = {str(column.position): column for column in table.columns}
+    known |= {f"column {column.position}": column for column in table.columns}
+    if not table.named:
+        known |= {f"x{index}": column for index, column in enumerate(usable, 1)}
+    matches = match_names(names, table.columns)
+    return [match or known.get(name.strip().lower()) for name, match in zip(names, matches, strict=True)]
+
+
+def _select(table: Table, names: Sequence[str], usable: Sequence[Column], option: str) -> list[Column]:
+    found = _find(table, names, usable)
+    if unknown := [name for name, column in zip(names, found, strict=True) if column is None]:
+        if len(set(names)) < len(names):
+            raise InputError("duplicate_column", f"{option} lists a column twice. List each once.")
+        raise InputError(
+            "unknown_column",
+            f"{option} names {quote_all(unknown)}, but the file's columns are "
+            f"{describe_columns(table.columns)}. Send those names, or positions counted from 1.",
+        )
+    return [column for column in found if column]
+
+
+def _without(columns: Sequence[Column], others: Sequence[Column]) -> list[Column]:
+    taken = {column.position for column in others}
+    return [column for column in columns if column.position not in taken]
+
+
+def _choose_by_name(
+    table: Table, inputs: Sequence[str] | None, outputs: Sequence[str] | None, usable: list[Column]
+) -> tuple[_Chosen, _Chosen]:
+    xs = _select(table, inputs or (), usable, "inputs")
+    ys = _select(table, outputs, usable, "outputs") if outputs else _without(usable, xs)[-1:]
+    xs = xs or _without(usable, ys)
+    return [(_name(column), column) for column in xs], [(_name(column), column) for column in ys]
+
+
+def _name(column: Column) -> str:
+    return column.heading.name or f"column {column.position}"
+
+
+def _choose_by_position(
+    table: Table, inputs: Sequence[str] | None, outputs: Sequence[str] | None, usable: list[Column]
+) -> tuple[_Chosen, _Chosen]:
+    """Names that refer to no column label the columns in order: inputs first, outputs last."""
+    found = _find(table, inputs or (), usable)
+    xs = [column for column in found if column] if all(found) else []
+    if outputs and all(_find(table, outputs, usable)):
+        ys = _select(table, outputs, usable, "outputs")
+    else:
+        ys = _without(usable, xs)[-len(outputs or "y") :]
+    rest = _without(usable, ys)
+    if inputs and not xs and len(inputs) == len(rest) + 1 == len(table.columns) - len(ys):
+        rest = _without(table.columns, ys)  # What looked like a run number has been given a name.
+    if (inputs and not xs and len(inputs) != len(rest)) or (outputs and len(outputs) != len(ys)):
+        raise InputError(
+            "unknown_column",
+            f"The file has no names and {len(usable)} columns of data, which does not fit "
+            f"{quote_all([*(inputs or ()), *(outputs or ())])}. Name every column in order, or choose "
+            "columns by position, counted from 1.",
+        )
+    return _label(xs or rest, inputs, "x"), _label(ys, outputs, "y")
+
+
+def _label(columns: Sequence[Column], given: Sequence[str] | None, letter: str) -> _Chosen:
+    reference = r"\s*\d+\s*" if letter == "x" else r"\s*x?\d+\s*"
+    if given and not all(re.fullmatch(reference, name) for name in given):
+        return list(zip(given, columns, strict=True))
+    if letter == "y" and len(columns) == 1:
+        return [("y", columns[0])]
+    return [(f"{letter}{index}", column) for index, column in enumerate(columns, 1)]
+
+
+def _check_choice(xs: _Chosen, ys: _Chosen) -> None:
+    if not xs or not ys:
+        found = describe_columns([column for _, column in xs + ys]) or "none"
+        raise InputError(
+            "too_few_columns",
+            f"Training needs an input and an output, and the usable columns of numbers are: {found}. "
+            "Choose columns with inputs= and outputs=, or send a delimiter if they were not told apart.",
+        )
+    by_name: defaultdict[str, list[Column]] = defaultdict(list)
+    seen: set[int] = set()
+    for name, column in xs + ys:
+        if column.position in seen:
+            raise InputError("duplicate_column", f"The {column.label} is chosen twice. Give it one role.")
+        seen.add(column.position)
+        by_name[name].append(column)
+    for name, columns in by_name.items():
+        if len(columns) > 1:
+            raise duplicate_error(name, columns)
+
+
+def _assume_output(table: Table, output: tuple[str, Column], skips: dict[int, Skip]) -> Notice:
+    name, chosen = output
+    for column in table.columns[chosen.position :]:
+        meant_as_data = (column.heading.name or not table.named) and not is_remark(column)
+        if meant_as_data and column.position in skips and skips[column.position].reason == "empty":
+            raise InputError(
+                "empty_output",
+                f"The {column.label} stands where the results should be, and has no values. Fill it in "
+                "(save a workbook from a spreadsheet, so that its formulas have values), or send outputs= "
+                "with the column of the results.",
+            )
+    return Notice(
+        "output_assumed",
+        f"The last column of numbers, {quote(name)}, was taken as the output. Send outputs= to choose.",
+    )
+
+
+def _fail_short_rows(table: Table, y: FloatArray) -> None:
+    """A line that stops before its result is a failed run. In any other, cells may have slipped."""
+    complete = ~np.isnan(y[table.short_rows]).any(axis=1)
+    if complete.any():
+        raise table.short_row_error(table.short_rows[complete])
+    y[table.short_rows] = np.nan
+
+
+def _doubts(xs: _Chosen, ys: _Chosen, skips: dict[int, Skip]) -> list[Notice]:
+    used = {column.position for _, column in ys}
+    notices = [skip.notice for position, skip in skips.items() if skip.notice and position not in used]
+    for name, column in xs:
+        if len(xs) > 1 and counts_up(column.values):
+            message = f"{quote(name)} counts the rows, and was kept as an input. If it is a run number, "
+            notices.append(Notice("input_counts_rows", message + "send ignore= with its name."))
+    return notices
+
+
+def _report(table: Table, xs: _Chosen, ys: _Chosen, skips: dict[int, Skip]) -> dict[str, object]:
+    roles = {column.position: (name, "input") for name, column in xs}
+    roles |= {column.position: (name, "output") for name, column in ys}
+    columns = []
+    for column in table.columns:
+        name, role = roles.get(column.position, (_name(column), "skipped"))
+        reason = skips.get(column.position, Skip("not chosen")).reason if role == "skipped" else None
+        columns.append({"name": name, "unit": column.heading.unit, "role": role, "reason": reason})
+    return {
+        **{field: table.source.get(field) for field in _SOURCE_FIELDS},
+        "rows": table.height,
+        "skipped_lines": table.source.get("skipped_lines", []),
+        "columns": columns,
+    }
