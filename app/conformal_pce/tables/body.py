@@ -78,7 +78,7 @@ class Body:
             source,
             (*notices, *layout.notices, *self._skip_notice()),
             np.array(self._short, dtype=np.int64),
-            tuple(number for number in self._gaps if number < numbers[-1]),
+            self._find_gaps(numbers),
         )
 
     def _is_plain(self, line: Line) -> bool:
@@ -113,6 +113,12 @@ class Body:
         self._passed_over += 1
         self._budget.limits.check("query_rows", self._passed_over, "lines with no data")
         return False
+
+    def _find_gaps(self, numbers: IntArray) -> tuple[int, ...]:
+        # Python's csv module on Windows often leaves an empty line after every row.
+        if self.width == 1 and len(numbers) > 1 and (np.diff(numbers) == 2).all():
+            return ()
+        return tuple(number for number in self._gaps if number < numbers[-1])
 
     def _count_footer(self) -> int:
         """Count the last rows that are remarks, or statistics of the rows above them."""

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from conformal_pce.tables.tally import Decimal
 
 _BLOCK_CHARACTERS = 2**17
 _HEAD_CHARACTERS = 2**21
+_LONGEST_HEAD = 5000
 _CHARACTERS_PER_COLUMN = 256
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;]*\s*', re.I)
 _FORMATS = {WHITESPACE: "whitespace", "\t": "tsv"}
@@ -31,17 +32,19 @@ class _Text:
     """The lines of a file, numbered and split on demand."""
 
     def __init__(self, data: bytes, encoding: str, budget: Budget) -> None:
-        self._stream = io.TextIOWrapper(io.BytesIO(data), encoding)
+        self._stream = io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")
         self._budget = budget
         self._longest = max(budget.limits.columns * _CHARACTERS_PER_COLUMN, _HEAD_CHARACTERS)
         self.lines_read = 0
 
     def head(self, lines: int) -> list[str]:
+        """Read this many lines, not counting a long preamble of comments."""
         texts: list[str] = []
         size = 0
-        while len(texts) < lines and size < _HEAD_CHARACTERS and (text := self._line()):
+        while lines and size < _HEAD_CHARACTERS and len(texts) < _LONGEST_HEAD and (text := self._line()):
             texts.append(text.lstrip("\ufeff"))
             size += len(text)
+            lines -= not text.startswith(COMMENT_MARKS)
         self.lines_read += len(texts)
         return texts
 
@@ -89,7 +92,7 @@ class _Text:
 
 
 def read_delimited(data: bytes, encoding: str, options: ReadOptions, budget: Budget) -> Table:
-    """Read a text file that is valid in `encoding`."""
+    """Read a text file."""
     text = _Text(data, encoding, budget)
     texts = text.head(HEAD_LINES + (options.header or 0))
     declared = _SEPARATOR_LINE.fullmatch(texts[0]) if texts else None
@@ -124,9 +127,7 @@ def _opens_quote(text: str, delimiter: str) -> bool:
     """Whether the line ends inside a quoted cell. The quote in 5" pipe opens none."""
     if text.lstrip().startswith(COMMENT_MARKS):
         return False
-    reader = records([text, ""], delimiter)
-    next(reader)
-    return reader.line_num > 1
+    return len(list(records([text, "next line"], delimiter))) == 1
 
 
 def _read_quoted(first: str, more: Iterator[str], delimiter: str) -> list[str]:
@@ -163,7 +164,7 @@ def _find_decimal(rows: list[Line], data: bytes, encoding: str, layout: Layout, 
     # The first rows hold only whole numbers, or only ones like 1,234.
     text = _Text(data, encoding, budget)
     blocks = (text.split(block, delimiter) for block in text.blocks())
-    lines = (line for block in blocks for line in block if line.number >= layout.start)
+    lines = islice(chain.from_iterable(blocks), layout.start - 1, getattr(budget.limits, budget.row_limit))
     return find_decimal(cell for line in lines if not line.is_comment for cell in line.cells)
 
 

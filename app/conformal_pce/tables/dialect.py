@@ -3,28 +3,35 @@
 import csv
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from conformal_pce.tables.cells import is_number, is_word
-from conformal_pce.tables.lines import Line
+from conformal_pce.tables.lines import COMMENT_MARKS, Line
 from conformal_pce.tables.options import WHITESPACE
 
 # Rarer marks come first: a file that splits well at semicolons has its commas inside the cells.
 _CANDIDATES = ("\t", ";", "|", ",", WHITESPACE)
 _TOKEN = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+_REMARK = re.compile(r'(?<=\d)\s+[#!] [^"]*$')
 _GLUED = re.compile(r"[-+\d.eEdD]*[,;\s][-+\d.eEdD,;\s]*")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?")
 _SAMPLE_LINES = 60
 _SAMPLE_CHARACTERS = 4000
 
 
-def records(lines: Iterable[str], delimiter: str, strict: bool = False) -> "csv.Reader":
+def records(lines: Iterable[str], delimiter: str, strict: bool = False) -> Iterator[list[str]]:
     """Split lines at a delimiter other than whitespace. A quoted cell may span lines."""
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
 def split_line(text: str, delimiter: str) -> list[str]:
     """Split one line."""
+    if (
+        delimiter == WHITESPACE
+        and ("#" in text or "!" in text)
+        and not text.lstrip().startswith(COMMENT_MARKS)
+    ):
+        text = _REMARK.sub("", text)
     if '"' not in text:
         return text.split() if delimiter == WHITESPACE else text.rstrip("\n").split(delimiter)
     if delimiter == WHITESPACE:
@@ -38,12 +45,14 @@ def find_delimiter(lines: Sequence[str]) -> str:
     texts = [text for text in texts if text.strip() and not _is_comment(text)]
     if _is_one_column_with_decimal_commas(texts):
         return ";"
-    scores = {mark: _score(texts[-_SAMPLE_LINES:], mark) for mark in _CANDIDATES}
+    sample = [text for text in texts if re.search(r"\d", text)][-_SAMPLE_LINES:]
+    scores = {mark: _score(sample, mark) for mark in _CANDIDATES}
     best = max(scores.values())
-    if best == 0 or best < sum(
-        is_number(text) and not {",", " "} & set(text) for text in texts[-_SAMPLE_LINES:]
-    ):
+    lone_numbers = sum(is_number(text) and not {",", " "} & set(text) for text in sample)
+    if best == 0 or best < lone_numbers:
         return next((mark for mark in _CANDIDATES[:-1] if texts and mark in texts[-1]), ";")
+    if scores[WHITESPACE] == best and _is_aligned_with_tabs(texts):
+        return WHITESPACE
     return next(mark for mark in _CANDIDATES if scores[mark] >= 0.7 * best)
 
 
@@ -58,6 +67,12 @@ def _is_one_column_with_decimal_commas(texts: Sequence[str]) -> bool:
         and not set(texts[0]) & set(",;\t|")
         and all(_DECIMAL_COMMA.fullmatch(text) for text in texts[1:])
     )
+
+
+def _is_aligned_with_tabs(texts: Sequence[str]) -> bool:
+    """Whether two tabs in a row are padding, rather than an empty cell."""
+    names = next((text for text in reversed(texts) if not any(map(is_number, text.split()))), "")
+    return "\t\t" in texts[-1] and len(names.split()) == len(texts[-1].split())
 
 
 def _score(texts: Sequence[str], delimiter: str) -> float:

@@ -26,11 +26,21 @@ _CHUNK = 2**20
 
 def decode_text(data: bytes, encoding: str | None) -> str:
     """Decode `data`, without its byte-order mark."""
-    return data.decode(find_encoding(data, encoding)).lstrip("\ufeff")
+    try:
+        return data.decode(find_encoding(data, encoding)).lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            "unreadable_encoding",
+            f"The text is UTF-8, but line {line} has a byte that is not. Type it again.",
+        ) from error
 
 
 def find_encoding(data: bytes, given: str | None) -> str:
-    """Return an encoding in which all of `data` is valid. A byte-order mark outranks `given`."""
+    """Return the encoding of `data`. A byte-order mark outranks `given`.
+
+    All of `data` is valid in it, except for stray bytes in what is otherwise UTF-8.
+    """
     stated = None if given is None else _known(given)
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if certain := marked or stated or _wide_encoding(data[:4096]):
@@ -41,7 +51,7 @@ def find_encoding(data: bytes, given: str | None) -> str:
                 "Save it as UTF-8, or send its encoding, such as encoding=cp1252.",
             )
         return certain
-    if _is_valid(data, "utf-8"):
+    if _is_valid(data, "utf-8") or _is_mostly_utf8(data[:_CHUNK]):
         return "utf-8"
     return next(name for name in (*_code_pages(data), "cp1252", "latin-1") if _is_valid(data, name))
 
@@ -68,6 +78,14 @@ def _wide_encoding(start: bytes) -> str | None:
         (False, True, True, True): "utf-32-le",
         (True, True, True, False): "utf-32-be",
     }.get((zeros[0], zeros[1], zeros[2], zeros[3]))
+
+
+def _is_mostly_utf8(start: bytes) -> bool:
+    text = start.decode(errors="replace")
+    stray = text.count("\ufffd")
+    valid = len(text) - len(text.encode("ascii", "ignore")) - stray
+    # Double-byte code pages form valid UTF-8 by chance, but leave more than the odd byte over.
+    return valid > 0 and valid >= 2 * stray - 1
 
 
 def _code_pages(data: bytes) -> list[str]:

@@ -61,10 +61,11 @@ def are_names(cells: Sequence[str], line: Line, shape: Shape) -> bool:
     return named == len(above) or 2 * named > len(above) or (named == len(above) - 1 and not above[0])
 
 
-def are_units(cells: Sequence[str]) -> bool:
-    """Whether most of the cells are known units or stand in brackets."""
-    stated = [cell.strip() for cell in cells if not is_dimensionless(cell)]
-    if any(map(is_number, stated)):
+def are_units(cells: Sequence[str], shape: Shape) -> bool:
+    """Whether most cells above the columns of numbers are known units or stand in brackets."""
+    above = (cells[index].strip() for index in shape.numeric if index < len(cells))
+    stated = [cell for cell in above if not is_dimensionless(cell)]
+    if any(is_number(unbracket(cell)) and unbracket(cell) != "1" for cell in stated):
         return False
     stated = [cell for cell in stated if cell.lower().strip("#:") not in ("unit", "units", "einheit")]
     known = sum(unbracket(cell) != cell or is_unit(cell) for cell in stated)
@@ -110,7 +111,6 @@ def _splits(line: Line, shape: Shape) -> Iterator[list[str]]:
     if shape.delimiter is None or len(line.text) > _LONGEST_HEADER:
         yield [line.cells[0].lstrip("#%! "), *line.cells[1:]] if line.is_comment else line.cells
         return
-    # A tab after the comment mark is a delimiter, as in a header that starts with the name "#".
     text = _PREFIX.sub("", line.text.rstrip("\n"), count=1)
     if text.startswith('("') and text.rstrip().endswith(")"):  # Fluent
         text = text.rstrip()[1:-1]
@@ -122,7 +122,7 @@ def _splits(line: Line, shape: Shape) -> Iterator[list[str]]:
         yield _attach_units(split_line(text, WHITESPACE))
         yield split_line(text, WHITESPACE)
         yield re.split(r"\s{2,}|\t", text.strip())
-    if line.cells and line.cells[0].strip() == "#" and shape.labelled:
+    if line.cells and line.cells[0].strip() == "#" and shape.delimiter != WHITESPACE:
         yield line.cells
 
 

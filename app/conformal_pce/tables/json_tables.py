@@ -20,14 +20,14 @@ from conformal_pce.tables.table import Budget, Column, Heading, Table, no_rows
 from conformal_pce.tables.tally import Decimal, Tally
 
 _Named = list[tuple[str, Sequence[Any]]]
+_BRACKETS_PER_ROW = 4
 _SPACE = re.compile(r"\s*")
 
 
 def read_json(text: str, budget: Budget) -> Table:
     """Read one JSON document, or one record or row on each line."""
     check_nesting(text.encode(), budget.limits)
-    values = text.count(",") + text.count("\n{") + text.count("\n[")
-    budget.limits.check("table_cells", values, "cells in the table")
+    _check_size(text, budget)
     decoder = json.JSONDecoder(object_pairs_hook=_without_repeats, parse_int=float)
     documents: list[object] = []
     text, end = text.strip(), 0
@@ -40,7 +40,8 @@ def read_json(text: str, budget: Budget) -> Table:
     except json.JSONDecodeError as error:
         raise InputError(
             "invalid_json",
-            f"The JSON is not valid at line {error.lineno}, column {error.colno}: {error.msg}.",
+            f"The JSON is not valid at line {error.lineno}, column {error.colno}: {error.msg}. "
+            "JSON has no comments, no single quotes and no comma before a closing bracket.",
         ) from error
     return table_from_json(
         documents[0] if len(documents) == 1 else documents, budget.limits, budget.row_limit
@@ -66,6 +67,13 @@ def table_from_json(value: object, limits: Limits, row_limit: str) -> Table:
     columns = tuple(_column(index + 1, headings[index], cells) for index, (_, cells) in enumerate(named))
     table = Table(columns, RowLabels(), {"format": "json"})
     return replace(table, flat=len(columns) == 1 and not table.named and not _is_list_of(value, list))
+
+
+def _check_size(text: str, budget: Budget) -> None:
+    """Bound what parsing allocates. The exact counts are checked afterwards."""
+    budget.limits.check("table_cells", text.count(","), "values in the JSON")
+    containers = text.count("[") + text.count("{") - budget.limits.columns
+    budget.limits.check(budget.row_limit, containers // _BRACKETS_PER_ROW, "rows, at the least")
 
 
 def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:

@@ -68,11 +68,8 @@ def find_layout(head: Sequence[Line], delimiter: str | None, header: int | None,
         if header is None and names is None:
             _refuse_misfit([line for line in before if line.number < start], start, shape)
         headings = headings_of(names or [""] * shape.width)
-    # Notes between the names and the first row belong to the heading.
-    start = min(
-        (line.number for line in rows if line.number >= start and not _is_note(line, first, shape)),
-        default=start,
-    )
+    for line in before:
+        start += line.number == start and line.is_decoration
     return Layout(
         shape,
         headings,
@@ -106,15 +103,15 @@ def _find_shape(rows: Sequence[Line], delimiter: str | None) -> Shape:
             width -= 1
     firsts = [line.cells[0].strip() for line in alike]
     labelled = len(set(firsts)) == len(firsts) and (
-        0 not in numeric
-        or all(line.text.startswith('"') and not line.text.rstrip().endswith('"') for line in alike)
-        or (delimiter in (WHITESPACE, "\t") and _count_up(firsts))
+        all(line.text.startswith('"') and not line.text.rstrip().endswith('"') for line in alike)
+        or (delimiter in (WHITESPACE, "\t") and (0 not in numeric or _count_up(firsts)))
     )
     return Shape(width, numeric, delimiter, labelled)
 
 
 def _count_up(cells: Sequence[str]) -> bool:
-    return any(list(cells) == [str(first + index) for index in range(len(cells))] for first in (0, 1))
+    counts = ([str(first + index) for index in range(len(cells))] for first in (0, 1))
+    return len(cells) > 2 and list(cells) in counts
 
 
 def _no_numbers(rows: Sequence[Line]) -> InputError:
@@ -135,7 +132,7 @@ def _no_numbers(rows: Sequence[Line]) -> InputError:
 def _is_full_row(line: Line, shape: Shape) -> bool:
     if shape.delimiter == WHITESPACE and len(line.cells) != shape.width:
         return False
-    return 2 * shape.count_numbers(line.cells) > len(shape.numeric) and not are_units(line.cells)
+    return 2 * shape.count_numbers(line.cells) > len(shape.numeric) and not are_units(line.cells, shape)
 
 
 def _is_partial_row(line: Line, shape: Shape) -> bool:
@@ -145,12 +142,6 @@ def _is_partial_row(line: Line, shape: Shape) -> bool:
     if not any(is_word(line.cells[index]) for index in shape.numeric if index < len(line.cells)):
         return len(line.cells) >= shape.width or shape.count_numbers(line.cells) > 0
     return len(line.filled) >= shape.width and shape.count_numbers(line.cells) > 0
-
-
-def _is_note(line: Line, first: Line, shape: Shape) -> bool:
-    if line.number >= first.number or any(map(is_number, line.cells)):
-        return False
-    return len(line.cells) < shape.width and any(map(is_word, line.cells))
 
 
 def _stated_header(lines: Sequence[Line], number: int, shape: Shape) -> _Header:
@@ -167,7 +158,7 @@ def _stated_header(lines: Sequence[Line], number: int, shape: Shape) -> _Header:
 
 def _with_units(header: _Header, below: Sequence[Line], shape: Shape) -> _Header:
     line = next((line for line in below if not line.is_decoration), None)
-    if line is None or not (units := fit_cells(line, shape)) or not are_units(units):
+    if line is None or not (units := fit_cells(line, shape)) or not are_units(units, shape):
         return header
     return _Header(header.line, header.names, line, units)
 
@@ -210,7 +201,7 @@ def _header_with_numbers(rows: Sequence[Line], first: Line, shape: Shape, traini
         return None
     doubt = f"Line {line.number} was read as the names of the columns. If it is data, send header=0."
     if len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]:
-        return _Header(line, ["index", *(f"x{index}" for index in range(1, len(cells)))], doubt=doubt)
+        return _Header(line, cells, doubt=doubt)
     if len(cells) > 2 and cells == list(map(str, range(len(cells)))) and _all_have_decimals(rest, shape):
         if not training:
             raise InputError(

@@ -7,7 +7,7 @@ from conformal_pce.tables.cells import is_word
 
 COMMENT_MARKS = ("#", "%", "!", "//")
 _RULE = re.compile(r"[-=_+:|~ ]*(?:---|===|___|:-|-:)[-=_+:|~ ]*|```\w*|~~~|\)")
-_KEYWORD = re.compile(r"(?:TITLE\s*=|ZONE\b.*=|DT\s*=|DATAPACKING\s*=|STRANDID\s*=|Step Information:)", re.I)
+_KEYWORD = re.compile(r"(?:TITLE|DT|DATAPACKING|STRANDID)\s*=|ZONE\b.*=|I=.*ZONETYPE|Step Information:", re.I)
 
 
 class Line(NamedTuple):
@@ -29,10 +29,12 @@ class Line(NamedTuple):
             return False
         if re.fullmatch(r"#\d+", first) and len(self.cells) > 1:
             return False
-        return is_word(first) or first.strip("#") == "" and any(map(is_word, self.cells[1:] or ["note"]))
+        return is_word(first) or (not first.strip("#") and any(map(is_word, self.cells[1:] or ["note"])))
 
     @property
     def is_decoration(self) -> bool:
         """A ruled line, a code fence, or a keyword line of Tecplot or LTspice."""
+        if ("," in self.text or ";" in self.text) and not any(map(is_word, self.cells)):
+            return False  # In CSV, ---,--- is a row of missing values.
         text = " ".join(self.filled)[:2000].strip()
         return bool(_RULE.fullmatch(text) or _KEYWORD.match(text))

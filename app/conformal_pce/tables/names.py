@@ -33,7 +33,7 @@ def clean(text: str) -> str:
 
 def fold(name: str) -> str:
     """The form in which names are compared when they do not match exactly."""
-    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", clean(name)).casefold())
+    return re.sub(r"^[#%](?=.)|[\s_]", "", unicodedata.normalize("NFKC", clean(name)).casefold())
 
 
 def split_heading(text: str) -> Heading:
@@ -57,8 +57,12 @@ def split_heading(text: str) -> Heading:
 
 def headings_of(names: Sequence[str], units: Sequence[str] = ()) -> list[Heading]:
     """The headings of one table. Names that differ only in their brackets keep them."""
-    if len(names) > 1 and list(names) == [str(index) for index in range(len(names))]:
-        return [Heading()] * len(names)  # What pandas writes for columns with no names.
+    # pandas numbers the columns that have no names, and writes nothing above its index.
+    numbers = [str(index) for index in range(len(names))]
+    if len(names) > 1 and list(names) == numbers:
+        return [Heading()] * len(names)
+    if len(names) > 1 and list(names) == ["", *numbers[:-1]]:
+        return [Heading(is_index=True)] + [Heading()] * (len(names) - 1)
     headings = [split_heading(name) for name in names]
     counts = Counter(heading.name for heading in headings)
     headings = [replace(h, name=h.written) if counts[h.name] > 1 else h for h in headings]

@@ -37,6 +37,7 @@ def query_columns(table: Table, names: Sequence[str], units: Sequence[str | None
     unused = [c for c in table.columns if c.position not in used and (c.heading.name or not c.is_empty)]
     if unused:
         notices.append(Notice("columns_ignored", f"Columns that were not used: {describe_columns(unused)}."))
+    notices += _spacing_notice(table)
     if not table.named and table.source.get("skipped_lines") and len(names) > 1:
         message = f"No line names the columns, so they were taken in the order {quote_all(names)}."
         notices.append(Notice("columns_by_position", message))
@@ -56,15 +57,27 @@ def _by_name(table: Table, names: Sequence[str]) -> list[Column]:
 
 
 def _by_position(table: Table, names: Sequence[str]) -> list[Column]:
-    for columns in (list(table.columns), [column for column in table.columns if not column.contents.is_text]):
+    data = [column for column in table.columns if not column.heading.is_index]
+    for columns in (data, [column for column in data if not column.contents.is_text]):
         if len(columns) == len(names):
             return columns
-    count = f"{table.height} values" if table.flat else f"{len(table.columns)} columns"
+    count = f"{table.height} values" if table.flat else f"{len(data)} columns"
     raise InputError(
         "column_count",
         f"The table has no names and {count}, but {len(names)} are needed: {quote_all(names)}. "
         "Send exactly those, in that order, or name the columns.",
     )
+
+
+def _spacing_notice(table: Table) -> list[Notice]:
+    """Results that are pasted beside the file's rows would not line up with them."""
+    jumps = () if table.rows.numbers is None else np.flatnonzero(np.diff(table.rows.numbers) > 1) + 1
+    if not len(jumps):
+        return []
+    message = (
+        f"The reply has one row for each row of data, and none for the space above {table.rows.name(jumps)}."
+    )
+    return [Notice("rows_not_adjacent", message)]
 
 
 def _check_unit(column: Column, name: str, unit: str | None) -> None:

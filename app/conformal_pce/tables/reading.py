@@ -29,6 +29,7 @@ _OTHER_FORMATS = {
 }
 # A heading such as [mm] starts with a bracket too.
 _JSON = re.compile(r'\s*(?:\{\s*["}/\']|\[\s*(?:[\[\]{"]|[-\d.eE+]+\s*(?:,|\]\s*$)|null|NaN|$))')
+_COMMENTS = re.compile(r"(?:\s*(?://|#).*\n|\s*/\*[^*]*\*/)*")
 _FENCE = re.compile(r"\s*```\w*\s*\n")
 _MARKUP = re.compile(r"\s*<(?:\?xml|!doctype|html)", re.I)
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
@@ -58,16 +59,17 @@ def _read_text(data: bytes, options: ReadOptions, budget: Budget) -> Table:
     if len(_CONTROL.findall(start)) > len(start) / 50:
         raise _unsupported("binary")
     fence = _FENCE.match(start)
-    if _JSON.match(start, fence.end() if fence else 0):
-        text = data.decode(encoding).lstrip("\ufeff")
+    if _JSON.match(_COMMENTS.sub("", start[fence.end() if fence else 0 :], count=1)):
+        text = data.decode(encoding, "replace").lstrip("\ufeff")
         table = read_json(text[fence.end() :].rstrip().removesuffix("```") if fence else text, budget)
         table = replace(table, source=table.source | {"encoding": encoding.removesuffix("-sig")})
     else:
         table = read_delimited(data, encoding, options, budget)
     headings = "".join(column.heading.written + (column.heading.unit or "") for column in table.columns)
-    if options.encoding or encoding.startswith("utf") or headings.isascii():
+    guessed = not options.encoding and not encoding.startswith("utf")
+    if headings.isascii() or not (guessed or "\ufffd" in headings):
         return table
-    message = f"The file is not UTF-8, and was read as {encoding}. If its names look wrong, send encoding=."
+    message = f"The file is not valid UTF-8, and was read as {encoding}. If names look wrong, send encoding=."
     return replace(table, notices=(*table.notices, Notice("encoding_assumed", message)))
 
 

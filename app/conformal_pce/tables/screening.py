@@ -18,7 +18,10 @@ _IDENTIFIER = re.compile(
     rf"(?:.* )?(?:(?:{_THING}) ?(?:{_NUMBER})|id|uuid)|run|#|№|unnamed: \d+|(?:std|run) ?order|row ?names?"
 )
 _COUNTER = re.compile(rf"{_THING}|{_NUMBER}|name|label|lfd nr|s no|serial|seed|level 0|iter|iteration")
-_REMARK = re.compile(r"(?:.* )?(?:note|comment|remark|description|label|tag|bemerkung|kommentar)(?:s|en|e)?")
+_REMARK = re.compile(
+    r"(?:.* )?(?:note|comment|remark|description|label|tag|status|message|bemerkung|kommentar)(?:s|en|e)?"
+)
+_DATE = re.compile(r"(?:.* )?(?:date|datum|date ?time|time ?stamp|created(?: at)?)")
 _FEWEST_TO_COUNT = 5
 
 
@@ -35,10 +38,14 @@ def screen(column: Column, table: Table) -> Skip | None:
     if column.is_empty:
         notice = Notice("column_empty", f"No values in {column.label}, so it was left out.")
         return Skip("empty", notice if column.heading.name and not is_remark(column) else None)
+    if column.heading.is_index:
+        return Skip("run number")
     if column.contents.is_text:
         return Skip("text", _text_notice(column, table))
     if is_remark(column) and column.contents.fault:
         return Skip("text")
+    if _DATE.fullmatch(_words(column)) and column.heading.unit is None:
+        return Skip("date", _left_out(column, "is named like a date"))
     values = column.values[~np.isnan(column.values)]
     if table.named and not column.heading.name and 2 * len(values) < table.height:
         return Skip("no name", _left_out(column, "has no name and few values"))
@@ -72,7 +79,8 @@ def _run_numbers(column: Column, values: FloatArray, table: Table) -> Skip | Non
     distinct = len(np.unique(values)) == len(values)
     first = column.position == 1
     if _IDENTIFIER.fullmatch(words) or (table.named and first and not words):
-        return Skip("run number", None if distinct else _left_out(column, "is named like an identifier"))
+        sure = distinct and (first or _steps_by_one(values))
+        return Skip("run number", None if sure else _left_out(column, "is named like an identifier"))
     if _COUNTER.fullmatch(words) and (distinct or first):
         sure = distinct and _steps_by_one(values)
         return Skip("run number", None if sure else _left_out(column, "is named like a run number"))
@@ -96,7 +104,7 @@ def _text_notice(column: Column, table: Table) -> Notice | None:
             f"{_sentence_start(column)} marks {table.rows.name(contents.failed_rows)} as failed, but only a "
             "missing result leaves a run out. Empty the results that are not to be trusted.",
         )
-    if len(contents.levels) > 1 and not is_remark(column):
+    if len(contents.levels) > 1:
         return Notice(
             "categorical_column",
             f"{_sentence_start(column)} holds categories ({quote_all(contents.levels)}) and was left out. "

@@ -42,6 +42,7 @@ class Heading:
     name: str = ""
     unit: str | None = None
     written: str = ""
+    is_index: bool = False
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,8 @@ class Table:
         for column in columns:
             if fault := column.contents.fault:
                 place = f"{self.rows.name([fault.row]).capitalize()}, {column.label}"
+                if self.rows.numbers is not None and not self.named:
+                    advice += " If a line holds the names, send header= with its number."
                 raise InputError(fault.code, f"{place}: {quote(fault.text)} {fault.problem}{advice}")
         return np.stack([column.values for column in columns], axis=1)
 

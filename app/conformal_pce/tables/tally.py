@@ -140,4 +140,4 @@ class Tally:
 def _is_near_number(text: str) -> bool:
     """Whether a number was meant, as in "12 mm" or "<0.1", and not a label or a date."""
     start = text[:60].strip().lower() if text.isascii() else tidy(text[:60])
-    return bool(_STARTS_AS_NUMBER.match(start)) and not _DATE_OR_CODE.match(start)
+    return bool(_STARTS_AS_NUMBER.match(start)) and (not _DATE_OR_CODE.match(start) or is_number(start))

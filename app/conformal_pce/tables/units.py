@@ -49,6 +49,8 @@ def same_unit(stated: str, trained: str, retyped: bool) -> bool:
     first, second = _canonical(stated), _canonical(trained)
     if first == second:
         return True
+    if not first or not second:  # A dash often stands for a unit that nobody filled in.
+        return (first or second) not in ("%", "‰", "ppm", "ppb")
     if first.casefold() != second.casefold():
         return False
     return retyped or not (is_unit(first) and is_unit(second)) or not _prefix_differs(first, second)

@@ -16,6 +16,8 @@ from conformal_pce.limits import Limits
 _REFERENCE = re.compile(r"([A-Za-z]{1,7})(\d{1,10})")
 _MEASURED = re.compile(rb"[<:](?:sheetData|sst)[\s>]")
 _CHUNK = 2**20
+_SMALL_RANGE = 2_000_000
+_EMPTY_PER_FILLED = 20
 _LAST_ROW = 2**20
 
 
@@ -29,7 +31,8 @@ class _Survey:
         self._column_numbers: dict[str, int] = {}
 
     def read(self, xml: bytes) -> None:
-        self._row = self._column = self._cells = 0
+        self._row = self._column = self._cells = self._spanned = 0
+        self._size = len(xml)
         self._box: list[int] = []
         self._shared = self._in_strings = False
         self._index: list[str] = []
@@ -38,6 +41,12 @@ class _Survey:
         self._parser.StartDoctypeDeclHandler = self._refuse_doctype
         self._parser.Parse(xml, True)
         self._count_use()
+        if self._spanned > max(_SMALL_RANGE, _EMPTY_PER_FILLED * self._cells):
+            raise InputError(
+                "sparse_sheet",
+                f"A sheet spans {self._spanned:,} cells, and nearly all are empty. "
+                "Delete the stray cells far from the table.",
+            )
 
     def string_bytes(self) -> int:
         """The size of the shared strings once each cell has its copy."""
@@ -58,8 +67,8 @@ class _Survey:
         elif tag == "si":
             self._lengths.append(0)
             self._parser.CharacterDataHandler = self._lengthen
-        elif tag == "sst":
-            self._limits.check("table_cells", int(attributes.get("uniqueCount", 0)), "texts in the workbook")
+        elif tag == "sst" and int(attributes.get("uniqueCount", 0)) > max(self._size, _SMALL_RANGE):
+            raise ValueError("more texts than the file can hold")
 
     def _enter_cell(self, attributes: dict[str, str]) -> None:
         self._shared = attributes.get("t") == "s"
@@ -77,13 +86,14 @@ class _Survey:
 
     def _fill_cell(self) -> None:
         """Grow the rectangle. Cells that have only a format are not in it."""
+        self._cells += 1
         row, column = self._row, self._column
         top, bottom, left, right = self._box or (row, row - 1, column, column)
         if not (top <= row <= bottom and left <= column <= right):
             top, bottom, left, right = min(top, row), max(bottom, row), min(left, column), max(right, column)
             self._box = [top, bottom, left, right]
-            cells = (bottom - top + 1) * (right - left + 1)
-            self._limits.check("table_cells", cells, "cells in the range that a sheet spans")
+            self._spanned = (bottom - top + 1) * (right - left + 1)
+            self._limits.check("table_cells", self._spanned, "cells in the range that a sheet spans")
             if bottom > _LAST_ROW:
                 raise ValueError("past the last row of a sheet")
 

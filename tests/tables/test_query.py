@@ -1,0 +1,94 @@
+"""Query columns are matched by name, and rows keep their place."""
+
+import numpy as np
+import pytest
+
+from tests.tables.samples import codes, query, refusal
+
+
+def test_order_case_and_spaces_are_forgiven():
+    columns = query("note, B ,Inlet Temp\nx,2,1\n", ["inlet_temp", "b"])
+    assert (columns.x.tolist(), codes(columns)) == ([[1, 2]], {"columns_ignored"})
+
+
+def test_exact_names_come_first():
+    assert query("t,T\n1,2\n", ["T", "t"]).x.tolist() == [[2, 1]]
+    assert "'t'" in refusal("missing_column", query, "T,u\n1,2\n", ["T", "t"])
+    assert refusal("duplicate_column", query, "AB,Ab\n1,2\n", ["ab"])
+
+
+def test_a_trained_name_may_contain_its_unit():
+    assert query("gap,b [N]\n1,2\n", ["gap [mm]", "b [N]"]).x.tolist() == [[1, 2]]
+    assert refusal("unit_mismatch", query, "gap [m]\n1\n", ["gap [mm]"])
+
+
+@pytest.mark.parametrize(
+    ("heading", "unit"),
+    [
+        ("a", "mm"),
+        ("a [mm]", None),
+        ("A [MM]", "mm"),
+        ("a [Mpa]", "MPa"),
+        ("a (um)", "µm"),
+        ("a [m^2]", "m²"),
+    ],
+)
+def test_a_unit_may_be_spelled_differently_or_left_out(heading, unit):
+    assert query(f"{heading}\n3\n", ["a"], [unit]).x.tolist() == [[3]]
+
+
+@pytest.mark.parametrize(("stated", "trained"), [("m", "mm"), ("MW", "mW"), ("K", "°C"), ("%", "-")])
+def test_another_unit_is_refused(stated, trained):
+    assert repr(trained) in refusal("unit_mismatch", query, f"a [{stated}]\n3\n", ["a"], [trained])
+
+
+def test_columns_with_no_names_go_by_position_if_they_fit():
+    assert query("1,2\n3,4\n").x.tolist() == [[1, 2], [3, 4]]
+    assert query("p,1,2\nq,3,4\n").x.tolist() == [[1, 2], [3, 4]]
+    assert "3 columns" in refusal("column_count", query, "1,2,3\n")
+
+
+def test_names_that_do_not_match_never_fall_back_to_position():
+    assert "header=0" in refusal("missing_column", query, "p,q\n1,2\n")
+    assert refusal("header_mismatch", query, "b a\n1 2 3\n")
+
+
+@pytest.mark.parametrize("row", ["NaN,NaN", "#N/A,#N/A", "---,---", ",NA"])
+@pytest.mark.parametrize("place", [0, 1, 2])
+@pytest.mark.parametrize("header", ["a,b\n", ""])
+def test_a_row_of_missing_values_keeps_its_place(row, place, header):
+    rows = ["1,2", "3,4"]
+    rows.insert(place, row)
+    x = query(header + "\n".join(rows)).x
+    assert np.isnan(x).all(axis=1).tolist() == [index == place for index in range(3)]
+
+
+@pytest.mark.parametrize(
+    ("text", "names", "code"),
+    [
+        ("a,b\n1,2\n,\n3,4\n", "ab", "empty_row"),
+        ("a,b\n\n,\n3,4\n", "ab", "empty_row"),
+        ("a\n1\n\n3\n4\n", "a", "empty_row"),
+        ("a,b\n1,2\noops\n3,4\n", "ab", "empty_row"),
+        ("a,b,c\n1,2,3\n4,5\n6,7,8\n", "ab", "ragged_row"),
+        ("a,b\n1,2\nMean,2\n", "ab", "not_a_number"),
+    ],
+)
+def test_a_row_is_refused_rather_than_dropped(text, names, code):
+    assert "ine 3" in refusal(code, query, text, list(names))
+
+
+def test_a_row_labelled_mean_is_a_query():
+    assert len(query("case,a,b\nlow,1,2\nmean,3,4\n").x) == 2
+
+
+def test_blank_lines_are_no_rows_and_are_announced():
+    columns = query("a,b\n1,2\n\n3,4\n,\n")
+    assert (columns.x.tolist(), codes(columns)) == ([[1, 2], [3, 4]], {"rows_not_adjacent"})
+
+
+def test_the_column_numbers_of_pandas_are_not_guessed_at():
+    text = "0,1,2\n0.5,0.6,0.7\n"
+    assert "header=1" in refusal("ambiguous_header", query, text, list("abc"))
+    assert len(query(text, list("abc"), header=1).x) == 1
+    assert len(query(text, list("abc"), header=0).x) == 2

@@ -1,0 +1,114 @@
+"""Which columns become inputs and outputs."""
+
+import numpy as np
+import pytest
+
+from tests.tables.samples import BODY, HEADER, ROWS, codes, lines, refusal, train, values
+
+
+def test_the_last_column_is_assumed_and_announced():
+    assert [notice.code for notice in train(HEADER + BODY).notices] == ["output_assumed"]
+    assert train(HEADER + BODY, outputs=["duty"]).notices == ()
+
+
+def test_columns_are_chosen_by_name_or_position():
+    columns = train(HEADER + BODY, inputs=["4", " PITCH"], outputs=["flow"])
+    assert values(columns) == [[row[3], row[2], row[0]] for row in ROWS]
+    assert columns.report["columns"][1]["reason"] == "not chosen"
+    assert train(HEADER + BODY, ignore=["duty", "flow"]).output_names == ("pitch",)
+
+
+@pytest.mark.parametrize(
+    ("inputs", "outputs", "names", "order"),
+    [
+        (None, ["1"], "x1 x2 x3 y", [1, 2, 3, 0]),
+        (None, ["3", "4"], "x1 x2 y1 y2", [0, 1, 2, 3]),
+        (None, ["y1", "y2"], "x1 x2 y1 y2", [0, 1, 2, 3]),
+        (["x3", "x1"], ["y"], "x3 x1 y", [2, 0, 3]),
+        (["a", "b", "c"], None, "a b c y", [0, 1, 2, 3]),
+        (["a", "b"], ["p", "q"], "a b p q", [0, 1, 2, 3]),
+        (["x0", "x1", "x2"], ["f"], "x0 x1 x2 f", [0, 1, 2, 3]),
+    ],
+)
+def test_a_file_with_no_names_is_labelled_in_order(inputs, outputs, names, order):
+    columns = train(BODY, inputs, outputs)
+    assert columns.input_names + columns.output_names == tuple(names.split())
+    assert values(columns) == np.array(ROWS)[:, order].tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "choice", "code"),
+    [
+        (HEADER + BODY, {"outputs": ["power"]}, "unknown_column"),
+        (BODY, {"inputs": ["a", "b"]}, "unknown_column"),
+        (HEADER + BODY, {"inputs": ["flow"], "outputs": ["flow"]}, "duplicate_column"),
+        ("a,a,b\n1,2,3\n", {}, "duplicate_column"),
+        ("a\n1\n2\n", {}, "too_few_columns"),
+        ("a,b,kind\n1,2,x\n", {"outputs": ["kind"]}, "not_a_number"),
+    ],
+)
+def test_a_choice_that_does_not_fit_is_refused(text, choice, code):
+    assert refusal(code, train, text, **choice)
+
+
+@pytest.mark.parametrize("name", ["run", "Run No.", "case_id", "SampleID", "index", "Nr", "RunOrder"])
+def test_run_numbers_are_no_inputs_unless_named(name):
+    text = f"{name}," + HEADER + lines("{n},{},{},{},{}")
+    assert values(train(text)) == ROWS
+    assert train(text, inputs=[name]).x[:, 0].tolist() == [1, 2, 3, 4, 5, 6]
+
+
+@pytest.mark.parametrize("name", ["blades", "n", "ID [mm]"])
+def test_a_swept_input_that_counts_up_is_kept_with_a_notice(name):
+    columns = train(f"{name}," + HEADER + lines("{n},{},{},{},{}"))
+    assert (columns.x.shape[1], codes(columns)) == (4, {"input_counts_rows"})
+
+
+def test_a_refractive_index_is_an_input():
+    assert train("index,b\n1.45,2\n1.52,3\n").input_names == ("index",)
+
+
+def test_an_unnamed_counter_is_dropped_with_a_notice_unless_it_is_the_only_input():
+    assert codes(train(lines("{n},{},{},{},{}"))) == {"column_skipped"}
+    assert train(lines("{n},{}")).x[:, 0].tolist() == [1, 2, 3, 4, 5, 6]
+    assert train(lines("{n},{},{}"), inputs=["turns", "flow"]).x[0].tolist() == [1, 0.42]
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "code"),
+    [
+        ("material", "steel,brass,steel", "categorical_column"),
+        ("status", "ok,failed,ok", "runs_marked_failed"),
+        ("date", "46023,46024,46024", "column_skipped"),
+        ("gap", ",,", "column_empty"),
+    ],
+)
+def test_a_column_that_may_matter_is_skipped_aloud(name, cells, code):
+    columns = train(f"a,{name},b\n" + "".join(f"0.5,{cell},2\n" for cell in cells.split(",")))
+    assert (columns.input_names, codes(columns)) == (("a",), {code})
+
+
+def test_a_column_of_numbers_with_units_is_never_skipped():
+    message = refusal("not_a_number", train, "a,b,c\n1,2,3 MPa\n2,3,4 MPa\n")
+    assert "'3 MPa'" in message
+    assert "ignore=" in message
+
+
+@pytest.mark.parametrize("text", ["a,b,c\n1,2,\n3,4,\n", "a,b,c\n1,2\n3,4\n", "1,2,NaN\n3,4,NaN\n"])
+def test_an_empty_result_column_does_not_make_an_input_the_output(text):
+    assert "outputs=" in refusal("empty_output", train, text)
+
+
+def test_an_empty_column_for_notes_is_harmless():
+    assert train("a,b,Notes\n1,2,\n3,4,\n").output_names == ("b",)
+
+
+def test_failed_runs_stay_in_place():
+    columns = train("a,b,c\n1,2,\n3,,5\n6,7,inf\n8,9,10\n11,1")
+    np.testing.assert_array_equal(columns.y[:, 0], [np.nan, 5, np.inf, 10, np.nan])
+    assert np.isnan(columns.x[1, 1])
+
+
+def test_a_short_line_whose_cells_may_have_slipped_is_refused():
+    text = "y a b\n1 2 3\n4 5\n6 7 8\n"
+    assert "line 3" in refusal("ragged_row", train, text, inputs=["a"], outputs=["y"])
