@@ -1,1 +1,25 @@
-"""Polynomial chaos surrogates with conformal prediction bounds."""
+"""Polynomial chaos surrogates with conformal prediction bounds.
+
+The names in `__all__` are the public library. Every other module may change between releases.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from conformal_pce.errors import Error, InputError
+
+if TYPE_CHECKING:
+    from conformal_pce.results import Prediction
+    from conformal_pce.runs.variables import Input
+    from conformal_pce.surrogate import Surrogate
+
+__all__ = ["Error", "Input", "InputError", "Prediction", "Surrogate"]
+
+# Loaded on first use, so that the command line starts without NumPy and SciPy.
+_HOMES = {"Input": "runs.variables", "Prediction": "results", "Surrogate": "surrogate"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

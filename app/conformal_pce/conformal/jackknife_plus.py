@@ -7,9 +7,12 @@ g_m(x) = d(x)' A d_m. For radii w_m (|r_m| for the plain method) and rank k, the
     lower = mu(x) - the k-th smallest of w_m + g_m(x) r_m.
 
 By Cauchy-Schwarz, |g_m(x)| <= sqrt(h(x) h_m). So for any reach >= sqrt(h(x)), both values of row m lie in
-w_m +- reach sqrt(h_m) |r_m|. The k-th smallest of these brackets' lower ends and the k-th smallest of their
-upper ends enclose the answer. A row whose bracket lies wholly outside that range only has to be
-counted, which leaves a few dozen rows to multiply and partition.
+w_m +- reach sqrt(h_m) |r_m|. If the answer lies in some window, a row whose bracket is wholly outside the
+window only has to be counted, which leaves a few dozen rows to multiply and partition.
+
+The window from the k-th smallest lower end to the k-th smallest upper end always holds the answer. But
+a typical g_m is sqrt(K) times smaller than its bound, so a narrower window is tried first. A result
+that lands inside it is proven exact by the same counting, and the few other points are done again.
 """
 
 import math
@@ -26,18 +29,21 @@ from conformal_pce.arrays import FloatArray, IntArray
 _STEPS = 3
 _BLOCK_CELLS = 60_000
 _MOST_CACHED_ROWS = 250_000
-_LOOSEST_CHEAP_REACH = 2.0
+_LOOSEST_CHEAP_REACH = 1.35
+# The first window allows each row this many typical shifts.
+_LIKELY_SHIFTS = 2.0
 _LAST_LEVEL = 200
 
 
 @dataclass(frozen=True)
 class _Shortlist:
-    """The rows that can hold the answer, and its position among them, from 0."""
+    """The rows that can hold an answer inside the window, and its position among them, from 0."""
 
     rows: IntArray
     residuals: FloatArray
     radii: FloatArray
     position: int
+    window: tuple[float, float] = (-math.inf, math.inf)
 
 
 class JackknifePlus:
@@ -59,7 +65,8 @@ class JackknifePlus:
         self._norm_factor = singular[-1] ** -2.0
         tight = np.mean(np.sqrt(lengths * self._norm_factor / leverage)) <= _LOOSEST_CHEAP_REACH
         self._whitener = None if tight else np.asfortranarray(linalg.inv(triangle, check_finite=False))
-        self._shortlists: dict[tuple[object, ...], _Shortlist] = {}
+        self._likely_share = min(1.0, _LIKELY_SHIFTS / math.sqrt(len(triangle)))
+        self._shortlists: dict[tuple[object, float], _Shortlist] = {}
         self._cached_rows = 0
 
     def offsets(
@@ -72,11 +79,14 @@ class JackknifePlus:
         result = np.empty((2, len(design), residuals.shape[1]))
         for level, points, terms in self._groups(design):
             for output in range(residuals.shape[1]):
-                name = (key, rank, level, output)
-                shortlist = self._shortlists.get(name) or self._keep(
-                    name, self._shortlist(residuals[:, output], radii[:, output], rank, level)
-                )
-                result[:, points, output] = self._select(terms, shortlist)
+                task = (key, output, rank, level), residuals[:, output], radii[:, output], rank, level
+                shortlist = self._shortlist(*task, self._likely_share)
+                found = self._select(terms, shortlist)
+                missed = (found < shortlist.window[0]) | (found > shortlist.window[1])
+                if missed.any():
+                    again = missed.any(axis=0)
+                    found[:, again] = self._select(terms[again], self._shortlist(*task, 1.0))
+                result[:, points, output] = found
         return result
 
     def _groups(self, design: FloatArray) -> Iterator[tuple[int, IntArray | slice, FloatArray]]:
@@ -96,23 +106,19 @@ class JackknifePlus:
             points = np.flatnonzero(levels == level)
             yield level, points, design.T.take(points, axis=1).T
 
-    def _shortlist(self, residuals: FloatArray, radii: FloatArray, rank: int, level: int) -> _Shortlist:
+    def _shortlist(
+        self, name: object, residuals: FloatArray, radii: FloatArray, rank: int, level: int, share: float
+    ) -> _Shortlist:
+        if (shortlist := self._shortlists.get((name, share))) is not None:
+            return shortlist
         if level == _LAST_LEVEL:
-            return _Shortlist(np.arange(len(radii)), residuals[:, None], radii.copy(), rank - 1)
-        play = (2 ** (level / _STEPS) * self._margin) * self._root_leverage * np.abs(residuals)
-        low, high = radii - play, radii + play
-        least, most = np.partition(low, rank - 1)[rank - 1], np.partition(high, rank - 1)[rank - 1]
-        if least == most:
-            # Ties, such as a constant output's zeros: any row stands in, with the known answer.
-            return _Shortlist(np.zeros(1, dtype=np.int64), np.zeros((1, 1)), np.array([least]), 0)
-        below = high < least
-        rows = np.flatnonzero(~below & (low <= most))
-        return _Shortlist(rows, residuals[rows, None], radii[rows], rank - 1 - int(below.sum()))
-
-    def _keep(self, name: tuple[object, ...], shortlist: _Shortlist) -> _Shortlist:
+            shortlist = _Shortlist(np.arange(len(radii)), residuals[:, None], radii, rank - 1)
+        else:
+            play = (2 ** (level / _STEPS) * self._margin) * self._root_leverage * np.abs(residuals)
+            shortlist = _prune(residuals, radii, play, rank, share)
         if self._cached_rows > _MOST_CACHED_ROWS:
             self._shortlists, self._cached_rows = {}, 0
-        self._shortlists[name] = shortlist
+        self._shortlists[name, share] = shortlist
         self._cached_rows += len(shortlist.rows) + 25
         return shortlist
 
@@ -130,3 +136,16 @@ class JackknifePlus:
             values.partition(shortlist.position)
             result[:, start : start + step] = values[:, :, shortlist.position]
         return result
+
+
+def _prune(residuals: FloatArray, radii: FloatArray, play: FloatArray, rank: int, share: float) -> _Shortlist:
+    """Shortlist the rows, each within `play` of its radius, for a window of this `share` of the play."""
+    least = float(np.partition(radii - share * play, rank - 1)[rank - 1])
+    most = float(np.partition(radii + share * play, rank - 1)[rank - 1])
+    if not play.any():
+        # A constant output: no row moves, so any one stands in with the known answer.
+        return _Shortlist(np.zeros(1, dtype=np.int64), np.zeros((1, 1)), np.array([least]), 0)
+    below = radii + play < least
+    rows = np.flatnonzero(~below & (radii - play <= most))
+    window = (-math.inf, math.inf) if share == 1 else (least, most)
+    return _Shortlist(rows, residuals[rows, None], radii[rows], rank - 1 - int(below.sum()), window)

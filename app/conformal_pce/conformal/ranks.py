@@ -36,3 +36,8 @@ def min_significance(rows: int) -> float:
 def plus_guarantee(k: int, rows: int) -> float:
     """Return the coverage proven for jackknife+ at rank k: 1 - 2s, for the smallest s with that rank."""
     return max(0.0, (2 * k - rows - 1) / (rows + 1))
+
+
+def nominal_guarantee(significance: float) -> float:
+    """Return 1 - 2s, the coverage proven for jackknife+ (Barber et al., 2021, Theorem 1)."""
+    return max(0.0, float(1 - 2 * _exact(significance)))

@@ -109,7 +109,7 @@ class Basis:
         return psi.reshape(len(psi) * len(self.laws), len(x))
 
     def _products(self, table: FloatArray) -> FloatArray:
-        products = table.take(self._factors[0], axis=0)
+        products: FloatArray = table.take(self._factors[0], axis=0)
         for factor in self._factors[1:]:
             products *= table.take(factor, axis=0)
         return products

@@ -44,7 +44,7 @@ def fit_least_squares(basis: Basis, x: FloatArray, y: FloatArray) -> LeastSquare
     A term that the rows cannot tell from earlier ones is left out of the result's basis.
     """
     while True:
-        q, triangle = linalg.qr(basis.design(x), overwrite_a=True, mode="economic", check_finite=False)
+        q, triangle = _factorise(basis.design(x))
         kept = _independent_columns(triangle)
         if len(kept) == len(basis):
             break
@@ -63,9 +63,15 @@ def fit_least_squares(basis: Basis, x: FloatArray, y: FloatArray) -> LeastSquare
     high = np.flatnonzero(slack < 1 - _HIGH_LEVERAGE)
     slack[high] = 1.0
     residuals = errors / slack[:, None]
-    for row in high:
+    for row in high.tolist():
         slack[row], residuals[row] = _high_leverage(row, q, triangle, coefficients, errors)
     return LeastSquares(basis, np.ascontiguousarray(coefficients), triangle, slack, residuals)
+
+
+def _factorise(design: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Q takes the design's place in memory."""
+    q, triangle = linalg.qr(design, overwrite_a=True, mode="economic", check_finite=False)
+    return np.asarray(q, dtype=np.float64), np.asarray(triangle, dtype=np.float64)
 
 
 def _independent_columns(triangle: FloatArray) -> IntArray:

@@ -1,0 +1,46 @@
+"""Assembles the HTTP application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import partial
+from importlib.metadata import version
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+
+from conformal_pce.api import openapi
+from conformal_pce.api.gate import Gate
+from conformal_pce.api.metrics import Metrics
+from conformal_pce.api.problems import problem
+from conformal_pce.api.routes import health, jobs, predictions, surrogates
+from conformal_pce.api.runtime import Runtime
+from conformal_pce.errors import Error
+from conformal_pce.settings import Settings
+
+
+def create_app(settings: Settings) -> Gate:
+    """Return the ASGI application for a database that has been migrated."""
+    runtime, metrics = Runtime(settings), Metrics()
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        yield
+        runtime.close()
+
+    async def on_error(request: Request, error: Exception) -> Response:
+        return problem(request.scope["path"], error)
+
+    app = FastAPI(
+        title="conformal-pce",
+        version=version("conformal-pce"),
+        description="Polynomial chaos surrogates with conformal prediction bounds.",
+        lifespan=lifespan,
+        redoc_url=None,
+        exception_handlers=dict.fromkeys((Exception, Error, HTTPException, RequestValidationError), on_error),
+    )
+    app.state.runtime, app.state.metrics = runtime, metrics
+    for module in (surrogates, predictions, jobs, health):
+        app.include_router(module.router)
+    app.openapi = partial(openapi.document, app)  # type: ignore[method-assign]
+    return Gate(app, runtime, metrics)

@@ -1,0 +1,85 @@
+"""The outermost layer: every request gets an id, a check of its access, a place, a log line and a count."""
+
+import asyncio
+import itertools
+import re
+import secrets
+import sys
+import time
+
+from fastapi import FastAPI
+from starlette.requests import Request
+from starlette.types import Message, Receive, Scope, Send
+
+from conformal_pce import logs
+from conformal_pce.api.access import HEALTH_PATHS, Access
+from conformal_pce.api.metrics import Metrics
+from conformal_pce.api.problems import problem
+from conformal_pce.api.routes import predictions
+from conformal_pce.api.runtime import Runtime
+from conformal_pce.errors import UnavailableError
+
+_PREDICT = re.compile(r"/surrogates/([^/]+)/predict")
+_USABLE_ID = re.compile(rb"[\w.-]{1,64}")
+
+
+class Gate:
+    """An ASGI app around the FastAPI one."""
+
+    def __init__(self, app: FastAPI, runtime: Runtime, metrics: Metrics) -> None:
+        self.app, self._admission, self._metrics = app, runtime.admission, metrics
+        self._access = Access(runtime.service.settings)
+        self._access_log = runtime.service.settings.access_log
+        self._ids = map((secrets.token_hex(4) + "-{:x}").format, itertools.count())
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self.app(scope, receive, send)
+            return
+        start, status, headers = time.perf_counter(), 0, dict(scope["headers"])
+        given = headers.get(b"x-request-id")
+        request_id = given.decode() if given and _USABLE_ID.fullmatch(given) else next(self._ids)
+        logs.request_id.set(request_id)
+
+        async def stamped(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                added = (b"x-request-id", request_id.encode()), (b"x-content-type-options", b"nosniff")
+                message["headers"] = [*message["headers"], *added]
+            await send(message)
+
+        method, path = scope["method"], scope["path"]
+        predict = _PREDICT.fullmatch(path) if method == "POST" else None
+        try:
+            self._access.check(method, path, headers)
+            if path not in HEALTH_PATHS:
+                self._admission.enter(scope)
+            if predict:
+                # FastAPI's routing costs as much as a single prediction does, so this route skips it.
+                scope["app"] = self.app
+                await (await predictions.predict(Request(scope, receive), predict[1]))(
+                    scope, receive, stamped
+                )
+            else:
+                await self.app(scope, receive, stamped)
+        except (Exception, asyncio.CancelledError) as error:
+            if not status:
+                cause = error if isinstance(error, Exception) else _shutting_down()
+                await problem(path, cause)(scope, receive, stamped)
+        finally:
+            self._admission.leave(scope)
+            route = predictions.PATH if predict else getattr(scope.get("route"), "path", "other")
+            self._report(method, path, route, status, time.perf_counter() - start)
+
+    def _report(self, method: str, path: str, route: str, status: int, seconds: float) -> None:
+        self._metrics.record(method, route, status, seconds)
+        if self._access_log and (status >= 400 or path not in HEALTH_PATHS):
+            # Written directly: the logging module would add a fifth to a single prediction's time.
+            fields = {"method": method, "path": path[:200], "status": status, "ms": round(seconds * 1e3, 2)}
+            sys.stderr.write(logs.line("info", "request", fields))
+
+
+def _shutting_down() -> UnavailableError:
+    message = "The server is shutting down. A queued fit goes on: retry with the same Idempotency-Key."
+    return UnavailableError("shutting_down", message)

@@ -1,0 +1,28 @@
+"""Fits in the queue."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Request, Response
+
+from conformal_pce.api.replies import json_reply
+from conformal_pce.api.runtime import runtime_of
+from conformal_pce.api.shapes import JobReply
+from conformal_pce.api.training import describe
+from conformal_pce.service import training
+
+router = APIRouter(tags=["jobs"])
+JobId = Annotated[str, Path(alias="id")]
+
+
+@router.get("/jobs/{id}", response_model=JobReply)
+async def get_job(request: Request, job_id: JobId) -> Response:
+    """Return a job's state and progress, and its surrogate's id once it has succeeded."""
+    runtime = runtime_of(request)
+    return json_reply(describe(await runtime.query(lambda: training.look_up(runtime.service, job_id))))
+
+
+@router.delete("/jobs/{id}", response_model=JobReply)
+async def cancel_job(request: Request, job_id: JobId) -> Response:
+    """Cancel a job that is queued or running. It will store nothing."""
+    runtime = runtime_of(request)
+    return json_reply(describe(await runtime.query(lambda: training.cancel(runtime.service, job_id))))

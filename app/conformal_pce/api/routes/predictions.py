@@ -1,0 +1,114 @@
+"""Predictions, as JSON, CSV or NumPy arrays."""
+
+import time
+from typing import Any
+
+import numpy as np
+from fastapi import APIRouter, Request, Response
+
+from conformal_pce.api.bodies import read_body
+from conformal_pce.api.openapi import BINARY, Reference, takes
+from conformal_pce.api.replies import CSV, JSON, NPY, NPZ, dumps, negotiate
+from conformal_pce.api.runtime import runtime_of
+from conformal_pce.api.schemas import PredictRequest
+from conformal_pce.api.shapes import PredictionReply
+from conformal_pce.api.submissions import parse
+from conformal_pce.registry.packing import pack
+from conformal_pce.results import Prediction
+from conformal_pce.service import prediction
+from conformal_pce.tables import write_csv, write_npy
+
+router = APIRouter(tags=["predictions"])
+
+PATH = "/surrogates/{id}/predict"
+_TYPES = (JSON, CSV, NPY, NPZ)
+# Handing work to a thread costs more than a point or two. Calls measured as this short stay on the loop.
+_SMALL_BODY = 2_000
+_QUICK_SECONDS = 1e-3
+_MOST_QUICK_KINDS = 256
+
+
+@router.post(
+    PATH,
+    responses={200: {"model": PredictionReply, "content": dict.fromkeys(_TYPES[1:], BINARY)}},
+    openapi_extra=takes(
+        PredictRequest, {"x": [[45.0], [70.0]], "significance": 0.05, "method": "jackknife+"}
+    ),
+)
+async def predict(request: Request, reference: Reference) -> Response:
+    """Predict each row with bounds. `Accept` chooses the reply's type."""
+    runtime = runtime_of(request)
+    limits, media_type = runtime.service.limits, negotiate(request.headers.get("accept"), _TYPES)
+    body, loaded = await read_body(request), await runtime.model(reference)
+
+    def answer(given: PredictRequest) -> Response:
+        return _reply(
+            loaded.id, prediction.predict(loaded.surrogate, given.x, given.bounds, limits), media_type
+        )
+
+    if len(body) > _SMALL_BODY or not body.startswith(b"{"):
+        return await runtime.predict(lambda: answer(parse(PredictRequest, request, body, limits)))
+    small = parse(PredictRequest, request, body, limits)
+    kind = (
+        small.method,
+        small.score,
+        small.joint,
+        small.variance,
+        media_type,
+        getattr(small.x, "size", len(body)),
+    )
+    if kind in loaded.quick:
+        return answer(small)
+
+    def timed() -> Response:
+        start = time.thread_time()
+        reply = answer(small)
+        if time.thread_time() - start < _QUICK_SECONDS and len(loaded.quick) < _MOST_QUICK_KINDS:
+            loaded.quick.add(kind)
+        return reply
+
+    return await runtime.predict(timed)
+
+
+def _reply(surrogate_id: str, result: Prediction, media_type: str) -> Response:
+    fields: dict[str, Any] = {"surrogate_id": surrogate_id, **vars(result)}
+    if media_type == JSON:
+        return Response(dumps(fields), media_type=JSON)
+    columns = {
+        name: array for name in ("prediction", "lower", "upper") if (array := fields.pop(name)) is not None
+    }
+    extrapolated = fields.pop("extrapolated")
+    if media_type == NPZ:
+        body = pack(columns | {"extrapolated": extrapolated, "json": np.frombuffer(dumps(fields), np.uint8)})
+    elif media_type == NPY:
+        body = write_npy(np.stack(list(columns.values()), axis=-1) if len(columns) > 1 else result.prediction)
+    else:
+        body = _table(result, columns)
+    return Response(body, media_type=media_type, headers=_headers(surrogate_id, result))
+
+
+def _table(result: Prediction, columns: dict[str, Any]) -> bytes:
+    rows = len(result.prediction)
+    named = {
+        f"{output}_{part}": array.reshape(rows, -1)[:, q]
+        for q, output in enumerate(result.outputs)
+        for part, array in columns.items()
+    }
+    flags = np.zeros(rows, dtype=bool)
+    flags[result.extrapolated] = True
+    return write_csv([*named, "extrapolated"], [*named.values(), flags])
+
+
+def _headers(surrogate_id: str, result: Prediction) -> dict[str, str]:
+    """What a bare table or array has no room for. None of it is a user's text."""
+    shown = ("significance", "method", "score", "calibration", "guaranteed_coverage")
+    return {
+        "CPCE-Surrogate-Id": surrogate_id,
+        **{
+            f"CPCE-{name.replace('_', '-')}": str(value)
+            for name in shown
+            if (value := getattr(result, name)) is not None
+        },
+        "CPCE-Extrapolated-Rows": str(len(result.extrapolated)),
+        "CPCE-Warnings": ",".join(dict.fromkeys(notice.code for notice in result.warnings)),
+    }

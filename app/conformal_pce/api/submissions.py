@@ -1,0 +1,102 @@
+"""Gathers a request's fields from its JSON body, its multipart form, its raw file and its query."""
+
+import re
+from collections import defaultdict
+from typing import Any, TypeVar
+
+from starlette.requests import Request
+
+from conformal_pce.api.bodies import split_form
+from conformal_pce.api.fields import DataFields, Fields
+from conformal_pce.errors import InputError
+from conformal_pce.limits import Limits
+from conformal_pce.messages import quote
+from conformal_pce.tables import check_nesting, decode_text, read_table
+from conformal_pce.tables.json_arrays import read_request
+
+FILE_FIELD = "data"
+_Schema = TypeVar("_Schema", bound=Fields)
+# An opening brace, past any byte-order mark and the zero bytes of UTF-16.
+_OBJECT = re.compile(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*\{")
+_LONGEST_FIELD = 2**23
+
+
+def parse(schema: type[_Schema], request: Request, body: bytes, limits: Limits) -> _Schema:
+    """Return the validated fields. A file arrives as a table in `x`."""
+    texts = request.query_params.multi_items() if request.scope["query_string"] else []
+    content_type = request.headers.get("content-type", "")
+    if content_type.lower().startswith("multipart/form-data"):
+        body, form = _file_and_fields(split_form(body, content_type), limits)
+        texts += form
+    values = _text_values(schema, texts) if texts else {}
+
+    takes_data = issubclass(schema, DataFields)
+    if _OBJECT.match(body):
+        members = read_request(body, limits, getattr(schema, "row_limit", "query_rows"))
+        if members is not None and not (takes_data and _is_table(schema, members)):
+            if twice := [name for name in values if name in members]:
+                raise InputError("invalid_field", f"{quote(twice[0])} is both in the body and beside it.")
+            return schema.read(values | members)
+    if not body or body.isspace():
+        if takes_data:
+            message = (
+                f"The request has no data. Send JSON with `x`, or a file as the form field `{FILE_FIELD}`."
+            )
+            raise InputError("missing_field", message)
+        return schema.read(values)
+    declared_json = "json" in content_type.partition(";")[0].lower()
+    if not takes_data or (
+        declared_json and not decode_text(body[:256], None).lstrip().startswith(("[", "{"))
+    ):
+        raise InputError("invalid_json", "The body must be a JSON object. /docs lists its fields.")
+    fields = schema.read(values | {"x": None})
+    if not isinstance(fields, DataFields):
+        return fields
+    return fields.model_copy(update={"x": read_table(body, fields.read_options, limits, fields.row_limit)})
+
+
+def _is_table(schema: type[Fields], members: dict[str, Any]) -> bool:
+    """Whether a JSON object is columns keyed by name, rather than a request with a field amiss."""
+    foreign = members.keys() - schema.model_fields.keys()
+    if not foreign or not all(isinstance(members[name], list | dict) for name in foreign):
+        return False
+    if "x" not in members:
+        return not any(
+            isinstance(members[name], list) and _has_rows(members[name]) for name in foreign - {"data"}
+        )
+    # A table may well have columns named x and y. They are then flat, and as long as the others.
+    flat = getattr(members["x"], "ndim", 0) == 1
+    return flat and all(len(members[name]) == len(members["x"]) for name in foreign)
+
+
+def _has_rows(items: list[Any]) -> bool:
+    return bool(items) and isinstance(items[0], list)
+
+
+def _file_and_fields(parts: list[tuple[str, bytes]], limits: Limits) -> tuple[bytes, list[tuple[str, str]]]:
+    files = [content for name, content in parts if name == FILE_FIELD]
+    if len(files) != 1:
+        raise InputError(
+            "missing_field",
+            f"A form needs one file in the field `{FILE_FIELD}`, as in curl -F {FILE_FIELD}=@runs.csv.",
+        )
+    fields = []
+    for name, content in parts:
+        if name != FILE_FIELD:
+            if len(content) > _LONGEST_FIELD:
+                raise InputError(
+                    "invalid_field", f"The field {quote(name)} is too long. A file goes in `{FILE_FIELD}`."
+                )
+            check_nesting(content, limits)
+            fields.append((name, decode_text(content, None) if content else ""))
+    return files[0], fields
+
+
+def _text_values(schema: type[Fields], texts: list[tuple[str, str]]) -> dict[str, Any]:
+    grouped = defaultdict(list)
+    for name, text in texts:
+        if name in ("x", "y"):
+            raise InputError("invalid_field", f"`{name}` goes in a JSON body, not in a form or a query.")
+        if text or name not in schema.model_fields:
+            grouped[name].append(text)
+    return {name: schema.from_text(name, given) for name, given in grouped.items()}

@@ -1,0 +1,53 @@
+"""Turns a request for bounds into a rank, and into the coverage that can be promised."""
+
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context, Decimal
+from functools import lru_cache
+
+from conformal_pce.conformal import ranks
+from conformal_pce.errors import InputError
+from conformal_pce.messages import Notice, quote
+
+METHODS = ("jackknife+", "jackknife", "none")
+SCORES = ("absolute", "normalized", "adaptive")
+VARIANCES = ("coefficients", "sample")
+
+
+@dataclass(frozen=True)
+class Level:
+    """A rank, with the coverage that leave-one-out jackknife+ is proven to have at it."""
+
+    rank: int
+    coverage: float
+    notices: tuple[Notice, ...] = ()
+
+
+def require_choice(field: str, value: str, choices: tuple[str, ...]) -> None:
+    """Refuse a value that is not one of the choices."""
+    if value not in choices:
+        raise InputError(
+            "invalid_option", f"`{field}` must be one of {', '.join(choices)}, not {quote(value)}."
+        )
+
+
+@lru_cache(maxsize=1024)
+def level(significance: float, rows: int, clip: bool) -> Level:
+    """Return the level for a significance, or refuse one that so few rows cannot support."""
+    rank = ranks.rank(significance, rows)
+    if rank <= rows:
+        return Level(rank, ranks.nominal_guarantee(significance))
+    # Rounded up, so that the figure in the message works when it is sent back.
+    smallest = Context(prec=3, rounding=ROUND_CEILING).divide(Decimal(1), Decimal(rows + 1))
+    needed = ranks.rows_needed(significance)
+    shortfall = (
+        f"Significance {significance:g} needs {needed if needed < 10**15 else 'over 10^15'} training rows, "
+        f"and this surrogate has {rows}"
+    )
+    if not clip:
+        raise InputError(
+            "too_few_rows",
+            f"{shortfall}. Ask for a significance of at least {smallest}, or send clip=true to get the "
+            "widest bounds that these rows support.",
+        )
+    message = f"{shortfall}. These are the bounds for significance {smallest}, and cover less than was asked."
+    return Level(rows, ranks.plus_guarantee(rows, rows), (Notice("rank_clipped", message),))

@@ -1,0 +1,1 @@
+"""Fits that outlive a request: a durable queue, and workers that run each fit in its own process."""

@@ -1,0 +1,113 @@
+"""The region in which the training runs speak for a query. Outside it, coverage is not promised."""
+
+import math
+
+import numpy as np
+
+from conformal_pce.arrays import BoolArray, FloatArray, IntArray
+from conformal_pce.messages import Notice, RowLabels, quote_all
+from conformal_pce.pce.laws import ContinuousLaw, Law
+from conformal_pce.runs import support
+from conformal_pce.runs.variables import Variables
+
+# M random runs leave a gap of more than 15 / M in probability at one end about once in three million.
+_WIDEST_GAP = 15
+_OPEN_TAIL = 1e-4
+_COLLINEAR_VARIANCE = 1e-8
+_NO_ROWS = np.empty(0, dtype=np.int64)
+
+
+class Domain:
+    """A range for each input, the levels of discrete ones, and any linear ties between inputs."""
+
+    def __init__(self, variables: Variables, x: FloatArray) -> None:
+        self._names, self._laws = variables.inputs, variables.laws
+        ranges = np.array([_range(law, column) for law, column in zip(self._laws, x.T, strict=True)])
+        self._lower, self._upper = np.ascontiguousarray(ranges.T)
+        varying = np.ptp(x, axis=0) > 0
+        stepped = [n for n, law in enumerate(self._laws) if varying[n] and not isinstance(law, ContinuousLaw)]
+        self._declared_steps = [n for n in stepped if not variables.inferred[n]]
+        self._inferred_steps = [n for n in stepped if variables.inferred[n]]
+        self._centre = x.mean(axis=0)
+        self._ties = _ties(x - self._centre, varying)
+
+    def check(self, x: FloatArray, labels: RowLabels) -> tuple[IntArray, list[Notice]]:
+        """Return the rows that extrapolate. Refuse those at which the model has no value."""
+        inside = (x >= self._lower) & (x <= self._upper)
+        for n in self._declared_steps:
+            inside[:, n] &= ~support.impossible(self._laws[n], x[:, n])
+        notices, rows = [], _NO_ROWS
+        if not inside.all():
+            support.require_finite(x, self._names, labels)
+            columns = np.flatnonzero(~inside.all(axis=0))
+            for n in columns.tolist():
+                support.require_positive(self._names[n], self._laws[n], x[:, n], labels)
+            rows = np.flatnonzero(~inside.all(axis=1))
+            message = (
+                f"In {labels.name(rows)}, {self._quoted(columns)} is outside the values that the model was "
+                "trained for. The bounds there have no guarantee."
+            )
+            notices.append(Notice("extrapolation", message))
+        if self._ties is not None:
+            broken = np.flatnonzero((np.abs((x - self._centre) @ self._ties) > 1).any(axis=1))
+            if len(broken):
+                rows = np.union1d(rows, broken)
+                notices.append(self._tie_notice(self._ties, labels.name(broken)))
+        return rows, notices + self._level_notices(x) if self._inferred_steps else notices
+
+    def _tie_notice(self, ties: FloatArray, rows: str) -> Notice:
+        weight = np.abs(ties * (self._upper - self._lower)[:, None])
+        tied = np.flatnonzero((weight > 1e-3 * weight.max(axis=0)).any(axis=1))
+        message = (
+            f"{self._quoted(tied)} moved together in every training run, but not in {rows}. The model "
+            "cannot tell their effects apart, so the bounds there have no guarantee."
+        )
+        return Notice("extrapolation", message)
+
+    def _level_notices(self, x: FloatArray) -> list[Notice]:
+        between = [n for n in self._inferred_steps if support.impossible(self._laws[n], x[:, n]).any()]
+        message = (
+            f"The runs have only a few values of {self._quoted(between)}, and some queries use others. "
+            "The bounds were calibrated at the runs' values and can be too narrow between them."
+        )
+        return [Notice("between_levels", message)] if between else []
+
+    def _quoted(self, columns: IntArray | list[int]) -> str:
+        return quote_all(self._names[n] for n in columns)
+
+
+def _range(law: Law, column: FloatArray) -> tuple[float, float]:
+    """The law's range, cut back where the runs stop well short of it or where its tail is remote."""
+    seen = np.array([column.min(), column.max()])
+    if seen[0] == seen[1]:
+        return seen[0] - 1e-12 * abs(seen[0]), seen[0] + 1e-12 * abs(seen[0])
+    ends = np.array(law.support)
+    if isinstance(law, ContinuousLaw):
+        below, above = law.cdf(seen) + np.array([-1, 1]) * _WIDEST_GAP / len(column)
+        below = max(below, _OPEN_TAIL if math.isinf(ends[0]) or (law.coordinate.log and not ends[0]) else 0)
+        above = min(above, 1 - _OPEN_TAIL if math.isinf(ends[1]) else 1)
+        ends = np.where([below > 0, above < 1], law.ppf(np.array([below, above])), ends)
+        ends = np.array([min(ends[0], seen[0]), max(ends[1], seen[1])])
+    else:
+        # A level beyond all the runs' is a guess, even if the law allows it.
+        gap = (
+            0 if law.levels is not None and len(law.levels) <= len(column) / 3 else _WIDEST_GAP / len(column)
+        )
+        ends = np.clip(seen + np.array([-gap, gap]) * np.ptp(ends), *ends)
+    lower, upper = ends + np.array([-1, 1]) * np.minimum(support.rounding(law, ends), 1e-3 * np.ptp(ends))
+    return max(lower, math.ulp(0)) if law.coordinate.log else lower, upper
+
+
+def _ties(centred: FloatArray, varying: BoolArray) -> FloatArray | None:
+    """(N, T) directions in which the runs do not vary, scaled so that 1 is well past their rounding."""
+    if not 2 <= varying.sum() < len(centred) - 5:
+        return None
+    size = np.abs(centred[:, varying]).max(axis=0)
+    scaled = centred[:, varying] / size
+    variances, directions = np.linalg.eigh(scaled.T @ scaled / len(scaled))
+    flat = directions[:, variances < _COLLINEAR_VARIANCE]
+    if not flat.size:
+        return None
+    ties = np.zeros((len(varying), flat.shape[1]))
+    ties[varying] = flat / size[:, None] / np.maximum(10 * np.abs(scaled @ flat).max(axis=0), 1e-4)
+    return ties

@@ -1,0 +1,127 @@
+"""Turns the runs as they were sent into runs that can be fitted, and says what it did."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.errors import InputError
+from conformal_pce.messages import Notice, RowLabels, quote, quote_all
+from conformal_pce.pce.inference import infer_law
+from conformal_pce.pce.laws import Discrete, Integer, Law
+from conformal_pce.pce.laws.base import LARGEST
+from conformal_pce.runs import support
+from conformal_pce.runs.outliers import divergence_notices
+from conformal_pce.runs.variables import Input, Variables
+
+_FEWEST_ROWS = 2
+_FEWEST_IN_A_COPIED_TABLE = 16
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Finite (M, N) inputs and (M, Q) outputs. `labels` names the rows as the user sent them."""
+
+    x: FloatArray
+    y: FloatArray
+    variables: Variables
+    labels: RowLabels
+    notices: tuple[Notice, ...]
+
+
+def screen(
+    x: FloatArray,
+    y: FloatArray,
+    inputs: Sequence[Input],
+    outputs: Sequence[str],
+    output_units: Sequence[str | None],
+    labels: RowLabels,
+) -> Runs:
+    """Drop failed runs and twins, give every input a law, and check the rows against the laws."""
+    if len(x) != len(y):
+        raise InputError(
+            "length_mismatch", f"x has {len(x)} rows and y has {len(y)}. Send one result for each row of x."
+        )
+    names, declared = tuple(str(i.name) for i in inputs), [i.law() for i in inputs]
+    finished, notices = finished_rows(y, outputs, labels)
+    if len(finished) < len(y):
+        x, y, labels = x[finished], y[finished], labels.take(finished)
+    support.require_finite(x, names, labels)
+
+    if len(twins := _twins(x, y, declared)):
+        notices.append(
+            Notice(
+                "duplicate_runs",
+                f"Left out exact copies of earlier runs: {labels.name(twins)}. "
+                "A twin makes a left-out residual too small, and the bounds too narrow.",
+            )
+        )
+        kept = np.delete(np.arange(len(x)), twins)
+        x, y, labels = x[kept], y[kept], labels.take(kept)
+    if len(x) < _FEWEST_ROWS:
+        raise InputError(
+            "too_few_rows", "A fit needs at least 2 different runs with results, and there is 1."
+        )
+
+    laws = tuple(law or infer_law(column) for law, column in zip(declared, x.T, strict=True))
+    units, inferred = tuple(i.unit for i in inputs), tuple(law is None for law in declared)
+    variables = Variables(names, units, laws, inferred, tuple(outputs), tuple(output_units))
+    for name, law, column in zip(names, declared, x.T, strict=True):
+        if law is not None:
+            notices += support.check_column(name, law, column, labels)
+    notices += _constant_notices(x, y, variables) + divergence_notices(y, outputs, labels)
+    return Runs(x, y, variables, labels, tuple(notices))
+
+
+def finished_rows(y: FloatArray, outputs: Sequence[str], labels: RowLabels) -> tuple[IntArray, list[Notice]]:
+    """Return the rows that have every result, and a notice of the others."""
+    missing = ~(np.abs(y) <= LARGEST)
+    failed = missing.any(axis=1)
+    if not failed.any():
+        return np.arange(len(y)), []
+    affected = quote_all(outputs[q] for q in np.flatnonzero(missing.any(axis=0)).tolist())
+    if failed.all():
+        raise InputError("no_results", f"Every run has an empty, NaN or infinite result in {affected}.")
+    message = (
+        f"Left out {labels.name(np.flatnonzero(failed))}: the result in {affected} is empty, NaN or "
+        "infinite. The bounds hold for runs that finish, and say nothing of where the simulator fails."
+    )
+    return np.flatnonzero(~failed), [Notice("failed_runs", message)]
+
+
+def _twins(x: FloatArray, y: FloatArray, declared: Sequence[Law | None]) -> IntArray:
+    """Rows that repeat an earlier one exactly, unless repeats are what the inputs' laws produce."""
+    none = np.empty(0, dtype=np.int64)
+    if len(np.unique(x[:, 0])) == len(x):
+        return none
+    # Adding zero turns -0.0 into 0.0, so that equal numbers have equal bytes.
+    rows = np.ascontiguousarray(np.hstack([x, y]) + 0.0)
+    keys = rows.view(np.dtype((np.void, rows.shape[1] * rows.itemsize))).ravel()
+    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+    if len(first) == len(x):
+        return none
+    laws = (law or infer_law(column) for law, column in zip(declared, x.T, strict=True))
+    # A table pasted twice can pass for discrete, but chance does not repeat every row equally often.
+    copied = None in declared and len(first) >= _FEWEST_IN_A_COPIED_TABLE and np.gcd.reduce(counts) > 1
+    if not copied and all(isinstance(law, Discrete | Integer) for law in laws):
+        return none
+    return np.delete(np.arange(len(x)), first)
+
+
+def _constant_notices(x: FloatArray, y: FloatArray, variables: Variables) -> list[Notice]:
+    kinds = (
+        ("constant_input", x, variables.inputs, "has no effect in the model, and other values are flagged"),
+        ("constant_output", y, variables.outputs, "is predicted as that value, with bounds of zero width"),
+    )
+    notices = []
+    for code, values, names, effect in kinds:
+        constant = np.flatnonzero(np.ptp(values, axis=0) == 0)
+        if len(constant) == 1:
+            subject = f"{quote(names[constant[0]])} is constant at {values[0, constant[0]]:.10g}. It"
+            notices.append(Notice(code, f"{subject} {effect}."))
+        elif len(constant):
+            notices.append(
+                Notice(code, f"{quote_all(names[n] for n in constant)} are constant. Each {effect}.")
+            )
+    return notices

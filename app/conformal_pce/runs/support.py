@@ -1,0 +1,84 @@
+"""Checks values against what their laws allow."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from conformal_pce.arrays import BoolArray, FloatArray
+from conformal_pce.errors import InputError
+from conformal_pce.messages import Notice, RowLabels, quote
+from conformal_pce.pce.laws import ContinuousLaw, Law
+from conformal_pce.pce.laws.base import LARGEST
+
+_FIVE_DIGITS = 5.0001e-5
+_IMPLAUSIBLE_TAIL = 1e-12
+_LEAST_COVERED = 0.75
+
+
+def rounding(law: Law, values: FloatArray) -> FloatArray:
+    """How far writing these values with five digits can move them, but never far within the range."""
+    lower, upper = law.support
+    return np.minimum(_FIVE_DIGITS * np.abs(values), 0.02 * (upper - lower) + 1e-12 * np.abs(values))
+
+
+def impossible(law: Law, column: FloatArray) -> BoolArray:
+    """Which values the law cannot produce, rounding aside."""
+    nearest = law.nearest(column)
+    return np.asarray(np.abs(column - nearest) > rounding(law, nearest))
+
+
+def require_finite(x: FloatArray, names: Sequence[str], labels: RowLabels) -> None:
+    """Refuse inputs that are missing, NaN or infinite."""
+    bad = ~(np.abs(x) <= LARGEST)
+    if bad.any():
+        n = int(np.argmax(bad.any(axis=0)))
+        raise InputError(
+            "not_finite",
+            f"Input {quote(names[n])} is empty, NaN, infinite or beyond 1e150 in "
+            f"{labels.name(np.flatnonzero(bad[:, n]))} of x. Every input needs a finite number.",
+        )
+
+
+def require_positive(name: str, law: Law, column: FloatArray, labels: RowLabels) -> None:
+    """Refuse values at which polynomials in ln x do not exist."""
+    if law.coordinate.log and len(rows := np.flatnonzero(column <= 0)):
+        raise InputError(
+            "outside_support",
+            f"Input {quote(name)} is {column[rows[0]]:g} in {labels.name(rows)}, but its {law.type} "
+            "distribution allows only values above 0. Correct the value, or train with another distribution.",
+        )
+
+
+def check_column(name: str, law: Law, column: FloatArray, labels: RowLabels) -> list[Notice]:
+    """Refuse training values that contradict a declared law, and warn if they span little of it."""
+    require_positive(name, law, column, labels)
+    least, greatest = float(column.min()), float(column.max())
+    seen = f"The runs go from {least:.7g} to {greatest:.7g}."
+    if len(rows := np.flatnonzero(impossible(law, column))):
+        lower, upper = law.support
+        raise InputError(
+            "outside_support",
+            f"Input {quote(name)} is outside its {law.type} distribution on [{lower:.7g}, {upper:.7g}] in "
+            f"{labels.name(rows)}, first with {column[rows[0]]:.7g}. {seen} Correct the distribution or its "
+            "unit, or leave it out to have one inferred.",
+        )
+    if not isinstance(law, ContinuousLaw):
+        return []
+    below, above = law.cdf(np.array([least, greatest]))
+    remote = above < _IMPLAUSIBLE_TAIL or below > 1 - _IMPLAUSIBLE_TAIL
+    if remote and math.isinf(law.support[1]) and least < greatest:
+        hint = " (log_mean and log_std describe ln x)" if law.type == "lognormal" else ""
+        raise InputError(
+            "outside_support",
+            f"Input {quote(name)} cannot come from its {law.type} distribution, whose median is "
+            f"{law.ppf(np.array(0.5)):.7g}. {seen} Correct its parameters{hint} or its unit.",
+        )
+    covered = float(above - below)
+    if least == greatest or covered >= _LEAST_COVERED or len(column) * covered ** (len(column) - 1) > 1e-4:
+        return []
+    message = (
+        f"The runs span only {covered:.0%} of the distribution of {quote(name)}. {seen} Bounds hold for "
+        "queries like the runs; statistics over the whole distribution extrapolate."
+    )
+    return [Notice("distribution_not_covered", message)]

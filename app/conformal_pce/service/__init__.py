@@ -1,0 +1,1 @@
+"""The use cases. Every protocol is a thin adapter over these."""

@@ -1,0 +1,247 @@
+"""A fitted model and its calibration: the face of the library."""
+
+import threading
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from conformal_pce import intervals, solvers, statistics
+from conformal_pce.arrays import FloatArray
+from conformal_pce.conformal import ranks
+from conformal_pce.errors import InputError
+from conformal_pce.limits import Limits
+from conformal_pce.messages import Notice, RowLabels
+from conformal_pce.models import cross_validated
+from conformal_pce.models.base import Band, Model, Progress
+from conformal_pce.models.leave_one_out import LeaveOneOut
+from conformal_pce.pce.moments import Moments
+from conformal_pce.results import Accuracy, Gradient, Prediction, Statistics
+from conformal_pce.runs.domain import Domain
+from conformal_pce.runs.screening import Runs, screen
+from conformal_pce.runs.variables import Input, Variables, as_rows, name_inputs, name_outputs
+from conformal_pce.solvers import Options
+
+_BY_INDEX = RowLabels()
+_OVERHEAD_BYTES = 50_000
+_NOT_EXCHANGEABLE = Notice(
+    "guarantee_lost",
+    "Some training runs were chosen by looking at an earlier model, so they are not exchangeable with "
+    "random queries and no coverage is guaranteed. Check the bounds on fresh random runs with /validate.",
+)
+# Warnings from training that also bear on anything computed over the input laws.
+_ABOUT_THE_LAWS = ("terms_dropped", "distribution_not_covered", "diverged_runs", "constant_input")
+
+
+class Surrogate:
+    """A polynomial chaos expansion with conformal bounds. Build one with `Surrogate.fit`.
+
+    It never changes, and is safe to share between threads. `x` and `y` are the rows that were fitted.
+    """
+
+    def __init__(
+        self,
+        variables: Variables,
+        x: FloatArray,
+        y: FloatArray,
+        model: Model,
+        options: Options,
+        warnings: Sequence[Notice],
+        exchangeable: bool,
+    ) -> None:
+        self.variables, self.x, self.y, self.model, self.options = variables, x, y, model, options
+        self.warnings, self.exchangeable = tuple(warnings), exchangeable
+        self._adaptive = None if isinstance(model, LeaveOneOut) else model
+        self._adaptive_lock = threading.Lock()
+
+    @staticmethod
+    def fit(
+        x: ArrayLike,
+        y: ArrayLike,
+        *,
+        inputs: Sequence[Input] | None = None,
+        outputs: Sequence[str] | None = None,
+        solver: str | None = None,
+        degree: int | None = None,
+        q_norm: float | None = None,
+        folds: int | None = None,
+        seed: int = 0,
+    ) -> "Surrogate":
+        """Fit M runs: `x` is (M, N), and `y` is (M,) or (M, Q). The options are those of the HTTP API."""
+        options = Options(solver, degree, q_norm, folds, seed)
+        # Copies, so that the caller's later edits cannot reach the model.
+        x, y = as_rows(x, "x").copy(), as_rows(y, "y").copy()
+        names = name_outputs(outputs, y.shape[1])
+        runs = screen(x, y, name_inputs(inputs, x.shape[1]), names, [None] * len(names), _BY_INDEX)
+        return fit_runs(runs, options, Limits())
+
+    @property
+    def min_significance(self) -> float:
+        """The smallest significance that this many rows support."""
+        return ranks.min_significance(len(self.x))
+
+    @property
+    def nbytes(self) -> int:
+        """Roughly the memory that it holds once in use."""
+        models = {id(model): model for model in (self.model, self._adaptive) if model is not None}
+        return (
+            self.x.nbytes + self.y.nbytes + sum(model.nbytes for model in models.values()) + _OVERHEAD_BYTES
+        )
+
+    @cached_property
+    def accuracy(self) -> dict[str, Accuracy]:
+        """The out-of-sample error of each output."""
+        return statistics.accuracy(self.model.residuals, self.y, self.variables.outputs)
+
+    def predict(
+        self,
+        x: ArrayLike,
+        significance: float = 0.05,
+        *,
+        method: str = "jackknife+",
+        score: str | None = None,
+        joint: bool = False,
+        clip: bool = False,
+        variance: str = "coefficients",
+        _labels: RowLabels = _BY_INDEX,
+    ) -> Prediction:
+        """Predict each row of `x`, with bounds that miss about a share `significance` of the time."""
+        score = score or self._default_score
+        intervals.require_choice("method", method, intervals.METHODS)
+        intervals.require_choice("score", score, intervals.SCORES)
+        intervals.require_choice("variance", variance, intervals.VARIANCES)
+        level = intervals.level(float(significance), len(self.x), clip or method == "none")
+        points = as_rows(x, "x", self.x.shape[1])
+        extrapolated, notices = self._domain.check(points, _labels)
+
+        model, guarantee, scale = self.model, None, None
+        if method == "none":
+            with np.errstate(all="ignore"):
+                centre = model.predict(points)
+            _require_finite(centre, _labels)
+            lower = upper = None
+        else:
+            model = self._model_for(score)
+            band = Band(
+                level.rank, method == "jackknife+", score == "adaptive", joint and self.y.shape[1] > 1
+            )
+            centre, lower, upper = _bounds(model, points, band, _labels)
+            notices += level.notices
+            if not self.exchangeable:
+                notices.append(_NOT_EXCHANGEABLE)
+            elif band.plus:
+                cost_of_folds = ranks.plus_guarantee(band.rank, len(self.x)) - model.guarantee(band.rank)
+                guarantee = max(0.0, level.coverage - max(0.0, cost_of_folds))
+            if score == "normalized":
+                scale = self._score_scale(variance)
+        return Prediction(
+            self.variables.outputs, _flat(centre), None if lower is None else _flat(lower),
+            None if upper is None else _flat(upper), significance, method, score, joint, model.calibration,
+            guarantee, scale, extrapolated, tuple(notices),
+        )  # fmt: skip
+
+    def gradient(self, x: ArrayLike, *, _labels: RowLabels = _BY_INDEX) -> Gradient:
+        """Differentiate the prediction at each row of `x`."""
+        points = as_rows(x, "x", self.x.shape[1])
+        at = self.predict(points, method="none", _labels=_labels)
+        with np.errstate(all="ignore"):
+            slopes = self.model.gradient(points)
+        _require_finite(slopes.reshape(len(points), -1), _labels)
+        return Gradient(
+            self.variables.inputs, at.outputs, at.prediction, _flat(slopes), at.extrapolated, at.warnings
+        )
+
+    def statistics(self) -> Statistics:
+        """Mean, variance and Sobol indices of each output under the input laws."""
+        described = (statistics.describe(moments, self.variables.inputs) for moments in self._moments)
+        notices = list(self._caveats)
+        if any(moments.sampled for moments in self._moments):
+            message = (
+                "This model has no closed form for its statistics, so they come from quasi-random points."
+            )
+            notices.append(Notice("sampled_statistics", message))
+        return Statistics(dict(zip(self.variables.outputs, described, strict=True)), tuple(notices))
+
+    @property
+    def _default_score(self) -> str:
+        return "adaptive" if self.options.solver == "auto" else "absolute"
+
+    def _model_for(self, score: str) -> Model:
+        """The model that calibrates a score. Least squares gains its folds when they are first needed."""
+        if score != "adaptive":
+            return self.model
+        with self._adaptive_lock:
+            if self._adaptive is None and isinstance(self.model, LeaveOneOut):
+                solvers.require_rows_for_folds(len(self.x))
+                self._adaptive = cross_validated.fit_adaptive_ols(
+                    self.x, self.y, self.model.fit.basis, folds=self.options.folds, seed=self.options.seed
+                )
+            return self._adaptive or self.model
+
+    def _score_scale(self, variance: str) -> tuple[float, ...]:
+        """Scores are divided by this and their quantile multiplied by it, so the bounds never need it."""
+        if variance == "sample":
+            return tuple(self.y.std(axis=0, ddof=1).tolist())
+        return tuple(max(moments.variance, 0.0) ** 0.5 for moments in self._moments)
+
+    @cached_property
+    def _domain(self) -> Domain:
+        return Domain(self.variables, self.x)
+
+    @cached_property
+    def _caveats(self) -> tuple[Notice, ...]:
+        inherited = (notice for notice in self.warnings if notice.code in _ABOUT_THE_LAWS)
+        return (*statistics.caveats(self.variables, self.x, self.accuracy), *inherited)
+
+    @cached_property
+    def _moments(self) -> list[Moments]:
+        with np.errstate(all="ignore"):
+            moments = self.model.moments()
+        if not all(np.isfinite([m.mean, m.variance, *m.total]).all() for m in moments):
+            raise InputError(
+                "overflow", "The model's variance overflows. Check the distributions and the units."
+            )
+        return moments
+
+
+def fit_runs(
+    runs: Runs,
+    options: Options,
+    limits: Limits,
+    progress: Progress = lambda _: None,
+    exchangeable: bool = True,
+) -> Surrogate:
+    """Fit screened runs."""
+    options = solvers.plan(runs, options, limits).options
+    with np.errstate(all="ignore"):
+        model, notices = solvers.solve(runs, options, limits, progress)
+    if not np.isfinite(model.residuals).all():
+        raise InputError(
+            "overflow", "The fit overflows. Check the distributions and units, or lower the degree."
+        )
+    warnings = [*runs.notices, *notices, *([] if exchangeable else [_NOT_EXCHANGEABLE])]
+    return Surrogate(runs.variables, runs.x, runs.y, model, options, warnings, exchangeable)
+
+
+def _bounds(
+    model: Model, x: FloatArray, band: Band, labels: RowLabels
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    with np.errstate(all="ignore"):
+        centre, lower, upper = model.bounds(x, band)
+        _require_finite(upper - lower + centre, labels)
+    if 2 * band.rank <= len(model.residuals) + 1:
+        # Past s = 0.5 the two ends can cross. That interval is empty, so any point covers as well.
+        crossed = lower > upper
+        lower[crossed] = upper[crossed] = (lower[crossed] + upper[crossed]) / 2
+    return centre, lower, upper
+
+
+def _require_finite(values: FloatArray, labels: RowLabels) -> None:
+    if not np.isfinite(values).all():
+        rows = labels.name(np.flatnonzero(~np.isfinite(values).all(axis=1)))
+        raise InputError("overflow", f"The model overflows in {rows}, far outside the runs. Check the units.")
+
+
+def _flat(values: FloatArray) -> FloatArray:
+    return values[:, 0] if values.shape[1] == 1 else values
