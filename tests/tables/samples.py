@@ -1,6 +1,7 @@
 """One small study of a heat exchanger, and shorthands for reading it."""
 
 import io
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -71,4 +72,16 @@ def workbook(**sheets):
             sheet.append(row)
     stream = io.BytesIO()
     book.save(stream)
+    return stream.getvalue()
+
+
+def altered(change, data=None):
+    """A workbook whose parts have been through `change(name, content)`."""
+    stream = io.BytesIO()
+    with (
+        zipfile.ZipFile(io.BytesIO(data or workbook(S=[NAMES, *ROWS]))) as source,
+        zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as target,
+    ):
+        for name in source.namelist():
+            target.writestr(name, change(name, source.read(name)))
     return stream.getvalue()

@@ -4,7 +4,6 @@ import io
 import json
 import subprocess
 import sys
-import zipfile
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +14,7 @@ from hypothesis import strategies as st
 
 from conformal_pce.errors import LimitError
 from conformal_pce.tables import check_nesting, nesting, write_npy
-from tests.tables.samples import BODY, DEFAULTS, HEADER, NAMES, ROWS, read, refusal, workbook
+from tests.tables.samples import BODY, DEFAULTS, HEADER, NAMES, ROWS, altered, read, refusal, workbook
 
 SHEET = "xl/worksheets/sheet1.xml"
 
@@ -33,18 +32,6 @@ def test_queries_have_their_own_row_limit():
     data, limits = workbook(S=[NAMES, *ROWS]), replace(DEFAULTS, query_rows=5)
     assert read(data, limits=limits).height == 6
     assert refusal("limit_query_rows", read, data, "query_rows", limits)
-
-
-def altered(change, data=None):
-    """A workbook whose parts have been through `change(name, content)`."""
-    stream = io.BytesIO()
-    with (
-        zipfile.ZipFile(io.BytesIO(data or workbook(S=[NAMES, *ROWS]))) as source,
-        zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as target,
-    ):
-        for name in source.namelist():
-            target.writestr(name, change(name, source.read(name)))
-    return stream.getvalue()
 
 
 def with_cell_at(reference):
@@ -79,9 +66,10 @@ from conformal_pce.tables import ReadOptions, read_table
 
 used = int(pathlib.Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 150 * 2**20,) * 2)
+limits = Limits(unpacked_bytes=2**23)
 for path in sys.argv[1:]:
     try:
-        read_table(pathlib.Path(path).read_bytes(), ReadOptions(), Limits(unpacked_bytes=2**23), "training_rows")
+        read_table(pathlib.Path(path).read_bytes(), ReadOptions(), limits, "training_rows")
     except InputError as error:
         print(error.code)
 """

@@ -47,6 +47,8 @@ NAMED = {
     "typographic minus": HEADER + BODY.replace("-", "\u2212"),
     "aligned with tabs": "flow\tinlet\tpitch\tduty\n" + lines("{}\t\t{}\t{}\t\t{}"),
     "remarks after rows": "flow inlet pitch duty\n" + SPACED.replace("\n", "  # checked\n", 2),
+    "single quotes": "'flow','inlet','pitch','duty'\n" + BODY,
+    "alloy codes": "alloy," + HEADER + lines("606{n}-T6,{},{},{},{}"),
     "hash column": "#," + HEADER + lines("{n},{},{},{},{}"),
     "hash column and tabs": ("#," + HEADER + lines("{n}0,{},{},{},{}")).replace(",", "\t"),
     "hash labels": "run," + HEADER + lines("#{n},{},{},{},{}"),
@@ -68,8 +70,8 @@ NAMED = {
     + lines("{n} {} {} {} {}"),
     "tecplot": 'TITLE = "a study"\nVARIABLES = "flow", "inlet", "pitch", "duty"\nZONE I=6, F=POINT\n'
     + SPACED,
-    "tecplot 360": 'VARIABLES = "flow"\n"inlet"\n"pitch"\n"duty"\nZONE T="all"\n I=6, J=1, K=1, ZONETYPE=Ordered\n'
-    " DATAPACKING=POINT\n DT=(SINGLE SINGLE SINGLE SINGLE )\n" + SPACED,
+    "tecplot 360": 'VARIABLES = "flow"\n"inlet"\n"pitch"\n"duty"\nZONE T="all"\n'
+    " I=6, J=1, K=1, ZONETYPE=Ordered\n DATAPACKING=POINT\n DT=(SINGLE SINGLE SINGLE SINGLE )\n" + SPACED,
     "abaqus": "\n\n     flow      inlet      pitch      duty\n\n" + lines("  {}   {}   {}   {}") + "\n\n",
     "ltspice": "flow\tinlet\tpitch\tduty\nStep Information: R=1K  (Run: 1/1)\n" + lines("{}\t{}\t{}\t{}"),
     "matlab display": "    flow    inlet    pitch    duty\n    ____    _____    _____    ____\n\n" + SPACED,
@@ -143,6 +145,11 @@ def test_footers_and_repeated_headers_are_left_out_with_a_notice(text):
     columns = train(text)
     assert values(columns) == ROWS
     assert "lines_skipped" in codes(columns)
+
+
+def test_settings_that_look_like_data_may_precede_the_names():
+    columns = train("mesh,0.5,0.7,0.9\n" + HEADER + BODY)
+    assert (values(columns), columns.output_names, codes(columns)) == (ROWS, ("duty",), {"header_assumed"})
 
 
 def test_runs_labelled_min_and_max_are_runs():

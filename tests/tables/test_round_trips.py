@@ -5,6 +5,7 @@ import csv
 import io
 import json
 import random
+import re
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from hypothesis.extra.numpy import arrays
 from conformal_pce.errors import InputError
 from conformal_pce.tables import write_csv, write_npy
 from conformal_pce.tables.names import fold
-from tests.tables.samples import NAMES, ROWS, query, train, values, workbook
+from tests.tables.samples import NAMES, ROWS, altered, query, train, values, workbook
 from tests.tables.test_layouts import NAMED, UNNAMED, WITH_UNITS
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=150)
@@ -157,3 +158,24 @@ def fuzz(seed, rounds):
 
 def test_damaged_files_are_read_or_refused():
     assert 50 < fuzz(seed=0, rounds=1500) < 1400
+
+
+def fuzz_workbook(seed, rounds):
+    """Damage the XML inside a sound archive, since the checksums would catch anything else."""
+    rng, sound, accepted = random.Random(seed), workbook(S=[NAMES, *ROWS]), 0
+
+    def change(name, xml):
+        if not name.startswith("xl/") or rng.random() < 0.6:
+            return xml
+        value = rng.choice([b"", b"0", b"-1", b"s", b"d", b"e", b"A0", b"ZZ9", b"4294967295", b"1e999"])
+        spot = rng.choice(list(re.finditer(rb'(?<==")[^"]*|(?<=<v>)[^<]*', xml)))
+        return xml[: spot.start()] + value + xml[spot.end() :] if rng.random() < 0.9 else damage(xml, rng)
+
+    for _ in range(rounds):
+        with contextlib.suppress(InputError):
+            accepted += len(train(altered(change, sound)).x) > 0
+    return accepted
+
+
+def test_workbooks_with_damaged_parts_are_read_or_refused():
+    assert 20 < fuzz_workbook(seed=0, rounds=200) < 200

@@ -88,9 +88,10 @@ def test_a_column_that_may_matter_is_skipped_aloud(name, cells, code):
     assert (columns.input_names, codes(columns)) == (("a",), {code})
 
 
-def test_a_column_of_numbers_with_units_is_never_skipped():
-    message = refusal("not_a_number", train, "a,b,c\n1,2,3 MPa\n2,3,4 MPa\n")
-    assert "'3 MPa'" in message
+@pytest.mark.parametrize("cell", ["3 MPa", "12%", "=A2*2", "c=3"])
+def test_a_column_that_was_meant_as_numbers_is_never_skipped(cell):
+    message = refusal("not_a_number", train, f"a,b,c\n1,2,{cell}\n2,3,{cell}\n")
+    assert repr(cell) in message
     assert "ignore=" in message
 
 

@@ -34,8 +34,9 @@ class Body:
         self._budget = budget
         self._tallies = [Tally(decimal) for _ in layout.headings]
         self._repeats = {_signature(line) for line in layout.above}
-        self._blocks: list[FloatArray] = []
-        self._numbers: list[IntArray] = []
+        # These grow in place, whereas joining a list of batches would hold the table twice.
+        self._values = bytearray()
+        self._numbers = bytearray()
         self._height = 0
         self._held: list[Line] = []
         self._short: list[int] = []
@@ -47,7 +48,7 @@ class Body:
         """Add consecutive lines that hold nothing but numbers."""
         self._convert(self._held)
         self._held = []
-        self._store(values, np.arange(first_line, first_line + len(values)))
+        self._store(values, np.arange(first_line, first_line + len(values), dtype=np.int64))
         for tally in self._tallies:
             tally.filled = True
 
@@ -64,7 +65,7 @@ class Body:
         self._convert(self._held[:kept])
         if not self._height:
             raise no_rows("The file has no rows of data.")
-        layout, numbers = self._layout, np.concatenate(self._numbers)
+        layout, numbers = self._layout, np.frombuffer(self._numbers, np.int64)
         used = (layout.header_line, layout.unit_line)
         skipped = [line.number for line in layout.above if line.number not in used] + sorted(self._skipped)
         source = source | {
@@ -165,15 +166,14 @@ class Body:
     def _store(self, values: FloatArray, numbers: IntArray) -> None:
         self._height += len(values)
         self._budget.check(self._height, self.width)
-        self._blocks.append(values)
-        self._numbers.append(numbers)
+        self._values += values.tobytes()
+        self._numbers += numbers.tobytes()
 
     def _columns(self) -> tuple[Column, ...]:
-        """Join the batches, without the margins that spreadsheets and trailing delimiters leave."""
+        """The columns, without the margins that spreadsheets and trailing delimiters leave."""
         headings = self._layout.headings
         used = [index for index, tally in enumerate(self._tallies) if tally.filled or headings[index].name]
-        values = np.concatenate(self._blocks)
-        self._blocks.clear()
+        values = np.frombuffer(self._values, np.float64).reshape(self._height, self.width)
         return tuple(
             Column(
                 position, headings[index], values[:, index], self._tallies[index].contents(values[:, index])

@@ -75,6 +75,7 @@ def are_units(cells: Sequence[str], shape: Shape) -> bool:
 def join_variables(lines: Sequence[Line]) -> list[Line]:
     """Join Tecplot's VARIABLES record, which may give each name a line of its own."""
     joined: list[Line] = []
+    absorbed: list[Line] = []  # They stay as ruled lines, which nothing takes for data.
     for line in lines:
         if (
             joined
@@ -82,9 +83,10 @@ def join_variables(lines: Sequence[Line]) -> list[Line]:
             and _QUOTED_ONLY.fullmatch(line.text)
         ):
             joined[-1] = joined[-1]._replace(text=f"{joined[-1].text.rstrip()} {line.text}")
+            absorbed.append(Line(line.number, ["==="]))
         else:
             joined.append(line)
-    return joined
+    return sorted(joined + absorbed)
 
 
 def numbered_names(lines: Sequence[Line], width: int) -> list[str] | None:

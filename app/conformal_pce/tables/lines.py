@@ -38,3 +38,7 @@ class Line(NamedTuple):
             return False  # In CSV, ---,--- is a row of missing values.
         text = " ".join(self.filled)[:2000].strip()
         return bool(_RULE.fullmatch(text) or _KEYWORD.match(text))
+
+    @property
+    def may_be_data(self) -> bool:
+        return not self.is_comment and not self.is_decoration

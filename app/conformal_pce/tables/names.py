@@ -41,6 +41,8 @@ def split_heading(text: str) -> Heading:
     text = clean(text)
     if len(text) > _LONGEST_SPLIT:
         return Heading(text, None, text)
+    if re.fullmatch("'[^']+'", text):
+        return replace(split_heading(text[1:-1]), written=text)
     if (match := _SQUARE.fullmatch(text)) and (
         not re.fullmatch(r"[\d, ]+", match[3]) or (match[2] and match[3] == "1")
     ):

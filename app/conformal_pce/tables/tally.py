@@ -15,9 +15,9 @@ from conformal_pce.tables.table import Contents, Fault
 _MOST_LEVELS = 20
 _REAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][-+]?\d+)?"
 _COMPLEX = re.compile(rf"\(?[-+]?(?:{_REAL} ?[-+] ?)?{_REAL} ?\*?[ij]\)?|\( ?[-+]?{_REAL}, ?[-+]?{_REAL} ?\)")
-_STARTS_AS_NUMBER = re.compile(r"""[-+~<>=≈≤≥±$€£(\['" ]*[.,]?\d""")
+_STARTS_AS_NUMBER = re.compile(r"""[-+~<>=≈≤≥±$€£(\['" ]*[.,]?\d|=[\w(]|\w+ ?= ?[-\d.e]+$""")
 _DATE_OR_CODE = re.compile(
-    r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}(?![\d.,])|\d+:\d\d|\d+\.? [a-z]{3,9}\.? \d{4}|\d+_|[\da-f-]{7,}$(?<!\d-)"
+    r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}(?![\d.,])|\d+:\d\d|\d+\.? [a-z]{3,9}\.? \d{4}|\d+(?:_|-[a-z])|[\da-f-]{7,}$(?<!\d-)"
 )
 _PLAIN_CHARACTERS = re.compile(r"[-+\d.eEdD \n]*", re.ASCII)
 
@@ -95,6 +95,9 @@ class Tally:
         return values if len(values) == len(cells) else None
 
     def _read_cell(self, cell: str, row: int) -> float:
+        if cell in self._levels and not self._near_numbers:
+            self._texts += 1
+            return math.nan
         self.filled = self.filled or bool(cell.strip())
         value = parse_cell(cell, self._decimal.mark)
         if value is None:
