@@ -111,7 +111,7 @@ def test_every_json_layout_gives_the_same_named_runs(text):
 
 
 def test_json_rows_need_no_names():
-    assert values(train(json.dumps(ROWS))) == ROWS
+    assert values(train(FRAME.to_json(orient="values"))) == ROWS
     assert values(train(json.dumps({"x": [row[:3] for row in ROWS], "y": [row[3] for row in ROWS]}))) == ROWS
 
 
