@@ -29,8 +29,9 @@ def test_both_example_files_hold_the_same_runs_of_the_model():
     assert set(table[:, NAMES.index("fins")]) == set(range(5, 26))
 
 
-@pytest.mark.parametrize("name", ["length", "fin_height", "fins", "air_speed"])
-def test_more_surface_or_more_air_cools_better(name):
+@pytest.mark.parametrize("name", ["fin_height", "air_speed"])
+def test_taller_fins_or_faster_air_cool_better(name):
+    # Not so a longer or wider sink: in this model, spreading through a thin base can cost more than it gains.
     x, resistance = HEAT_SINK.sample(500, np.random.default_rng(0))
     x[:, NAMES.index(name)] *= 1.1
     assert (HEAT_SINK.evaluate(x) < resistance).all()
