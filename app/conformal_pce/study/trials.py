@@ -1,0 +1,78 @@
+"""Runs an experiment through the library, and measures its bounds on the test runs."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from conformal_pce.arrays import FloatArray
+from conformal_pce.conformal import ranks
+from conformal_pce.errors import InputError
+from conformal_pce.runs.variables import Input
+from conformal_pce.study.experiment import Design, Experiment, Split
+from conformal_pce.surrogate import Surrogate
+
+METHODS = ("jackknife", "jackknife+")
+_POINTS_SHOWN = 60
+
+
+@dataclass(frozen=True)
+class Tested:
+    """Test runs, with what a surrogate said of them."""
+
+    truth: FloatArray
+    prediction: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One design, significance and method.
+
+    `coverage` and the mean `width` have a value for each seed. `shown` is a few runs of the first seed.
+    """
+
+    design: Design
+    significance: float
+    method: str
+    coverage: FloatArray
+    width: FloatArray
+    shown: Tested
+
+    @property
+    def clipped(self) -> bool:
+        """Whether the rows are too few for the significance, so that the widest bounds stand in."""
+        return ranks.rank(self.significance, self.design.rows) > self.design.rows
+
+
+def run(experiment: Experiment, seeds: int, advance: Callable[[], None] = lambda: None) -> list[Cell]:
+    """Try every design with seeds 0 to `seeds` - 1, and call `advance` after each seed."""
+    cells: dict[tuple[Design, float, str], Cell] = {}
+    for seed in range(seeds):
+        split = experiment.draw(np.random.default_rng(seed))
+        for key, every in _predictions(experiment, split):
+            if seed == 0:
+                shown = Tested(*(values[:_POINTS_SHOWN].copy() for values in vars(every).values()))
+                cells[key] = Cell(*key, np.empty(seeds), np.empty(seeds), shown)
+            cells[key].coverage[seed] = np.mean((every.lower <= every.truth) & (every.truth <= every.upper))
+            cells[key].width[seed] = np.mean(every.upper - every.lower)
+        advance()
+    return sorted(cells.values(), key=lambda cell: (-cell.significance, cell.design.degree, cell.design.rows))
+
+
+def _predictions(experiment: Experiment, split: Split) -> Iterator[tuple[tuple[Design, float, str], Tested]]:
+    inputs = [Input(distribution=law.spec()) for law in experiment.laws]
+    for design in experiment.designs:
+        x, y = split.x[: design.rows], split.y[: design.rows]
+        try:
+            surrogate = Surrogate.fit(x, y, inputs=inputs, degree=design.degree)
+        except InputError as error:
+            raise InputError(
+                error.code, f"At --degree {design.degree} --rows {design.rows}: {error}"
+            ) from None
+        for significance in experiment.significances:
+            for method in METHODS:
+                result = surrogate.predict(split.test_x, significance, method=method, clip=True)
+                lower, upper = np.asarray(result.lower), np.asarray(result.upper)
+                yield (design, significance, method), Tested(split.test_y, result.prediction, lower, upper)
