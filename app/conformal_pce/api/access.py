@@ -8,6 +8,7 @@ import re
 from collections.abc import Mapping
 from functools import lru_cache
 
+from conformal_pce.api import umbridge_protocol
 from conformal_pce.errors import AccessError, InputError
 from conformal_pce.messages import quote
 from conformal_pce.settings import Settings, split_list
@@ -15,7 +16,15 @@ from conformal_pce.settings import Settings, split_list
 HEALTH_PATHS = frozenset({"/healthz", "/readyz"})
 _OPEN_PATHS = HEALTH_PATHS | {"/docs", "/openapi.json"}
 # A list of what is allowed, so that a new route is closed to read-only keys until it is named here.
-_POSTS_THAT_CHANGE_NOTHING = re.compile(r"/surrogates/[^/]+/predict")
+_POSTS_THAT_CHANGE_NOTHING = re.compile(
+    "|".join(
+        [
+            "/surrogates/[^/]+/(predict|gradient|validate|propagate|suggest)",
+            "/designs",
+            *umbridge_protocol.PATHS,
+        ]
+    )
+)
 
 
 class Access:

@@ -13,7 +13,7 @@ from conformal_pce.api import openapi
 from conformal_pce.api.gate import Gate
 from conformal_pce.api.metrics import Metrics
 from conformal_pce.api.problems import problem
-from conformal_pce.api.routes import health, jobs, predictions, surrogates
+from conformal_pce.api.routes import analysis, design_loop, health, jobs, predictions, surrogates, umbridge
 from conformal_pce.api.runtime import Runtime
 from conformal_pce.errors import Error
 from conformal_pce.settings import Settings
@@ -40,7 +40,7 @@ def create_app(settings: Settings) -> Gate:
         exception_handlers=dict.fromkeys((Exception, Error, HTTPException, RequestValidationError), on_error),
     )
     app.state.runtime, app.state.metrics = runtime, metrics
-    for module in (surrogates, predictions, jobs, health):
+    for module in (surrogates, predictions, analysis, design_loop, jobs, umbridge, health):
         app.include_router(module.router)
     app.openapi = partial(openapi.document, app)  # type: ignore[method-assign]
     return Gate(app, runtime, metrics)

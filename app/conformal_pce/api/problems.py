@@ -8,6 +8,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from conformal_pce import errors, logs
+from conformal_pce.api import umbridge_protocol
 from conformal_pce.api.replies import json_reply
 from conformal_pce.errors import Error
 from conformal_pce.messages import quote
@@ -34,17 +35,23 @@ _BY_KIND = (
     (errors.UnavailableError, 503),
 )
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "2"}}
+# UM-Bridge clients take a key only as the password in their URL.
+_BASIC_CHALLENGE = {"WWW-Authenticate": 'Basic realm="conformal-pce"'}
 
 
 def problem(path: str, exception: BaseException) -> Response:
     """Return the reply for anything raised while serving `path`."""
     status, error, headers = _classify(path, exception)
+    detail = error.message.encode(errors="replace").decode()
+    if path in umbridge_protocol.PATHS:
+        status, failure = umbridge_protocol.failure(status, error, detail)
+        return json_reply(failure, status, _BASIC_CHALLENGE if status == 401 else headers)
     body = {
         "type": "about:blank",
         "title": HTTPStatus(status).phrase,
         "status": status,
         "code": error.code,
-        "detail": error.message.encode(errors="replace").decode(),
+        "detail": detail,
     }
     return json_reply(body, status, headers, MEDIA_TYPE)
 

@@ -1,0 +1,141 @@
+"""Monte Carlo estimates from samples of one output, with their errors and the range that bounds imply.
+
+The errors are those of independent samples. A Latin hypercube's variance is at most n / (n - 1) times
+that, and usually far less, so they err on the safe side.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special, stats
+
+from conformal_pce.analysis.proportions import TAIL, exact_interval
+from conformal_pce.arrays import FloatArray, IntArray
+
+Pair = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The predictions at n points and, if there are bounds, the lower and the upper ones."""
+
+    values: FloatArray
+    bounds: tuple[FloatArray, FloatArray] | None
+
+
+@dataclass(frozen=True)
+class Mean:
+    """`interval` is the 95% sampling interval. `range` is the same figure for the two bounds."""
+
+    value: float
+    standard_error: float
+    interval: Pair
+    range: Pair | None
+
+
+@dataclass(frozen=True)
+class Quantile:
+    """An end of `interval` is None, as is the error, if too few samples lie beyond the quantile."""
+
+    probability: float
+    value: float
+    standard_error: float | None
+    interval: tuple[float | None, float | None]
+    range: Pair | None
+
+
+@dataclass(frozen=True)
+class Exceedance:
+    """The probability of a value above `threshold`."""
+
+    threshold: float
+    probability: float
+    standard_error: float
+    interval: Pair
+    range: Pair | None
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """`lower` is the share of bounds that lie wholly within each bin, and `upper` the share that touch it."""
+
+    edges: FloatArray
+    counts: IntArray
+    probabilities: FloatArray
+    standard_errors: FloatArray
+    lower: FloatArray | None
+    upper: FloatArray | None
+
+
+def spread(values: FloatArray) -> float:
+    """The standard deviation, at any scale."""
+    size = float(np.abs(values).max()) or 1.0
+    return size * float((values / size).std(ddof=1))
+
+
+def mean(samples: Samples) -> Mean:
+    """Estimate the mean."""
+    value, error = float(samples.values.mean()), spread(samples.values) / math.sqrt(len(samples.values))
+    reach = -float(special.ndtri(TAIL)) * error
+    implied = samples.bounds and (float(samples.bounds[0].mean()), float(samples.bounds[1].mean()))
+    return Mean(value, error, (value - reach, value + reach), implied)
+
+
+def quantiles(samples: Samples, probabilities: Sequence[float]) -> list[Quantile]:
+    """Estimate quantiles. Their intervals are order statistics, which assume no shape of the law."""
+    ordered, count, chances = np.sort(samples.values), len(samples.values), np.array(probabilities)
+    places = np.ceil(chances * count).astype(np.int64) - 1
+    firsts = stats.binom.ppf(TAIL, count, chances).astype(np.int64) - 1
+    lasts = stats.binom.ppf(1 - TAIL, count, chances).astype(np.int64)
+    bounds = samples.bounds and (np.sort(samples.bounds[0]), np.sort(samples.bounds[1]))
+    found = []
+    for probability, place, first, last in zip(probabilities, places, firsts, lasts, strict=True):
+        low, high = (float(ordered[end]) if 0 <= end < count else None for end in (first, last))
+        error = None if low is None or high is None else (low - high) / 2 / float(special.ndtri(TAIL)) + 0.0
+        implied = bounds and (float(bounds[0][place]), float(bounds[1][place]))
+        found.append(Quantile(probability, float(ordered[place]), error, (low, high), implied))
+    return found
+
+
+def exceedance(samples: Samples, threshold: float) -> Exceedance:
+    """Estimate the probability of passing a threshold."""
+    hits, count = int(np.count_nonzero(samples.values > threshold)), len(samples.values)
+    bounds = samples.bounds
+    implied = bounds and (float((bounds[0] > threshold).mean()), float((bounds[1] > threshold).mean()))
+    error = float(_share_errors(np.array(hits), count))
+    return Exceedance(threshold, hits / count, error, exact_interval(hits, count), implied)
+
+
+def histogram(samples: Samples, bins: int) -> Histogram:
+    """Count the samples in equal bins. Each holds its left edge, and the last its right edge too."""
+    edges, count = _edges(samples.values, bins), len(samples.values)
+
+    def tally(places: IntArray) -> IntArray:
+        return np.bincount(places, minlength=bins + 2)
+
+    def place(values: FloatArray) -> IntArray:
+        """0 below the first bin, and bins + 1 above the last."""
+        return np.searchsorted(edges[:-1], values, side="right") + (values > edges[-1])
+
+    counts, least, most = tally(place(samples.values))[1:-1], None, None
+    if samples.bounds:
+        first, last = map(place, samples.bounds)
+        least = tally(first[first == last])[1:-1] / count
+        most = (np.cumsum(tally(first))[1:-1] - np.cumsum(tally(last))[:-2]) / count
+    return Histogram(edges, counts, counts / count, _share_errors(counts, count), least, most)
+
+
+def _share_errors(hits: IntArray, count: int) -> FloatArray:
+    """A count of none or all is taken as one off, since an error of zero would claim certainty."""
+    share = np.clip(hits, 1, count - 1) / count
+    return np.asarray(np.sqrt(share * (1 - share) / count))
+
+
+def _edges(values: FloatArray, bins: int) -> FloatArray:
+    """Span the values. A constant, or one but for rounding, gets bins that differ all the same."""
+    low, high = float(values.min()), float(values.max())
+    narrowest = 4 * bins * math.ulp(max(abs(low), abs(high))) if low or high else 1.0
+    margin = narrowest if high - low < narrowest else 0.0
+    return np.linspace(low - margin, high + margin, bins + 1)

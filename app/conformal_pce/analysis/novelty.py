@@ -1,0 +1,39 @@
+"""How new runs relate to the training runs: copies of them, or drawn from somewhere else."""
+
+import numpy as np
+from scipy import stats
+
+from conformal_pce.arrays import BoolArray, FloatArray
+from conformal_pce.messages import Notice, quote_all
+from conformal_pce.surrogate import Surrogate
+
+_FALSE_ALARMS = 1e-3
+_FEWEST_COMPARED = 5
+_MOST_COMPARED = 20_000
+
+
+def occurs_in(rows: FloatArray, known: FloatArray) -> BoolArray:
+    """Which rows are exactly a row of `known`."""
+    found = np.isin(rows[:, 0], known[:, 0])
+    # Adding zero turns -0.0 into 0.0, so that equal numbers have equal bytes.
+    seen = {row.tobytes() for row in known + 0.0} if found.any() else set()
+    found[found] = [row.tobytes() in seen for row in rows[found] + 0.0]
+    return found
+
+
+def shift_notices(surrogate: Surrogate, x: FloatArray) -> list[Notice]:
+    """Name the inputs that are spread otherwise than in training, by Kolmogorov-Smirnov tests."""
+    # Runs that were picked adaptively are meant to differ from the queries.
+    if not surrogate.exchangeable or min(len(x), len(surrogate.x)) < _FEWEST_COMPARED:
+        return []
+    old, new = (rows[:: -(-len(rows) // _MOST_COMPARED)] for rows in (surrogate.x, x))
+    shifted = [
+        name
+        for name, before, after in zip(surrogate.variables.inputs, old.T, new.T, strict=True)
+        if stats.ks_2samp(before, after, method="asymp").pvalue < _FALSE_ALARMS / x.shape[1]
+    ]
+    message = (
+        f"The new runs spread {quote_all(shifted)} otherwise than the training runs did. The guarantee does "
+        "not extend to such runs, and the verdict holds for them alone."
+    )
+    return [Notice("inputs_shifted", message)] if shifted else []

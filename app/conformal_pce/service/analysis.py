@@ -1,0 +1,77 @@
+"""Gradients, validation and propagation."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from conformal_pce.analysis import propagation, validation
+from conformal_pce.analysis.novelty import occurs_in
+from conformal_pce.analysis.propagation import Propagation, Question
+from conformal_pce.analysis.validation import Validation
+from conformal_pce.arrays import BoolArray, FloatArray
+from conformal_pce.limits import Limits
+from conformal_pce.messages import Notice
+from conformal_pce.pce.laws import ContinuousLaw
+from conformal_pce.results import Gradient
+from conformal_pce.runs.screening import finished_rows
+from conformal_pce.service import data
+from conformal_pce.service.prediction import Bounds
+from conformal_pce.surrogate import Surrogate
+
+_NUMBERS_PER_FIGURE = 7
+_ONLY_TRAINING_RUNS = (
+    "These are the training runs, which the model has seen, so they cannot check it. Validate on new runs."
+)
+
+
+def gradient(surrogate: Surrogate, x: data.Values, limits: Limits) -> Gradient:
+    """Differentiate at each row of a request, in its order."""
+    query = data.points(x, surrogate.variables)
+    limits.check("reply_cells", query.x.size * surrogate.y.shape[1], "derivatives")
+    result = surrogate.gradient(query.x, _labels=query.rows)
+    return replace(result, warnings=query.notices + result.warnings)
+
+
+def validate(surrogate: Surrogate, given: data.Data, bounds: Bounds, limits: Limits) -> Validation:
+    """Judge the bounds on those of a request's runs that finished and are new. Rows keep their indices."""
+    runs = data.results(given, surrogate.variables)
+    limits.check("reply_cells", runs.y.size, "rows times outputs")
+    kept, notices = finished_rows(runs.y, surrogate.variables.outputs, runs.rows)
+    seen = _trained_on(surrogate, runs.x[kept], runs.y[kept])
+    if seen.any() and not seen.all():
+        message = f"Left out {runs.rows.name(kept[seen])}: the model was trained on these very runs."
+        notices.append(Notice("training_runs", message))
+        kept = kept[~seen]
+    x = runs.x[kept]
+    at = surrogate.predict(x, **vars(bounds), _labels=runs.rows.take(kept))
+    result = validation.validate(surrogate, x, runs.y[kept], at)
+    if seen.all():
+        outputs = {name: replace(output, verdict="inconclusive") for name, output in result.outputs.items()}
+        result = replace(result, verdict="inconclusive", message=_ONLY_TRAINING_RUNS, outputs=outputs)
+        notices.append(Notice("training_runs", _ONLY_TRAINING_RUNS))
+    warnings = (*runs.notices, *notices, *result.warnings)
+    return replace(result, missed=kept[result.missed], extrapolated=kept[at.extrapolated], warnings=warnings)
+
+
+def propagate(
+    surrogate: Surrogate, question: Question, bounds: Bounds, seed: int, limits: Limits
+) -> Propagation:
+    """Estimate the law of each output."""
+    inputs, outputs = surrogate.x.shape[1], surrogate.y.shape[1]
+    figures = question.bins + len(question.quantiles)
+    limits.check("query_rows", question.samples, "samples")
+    limits.check("table_cells", question.samples * inputs, "samples times inputs")
+    limits.check("reply_cells", question.samples * outputs, "samples times outputs")
+    limits.check("reply_cells", _NUMBERS_PER_FIGURE * figures * outputs, "numbers for bins and quantiles")
+    predict = partial(surrogate.predict, **vars(bounds))
+    return propagation.propagate(surrogate, question, predict, np.random.default_rng(seed))
+
+
+def _trained_on(surrogate: Surrogate, x: FloatArray, y: FloatArray) -> BoolArray:
+    """With discrete inputs alone, a fresh random run may well repeat a training run, and counts."""
+    copies = occurs_in(np.hstack([x, y]), np.hstack([surrogate.x, surrogate.y]))
+    varying = zip(surrogate.variables.laws, np.ptp(surrogate.x, axis=0) > 0, strict=True)
+    if any(varies and isinstance(law, ContinuousLaw) for law, varies in varying):
+        return copies
+    return np.full(len(x), np.array_equal(x, surrogate.x) and copies.all())
