@@ -1,0 +1,78 @@
+"""How rows are dealt into folds, and the coverage that is proven for CV+ on those folds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from conformal_pce.arrays import IntArray
+from conformal_pce.errors import InputError
+
+# From here on the bound for unequal folds is about as strong as the one for equal folds.
+_MANY_ROWS = 600
+
+
+@dataclass(frozen=True)
+class Folds:
+    """`order` is a shuffle of the rows, and fold k takes the next `sizes[k]` of it."""
+
+    order: IntArray
+    sizes: IntArray
+
+    @classmethod
+    def deal(cls, rows: int, count: int | None, usual: int, rng: np.random.Generator) -> "Folds":
+        """Deal `count` folds, or about the `usual` number. Real tables come sorted, hence the shuffle."""
+        if count is not None and not 2 <= count <= rows:
+            raise InputError(
+                "invalid_folds", f"folds must lie between 2 and the number of runs, {rows}, not {count}."
+            )
+        usual = min(usual, rows)
+        sizes = (
+            _nearly_equal(rows, usual) if count is None and rows < _MANY_ROWS else _even(rows, count or usual)
+        )
+        return cls(rng.permutation(rows), np.array(sizes, dtype=np.int64))
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def split(self, fold: int) -> tuple[IntArray, IntArray]:
+        """Return the rows that train this fold's model, still shuffled, and the rows that it holds out."""
+        start = int(self.sizes[:fold].sum())
+        held = slice(start, start + int(self.sizes[fold]))
+        return np.delete(self.order, held), self.order[held]
+
+    def labels(self) -> IntArray:
+        """Return the fold of each row."""
+        labels = np.empty_like(self.order)
+        labels[self.order] = np.repeat(np.arange(len(self)), self.sizes)
+        return labels
+
+
+def guarantee(sizes: IntArray, rank: int) -> float:
+    """Return the coverage proven for CV+ at this rank (Barber et al., 2021, Theorem 4).
+
+    With M rows, F folds and s = 1 - rank / (M + 1), the theorem gives 1 - 2s less the smaller of
+    2 (F - 1) / (M + F) and (1 - F / M) / (F + 1). The first comes from averaging the folds' p-values,
+    which holds for any sizes once they are weighted by size + 1. The second needs equal folds. It is
+    applied to the folds of one size, with every other row counted against the bound.
+    """
+    rows, count = int(sizes.sum()), len(sizes)
+    best = 2 * rank / (rows + 1) - 1 - 2 * (count - 1) / (rows + count)
+    for size, equal in zip(*np.unique(sizes, return_counts=True), strict=True):
+        inside = int(size * equal)
+        best = max(best, 2 * (rank - rows + inside) / (inside + 1) - 1 - (1 - 1 / size) / (equal + 1))
+    return max(0.0, float(best))
+
+
+def _even(rows: int, count: int) -> list[int]:
+    return [rows // count + (fold < rows % count) for fold in range(count)]
+
+
+def _nearly_equal(rows: int, usual: int) -> list[int]:
+    """Equal folds and the smallest possible remainder, which keeps the stronger guarantee."""
+    counts = range(max(2, round(0.8 * usual)), usual + 2)
+    size = min(
+        (rows // count for count in counts if count <= rows), key=lambda s: (rows % s, abs(rows / s - usual))
+    )
+    if rows // size > usual + 1:
+        size += 1
+    return [size] * (rows // size) + [rows % size] * (rows % size > 0)

@@ -1,0 +1,120 @@
+"""How large the error tends to be at a point, learned from a model's own leave-one-out errors.
+
+Three factors multiply: a power of the variance that the model itself claims, a log-linear trend, and a
+local average that finds kinks, steps and noisy regions. None of them affects the coverage guarantee.
+They only decide where the width is spent.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from conformal_pce.arrays import FloatArray
+
+_MOST_SITES = 320
+_NEIGHBOURS = 10
+# Far from every site the local average is 1. That belief weighs as much as this many rows.
+_PRIOR_ROWS = 1.0
+_TREND_DEVIATION, _OUTPUT_DEVIATION = 0.04, 0.08
+_FARTHEST = 60.0
+
+
+@dataclass(frozen=True)
+class LocalScale:
+    """For coordinates p, clipped to [least, greatest], and a variance v,
+
+        scale = exp(level + power ln v + trend . p) * (1 + sum_i e_i totals_i) / (1 + sum_i e_i masses_i)
+        e_i = exp(-min(|stretch * p - sites_i|^2, 60))
+
+    where `sites` is (S, D) and may be empty.
+    """
+
+    least: FloatArray
+    greatest: FloatArray
+    level: float
+    power: float
+    trend: FloatArray
+    stretch: FloatArray
+    sites: FloatArray
+    totals: FloatArray
+    masses: FloatArray
+
+    def __call__(self, points: FloatArray, variances: FloatArray) -> FloatArray:
+        """Return the scale at (n, D) points."""
+        points = np.minimum(np.maximum(points, self.least), self.greatest)
+        scale = np.exp(self.level + self.power * np.log(variances) + points @ self.trend)
+        if len(self.sites):
+            nearness = _squared_distances(points * self.stretch, self.sites)
+            np.exp(np.negative(np.minimum(nearness, _FARTHEST, out=nearness), out=nearness), out=nearness)
+            scale *= (1 + nearness @ self.totals) / (1 + nearness @ self.masses)
+        return np.asarray(scale)
+
+
+def fit_local_scale(
+    points: FloatArray, relevance: FloatArray, errors: FloatArray, variances: FloatArray, doubt: float
+) -> LocalScale:
+    """Fit the absolute `errors` at (m, D) points in random order, whose last coordinate is the prediction.
+
+    `relevance` weighs the other coordinates in distances. The scale goes with the root of `variances`,
+    and `doubt` is how far that power may be from 1/2.
+    """
+    least, greatest = points.min(axis=0), points.max(axis=0)
+    deviations = points.std(axis=0)
+    inverse = np.divide(1, deviations, out=np.zeros_like(deviations), where=deviations > 1e-6)
+    logs = np.log(variances)
+    ratios = errors / np.sqrt(variances)
+    if not ratios.any():
+        ratios = 1 / np.sqrt(variances)
+    typical = ratios.mean()
+
+    features = np.column_stack(
+        [np.ones(len(logs)), logs - logs.mean(), (points - points.mean(axis=0)) * inverse]
+    )
+    spread = np.concatenate([[3.0, doubt], np.full(len(relevance), _TREND_DEVIATION), [_OUTPUT_DEVIATION]])
+    slopes = _log_linear(features, ratios / typical, spread)
+    ratios = ratios / typical / np.exp(features @ slopes)
+    trend = slopes[2:] * inverse
+    level = np.log(typical) + slopes[0] - slopes[1] * logs.mean() - trend @ points.mean(axis=0)
+
+    weights = np.append(relevance / max(np.linalg.norm(relevance), 1e-300), 1.0) * inverse
+    stretch, sites, totals, masses = _local_average(points, weights, ratios)
+    return LocalScale(
+        least, greatest, float(level), float(0.5 + slopes[1]), trend, stretch, sites, totals, masses
+    )
+
+
+def _log_linear(features: FloatArray, sizes: FloatArray, spread: FloatArray) -> FloatArray:
+    """Fit ln E[size] under a prior with heavy tails: weak trends vanish, and strong ones hardly shrink."""
+    slopes, variances = np.zeros(len(spread)), spread**2 + 0.05 * (np.arange(len(spread)) > 1)
+    # The size of a normal error says about 1.75 times as much about its scale as an exponential one.
+    information = 1.4 * features.T @ features
+    for _ in range(12):
+        excess = np.minimum(sizes * np.exp(-features @ slopes), 8.0) - 1
+        gradient = 1.4 * features.T @ excess - slopes / variances
+        step = np.linalg.solve(information + np.diag(1 / variances), gradient)
+        slopes += step / max(1.0, np.abs(features @ step).max() / 2)
+        variances[2:] = spread[2:] ** 2 + 0.5 * slopes[2:] ** 2
+    return slopes
+
+
+def _local_average(
+    points: FloatArray, weights: FloatArray, ratios: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+    """Gather the rows at their nearest sites, and pick a radius that holds a few neighbours."""
+    sites = points[:_MOST_SITES] * weights
+    if len(sites) <= _NEIGHBOURS:
+        return weights, sites[:0], np.zeros(0), np.zeros(0)
+    distances = _squared_distances(points * weights, sites)
+    nearest = distances.argmin(axis=1)
+    neighbours = min(max(_NEIGHBOURS, int(np.sqrt(len(points)))), len(points) - 1)
+    radius = np.sqrt(max(np.median(np.partition(distances, neighbours, axis=0)[neighbours]), 1e-3))
+    totals = np.bincount(nearest, ratios / ratios.mean(), len(sites)) / _PRIOR_ROWS
+    masses = np.bincount(nearest, minlength=len(sites)) / _PRIOR_ROWS
+    return weights / radius, sites / radius, totals, masses
+
+
+def _squared_distances(points: FloatArray, sites: FloatArray) -> FloatArray:
+    points, sites = points - sites[0], sites - sites[0]
+    ones, lengths = np.ones(len(points)), np.einsum("nd,nd->n", points, points)
+    right = np.column_stack([-2 * sites, np.einsum("sd,sd->s", sites, sites), np.ones(len(sites))])
+    return np.column_stack([points, ones, lengths]) @ right.T

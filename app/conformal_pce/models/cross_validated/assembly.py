@@ -1,0 +1,122 @@
+"""Turn a solver's solution into a part: trim its latent columns and learn its error scale."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.conformal.local_scale import fit_local_scale
+from conformal_pce.models.cross_validated.groups import Group
+from conformal_pce.models.cross_validated.part import Part
+from conformal_pce.pce.basis import Basis
+from conformal_pce.pce.laws import Law
+from conformal_pce.pce.solution import Solution
+from conformal_pce.pce.tensor.angles import AngleMap, Box
+
+_SCALE_ROWS = 4_000
+# A logged output may pass the largest value seen by a factor of e to this power.
+_HEADROOM = 3.0
+_TINY = 1e-200
+
+
+@dataclass(frozen=True)
+class Training:
+    """The training `rows` of one member, in random order, and their points."""
+
+    rows: IntArray
+    x: FloatArray
+    laws: Sequence[Law]
+
+    @cached_property
+    def box(self) -> Box:
+        """The range of the points."""
+        return Box.around(self.x, self.laws)
+
+    @cached_property
+    def even_angles(self) -> AngleMap:
+        """A map that spreads the points evenly, for a solver that learns none."""
+        return self.box.angles(self.box.even_bends(self.x), np.full(len(self.laws), np.pi / 2))
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A solution for the latent columns `z`, with y = offsets + (e^z if `logged` else z) @ loadings."""
+
+    group: Group
+    solution: Solution
+    z: FloatArray
+    loadings: FloatArray
+    offsets: FloatArray
+    logged: bool = False
+
+    def errors(self) -> FloatArray:
+        """Return the leave-one-out errors of the outputs, in their own units."""
+        z, errors = self.z[self.solution.checked], self.solution.errors
+        if self.logged:
+            errors = np.exp(z) - np.exp(np.minimum(z - errors, self.z.max() + _HEADROOM))
+        return errors @ self.loadings
+
+    def trimmed(self) -> "Draft":
+        """Drop the latent columns that are pure noise, or too small to matter beside the error."""
+        if self.z.shape[1] == 1:
+            return self
+        z, errors = self.z[self.solution.checked], self.solution.errors
+        standard = self.loadings / np.maximum(self.group.spreads, _TINY)
+        signal = np.maximum((z**2).sum(axis=0) - (errors**2).sum(axis=0), 0.0)
+        dropped = np.cumsum((signal[:, None] * standard**2)[::-1], axis=0)[::-1]
+        count = max(
+            1, np.count_nonzero((dropped > 0.01 * ((errors @ standard) ** 2).sum(axis=0)).any(axis=1))
+        )
+        errors = np.hstack([errors[:, :count], z[:, count:]])
+        return replace(
+            self, solution=replace(self.solution, weights=self.solution.weights[:, :count], errors=errors)
+        )
+
+
+def assemble(training: Training, draft: Draft) -> Part:
+    """Build the part."""
+    draft = draft.trimmed()
+    group, solution, functions = draft.group, draft.solution, draft.solution.functions
+    sizes = np.abs(draft.errors())
+    units = _units(group, sizes.mean(axis=0))
+    sizes = np.abs(solution.errors[:, 0]) if draft.logged else np.sqrt(((sizes / units) ** 2).mean(axis=1))
+
+    angles = training.even_angles if isinstance(functions, Basis) else functions.kernel.angles
+    used = slice(0, _SCALE_ROWS)
+    checked = solution.checked[used]
+    placed = angles(training.x[checked])
+    points = np.vstack([placed, draft.z[checked, 0] - solution.errors[used, 0]]).T
+    complete = len(solution.whitener) == (len(functions) if isinstance(functions, Basis) else len(training.x))
+    relevance = _relevance(solution, placed)
+    scale = fit_local_scale(
+        points, relevance, sizes[used], solution.variances[used], 0.01 if complete else 0.25
+    )
+    if draft.logged:
+        scale = replace(scale, level=scale.level + float(np.log(abs(draft.loadings[0, 0]) / units[0])))
+
+    weights = np.ascontiguousarray(solution.weights)
+    loadings = np.ascontiguousarray(draft.loadings[: weights.shape[1]])
+    ceiling = float(draft.z.max() + _HEADROOM) if draft.logged else None
+    return Part(
+        group.outputs, angles, functions, weights, loadings, draft.offsets, ceiling, solution.whitener,
+        solution.noise, scale, units,
+    )  # fmt: skip
+
+
+def _units(group: Group, typical: FloatArray) -> FloatArray:
+    """A typical error of each output. It is positive even if the fit is exact, since scores divide by it."""
+    size = np.abs(group.y).max(axis=0)
+    units = np.maximum(typical, np.finfo(float).eps * size)
+    return np.maximum(np.where(group.spreads > 0, units, np.where(size > 0, size, 1.0)), _TINY)
+
+
+def _relevance(solution: Solution, angles: FloatArray) -> FloatArray:
+    """How quickly the fit changes along each input, over the range of the rows."""
+    functions = solution.functions
+    if isinstance(functions, Basis):
+        power = (solution.weights**2).sum(axis=1)
+        return np.asarray((power @ functions.indices**2) ** 0.25)
+    product, squares = functions.kernel.product, np.arange(functions.kernel.degree + 1.0) ** 2
+    return np.asarray(np.sqrt(product @ squares / product.sum(axis=1)) * angles.std(axis=1))

@@ -1,0 +1,171 @@
+"""A model calibrated by CV+. The formula of its predictions and bounds is in `part`."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.conformal import folds
+from conformal_pce.conformal.cv_plus import CvPlus
+from conformal_pce.models.base import Band, State
+from conformal_pce.models.cross_validated import description, storage
+from conformal_pce.models.cross_validated.part import Member, evaluate
+from conformal_pce.pce.laws import Law
+from conformal_pce.pce.moments import Moments
+from conformal_pce.pce.tensor.kernel import Sections
+
+_BLOCK_CELLS = 100_000
+_LARGEST_SCORE = 1e200
+_Item = TypeVar("_Item")
+
+
+class CrossValidated:
+    """A `Model` whose bounds come from members that never saw the rows that calibrate them."""
+
+    def __init__(self, fitted: storage.Fitted, laws: Sequence[Law], y: FloatArray) -> None:
+        self._fitted = fitted
+        self._laws = tuple(laws)
+        self._y = y
+        self._sorted: dict[tuple[bool, bool], CvPlus] = {}
+
+    @property
+    def members(self) -> tuple[Member, ...]:
+        """The model of each fold, and last the model of all rows."""
+        return self._fitted.members
+
+    @property
+    def labels(self) -> IntArray:
+        """The fold of each training row."""
+        return self._fitted.labels
+
+    @property
+    def calibration(self) -> str:
+        count = len(self.members) - 1
+        return "leave-one-out" if count == len(self._y) else f"{count}-fold"
+
+    @property
+    def degree(self) -> int:
+        return max(description.degree(part) for part in self.members[-1])
+
+    @property
+    def terms(self) -> int:
+        return max(len(part.functions) for part in self.members[-1])
+
+    @property
+    def choices(self) -> list[dict[str, Any]]:
+        return self._by_output([description.choices(part) for part in self.members[-1]])
+
+    @property
+    def residuals(self) -> FloatArray:
+        return self._fitted.residuals
+
+    @cached_property
+    def nbytes(self) -> int:
+        parts = [part for member in self.members for part in member]
+        tables = sum(part.functions.nbytes for part in parts if isinstance(part.functions, Sections))
+        stored = sum(array.nbytes for array in self.state().arrays.values())
+        return stored + tables + sum(part.whitener.nbytes // 2 for part in parts) + 4 * self.residuals.nbytes
+
+    def guarantee(self, rank: int) -> float:
+        return folds.guarantee(np.bincount(self.labels), rank)
+
+    def predict(self, x: FloatArray) -> FloatArray:
+        predictions = np.empty((len(x), self._y.shape[1]))
+        for rows in self._blocks(len(x), 1):
+            predictions[rows] = evaluate(self.members[-1], x[rows], adaptive=False)[0]
+        return predictions
+
+    def scores(self, band: Band) -> FloatArray:
+        """(M, Q): each held-out residual over its width. A joint band takes each row's largest."""
+        with np.errstate(over="ignore"):
+            scores = np.minimum(np.abs(self.residuals) / self._held_out_widths(band), _LARGEST_SCORE)
+        if band.joint:
+            # An output that was never missed, such as a constant, stays exact.
+            return np.asarray(scores.max(axis=1, keepdims=True) * scores.any(axis=0))
+        return scores
+
+    def bounds(self, x: FloatArray, band: Band) -> tuple[FloatArray, FloatArray, FloatArray]:
+        prediction, (lower, upper) = self.predict(x), np.empty((2, len(x), self._y.shape[1]))
+        with np.errstate(over="ignore", invalid="ignore"):
+            if band.plus:
+                for rows in self._blocks(len(x), len(self.members)):
+                    lower[rows], upper[rows] = self._plus(x[rows], band)
+            else:
+                quantile = self._quantile(band)
+                for rows in self._blocks(len(x), 1):
+                    radius = quantile * _widths(self.members[-1], x[rows], band)[1]
+                    lower[rows], upper[rows] = prediction[rows] - radius, prediction[rows] + radius
+        return prediction, lower, upper
+
+    def held_out_bounds(self, band: Band) -> tuple[FloatArray, FloatArray]:
+        centre, radius = self._y - self.residuals, self._quantile(band) * self._held_out_widths(band)
+        return centre - radius, centre + radius
+
+    def gradient(self, x: FloatArray) -> FloatArray:
+        result = np.empty((len(x), self._y.shape[1], x.shape[1]))
+        for rows in self._blocks(len(x), max(x.shape[1], self.terms // 10)):
+            for part in self.members[-1]:
+                result[rows, part.outputs] = part.gradient(x[rows])
+        return result
+
+    def moments(self) -> list[Moments]:
+        return self._by_output([part.moments(self._laws) for part in self.members[-1]])
+
+    def error_covariance(self, x: FloatArray) -> tuple[FloatArray, float]:
+        """Outputs count by their error as a share of their range."""
+        covariance, noise, spans = np.zeros((len(x), len(x))), 0.0, np.ptp(self._y, axis=0)
+        for part in self.members[-1]:
+            own = spans[part.outputs]
+            weight = max(float(((part.units[own > 0] / own[own > 0]) ** 2).sum()), 1e-40)
+            own_covariance, own_noise = part.error_covariance(x)
+            covariance += weight * own_covariance
+            noise += weight * own_noise
+        return covariance, noise
+
+    def state(self) -> State:
+        return storage.write(self._fitted)
+
+    def _plus(self, x: FloatArray, band: Band) -> tuple[FloatArray, FloatArray]:
+        key = band.adaptive, band.joint
+        if key not in self._sorted:
+            self._sorted[key] = CvPlus(self.scores(band), self.labels)
+        centres, widths = np.empty((2, len(x), self._y.shape[1], len(self.members) - 1))
+        for fold, member in enumerate(self.members[:-1]):
+            centres[:, :, fold], widths[:, :, fold] = _widths(member, x, band)
+        return self._sorted[key].bounds(centres, widths, band.rank)
+
+    def _quantile(self, band: Band) -> FloatArray:
+        return np.asarray(np.partition(self.scores(band), band.rank - 1, axis=0)[band.rank - 1])
+
+    def _held_out_widths(self, band: Band) -> FloatArray:
+        if band.adaptive:
+            return self._fitted.scales
+        if not band.joint:
+            return np.ones(self._y.shape)
+        units = np.empty((len(self.members), self._y.shape[1]))
+        for own, member in zip(units, self.members, strict=True):
+            for part in member:
+                own[part.outputs] = part.units
+        return units[self.labels]
+
+    def _blocks(self, count: int, cells_per_output: int) -> Iterator[slice]:
+        step = max(16, _BLOCK_CELLS // (self._y.shape[1] * cells_per_output))
+        return (slice(start, start + step) for start in range(0, count, step))
+
+    def _by_output(self, by_part: list[list[_Item]]) -> list[_Item]:
+        order = np.concatenate([part.outputs for part in self.members[-1]]).argsort()
+        flat = [item for own in by_part for item in own]
+        return [flat[position] for position in order]
+
+
+def _widths(member: Member, x: FloatArray, band: Band) -> tuple[FloatArray, FloatArray]:
+    """The member's predictions, and what a score is multiplied by."""
+    predictions, scales = evaluate(member, x, band.adaptive)
+    return predictions, scales if band.adaptive or band.joint else np.ones_like(scales)
+
+
+def restore(state: State, laws: Sequence[Law], x: FloatArray, y: FloatArray) -> CrossValidated:
+    """Rebuild a model from `state()`, which may come from an imported file."""
+    return CrossValidated(storage.read(state, laws, x, y), laws, y)

@@ -1,0 +1,221 @@
+"""The stored form of a cross-validated model, and the checks on one that is read back.
+
+`spec["members"]` lists each member's parts, as the sizes and single numbers of `_Header`. Each array of
+the state joins the field of that name over all parts, in order and row by row. The whitener is stored
+as its lower triangle. `labels`, `residuals` and `scales` belong to the training rows.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.conformal.local_scale import LocalScale
+from conformal_pce.errors import InputError
+from conformal_pce.models.base import State
+from conformal_pce.models.cross_validated.part import Member, Part, evaluate
+from conformal_pce.pce.basis import Basis
+from conformal_pce.pce.laws import Law
+from conformal_pce.pce.solution import MOST_ANCHORS
+from conformal_pce.pce.tensor.angles import AngleMap
+from conformal_pce.pce.tensor.kernel import Kernel, Sections
+from conformal_pce.pce.tensor.posterior import MOST_CENTRES
+from conformal_pce.pce.tensor.tuning import HIGHEST_DEGREE
+
+KIND = "cross-validated"
+_MAP = ("origin", "rate", "gain", "phase")
+_SCALE = ("least", "greatest", "trend", "stretch", "sites", "totals", "masses")
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The members, the fold of each row, and the (M, Q) held-out residuals with their adaptive scales."""
+
+    members: tuple[Member, ...]
+    labels: IntArray
+    residuals: FloatArray
+    scales: FloatArray
+
+
+@dataclass(frozen=True)
+class _Header:
+    """`degree` is J for a tensor, and None for a part made of terms."""
+
+    outputs: int
+    functions: int
+    latents: int
+    anchors: int
+    sites: int
+    degree: int | None
+    ceiling: float | None
+    noise: float
+    level: float
+    power: float
+
+
+def write(fitted: Fitted) -> State:
+    """Return the state."""
+    pieces: dict[str, list[NDArray[Any]]] = defaultdict(list)
+    for part in (part for member in fitted.members for part in member):
+        for name, array in _arrays(part).items():
+            pieces[name].append(array.ravel())
+    arrays = {name: np.concatenate(own) for name, own in pieces.items()}
+    arrays |= {"labels": fitted.labels, "residuals": fitted.residuals, "scales": fitted.scales}
+    members = [[asdict(_header(part)) for part in member] for member in fitted.members]
+    return State({"kind": KIND, "members": members}, arrays)
+
+
+def _header(part: Part) -> _Header:
+    degree = part.functions.kernel.degree if isinstance(part.functions, Sections) else None
+    sizes = len(part.outputs), len(part.functions), len(part.loadings), len(part.whitener)
+    scale = part.scale
+    return _Header(*sizes, len(scale.sites), degree, part.ceiling, part.noise, scale.level, scale.power)
+
+
+def _arrays(part: Part) -> dict[str, NDArray[Any]]:
+    arrays = {name: getattr(part, name) for name in ("outputs", "weights", "loadings", "offsets", "units")}
+    arrays |= {name: getattr(part.angles, name) for name in _MAP}
+    arrays |= {name: getattr(part.scale, name) for name in _SCALE}
+    arrays["whitener"] = part.whitener[np.tri(len(part.whitener), dtype=bool)]
+    if isinstance(part.functions, Basis):
+        return arrays | {"indices": part.functions.indices}
+    kernel = part.functions.kernel
+    return arrays | {"rows": part.functions.rows, "product": kernel.product, "additive": kernel.additive}
+
+
+class _Reader:
+    """Hands out the next numbers of each array."""
+
+    def __init__(self, arrays: dict[str, NDArray[Any]]) -> None:
+        self._left = {name: np.asarray(array).ravel() for name, array in arrays.items()}
+
+    def numbers(self, name: str, *shape: int, least: float = -np.inf) -> FloatArray:
+        values = self._take(name, shape, "fi").astype(np.float64)
+        _require(bool(np.all(np.isfinite(values) & (values >= least))), f"a value in {name} is out of range")
+        return values
+
+    def integers(self, name: str, *shape: int, below: int | IntArray) -> IntArray:
+        values = self._take(name, shape, "i").astype(np.int64)
+        _require(bool(np.all((values >= 0) & (values < below))), f"an index in {name} is out of range")
+        return values
+
+    def finish(self) -> None:
+        _require(not any(len(left) for left in self._left.values()), "it has numbers that no part uses")
+
+    def _take(self, name: str, shape: tuple[int, ...], kinds: str) -> NDArray[Any]:
+        left, count = self._left.get(name, np.empty(0)), prod(shape)
+        _require(len(left) >= count, f"{name} is missing or too short")
+        _require(left.dtype.kind in kinds, f"{name} holds the wrong type of number")
+        self._left[name] = left[count:]
+        return left[:count].reshape(shape)
+
+
+def read(state: State, laws: Sequence[Law], x: FloatArray, y: FloatArray) -> Fitted:
+    """Check a state and rebuild what it holds."""
+    listed = state.spec.get("members")
+    _require(state.spec.get("kind") == KIND and len(state.spec) == 2, "its kind or its fields are unknown")
+    if not isinstance(listed, list) or not 3 <= len(listed) <= len(y) + 1:
+        raise _invalid("it needs from 2 folds to one for each row, and a model of all rows")
+    reader = _Reader(state.arrays)
+    labels = reader.integers("labels", len(y), below=len(listed) - 1)
+    _require(len(np.unique(labels)) == len(listed) - 1, "a fold is empty")
+    residuals, scales = (
+        reader.numbers("residuals", *y.shape),
+        reader.numbers("scales", *y.shape, least=1e-305),
+    )
+    members = tuple(_member(own, reader, laws, x, y.shape[1]) for own in listed)
+    reader.finish()
+    for fold, member in enumerate(members):
+        with np.errstate(all="ignore"):
+            probe = evaluate(member, x[[(labels != fold).argmax()]], adaptive=True)
+        _require(bool(np.isfinite(probe).all()), "it overflows at its own training rows")
+    return Fitted(members, labels, residuals, scales)
+
+
+def _member(listed: Any, reader: _Reader, laws: Sequence[Law], x: FloatArray, outputs: int) -> Member:
+    _require(isinstance(listed, list) and 1 <= len(listed) <= outputs, "a member has no list of parts")
+    parts = tuple(_part(_checked_header(own, len(x)), reader, laws, x, outputs) for own in listed)
+    covered = np.sort(np.concatenate([part.outputs for part in parts]))
+    _require(np.array_equal(covered, np.arange(outputs)), "a member does not hold each output once")
+    return parts
+
+
+def _checked_header(own: Any, rows: int) -> _Header:
+    names = {field.name for field in fields(_Header)}
+    _require(isinstance(own, dict) and own.keys() == names, "a part has missing or unknown fields")
+    head = _Header(**own)
+    sizes = head.outputs, head.functions, head.latents, head.anchors, head.sites, head.degree or 0
+    _require(all(type(size) is int and size >= 0 for size in sizes), "a size is not a whole number")
+    numbers = head.noise, head.level, head.power, 0.0 if head.ceiling is None else head.ceiling
+    usable = all(type(number) in (int, float) and abs(number) < 1e300 for number in numbers)
+    _require(usable and head.noise > 0 and abs(head.ceiling or 0) < 700, "a number is out of range")
+    fits = 1 <= head.anchors <= min(head.functions, MOST_ANCHORS) and 1 <= head.latents <= head.outputs
+    _require(fits and max(head.functions, head.sites) <= rows, "the sizes of a part do not agree")
+    if head.degree is not None:
+        within = type(head.degree) is int and head.degree <= HIGHEST_DEGREE and head.functions <= MOST_CENTRES
+        _require(within, "a tensor is too large")
+    lone_tensor = head.degree is not None and head.outputs == 1
+    _require(head.ceiling is None or lone_tensor, "only a tensor with one output can be logged")
+    return head
+
+
+def _part(head: _Header, reader: _Reader, laws: Sequence[Law], x: FloatArray, outputs: int) -> Part:
+    logged = np.array([law.coordinate.log for law in laws])
+    angles = AngleMap(logged, *(reader.numbers(name, len(laws)) for name in _MAP))
+    whitener = np.zeros((head.anchors, head.anchors))
+    whitener[np.tri(head.anchors, dtype=bool)] = reader.numbers(
+        "whitener", head.anchors * (head.anchors + 1) // 2
+    )
+    return Part(
+        outputs=reader.integers("outputs", head.outputs, below=outputs),
+        angles=angles,
+        functions=_terms(head, reader, laws) if head.degree is None else _sections(head, reader, angles, x),
+        weights=reader.numbers("weights", head.functions, head.latents),
+        loadings=reader.numbers("loadings", head.latents, head.outputs),
+        offsets=reader.numbers("offsets", head.outputs),
+        ceiling=None if head.ceiling is None else float(head.ceiling),
+        whitener=whitener,
+        noise=float(head.noise),
+        scale=_scale(head, reader, len(laws) + 1),
+        units=reader.numbers("units", head.outputs, least=1e-200),
+    )
+
+
+def _terms(head: _Header, reader: _Reader, laws: Sequence[Law]) -> Basis:
+    past_highest = np.array([law.max_degree + 1 for law in laws])
+    indices = reader.integers("indices", head.functions, len(laws), below=past_highest)
+    distinct = len(np.unique(indices, axis=0)) == len(indices)
+    _require(distinct and not indices[0].any(), "its terms are not a basis that starts with the constant")
+    return Basis(laws, indices)
+
+
+def _sections(head: _Header, reader: _Reader, angles: AngleMap, x: FloatArray) -> Sections:
+    shape = x.shape[1], (head.degree or 0) + 1
+    product, additive = (reader.numbers(name, *shape, least=0.0) for name in ("product", "additive"))
+    _require(bool(np.all(product[:, 0] == 1)), "the prior variance of the constant is not 1")
+    rows = reader.integers("rows", head.functions, below=len(x))
+    return Sections(Kernel(angles, product, additive), x[rows], rows)
+
+
+def _scale(head: _Header, reader: _Reader, size: int) -> LocalScale:
+    least, greatest, trend, stretch = (reader.numbers(name, size) for name in _SCALE[:4])
+    _require(bool(np.all(least <= greatest)), "the range of an error scale is empty")
+    sites = reader.numbers("sites", head.sites, size)
+    totals, masses = (reader.numbers(name, head.sites, least=0.0) for name in ("totals", "masses"))
+    return LocalScale(
+        least, greatest, float(head.level), float(head.power), trend, stretch, sites, totals, masses
+    )
+
+
+def _invalid(fault: str) -> InputError:
+    return InputError("invalid_model", f"This is not a valid cross-validated model: {fault}.")
+
+
+def _require(holds: bool, fault: str) -> None:
+    if not holds:
+        raise _invalid(fault)

@@ -1,0 +1,151 @@
+"""Pick a few columns of a design matrix: least angle regression, then least squares on each prefix.
+
+This is the hybrid LARS of Blatman and Sudret (2011), with one more step: terms that the final fit does
+not need are dropped again, which LARS alone never does.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from conformal_pce.arrays import FloatArray, IntArray
+
+# A unit column that keeps less than this length beside the chosen ones is a combination of them.
+_DEPENDENT = 1e-7
+_LEAST_PATIENCE = 15
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The chosen columns, the constant aside, and their corrected leave-one-out mean squared error."""
+
+    columns: IntArray
+    error: float
+
+
+class _Growing:
+    """A least-squares fit of centred data that takes one unit column at a time, by Gram-Schmidt."""
+
+    def __init__(self, y: FloatArray, most: int) -> None:
+        self.size = 0
+        self.q = np.empty((most, len(y)))
+        self.residual = y - y.mean(axis=0)
+        self._slack = np.full(len(y), 1 - 1 / len(y))
+        self.inverse = np.zeros((most, most))
+        self._trace = 1.0
+
+    def add(self, column: FloatArray) -> bool:
+        """Take the column unless it depends on those already taken."""
+        k, q = self.size, self.q[: self.size]
+        overlap = q @ column
+        rest = column - overlap @ q
+        again = q @ rest
+        rest -= again @ q
+        length = float(np.sqrt(rest @ rest))
+        if length < _DEPENDENT:
+            return False
+        fresh = np.divide(rest, length, out=self.q[k])
+        self.inverse[k, :k] = (overlap + again) @ self.inverse[:k, :k] / -length
+        self.inverse[k, k] = 1 / length
+        self._trace += self.inverse[k] @ self.inverse[k]
+        self.residual -= np.multiply.outer(fresh, fresh @ self.residual)
+        self._slack -= fresh * fresh
+        self.size += 1
+        return True
+
+    def error(self) -> float:
+        """The leave-one-out error, raised for the number and the collinearity of terms (Chapelle, 2002)."""
+        rows = len(self.residual)
+        errors = self.residual.T / np.maximum(self._slack, 1e-9)
+        return float(np.vdot(errors, errors) * (1 + self._trace / rows) / (rows - self.size - 1))
+
+
+def unit_columns(design: FloatArray) -> FloatArray:
+    """Return the columns as rows, centred and of length 1. One that is constant or not finite becomes 0."""
+    with np.errstate(all="ignore"):
+        centred = design.T - design.mean(axis=0)[:, None]
+        lengths = np.sqrt(np.einsum("km,km->k", centred, centred))
+        usable = np.isfinite(lengths) & (lengths > 1e-9 * np.maximum(np.abs(design[0]), 1e-100))
+        centred /= lengths[:, None]
+    centred[~usable] = 0.0
+    return centred
+
+
+def least_angle(columns: FloatArray, y: FloatArray, most: int, rounding: float) -> Selection:
+    """Choose at most `most` of the unit `columns` for one output whose values are exact to `rounding`."""
+    fit = _Growing(y, most)
+    best = _best_prefix(fit, _least_angle_order(columns, fit, most), rounding)
+    if best.error == np.inf or not len(best.columns):
+        return best
+    kept = _needed(columns[best.columns], y, rounding, threshold=np.log(len(y)))
+    pruned = in_order(columns, y, best.columns[kept], rounding)
+    return pruned if pruned.error <= best.error else best
+
+
+def in_order(columns: FloatArray, y: FloatArray, order: IntArray, rounding: float) -> Selection:
+    """Choose the best leading part of `order`, for one output or for several."""
+    fit = _Growing(y, len(order))
+    taken = (k for k in order.tolist() if fit.add(columns[k]))
+    return _best_prefix(fit, taken, rounding, patience=len(order))
+
+
+def _best_prefix(
+    fit: _Growing, taken: Iterator[int], rounding: float, patience: int = _LEAST_PATIENCE
+) -> Selection:
+    floor, order = rounding**2, []
+    count, lowest = 0, max(fit.error(), floor)
+    for column in taken:
+        order.append(column)
+        if (error := max(fit.error(), floor)) < lowest:
+            count, lowest = len(order), error
+        if lowest == floor or len(order) > 1.5 * count + patience:
+            break
+    return Selection(np.array(order[:count], dtype=np.int64), lowest)
+
+
+def _least_angle_order(columns: FloatArray, fit: _Growing, most: int) -> Iterator[int]:
+    """Add columns to `fit` in the order of Efron et al. (2004), and yield each."""
+    correlations = columns @ fit.residual
+    waiting, rates, signs = columns.any(axis=1), np.zeros(len(columns)), np.zeros(most)
+    level = float(np.abs(correlations).max(initial=0.0))
+    # Earlier columns have lower degrees, and win ties that only rounding would decide.
+    handicap = 1 + 1e-9 * np.arange(len(columns)) / max(len(columns), 1)
+    steps = -np.abs(correlations) / handicap
+    while fit.size < most and waiting.any() and level > 0:
+        column = int(np.where(waiting, steps, np.inf).argmin())
+        waiting[column] = False
+        if not fit.add(columns[column]):
+            continue
+        yield column
+        # Along the equiangular direction every chosen correlation falls at rate 1, the others at `rates`.
+        k = fit.size
+        signs[k - 1] = np.sign(correlations[column])
+        rates += (fit.inverse[k - 1, :k] @ signs[:k]) * (columns @ fit.q[k - 1])
+        rising = np.maximum(level - correlations, 0) / np.maximum(1 - rates, 1e-12)
+        falling = np.maximum(level + correlations, 0) / np.maximum(1 + rates, 1e-12)
+        steps = np.minimum(rising, falling) * handicap
+        step = float(steps.min(where=waiting, initial=level))
+        correlations -= step * rates
+        level -= step
+
+
+def _needed(columns: FloatArray, y: FloatArray, rounding: float, threshold: float) -> IntArray:
+    """Drop the least significant column while its squared t statistic is under the threshold."""
+    q, triangle = linalg.qr(columns.T, mode="economic", check_finite=False)
+    centred = y - y.mean()
+    root = linalg.solve_triangular(triangle, np.eye(len(columns)), check_finite=False)
+    projection = q.T @ centred
+    residual = centred - q @ projection
+    variance = max(residual @ residual / (len(y) - len(columns) - 1), rounding**2)
+    kept = np.arange(len(columns))
+    while len(kept):
+        lengths = np.einsum("kj,kj->k", root, root)
+        gains = (root @ projection) ** 2 / lengths
+        weakest = int(gains.argmin())
+        if gains[weakest] > threshold * variance:
+            break
+        root = root - np.outer(root @ root[weakest], root[weakest] / lengths[weakest])
+        root, kept = np.delete(root, weakest, axis=0), np.delete(kept, weakest)
+    return kept

@@ -1,0 +1,127 @@
+"""Which candidate terms LARS is offered: sets of growing degree, for as long as they help."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.limits import Limits
+from conformal_pce.pce import lars
+from conformal_pce.pce.basis import Basis
+from conformal_pce.pce.indices import count_terms, truncated
+from conformal_pce.pce.laws import Law
+
+_SEARCH_ROWS = 2_000
+_MOST_CANDIDATES, _MOST_CHOSEN = 3_000, 400
+_DEGREES = (*range(1, 11), 12, 14, 16, 20, 24, 30, 40)
+_Q_NORMS = (1.0, 0.7, 0.5)
+# Odd or even functions gain nothing from every second degree.
+_PATIENCE = 3
+# Of two sets that are about as good, the earlier and smaller one stays.
+_CLEARLY = 0.97
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """One `ladder` of ever larger sets for each q-norm. If `climb_all`, the top is always tried."""
+
+    ladders: tuple[tuple[Basis, ...], ...]
+    climb_all: bool
+    most: int
+
+    @classmethod
+    def up_to(
+        cls, laws: Sequence[Law], rows: int, degree: int | None, q_norm: float | None, limits: Limits
+    ) -> "Candidates":
+        """The sets for a request. They depend on no data, so every fold shares them."""
+        caps, searched = [law.max_degree for law in laws], min(rows, _SEARCH_ROWS)
+        most = min(_MOST_CHOSEN, limits.terms - 1, limits.design_cells // rows - 1)
+        if degree is None:
+            room = min(_MOST_CANDIDATES, 40 * rows, limits.terms, limits.design_cells // searched)
+            norms = (q_norm,) if q_norm else _Q_NORMS if len(laws) > 1 else (1.0,)
+            ladders = [_ladder(laws, _DEGREES, norm, max(room, len(laws) + 1)) for norm in norms]
+        else:
+            count = count_terms(caps, degree, q_norm or 1.0, limits.terms)
+            limits.check("terms", count, "candidate terms")
+            limits.check("design_cells", count * searched, "cells in the matrix of candidate terms")
+            ladders = [_ladder(laws, (*(d for d in _DEGREES if d < degree), degree), q_norm or 1.0, count)]
+        return cls(tuple(ladders), degree is not None, max(most, 0))
+
+    def select(self, x: FloatArray, y: FloatArray, rounding: float) -> IntArray:
+        """Return the terms for (M, C) outputs, constant first. The rows are in random order."""
+        x, y = x[:_SEARCH_ROWS], y[:_SEARCH_ROWS]
+        most = min(self.most, max(len(x) - 3, 0))
+        chosen = [self._for_one(x, column, most, rounding) for column in y.T]
+        terms = chosen[0]
+        if len(chosen) > 1:
+            # The outputs take turns, so that every prefix holds the leading terms of each.
+            turns = np.concatenate([np.arange(len(own)) for own in chosen])
+            merged = np.concatenate(chosen)[np.argsort(turns, kind="stable")]
+            terms = merged[np.sort(np.unique(merged, axis=0, return_index=True)[1])][:most]
+            if len(terms):
+                columns = _columns(Basis(self.ladders[0][0].laws, terms), x)
+                terms = terms[lars.in_order(columns, y, np.arange(len(terms)), rounding).columns]
+        return with_constant(terms)
+
+    def _for_one(self, x: FloatArray, y: FloatArray, most: int, rounding: float) -> IntArray:
+        terms, lowest = np.zeros((0, x.shape[1]), dtype=np.int64), np.inf
+        for ladder in self.ladders:
+            own_lowest, misses = np.inf, 0
+            for basis in ladder:
+                if lowest <= rounding**2 or (misses >= _PATIENCE and not self.climb_all):
+                    break
+                found = lars.least_angle(_columns(basis, x), y, most, rounding)
+                misses = 0 if found.error < _CLEARLY * own_lowest else misses + 1
+                own_lowest = min(own_lowest, found.error)
+                if found.error < _CLEARLY * lowest:
+                    terms, lowest = basis.indices[found.columns], found.error
+        return terms
+
+
+def with_constant(terms: IntArray) -> IntArray:
+    """Put the constant first, and the other terms in order of degree."""
+    terms = np.vstack([np.zeros((1, terms.shape[1]), dtype=np.int64), terms])
+    return terms[np.lexsort([*-terms.T[::-1], terms.sum(axis=1)])]
+
+
+def _ladder(laws: Sequence[Law], degrees: Sequence[int], q_norm: float, room: int) -> tuple[Basis, ...]:
+    caps, ladder = [law.max_degree for law in laws], list[Basis]()
+    for degree in degrees:
+        count = count_terms(caps, degree, q_norm, room)
+        if count > room:
+            break
+        if not ladder or count > len(ladder[-1]):
+            ladder.append(Basis(laws, truncated(caps, degree, q_norm)))
+    return tuple(ladder)
+
+
+def _columns(basis: Basis, x: FloatArray) -> FloatArray:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return lars.unit_columns(basis.design(x))
+
+
+class Challenger:
+    """A quick search for a plain polynomial that fits far better than a given error."""
+
+    def __init__(self, laws: Sequence[Law], rows: int, limits: Limits) -> None:
+        room = min(max(10 * rows, 100), 1_400, limits.terms)
+        caps = [law.max_degree for law in laws]
+        degree = max((d for d in _DEGREES if count_terms(caps, d) <= room), default=1)
+        self._basis = Basis(laws, truncated(caps, degree))
+
+    def beat(self, x: FloatArray, y: FloatArray, error: float, rounding: float) -> IntArray | None:
+        """Return terms for the (M, C) outputs whose mean squared error is clearly below `error`."""
+        x, y = x[:_SEARCH_ROWS], y[:_SEARCH_ROWS]
+        rows, columns = len(x), _columns(self._basis, x)
+        dense = np.arange(1, min(len(columns), int(0.8 * rows), rows - 2, _MOST_CHOSEN))
+        found = lars.in_order(columns, y, dense, rounding)
+        best, lowest = found.columns, found.error / y.shape[1]
+        if y.shape[1] == 1 and rows > 6:
+            sparse = lars.least_angle(columns, y[:, 0], min(rows // 2, 60), rounding)
+            # Picking k of P columns flatters the error by about this much, even on pure noise.
+            count = max(len(sparse.columns), 1)
+            flattery = np.exp(2 * count * np.log(np.e * len(columns) / count) / rows)
+            if sparse.error <= rounding**2 or sparse.error * flattery < lowest:
+                best, lowest = sparse.columns, sparse.error * flattery
+        return with_constant(self._basis.indices[best]) if lowest < error / 4 else None

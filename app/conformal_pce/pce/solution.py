@@ -1,0 +1,44 @@
+"""What a solver hands to calibration: functions, their weights, and how far to trust them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.pce.basis import Basis
+from conformal_pce.pce.least_squares import LeastSquares
+from conformal_pce.pce.tensor.kernel import Sections
+
+MOST_ANCHORS = 320
+"""The error variance is worked out from this many functions at most, so its table has a fixed size."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A linear fit of C columns on R functions.
+
+    The (A, A) lower triangle `whitener` acts on the first A functions and, with `noise`, gives the
+    variance of the error up to a factor. `errors` (m, C) and `variances` (m,) are the leave-one-out
+    errors and that variance at the training rows `checked`.
+    """
+
+    functions: Basis | Sections
+    weights: FloatArray
+    whitener: FloatArray
+    noise: float
+    checked: IntArray
+    errors: FloatArray
+    variances: FloatArray
+
+    @classmethod
+    def of_least_squares(cls, fit: LeastSquares, x: FloatArray, anchors: int) -> "Solution":
+        """The variance of a new residual is 1 plus the leverage."""
+        size = min(anchors, len(fit.basis))
+        whitener = linalg.solve_triangular(fit.triangle[:size, :size], np.eye(size)).T.copy()
+        slack = fit.slack
+        if size < len(fit.basis):
+            leading = Basis(fit.basis.laws, fit.basis.indices[:size]).evaluate(x, whitener.T)
+            slack = 1 - np.einsum("mk,mk->m", leading, leading)
+        variances = 1 / np.maximum(slack, 1e-6)
+        return cls(fit.basis, fit.coefficients, whitener, 1.0, np.arange(len(x)), fit.residuals, variances)

@@ -1,0 +1,158 @@
+"""Learn the prior, the maps of the inputs and the link of the output from the rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from conformal_pce.arrays import FloatArray
+from conformal_pce.pce.laws import Law
+from conformal_pce.pce.tensor import prior
+from conformal_pce.pce.tensor.angles import Box
+from conformal_pce.pce.tensor.evidence import JITTER, Evidence, Point
+from conformal_pce.pce.tensor.kernel import Kernel
+from conformal_pce.pce.tensor.link import LogLink
+
+HIGHEST_DEGREE = 64
+_LOWEST_DEGREE = 24
+# The search runs on this many rows at most, and then takes a few steps on a larger sample.
+_SEARCH_ROWS, _POLISH_ROWS, _POLISH_STEPS = 350, 800, 8
+_FACTOR_CELLS = 12_000_000
+_HEAT_STEPS, _FINAL_STEPS = 5, 25
+_SMALL_GAIN = 0.1
+_LONGEST_STEP = 3.0
+# Costs are in nats. The logarithm must win by a margin, as it costs the closed-form statistics.
+_LINK_MARGIN, _HOPELESS = 4.0, 8.0
+_FEWEST_ROWS_FOR_LINK = 10
+# A degree whose prior variance is this far below the noise changes nothing.
+_NEGLIGIBLE = 1e-3
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """The learned kernel, the noise in its units, and the link with its shift if one was taken."""
+
+    kernel: Kernel
+    noise: float
+    link: LogLink | None
+    shift: float
+
+
+class _Descent:
+    """Levenberg-Marquardt steps down one cost."""
+
+    def __init__(self, evidence: Evidence, start: FloatArray) -> None:
+        self.evidence = evidence
+        self.point = self._first_point(start)
+        self._damping = 1.0
+        self._small_gains = 0
+
+    def advance(self, steps: int) -> None:
+        for _ in range(steps):
+            if self._small_gains < 2:
+                self._step()
+
+    def _first_point(self, start: FloatArray) -> Point:
+        start = np.clip(start, self.evidence.belief.least, self.evidence.belief.greatest)
+        while (point := self.evidence.at(start)) is None:
+            start[prior.NOISE] += 2
+            prior.own_parameters(start)[prior.AMPLITUDE] -= 0.5
+        return point
+
+    def _step(self) -> None:
+        belief, here = self.evidence.belief, self.point
+        gradient, curvature = self.evidence.derivatives(here)
+        for _ in range(6):
+            damped = curvature + self._damping * np.eye(len(gradient))
+            _, step, failed = lapack.dposv(damped, -gradient, overwrite_a=1)
+            if not failed:
+                step *= _LONGEST_STEP / max(_LONGEST_STEP, np.abs(step).max())
+                there = self.evidence.at(np.clip(here.parameters + step, belief.least, belief.greatest))
+                if there is not None and there.cost < here.cost:
+                    self._accept(there, expected=-float(gradient @ step + step @ curvature @ step / 2))
+                    return
+            self._damping = 5 * self._damping + 0.3
+        self._small_gains = 2
+
+    def _accept(self, point: Point, expected: float) -> None:
+        gain, self.point = self.point.cost - point.cost, point
+        if gain > 0.6 * expected:
+            self._damping /= 3
+        elif gain < 0.25 * expected:
+            self._damping = 2 * self._damping + 0.05
+        self._small_gains = self._small_gains + 1 if gain < _SMALL_GAIN else 0
+
+
+def tune(x: FloatArray, y: FloatArray, laws: Sequence[Law]) -> Tuned:
+    """Learn one prior for the (M, C) outputs. The rows are in random order.
+
+    Every output varies, and so does some input.
+    """
+    box = Box.around(x, laws)
+    positions = box.positions(x)[box.varies]
+    inputs, rows = positions.shape
+    degree = int(np.clip(1.2 * rows / inputs, _LOWEST_DEGREE, HIGHEST_DEGREE))
+    most_rows = int(np.sqrt(_FACTOR_CELLS / inputs))
+    link = LogLink.suited_to(y[:, 0]) if y.shape[1] == 1 and rows >= _FEWEST_ROWS_FOR_LINK else None
+    belief = prior.Belief.about(box.even_bends(x)[box.varies], link.shifts if link else (0.0, 0.0, 0.0))
+
+    def evidence(count: int, link: LogLink | None) -> Evidence:
+        sample = _sample(y, min(count, most_rows))
+        return Evidence(positions[:, sample], y[sample], belief, degree, link)
+
+    best = _Descent(evidence(_SEARCH_ROWS, None), belief.start())
+    if link is None:
+        best.advance(_HEAT_STEPS + _FINAL_STEPS)
+    else:
+        # A product of powers, the commonest law in engineering, is a sum in the logarithms.
+        start, log_bends = belief.start(), box.log_bends()[box.varies]
+        np.copyto(prior.own_parameters(start)[prior.BEND], log_bends, where=np.isfinite(log_bends))
+        best = _race(best, _Descent(evidence(_SEARCH_ROWS, link), start))
+    if min(rows, most_rows) > _SEARCH_ROWS:
+        best = _Descent(evidence(_POLISH_ROWS, best.evidence.link), best.point.parameters)
+        best.advance(_POLISH_STEPS)
+    return _tuned(box, best)
+
+
+def _sample(y: FloatArray, count: int) -> FloatArray:
+    """The first rows, with each output's extremes so that none is constant on them."""
+    return np.union1d(np.arange(min(count, len(y))), [y.argmin(axis=0), y.argmax(axis=0)])
+
+
+def _race(plain: _Descent, logged: _Descent) -> _Descent:
+    """Run both, dropping one that is hopelessly behind."""
+    for steps in (_HEAT_STEPS, _HEAT_STEPS):
+        plain.advance(steps)
+        logged.advance(steps)
+        if abs(plain.point.cost - logged.point.cost - _LINK_MARGIN) > _HOPELESS:
+            break
+    if logged.point.cost + _LINK_MARGIN < plain.point.cost:
+        logged.advance(_FINAL_STEPS)
+        # Rows tied at the edge give the logarithm a likelihood that its predictions do not earn.
+        if _error(logged) < _error(plain):
+            return logged
+    plain.advance(_FINAL_STEPS)
+    return plain
+
+
+def _error(descent: _Descent) -> float:
+    return descent.evidence.held_out_error(descent.point)
+
+
+def _tuned(box: Box, descent: _Descent) -> Tuned:
+    point, varies = descent.point, box.varies
+    parameters = point.parameters
+    bends, sweeps = np.zeros(len(varies)), np.ones(len(varies))
+    bends[varies], sweeps[varies] = prior.own_parameters(parameters)[prior.BEND], prior.sweeps(parameters)
+
+    joint = float(point.joint.diagonal().mean())
+    noise = float(np.exp(parameters[prior.NOISE]) + JITTER * (joint + point.additive.sum() / 2))
+    product, additive = np.zeros((2, len(varies), point.product.shape[1]))
+    beside = joint / point.product.sum(axis=1, keepdims=True)
+    product[varies] = np.where(point.product * beside > _NEGLIGIBLE * noise, point.product, 0.0)
+    additive[varies] = np.where(point.additive > _NEGLIGIBLE * noise, point.additive, 0.0)
+    product[:, 0] = 1.0
+    size = np.flatnonzero((product + additive).any(axis=0))[-1] + 1
+    kernel = Kernel(box.angles(bends, sweeps), product[:, :size].copy(), additive[:, :size].copy())
+    return Tuned(kernel, noise, descent.evidence.link, float(parameters[prior.SHIFT]))
