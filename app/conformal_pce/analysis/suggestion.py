@@ -1,18 +1,22 @@
 """Chooses the next runs.
 
-With C the covariance of the model's error over candidates drawn from the laws, and v the variance of one
-run, a run at candidate j lowers the summed error variance by |C_j|^2 / (C_jj + v). The best is taken, C is
-conditioned on it, and so on: the batch is informative as a whole, before any of its results is known.
+Among candidates drawn from the laws, the one that would lower the model's mean squared error most is taken
+and counted as run, and so on. The batch is thus informative as a whole, before any result is known.
 """
+
+from typing import Protocol
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from conformal_pce.analysis.aliasing import Aliasing
 from conformal_pce.analysis.candidates import candidates, on_levels
 from conformal_pce.analysis.designs import Design
+from conformal_pce.analysis.variance_reduction import VarianceReduction
 from conformal_pce.arrays import FloatArray
 from conformal_pce.errors import InputError
 from conformal_pce.messages import Notice
+from conformal_pce.models.leave_one_out import LeaveOneOut
 from conformal_pce.surrogate import Surrogate
 
 MOST_RUNS = 500
@@ -26,6 +30,17 @@ _ADAPTIVE = Notice(
     "These runs depend on the model, so a version trained with them has no coverage guarantee. "
     "Keep some random runs aside to check its bounds with /validate.",
 )
+_CORRELATED = Notice(
+    "dependent_inputs",
+    "Some inputs are correlated in the runs. Exact ties are kept, but other inputs are drawn "
+    "independently: check that the simulator can run these combinations.",
+)
+
+
+class _Criterion(Protocol):
+    def gains(self) -> FloatArray: ...
+
+    def take(self, best: int) -> None: ...
 
 
 def pool_size(count: int) -> int:
@@ -42,44 +57,35 @@ def suggest(surrogate: Surrogate, count: int, rng: np.random.Generator) -> Desig
             "Every combination of the inputs' values has been run. To explore between them, train with "
             "continuous distributions declared.",
         )
-    notices = [_ADAPTIVE, *(notice for notice in surrogate._caveats if notice.code == "dependent_inputs")]
-    if len(notices) > 1:
-        message = (
-            "Some inputs are correlated in the runs. Exact ties are kept, but other inputs are drawn "
-            "independently: check that the simulator can run these combinations."
-        )
-        notices[1:] = [Notice("dependent_inputs", message)]
+    notices = [_ADAPTIVE]
+    if any(notice.code == _CORRELATED.code for notice in surrogate._caveats):
+        notices.append(_CORRELATED)
     if len(pool) < count:
         message = f"Only {len(pool)} untried combinations of the inputs' values were found."
         notices.append(Notice("design_exhausted", message))
-    with np.errstate(all="ignore"):
-        covariance, noise = surrogate.model.error_covariance(pool)
-    if not np.isfinite(covariance).all():
-        raise InputError("overflow", "The model overflows under its input laws. Check their parameters.")
     places, taken = (_chances(surrogate, x) for x in (pool, on_levels(surrogate)))
-    chosen = choose(covariance, noise, places, _gaps(places, taken), min(count, len(pool)))
+    with np.errstate(all="ignore"):
+        chosen = _choose(_criterion(surrogate, pool), places, _gaps(places, taken), min(count, len(pool)))
     return Design(surrogate.variables.inputs, pool[chosen], tuple(notices))
 
 
-def choose(
-    covariance: FloatArray, noise: float, places: FloatArray, gaps: FloatArray, count: int
-) -> list[int]:
-    """Pick candidates greedily. `gaps` holds the distance from each of their `places` to the nearest run."""
-    size = float(covariance.diagonal().max())
-    covariance = covariance / size if size > 0 else np.eye(len(places))
-    # The floor keeps a candidate whose variance is all rounding from seeming to explain the rest.
-    noise = max(noise / size if size > 0 else 0.0, 1e-10)
+def _criterion(surrogate: Surrogate, pool: FloatArray) -> _Criterion:
+    if isinstance(surrogate.model, LeaveOneOut):
+        return Aliasing(surrogate.model.fit, surrogate.x, pool)
+    return VarianceReduction(*surrogate.model.error_covariance(pool))
+
+
+def _choose(criterion: _Criterion, places: FloatArray, gaps: FloatArray, count: int) -> list[int]:
+    """`gaps` holds the distance from each of the candidates' `places` to the nearest run."""
     chosen: list[int] = []
     for _ in range(count):
-        variances = np.maximum(covariance.diagonal(), 0.0) + noise
-        gains = np.einsum("ij,ij->i", covariance, covariance) / variances
-        gains[gaps < _LEAST_GAP * gaps.max()] = -1.0
-        gains[chosen] = -2.0
-        chosen.append(best := int(np.argmax(gains)))
-        # No covariance can exceed what the variances allow, whatever rounding says.
-        reach = np.sqrt(variances)
-        column = np.clip(covariance[best] / reach[best], -reach, reach)
-        covariance -= np.outer(column, column)
+        gains = criterion.gains()
+        if not np.isfinite(gains).all():
+            raise InputError("overflow", "The model overflows under its input laws. Check their parameters.")
+        gaps[chosen] = -1.0
+        best = int(np.argmax(np.where(gaps >= _LEAST_GAP * gaps.max(), gains, -np.inf)))
+        chosen.append(best)
+        criterion.take(best)
         gaps = np.minimum(gaps, np.linalg.norm(places - places[best], axis=1))
     return chosen
 
