@@ -11,7 +11,7 @@ from conformal_pce.api.fields import DataFields, Fields
 from conformal_pce.errors import InputError
 from conformal_pce.limits import Limits
 from conformal_pce.messages import quote
-from conformal_pce.tables import check_nesting, decode_text, read_table
+from conformal_pce.tables import Table, check_nesting, decode_text, read_table
 from conformal_pce.tables.json_arrays import read_request
 
 FILE_FIELD = "data"
@@ -57,20 +57,20 @@ def parse(schema: type[_Schema], request: Request, body: bytes, limits: Limits) 
 
 def _is_table(schema: type[Fields], members: dict[str, Any]) -> bool:
     """Whether a JSON object is columns keyed by name, rather than a request with a field amiss."""
-    foreign = members.keys() - schema.model_fields.keys()
-    if not foreign or not all(isinstance(members[name], list | dict) for name in foreign):
+    foreign = {name: value for name, value in members.items() if name not in schema.model_fields}
+    if not foreign:
         return False
     if "x" not in members:
-        return not any(
-            isinstance(members[name], list) and _has_rows(members[name]) for name in foreign - {"data"}
-        )
-    # A table may well have columns named x and y. They are then flat, and as long as the others.
-    flat = getattr(members["x"], "ndim", 0) == 1
-    return flat and all(len(members[name]) == len(members["x"]) for name in foreign)
+        # Rows under a wrong name are a mistyped x. pandas keeps a table's rows under "data".
+        return not any(_has_rows(value) for name, value in foreign.items() if name != "data")
+    # A table may well have a column named x. It is then flat, and as long as the others.
+    x = members["x"]
+    height = len(x.columns) if isinstance(x, Table) else len(x) if x.ndim == 1 else None
+    return all(isinstance(value, list | dict) and len(value) == height for value in foreign.values())
 
 
-def _has_rows(items: list[Any]) -> bool:
-    return bool(items) and isinstance(items[0], list)
+def _has_rows(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], list)
 
 
 def _file_and_fields(parts: list[tuple[str, bytes]], limits: Limits) -> tuple[bytes, list[tuple[str, str]]]:

@@ -47,7 +47,7 @@ def read_request(body: bytes, limits: Limits, row_limit: str) -> dict[str, Any] 
     Return None for a large object that has no `x`, which is a table rather than a request.
     """
     try:
-        members, patched = _members(body), False
+        members, patched = _members(body if body.isascii() else body.decode().encode()), False
     except (msgspec.DecodeError, UnicodeError, RecursionError):
         members, patched = _lenient_members(body, limits), True
     if members is None:
@@ -86,7 +86,7 @@ def _read_option(raw: bytes, name: str, limits: Limits) -> Any:
         check_nesting(raw, limits)
     try:
         return msgspec.json.decode(raw)
-    except (msgspec.DecodeError, UnicodeError):
+    except msgspec.DecodeError:
         raise InputError(
             "invalid_field", f"The field {quote(name)} holds a value that is out of range."
         ) from None
@@ -109,7 +109,7 @@ def _read_values(raw: memoryview, field: str, limits: Limits, row_limit: str) ->
                 )
             else:
                 blocks.append(np.array(_NUMBERS.decode(chunk), dtype=np.float64))
-        except (msgspec.DecodeError, UnicodeError) as error:
+        except msgspec.DecodeError as error:
             check_nesting(b"[" + chunk, limits)
             raise _not_a_number(str(error), field, first) from None
     return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)

@@ -93,9 +93,7 @@ class Law(ABC):
             raise InputError("invalid_distribution", f"The {self.type} distribution needs {what}.")
 
     def _number(self, name: str, value: Any) -> float:
-        usable = (
-            isinstance(value, Real) and not isinstance(value, bool) and -LARGEST <= float(value) <= LARGEST
-        )
+        usable = isinstance(value, Real) and not isinstance(value, bool) and abs(value) <= LARGEST
         self._require(usable, f"a number within +-1e150 for {name}, not {quote(value)}")
         return float(value)
 
