@@ -11,7 +11,8 @@ from pathlib import Path
 import httpx
 import psutil
 
-CPCE = str(Path(sys.executable).with_name("cpce"))
+# CPCE_TEST_PROGRAM names another installation's `cpce`, so that the same tests can check a built wheel.
+CPCE = os.environ.get("CPCE_TEST_PROGRAM") or str(Path(sys.executable).with_name("cpce"))
 
 
 def wait_for(condition, seconds=60, what="the condition"):
