@@ -87,8 +87,8 @@ def quantiles(samples: Samples, probabilities: Sequence[float]) -> list[Quantile
     """Estimate quantiles. Their intervals are order statistics, which assume no shape of the law."""
     ordered, count, chances = np.sort(samples.values), len(samples.values), np.array(probabilities)
     places = np.ceil(chances * count).astype(np.int64) - 1
-    firsts = stats.binom.ppf(TAIL, count, chances).astype(np.int64) - 1
-    lasts = stats.binom.ppf(1 - TAIL, count, chances).astype(np.int64)
+    firsts = np.asarray(stats.binom.ppf(TAIL, count, chances), dtype=np.int64) - 1
+    lasts = np.asarray(stats.binom.ppf(1 - TAIL, count, chances), dtype=np.int64)
     bounds = samples.bounds and (np.sort(samples.bounds[0]), np.sort(samples.bounds[1]))
     found = []
     for probability, place, first, last in zip(probabilities, places, firsts, lasts, strict=True):
@@ -117,7 +117,7 @@ def histogram(samples: Samples, bins: int) -> Histogram:
 
     def place(values: FloatArray) -> IntArray:
         """0 below the first bin, and bins + 1 above the last."""
-        return np.searchsorted(edges[:-1], values, side="right") + (values > edges[-1])
+        return np.asarray(np.searchsorted(edges[:-1], values, side="right") + (values > edges[-1]))
 
     counts, least, most = tally(place(samples.values))[1:-1], None, None
     if samples.bounds:

@@ -45,7 +45,9 @@ class ModelCall(Fields):
     """Names a model. R writes an empty `config` as a list, and C++ as null."""
 
     name: str
-    config: Annotated[Config, BeforeValidator(lambda given: {} if given in (None, []) else given)] = Config()
+    config: Annotated[Config, BeforeValidator(lambda given: {} if given in (None, []) else given)] = Field(
+        default_factory=lambda: Config.read({})
+    )
 
     @property
     def reference(self) -> str:

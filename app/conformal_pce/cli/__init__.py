@@ -1,24 +1,40 @@
 """The `cpce` command. Commands import what they need when they run, so that `--help` stays quick."""
 
 import sys
+from collections.abc import Callable
 
 import typer
 
-from conformal_pce.cli import operation
+from conformal_pce.cli import design_loop, display, operation, questions, registry, study
 from conformal_pce.errors import Error
+
+_Command = Callable[..., None]
+_PANELS: dict[str, tuple[_Command, ...]] = {
+    "Make and manage surrogates": (
+        registry.train, registry.list_surrogates, registry.show, registry.export, registry.import_surrogate,
+        registry.delete,
+    ),
+    "Use a surrogate": (questions.predict, questions.validate, questions.propagate),
+    "Choose runs": (design_loop.design, design_loop.suggest, design_loop.add_runs),
+    "Run the service": (operation.serve, operation.worker, operation.backup),
+    "Study the method": (study.study,),
+}  # fmt: skip
+_RENAMED: dict[_Command, str] = {registry.list_surrogates: "list", registry.import_surrogate: "import"}
 
 
 def main() -> None:
     """Run the command line. An error of ours is one line on standard error, and exit code 1."""
     app = typer.Typer(
         help="Polynomial chaos surrogates with conformal prediction bounds.",
+        epilog="Commands that use a server read its address from CPCE_URL, and its key from CPCE_API_KEY.",
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
     )
-    for command in (operation.serve, operation.worker, operation.backup):
-        app.command(rich_help_panel="Run the service")(command)
+    for panel, commands in _PANELS.items():
+        for command in commands:
+            app.command(_RENAMED.get(command), rich_help_panel=panel)(command)
     try:
         app()
     except Error as error:
-        sys.exit(f"cpce: {error}")
+        sys.exit(f"cpce: {display.printable(str(error))}")

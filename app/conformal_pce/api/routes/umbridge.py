@@ -135,7 +135,7 @@ def _differentiate(loaded: Loaded, call: EvaluateCall) -> tuple[Gradient, FloatA
 
 def _apply(matrix: FloatArray, field: str, vector: list[float]) -> FloatArray:
     with np.errstate(all="ignore"):
-        product = matrix @ np.array(sized(field, vector, matrix.shape[1]))
+        product: FloatArray = matrix @ np.array(sized(field, vector, matrix.shape[1]))
     if not np.isfinite(product).all():
         raise InputError("overflow", f"The product with `{field}` overflows. Scale it down.")
     return product

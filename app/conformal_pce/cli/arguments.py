@@ -1,0 +1,86 @@
+"""The arguments that several commands share, and how they become the client's."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from conformal_pce.errors import InputError
+
+if TYPE_CHECKING:
+    from conformal_pce.client import Client
+
+_FILE, _BOUNDS = "Reading the file", "Bounds"
+_PASSED_ON = (
+    "delimiter",
+    "decimal",
+    "encoding",
+    "sheet",
+    "header",
+    "significance",
+    "method",
+    "score",
+    "joint",
+    "clip",
+)
+
+Reference = Annotated[str, typer.Argument(metavar="SURROGATE", help="An id, a name or name@3.")]
+File = Annotated[str, typer.Argument(help="CSV or other text, xlsx, JSON or npy. - is standard input.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Target = Annotated[Path | None, typer.Option("--out", "-o", help="Write this file, not standard output.")]
+Seed = Annotated[int | None, typer.Option(help="Seeds the random choices.")]
+
+Delimiter = Annotated[
+    str | None, typer.Option(help="comma, semicolon, tab, pipe or whitespace.", rich_help_panel=_FILE)
+]
+Decimal = Annotated[str | None, typer.Option(help="point or comma.", rich_help_panel=_FILE)]
+Encoding = Annotated[str | None, typer.Option(help="Such as cp1252.", rich_help_panel=_FILE)]
+Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.", rich_help_panel=_FILE)]
+Header = Annotated[
+    int | None, typer.Option(help="The line of the names, or 0 for none.", rich_help_panel=_FILE)
+]
+
+Significance = Annotated[
+    float, typer.Option("--significance", "-s", help="The share of misses allowed.", rich_help_panel=_BOUNDS)
+]
+Method = Annotated[str, typer.Option(help="jackknife+, jackknife or none.", rich_help_panel=_BOUNDS)]
+Score = Annotated[str | None, typer.Option(help="absolute, normalized or adaptive.", rich_help_panel=_BOUNDS)]
+Joint = Annotated[bool, typer.Option("--joint", help="Cover all outputs at once.", rich_help_panel=_BOUNDS)]
+Clip = Annotated[
+    bool, typer.Option("--clip", help="With too few runs, give the widest bounds.", rich_help_panel=_BOUNDS)
+]
+
+
+def passed_on(context: typer.Context) -> dict[str, Any]:
+    """The command's options for reading a file and for bounds, which the server checks."""
+    return {name: context.params[name] for name in _PASSED_ON if name in context.params}
+
+
+def connect(context: typer.Context) -> "Client":
+    """Return a client of CPCE_URL, which closes when the command ends."""
+    from conformal_pce.client import Client
+
+    return context.with_resource(Client())
+
+
+def source(file: str) -> Path | bytes:
+    """A file as the client takes it."""
+    return sys.stdin.buffer.read() if file == "-" else Path(file)
+
+
+def read_inputs(file: str) -> Any:
+    """Read a JSON list of inputs, or an object that has one under `inputs`, as `cpce show --json` prints."""
+    from conformal_pce.client.payloads import read_file
+
+    try:
+        document = json.loads(read_file(source(file)))
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError("invalid_json", f"{file} is not JSON: {error}.") from None
+    inputs = document.get("inputs") if isinstance(document, dict) else document
+    if not isinstance(inputs, list):
+        raise InputError("invalid_field", f"{file} must hold a list of inputs, or an object with `inputs`.")
+    return inputs

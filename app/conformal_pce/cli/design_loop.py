@@ -1,0 +1,75 @@
+"""Commands that choose runs, and add their results."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from conformal_pce.cli import arguments as given
+from conformal_pce.cli import display, registry
+
+if TYPE_CHECKING:
+    from conformal_pce.client import Points
+
+_Count = Annotated[int, typer.Option("--count", "-n", help="How many runs.")]
+
+
+def design(
+    context: typer.Context,
+    file: Annotated[str, typer.Argument(help="JSON: the inputs and their distributions.")],
+    count: _Count,
+    method: Annotated[
+        str, typer.Option(help="random, lhs or sobol. Only random keeps the guarantee.")
+    ] = "random",
+    seed: given.Seed = None,
+    target: given.Target = None,
+    json: given.Json = False,
+) -> None:
+    """Draw the points to simulate first. A pipe or a file gets CSV."""
+    chosen: Any = method
+    _show(given.connect(context).design(given.read_inputs(file), count, chosen, seed), target, json)
+
+
+def suggest(
+    context: typer.Context,
+    reference: given.Reference,
+    count: _Count = 10,
+    seed: given.Seed = None,
+    target: given.Target = None,
+    json: given.Json = False,
+) -> None:
+    """Choose the most informative points to simulate next. A pipe or a file gets CSV."""
+    _show(given.connect(context).get(reference).suggest(count, seed or 0), target, json)
+
+
+def add_runs(
+    context: typer.Context,
+    reference: given.Reference,
+    file: given.File,
+    exchangeable: Annotated[
+        bool,
+        typer.Option("--exchangeable", help="State that the runs are random, which keeps the guarantee."),
+    ] = False,
+    json: given.Json = False,
+    delimiter: given.Delimiter = None,
+    decimal: given.Decimal = None,
+    encoding: given.Encoding = None,
+    sheet: given.Sheet = None,
+    header: given.Header = None,
+) -> None:
+    """Fit a surrogate's next version, with the runs of a table added."""
+    runs = given.source(file)
+    parent = given.connect(context).get(reference)
+    with display.progress_bar() as progress:
+        child = parent.add_runs(
+            runs, exchangeable=exchangeable, progress=progress, **given.passed_on(context)
+        )
+    registry.describe(child, json)
+
+
+def _show(points: "Points", target: Path | None, json: bool) -> None:
+    if json:
+        display.as_json(points, target)
+    else:
+        display.columns(list(zip(points.inputs, points.x.T, strict=True)), target)
+    display.warn(points.warnings)

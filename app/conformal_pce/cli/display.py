@@ -1,0 +1,100 @@
+"""What commands print. Results go to standard output, and warnings and progress to standard error."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, is_dataclass
+from pathlib import Path
+from typing import Any
+
+from conformal_pce.errors import InputError
+
+
+def printable(text: str) -> str:
+    """Spell out whatever a terminal would obey instead of showing."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def say(text: str) -> None:
+    """Print one line of a result."""
+    print(printable(text))
+
+
+def warn(warnings: Iterable[Any]) -> None:
+    """Print notices, or warnings as JSON has them."""
+    for warning in warnings:
+        message = warning["message"] if isinstance(warning, Mapping) else warning.message
+        print(f"warning: {printable(message)}", file=sys.stderr)
+
+
+def as_json(value: object, target: Path | None = None) -> None:
+    """Write JSON, in ASCII so that it holds no terminal escape."""
+    indent = 2 if target is None and sys.stdout.isatty() else None
+    write(json.dumps(value, default=_plain, indent=indent).encode() + b"\n", target)
+
+
+def _plain(value: Any) -> Any:
+    return asdict(value) if is_dataclass(value) and not isinstance(value, type) else value.tolist()
+
+
+def cell(value: object) -> str:
+    """One value of a table."""
+    if isinstance(value, list | tuple):
+        return " to ".join(map(cell, value))
+    return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else printable(str(value))
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print aligned columns. A wide table runs past the window's edge: a number is never cut short."""
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    shown, listed = Table(box=None, pad_edge=False), list(rows)
+    for place, heading in enumerate(headings):
+        numeric = any(isinstance(row[place], int | float) for row in listed)
+        shown.add_column(Text(printable(heading)), justify="right" if numeric else "left")
+    for row in listed:
+        shown.add_row(*(Text(cell(value)) for value in row))
+    Console(width=10**6).print(shown)
+
+
+def columns(named: Sequence[tuple[str, Any]], target: Path | None) -> None:
+    """Write arrays as CSV at full precision. A terminal gets a table instead, if that is short."""
+    from conformal_pce.tables import write_csv
+
+    names, arrays = zip(*named, strict=True)
+    if target is None and sys.stdout.isatty():
+        if len(arrays[0]) <= 1000:
+            table(names, zip(*(array.tolist() for array in arrays), strict=True))
+            return
+        names = tuple(map(printable, names))
+    write(write_csv(names, arrays), target)
+
+
+def write(content: bytes, target: Path | None) -> None:
+    """Write a file, or standard output."""
+    if target is None:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(content)
+        sys.stdout.buffer.flush()
+        return
+    try:
+        target.write_bytes(content)
+    except OSError as error:
+        raise InputError("unwritable_file", f"Cannot write {target}: {error.strerror}.") from None
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float], None]]:
+    """Show a fit's progress, on a terminal only."""
+    from rich.console import Console
+    from rich.progress import Progress, TimeElapsedColumn
+
+    parts = (*Progress.get_default_columns()[:-1], TimeElapsedColumn())
+    with Progress(
+        *parts, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
+    ) as bar:
+        task = bar.add_task("Fitting", total=1.0)
+        yield lambda done: bar.update(task, completed=done)

@@ -1,0 +1,159 @@
+"""Commands that make, show, move and delete surrogates."""
+
+import sys
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from conformal_pce.cli import arguments as given
+from conformal_pce.cli import display
+from conformal_pce.errors import InputError
+
+if TYPE_CHECKING:
+    from conformal_pce.client import RemoteSurrogate
+
+_Name = Annotated[str | None, typer.Option(help="A name that is in use gets its next version.")]
+
+
+def train(
+    context: typer.Context,
+    file: given.File,
+    name: _Name = None,
+    outputs: Annotated[
+        list[str] | None,
+        typer.Option("--output", "--outputs", help="A column of results. Repeatable. The last by default."),
+    ] = None,
+    ignore: Annotated[list[str] | None, typer.Option(help="A column to leave out. Repeatable.")] = None,
+    inputs: Annotated[
+        str | None, typer.Option(metavar="FILE", help="JSON: the inputs and their distributions.")
+    ] = None,
+    solver: Annotated[
+        str | None, typer.Option(help="auto, lars or ols. ols with a degree, else auto.")
+    ] = None,
+    degree: Annotated[int | None, typer.Option(help="The total degree.")] = None,
+    q_norm: Annotated[float | None, typer.Option(help="Below 1, drops high-order interactions.")] = None,
+    folds: Annotated[int | None, typer.Option(help="Calibration folds.")] = None,
+    seed: given.Seed = None,
+    json: given.Json = False,
+    delimiter: given.Delimiter = None,
+    decimal: given.Decimal = None,
+    encoding: given.Encoding = None,
+    sheet: given.Sheet = None,
+    header: given.Header = None,
+) -> None:
+    """Fit a table of runs and store the surrogate."""
+    options: dict[str, Any] = {
+        "solver": solver,
+        "degree": degree,
+        "q_norm": q_norm,
+        "folds": folds,
+        "seed": seed,
+    }
+    options |= {"name": name, "outputs": outputs or None, "ignore": ignore or None}
+    options |= {"inputs": inputs and given.read_inputs(inputs), **given.passed_on(context)}
+    runs = given.source(file)
+    with display.progress_bar() as progress:
+        surrogate = given.connect(context).train(runs, progress=progress, **options)
+    describe(surrogate, json)
+
+
+def list_surrogates(
+    context: typer.Context,
+    name: Annotated[str | None, typer.Argument(help="List the versions of this name only.")] = None,
+    json: given.Json = False,
+) -> None:
+    """List the surrogates, newest first."""
+    found: list[Any] = [surrogate.description for surrogate in given.connect(context).surrogates(name)]
+    if json:
+        display.as_json(found)
+        return
+    # A damaged surrogate is listed with its identity alone.
+    keys = ("name", "version", "solver", "rows", "created_at", "id")
+    display.table(keys, ([description.get(key) for key in keys] for description in found))
+
+
+def show(context: typer.Context, reference: given.Reference, json: given.Json = False) -> None:
+    """Describe a surrogate: its inputs, its accuracy and its warnings."""
+    describe(given.connect(context).get(reference), json)
+
+
+def export(
+    context: typer.Context,
+    reference: given.Reference,
+    format: Annotated[
+        str | None, typer.Option(help="json, python or c. By default, what the file's ending says, or json.")
+    ] = None,
+    target: given.Target = None,
+) -> None:
+    """Write a surrogate, with its bounds, as one file that needs no server."""
+    chosen: Any = format or {".py": "python", ".c": "c"}.get(target.suffix if target else "", "json")
+    content = given.connect(context).get(reference).export(chosen)
+    if target is None and sys.stdout.isatty():
+        for line in content.decode(errors="replace").split("\n"):
+            display.say(line)
+    else:
+        display.write(content, target)
+
+
+def import_surrogate(
+    context: typer.Context,
+    file: Annotated[str, typer.Argument(help="A JSON export. - is standard input.")],
+    name: _Name = None,
+    json: given.Json = False,
+) -> None:
+    """Store a surrogate that was exported as JSON."""
+    describe(given.connect(context).import_surrogate(given.source(file), name), json)
+
+
+def delete(
+    context: typer.Context,
+    reference: given.Reference,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask, even at a terminal.")] = False,
+    json: given.Json = False,
+) -> None:
+    """Delete one surrogate. A name means its newest version only."""
+    surrogate = given.connect(context).get(reference)
+    question = display.printable(f"Delete {_label(surrogate)}?")
+    if not yes and sys.stdin.isatty() and not typer.confirm(question, err=True):
+        raise InputError("cancelled", "Nothing was deleted.")
+    surrogate.delete()
+    if json:
+        display.as_json(surrogate.description)
+    else:
+        display.say(f"Deleted {_label(surrogate)}")
+
+
+def describe(surrogate: "RemoteSurrogate", json: bool) -> None:
+    """Print a surrogate."""
+    about = surrogate.description
+    if json:
+        display.as_json(about)
+    elif "inputs" in about:
+        display.say(_label(surrogate) + (f", from {about['parent_id']}" if about["parent_id"] else ""))
+        display.say(
+            f"{about['solver']}, degree {about['degree']}, {about['terms']:,} terms, {about['rows']:,} runs, "
+            f"{about['calibration']} calibration"
+        )
+        print()
+        rows = ([i["name"], i["unit"], _law(i["distribution"], i["inferred"])] for i in about["inputs"])
+        display.table(("input", "unit", "distribution"), rows)
+        print()
+        outputs = zip(about["outputs"], about["output_units"], strict=True)
+        errors = ([name, unit, *map(about["accuracy"][name].get, ("rmse", "q2"))] for name, unit in outputs)
+        display.table(("output", "unit", "rmse", "q2"), errors)
+    display.warn(about["warnings"])
+
+
+def _label(surrogate: "RemoteSurrogate") -> str:
+    return (
+        surrogate.id if surrogate.name is None else f"{surrogate.name}@{surrogate.version} ({surrogate.id})"
+    )
+
+
+def _law(law: dict[str, Any], inferred: bool) -> str:
+    parameters = ", ".join(
+        f"{len(value)} {name}" if isinstance(value, list) else f"{name} {display.cell(value)}"
+        for name, value in law.items()
+        if name != "type"
+    )
+    return f"{law['type']}: {parameters}{' (inferred)' if inferred else ''}"

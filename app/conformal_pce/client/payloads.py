@@ -1,0 +1,138 @@
+"""Turns arrays, data frames and files into request bodies."""
+
+import io
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, is_dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from conformal_pce.client.transport import Body
+from conformal_pce.errors import InputError
+from conformal_pce.messages import quote, quote_all
+
+JSON, NPY = "application/json", "application/x-npy"
+# NumPy refuses to read a header of more than 10,000 bytes.
+_LONGEST_NPY_HEADER = 9_000
+
+
+class Frame(Protocol):
+    """A data frame, as in pandas or Polars."""
+
+    @property
+    def columns(self) -> Any: ...
+
+    def __getitem__(self, name: Any, /) -> Any: ...
+
+
+Values = ArrayLike | Frame | Mapping[str, ArrayLike]
+"""Rows in order, or columns keyed by name."""
+
+Data = Values | str | os.PathLike[str] | bytes
+"""Values, the path of a file, or a file's content. A file is sent as it is."""
+
+_Columns = dict[str, NDArray[Any]]
+
+
+def options(fields: Mapping[str, Any]) -> Body:
+    """A JSON body. A field that is None is left to the server."""
+    return Body(_dumps({name: value for name, value in fields.items() if value is not None}).encode(), JSON)
+
+
+def runs(x: Data, y: Values | None, fields: Mapping[str, Any]) -> Body:
+    """Runs with their results. With no `y`, the results are columns of `x`."""
+    if isinstance(x, str | os.PathLike | bytes):
+        if y is not None:
+            raise InputError("invalid_field", "A file holds its own results. Leave out `y`.")
+        return Body(read_file(x), None, _as_text(fields))
+    return options({**fields, "x": _values(x, "x"), "y": None if y is None else _values(y, "y")})
+
+
+def points(x: Data, fields: Mapping[str, Any]) -> Body:
+    """Query points, in binary wherever they are plain numbers."""
+    if isinstance(x, str | os.PathLike | bytes):
+        return runs(x, None, fields)
+    values = _values(_one_row(x), "x")
+    if (array := _records(values) if isinstance(values, dict) else values) is None or array.dtype == object:
+        return options({**fields, "x": values})
+    stream = io.BytesIO()
+    np.save(stream, array, allow_pickle=False)
+    return Body(stream.getvalue(), NPY, _as_text(fields))
+
+
+def read_file(source: str | os.PathLike[str] | bytes) -> bytes:
+    """Return a file's content."""
+    try:
+        return source if isinstance(source, bytes) else Path(source).read_bytes()
+    except OSError as error:
+        raise InputError("unreadable_file", f"Cannot read {quote(source)}: {error.strerror}.") from None
+
+
+def _one_row(x: Any) -> Any:
+    """A row taken from a pandas frame has its names in its index, and must not go by position."""
+    labels = list(x.index) if getattr(x, "ndim", 0) == 1 and hasattr(x, "index") else []
+    return x.to_frame().T if labels and all(isinstance(label, str) for label in labels) else x
+
+
+def _values(given: Any, field: str) -> NDArray[Any] | _Columns:
+    structured = getattr(getattr(given, "dtype", None), "names", None)
+    labels = list(given if isinstance(given, Mapping) else getattr(given, "columns", structured or ()))
+    # pandas numbers the columns that have no names.
+    if not labels or (labels == list(range(len(labels))) and not isinstance(given, Mapping)):
+        array = _array(given, field)
+        if array.dtype == object and not all(isinstance(item, Mapping) for item in array.flat):
+            raise InputError("not_a_number", f"{field} must hold real numbers only.")
+        return array
+    names = list(map(str, labels))
+    if repeated := {name for name in names if names.count(name) > 1}:
+        raise InputError("duplicate_column", f"Several columns of {field} are named {quote_all(repeated)}.")
+    return {name: _array(given[label], field) for name, label in zip(names, labels, strict=True)}
+
+
+def _array(given: Any, field: str) -> NDArray[Any]:
+    """Doubles if these are numbers, and objects otherwise: the server says what is wrong with text."""
+    try:
+        array = np.atleast_1d(np.asarray(given))
+    except ValueError:
+        raise InputError("ragged_rows", f"The rows of {field} differ in length.") from None
+    if array.dtype.kind in "fiub" or (array.dtype == object and not any(map(_is_foreign, array.flat))):
+        numbers = array.astype(np.float64, copy=False)
+        # A masked entry still holds a number, which is not a result.
+        return np.where(np.ma.getmaskarray(given), np.nan, numbers) if np.ma.isMaskedArray(given) else numbers
+    return array if array.dtype == object else array.astype(str).astype(object)
+
+
+def _is_foreign(item: object) -> bool:
+    return not (item is None or isinstance(item, int | float | np.integer | np.floating))
+
+
+def _records(columns: _Columns) -> NDArray[Any] | None:
+    shapes = {column.shape for column in columns.values()}
+    numeric = all(column.dtype == np.float64 and column.ndim == 1 for column in columns.values())
+    layout = [(name, "<f8") for name in columns]
+    usable = all(name and name.isascii() for name in columns) and len(repr(layout)) < _LONGEST_NPY_HEADER
+    if not (numeric and usable and len(shapes) == 1):
+        return None
+    return np.column_stack(list(columns.values())).astype("<f8", order="C").view(layout)[:, 0]
+
+
+def _as_text(fields: Mapping[str, Any]) -> dict[str, str]:
+    given = {name: value for name, value in fields.items() if value is not None}
+    return {name: value if isinstance(value, str) else _dumps(value) for name, value in given.items()}
+
+
+def _dumps(value: object) -> str:
+    """NaN and Infinity go as they are, and the server reads them as missing."""
+    return json.dumps(value, default=_plain, separators=(",", ":"))
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if is_dataclass(value) and not isinstance(value, type):
+        return asdict(value)
+    return dict(value) if isinstance(value, Mapping) else str(value)

@@ -1,0 +1,198 @@
+"""Handles on what a server holds: a surrogate, and a fit that will make one."""
+
+import io
+import json
+import time
+import zipfile
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import fields
+from typing import Any, Literal, TypeVar, Unpack, cast
+
+import httpx
+import numpy as np
+
+from conformal_pce.arrays import FloatArray
+from conformal_pce.client import payloads
+from conformal_pce.client.documents import (
+    Description,
+    JobStatus,
+    Points,
+    Propagation,
+    Statistics,
+    Validation,
+    notices,
+)
+from conformal_pce.client.options import BoundsOptions, FileOptions, QueryOptions
+from conformal_pce.client.payloads import Data, Values
+from conformal_pce.client.transport import Body, Transport, segment, typed_error
+from conformal_pce.errors import ConflictError, Error, InputError, UnavailableError
+from conformal_pce.results import Gradient, Prediction
+
+Progress = Callable[[float], None]
+"""Called while a fit runs, with the fraction that is done."""
+
+_Arrays = TypeVar("_Arrays", Prediction, Gradient)
+_LONGEST_OUTAGE_SECONDS = 60
+
+
+class RemoteSurrogate:
+    """One version of a surrogate. It is addressed by id, so later versions of its name do not affect it."""
+
+    def __init__(self, transport: Transport, description: Description) -> None:
+        self.description = description
+        self.id, self.name, self.version = description["id"], description["name"], description["version"]
+        self._transport, self._path = transport, f"/surrogates/{segment(self.id, 'surrogate')}"
+
+    def __repr__(self) -> str:
+        return f"RemoteSurrogate(id={self.id!r}, name={self.name!r}, version={self.version})"
+
+    def predict(self, x: Data, significance: float = 0.05, **options: Unpack[QueryOptions]) -> Prediction:
+        """Predict each row of `x`, with bounds that miss about a share `significance` of the time."""
+        return self._arrays(
+            Prediction, "predict", payloads.points(x, {"significance": significance, **options})
+        )
+
+    def gradient(self, x: Data, **options: Unpack[FileOptions]) -> Gradient:
+        """Differentiate the prediction at each row of `x`."""
+        return self._arrays(Gradient, "gradient", payloads.points(x, options))
+
+    def validate(
+        self, x: Data, y: Values | None = None, significance: float = 0.05, **options: Unpack[QueryOptions]
+    ) -> Validation:
+        """Judge the bounds on runs that the model has not seen."""
+        body = payloads.runs(x, y, {"significance": significance, **options})
+        return cast(Validation, self._transport.json("POST", f"{self._path}/validate", body))
+
+    def propagate(
+        self,
+        threshold: float | Mapping[str, float] | None = None,
+        *,
+        quantiles: Sequence[float] | None = None,
+        samples: int | None = None,
+        bins: int | None = None,
+        seed: int | None = None,
+        significance: float = 0.05,
+        **options: Unpack[BoundsOptions],
+    ) -> Propagation:
+        """Estimate each output's law, and its chance of passing `threshold`, under the input laws."""
+        question = {"threshold": threshold, "quantiles": quantiles, "samples": samples, "bins": bins}
+        body = payloads.options({**question, "seed": seed, "significance": significance, **options})
+        return cast(Propagation, self._transport.json("POST", f"{self._path}/propagate", body))
+
+    def statistics(self) -> Statistics:
+        """Return each output's mean, variance and Sobol indices."""
+        return cast(Statistics, self._transport.json("GET", f"{self._path}/statistics"))
+
+    def data(self) -> tuple[FloatArray, FloatArray]:
+        """Return the x and y that were fitted."""
+        rows = self._transport.json("GET", f"{self._path}/data")
+        return np.array(rows["x"], dtype=np.float64), np.array(rows["y"], dtype=np.float64)
+
+    def suggest(self, count: int = 10, seed: int = 0) -> Points:
+        """Choose the runs to simulate next."""
+        body = payloads.options({"count": count, "seed": seed})
+        return Points.read(self._transport.json("POST", f"{self._path}/suggest", body))
+
+    def add_runs(
+        self,
+        x: Data,
+        y: Values | None = None,
+        *,
+        exchangeable: bool = False,
+        progress: Progress | None = None,
+        **options: Unpack[FileOptions],
+    ) -> "RemoteSurrogate":
+        """Return the next version, with these runs added. `exchangeable` states that they are random."""
+        body = payloads.runs(x, y, {"exchangeable": exchangeable, **options})
+        queued = self.description["solver"] != "ols"
+        return fitted(self._transport, self._transport.create(f"{self._path}/runs", body, queued), progress)
+
+    def export(self, format: Literal["json", "python", "c"] = "json") -> bytes:
+        """Return the model, with its bounds, as the content of one file."""
+        return self._transport.send("GET", f"{self._path}/export", query={"format": format}).content
+
+    def delete(self) -> None:
+        """Delete this version."""
+        self._transport.send("DELETE", self._path)
+
+    def _arrays(self, kind: type[_Arrays], route: str, body: Body) -> _Arrays:
+        reply = self._transport.send(
+            "POST", f"{self._path}/{route}", body, headers={"Accept": "application/x-npz"}
+        )
+        try:
+            found = dict(np.lib.npyio.NpzFile(io.BytesIO(reply.content), allow_pickle=False))
+            facts = json.loads(found.pop("json").tobytes())
+        except (ValueError, KeyError, zipfile.BadZipFile):
+            raise self._transport.foreign(reply) from None
+        found |= {name: tuple(fact) if isinstance(fact, list) else fact for name, fact in facts.items()}
+        values: dict[str, Any] = {field.name: found.get(field.name) for field in fields(kind)}
+        values["warnings"] = notices(facts["warnings"])
+        return kind(**values)
+
+
+class Job:
+    """A fit in the server's queue. It goes on if this process ends, and `Client.job(id)` finds it again."""
+
+    def __init__(self, transport: Transport, job_id: str) -> None:
+        self.id, self._transport, self._path = job_id, transport, f"/jobs/{segment(job_id, 'job')}"
+
+    def __repr__(self) -> str:
+        return f"Job(id={self.id!r})"
+
+    def status(self) -> JobStatus:
+        """Return its state and progress."""
+        return cast(JobStatus, self._transport.json("GET", self._path))
+
+    def cancel(self) -> None:
+        """Stop it. It will store nothing."""
+        self._transport.send("DELETE", self._path)
+
+    def wait(self, timeout: float | None = None, progress: Progress | None = None) -> RemoteSurrogate:
+        """Return its surrogate, or raise the reason why it made none. A timeout does not cancel it."""
+        start = time.monotonic()
+        while (status := self._status_despite_restarts(start, timeout))["state"] in ("queued", "running"):
+            if progress:
+                progress(status["progress"])
+            if timeout is not None and time.monotonic() - start >= timeout:
+                raise UnavailableError("timeout", f"The fit has not finished. It goes on as job {self.id}.")
+            time.sleep(min(1.0, 0.05 + (time.monotonic() - start) / 20))
+        if error := status["error"]:
+            kind = Error if error["code"] == "internal_error" else InputError
+            raise typed_error(error["code"], error["detail"], kind)
+        if status["surrogate_id"] is None:
+            raise ConflictError("job_cancelled", f"Job {self.id} was cancelled. Nothing was stored.")
+        return look_up(self._transport, status["surrogate_id"])
+
+    def _status_despite_restarts(self, start: float, timeout: float | None) -> JobStatus:
+        deadline = time.monotonic() + _LONGEST_OUTAGE_SECONDS
+        while True:
+            try:
+                return self.status()
+            except UnavailableError as error:
+                if time.monotonic() > (deadline if timeout is None else min(deadline, start + timeout)):
+                    raise UnavailableError(error.code, f"{error} The fit goes on as job {self.id}.") from None
+                time.sleep(1)
+
+
+def look_up(transport: Transport, reference: str) -> RemoteSurrogate:
+    """Return the surrogate that an id, a name or name@3 means now."""
+    return RemoteSurrogate(transport, transport.json("GET", f"/surrogates/{segment(reference, 'surrogate')}"))
+
+
+def fitted(transport: Transport, reply: httpx.Response, progress: Progress | None) -> RemoteSurrogate:
+    """Return the surrogate that a reply holds or, after waiting, that it promises. Ctrl-C cancels the fit."""
+    document = transport.document(reply)
+    if reply.status_code == httpx.codes.ACCEPTED:
+        job = Job(transport, document["id"])
+        try:
+            surrogate = job.wait(progress=progress)
+        except KeyboardInterrupt:
+            with suppress(Error):
+                job.cancel()
+            raise
+    else:
+        surrogate = RemoteSurrogate(transport, document)
+    if progress:
+        progress(1.0)
+    return surrogate

@@ -1,0 +1,174 @@
+"""Sends requests, repeats those that may yet succeed, and turns every failure into one of our errors."""
+
+import time
+import uuid
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from random import Random
+from typing import Any
+from urllib.parse import quote as escape
+
+import httpx
+
+from conformal_pce import errors
+from conformal_pce.errors import Error, InputError, NotFoundError, UnavailableError
+from conformal_pce.messages import quote
+
+_KINDS: dict[int, type[Error]] = {
+    **dict.fromkeys((400, 406, 413, 415, 422), InputError),
+    **dict.fromkeys((401, 403), errors.AccessError),
+    **dict.fromkeys((408, 429, 502, 503, 504), UnavailableError),
+    404: NotFoundError,
+    409: errors.ConflictError,
+    507: errors.StorageError,
+}
+_DAMAGE = ("model_corrupted", "format_too_new", "job_crashed", "storage_full")
+_FIRST_PAUSE_SECONDS = 0.25
+_LONGEST_PAUSE_SECONDS = 120
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Body:
+    """What a request carries: `content` of a `media_type` with `fields` in the query, or a form."""
+
+    content: bytes
+    media_type: str | None = None
+    fields: Mapping[str, str] = field(default_factory=dict)
+
+    def arguments(self) -> dict[str, Any]:
+        """The arguments for httpx. With no media type, the content is a file in a form."""
+        if self.media_type is None:
+            return {"files": {"data": ("data", self.content)}, "data": self.fields}
+        return {"content": self.content, "params": self.fields}
+
+
+class Transport:
+    """A pool of connections to one server. Every request that it is given must be safe to repeat."""
+
+    def __init__(self, url: str, api_key: str | None, timeout: float | None, retries: int) -> None:
+        address, key = _address(url), (api_key or "").strip()
+        if not key.isprintable():
+            raise InputError("invalid_setting", "The API key holds a control character. Copy it again.")
+        self.url = str(address.copy_with(userinfo=b"")).rstrip("/")
+        self._retries, self._jitter = retries, Random()
+        self._http = httpx.Client(
+            base_url=address,
+            headers={b"Authorization": f"Bearer {key}".encode()} if key else None,
+            timeout=httpx.Timeout(timeout, connect=_CONNECT_SECONDS),
+            # A site's proxy cannot reach this machine's loopback address.
+            trust_env=address.host not in ("127.0.0.1", "localhost", "::1"),
+        )
+
+    def send(
+        self,
+        method: str,
+        path: str,
+        body: Body | None = None,
+        query: Mapping[str, Any] | None = None,
+        headers: Mapping[str, str] | None = None,
+    ) -> httpx.Response:
+        """Return a successful reply."""
+        arguments = body.arguments() if body else {"params": query}
+        sent = {**(headers or {}), **({"Content-Type": body.media_type} if body and body.media_type else {})}
+        attempt = 0
+        while True:
+            pause = _FIRST_PAUSE_SECONDS * 2 ** min(attempt, 6) * self._jitter.uniform(0.75, 1.25)
+            try:
+                reply = self._http.request(method, path, headers=sent, **arguments)
+            except httpx.RequestError as failure:
+                error: Error = self._unreachable(failure)
+            else:
+                # An earlier try may have deleted it, and lost its reply.
+                if reply.is_success or (attempt and method == "DELETE" and reply.status_code == 404):
+                    return reply
+                error, pause = self._refusal(reply), max(pause, _retry_after(reply))
+            attempt += 1
+            if (
+                not isinstance(error, UnavailableError)
+                or attempt > self._retries
+                or pause > _LONGEST_PAUSE_SECONDS
+            ):
+                raise error
+            time.sleep(pause)
+
+    def create(self, path: str, body: Body, queued: bool) -> httpx.Response:
+        """POST with a fresh idempotency key, so that however often it is repeated it makes one surrogate."""
+        headers = {"Idempotency-Key": uuid.uuid4().hex} | ({"Prefer": "respond-async"} if queued else {})
+        return self.send("POST", path, body, headers=headers)
+
+    def json(
+        self, method: str, path: str, body: Body | None = None, query: Mapping[str, Any] | None = None
+    ) -> Any:
+        """Return a successful reply's JSON."""
+        return self.document(self.send(method, path, body, query))
+
+    def document(self, reply: httpx.Response) -> Any:
+        """Return a reply's JSON."""
+        try:
+            return reply.json()
+        except ValueError:
+            raise self.foreign(reply) from None
+
+    def foreign(self, reply: httpx.Response) -> Error:
+        """The error for a reply that conformal-pce would not give."""
+        kind = _KINDS.get(reply.status_code, Error)
+        message = f"{self.url} answered {reply.status_code}, but not as conformal-pce does."
+        return kind("invalid_reply", f"{message} Check the URL, and any proxy in between.")
+
+    def close(self) -> None:
+        """Close the connections."""
+        self._http.close()
+
+    def _refusal(self, reply: httpx.Response) -> Error:
+        try:
+            problem = reply.json()
+            return typed_error(problem["code"], problem["detail"], _KINDS.get(reply.status_code, Error))
+        except (ValueError, KeyError, TypeError, AttributeError):
+            return self.foreign(reply)
+
+    def _unreachable(self, failure: httpx.RequestError) -> Error:
+        if isinstance(failure, httpx.ReadTimeout):
+            return UnavailableError("timeout", f"{self.url} did not answer in time. Raise the timeout.")
+        reason = str(failure) or type(failure).__name__
+        return UnavailableError(
+            "unreachable", f"Cannot reach {self.url}: {reason}. Start `cpce serve`, or set CPCE_URL."
+        )
+
+
+def typed_error(code: str, detail: str, kind: type[Error]) -> Error:
+    """Return the server's error as `kind`, unless its code says more."""
+    if code.startswith("limit_"):
+        return errors.LimitError(code, detail)
+    return (errors.StorageError if code in _DAMAGE else kind)(code, detail)
+
+
+def segment(text: str, noun: str) -> str:
+    """Escape a name or an id for a path. Text that would change the route can name nothing."""
+    if text in ("", ".", "..") or "/" in text or not text.isprintable():
+        raise NotFoundError(f"{noun}_not_found", f"No {noun} can be called {quote(text)}.")
+    return escape(text, safe="@")
+
+
+def _address(url: str) -> httpx.URL:
+    try:
+        address = httpx.URL(url)
+    except httpx.InvalidURL:
+        address = httpx.URL()
+    if address.scheme not in ("http", "https") or not address.host:
+        raise InputError("invalid_setting", "The server's URL must look like http://127.0.0.1:8000.")
+    return address
+
+
+def _retry_after(reply: httpx.Response) -> float:
+    text = reply.headers.get("retry-after", "0")
+    try:
+        return (
+            float(text)
+            if text.isdecimal()
+            else (parsedate_to_datetime(text) - datetime.now(UTC)).total_seconds()
+        )
+    except (ValueError, TypeError):
+        return 0.0
