@@ -71,7 +71,7 @@ def test_a_users_table_is_read_as_the_service_reads_it(study, runs, tmp_path):
 
 @pytest.mark.usefixtures("no_matplotlib")
 def test_columns_degrees_and_sizes_can_be_chosen(study, runs, tmp_path):
-    _, printed = study("--table", runs, "--output", "a", "--ignore", "b", "--degree", "1", "--rows", "120")
+    _, printed = study("--table", runs, "--output", "a", "--ignore", "7", "--degree", "1", "--rows", "120")
     summary = read(tmp_path / "study-results" / "table-summary.csv")
     assert printed.out.split()[0] == "a"
     assert {(line["degree"], line["rows"]) for line in summary} == {("1", "120")}
