@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.arrays import FloatArray
 from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.least_squares import LeastSquares
 from conformal_pce.pce.tensor.kernel import Sections
+from conformal_pce.pce.tensor.modes import Modes
+
+Functions = Basis | Sections | Modes
 
 MOST_ANCHORS = 320
 """The error variance is worked out from this many functions at most, so its table has a fixed size."""
@@ -20,16 +23,16 @@ class Solution:
 
     The (A, A) lower triangle `whitener` acts on the first A functions and, with `noise`, gives the
     variance of the error up to a factor. `errors` (m, C) and `variances` (m,) are the leave-one-out
-    errors and that variance at the training rows `checked`.
+    errors and that variance at the first m training rows. The variance is `complete` if A left nothing out.
     """
 
-    functions: Basis | Sections
+    functions: Functions
     weights: FloatArray
     whitener: FloatArray
     noise: float
-    checked: IntArray
     errors: FloatArray
     variances: FloatArray
+    complete: bool
 
     @classmethod
     def of_least_squares(cls, fit: LeastSquares, x: FloatArray, anchors: int) -> "Solution":
@@ -41,4 +44,6 @@ class Solution:
             leading = Basis(fit.basis.laws, fit.basis.indices[:size]).evaluate(x, whitener.T)
             slack = 1 - np.einsum("mk,mk->m", leading, leading)
         variances = 1 / np.maximum(slack, 1e-6)
-        return cls(fit.basis, fit.coefficients, whitener, 1.0, np.arange(len(x)), fit.residuals, variances)
+        return cls(
+            fit.basis, fit.coefficients, whitener, 1.0, fit.residuals, variances, size == len(fit.basis)
+        )

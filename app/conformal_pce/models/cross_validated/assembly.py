@@ -53,7 +53,7 @@ class Draft:
 
     def errors(self) -> FloatArray:
         """Return the leave-one-out errors of the outputs, in their own units."""
-        z, errors = self.z[self.solution.checked], self.solution.errors
+        z, errors = self.z[: len(self.solution.errors)], self.solution.errors
         if self.logged:
             errors = np.exp(z) - np.exp(np.minimum(z - errors, self.z.max() + _HEADROOM))
         return errors @ self.loadings
@@ -62,7 +62,7 @@ class Draft:
         """Drop the latent columns that are pure noise, or too small to matter beside the error."""
         if self.z.shape[1] == 1:
             return self
-        z, errors = self.z[self.solution.checked], self.solution.errors
+        z, errors = self.z[: len(self.solution.errors)], self.solution.errors
         standard = self.loadings / np.maximum(self.group.spreads, _TINY)
         signal = np.maximum((z**2).sum(axis=0) - (errors**2).sum(axis=0), 0.0)
         dropped = np.cumsum((signal[:, None] * standard**2)[::-1], axis=0)[::-1]
@@ -83,15 +83,13 @@ def assemble(training: Training, draft: Draft) -> Part:
     units = _units(group, sizes.mean(axis=0))
     sizes = np.abs(solution.errors[:, 0]) if draft.logged else np.sqrt(((sizes / units) ** 2).mean(axis=1))
 
-    angles = training.even_angles if isinstance(functions, Basis) else functions.kernel.angles
-    used = slice(0, _SCALE_ROWS)
-    checked = solution.checked[used]
-    placed = angles(training.x[checked])
-    points = np.vstack([placed, draft.z[checked, 0] - solution.errors[used, 0]]).T
-    complete = len(solution.whitener) == (len(functions) if isinstance(functions, Basis) else len(training.x))
+    angles = training.even_angles if isinstance(functions, Basis) else functions.angles
+    used = slice(0, min(_SCALE_ROWS, len(sizes)))
+    placed = angles(training.x[used])
+    points = np.vstack([placed, draft.z[used, 0] - solution.errors[used, 0]]).T
     relevance = _relevance(solution, placed)
     scale = fit_local_scale(
-        points, relevance, sizes[used], solution.variances[used], 0.01 if complete else 0.25
+        points, relevance, sizes[used], solution.variances[used], 0.01 if solution.complete else 0.25
     )
     if draft.logged:
         scale = replace(scale, level=scale.level + float(np.log(abs(draft.loadings[0, 0]) / units[0])))
@@ -118,5 +116,5 @@ def _relevance(solution: Solution, angles: FloatArray) -> FloatArray:
     if isinstance(functions, Basis):
         power = (solution.weights**2).sum(axis=1)
         return np.asarray((power @ functions.indices**2) ** 0.25)
-    product, squares = functions.kernel.product, np.arange(functions.kernel.degree + 1.0) ** 2
-    return np.asarray(np.sqrt(product @ squares / product.sum(axis=1)) * angles.std(axis=1))
+    energies, squares = functions.energies, np.arange(functions.degree + 1.0) ** 2
+    return np.asarray(np.sqrt(energies @ squares / energies.sum(axis=1)) * angles.std(axis=1))

@@ -12,7 +12,7 @@ def degree(part: Part) -> int:
     """Return the highest total degree of the terms, or a tensor's highest degree in one input."""
     if isinstance(part.functions, Basis):
         return int(part.functions.indices.sum(axis=1).max())
-    return part.functions.kernel.degree
+    return part.functions.degree
 
 
 def choices(part: Part) -> list[dict[str, Any]]:
@@ -22,7 +22,7 @@ def choices(part: Part) -> list[dict[str, Any]]:
         common = {"expansion": "sparse", "transform": "none", "degree": degree(part)} | shared
         indices = functions.indices.tolist()
         return [common | {"indices": indices, "coefficients": own.tolist()} for own in part.coefficients().T]
-    used = functions.kernel.product + functions.kernel.additive > 0
+    used = functions.energies > 0
     degrees = (used * np.arange(used.shape[1])).max(axis=1).tolist()
     common = {"expansion": "tensor", "transform": "none", "degree": degree(part), "input_degrees": degrees}
     if part.ceiling is not None:

@@ -7,12 +7,14 @@ parts, and each output belongs to exactly one part of each member. At a point x,
 
        a_n = clip(phase_n + gain_n * log1p(clip(rate_n * (t - origin_n), -0.8, 1e300)), 0, pi)
 
-2. R function values b_r, in one of two forms.
+2. R function values b_r, in one of three forms.
 
    Terms (`functions` is a `Basis`): b_r = prod_n psi_n,indices[r, n](x_n), the laws' own orthonormal
    polynomials, exactly as in a least-squares model.
 
-   Tensor (`functions` is a `Sections`): b_r = k(a, angles of training row `rows[r]`), where
+   Modes (`functions` is a `Modes`): b_r = prod_n sum_j shapes[n, indices[r, n], j] cos(j a_n)
+
+   Sections (`functions` is a `Sections`): b_r = k(a, angles of training row `rows[r]`), where
 
        k(a, c) = prod_n sum_j product[n, j] cos(j a_n) cos(j c_n)
                  + sum_n sum_j additive[n, j] cos(j a_n) cos(j c_n),        j = 0 .. J
@@ -24,7 +26,7 @@ parts, and each output belongs to exactly one part of each member. At a point x,
 
 4. A variance. With u = sum_{i < A} (sum_{r <= i} whitener[i, r] b_r)^2,
 
-       v = noise + u   for terms,        v = noise + max(k(a, a) - u, 0)   for a tensor
+       v = noise + u   for terms and modes,        v = noise + max(k(a, a) - u, 0)   for sections
 
 5. The adaptive scale. With p = (a_0, .., a_{N-1}, z_0), each clipped to [least_d, greatest_d],
 
@@ -52,6 +54,7 @@ from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.laws import Law
 from conformal_pce.pce.moments import Moments
 from conformal_pce.pce.sampled_moments import sampled_moments
+from conformal_pce.pce.solution import Functions
 from conformal_pce.pce.tensor.angles import AngleMap
 from conformal_pce.pce.tensor.kernel import Sections
 from conformal_pce.pce.tensor.statistics import tensor_moments
@@ -67,7 +70,7 @@ class Part:
 
     outputs: IntArray
     angles: AngleMap
-    functions: Basis | Sections
+    functions: Functions
     weights: FloatArray
     loadings: FloatArray
     offsets: FloatArray
@@ -132,9 +135,9 @@ class Part:
         return covariance * np.outer(factors, factors), float(self.noise * np.median(factors**2))
 
     def _tabulate(self, x: FloatArray) -> tuple[FloatArray, FloatArray | None]:
-        if isinstance(self.functions, Basis):
-            return self.functions.design(x).T, None
-        return self.functions.tabulate(x)
+        if isinstance(self.functions, Sections):
+            return self.functions.tabulate(x)
+        return self.functions.design(x).T, None
 
     def _variance(self, values: FloatArray, prior: FloatArray | None) -> FloatArray:
         whitened = self.whitener @ values[: len(self.whitener)]

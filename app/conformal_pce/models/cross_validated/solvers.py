@@ -106,5 +106,5 @@ def _mean(training: Training, group: Group) -> Draft:
     z, standard = group.components()
     constant = Basis(training.laws, np.zeros((1, len(training.laws)), dtype=np.int64))
     rows, weights = len(z), np.zeros((1, z.shape[1]))
-    solution = Solution(constant, weights, np.array([[rows**-0.5]]), 1.0, np.arange(rows), z, np.ones(rows))
+    solution = Solution(constant, weights, np.array([[rows**-0.5]]), 1.0, z, np.ones(rows), complete=True)
     return Draft(group, solution, z, standard * group.spreads, group.offsets)

@@ -21,10 +21,11 @@ from conformal_pce.models.base import State
 from conformal_pce.models.cross_validated.part import Member, Part, evaluate
 from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.laws import Law
-from conformal_pce.pce.solution import MOST_ANCHORS
+from conformal_pce.pce.solution import MOST_ANCHORS, Functions
 from conformal_pce.pce.tensor.angles import AngleMap
 from conformal_pce.pce.tensor.kernel import Kernel, Sections
-from conformal_pce.pce.tensor.posterior import MOST_CENTRES
+from conformal_pce.pce.tensor.modes import Modes
+from conformal_pce.pce.tensor.posterior import MOST_FUNCTIONS
 from conformal_pce.pce.tensor.tuning import HIGHEST_DEGREE
 
 KIND = "cross-validated"
@@ -44,7 +45,7 @@ class Fitted:
 
 @dataclass(frozen=True)
 class _Header:
-    """`degree` is J for a tensor, and None for a part made of terms."""
+    """`degree` is J, or None for terms. `modes` is the number of shapes per input, or None if not modes."""
 
     outputs: int
     functions: int
@@ -52,6 +53,7 @@ class _Header:
     anchors: int
     sites: int
     degree: int | None
+    modes: int | None
     ceiling: float | None
     noise: float
     level: float
@@ -71,10 +73,13 @@ def write(fitted: Fitted) -> State:
 
 
 def _header(part: Part) -> _Header:
-    degree = part.functions.kernel.degree if isinstance(part.functions, Sections) else None
+    degree = None if isinstance(part.functions, Basis) else part.functions.degree
+    modes = part.functions.shapes.shape[1] if isinstance(part.functions, Modes) else None
     sizes = len(part.outputs), len(part.functions), len(part.loadings), len(part.whitener)
     scale = part.scale
-    return _Header(*sizes, len(scale.sites), degree, part.ceiling, part.noise, scale.level, scale.power)
+    return _Header(
+        *sizes, len(scale.sites), degree, modes, part.ceiling, part.noise, scale.level, scale.power
+    )
 
 
 def _arrays(part: Part) -> dict[str, NDArray[Any]]:
@@ -84,6 +89,8 @@ def _arrays(part: Part) -> dict[str, NDArray[Any]]:
     arrays["whitener"] = part.whitener[np.tri(len(part.whitener), dtype=bool)]
     if isinstance(part.functions, Basis):
         return arrays | {"indices": part.functions.indices}
+    if isinstance(part.functions, Modes):
+        return arrays | {"indices": part.functions.indices, "shapes": part.functions.shapes}
     kernel = part.functions.kernel
     return arrays | {"rows": part.functions.rows, "product": kernel.product, "additive": kernel.additive}
 
@@ -149,16 +156,21 @@ def _checked_header(own: Any, rows: int) -> _Header:
     names = {field.name for field in fields(_Header)}
     _require(isinstance(own, dict) and own.keys() == names, "a part has missing or unknown fields")
     head = _Header(**own)
-    sizes = head.outputs, head.functions, head.latents, head.anchors, head.sites, head.degree or 0
-    _require(all(type(size) is int and size >= 0 for size in sizes), "a size is not a whole number")
+    sizes = head.outputs, head.functions, head.latents, head.anchors, head.sites
+    optional = [size for size in (head.degree, head.modes) if size is not None]
+    _require(
+        all(type(size) is int and size >= 0 for size in (*sizes, *optional)), "a size is not a whole number"
+    )
     numbers = head.noise, head.level, head.power, 0.0 if head.ceiling is None else head.ceiling
     usable = all(type(number) in (int, float) and abs(number) < 1e300 for number in numbers)
     _require(usable and head.noise > 0 and abs(head.ceiling or 0) < 700, "a number is out of range")
     fits = 1 <= head.anchors <= min(head.functions, MOST_ANCHORS) and 1 <= head.latents <= head.outputs
-    _require(fits and max(head.functions, head.sites) <= rows, "the sizes of a part do not agree")
-    if head.degree is not None:
-        within = type(head.degree) is int and head.degree <= HIGHEST_DEGREE and head.functions <= MOST_CENTRES
-        _require(within, "a tensor is too large")
+    _require(fits and head.sites <= rows, "the sizes of a part do not agree")
+    if head.degree is None:
+        _require(head.functions <= rows and head.modes is None, "the sizes of a part do not agree")
+    else:
+        _require(head.degree <= HIGHEST_DEGREE and head.functions <= MOST_FUNCTIONS, "a tensor is too large")
+        _require((head.modes or 0) <= 2 * head.degree + 3, "a tensor has more modes than degrees")
     lone_tensor = head.degree is not None and head.outputs == 1
     _require(head.ceiling is None or lone_tensor, "only a tensor with one output can be logged")
     return head
@@ -174,7 +186,7 @@ def _part(head: _Header, reader: _Reader, laws: Sequence[Law], x: FloatArray, ou
     return Part(
         outputs=reader.integers("outputs", head.outputs, below=outputs),
         angles=angles,
-        functions=_terms(head, reader, laws) if head.degree is None else _sections(head, reader, angles, x),
+        functions=_terms(head, reader, laws) if head.degree is None else _tensor(head, reader, angles, x),
         weights=reader.numbers("weights", head.functions, head.latents),
         loadings=reader.numbers("loadings", head.latents, head.outputs),
         offsets=reader.numbers("offsets", head.outputs),
@@ -194,8 +206,11 @@ def _terms(head: _Header, reader: _Reader, laws: Sequence[Law]) -> Basis:
     return Basis(laws, indices)
 
 
-def _sections(head: _Header, reader: _Reader, angles: AngleMap, x: FloatArray) -> Sections:
+def _tensor(head: _Header, reader: _Reader, angles: AngleMap, x: FloatArray) -> Functions:
     shape = x.shape[1], (head.degree or 0) + 1
+    if head.modes is not None:
+        shapes = reader.numbers("shapes", shape[0], head.modes, shape[1])
+        return Modes(angles, shapes, reader.integers("indices", head.functions, shape[0], below=head.modes))
     product, additive = (reader.numbers(name, *shape, least=0.0) for name in ("product", "additive"))
     _require(bool(np.all(product[:, 0] == 1)), "the prior variance of the constant is not 1")
     rows = reader.integers("rows", head.functions, below=len(x))

@@ -141,6 +141,13 @@ def sines(angles: FloatArray, table: FloatArray) -> FloatArray:
     return result
 
 
+def cosine_slopes(angles: AngleMap, x: FloatArray, degree: int) -> tuple[FloatArray, FloatArray]:
+    """Return the (J + 1, N, n) values of cos(j a_n), and their derivatives with respect to x_n."""
+    placed = angles(x)
+    table = cosines(placed, degree)
+    return table, sines(placed, table) * -np.arange(degree + 1.0)[:, None, None] * angles.slopes(x)
+
+
 def _coordinates(x: FloatArray, logged: BoolArray) -> FloatArray:
     t = x.T.astype(np.float64, order="C")
     if logged.any():

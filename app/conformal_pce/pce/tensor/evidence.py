@@ -88,6 +88,9 @@ class Evidence:
         rows, outputs = point.z.shape
         unit_alpha = point.alpha / np.sqrt(point.scales * outputs)
         misfit = _inverse(point.cholesky) - unit_alpha @ unit_alpha.T
+        noise_trace = misfit.trace()
+        # The jitter is a share of the trace, so it moves with every parameter.
+        misfit.flat[:: rows + 1] += JITTER * noise_trace / rows
         # Several outputs enter the information as one blend, which is exact for a single output.
         blend = 1 / np.sqrt(point.scales * np.arange(1.5, outputs + 1))
         z, alpha = point.z @ blend, point.alpha @ blend
@@ -96,7 +99,7 @@ class Evidence:
 
         # Each row holds v_p, and the gradient's entry in its last column.
         spectral, angular = self._kernel_terms(point, misfit, alpha)
-        noise = np.exp(point.parameters[prior.NOISE]) * np.append(alpha, misfit.trace() / 2)
+        noise = np.exp(point.parameters[prior.NOISE]) * np.append(alpha, noise_trace / 2)
         terms = np.vstack([*spectral[:4], *angular, *spectral[4:], noise, self._shift_term(point)])
         whitened = blas.dtrsm(1.0, point.cholesky, np.vstack([terms[:, :-1], z]).T, lower=1)
         information = whitened.T @ whitened / 2

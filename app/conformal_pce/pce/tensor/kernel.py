@@ -9,13 +9,14 @@ The sum over all terms factorises:
 The posterior mean is sum_r weight_r k(x, centre_r): still a polynomial in every cos a_n.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from conformal_pce.arrays import FloatArray, IntArray
-from conformal_pce.pce.tensor.angles import AngleMap, cosines, sines
+from conformal_pce.pce.tensor.angles import AngleMap, cosine_slopes, cosines
 
 _BLOCK_CELLS = 40_000
 _GRADIENT_CELLS = 1_000_000
@@ -49,6 +50,8 @@ class Sections:
 
     def __init__(self, kernel: Kernel, centres: FloatArray, rows: IntArray) -> None:
         self.kernel = kernel
+        self.angles = kernel.angles
+        self.degree = kernel.degree
         self.centres = centres
         self.rows = rows
         self._inputs = np.flatnonzero(kernel.lengths > 1).tolist()
@@ -57,6 +60,11 @@ class Sections:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @property
+    def energies(self) -> FloatArray:
+        """(N, J + 1): how much of each degree the functions hold."""
+        return self.kernel.product + self.kernel.additive / self.kernel.product.sum(axis=1).prod()
 
     @property
     def nbytes(self) -> int:
@@ -95,16 +103,15 @@ class Sections:
 
     def gradient(self, x: FloatArray, weights: FloatArray) -> FloatArray:
         """Return the (n, C, N) derivatives of the expansions with these (R, C) weights."""
-        step = max(1, _GRADIENT_CELLS // (len(self) * x.shape[1]))
-        blocks = [self._gradient(x[start : start + step], weights) for start in range(0, len(x), step)]
-        return np.concatenate(blocks)
+        return gradient_in_blocks(lambda points: self._gradient(points, weights), x, len(self))
+
+    def expanded(self) -> tuple[FloatArray, FloatArray]:
+        """Return each function's (N, J + 1, R) factors and summands, as coefficients of cos(j a_n)."""
+        table = self.kernel.table(self.centres).transpose(1, 0, 2)
+        return table * self.kernel.product[:, :, None], table * self.kernel.additive[:, :, None]
 
     def _gradient(self, x: FloatArray, weights: FloatArray) -> FloatArray:
-        kernel = self.kernel
-        angles = kernel.angles(x)
-        table = cosines(angles, kernel.degree)
-        slopes = sines(angles, table) * -np.arange(kernel.degree + 1.0)[:, None, None]
-        slopes *= kernel.angles.slopes(x)
+        table, slopes = cosine_slopes(self.angles, x, self.degree)
         factors, singles = self._weighted
         result = np.zeros((x.shape[1], len(x), weights.shape[1]))
         degrees, inputs = np.divmod(self._singles, x.shape[1])
@@ -129,6 +136,14 @@ class Sections:
         factors = [(table[:, n].T * kernel.product[n])[:, : kernel.lengths[n]].copy() for n in self._inputs]
         singles = table.reshape(-1, len(self))[self._singles].T * self._single_variances
         return factors, np.ascontiguousarray(singles)
+
+
+def gradient_in_blocks(
+    block: Callable[[FloatArray], FloatArray], x: FloatArray, functions: int
+) -> FloatArray:
+    """Apply `block` to few enough points at a time that a value per input and function is small."""
+    step = max(1, _GRADIENT_CELLS // (functions * x.shape[1]))
+    return np.concatenate([block(x[start : start + step]) for start in range(0, len(x), step)])
 
 
 def all_but_one(factors: FloatArray) -> FloatArray:

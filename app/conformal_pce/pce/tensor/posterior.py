@@ -1,5 +1,8 @@
 """The posterior under a learned prior: exact for few rows, and on a subset of centres for many."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
@@ -7,12 +10,15 @@ from scipy.linalg import blas, lapack
 from conformal_pce.arrays import FloatArray, IntArray
 from conformal_pce.pce.solution import Solution
 from conformal_pce.pce.tensor.kernel import Kernel, Sections
+from conformal_pce.pce.tensor.modes import Modes
 
-MOST_CENTRES = 2_000
-_CANDIDATE_CENTRES, _CHECKED_ROWS, _BLOCK_ROWS = 3_000, 4_000, 1_000
+MOST_FUNCTIONS = 2_000
+_CANDIDATE_CENTRES, _CHECKED_ROWS, _BLOCK_ROWS, _PROBE_ROWS = 3_000, 4_000, 1_000, 32
 _WORK = 6e10
-# The weights cancel each other. Their rounding error may be this share of the output's range at most.
-_ROUNDING = 5e-11
+# Rounding may move a prediction by this share of the output's deviation. Exports must agree within 1e-9.
+_ROUNDING = 1e-10
+_AS_GOOD = 1.15
+_NEGLIGIBLE = 1e-3
 
 
 def condition(
@@ -21,26 +27,106 @@ def condition(
     """Fit the centred (M, C) columns z. The points x, in random order, are the training `rows`."""
     pool = slice(0, _CANDIDATE_CENTRES)
     matrix = Sections(kernel, x[pool], rows[pool]).matrix(x[pool])
-    size = np.sqrt(np.mean(matrix.diagonal() ** 2))
-    allowed = _ROUNDING * np.ptp(z, axis=0).max() / (np.finfo(float).eps * size)
-    while True:
-        solve = _on_all_rows if len(x) <= MOST_CENTRES else _on_some_rows
-        order, weights, errors = solve(kernel, matrix, noise, x, z)
-        excess = np.linalg.norm(weights, axis=0).max() / allowed
-        if excess <= 1:
-            break
-        noise *= max(3.0, excess)
+    solution = _on_sections(kernel, matrix, noise, x, rows, z, anchors)
+    allowed = _ROUNDING * min(1.0, float(np.sqrt((z**2).sum() / len(z))))
+    if (excess := _rounding(solution, x) / allowed) <= 1:
+        return solution
 
+    explicit = _on_modes(kernel, matrix.diagonal(), noise, x, z, anchors)
+    while excess > 1 and _error(explicit) > _AS_GOOD * _error(solution):
+        solution = _on_sections(kernel, matrix, solution.noise * (2 + 2 * excess), x, rows, z, anchors)
+        excess = _rounding(solution, x) / allowed
+    return solution if excess <= 1 and _error(solution) < _error(explicit) else explicit
+
+
+def _error(solution: Solution) -> float:
+    return float(np.sqrt((solution.errors**2).sum(axis=1)).mean())
+
+
+def _rounding(solution: Solution, x: FloatArray) -> float:
+    """How far predictions move when every angle moves by its last digit, which rounds everything anew."""
+    sections, probes = solution.functions, x[:_PROBE_ROWS]
+    if not isinstance(sections, Sections):
+        return 0.0
+    kernel = sections.kernel
+    angles = replace(kernel.angles, gain=kernel.angles.gain * (1 + 1e-15), phase=kernel.angles.phase + 3e-16)
+    nudged = Sections(replace(kernel, angles=angles), sections.centres, sections.rows)
+    moved = (
+        nudged.tabulate(probes)[0].T @ solution.weights - sections.tabulate(probes)[0].T @ solution.weights
+    )
+    return float(np.linalg.norm(moved, axis=1).max())
+
+
+def _most_functions(rows: int) -> int:
+    return min(MOST_FUNCTIONS, int(np.sqrt(_WORK / rows)))
+
+
+def _on_sections(
+    kernel: Kernel,
+    matrix: FloatArray,
+    noise: float,
+    x: FloatArray,
+    rows: IntArray,
+    z: FloatArray,
+    anchors: int,
+) -> Solution:
+    if len(x) <= MOST_FUNCTIONS:
+        order, cholesky, noise = _factor(matrix, noise)
+        weights, errors = _dual(order, cholesky, z)
+    else:
+        order, weights, errors = _nystrom(kernel, matrix, noise, x, z)
+        cholesky = linalg.cholesky(
+            matrix[np.ix_(order[:anchors], order[:anchors])] + noise * np.eye(len(order[:anchors])),
+            lower=True,
+        )
     leading = order[:anchors]
-    block = matrix[np.ix_(leading, leading)] + noise * np.eye(len(leading))
-    whitener = np.ascontiguousarray(lapack.dtrtri(linalg.cholesky(block, lower=True), lower=1)[0])
+    whitener = np.ascontiguousarray(lapack.dtrtri(cholesky[:anchors, :anchors], lower=1)[0])
     variances = np.zeros(len(errors))
     if len(leading) < len(x):
         values, prior = Sections(kernel, x[leading], rows[leading]).tabulate(x[: len(errors)])
         variances = np.maximum(prior - ((whitener @ values) ** 2).sum(axis=0), 0) + noise
     variances[leading] = 1 / (whitener**2).sum(axis=0)
     sections = Sections(kernel, x[order], rows[order])
-    return Solution(sections, weights, whitener, noise, np.arange(len(errors)), errors, variances)
+    return Solution(sections, weights, whitener, noise, errors, variances, complete=len(leading) == len(x))
+
+
+def _on_modes(
+    kernel: Kernel, prior: FloatArray, noise: float, x: FloatArray, z: FloatArray, anchors: int
+) -> Solution:
+    """Ridge regression on the leading modes. The variance of those left out counts as noise."""
+    modes = Modes.leading(kernel, x, min(_most_functions(len(x)), 300 + 10 * len(x)), _NEGLIGIBLE * noise)
+    design = modes.design(x[:_CHECKED_ROWS])
+
+    def noise_beside(count: int) -> float:
+        kept = np.einsum("mk,mk->m", design[: len(prior), :count], design[: len(prior), :count])
+        return noise + max(float(np.median(prior - kept)), 0.0)
+
+    if len(x) <= MOST_FUNCTIONS:
+        order, cholesky, _ = _factor(design @ design.T, noise_beside(len(modes)))
+        alpha, errors = _dual(order, cholesky, z)
+        weights = design[order].T @ alpha
+    else:
+        weights, errors = _primal(modes.design, len(modes), noise_beside(len(modes)), x, z)
+
+    size = min(anchors, len(modes), 30 + 2 * len(x))
+    unexplained = noise_beside(size)
+    q, triangle = linalg.qr(
+        np.vstack([design[:, :size] / np.sqrt(unexplained), np.eye(size)]), mode="economic"
+    )
+    whitener = linalg.solve_triangular(triangle, np.eye(size)).T.copy()
+    slack = np.maximum(1 - np.einsum("mk,mk->m", q, q)[: len(design)], 1e-15)
+    # The last terms are of no use once they add up to a sliver of the error.
+    tails = np.cumsum(((design**2).mean(axis=0) * (weights**2).sum(axis=1))[::-1])[::-1]
+    kept = np.arange(max(size, np.count_nonzero(tails > 1e-3 * np.median((errors**2).sum(axis=1)))))
+    return Solution(
+        modes.only(kept),
+        weights[kept],
+        whitener,
+        unexplained,
+        errors,
+        unexplained / slack,
+        complete=size == len(modes),
+    )
 
 
 def _pivoted(matrix: FloatArray, tolerance: float) -> tuple[IntArray, FloatArray]:
@@ -49,26 +135,29 @@ def _pivoted(matrix: FloatArray, tolerance: float) -> tuple[IntArray, FloatArray
     return pivots[:rank].astype(np.int64) - 1, np.asfortranarray(np.tril(factor[:rank, :rank]))
 
 
-def _on_all_rows(
-    kernel: Kernel, matrix: FloatArray, noise: float, x: FloatArray, z: FloatArray
-) -> tuple[IntArray, FloatArray, FloatArray]:
-    """The leave-one-out error of row m is alpha_m / (K^-1)_mm."""
-    order, cholesky = _pivoted(matrix + noise * np.eye(len(x)), 0.0)
-    if len(order) < len(x):
-        return _on_all_rows(kernel, matrix, 10 * noise, x, z)
-    weights = np.ascontiguousarray(lapack.dpotrs(cholesky, z[order], lower=1)[0])
-    root = lapack.dtrtri(cholesky, lower=1, overwrite_c=1)[0]
+def _factor(matrix: FloatArray, noise: float) -> tuple[IntArray, FloatArray, float]:
+    """Factor the matrix plus noise, with more noise if rounding leaves it singular."""
+    order, cholesky = _pivoted(matrix + noise * np.eye(len(matrix)), 0.0)
+    return (order, cholesky, noise) if len(order) == len(matrix) else _factor(matrix, 10 * noise)
+
+
+def _dual(order: IntArray, cholesky: FloatArray, z: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return alpha = K^-1 z in the given order, and the leave-one-out errors alpha_m / (K^-1)_mm."""
+    alpha = np.ascontiguousarray(lapack.dpotrs(cholesky, z[order], lower=1)[0])
+    root = lapack.dtrtri(cholesky, lower=1)[0]
     errors = np.empty_like(z)
-    errors[order] = weights / np.einsum("km,km->m", root, root)[:, None]
-    return order, weights, errors
+    errors[order] = alpha / np.einsum("km,km->m", root, root)[:, None]
+    return alpha, errors
 
 
-def _on_some_rows(
+def _nystrom(
     kernel: Kernel, matrix: FloatArray, noise: float, x: FloatArray, z: FloatArray
 ) -> tuple[IntArray, FloatArray, FloatArray]:
-    """Ridge regression on the centres' sections, made orthonormal under the prior (Nystrom's method)."""
-    order, cholesky = _pivoted(matrix, max(1e-3 * noise, 1e-13 * matrix.diagonal().max()))
-    rank = min(len(order), MOST_CENTRES, int(np.sqrt(_WORK / len(x))))
+    """Ridge regression on some centres' sections, made orthonormal under the prior."""
+    order, cholesky = _pivoted(matrix, max(_NEGLIGIBLE * noise, 1e-13 * matrix.diagonal().max()))
+    if not len(order):
+        order, cholesky = np.zeros(1, dtype=np.int64), np.sqrt(matrix[:1, :1])
+    rank = min(len(order), _most_functions(len(x)))
     order, cholesky = order[:rank], np.asfortranarray(cholesky[:rank, :rank])
     sections = Sections(kernel, x[order], order)
 
@@ -76,17 +165,25 @@ def _on_some_rows(
         values = sections.matrix(points).T
         return np.asarray(blas.dtrsm(1.0, cholesky, values, side=1, lower=1, trans_a=1, overwrite_b=1))
 
-    gram, moments = np.asfortranarray(noise * np.eye(rank)), np.zeros((rank, z.shape[1]))
+    coefficients, errors = _primal(features, rank, noise, x, z)
+    weights = linalg.solve_triangular(cholesky, coefficients, lower=True, trans="T")
+    return order, np.ascontiguousarray(weights), errors
+
+
+def _primal(
+    features: Callable[[FloatArray], FloatArray], size: int, noise: float, x: FloatArray, z: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return the ridge coefficients, and the leave-one-out errors of the first rows."""
+    gram, moments = np.asfortranarray(noise * np.eye(size)), np.zeros((size, z.shape[1]))
     for start in range(0, len(x), _BLOCK_ROWS):
         block = features(x[start : start + _BLOCK_ROWS])
         gram = blas.dsyrk(1.0, block, beta=1.0, c=gram, trans=1, lower=1, overwrite_c=1)
         moments += block.T @ z[start : start + _BLOCK_ROWS]
-    gram.flat[:: rank + 1] *= 1 + 1e-13
+    gram.flat[:: size + 1] *= 1 + 1e-12
     root = linalg.cholesky(gram, lower=True)
     coefficients = linalg.cho_solve((root, True), moments)
 
     block = features(x[:_CHECKED_ROWS])
     leverage = (linalg.solve_triangular(root, block.T, lower=True) ** 2).sum(axis=0)
     errors = (z[:_CHECKED_ROWS] - block @ coefficients) / np.maximum(1 - leverage, 1e-6)[:, None]
-    weights = linalg.solve_triangular(cholesky, coefficients, lower=True, trans="T")
-    return order, np.ascontiguousarray(weights), errors
+    return np.ascontiguousarray(coefficients), errors

@@ -13,21 +13,19 @@ from conformal_pce.arrays import FloatArray
 from conformal_pce.pce.laws import Law
 from conformal_pce.pce.moments import Moments
 from conformal_pce.pce.polynomials import panel_rule
-from conformal_pce.pce.tensor.kernel import Kernel, Sections, all_but_one
+from conformal_pce.pce.tensor.angles import AngleMap
+from conformal_pce.pce.tensor.kernel import Sections, all_but_one
+from conformal_pce.pce.tensor.modes import Modes
 
 _BLOCK_CELLS = 2_000_000
 
 
-def tensor_moments(sections: Sections, laws: Sequence[Law], weights: FloatArray) -> list[Moments]:
+def tensor_moments(functions: Sections | Modes, laws: Sequence[Law], weights: FloatArray) -> list[Moments]:
     """Decompose the expansions with these (R, Q) weights."""
-    kernel = sections.kernel
-    means, roots = _polynomial_moments(kernel, laws)
-    table = kernel.table(sections.centres).transpose(1, 0, 2)
-    product, additive = table * kernel.product[:, :, None], table * kernel.additive[:, :, None]
+    means, roots = _polynomial_moments(functions.angles, functions.degree + 1, laws)
+    product, additive = functions.expanded()
     levels = (means[:, None] @ product)[:, 0]
-    varying = [
-        _orthonormal(root, own, size) for root, own, size in zip(roots, product, kernel.lengths, strict=True)
-    ]
+    varying = [_orthonormal(root, own) for root, own in zip(roots, product, strict=True)]
 
     mean = (levels.prod(axis=0) + (means[:, None] @ additive).sum(axis=(0, 1))) @ weights
     effects = roots @ (product * all_but_one(levels)[:, None] + additive)
@@ -42,13 +40,12 @@ def tensor_moments(sections: Sections, laws: Sequence[Law], weights: FloatArray)
     ]
 
 
-def _polynomial_moments(kernel: Kernel, laws: Sequence[Law]) -> tuple[FloatArray, FloatArray]:
+def _polynomial_moments(mapping: AngleMap, size: int, laws: Sequence[Law]) -> tuple[FloatArray, FloatArray]:
     """For each input, the polynomials' means and a triangle U whose U'U is their covariance."""
-    size = kernel.degree + 1
     means, roots = np.empty((len(laws), size)), np.zeros((len(laws), size, size))
     for n, law in enumerate(laws):
         nodes, masses = _quadrature(law)
-        angles = kernel.angles(np.broadcast_to(nodes[:, None], (len(nodes), len(laws))))[n]
+        angles = mapping(np.broadcast_to(nodes[:, None], (len(nodes), len(laws))))[n]
         values = np.cos(np.outer(angles, np.arange(size)))
         means[n] = masses @ values
         root = np.linalg.qr(np.sqrt(masses)[:, None] * (values - means[n])[:, 1:], mode="r")
@@ -66,9 +63,10 @@ def _quadrature(law: Law) -> tuple[FloatArray, FloatArray]:
     return law.ppf(p), masses / masses.sum()
 
 
-def _orthonormal(root: FloatArray, sections: FloatArray, size: int) -> FloatArray:
-    """One factor of each section, as coefficients on polynomials that are orthonormal under the law."""
-    return root[: size - 1, :size] @ sections[:size]
+def _orthonormal(root: FloatArray, factors: FloatArray) -> FloatArray:
+    """One factor of each function, as coefficients on polynomials that are orthonormal under the law."""
+    size = np.flatnonzero(factors.any(axis=1)).max(initial=0) + 1
+    return np.asarray(root[: size - 1, :size] @ factors[:size])
 
 
 def _pairs(levels: FloatArray, varying: list[FloatArray], weights: FloatArray) -> FloatArray:

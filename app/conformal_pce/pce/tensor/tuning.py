@@ -63,6 +63,8 @@ class _Descent:
     def _step(self) -> None:
         belief, here = self.evidence.belief, self.point
         gradient, curvature = self.evidence.derivatives(here)
+        pinned = np.where(gradient > 0, here.parameters <= belief.least, here.parameters >= belief.greatest)
+        gradient[pinned], curvature[pinned], curvature[:, pinned] = 0.0, 0.0, 0.0
         for _ in range(6):
             damped = curvature + self._damping * np.eye(len(gradient))
             _, step, failed = lapack.dposv(damped, -gradient, overwrite_a=1)
@@ -78,7 +80,7 @@ class _Descent:
     def _accept(self, point: Point, expected: float) -> None:
         gain, self.point = self.point.cost - point.cost, point
         if gain > 0.6 * expected:
-            self._damping /= 3
+            self._damping = max(self._damping / 3, 1e-3)
         elif gain < 0.25 * expected:
             self._damping = 2 * self._damping + 0.05
         self._small_gains = self._small_gains + 1 if gain < _SMALL_GAIN else 0
