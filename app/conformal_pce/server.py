@@ -5,6 +5,7 @@ import signal
 import socket
 import threading
 from contextlib import ExitStack, closing
+from typing import Any
 
 import uvicorn
 from uvicorn.supervisors import Multiprocess
@@ -20,6 +21,17 @@ from conformal_pce.registry.database import Database
 from conformal_pce.service.maintenance import prepare
 from conformal_pce.settings import Settings, load_settings
 
+UVICORN_SETTINGS: dict[str, Any] = {
+    "ws": "none",
+    "log_config": None,
+    "access_log": False,
+    "server_header": False,
+    "proxy_headers": False,
+    "timeout_keep_alive": 75,
+    # Importing SciPy from a cluster's network file system can outlast the default.
+    "timeout_worker_healthcheck": 60,
+}
+
 
 def serve(settings: Settings, host: str, port: int, workers: int) -> None:
     """Migrate, then serve until a signal says to stop. Requests in hand are finished first."""
@@ -27,10 +39,12 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
     logs.configure()
     location = _prepare(settings)
     config = uvicorn.Config(
-        f"{__name__}:{application.__name__}", factory=True, workers=workers, ws="none", log_config=None,
-        access_log=False, server_header=False, proxy_headers=False, timeout_keep_alive=75,
-        timeout_graceful_shutdown=settings.shutdown_seconds, timeout_worker_healthcheck=60,
-    )  # fmt: skip
+        f"{__name__}:{application.__name__}",
+        factory=True,
+        workers=workers,
+        timeout_graceful_shutdown=settings.shutdown_seconds,
+        **UVICORN_SETTINGS,
+    )
     # Once it has drained, uvicorn raises the signal again. By default that would skip the worker's exit.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)

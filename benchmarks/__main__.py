@@ -1,0 +1,15 @@
+"""Runs the named benchmarks, or the quick ones, each in a process of its own with one BLAS thread."""
+
+import os
+import subprocess
+import sys
+
+QUICK = ("kernel", "batches", "load", "reading", "solvers")
+
+environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+missed = []
+for name in sys.argv[1:] or QUICK:
+    print(f"\n== {name}", flush=True)
+    if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], env=environment, check=False).returncode:
+        missed.append(name)
+sys.exit(f"\nTargets were missed in: {', '.join(missed)}" if missed else 0)
