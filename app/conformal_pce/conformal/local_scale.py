@@ -11,12 +11,15 @@ import numpy as np
 
 from conformal_pce.arrays import FloatArray
 
-_MOST_SITES = 320
+_MOST_SITES = 200
 _NEIGHBOURS = 10
 # Far from every site the local average is 1. That belief weighs as much as this many rows.
 _PRIOR_ROWS = 1.0
 _TREND_DEVIATION, _OUTPUT_DEVIATION = 0.04, 0.08
 _FARTHEST = 60.0
+_BLOCK_CELLS = 30_000
+# The local average is kept if it raises the likelihood of the errors by this much.
+_LEAST_GAIN = 0.5
 
 
 @dataclass(frozen=True)
@@ -44,10 +47,17 @@ class LocalScale:
         points = np.minimum(np.maximum(points, self.least), self.greatest)
         scale = np.exp(self.level + self.power * np.log(variances) + points @ self.trend)
         if len(self.sites):
-            nearness = _squared_distances(points * self.stretch, self.sites)
-            np.exp(np.negative(np.minimum(nearness, _FARTHEST, out=nearness), out=nearness), out=nearness)
-            scale *= (1 + nearness @ self.totals) / (1 + nearness @ self.masses)
+            scale *= self._local_average(points * self.stretch)
         return np.asarray(scale)
+
+    def _local_average(self, points: FloatArray) -> FloatArray:
+        left, right = _closeness_factors(points, self.sites)
+        sums, step = np.empty((2, len(points))), _BLOCK_CELLS // len(self.sites) + 1
+        for start in range(0, len(points), step):
+            nearness = right @ left[start : start + step].T
+            np.exp(np.maximum(nearness, -_FARTHEST, out=nearness), out=nearness)
+            sums[:, start : start + step] = self.totals @ nearness, self.masses @ nearness
+        return np.asarray((1 + sums[0]) / (1 + sums[1]))
 
 
 def fit_local_scale(
@@ -101,20 +111,27 @@ def _local_average(
     points: FloatArray, weights: FloatArray, ratios: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
     """Gather the rows at their nearest sites, and pick a radius that holds a few neighbours."""
-    sites = points[:_MOST_SITES] * weights
+    sites, none = points[:_MOST_SITES] * weights, (weights, points[:0], np.zeros(0), np.zeros(0))
     if len(sites) <= _NEIGHBOURS:
-        return weights, sites[:0], np.zeros(0), np.zeros(0)
-    distances = _squared_distances(points * weights, sites)
-    nearest = distances.argmin(axis=1)
-    neighbours = min(max(_NEIGHBOURS, int(np.sqrt(len(points)))), len(points) - 1)
+        return none
+    left, right = _closeness_factors(points * weights, sites)
+    distances = -(left @ right.T)
+    neighbours = max(_NEIGHBOURS, int(np.sqrt(len(points))))
     radius = np.sqrt(max(np.median(np.partition(distances, neighbours, axis=0)[neighbours]), 1e-3))
-    totals = np.bincount(nearest, ratios / ratios.mean(), len(sites)) / _PRIOR_ROWS
+    nearest, ratios = distances.argmin(axis=1), ratios / ratios.mean()
+    totals = np.bincount(nearest, ratios, len(sites)) / _PRIOR_ROWS
     masses = np.bincount(nearest, minlength=len(sites)) / _PRIOR_ROWS
+
+    nearness = np.exp(-np.minimum(distances / radius**2, _FARTHEST))
+    own = nearness.max(axis=1) / _PRIOR_ROWS
+    without_own = (1 + nearness @ totals - own * ratios) / (1 + nearness @ masses - own)
+    if (1 - np.log(without_own) - ratios / without_own).sum() < _LEAST_GAIN:
+        return none
     return weights / radius, sites / radius, totals, masses
 
 
-def _squared_distances(points: FloatArray, sites: FloatArray) -> FloatArray:
+def _closeness_factors(points: FloatArray, sites: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Two matrices whose product, left @ right.T, is minus the squared distances."""
     points, sites = points - sites[0], sites - sites[0]
-    ones, lengths = np.ones(len(points)), np.einsum("nd,nd->n", points, points)
-    right = np.column_stack([-2 * sites, np.einsum("sd,sd->s", sites, sites), np.ones(len(sites))])
-    return np.column_stack([points, ones, lengths]) @ right.T
+    left = np.column_stack([points, np.ones(len(points)), np.einsum("nd,nd->n", points, points)])
+    return left, np.column_stack([2 * sites, -np.einsum("sd,sd->s", sites, sites), -np.ones(len(sites))])

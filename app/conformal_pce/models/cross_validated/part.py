@@ -47,6 +47,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import blas
 
 from conformal_pce.arrays import FloatArray, IntArray
 from conformal_pce.conformal.local_scale import LocalScale
@@ -82,15 +83,16 @@ class Part:
 
     def evaluate(self, x: FloatArray, adaptive: bool) -> tuple[FloatArray, FloatArray]:
         """Return the (n, Q) predictions, and the (n,) scale in `units`, which is 1 unless `adaptive`."""
-        z, scale = np.empty((len(x), self.weights.shape[1])), np.ones(len(x))
-        step = max(64, _BLOCK_CELLS // max(len(self.functions), len(self.scale.sites), 4 * x.shape[1], 64))
+        z, variances, scale = np.empty((len(x), self.weights.shape[1])), np.empty(len(x)), np.ones(len(x))
+        step = max(64, _BLOCK_CELLS // max(len(self.functions), 8 * x.shape[1], 64))
         for start in range(0, len(x), step):
             rows = slice(start, start + step)
             values, prior = self._tabulate(x[rows])
             z[rows] = values.T @ self.weights
             if adaptive:
-                points = np.vstack([self.angles(x[rows]), z[rows, 0]]).T
-                scale[rows] = self.scale(points, self._variance(values, prior))
+                variances[rows] = self._variance(values, prior)
+        if adaptive:
+            scale = self.scale(np.vstack([self.angles(x), z[:, 0]]).T, variances)
         if self.ceiling is not None:
             z = np.exp(np.clip(z, _LOWEST_LOG, self.ceiling))
             scale *= z[:, 0] if adaptive else 1.0
@@ -140,8 +142,8 @@ class Part:
         return self.functions.design(x).T, None
 
     def _variance(self, values: FloatArray, prior: FloatArray | None) -> FloatArray:
-        whitened = self.whitener @ values[: len(self.whitener)]
-        known = np.einsum("an,an->n", whitened, whitened)
+        whitened = blas.dtrmm(1.0, self.whitener.T, values[: len(self.whitener)].T, side=1)
+        known = np.einsum("na,na->n", whitened, whitened)
         return np.asarray(self.noise + (known if prior is None else np.maximum(prior - known, 0.0)))
 
 

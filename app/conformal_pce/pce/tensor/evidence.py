@@ -23,6 +23,7 @@ from conformal_pce.pce.tensor.link import LogLink
 
 JITTER = 1e-13
 """The least noise, as a share of the mean prior variance, at which a Cholesky factor is reliable."""
+_LOST = 1e-5
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Point:
     angles: FloatArray
     angle_slopes: FloatArray
     table: FloatArray
+    lengths: list[int]
     factors: FloatArray
     joint: FloatArray
     cholesky: FloatArray
@@ -62,8 +64,11 @@ class Evidence:
             return None
         angles, angle_slopes = self._angles(parameters)
         table = np.ascontiguousarray(cosines(angles, self._degree).transpose(1, 0, 2))
-        factors = (table * product[:, :, None]).transpose(0, 2, 1) @ table
-        joint = factors.prod(axis=0)
+        lengths = _lengths(product, np.exp(parameters[prior.NOISE]))
+        weighted, joint = table * product[:, :, None], np.ones((rows, rows))
+        factors = np.empty((len(table), rows, rows))
+        for n, length in enumerate(lengths):
+            joint *= np.matmul(weighted[n, :length].T, table[n, :length], out=factors[n])
         singles = (table * np.sqrt(additive)[:, :, None]).reshape(-1, rows)
         matrix = blas.dsyrk(1.0, singles.T, beta=1.0, c=joint.T, lower=1)
         matrix.flat[:: rows + 1] += np.exp(parameters[prior.NOISE]) + JITTER * matrix.trace() / rows
@@ -79,7 +84,7 @@ class Evidence:
         cost = rows / 2 * np.log(scales).mean() + np.log(cholesky.diagonal()).sum() + jacobian
         cost += away @ self.belief.precision @ away / 2
         return Point(
-            parameters, float(cost), product, additive, angles, angle_slopes, table, factors, joint,
+            parameters, float(cost), product, additive, angles, angle_slopes, table, lengths, factors, joint,
             cholesky, z, alpha, scales,
         )  # fmt: skip
 
@@ -111,7 +116,7 @@ class Evidence:
 
     def held_out_error(self, point: Point) -> float:
         """Return the mean absolute leave-one-out error, in the units of y."""
-        errors = point.alpha / _inverse(point.cholesky).diagonal()[:, None]
+        errors = point.alpha * held_out_variances(point)[:, None]
         if self.link is None:
             return float(np.abs(errors).mean())
         z = self.link.forward(self.y, point.parameters[prior.SHIFT])
@@ -153,19 +158,20 @@ class Evidence:
         moved = point.angle_slopes * alpha
 
         # dK/dp is the derivative of one factor times the product of the others.
-        by_alpha, by_misfit = np.empty((2, *table.shape))
-        turned = np.empty((inputs, 2, rows))
+        by_alpha, by_misfit = np.zeros((2, *table.shape))
         turning = slopes * (product * minus_j)[:, :, None]
         others, work = np.empty((2, rows, rows))
-        for n in range(inputs):
-            factor = point.factors[n]
-            np.divide(point.joint, factor if factor.all() else np.where(factor, factor, 1.0), out=others)
-            np.matmul(table[n] * alpha, others, out=by_alpha[n])
-            np.matmul(turning[n].T, table[n], out=work)
+        left, right = np.empty((inputs, 2, rows)), np.empty((inputs, 1, rows))
+        for n, length in enumerate(point.lengths):
+            own = table[n, :length]
+            np.divide(point.joint, point.factors[n], out=others)
+            np.matmul(own * alpha, others, out=by_alpha[n, :length])
+            np.matmul(turning[n, :length].T, own, out=work)
             work *= others
-            turned[n] = moved[:, n] @ work + point.angle_slopes[:, n] * (work @ alpha)
+            left[n], right[n] = moved[:, n] @ work, work @ alpha
             others *= misfit
-            np.matmul(table[n], others, out=by_misfit[n])
+            np.matmul(own, others, out=by_misfit[n, :length])
+        turned = left + right * point.angle_slopes.transpose(1, 0, 2)
         solo_alpha = table @ alpha
         solo_misfit = (table.reshape(-1, rows) @ misfit).reshape(table.shape)
 
@@ -192,6 +198,21 @@ class Evidence:
         return both.transpose(1, 0, 2)
 
 
+def held_out_variances(point: Point) -> FloatArray:
+    """Return the variance of each row's leave-one-out error, in the kernel's units."""
+    return 1 / _inverse(point.cholesky).diagonal()
+
+
+def _lengths(product: FloatArray, noise: float) -> list[int]:
+    """How many degrees of each input are not lost in the noise."""
+    sums = product.sum(axis=1, keepdims=True)
+    felt = product / sums > _LOST * (noise / sums.prod() + JITTER)
+    felt[:, 0] = True
+    return list((product.shape[1] - felt[:, ::-1].argmax(axis=1)).tolist())
+
+
 def _inverse(cholesky: FloatArray) -> FloatArray:
-    root = lapack.dtrtri(cholesky, lower=1)[0]
-    return np.asarray(root.T @ root)
+    lower = lapack.dpotri(cholesky, lower=1)[0]
+    inverse = np.add(lower, lower.T, order="C")
+    inverse.flat[:: len(inverse) + 1] /= 2
+    return np.asarray(inverse)

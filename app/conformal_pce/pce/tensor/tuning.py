@@ -10,7 +10,7 @@ from conformal_pce.arrays import FloatArray
 from conformal_pce.pce.laws import Law
 from conformal_pce.pce.tensor import prior
 from conformal_pce.pce.tensor.angles import Box
-from conformal_pce.pce.tensor.evidence import JITTER, Evidence, Point
+from conformal_pce.pce.tensor.evidence import JITTER, Evidence, Point, held_out_variances
 from conformal_pce.pce.tensor.kernel import Kernel
 from conformal_pce.pce.tensor.link import LogLink
 
@@ -25,8 +25,8 @@ _LONGEST_STEP = 3.0
 # Costs are in nats. The logarithm must win by a margin, as it costs the closed-form statistics.
 _LINK_MARGIN, _HOPELESS = 4.0, 8.0
 _FEWEST_ROWS_FOR_LINK = 10
-# A degree whose prior variance is this far below the noise changes nothing.
-_NEGLIGIBLE = 1e-3
+# A degree whose prior variance is this far below that of the error changes nothing.
+_NEGLIGIBLE = 5e-3
 
 
 @dataclass(frozen=True)
@@ -62,13 +62,14 @@ class _Descent:
 
     def _step(self) -> None:
         belief, here = self.evidence.belief, self.point
-        gradient, curvature = self.evidence.derivatives(here)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            gradient, curvature = self.evidence.derivatives(here)
         pinned = np.where(gradient > 0, here.parameters <= belief.least, here.parameters >= belief.greatest)
         gradient[pinned], curvature[pinned], curvature[:, pinned] = 0.0, 0.0, 0.0
         for _ in range(6):
             damped = curvature + self._damping * np.eye(len(gradient))
             _, step, failed = lapack.dposv(damped, -gradient, overwrite_a=1)
-            if not failed:
+            if not failed and np.isfinite(step).all():
                 step *= _LONGEST_STEP / max(_LONGEST_STEP, np.abs(step).max())
                 there = self.evidence.at(np.clip(here.parameters + step, belief.least, belief.greatest))
                 if there is not None and there.cost < here.cost:
@@ -150,10 +151,11 @@ def _tuned(box: Box, descent: _Descent) -> Tuned:
 
     joint = float(point.joint.diagonal().mean())
     noise = float(np.exp(parameters[prior.NOISE]) + JITTER * (joint + point.additive.sum() / 2))
+    least = _NEGLIGIBLE * max(noise, float(np.quantile(held_out_variances(point), 0.1)))
     product, additive = np.zeros((2, len(varies), point.product.shape[1]))
     beside = joint / point.product.sum(axis=1, keepdims=True)
-    product[varies] = np.where(point.product * beside > _NEGLIGIBLE * noise, point.product, 0.0)
-    additive[varies] = np.where(point.additive > _NEGLIGIBLE * noise, point.additive, 0.0)
+    product[varies] = np.where(point.product * beside > least, point.product, 0.0)
+    additive[varies] = np.where(point.additive > least, point.additive, 0.0)
     product[:, 0] = 1.0
     size = np.flatnonzero((product + additive).any(axis=0))[-1] + 1
     kernel = Kernel(box.angles(bends, sweeps), product[:, :size].copy(), additive[:, :size].copy())
