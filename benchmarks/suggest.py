@@ -21,7 +21,7 @@ BATCHES = 2
 TEST_POINTS = 4_000
 # The function, and the first runs for least squares at degree 2: about one and a half for each term.
 CASES = ((OTL, 42), (PISTON, 54), (WING_WEIGHT, 100))
-FIRST_RUNS_WITH_FOLDS = 30
+FIRST_RUNS_WITH_FOLDS = 40
 
 
 def fit(function: Function, x: FloatArray, options: dict[str, Any]) -> Surrogate:
@@ -38,11 +38,12 @@ def trial(function: Function, first: int, options: dict[str, Any], seed: int) ->
     """Return the error and the coverage with suggested runs, then with random ones."""
     rng = np.random.default_rng(seed)
     random, test = function.sample(2 * first, rng)[0], function.sample(TEST_POINTS, rng)
-    surrogate = fit(function, random[:first], options)
+    chosen = random[:first]
     for _ in range(BATCHES):
-        batch = suggest(surrogate, first // BATCHES, seed, Limits()).x
-        surrogate = fit(function, np.vstack([surrogate.x, batch]), options)
-    return [score(surrogate, *test), score(fit(function, random, options), *test)]
+        # Suggestions come from the fit to all rows, so these models need no more folds than the fewest.
+        surrogate = fit(function, chosen, options | {"folds": 2})
+        chosen = np.vstack([chosen, suggest(surrogate, first // BATCHES, seed, Limits()).x])
+    return [score(fit(function, x, options), *test) for x in (chosen, random)]
 
 
 def main() -> None:

@@ -15,6 +15,8 @@ from conformal_pce.analysis.proportions import TAIL, exact_interval
 from conformal_pce.arrays import FloatArray, IntArray
 
 Pair = tuple[float, float]
+LARGEST_SUMMED = 1e290
+"""The largest magnitude that can be averaged over any number of rows without overflow."""
 
 
 @dataclass(frozen=True)

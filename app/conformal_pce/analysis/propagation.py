@@ -99,7 +99,7 @@ def _samples(at: Prediction, output: int) -> Samples:
 
     bounds = None if at.lower is None or at.upper is None else (column(at.lower), column(at.upper))
     samples = Samples(column(at.prediction), bounds)
-    if max(np.abs(part).max() for part in (samples.values, *(bounds or ()))) > 1e290:
+    if max(np.abs(part).max() for part in (samples.values, *(bounds or ()))) > estimates.LARGEST_SUMMED:
         raise InputError("overflow", "The model overflows under its input laws. Check their parameters.")
     return samples
 

@@ -3,6 +3,9 @@
 Bounds at rank k of M runs cover 1 - s on average over training sets. One training set's own coverage
 scatters around that, about as Beta(k, M + 1 - k), so the number of n new runs inside is beta-binomial.
 A binomial test against 1 - s would in the end fail every second honest model.
+
+That Beta law is exact for a separate calibration set. Left-out residuals share their rows, and small designs
+scatter up to about twice as much in variance, so the test counts each training run as half.
 """
 
 from dataclasses import dataclass
@@ -12,6 +15,7 @@ import numpy as np
 from scipy import stats
 
 from conformal_pce import intervals, statistics
+from conformal_pce.analysis.estimates import LARGEST_SUMMED
 from conformal_pce.analysis.novelty import shift_notices
 from conformal_pce.analysis.proportions import exact_interval
 from conformal_pce.arrays import BoolArray, FloatArray, IntArray
@@ -22,8 +26,8 @@ from conformal_pce.surrogate import Surrogate
 
 Verdict = Literal["pass", "fail", "inconclusive"]
 
-# Small, because left-out residuals share their rows and so scatter somewhat more than the Beta law says.
 _FALSE_ALARMS = 1e-3
+_WORTH_OF_A_RUN = 0.5
 _WIDEST_CONCLUSIVE_INTERVAL = 0.25
 
 
@@ -70,6 +74,8 @@ def validate(surrogate: Surrogate, x: FloatArray, y: FloatArray, at: Prediction)
             "invalid_option", "Validation checks bounds. Use the method jackknife+ or jackknife."
         )
     centre, lower, upper = (part.reshape(y.shape) for part in (at.prediction, at.lower, at.upper))
+    if max(np.abs(part).max() for part in (centre, lower, upper)) > LARGEST_SUMMED:
+        raise InputError("overflow", "The model overflows on these runs. Check their units.")
     # An exact fit has bounds as narrow as its rounding, which must not count as a miss.
     rounding = 1e-12 * np.ptp(surrogate.y, axis=0) + 16 * np.spacing(np.abs(y))
     inside = (y >= lower - rounding) & (y <= upper + rounding)
@@ -94,11 +100,13 @@ def validate(surrogate: Surrogate, x: FloatArray, y: FloatArray, at: Prediction)
         subject, (coverage, interval, verdict) = quote_all([worst]), judged[worst]
         subject += ", the worst output," if len(outputs) > 1 else ""
     notices = [*at.warnings, *shift_notices(surrogate, x)]
-    if verdict == "pass" and interval[1] < nominal:
+    advice = _ADVICE[verdict]
+    if verdict != "fail" and interval[1] < nominal:
+        advice = f"That is less than was asked, but a model of {runs:,} runs can fall this short by chance."
         notices.append(_shortfall(interval[1], nominal, runs))
     found = f"The {100 * nominal:.4g}% bounds on {subject} hold {coverage:.1%} of {rows:,} new runs."
     return Validation(
-        verdict, f"{found} {_ADVICE[verdict]}", rows, outputs, nominal, least / rows, float(together.mean()),
+        verdict, f"{found} {advice}", rows, outputs, nominal, least / rows, float(together.mean()),
         at.significance, at.method, at.score, at.joint, at.guaranteed_coverage, np.flatnonzero(~together),
         at.extrapolated, tuple(notices),
     )  # fmt: skip
@@ -115,7 +123,8 @@ _ADVICE = {
 
 
 def _fewest_inside(rows: int, rank: int, runs: int, tests: int) -> int:
-    chances = stats.betabinom.pmf(np.arange(rows + 1), rows, rank, runs + 1 - rank)
+    shape = _WORTH_OF_A_RUN * rank, _WORTH_OF_A_RUN * (runs + 1 - rank)
+    chances = stats.betabinom.pmf(np.arange(rows + 1), rows, *shape)
     return int(np.searchsorted(np.cumsum(chances), _FALSE_ALARMS / tests))
 
 

@@ -1,7 +1,8 @@
 """What a new run would do for a model that knows the covariance C of its own error.
 
-With v the variance of one run, a run at candidate j lowers the error variance summed over all candidates
-by |C_j|^2 / (C_jj + v), whatever its result turns out to be.
+With v the variance of one run, a run at candidate j lowers the error variance at candidate i
+by C_ij^2 / (C_jj + v), whatever its result turns out to be. The sum leaves out i = j: the candidates stand
+for future queries, and none of those will fall on the run itself.
 """
 
 import numpy as np
@@ -21,7 +22,8 @@ class VarianceReduction:
 
     def gains(self) -> FloatArray:
         """How far a run at each candidate would lower the summed variance."""
-        return np.asarray(np.einsum("ij,ij->i", self._covariance, self._covariance) / self._variances)
+        squares = np.einsum("ij,ij->i", self._covariance, self._covariance)
+        return np.asarray((squares - self._covariance.diagonal() ** 2) / self._variances)
 
     def take(self, best: int) -> None:
         """Count one candidate as run."""

@@ -1,0 +1,44 @@
+"""Small surrogates of every solver, which the tests of the analyses share."""
+
+from functools import cache
+
+import numpy as np
+
+from conformal_pce import Input, Surrogate
+
+UNIT = {"type": "uniform", "lower": 0, "upper": 1}
+SOLVERS = {"ols": {"degree": 3}, "lars": {"solver": "lars", "degree": 3}, "auto": {"folds": 5}}
+LAWS = [
+    {"type": "uniform", "lower": 100, "upper": 300},
+    {"type": "loguniform", "lower": 0.01, "upper": 10},
+    {"type": "integer", "lower": 2, "upper": 9},
+    {"type": "normal", "mean": 10, "std": 0.1},
+    {"type": "lognormal", "mean": 500, "std": 270},
+    {"type": "truncated_normal", "mean": 2, "std": 1, "lower": 1, "upper": 5},
+    {"type": "beta", "alpha": 2, "beta": 5, "lower": -1, "upper": 3},
+    {"type": "triangular", "lower": 0, "mode": 1, "upper": 4},
+    {"type": "gamma", "shape": 3, "scale": 2e-6},
+    {"type": "weibull", "shape": 2, "scale": 8},
+    {"type": "gumbel", "location": -5, "scale": 2},
+    {"type": "exponential", "rate": 0.5},
+    {"type": "discrete", "values": [1, 2.5, 4, 7, 8], "probabilities": [0.1, 0.2, 0.3, 0.2, 0.2]},
+]
+
+
+def simulate(x):
+    """Two outputs of very different sizes."""
+    return np.column_stack([np.exp(x[:, 0]) / (1 + x[:, 1]), 1e6 * np.sin(3 * x[:, 0] + 2 * x[:, 1])])
+
+
+def points(rows, seed):
+    return np.random.default_rng(seed).random((rows, 2))
+
+
+def fit(x, y, *laws, **options):
+    return Surrogate.fit(x, y, inputs=[Input(distribution=law) for law in laws] or None, **options)
+
+
+@cache
+def two_outputs(solver):
+    x = points(50, 0)
+    return fit(x, simulate(x), UNIT, UNIT, **SOLVERS[solver])

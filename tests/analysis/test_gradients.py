@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+
+from conformal_pce.analysis.designs import draw
+from conformal_pce.errors import LimitError
+from conformal_pce.limits import Limits
+from conformal_pce.pce import laws
+from conformal_pce.service.analysis import gradient
+from tests.analysis.models import LAWS, SOLVERS, UNIT, fit, points, two_outputs
+
+
+def differences(surrogate, x):
+    columns = []
+    for step in np.diag(1e-4 * surrogate.x.std(axis=0)):
+        near, far = (
+            surrogate.predict(x + k * step, method="none").prediction
+            - surrogate.predict(x - k * step, method="none").prediction
+            for k in (1, 2)
+        )
+        columns.append((8 * near - far) / (12 * step.sum()))
+    return np.stack(columns, axis=-1)
+
+
+def test_these_tests_know_every_law():
+    assert {law["type"] for law in LAWS} == {law.type for law in laws.LAWS}
+
+
+@pytest.mark.parametrize("law", LAWS, ids=lambda law: law["type"])
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_gradients_match_finite_differences(solver, law):
+    x = draw(
+        "ab", [laws.law_from_spec(law), laws.law_from_spec(UNIT)], 40, "random", np.random.default_rng(1)
+    )
+    y = np.tanh((x[:, 0] - x[:, 0].mean()) / x[:, 0].std() / 2) * (1 + x[:, 1]) + 3
+    surrogate = fit(x[:30], y[:30], law, UNIT, **SOLVERS[solver] | {"folds": 2})
+    expected, found = differences(surrogate, x[30:]), gradient(surrogate, x[30:], Limits()).gradient
+    assert np.all(np.abs(found - expected) <= 1e-4 * np.abs(expected).max(axis=0))
+    assert np.abs(expected[:, 0]).max() > 0
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_several_outputs_give_a_jacobian_for_each_row(solver):
+    surrogate, x = two_outputs(solver), points(7, 1)
+    expected, found = differences(surrogate, x), gradient(surrogate, x, Limits()).gradient
+    assert found.shape == (7, 2, 2)
+    assert np.all(np.abs(found - expected) <= 1e-4 * np.abs(expected).max(axis=0))
+
+
+def test_the_number_of_derivatives_is_limited():
+    with pytest.raises(LimitError, match="derivatives: 28"):
+        gradient(two_outputs("ols"), points(7, 1), Limits(reply_cells=27))

@@ -1,0 +1,133 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist, pdist
+
+from conformal_pce import Input, InputError
+from conformal_pce.analysis import aliasing
+from conformal_pce.analysis.variance_reduction import VarianceReduction
+from conformal_pce.limits import Limits
+from conformal_pce.service import design_loop
+from conformal_pce.study.functions import OTL
+from tests.analysis.models import LAWS, SOLVERS, UNIT, fit, points, simulate, two_outputs
+
+THREE_LEVELS = {"type": "integer", "lower": 1, "upper": 3}
+
+
+def suggest(surrogate, count, seed=0):
+    return design_loop.suggest(surrogate, count, seed, Limits())
+
+
+def test_variance_reduction_matches_conditioning_afresh():
+    kernel = np.exp(-8 * cdist(points(30, 0), points(30, 0)) ** 2)
+
+    def left(taken):
+        inner = kernel[np.ix_(taken, taken)] + 0.01 * np.eye(len(taken))
+        return np.diag(kernel - kernel[:, taken] @ np.linalg.solve(inner, kernel[taken]))
+
+    criterion = VarianceReduction(kernel, 0.01)
+    criterion.take(3)
+    criterion.take(17)
+    assert criterion.gains() == pytest.approx(
+        [np.delete(left([3, 17]) - left([3, 17, j]), j).sum() for j in range(30)]
+    )
+
+
+def test_aliasing_gains_match_refits_of_the_omitted_terms():
+    surrogate, pool = two_outputs("ols"), points(25, 1)
+    least_squares, runs = surrogate.model.fit, surrogate.x
+    everywhere = np.vstack([pool, runs])
+    design, omitted = (
+        least_squares.basis.design(everywhere),
+        aliasing._omitted_part(least_squares, runs, everywhere)[1],
+    )
+
+    def error(taken):
+        rows = [*taken, *range(25, len(everywhere))]
+        solver = np.linalg.pinv(design[rows])
+        return np.sum((solver @ omitted[rows]) ** 2) + aliasing._NOISE * np.sum(solver**2)
+
+    criterion = aliasing.Aliasing(least_squares, runs, pool)
+    criterion.take(3)
+    criterion.take(17)
+    assert criterion.gains() == pytest.approx(
+        [error([3, 17]) - error([3, 17, j]) for j in range(25)], abs=1e-9
+    )
+
+
+def test_omitted_terms_come_by_falling_weight_and_none_is_missed():
+    decay, caps = np.array([0.2, 0.5, 0.3]), np.array([9, 2, 0])
+    found = [tuple(index) for index in aliasing._by_weight(decay, caps, 4)]
+    assert sorted(found) == [i for i in itertools.product(range(5), range(3), [0]) if 0 < sum(i) <= 4]
+    assert np.all(np.diff(np.prod(decay ** np.array(found), axis=1)) <= 1e-15)
+
+
+def test_suggested_runs_lower_the_error_more_than_random_ones():
+    laws, ratios = [law.spec() for law in OTL.laws], []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        (x, y), (test, truth) = OTL.sample(70, rng), OTL.sample(2000, rng)
+        chosen = np.vstack([x[:42], suggest(fit(x[:42], y[:42], *laws, degree=2), 28).x])
+        models = (fit(rows, OTL.evaluate(rows), *laws, degree=2) for rows in (chosen, x))
+        errors = [np.linalg.norm(model.predict(test, method="none").prediction - truth) for model in models]
+        ratios.append(errors[0] / errors[1])
+    assert np.mean(ratios) < 0.92
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_batch_is_spread_out_and_away_from_the_runs(solver):
+    surrogate = two_outputs(solver)
+    batch = suggest(surrogate, 20)
+    assert batch.x.shape == (20, 2)
+    assert min(pdist(batch.x).min(), cdist(batch.x, surrogate.x).min()) > 0.04
+    assert batch.warnings[0].code == "adaptive_runs"
+    assert np.array_equal(batch.x, suggest(surrogate, 20).x)
+    assert not np.array_equal(batch.x, suggest(surrogate, 20, seed=1).x)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_the_first_suggestions_go_where_there_are_no_runs(solver):
+    x = points(40, 0) * [0.5, 1]
+    assert np.all(suggest(fit(x, simulate(x)[:, 1], UNIT, UNIT, **SOLVERS[solver]), 3).x[:, 0] > 0.5)
+
+
+def test_suggestions_are_possible_under_every_law():
+    x = design_loop.design([Input(distribution=law) for law in LAWS], 60, "random", 0, Limits()).x
+    surrogate = fit(x, np.sin(x).sum(axis=1), *LAWS, degree=1)
+    for law, column in zip(surrogate.variables.laws, suggest(surrogate, 10).x.T, strict=True):
+        assert np.array_equal(law.nearest(column), column)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_constant_and_tied_inputs_stay_so(solver):
+    rng = np.random.default_rng(0)
+    shares, material = rng.dirichlet([2, 2, 2], 60), rng.integers(3, size=60)
+    density, stiffness = np.array([[2.7, 7.8, 4.5], [70, 210, 400]])[:, material]
+    x = np.column_stack([shares, np.full(60, 0.5), density, stiffness, rng.random(60)])
+    options = SOLVERS[solver] | ({"folds": 2} if solver == "auto" else {"degree": 2})
+    surrogate = fit(
+        x, np.exp(x[:, 0] + x[:, 6]) * density, None, None, None, UNIT, None, None, None, **options
+    )
+    batch = suggest(surrogate, 12).x
+    assert batch[:, :3].sum(axis=1) == pytest.approx(1)
+    assert np.all(batch[:, 3] == 0.5)
+    assert set(map(tuple, batch[:, 4:6])) <= {(2.7, 70), (7.8, 210), (4.5, 400)}
+    assert len(surrogate.predict(batch).extrapolated) == 0
+
+
+def test_a_lattice_yields_only_its_untried_points_even_if_a_file_rounded_the_others():
+    thirds = {"type": "discrete", "values": [1 / 3, 2 / 3, 1]}
+    grid = np.array(list(itertools.product([1, 2, 3], [1 / 3, 2 / 3, 1])))
+    batch = suggest(fit(grid[:7].round(6), grid[:7].prod(axis=1), THREE_LEVELS, thirds, degree=1), 5)
+    assert sorted(batch.x.tolist()) == grid[7:].tolist()
+    assert batch.warnings[-1].code == "design_exhausted"
+    with pytest.raises(InputError, match="Every combination"):
+        suggest(fit(grid, grid.prod(axis=1), THREE_LEVELS, thirds, degree=1), 1)
+
+
+@pytest.mark.parametrize("options", [{"degree": 0}, *SOLVERS.values()])
+@pytest.mark.parametrize("slope", [0, 1e140])
+def test_a_model_with_no_error_still_spreads_its_suggestions(options, slope):
+    x = points(25, 0)
+    assert pdist(suggest(fit(x, slope * x[:, 0], UNIT, UNIT, **options), 8).x).min() > 0.05

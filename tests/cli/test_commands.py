@@ -1,0 +1,151 @@
+"""The real `cpce` program against a real server."""
+
+import json
+import os
+import pty
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.calls import predict, runs, train, unique_name
+from tests.servers import CPCE, environment
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def table(rows, seed=0, shift=0.0):
+    body = runs(rows, seed)
+    return "a,b,y\n" + "".join(
+        f"{a},{b},{y + shift}\n" for (a, b), y in zip(body["x"], body["y"], strict=True)
+    )
+
+
+@pytest.fixture(scope="module")
+def cpce(server):
+    def run(*arguments, stdin="", code=0):
+        done = subprocess.run(
+            [CPCE, *arguments], input=stdin, env=environment(url=server.url), capture_output=True, text=True
+        )
+        assert done.returncode == code, done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def name(cpce):
+    made = cpce("train", "-", "--name", unique_name(), "--degree", "2", "--json", stdin=table(60))
+    return json.loads(made.stdout)["name"]
+
+
+def on_a_terminal(server, *arguments, typed=b""):
+    ours, theirs = pty.openpty()
+    settings = environment(url=server.url) | {"TERM": "xterm", "NO_COLOR": "1"}
+    with subprocess.Popen([CPCE, *arguments], stdin=theirs, stdout=theirs, stderr=theirs, env=settings):
+        os.close(theirs)
+        os.write(ours, typed)
+        shown = b""
+        with suppress(OSError):
+            while chunk := os.read(ours, 4096):
+                shown += chunk
+    os.close(ours)
+    return shown.decode()
+
+
+def test_help_lists_the_commands_without_the_numerical_stack():
+    script = (
+        "import atexit, sys, conformal_pce.cli as c; atexit.register(lambda: print(*sys.modules)); c.main()"
+    )
+    words = set(
+        subprocess.run(
+            [sys.executable, "-c", script, "--help"], capture_output=True, text=True
+        ).stdout.split()
+    )
+    assert {"train", "predict", "list", "show", "validate", "suggest", "export", "delete", "study"} <= words
+    assert not {"numpy", "scipy", "httpx", "sqlalchemy", "fastapi"} & words
+
+
+def test_a_pipe_gets_the_servers_numbers_and_warnings_stay_out_of_it(cpce, http, name):
+    done = cpce("predict", name, "-", "-s", "0.1", stdin="b;a\n1,5;1,2\n1,5;9\n")
+    heading, *lines = done.stdout.splitlines()
+    expected = predict(http, name, [[1.2, 1.5], [9, 1.5]], significance=0.1)
+    assert heading == "y_prediction,y_lower,y_upper,extrapolated"
+    parts = [expected[part] for part in ("prediction", "lower", "upper")]
+    assert np.loadtxt(lines, delimiter=",").T.tolist() == [*parts, [0, 1]]
+    assert done.stderr.startswith("warning: In line 3")
+    assert (
+        json.loads(cpce("predict", name, "-", "-s", "0.1", "--json", stdin="1.2,1.5\n9,1.5").stdout)["upper"]
+        == parts[2]
+    )
+
+
+@pytest.mark.parametrize(
+    ("rows", "shift", "code", "verdict"),
+    [(200, 0, 0, "PASS"), (200, 1, 3, "FAIL"), (3, 0, 4, "INCONCLUSIVE")],
+)
+def test_the_exit_code_is_the_verdict(cpce, name, rows, shift, code, verdict):
+    assert f"{verdict}: " in cpce("validate", name, "-", stdin=table(rows, 1, shift), code=code).stdout
+
+
+def test_the_design_loop_runs_from_files(cpce, tmp_path):
+    def simulated(text):
+        heading, *lines = text.splitlines()
+        return "\n".join([f"{heading},cost", *(f"{line},{float(line.split(',')[0]) ** 2}" for line in lines)])
+
+    laws, name = str(EXAMPLES / "heat_sink.json"), unique_name()
+    cpce("design", laws, "-n", "30", "--seed", "1", "-o", tmp_path / "design.csv")
+    first = simulated((tmp_path / "design.csv").read_text())
+    trained = cpce("train", "-", "--name", name, "--inputs", laws, "--degree", "1", stdin=first).stdout
+    assert "uniform: lower 50, upper 200" in trained
+    assert "inferred" not in trained
+    added = cpce("add-runs", name, "-", stdin=simulated(cpce("suggest", name, "-n", "4").stdout))
+    assert added.stdout.startswith(f"{name}@2")
+    assert "no coverage is guaranteed" in added.stderr
+    assert "P(above 9000)" in cpce("propagate", name, "--threshold", "cost=9000", "--samples", "500").stdout
+    cpce("delete", name)
+    assert [found["rows"] for found in json.loads(cpce("list", name, "--json").stdout)] == [30]
+
+
+def test_an_export_pipes_into_an_import(cpce, name, tmp_path):
+    copy = cpce("import", "-", "--name", unique_name(), "--json", stdin=cpce("export", name).stdout)
+    assert json.loads(copy.stdout)["rows"] == 60
+    cpce("export", name, "-o", tmp_path / "model.c")
+    assert "#include" in (tmp_path / "model.c").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "reason"),
+    [
+        (("show", "no such model"), "was not found"),
+        (("train", "no such file.csv"), "Cannot read"),
+        (("train", "-"), "no data"),
+        (("propagate", "any", "--threshold", "high"), "OUTPUT=NUMBER"),
+    ],
+)
+def test_an_error_is_one_line_and_exit_code_1(cpce, arguments, reason):
+    done = cpce(*arguments, code=1)
+    assert (done.stdout, done.stderr.count("\n")) == ("", 1)
+    assert reason in done.stderr
+
+
+def test_a_terminal_gets_users_text_as_text(server, http):
+    names = ["[bold]a[/bold] :smile:", "b\x1b]0;title\x07\x9b"]
+    made = train(http, runs(outputs=["\x1b[2Jy"], name=f"[red]{unique_name()}") | {"inputs": names})
+    for command in ("show", "suggest"):
+        shown = on_a_terminal(server, command, made["name"])
+        assert "[bold]a[/bold] :smile:" in shown
+        assert r"b\x1b]0;title\x07\x9b" in shown
+        assert not {"\x07", "\x9b"} & set(shown)
+        assert "\x1b[2J" not in shown
+
+
+def test_a_terminal_shows_progress_and_asks_before_deleting(server, http, tmp_path):
+    (tmp_path / "runs.csv").write_text(table(30))
+    name = unique_name()
+    assert "100%" in on_a_terminal(server, "train", tmp_path / "runs.csv", "--name", name, "--degree", "1")
+    assert "Nothing was deleted" in on_a_terminal(server, "delete", name, typed=b"n\n")
+    assert http.get(f"/surrogates/{name}").status_code == 200
