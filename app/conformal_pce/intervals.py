@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context, Decimal
-from functools import lru_cache
 
 from conformal_pce.conformal import ranks
 from conformal_pce.errors import InputError
@@ -22,15 +21,30 @@ class Level:
     notices: tuple[Notice, ...] = ()
 
 
+@dataclass(frozen=True)
+class Bounds:
+    """Which bounds are wanted. The fields are those of the HTTP API."""
+
+    significance: float = 0.05
+    method: str = "jackknife+"
+    score: str | None = None
+    joint: bool = False
+    clip: bool = False
+    variance: str = "coefficients"
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.method, METHODS)
+        require_choice("score", self.score or SCORES[0], SCORES)
+        require_choice("variance", self.variance, VARIANCES)
+
+
 def require_choice(field: str, value: str, choices: tuple[str, ...]) -> None:
     """Refuse a value that is not one of the choices."""
     if value not in choices:
-        raise InputError(
-            "invalid_option", f"`{field}` must be one of {', '.join(choices)}, not {quote(value)}."
-        )
+        message = f"`{field}` must be one of {', '.join(choices)}, not {quote(value)}."
+        raise InputError("invalid_option", message)
 
 
-@lru_cache(maxsize=1024)
 def level(significance: float, rows: int, clip: bool) -> Level:
     """Return the level for a significance, or refuse one that so few rows cannot support."""
     rank = ranks.rank(significance, rows)

@@ -17,6 +17,7 @@ from conformal_pce.models import cross_validated
 from conformal_pce.models.base import Band, Model, Progress
 from conformal_pce.models.leave_one_out import LeaveOneOut
 from conformal_pce.pce.moments import Moments
+from conformal_pce.predictor import Predictor, flat, require_no_overflow
 from conformal_pce.results import Accuracy, Gradient, Prediction, Statistics
 from conformal_pce.runs.domain import Domain
 from conformal_pce.runs.screening import Runs, screen
@@ -107,38 +108,29 @@ class Surrogate:
         _labels: RowLabels = _BY_INDEX,
     ) -> Prediction:
         """Predict each row of `x`, with bounds that miss about a share `significance` of the time."""
-        score = score or self._default_score
-        intervals.require_choice("method", method, intervals.METHODS)
-        intervals.require_choice("score", score, intervals.SCORES)
-        intervals.require_choice("variance", variance, intervals.VARIANCES)
-        level = intervals.level(float(significance), len(self.x), clip or method == "none")
-        points = as_rows(x, "x", self.x.shape[1])
-        extrapolated, notices = self._domain.check(points, _labels)
+        choice = intervals.Bounds(significance, method, score, joint, clip, variance)
+        return self.predictor(choice)(as_rows(x, "x", self.x.shape[1]), _labels)
 
-        model, guarantee, scale = self.model, None, None
-        if method == "none":
-            with np.errstate(all="ignore"):
-                centre = model.predict(points)
-            _require_finite(centre, _labels)
-            lower = upper = None
-        else:
-            model = self._model_for(score)
-            band = Band(
-                level.rank, method == "jackknife+", score == "adaptive", joint and self.y.shape[1] > 1
-            )
-            centre, lower, upper = _bounds(model, points, band, _labels)
-            notices += level.notices
+    def predictor(self, choice: intervals.Bounds) -> Predictor:
+        """Settle a choice of bounds, for one call or for many."""
+        score = choice.score or ("adaptive" if self.options.solver == "auto" else "absolute")
+        level = intervals.level(
+            float(choice.significance), len(self.x), choice.clip or choice.method == "none"
+        )
+        model, band, guarantee, notices = self.model, None, None, []
+        if choice.method != "none":
+            model, notices = self._model_for(score), list(level.notices)
+            joint = choice.joint and self.y.shape[1] > 1
+            band = Band(level.rank, choice.method == "jackknife+", score == "adaptive", joint)
             if not self.exchangeable:
                 notices.append(_NOT_EXCHANGEABLE)
             elif band.plus:
                 cost_of_folds = ranks.plus_guarantee(band.rank, len(self.x)) - model.guarantee(band.rank)
                 guarantee = max(0.0, level.coverage - max(0.0, cost_of_folds))
-            if score == "normalized":
-                scale = self._score_scale(variance)
-        return Prediction(
-            self.variables.outputs, _flat(centre), None if lower is None else _flat(lower),
-            None if upper is None else _flat(upper), significance, method, score, joint, model.calibration,
-            guarantee, scale, extrapolated, tuple(notices),
+        scale = self._score_scale(choice.variance) if score == "normalized" else None
+        return Predictor(
+            model, self._domain, band, self.variables.outputs, choice.significance, choice.method, score,
+            choice.joint, guarantee, scale, tuple(notices),
         )  # fmt: skip
 
     def gradient(self, x: ArrayLike, *, _labels: RowLabels = _BY_INDEX) -> Gradient:
@@ -147,9 +139,9 @@ class Surrogate:
         at = self.predict(points, method="none", _labels=_labels)
         with np.errstate(all="ignore"):
             slopes = self.model.gradient(points)
-        _require_finite(slopes.reshape(len(points), -1), _labels)
+        require_no_overflow(slopes.reshape(len(points), -1), _labels)
         return Gradient(
-            self.variables.inputs, at.outputs, at.prediction, _flat(slopes), at.extrapolated, at.warnings
+            self.variables.inputs, at.outputs, at.prediction, flat(slopes), at.extrapolated, at.warnings
         )
 
     def statistics(self) -> Statistics:
@@ -162,10 +154,6 @@ class Surrogate:
             )
             notices.append(Notice("sampled_statistics", message))
         return Statistics(dict(zip(self.variables.outputs, described, strict=True)), tuple(notices))
-
-    @property
-    def _default_score(self) -> str:
-        return "adaptive" if self.options.solver == "auto" else "absolute"
 
     def _model_for(self, score: str) -> Model:
         """The model that calibrates a score. Least squares gains its folds when they are first needed."""
@@ -222,26 +210,3 @@ def fit_runs(
         )
     warnings = [*runs.notices, *notices, *([] if exchangeable else [_NOT_EXCHANGEABLE])]
     return Surrogate(runs.variables, runs.x, runs.y, model, options, warnings, exchangeable)
-
-
-def _bounds(
-    model: Model, x: FloatArray, band: Band, labels: RowLabels
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    with np.errstate(all="ignore"):
-        centre, lower, upper = model.bounds(x, band)
-        _require_finite(upper - lower + centre, labels)
-    if 2 * band.rank <= len(model.residuals) + 1:
-        # Past s = 0.5 the two ends can cross. That interval is empty, so any point covers as well.
-        crossed = lower > upper
-        lower[crossed] = upper[crossed] = (lower[crossed] + upper[crossed]) / 2
-    return centre, lower, upper
-
-
-def _require_finite(values: FloatArray, labels: RowLabels) -> None:
-    if not np.isfinite(values).all():
-        rows = labels.name(np.flatnonzero(~np.isfinite(values).all(axis=1)))
-        raise InputError("overflow", f"The model overflows in {rows}, far outside the runs. Check the units.")
-
-
-def _flat(values: FloatArray) -> FloatArray:
-    return values[:, 0] if values.shape[1] == 1 else values

@@ -29,7 +29,7 @@ def test_schemathesis_finds_no_server_error_and_no_reply_off_its_schema(tmp_path
             *(Path(sys.executable).with_name("schemathesis"), "run", f"{server.url}/openapi.json"),
             *("--checks", "not_a_server_error,response_schema_conformance", "--phases", "coverage,fuzzing"),
             *("--max-examples", "25", "--seed", "1", "--generation-database", "none", "--no-color"),
-            *("--suppress-health-check", "all"),
+            *("--suppress-health-check", "all", "--request-timeout", "300"),
         ]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
         assert done.returncode == 0, done.stdout[-6000:] + done.stderr[-2000:]

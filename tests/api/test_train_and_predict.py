@@ -201,3 +201,38 @@ def test_a_csv_reply_holds_the_numbers_and_no_formula(http):
     assert not any(cell.startswith("=") for cell in header)
     assert [float(row[2]) for row in rows] == predict(http, surrogate, POINTS)["upper"]
     assert [row[3] for row in rows] == ["0", "0", "1"]
+
+
+def test_a_repeated_call_answers_exactly_as_the_full_route_does(http):
+    levels = {"name": "n", "distribution": {"type": "integer", "lower": 1, "upper": 4}}
+    skewed = {"name": "k", "distribution": {"type": "loguniform", "lower": 1, "upper": 2}}
+    x = [[row % 4 + 1, point[0]] for row, point in enumerate(runs()["x"])]
+    body = runs() | {"x": x, "y": [[n * k**3, n / k] for n, k in x], "inputs": [levels, skewed]}
+    path = f"/surrogates/{train(http, body)['id']}/predict"
+    points = (
+        [2, 1.5],
+        [2, 1.5],
+        [3, 1.1],
+        [2.5, 1.5],
+        [2, 7],
+        [2, -1],
+        [1e200, 1],
+        [2],
+        [2, "1"],
+        [2, None],
+        [True, 1],
+    )
+    for options in (
+        {},
+        {"significance": 0.2, "joint": True},
+        {"method": "none"},
+        {"significance": 0.001, "clip": True},
+    ):
+        for point in points:
+            short = http.post(path, json={"x": [point]} | options)
+            full = http.post(path, json={"x": [point], "variance": "coefficients"} | options)
+            assert (short.status_code, short.json()) == (full.status_code, full.json())
+        batch = http.post(path, json={"x": [[3, 1.1]] * 2} | options).json()
+        single = http.post(path, json={"x": [[3, 1.1]]} | options).json()
+        assert single["prediction"][0] == pytest.approx(batch["prediction"][0], rel=1e-12)
+        assert options.get("method") or single["upper"][0] == pytest.approx(batch["upper"][0], rel=1e-12)

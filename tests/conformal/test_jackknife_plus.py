@@ -80,6 +80,8 @@ def test_a_first_window_that_misses_is_made_good(monkeypatch):
     x, y = OTL.sample(400, np.random.default_rng(3))
     surrogate, queries = Surrogate.fit(x, y, degree=2), OTL.sample(20_000, np.random.default_rng(4))[0]
     assert_same_bounds(surrogate.predict(queries), *unpruned(surrogate, queries, 0.05), 1e-12)
+    for point in queries[:50, None]:
+        assert_same_bounds(surrogate.predict(point), *unpruned(surrogate, point, 0.05), 1e-12)
 
 
 @pytest.mark.parametrize("method", ["jackknife", "jackknife+"])

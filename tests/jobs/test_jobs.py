@@ -37,9 +37,9 @@ def test_bad_input_is_refused_at_once_rather_than_queued(http):
 
 
 def test_a_fit_that_refuses_its_input_fails_its_job_with_the_reason(http):
-    law = {"type": "normal", "mean": 0, "std": 1e-100}
+    law = {"type": "normal", "mean": 0, "std": 1}
     body = {
-        "x": [-1e100, 0, 1e100, 2e100, 3e100],
+        "x": [-1, 0, 1, 2, 1e100],
         "y": [1, 2, 3, 4, 6],
         "degree": 3,
         "inputs": [{"distribution": law}],

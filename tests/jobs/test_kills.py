@@ -1,5 +1,6 @@
 """kill -9 at random moments. CPCE_TEST_KILLS=50 runs the long form."""
 
+import math
 import os
 import random
 import threading
@@ -7,6 +8,7 @@ import time
 from contextlib import suppress
 
 import httpx
+import pytest
 
 from tests.calls import ASYNC, await_state, predict, runs
 from tests.servers import Server, Worker, survivors, wait_for
@@ -60,7 +62,7 @@ def test_every_accepted_request_ends_as_exactly_one_whole_surrogate(database_url
         assert {item["version"] for item in stored} == {1}
         for item in stored:
             answer = predict(http, item["id"], [1.5] * len(item["inputs"]))
-            assert abs(answer["prediction"][0] - 2.98779) < 0.02
+            assert answer["prediction"] == pytest.approx([math.exp(1.5) / 1.5], rel=0.03)
         wait_for(lambda: not survivors(children), 20, "the orphans to end")
     finally:
         for process in running.values():

@@ -66,7 +66,7 @@ def test_a_read_only_key_predicts_and_changes_nothing(guarded):
 def test_keys_never_reach_the_log(guarded):
     guarded.http.get(f"/surrogates?key={FULL}", headers=bearer(FULL))
     guarded.http.get("/surrogates", headers=bearer("mistyped-secret"))
-    assert '"status":401' in guarded.log
+    guarded.await_log('"path":"/surrogates","status":401')
     assert "secret" not in guarded.log
 
 

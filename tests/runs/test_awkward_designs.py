@@ -160,3 +160,10 @@ def test_queries_at_which_the_model_has_no_value_are_refused_by_row(rng):
         Surrogate.fit(x, x, inputs=[Input("load", law)], degree=2).predict([1, -1])
     with pytest.raises(InputError, match="overflows in row 2"):
         Surrogate.fit(rng.random(30), x, degree=4).predict([0.5, 0.5, 1e100])
+
+
+@pytest.mark.parametrize("mean", [0, 500])
+def test_runs_that_an_unbounded_law_could_never_produce_are_refused(rng, mean):
+    law = {"type": "normal", "mean": mean, "std": 1}
+    with pytest.raises(InputError, match="'load' cannot come from its normal"):
+        Surrogate.fit(rng.uniform(100, 900, 30), rng.random(30), inputs=[Input("load", law)], degree=1)

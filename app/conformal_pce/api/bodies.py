@@ -1,12 +1,12 @@
 """Receives a request's body within its limits, and splits a multipart form."""
 
-import asyncio
 import io
 from typing import TYPE_CHECKING
 
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 from starlette.requests import Request
+from starlette.types import Scope
 
 from conformal_pce.errors import InputError
 from conformal_pce.limits import Limits
@@ -15,32 +15,35 @@ if TYPE_CHECKING:
     from python_multipart.multipart import MultipartCallbacks
 
 _MOST_PARTS = 5_000
-_STALL_SECONDS = 60
+
+
+def header(scope: Scope, name: bytes) -> str:
+    """Return a header, or "". Starlette's own look-up raises and catches an error for each absent one."""
+    for key, value in scope["headers"]:
+        if key == name:
+            return str(value.decode("latin-1"))
+    return ""
 
 
 async def read_body(request: Request) -> bytes:
     """Return the body. One that is too large is refused as soon as that is known."""
-    runtime = request.app.state.runtime
+    scope = request.scope
+    runtime = scope["app"].state.runtime
     limits: Limits = runtime.service.limits
-    if request.headers.get("content-encoding", "identity") != "identity":
+    if header(scope, b"content-encoding") not in ("", "identity"):
         raise InputError(
             "unsupported_encoding", "Compressed bodies are not read. Leave out Content-Encoding."
         )
-    if (declared := request.headers.get("content-length", "")).isdecimal():
+    if (declared := header(scope, b"content-length")).isdecimal():
         limits.check("body_bytes", int(declared), "bytes in the request")
     body, more = io.BytesIO(), True
     while more:
-        try:
-            async with asyncio.timeout(_STALL_SECONDS):
-                message = await request.receive()
-        except TimeoutError:
-            message = {"type": "stalled"}
+        message = await runtime.admission.receive(scope, request.receive)
         if message["type"] != "http.request":
             raise InputError("request_timeout", "The body stopped arriving before its end. Send it again.")
-        chunk, more = message.get("body", b""), message.get("more_body", False)
-        limits.check("body_bytes", body.tell() + len(chunk), "bytes in the request")
-        runtime.admission.hold(request.scope, len(chunk))
-        body.write(chunk)
+        body.write(message.get("body", b""))
+        limits.check("body_bytes", body.tell(), "bytes in the request")
+        more = message.get("more_body", False)
     return body.getvalue()
 
 

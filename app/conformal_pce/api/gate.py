@@ -20,6 +20,7 @@ from conformal_pce.api.runtime import Runtime
 from conformal_pce.errors import UnavailableError
 
 _PREDICT = re.compile(r"/surrogates/([^/]+)/predict")
+_LOGGED = ("request_id", "method", "path", "status", "ms")
 _USABLE_ID = re.compile(rb"[\w.-]{1,64}")
 
 
@@ -30,6 +31,7 @@ class Gate:
         self.app, self._admission, self._metrics = app, runtime.admission, metrics
         self._access = Access(runtime.service.settings)
         self._access_log = runtime.service.settings.access_log
+        self._unlogged: list[tuple[object, ...]] = []
         self._ids = map((secrets.token_hex(4) + "-{:x}").format, itertools.count())
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -75,9 +77,17 @@ class Gate:
     def _report(self, method: str, path: str, route: str, status: int, seconds: float) -> None:
         self._metrics.record(method, route, status, seconds)
         if self._access_log and (status >= 400 or path not in HEALTH_PATHS):
-            # Written directly: the logging module would add a fifth to a single prediction's time.
-            fields = {"method": method, "path": path[:200], "status": status, "ms": round(seconds * 1e3, 2)}
-            sys.stderr.write(logs.line("info", "request", fields))
+            if not self._unlogged:
+                asyncio.get_running_loop().call_soon(self._write_log)
+            self._unlogged.append(
+                (logs.request_id.get(), method, path[:200], status, round(seconds * 1e3, 2))
+            )
+
+    def _write_log(self) -> None:
+        """One write for each turn of the loop. The logging module would cost as much as a prediction."""
+        entries, self._unlogged = self._unlogged, []
+        lines = (logs.line("info", "request", dict(zip(_LOGGED, entry, strict=True))) for entry in entries)
+        sys.stderr.write("".join(lines))
 
 
 def _shutting_down() -> UnavailableError:

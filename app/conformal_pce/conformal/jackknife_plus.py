@@ -33,17 +33,31 @@ _LOOSEST_CHEAP_REACH = 1.35
 # The first window allows each row this many typical shifts.
 _LIKELY_SHIFTS = 2.0
 _LAST_LEVEL = 200
+_SIGNS = np.array([[1.0], [-1.0]])
+
+
+@dataclass(frozen=True)
+class Scores:
+    """The (M, Q) residuals r and radii w. `name` tells them from others used with the same kernel."""
+
+    residuals: FloatArray
+    radii: FloatArray
+    name: object
 
 
 @dataclass(frozen=True)
 class _Shortlist:
-    """The rows that can hold an answer inside the window, and its position among them, from 0."""
+    """The rows that can hold an answer inside the window, and its position among them, from 0.
+
+    `signed` holds their residuals for the lower bound, and the negatives for the upper.
+    """
 
     rows: IntArray
-    residuals: FloatArray
+    signed: FloatArray
     radii: FloatArray
     position: int
-    window: tuple[float, float] = (-math.inf, math.inf)
+    least: float = -math.inf
+    most: float = math.inf
 
 
 class JackknifePlus:
@@ -66,65 +80,76 @@ class JackknifePlus:
         tight = np.mean(np.sqrt(lengths * self._norm_factor / leverage)) <= _LOOSEST_CHEAP_REACH
         self._whitener = None if tight else np.asfortranarray(linalg.inv(triangle, check_finite=False))
         self._likely_share = min(1.0, _LIKELY_SHIFTS / math.sqrt(len(triangle)))
-        self._shortlists: dict[tuple[object, float], _Shortlist] = {}
+        self._shortlists: dict[tuple[object, ...], _Shortlist] = {}
         self._cached_rows = 0
 
-    def offsets(
-        self, design: FloatArray, residuals: FloatArray, radii: FloatArray, rank: int, key: object
-    ) -> FloatArray:
-        """Return (2, n, Q): how far each lower bound lies below, and each upper above, the prediction.
-
-        `residuals` and `radii` are (M, Q). `key` names the pair, so that shortlists can be kept.
-        """
-        result = np.empty((2, len(design), residuals.shape[1]))
+    def offsets(self, design: FloatArray, scores: Scores, rank: int) -> FloatArray:
+        """Return (2, n, Q): how far each lower bound lies below, and each upper above, the prediction."""
+        result = np.empty((2, len(design), scores.radii.shape[1]))
         for level, points, terms in self._groups(design):
-            for output in range(residuals.shape[1]):
-                task = (key, output, rank, level), residuals[:, output], radii[:, output], rank, level
-                shortlist = self._shortlist(*task, self._likely_share)
-                found = self._select(terms, shortlist)
-                missed = (found < shortlist.window[0]) | (found > shortlist.window[1])
+            for output in range(scores.radii.shape[1]):
+                likely = self._shortlist(scores, output, rank, level, self._likely_share)
+                found = self._select(terms, likely)
+                missed = ((found < likely.least) | (found > likely.most)).any(axis=0)
                 if missed.any():
-                    again = missed.any(axis=0)
-                    found[:, again] = self._select(terms[again], self._shortlist(*task, 1.0))
+                    certain = self._shortlist(scores, output, rank, level, 1.0)
+                    found[:, missed] = self._select(terms[missed], certain)
                 result[:, points, output] = found
         return result
 
-    def _groups(self, design: FloatArray) -> Iterator[tuple[int, IntArray | slice, FloatArray]]:
+    def offsets_at(self, row: FloatArray, scores: Scores, rank: int) -> list[list[float]]:
+        """Return each output's two `offsets` for one row of the design, in as few array calls as can be."""
+        reach = (
+            row.dot(row) * self._norm_factor
+            if self._whitener is None
+            else (z := row.dot(self._whitener)).dot(z)
+        )
+        steps = _STEPS / 2 * math.log2(reach)
+        level, result = math.ceil(steps) if steps < _LAST_LEVEL else _LAST_LEVEL, []
+        for output in range(scores.radii.shape[1]):
+            for share in (self._likely_share, 1.0):
+                shortlist = self._shortlist(scores, output, rank, level, share)
+                values = shortlist.signed * self._influence.take(shortlist.rows, axis=0).dot(row)
+                values += shortlist.radii
+                values.partition(shortlist.position)
+                found = values[:, shortlist.position].tolist()
+                if shortlist.least <= min(found) and max(found) <= shortlist.most:
+                    break
+            result.append(found)
+        return result
+
+    def _groups(self, design: FloatArray) -> Iterator[tuple[int, IntArray, FloatArray]]:
         """Yield each step of the ladder with its points and their rows of the design."""
         if self._whitener is None:
             whitened, factor = design, self._norm_factor
         else:
             whitened, factor = blas.dtrmm(1.0, self._whitener, design, side=1), 1.0
         leverage = np.einsum("nk,nk->n", whitened, whitened)
-        if len(design) == 1:
-            level = _STEPS / 2 * math.log2(leverage[0] * factor)
-            yield math.ceil(level) if level < _LAST_LEVEL else _LAST_LEVEL, slice(None), design
-            return
         # fmin also sends a point that overflowed to the last level, where nothing is pruned.
         levels = np.ceil(np.fmin(_STEPS / 2 * np.log2(leverage * factor), _LAST_LEVEL)).astype(np.int16)
         for level in np.unique(levels).tolist():
             points = np.flatnonzero(levels == level)
             yield level, points, design.T.take(points, axis=1).T
 
-    def _shortlist(
-        self, name: object, residuals: FloatArray, radii: FloatArray, rank: int, level: int, share: float
-    ) -> _Shortlist:
-        if (shortlist := self._shortlists.get((name, share))) is not None:
+    def _shortlist(self, scores: Scores, output: int, rank: int, level: int, share: float) -> _Shortlist:
+        key = scores.name, output, rank, level, share
+        if (shortlist := self._shortlists.get(key)) is not None:
             return shortlist
+        residuals, radii = scores.residuals[:, output], scores.radii[:, output]
         if level == _LAST_LEVEL:
-            shortlist = _Shortlist(np.arange(len(radii)), residuals[:, None], radii, rank - 1)
+            shortlist = _Shortlist(np.arange(len(radii)), _SIGNS * residuals, radii, rank - 1)
         else:
             play = (2 ** (level / _STEPS) * self._margin) * self._root_leverage * np.abs(residuals)
             shortlist = _prune(residuals, radii, play, rank, share)
         if self._cached_rows > _MOST_CACHED_ROWS:
             self._shortlists, self._cached_rows = {}, 0
-        self._shortlists[name, share] = shortlist
+        self._shortlists[key] = shortlist
         self._cached_rows += len(shortlist.rows) + 25
         return shortlist
 
     def _select(self, design: FloatArray, shortlist: _Shortlist) -> FloatArray:
         weights = self._influence.take(shortlist.rows, axis=0)
-        weights *= shortlist.residuals
+        weights *= shortlist.signed[0, :, None]
         count, step = len(design), max(8, _BLOCK_CELLS // len(weights))
         result = np.empty((2, count))
         buffer = np.empty((2, min(step, count), len(weights)))
@@ -144,8 +169,8 @@ def _prune(residuals: FloatArray, radii: FloatArray, play: FloatArray, rank: int
     most = float(np.partition(radii + share * play, rank - 1)[rank - 1])
     if not play.any():
         # A constant output: no row moves, so any one stands in with the known answer.
-        return _Shortlist(np.zeros(1, dtype=np.int64), np.zeros((1, 1)), np.array([least]), 0)
+        return _Shortlist(np.zeros(1, dtype=np.int64), np.zeros((2, 1)), np.array([least]), 0)
     below = radii + play < least
     rows = np.flatnonzero(~below & (radii - play <= most))
     window = (-math.inf, math.inf) if share == 1 else (least, most)
-    return _Shortlist(rows, residuals[rows, None], radii[rows], rank - 1 - int(below.sum()), window)
+    return _Shortlist(rows, _SIGNS * residuals[rows], radii[rows], rank - 1 - int(below.sum()), *window)

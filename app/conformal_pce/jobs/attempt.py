@@ -16,7 +16,7 @@ from conformal_pce.registry.database import Database
 
 _log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
-_BELOW_PREDICTIONS = 15
+_BELOW_PREDICTIONS = 10
 
 
 def run_attempt(url: str, claim: Claim, progress: c_double) -> None:

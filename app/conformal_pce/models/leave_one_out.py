@@ -10,7 +10,7 @@ from scipy import linalg
 
 from conformal_pce.arrays import FloatArray
 from conformal_pce.conformal import ranks
-from conformal_pce.conformal.jackknife_plus import JackknifePlus
+from conformal_pce.conformal.jackknife_plus import JackknifePlus, Scores
 from conformal_pce.conformal.joint import joint_scores
 from conformal_pce.errors import InputError
 from conformal_pce.models.base import Band, State
@@ -65,25 +65,37 @@ class LeaveOneOut:
         if not band.plus:
             prediction, radius = self.predict(x), self.radius(band)
             return prediction, prediction - radius, prediction + radius
-        kernel, radii = self._kernel or self._build_kernel(), self.radii(band.joint)
+        kernel, scores = (
+            self._kernel or self._build_kernel(),
+            self._joint[0] if band.joint else self._absolute,
+        )
+        if len(x) == 1:
+            row = self.fit.basis.row(x[0].tolist())
+            found = zip(
+                row.dot(self.fit.coefficients).tolist(),
+                kernel.offsets_at(row, scores, band.rank),
+                strict=True,
+            )
+            table = np.array([(middle, middle - below, middle + above) for middle, (below, above) in found]).T
+            return table[:1], table[1:2], table[2:]
         prediction, lower, upper = np.empty((3, len(x), self.residuals.shape[1]))
         step = max(256, _BLOCK_CELLS // self.terms)
         for start in range(0, len(x), step):
             rows = slice(start, start + step)
             design = self.fit.basis.design(x[rows])
             centre = np.matmul(design, self.fit.coefficients, out=prediction[rows])
-            offsets = kernel.offsets(design, self.residuals, radii, band.rank, band.joint)
+            offsets = kernel.offsets(design, scores, band.rank)
             np.subtract(centre, offsets[0], out=lower[rows])
             np.add(centre, offsets[1], out=upper[rows])
         return prediction, lower, upper
 
     def radii(self, joint: bool) -> FloatArray:
         """(M, Q): how far jackknife+ reaches to each side of each leave-one-out prediction."""
-        return self._joint[0] if joint else self._absolute
+        return (self._joint[0] if joint else self._absolute).radii
 
     def radius(self, band: Band) -> FloatArray:
         """(Q,): how far the jackknife reaches to each side of the prediction."""
-        scores = self._joint[1] if band.joint else self._absolute
+        scores = self._joint[1] if band.joint else self._absolute.radii
         return np.asarray(np.partition(scores, band.rank - 1, axis=0)[band.rank - 1])
 
     def held_out_bounds(self, band: Band) -> tuple[FloatArray, FloatArray]:
@@ -118,13 +130,13 @@ class LeaveOneOut:
             return self._kernel
 
     @cached_property
-    def _absolute(self) -> FloatArray:
-        return np.abs(self.residuals)
+    def _absolute(self) -> Scores:
+        return Scores(self.residuals, np.abs(self.residuals), "absolute")
 
     @cached_property
-    def _joint(self) -> tuple[FloatArray, FloatArray]:
+    def _joint(self) -> tuple[Scores, FloatArray]:
         scores, held_out, whole = joint_scores(self.residuals, self.fit.slack)
-        return scores[:, None] * held_out, scores[:, None] * whole
+        return Scores(self.residuals, scores[:, None] * held_out, "joint"), scores[:, None] * whole
 
 
 def restore(state: State, laws: Sequence[Law], x: FloatArray, y: FloatArray) -> LeaveOneOut:

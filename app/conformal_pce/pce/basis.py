@@ -1,6 +1,8 @@
 """An orthonormal basis in several inputs: products of each law's polynomials."""
 
+import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -49,6 +51,16 @@ class Basis:
             columns[:, rows] = self._products(self._table(x[rows]))
         return columns.T
 
+    def row(self, point: list[float]) -> FloatArray:
+        """Return `design` at one point, as (K,). At this size plain floats are quicker than arrays."""
+        table = [1.0] * (len(self.laws) * (len(self.recurrence.a) + 1))
+        for value, (log, shift, scale, steps) in zip(point, self._plain, strict=True):
+            t, earlier, psi = ((math.log(value) if log else value) - shift) / scale, 0.0, 1.0
+            for place, a, b_before, b in steps:
+                earlier, psi = psi, ((t - a) * psi - b_before * earlier) / b
+                table[place] = psi
+        return np.asarray(np.multiply.reduce(np.array(table).take(self._factors)))
+
     def evaluate(self, x: FloatArray, coefficients: FloatArray) -> FloatArray:
         """Return the (n, Q) values of the expansions with these (K, Q) coefficients."""
         values = np.empty((len(x), coefficients.shape[1]))
@@ -86,6 +98,16 @@ class Basis:
             mean, variance = float(column[order == 0].sum()), float(power[order > 0].sum())
             result.append(Moments(mean, variance, power[order == 1] @ single, second, power @ involved))
         return result
+
+    @cached_property
+    def _plain(self) -> list[tuple[bool, float, float, list[tuple[int, float, float, float]]]]:
+        """Each input's coordinate, and its steps of the recurrence with their rows in `_table`."""
+        plain = []
+        for n, (law, degree) in enumerate(zip(self.laws, self.indices.max(axis=0).tolist(), strict=True)):
+            a, b = self.recurrence.a[:, n, 0].tolist(), [0.0, *self.recurrence.b[:, n, 0].tolist()]
+            steps = [((j + 1) * len(self.laws) + n, a[j], b[j], b[j + 1]) for j in range(degree)]
+            plain.append((law.coordinate.log, law.coordinate.shift, law.coordinate.scale, steps))
+        return plain
 
     @property
     def _block_rows(self) -> int:

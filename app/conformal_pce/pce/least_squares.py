@@ -15,6 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.errors import InputError
 from conformal_pce.pce.basis import Basis
 
 # A column that keeps less than this share of its length beside the earlier ones is one of them.
@@ -71,6 +72,10 @@ def fit_least_squares(basis: Basis, x: FloatArray, y: FloatArray) -> LeastSquare
 def _factorise(design: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Q takes the design's place in memory."""
     q, triangle = linalg.qr(design, overwrite_a=True, mode="economic", check_finite=False)
+    if not np.isfinite(np.vdot(triangle, triangle)):
+        raise InputError(
+            "overflow", "The polynomials overflow at some runs. Check the distributions and units."
+        )
     return np.asarray(q, dtype=np.float64), np.asarray(triangle, dtype=np.float64)
 
 

@@ -6,6 +6,7 @@ from collections import OrderedDict
 from dataclasses import dataclass, field
 
 from conformal_pce.errors import NotFoundError, UnavailableError
+from conformal_pce.predictor import Predictor
 from conformal_pce.registry.references import Reference
 from conformal_pce.registry.store import Store
 from conformal_pce.surrogate import Surrogate
@@ -17,11 +18,11 @@ _LOAD_LOCKS = 16
 
 @dataclass(frozen=True)
 class Loaded:
-    """A surrogate in memory. `quick` holds the kinds of call that were measured as very short on it."""
+    """A surrogate in memory. `quick` holds the choices of bounds that were timed as very short on it."""
 
     id: str
     surrogate: Surrogate
-    quick: set[object] = field(default_factory=set)
+    quick: dict[object, Predictor] = field(default_factory=dict)
 
 
 class ModelCache:

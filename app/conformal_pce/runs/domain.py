@@ -28,11 +28,16 @@ class Domain:
         stepped = [n for n, law in enumerate(self._laws) if varying[n] and not isinstance(law, ContinuousLaw)]
         self._declared_steps = [n for n in stepped if not variables.inferred[n]]
         self._inferred_steps = [n for n in stepped if variables.inferred[n]]
+        levels = {n: self._laws[n].levels for n in stepped}
+        known = {n: frozenset([] if values is None else values.tolist()) for n, values in levels.items()}
+        self._plain = [(lower, upper, known.get(n)) for n, (lower, upper) in enumerate(ranges.tolist())]
         self._centre = x.mean(axis=0)
         self._ties = _ties(x - self._centre, varying)
 
     def check(self, x: FloatArray, labels: RowLabels) -> tuple[IntArray, list[Notice]]:
         """Return the rows that extrapolate. Refuse those at which the model has no value."""
+        if len(x) == 1 and self._ties is None and self._is_plainly_inside(x[0].tolist()):
+            return _NO_ROWS, []
         inside = (x >= self._lower) & (x <= self._upper)
         for n in self._declared_steps:
             inside[:, n] &= ~support.impossible(self._laws[n], x[:, n])
@@ -54,6 +59,13 @@ class Domain:
                 rows = np.union1d(rows, broken)
                 notices.append(self._tie_notice(self._ties, labels.name(broken)))
         return rows, notices + self._level_notices(x) if self._inferred_steps else notices
+
+    def _is_plainly_inside(self, point: list[float]) -> bool:
+        """For one point, plain floats are several times quicker than arrays."""
+        for value, (lower, upper, levels) in zip(point, self._plain, strict=True):
+            if not lower <= value <= upper or (levels is not None and value not in levels):
+                return False
+        return True
 
     def _tie_notice(self, ties: FloatArray, rows: str) -> Notice:
         weight = np.abs(ties * (self._upper - self._lower)[:, None])

@@ -65,16 +65,16 @@ def check_column(name: str, law: Law, column: FloatArray, labels: RowLabels) -> 
         )
     if not isinstance(law, ContinuousLaw):
         return []
-    below, above = law.cdf(np.array([least, greatest]))
-    remote = above < _IMPLAUSIBLE_TAIL or below > 1 - _IMPLAUSIBLE_TAIL
-    if remote and math.isinf(law.support[1]) and least < greatest:
+    chances = law.cdf(column)
+    remote = (np.minimum(chances, 1 - chances) < _IMPLAUSIBLE_TAIL) & (column != law.support[0])
+    if remote.mean() > 0.5 and math.isinf(law.support[1]) and least < greatest:
         hint = " (log_mean and log_std describe ln x)" if law.type == "lognormal" else ""
         raise InputError(
             "outside_support",
             f"Input {quote(name)} cannot come from its {law.type} distribution, whose median is "
             f"{law.ppf(np.array(0.5)):.7g}. {seen} Correct its parameters{hint} or its unit.",
         )
-    covered = float(above - below)
+    covered = float(np.ptp(chances))
     if least == greatest or covered >= _LEAST_COVERED or len(column) * covered ** (len(column) - 1) > 1e-4:
         return []
     message = (

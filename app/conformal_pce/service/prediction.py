@@ -1,28 +1,19 @@
 """Predictions with bounds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from conformal_pce.intervals import Bounds
 from conformal_pce.limits import Limits
 from conformal_pce.results import Prediction
 from conformal_pce.service import data
 from conformal_pce.surrogate import Surrogate
 
-
-@dataclass(frozen=True)
-class Bounds:
-    """Which bounds are wanted. The fields are those of `Surrogate.predict`."""
-
-    significance: float = 0.05
-    method: str = "jackknife+"
-    score: str | None = None
-    joint: bool = False
-    clip: bool = False
-    variance: str = "coefficients"
+__all__ = ["Bounds", "predict"]
 
 
 def predict(surrogate: Surrogate, x: data.Values, bounds: Bounds, limits: Limits) -> Prediction:
     """Predict each row of a request, in its order."""
     query = data.points(x, surrogate.variables)
     limits.check("reply_cells", len(query.x) * len(surrogate.variables.outputs), "rows times outputs")
-    result = surrogate.predict(query.x, **vars(bounds), _labels=query.rows)
+    result = surrogate.predictor(bounds)(query.x, query.rows)
     return replace(result, warnings=query.notices + result.warnings) if query.notices else result

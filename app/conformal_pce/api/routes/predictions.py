@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 from fastapi import APIRouter, Request, Response
 
-from conformal_pce.api.bodies import read_body
+from conformal_pce.api import repeats
+from conformal_pce.api.bodies import header, read_body
 from conformal_pce.api.openapi import BINARY, Reference, takes
 from conformal_pce.api.replies import CSV, JSON, NPY, NPZ, dumps, negotiate
 from conformal_pce.api.runtime import runtime_of
 from conformal_pce.api.schemas import PredictRequest
 from conformal_pce.api.shapes import PredictionReply
 from conformal_pce.api.submissions import parse
+from conformal_pce.messages import RowLabels
 from conformal_pce.registry.packing import pack
 from conformal_pce.results import Prediction
 from conformal_pce.service import prediction
@@ -22,10 +24,7 @@ router = APIRouter(tags=["predictions"])
 
 PATH = "/surrogates/{id}/predict"
 _TYPES = (JSON, CSV, NPY, NPZ)
-# Handing work to a thread costs more than a point or two. Calls measured as this short stay on the loop.
-_SMALL_BODY = 2_000
-_QUICK_SECONDS = 1e-3
-_MOST_QUICK_KINDS = 256
+_BY_INDEX = RowLabels()
 
 
 @router.post(
@@ -37,37 +36,22 @@ _MOST_QUICK_KINDS = 256
 )
 async def predict(request: Request, reference: Reference) -> Response:
     """Predict each row with bounds. `Accept` chooses the reply's type."""
-    runtime = runtime_of(request)
-    limits, media_type = runtime.service.limits, negotiate(request.headers.get("accept"), _TYPES)
+    runtime, scope = runtime_of(request), request.scope
+    limits, media_type = runtime.service.limits, negotiate(header(scope, b"accept"), _TYPES)
     body, loaded = await read_body(request), await runtime.model(reference)
+    repeat = None if scope["query_string"] else repeats.recognise(body, loaded.surrogate.x.shape[1])
+    if repeat and (predictor := loaded.quick.get(repeat[0])):
+        return _reply(loaded.id, predictor(repeat[1], _BY_INDEX), media_type)
 
-    def answer(given: PredictRequest) -> Response:
-        return _reply(
-            loaded.id, prediction.predict(loaded.surrogate, given.x, given.bounds, limits), media_type
-        )
+    def answer() -> Response:
+        given, start = parse(PredictRequest, request, body, limits), time.thread_time()
+        result = prediction.predict(loaded.surrogate, given.x, given.bounds, limits)
+        quick = time.thread_time() - start < repeats.QUICK_SECONDS
+        if repeat and quick and len(loaded.quick) < repeats.MOST_CHOICES:
+            loaded.quick[repeat[0]] = loaded.surrogate.predictor(given.bounds)
+        return _reply(loaded.id, result, media_type)
 
-    if len(body) > _SMALL_BODY or not body.startswith(b"{"):
-        return await runtime.predict(lambda: answer(parse(PredictRequest, request, body, limits)))
-    small = parse(PredictRequest, request, body, limits)
-    kind = (
-        small.method,
-        small.score,
-        small.joint,
-        small.variance,
-        media_type,
-        getattr(small.x, "size", len(body)),
-    )
-    if kind in loaded.quick:
-        return answer(small)
-
-    def timed() -> Response:
-        start = time.thread_time()
-        reply = answer(small)
-        if time.thread_time() - start < _QUICK_SECONDS and len(loaded.quick) < _MOST_QUICK_KINDS:
-            loaded.quick.add(kind)
-        return reply
-
-    return await runtime.predict(timed)
+    return await runtime.predict(answer)
 
 
 def _reply(surrogate_id: str, result: Prediction, media_type: str) -> Response:
