@@ -6,9 +6,9 @@ from conformal_pce.analysis import estimates
 from conformal_pce.analysis.estimates import Samples
 from conformal_pce.analysis.propagation import Question
 from conformal_pce.errors import InputError
+from conformal_pce.intervals import Bounds
 from conformal_pce.limits import Limits
 from conformal_pce.service import analysis
-from conformal_pce.service.prediction import Bounds
 from tests.analysis.models import SOLVERS, UNIT, fit, points, simulate, two_outputs
 
 

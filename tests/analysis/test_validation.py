@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 
 from conformal_pce.errors import InputError
+from conformal_pce.intervals import Bounds
 from conformal_pce.limits import Limits
 from conformal_pce.service import analysis
 from conformal_pce.service.data import Data
-from conformal_pce.service.prediction import Bounds
 from conformal_pce.study.functions import OTL
 from tests.analysis.models import SOLVERS, UNIT, fit, points, simulate, two_outputs
 

@@ -132,6 +132,10 @@ def test_an_error_is_one_line_and_exit_code_1(cpce, arguments, reason):
     assert reason in done.stderr
 
 
+def test_a_result_that_cannot_be_written_is_an_error(cpce, name, tmp_path):
+    assert "Cannot write" in cpce("suggest", name, "-o", tmp_path, code=1).stderr
+
+
 def test_a_terminal_gets_users_text_as_text(server, http):
     names = ["[bold]a[/bold] :smile:", "b\x1b]0;title\x07\x9b"]
     made = train(http, runs(outputs=["\x1b[2Jy"], name=f"[red]{unique_name()}") | {"inputs": names})

@@ -1,6 +1,6 @@
 """The law of each output when the inputs follow theirs."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,8 @@ from conformal_pce.analysis import designs, estimates
 from conformal_pce.analysis.estimates import Exceedance, Histogram, Mean, Quantile, Samples
 from conformal_pce.arrays import FloatArray
 from conformal_pce.errors import InputError
-from conformal_pce.messages import Notice, quote_all
+from conformal_pce.intervals import Bounds
+from conformal_pce.messages import Notice, RowLabels, quote_all
 from conformal_pce.results import Prediction
 from conformal_pce.surrogate import Surrogate
 
@@ -57,13 +58,16 @@ class Propagation:
 def propagate(
     surrogate: Surrogate,
     question: Question,
-    predict: Callable[[FloatArray], Prediction],
+    bounds: Bounds,
     rng: np.random.Generator,
 ) -> Propagation:
-    """Push a Latin hypercube through `predict`, which is the surrogate's with a choice of bounds."""
+    """Push a Latin hypercube through the surrogate and its bounds."""
     variables = surrogate.variables
     thresholds = _thresholds(question.threshold, variables.outputs)
-    at = predict(designs.draw(variables.inputs, variables.laws, question.samples, "lhs", rng))
+    predict = surrogate.predictor(bounds)
+    at = predict(
+        designs.draw(variables.inputs, variables.laws, question.samples, "lhs", rng), RowLabels(noun="sample")
+    )
     outputs = {
         name: _describe(_samples(at, q), question, thresholds.get(name)) for q, name in enumerate(at.outputs)
     }

@@ -75,15 +75,16 @@ def columns(named: Sequence[tuple[str, Any]], target: Path | None) -> None:
 
 def write(content: bytes, target: Path | None) -> None:
     """Write a file, or standard output."""
-    if target is None:
-        sys.stdout.flush()
-        sys.stdout.buffer.write(content)
-        sys.stdout.buffer.flush()
-        return
+    sys.stdout.flush()
     try:
-        target.write_bytes(content)
+        # A buffer of our own: with PYTHONUNBUFFERED, a write to a full disk could stop short unnoticed.
+        with target.open("wb") if target else open(sys.stdout.fileno(), "wb", closefd=False) as stream:
+            stream.write(content)
+    except BrokenPipeError:
+        raise
     except OSError as error:
-        raise InputError("unwritable_file", f"Cannot write {target}: {error.strerror}.") from None
+        place = target or "standard output"
+        raise InputError("unwritable_file", f"Cannot write {place}: {error.strerror}.") from None
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """Gradients, validation and propagation."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -10,13 +9,13 @@ from conformal_pce.analysis.novelty import occurs_in
 from conformal_pce.analysis.propagation import Propagation, Question
 from conformal_pce.analysis.validation import Validation
 from conformal_pce.arrays import BoolArray, FloatArray
+from conformal_pce.intervals import Bounds
 from conformal_pce.limits import Limits
 from conformal_pce.messages import Notice
 from conformal_pce.pce.laws import ContinuousLaw
 from conformal_pce.results import Gradient
 from conformal_pce.runs.screening import finished_rows
 from conformal_pce.service import data
-from conformal_pce.service.prediction import Bounds
 from conformal_pce.surrogate import Surrogate
 
 _NUMBERS_PER_FIGURE = 7
@@ -44,7 +43,7 @@ def validate(surrogate: Surrogate, given: data.Data, bounds: Bounds, limits: Lim
         notices.append(Notice("training_runs", message))
         kept = kept[~seen]
     x = runs.x[kept]
-    at = surrogate.predict(x, **vars(bounds), _labels=runs.rows.take(kept))
+    at = surrogate.predictor(bounds)(x, runs.rows.take(kept))
     result = validation.validate(surrogate, x, runs.y[kept], at)
     if seen.all():
         outputs = {name: replace(output, verdict="inconclusive") for name, output in result.outputs.items()}
@@ -64,8 +63,7 @@ def propagate(
     limits.check("table_cells", question.samples * inputs, "samples times inputs")
     limits.check("reply_cells", question.samples * outputs, "samples times outputs")
     limits.check("reply_cells", _NUMBERS_PER_FIGURE * figures * outputs, "numbers for bins and quantiles")
-    predict = partial(surrogate.predict, **vars(bounds))
-    return propagation.propagate(surrogate, question, predict, np.random.default_rng(seed))
+    return propagation.propagate(surrogate, question, bounds, np.random.default_rng(seed))
 
 
 def _trained_on(surrogate: Surrogate, x: FloatArray, y: FloatArray) -> BoolArray:
