@@ -8,19 +8,22 @@ import re
 from collections.abc import Mapping
 from functools import lru_cache
 
-from conformal_pce.api import umbridge_protocol
+from conformal_pce.api import sessions, umbridge_protocol
 from conformal_pce.errors import AccessError, InputError
 from conformal_pce.messages import quote
 from conformal_pce.settings import Settings, split_list
 
 HEALTH_PATHS = frozenset({"/healthz", "/readyz"})
 _OPEN_PATHS = HEALTH_PATHS | {"/docs", "/openapi.json"}
+DOCS_ASSETS = "/docs/assets"
+OPEN, FULL, READ_ONLY = "open", "full", "read-only"
 # A list of what is allowed, so that a new route is closed to read-only keys until it is named here.
 _POSTS_THAT_CHANGE_NOTHING = re.compile(
     "|".join(
         [
             "/surrogates/[^/]+/(predict|gradient|validate|propagate|suggest)",
             "/designs",
+            "/ui/api/session(/end)?",
             *umbridge_protocol.PATHS,
         ]
     )
@@ -50,17 +53,20 @@ class Access:
                 "Set CPCE_API_KEYS, or set CPCE_ALLOW_NO_KEY=true if something else guards the port.",
             )
 
-    def check(self, method: str, path: str, headers: Mapping[bytes, bytes]) -> None:
-        """Refuse a request that this policy does not allow."""
+    def check(self, method: str, path: str, headers: Mapping[bytes, bytes]) -> str:
+        """Refuse a request that this policy does not allow. Return the access that its key gives."""
         if b"origin" in headers or b"sec-fetch-site" in headers:
             self._check_site(method, headers)
         if not self.needs_key:
             self._check_host(headers.get(b"host", b"localhost"))
-        elif path not in _OPEN_PATHS:
+        elif path not in _OPEN_PATHS and path.rpartition("/")[0] != DOCS_ASSETS:
             changes = method not in ("GET", "HEAD") and not (
                 method == "POST" and _POSTS_THAT_CHANGE_NOTHING.fullmatch(path)
             )
-            self._check_key(_presented_key(headers.get(b"authorization", b"")), changes)
+            if b"authorization" in headers:
+                return self._check_key(key_digest(headers), changes)
+            return self._check_key(sessions.signer(headers, self._full + self._read_only), changes)
+        return OPEN
 
     def _check_site(self, method: str, headers: Mapping[bytes, bytes]) -> None:
         site, origin = headers.get(b"sec-fetch-site"), headers.get(b"origin")
@@ -84,8 +90,7 @@ class Access:
                 "Set CPCE_API_KEYS, or list the name in CPCE_ALLOWED_HOSTS.",
             )
 
-    def _check_key(self, key: bytes, changes: bool) -> None:
-        digest = _digest(key)
+    def _check_key(self, digest: bytes, changes: bool) -> str:
         full, read_only = (
             sum(hmac.compare_digest(digest, known) for known in keys)
             for keys in (self._full, self._read_only)
@@ -96,6 +101,12 @@ class Access:
             raise AccessError(
                 "read_only_key", "This key is read-only. It can predict, but not change anything."
             )
+        return FULL if full else READ_ONLY
+
+
+def key_digest(headers: Mapping[bytes, bytes]) -> bytes:
+    """Return the digest of the key in a request's Authorization header."""
+    return _digest(_presented_key(headers.get(b"authorization", b"")))
 
 
 def _digest(key: bytes) -> bytes:

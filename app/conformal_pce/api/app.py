@@ -17,6 +17,7 @@ from conformal_pce.api.routes import analysis, design_loop, health, jobs, predic
 from conformal_pce.api.runtime import Runtime
 from conformal_pce.errors import Error
 from conformal_pce.settings import Settings
+from conformal_pce.web import documents, routes
 
 
 def create_app(settings: Settings) -> Gate:
@@ -36,11 +37,14 @@ def create_app(settings: Settings) -> Gate:
         version=version("conformal-pce"),
         description="Polynomial chaos surrogates with conformal prediction bounds.",
         lifespan=lifespan,
+        docs_url=None,
         redoc_url=None,
         exception_handlers=dict.fromkeys((Exception, Error, HTTPException, RequestValidationError), on_error),
     )
     app.state.runtime, app.state.metrics = runtime, metrics
-    for module in (surrogates, predictions, analysis, design_loop, jobs, umbridge, health):
+    for module in (surrogates, predictions, analysis, design_loop, jobs, umbridge, health, documents, routes):
         app.include_router(module.router)
+    for path, folder in documents.assets().items():
+        app.mount(path, folder)
     app.openapi = partial(openapi.document, app)  # type: ignore[method-assign]
-    return Gate(app, runtime, metrics)
+    return Gate(app, runtime, metrics, documents.refusal)

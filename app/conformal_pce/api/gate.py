@@ -6,15 +6,16 @@ import re
 import secrets
 import sys
 import time
+from collections.abc import Callable
 
 from fastapi import FastAPI
 from starlette.requests import Request
+from starlette.responses import Response
 from starlette.types import Message, Receive, Scope, Send
 
 from conformal_pce import logs
 from conformal_pce.api.access import HEALTH_PATHS, Access
 from conformal_pce.api.metrics import Metrics
-from conformal_pce.api.problems import problem
 from conformal_pce.api.routes import predictions
 from conformal_pce.api.runtime import Runtime
 from conformal_pce.errors import UnavailableError
@@ -25,9 +26,16 @@ _USABLE_ID = re.compile(rb"[\w.-]{1,64}")
 
 
 class Gate:
-    """An ASGI app around the FastAPI one."""
+    """An ASGI app around the FastAPI one. `refusal` makes the reply to a request that fails."""
 
-    def __init__(self, app: FastAPI, runtime: Runtime, metrics: Metrics) -> None:
+    def __init__(
+        self,
+        app: FastAPI,
+        runtime: Runtime,
+        metrics: Metrics,
+        refusal: Callable[[Scope, BaseException], Response],
+    ) -> None:
+        self._refusal = refusal
         self.app, self._admission, self._metrics = app, runtime.admission, metrics
         self._access = Access(runtime.service.settings)
         self._access_log = runtime.service.settings.access_log
@@ -54,7 +62,7 @@ class Gate:
         method, path = scope["method"], scope["path"]
         predict = _PREDICT.fullmatch(path) if method == "POST" else None
         try:
-            self._access.check(method, path, headers)
+            scope["access"] = self._access.check(method, path, headers)
             if path not in HEALTH_PATHS:
                 self._admission.enter(scope)
             if predict:
@@ -68,7 +76,7 @@ class Gate:
         except (Exception, asyncio.CancelledError) as error:
             if not status:
                 cause = error if isinstance(error, Exception) else _shutting_down()
-                await problem(path, cause)(scope, receive, stamped)
+                await self._refusal(scope, cause)(scope, receive, stamped)
         finally:
             self._admission.leave(scope)
             route = predictions.PATH if predict else getattr(scope.get("route"), "path", "other")

@@ -1,0 +1,36 @@
+"""A browser's stand-in for a key: a cookie with an expiry, signed by that key.
+
+Nothing is stored, so every process accepts it, and it ends when its key is withdrawn.
+"""
+
+import hmac
+import time
+from collections.abc import Iterable, Mapping
+
+from starlette.requests import cookie_parser
+
+LIFETIME_SECONDS = 12 * 3600
+
+
+def cookie_name(headers: Mapping[bytes, bytes]) -> str:
+    """Browsers share cookies among a host's ports, so two servers on one machine need two names."""
+    port = headers.get(b"host", b"").rpartition(b":")[2]
+    return f"cpce-session-{port.decode()}" if port.isdigit() else "cpce-session"
+
+
+def issue(key_digest: bytes) -> str:
+    """Return the value of a new cookie."""
+    return _token(key_digest, str(int(time.time()) + LIFETIME_SECONDS))
+
+
+def signer(headers: Mapping[bytes, bytes], key_digests: Iterable[bytes]) -> bytes:
+    """Return the one of these keys that signed the request's cookie, or b"" if none did or it has expired."""
+    token = cookie_parser(headers.get(b"cookie", b"").decode("latin-1")).get(cookie_name(headers), "")
+    expiry = token.partition(".")[0]
+    if not (token.isascii() and expiry.isdigit() and len(expiry) < 20 and int(expiry) > time.time()):
+        return b""
+    return next((key for key in key_digests if hmac.compare_digest(_token(key, expiry), token)), b"")
+
+
+def _token(key_digest: bytes, expiry: str) -> str:
+    return f"{expiry}.{hmac.new(key_digest, b'session ' + expiry.encode(), 'sha256').hexdigest()}"

@@ -1,0 +1,22 @@
+"""The example that an empty registry offers. Its runs are computed, so the package ships no data."""
+
+import numpy as np
+
+from conformal_pce.messages import RowLabels
+from conformal_pce.registry.summary import Origin
+from conformal_pce.runs.screening import screen
+from conformal_pce.runs.variables import Input
+from conformal_pce.service import training
+from conformal_pce.service.context import Service
+from conformal_pce.solvers import Options
+from conformal_pce.study.heat_sink import HEAT_SINK, INPUTS
+
+_RUNS = 300
+
+
+def train_example(service: Service, delivery: training.Delivery) -> training.Started:
+    """Fit the heat sink with the default solver."""
+    x, y = HEAT_SINK.sample(_RUNS, np.random.default_rng(0))
+    inputs = [Input(name, law.spec(), unit) for name, unit, law in INPUTS]
+    runs = screen(x, y[:, None], inputs, ["resistance"], ["K/W"], RowLabels())
+    return training.start(service, HEAT_SINK.name, runs, Options(), Origin(), True, delivery)

@@ -1,0 +1,32 @@
+"""The registry at a glance. An entry's size does not grow with its inputs and outputs."""
+
+from conformal_pce.jobs.board import Job
+from conformal_pce.registry.store import Description
+from conformal_pce.service import catalog
+from conformal_pce.service.context import Service
+
+_PAGE = 100
+_KEPT = ("id", "name", "version", "created_at", "solver", "degree", "rows")
+
+
+def entries(service: Service, name: str | None, cursor: str | None) -> catalog.Page:
+    """List surrogates, newest first, each with the accuracy of its worst output."""
+    page = catalog.page(service, name, cursor, _PAGE)
+    return catalog.Page([_entry(description) for description in page.items], page.next_cursor)
+
+
+def open_jobs(service: Service) -> list[Job]:
+    """List the fits that are queued or running, oldest first."""
+    return service.jobs.open_jobs()
+
+
+def _entry(description: Description) -> Description:
+    outputs, accuracy = description["outputs"], description["accuracy"]
+    worst = max(range(len(outputs)), key=lambda q: accuracy[outputs[q]]["relative_error"] or 0)
+    return {field: description[field] for field in _KEPT} | {
+        "inputs": len(description["inputs"]),
+        "outputs": len(outputs),
+        "warnings": len(description["warnings"]),
+        "worst": {"name": outputs[worst], "unit": description["output_units"][worst]}
+        | accuracy[outputs[worst]],
+    }

@@ -1,0 +1,1 @@
+"""The web pages: static documents and scripts, and the few routes that only they use."""

@@ -1,0 +1,2 @@
+// With no validatorUrl, Swagger UI may send the document's address to a validator on the internet.
+SwaggerUIBundle({ url: "/openapi.json", dom_id: "#swagger-ui", deepLinking: true, validatorUrl: null });

@@ -1,0 +1,169 @@
+// The table in which each column of a file gets a role and, if it is an input, a distribution.
+
+import { byId, fill, html } from "./dom.js";
+import * as format from "./format.js";
+
+const LAWS = JSON.parse(byId("training").dataset.laws);
+const ROLES = ["input", "output", "skipped"];
+const FIRST_SHOWN = 30;
+const LAST_SHOWN = 10;
+
+const options = (values, chosen) => values.map((value) => html("option", { selected: value === chosen }, value));
+
+/** The parameters with which a newly declared law starts, as text. */
+function suggestion(type, column) {
+  const { lower, upper, mean, std } = column.values ?? {};
+  const measured = std ? { lower, upper, mean: format.within(mean, std), std: format.number(std) } : {};
+  const known = column.distribution?.type === type ? column.distribution : measured;
+  return Object.fromEntries(LAWS[type].map((name) => [name, [known[name] ?? []].flat().join(", ")]));
+}
+
+/** Text that is no number is sent as it is, for the server to refuse by name. */
+function declared({ type, texts }) {
+  const read = (text) => (Number.isNaN(format.parse(text)) ? text : format.parse(text));
+  const value = (text) => (type === "discrete" ? text.trim().split(/,\s+|[;\s]+|,/).map(read) : read(text));
+  const given = Object.entries(texts).filter(([, text]) => text.trim());
+  return { type, ...Object.fromEntries(given.map(([name, text]) => [name, value(text)])) };
+}
+
+/** One column. Its controls are kept while previews come and go, so that the focus stays where it is. */
+class Row {
+  law = null;
+  #parameters = html("span", { class: "law" });
+  #fault = html("p", { class: "error", role: "alert" });
+  #name = html("td");
+  #why = html("span", { class: "quiet small" });
+
+  constructor(column, fixed, changed) {
+    Object.assign(this, { column, fixed, changed, role: column.role });
+    const control = (label, onchange, ...children) =>
+      html("select", { "aria-label": `${label} of ${column.name}`, disabled: fixed, onchange }, children);
+    this.roleChoice = control("Role", () => this.#chooseRole(), options(ROLES, column.role));
+    this.lawChoice = control("Distribution", () => this.#chooseLaw(), html("option", { value: "" }), options(Object.keys(LAWS)));
+    const { values } = column;
+    const missing = values?.missing > 0 && html("span", { class: "quiet small" }, ` (${format.count(values.missing)} not numbers)`);
+    this.node = html("tr", {},
+      this.#name,
+      html("td", {}, values ? format.range(values.lower, values.upper) : "no numbers", missing),
+      html("td", {}, this.roleChoice),
+      html("td", {}, html("div", { class: "law" }, this.lawChoice, this.#parameters, this.#why), this.#fault),
+    );
+  }
+
+  setRole(role) {
+    this.role = this.roleChoice.value = this.node.className = role;
+    this.lawChoice.hidden = this.#parameters.hidden = role !== "input";
+    const { distribution, reason } = this.column;
+    const inferred = !this.law && role === "input" && distribution;
+    this.lawChoice.options[0].text = inferred ? `${this.fixed ? "" : "inferred: "}${distribution.type}` : "inferred";
+    fill(this.#why, inferred ? format.parameters(distribution) : role === "skipped" && reason);
+  }
+
+  update(column, fault) {
+    this.column = column;
+    fill(this.#name, format.labelled(column.name, column.unit));
+    fill(this.#fault, fault);
+    this.blamed = Boolean(fault);
+    this.setRole(this.role);
+  }
+
+  #chooseRole() {
+    this.setRole(this.roleChoice.value);
+    this.changed();
+  }
+
+  #chooseLaw() {
+    const type = this.lawChoice.value;
+    const law = (this.law = type ? { type, texts: suggestion(type, this.column) } : null);
+    fill(this.#parameters, Object.entries(law?.texts ?? {}).map(([name, value]) => {
+      const onchange = ({ target }) => {
+        law.texts[name] = target.value;
+        this.changed();
+      };
+      const field = { value, onchange, class: type !== "discrete" && "short", "aria-label": `${name} of ${this.column.name}` };
+      return html("label", { class: "small" }, `${name} `, html("input", field));
+    }));
+    this.changed();
+    // Until the next preview, the law at hand may be one that was declared.
+    this.column = { ...this.column, distribution: null };
+    this.setRole(this.role);
+  }
+}
+
+export class Columns {
+  #rows = [];
+  #showAll = false;
+
+  /** `changed` is called after every choice that the user makes. */
+  constructor(changed) {
+    this.changed = changed;
+    byId("column-filter").addEventListener("input", () => this.#layOut());
+    byId("all-columns").addEventListener("click", () => {
+      this.#showAll = true;
+      this.#layOut();
+    });
+    byId("last-outputs").addEventListener("change", ({ target }) => {
+      const used = this.#rows.filter((row) => row.role !== "skipped");
+      if (target.valueAsNumber >= 1) this.#assign(used, (n) => (n < used.length - target.valueAsNumber ? "input" : "output"));
+    });
+    byId("bulk-role").addEventListener("click", () => this.#assign(this.#matching(), () => byId("bulk-choice").value));
+  }
+
+  clear() {
+    this.#rows = [];
+    this.#showAll = false;
+    byId("column-filter").value = "";
+    fill(byId("column-rows"));
+  }
+
+  update({ columns, source, refusal }) {
+    if (!this.#rows.length) this.#rows = columns.map((column) => new Row(column, !source, this.changed));
+    this.#rows.forEach((row, n) => row.update(columns[n], refusal?.column === n && refusal.detail));
+    byId("column-tools").hidden = !source || columns.length <= 12;
+    this.#layOut();
+  }
+
+  /** What is lacking before the server can be asked, if anything. */
+  lack() {
+    const role = ["input", "output"].find((wanted) => !this.#having(wanted).length);
+    return this.#rows.length > 0 && role && `Choose at least one ${role}.`;
+  }
+
+  /** The `inputs` and `outputs` of a training request. There are none before the first preview. */
+  fields() {
+    if (!this.#rows.length || this.#rows[0].fixed) return {};
+    const input = ({ column, law }) => ({ name: column.reference, ...(law && { distribution: declared(law) }) });
+    return { inputs: this.#having("input").map(input), outputs: this.#having("output").map((row) => row.column.reference) };
+  }
+
+  tally() {
+    const [inputs, outputs, skipped] = ROLES.map((role) => this.#having(role).length);
+    byId("last-outputs").placeholder = outputs;
+    return `${format.counted(inputs, "input")}, ${format.counted(outputs, "output")}${skipped ? `, ${skipped} skipped` : ""}`;
+  }
+
+  #having(role) {
+    return this.#rows.filter((row) => row.role === role);
+  }
+
+  #matching() {
+    const wanted = byId("column-filter").value.trim().toLowerCase();
+    return this.#rows.filter((row) => row.column.name.toLowerCase().includes(wanted));
+  }
+
+  #assign(rows, roleAt) {
+    rows.forEach((row, n) => row.setRole(roleAt(n)));
+    this.changed();
+  }
+
+  #layOut() {
+    const matching = this.#matching();
+    const atAnEnd = (_, n) => this.#showAll || n < FIRST_SHOWN || n >= matching.length - LAST_SHOWN;
+    const wanted = new Set(matching.filter(atAnEnd));
+    const nodes = this.#rows.filter((row) => row.blamed || wanted.has(row)).map((row) => row.node);
+    const body = byId("column-rows");
+    if (nodes.length !== body.children.length || nodes.some((node, n) => node !== body.children[n])) fill(body, nodes);
+    byId("all-columns").hidden = wanted.size === matching.length;
+    fill(byId("all-columns"), `Show the ${format.counted(matching.length - wanted.size, "column")} left out of the middle`);
+  }
+}

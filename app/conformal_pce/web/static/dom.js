@@ -1,0 +1,97 @@
+// Builds elements. Every string becomes a text node, so users' names can never become markup.
+
+export const byId = (id) => document.getElementById(id);
+
+const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
+
+function build(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (typeof value === "function") node.addEventListener(name.slice(2), value);
+    else if (value !== false && value != null) node.setAttribute(name, value === true ? "" : value);
+  }
+  return fill(node, children);
+}
+
+export const html = (tag, attributes = {}, ...children) => build(document.createElement(tag), attributes, children);
+
+export const svg = (tag, attributes = {}, ...children) =>
+  build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+/** Replaces a node's children. Nested lists are flattened, and false, null and "" are left out. */
+export function fill(node, ...children) {
+  node.replaceChildren(...present(children));
+  return node;
+}
+
+export const note = (...children) => html("p", { class: "quiet small" }, children);
+export const tag = (text, tone = "") => html("span", { class: `tag ${tone}` }, text);
+export const failure = (error) => html("p", { class: "error", role: "alert" }, error.message);
+
+/** The rows of a description list, from [term, value] pairs. */
+export const terms = (pairs) =>
+  pairs.filter(Boolean).map(([term, value]) => html("div", {}, html("dt", {}, term), html("dd", {}, value)));
+
+export function notices(warnings) {
+  const title = (code) => `${code[0].toUpperCase()}${code.slice(1).replaceAll("_", " ")}. `;
+  const items = warnings.map(({ code, message }) => html("li", {}, html("strong", {}, title(code)), message));
+  return items.length > 0 && html("ul", { class: "notices" }, items);
+}
+
+/** A table that scrolls within its card. The columns from `firstNumber` on are set as numbers. */
+export function table(label, headings, rows, firstNumber = 1) {
+  const line = (kind, cells) =>
+    html("tr", {}, cells.map((cell, n) => html(kind, { class: n >= firstNumber && "number" }, cell)));
+  const body = html("tbody", {}, rows.map((cells) => line("td", cells)));
+  const region = { class: "scrolls", tabindex: 0, role: "region", "aria-label": label };
+  return html("div", region, html("table", {}, html("thead", {}, line("th", headings)), body));
+}
+
+const latest = new WeakMap();
+
+/** Fills a panel with what `produce` resolves to, or with its error. Only the latest call is shown. */
+export async function show(panel, produce) {
+  latest.set(panel, produce);
+  panel.setAttribute("aria-busy", "true");
+  const content = await produce().catch(failure);
+  if (latest.get(panel) !== produce) return;
+  fill(panel, content).setAttribute("aria-busy", "false");
+}
+
+/** Wraps a task so that calls during a run collapse into one more run, which sees the newest state. */
+export function oneAtATime(task) {
+  let running = null;
+  let again = false;
+  async function drain() {
+    try {
+      while (again) {
+        again = false;
+        await task(() => again);
+      }
+    } finally {
+      running = null;
+    }
+  }
+  return () => {
+    again = true;
+    return (running ??= drain());
+  };
+}
+
+/** Calls `take` with each file that is dropped on a zone, or chosen in its file input. */
+export function acceptFiles(zone, take) {
+  const input = zone.querySelector("input");
+  input.addEventListener("change", () => {
+    if (input.files.length) take(input.files[0]);
+    input.value = ""; // Choosing the same file again, once it is mended, must count as a change.
+  });
+  zone.addEventListener("dragleave", () => zone.classList.remove("over"));
+  zone.addEventListener("dragover", (event) => {
+    event.preventDefault();
+    zone.classList.add("over");
+  });
+  zone.addEventListener("drop", (event) => {
+    event.preventDefault();
+    zone.classList.remove("over");
+    if (event.dataTransfer.files.length) take(event.dataTransfer.files[0]);
+  });
+}

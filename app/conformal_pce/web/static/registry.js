@@ -1,0 +1,117 @@
+// The front page: stored surrogates by name and version, and the fits in progress.
+
+import { ASYNC, get, post } from "./api.js";
+import { byId, fill, html, tag } from "./dom.js";
+import * as format from "./format.js";
+import { follow, jobRow, pause } from "./job.js";
+
+const onlyName = new URLSearchParams(location.search).get("name");
+const expanded = new Set(onlyName ? [onlyName] : []);
+const openRows = new Map();
+const ownJobs = new Set();
+let entries = [];
+let cursor = null;
+
+function row(entry, earlier, toggle) {
+  const { worst } = entry;
+  const cell = (label, content, kind) => html("td", { "data-label": label, class: kind }, content);
+  const link = html("a", { href: `/ui/surrogates/${entry.id}` }, entry.name ?? `Unnamed ${entry.id.slice(0, 8)}`);
+  const warned = entry.warnings > 0 && tag(format.counted(entry.warnings, "warning"), "warn");
+  return html("tr", { class: earlier && "earlier" },
+    html("td", {}, link, " ", entry.name && tag(`v${entry.version}`), " ", warned, " ", toggle),
+    cell("Predicts", entry.outputs > 1 ? format.counted(entry.outputs, "output") : worst.name),
+    cell("Q²", [format.isPoor(worst) && [tag("poor", "bad"), " "], format.q2(worst.q2)], "number"),
+    cell("RMSE", format.withUnit(format.number(worst.rmse, 3), worst.unit), "number"),
+    cell("Inputs", format.count(entry.inputs), "number"),
+    cell("Runs", format.count(entry.rows), "number"),
+    cell("Solver", format.solver(entry)),
+    cell("Trained", format.when(entry.created_at)),
+  );
+}
+
+function versionRows([newest, ...earlier]) {
+  const rows = earlier.map((entry) => Object.assign(row(entry, true), { hidden: !expanded.has(newest.name) }));
+  function onclick() {
+    const open = !expanded.delete(newest.name) && Boolean(expanded.add(newest.name));
+    toggle.setAttribute("aria-expanded", open);
+    for (const node of rows) node.hidden = !open;
+  }
+  const state = { type: "button", class: "link small", "aria-expanded": String(expanded.has(newest.name)), onclick };
+  const toggle = rows.length > 0 && html("button", state, `${rows.length} earlier`);
+  return [row(newest, false, toggle), rows];
+}
+
+function render() {
+  const wanted = byId("filter").value.trim().toLowerCase();
+  const shown = entries.filter((entry) => (entry.name ?? `unnamed ${entry.id}`).toLowerCase().includes(wanted));
+  const groups = new Map();
+  for (const entry of shown) groups.set(entry.name ?? entry.id, [...(groups.get(entry.name ?? entry.id) ?? []), entry]);
+  fill(byId("entries"), [...groups.values()].map(versionRows));
+  fill(byId("count"),
+    format.counted(shown.length, "version"), cursor && ` among the newest ${format.count(entries.length)}`,
+    onlyName && [` of “${onlyName}”. `, html("a", { href: "/" }, "Show every name")],
+  );
+  byId("older").hidden = !cursor;
+  byId("list").hidden = !entries.length && !onlyName;
+  byId("empty").hidden = !byId("list").hidden;
+}
+
+async function load(after) {
+  const page = await get("/ui/api/registry", { name: onlyName, cursor: after });
+  entries = after ? [...entries, ...page.items] : page.items;
+  cursor = page.next_cursor;
+  render();
+}
+
+/** A job that has left the queue either made a surrogate, or stays in view with the reason why not. */
+async function refreshJobs() {
+  const open = (await get("/ui/api/jobs")).filter((job) => !ownJobs.has(job.id));
+  for (const job of open) {
+    if (!openRows.has(job.id)) byId("jobs").append(openRows.set(job.id, jobRow(job)).get(job.id).node);
+    openRows.get(job.id).update(job);
+  }
+  for (const [id, { node, update }] of openRows) {
+    if (open.some((job) => job.id === id)) continue;
+    const job = await get(`/jobs/${id}`);
+    if (job.surrogate_id) await load();
+    if (job.error) update(job);
+    else node.remove();
+    openRows.delete(id);
+  }
+  byId("jobs").hidden = !byId("jobs").querySelector(".job");
+}
+
+async function trainExample() {
+  byId("example").disabled = true;
+  fill(byId("example-error"));
+  try {
+    const started = await post("/ui/api/example", {}, ASYNC);
+    const { node, update } = jobRow(started);
+    byId("example-error").before(node);
+    ownJobs.add(started.id);
+    const job = await follow(started, update);
+    if (job.surrogate_id) location.assign(`/ui/surrogates/${job.surrogate_id}`);
+  } catch (error) {
+    fill(byId("example-error"), error.message);
+  }
+  byId("example").disabled = false;
+}
+
+const complain = (error) => fill(byId("registry-error"), error.message);
+
+byId("filter").addEventListener("input", render);
+byId("older").addEventListener("click", () => load(cursor).catch(complain));
+byId("example").addEventListener("click", trainExample);
+
+// Jobs are read first, so that one which ends in between is in one list or the other.
+for (let loaded = false; ; await pause(openRows.size ? 1 : 4)) {
+  if (loaded && document.hidden) continue;
+  try {
+    await refreshJobs();
+    if (!loaded) await load();
+    loaded = true;
+    fill(byId("registry-error"));
+  } catch (error) {
+    complain(error);
+  }
+}

@@ -1,0 +1,59 @@
+// What a surrogate is and how far to trust it, in plain words.
+
+import { byId, fill, html, notices, table, tag, terms } from "./dom.js";
+import * as format from "./format.js";
+
+function verdict({ surrogate, output: { name, unit, accuracy } }) {
+  const from = `${format.counted(surrogate.inputs.length, "input")}, learnt from ${format.counted(surrogate.rows, "run")}`;
+  const others = surrogate.outputs.length > 1 && ` and ${format.counted(surrogate.outputs.length - 1, "other output")}`;
+  const error = html("strong", {}, format.withUnit(format.number(accuracy.rmse, 3), unit));
+  const share = accuracy.q2 !== null && format.percent(Math.sqrt(accuracy.relative_error), 2);
+  return [
+    "Predicts ", html("strong", {}, name), others, ` from ${from}. `,
+    share
+      ? ["On runs that it did not see, its typical error is ", error, `, or ${share} of the output's standard deviation.`]
+      : "This output has the same value in every run.",
+    format.isPoor(accuracy) && " That is a poor fit: expect wide bounds, and add runs or try another solver.",
+  ];
+}
+
+export async function showSummary(view) {
+  const { surrogate, output, significance, level } = view;
+  const { accuracy, unit, index } = output;
+  const figures = (proven) => terms([
+    ["Q², out of sample", [format.q2(accuracy.q2), " ", format.isPoor(accuracy) && tag("poor", "bad")]],
+    ["RMSE, out of sample", format.withUnit(format.number(accuracy.rmse, 3), unit)],
+    ["Coverage aimed at", level],
+    ["Proven, on average", proven],
+    ["Solver", format.solver(surrogate)],
+  ]);
+  fill(byId("summary"), verdict(view));
+  fill(byId("figures"), figures("…"));
+  const found = await view.data("parity", { output: index, significance }).catch(() => null);
+  if (view.output.index !== index || view.significance !== significance) return;
+  const proven = found?.guaranteed_coverage;
+  // Rounded down, since it is a promise. The small addition keeps 0.9 from becoming 89.9%.
+  const promise = proven ? `≥ ${format.percent(Math.floor(1000 * proven + 1e-9) / 1000)}` : "none";
+  fill(byId("figures"), figures(found ? promise : "unknown"));
+}
+
+export function showDetails({ surrogate }) {
+  const { id, name, version, parent_id: parent, file } = surrogate;
+  document.title = `${name ?? "Unnamed"} · conformal-pce`;
+  fill(byId("name"), name ?? "Unnamed surrogate", " ", name && tag(`v${version}`));
+  const versions = name && [" · ", html("a", { href: `/?${new URLSearchParams({ name })}` }, "All versions")];
+  fill(byId("identity"), `Trained ${format.when(surrogate.created_at)}`, versions);
+  fill(byId("warnings"), notices(surrogate.warnings));
+  fill(byId("details"), terms([
+    ["Id", html("code", {}, id)],
+    parent && ["Extends", html("a", { href: `/ui/surrogates/${encodeURIComponent(parent)}` }, parent)],
+    ["Model", `${surrogate.solver}, degree ${surrogate.degree}, ${format.counted(surrogate.terms, "term")}`],
+    ["Calibration", `${surrogate.calibration}, on ${format.counted(surrogate.rows, "run")}`],
+    ["Significance", `down to 1 / ${format.count(surrogate.rows + 1)}`],
+    file && ["File", format.source(file)],
+  ]));
+  const rows = surrogate.inputs.map(({ name: input, unit, distribution, inferred }) => [
+    format.labelled(input, unit), [distribution.type, " ", inferred && tag("inferred")], format.parameters(distribution),
+  ]);
+  fill(byId("input-table"), table("Inputs", ["Input", "Distribution", "Parameters"], rows, Infinity));
+}

@@ -1,0 +1,130 @@
+// A slider for each input, the prediction at that point, and the response to the input last touched.
+
+import { post } from "./api.js";
+import { curvePoints, responseCurve } from "./curve.js";
+import { byId, failure, fill, html, notices, oneAtATime } from "./dom.js";
+import * as format from "./format.js";
+
+const MOST_WITHOUT_A_FILTER = 12;
+
+/** One input's controls. The slider moves among the stops, and the box takes any number. */
+function control({ name, unit }, { stops, start }, index, changed) {
+  const id = `slider-${index}`;
+  const slider = html("input", { id, type: "range", min: 0, max: stops.length - 1, disabled: stops.length === 1 });
+  const box = html("input", { inputmode: "decimal", "aria-label": `Value of ${name}` });
+  const label = html("label", { for: id }, name, unit && html("span", { class: "quiet" }, ` ${unit}`));
+  const self = { name, value: start, node: html("div", { class: "slider" }, label, slider, box) };
+  self.set = (value, text = format.number(value, 17)) => {
+    const distances = stops.map((stop) => Math.abs(stop - value));
+    self.value = value;
+    box.value = text;
+    box.setAttribute("aria-invalid", Number.isNaN(value));
+    if (Number.isNaN(value)) return;
+    slider.value = distances.indexOf(Math.min(...distances));
+    slider.setAttribute("aria-valuetext", format.withUnit(text, unit));
+  };
+  function take(...given) {
+    self.set(...given);
+    changed(index);
+  }
+  slider.addEventListener("input", () => take(stops[slider.valueAsNumber]));
+  box.addEventListener("change", () => take(format.parse(box.value), box.value));
+  self.node.addEventListener("focusin", () => changed(index));
+  self.set(start);
+  return self;
+}
+
+/** One output's columns of a reply, which is flat if the surrogate has no other. */
+function columnsOf(reply, index) {
+  const column = (rows) => rows.map((row) => (Array.isArray(row) ? row[index] : row));
+  const [prediction, lower, upper] = [reply.prediction, reply.lower, reply.upper].map(column);
+  return { prediction, lower, upper, extrapolated: reply.extrapolated };
+}
+
+function readout({ prediction: [centre], lower: [lower], upper: [upper] }, { name, unit }, level) {
+  const [below, above] = format.bounds(lower, upper);
+  const figure = (term, ...value) =>
+    html("dl", {}, html("dt", {}, term), html("dd", {}, value, unit && html("span", { class: "quiet small" }, ` ${unit}`)));
+  return [
+    figure(name, html("span", { id: "prediction" }, format.resolved(centre, upper - lower))),
+    figure(`${level} bounds`, html("span", { id: "lower" }, below), " to ", html("span", { id: "upper" }, above)),
+  ];
+}
+
+/** Remembers the last reply, since moving a slider does not change its own curve. */
+function predictor(view) {
+  let last = {};
+  return async (x, significance) => {
+    const key = JSON.stringify([x, significance]);
+    if (key !== last.key) last = { key, reply: await post(`${view.path}/predict`, { x, significance }) };
+    return last.reply;
+  };
+}
+
+class WhatIf {
+  #controls = [];
+  #active = 0;
+  refresh = oneAtATime(() => this.#update());
+
+  constructor(view, answered) {
+    Object.assign(this, { view, answered, atPoint: predictor(view), alongCurve: predictor(view) });
+  }
+
+  async #build() {
+    const { inputs } = this.view.surrogate;
+    this.sliders = await this.view.data("sliders");
+    this.#active = Math.max(0, this.sliders.findIndex(({ stops }) => stops.length > 1));
+    const touch = (index) => {
+      this.#active = index;
+      this.refresh();
+    };
+    this.#controls = inputs.map((input, n) => control(input, this.sliders[n], n, touch));
+    fill(byId("sliders"), this.#controls.map(({ node }) => node));
+    byId("input-filter").hidden = inputs.length <= MOST_WITHOUT_A_FILTER;
+    byId("input-filter").addEventListener("input", ({ target }) => {
+      for (const { name, node } of this.#controls) node.hidden = !name.toLowerCase().includes(target.value.trim().toLowerCase());
+    });
+    byId("reset").addEventListener("click", () => {
+      this.#controls.forEach((each, n) => each.set(this.sliders[n].start));
+      this.refresh();
+    });
+  }
+
+  async #update() {
+    byId("readout").setAttribute("aria-busy", "true");
+    try {
+      if (!this.#controls.length) await this.#build();
+      await this.#predict();
+    } catch (error) {
+      // A number from another point must not stay beside the inputs now shown.
+      for (const id of ["readout", "curve", "profile"]) fill(byId(id));
+      fill(byId("point-notes"), failure(error));
+    }
+    byId("readout").setAttribute("aria-busy", "false");
+  }
+
+  async #predict() {
+    const { output, significance, level, surrogate } = this.view;
+    const [active, point] = [this.#active, this.#controls.map(({ value }) => value)];
+    this.#controls.forEach(({ node }, n) => node.classList.toggle("active", n === active));
+    const unread = this.#controls.find(({ value }) => Number.isNaN(value));
+    if (unread) throw new Error(`${unread.name} needs a number, such as 1.5 or 2e-3.`);
+    const slider = this.sliders[active];
+    const xs = curvePoints(slider, point[active], surrogate.outputs.length);
+    const [answer, along] = await Promise.all([
+      this.atPoint([point], significance),
+      this.alongCurve(xs.map((x) => point.map((value, n) => (n === active ? x : value))), significance),
+    ]);
+    const here = columnsOf(answer, output.index);
+    const fresh = answer.warnings.filter(({ code }) => !surrogate.warnings.some((shown) => shown.code === code));
+    const aboutThisPoint = ({ code, message }) => ({ code, message: message.replace("In row 0,", "Here,").replace("in row 0", "here") });
+    fill(byId("readout"), readout(here, output, level));
+    fill(byId("point-notes"), notices(fresh.map(aboutThisPoint)));
+    const curve = { xs, ...columnsOf(along, output.index) };
+    fill(byId("curve"), responseCurve(curve, { x: point[active], ...here }, slider, surrogate.inputs[active], output, level));
+    this.answered(point, answer);
+  }
+}
+
+/** Returns what to call when the view changes. `answered` is given each point and the server's reply. */
+export const startWhatIf = (view, answered) => new WhatIf(view, answered).refresh;
