@@ -14,8 +14,8 @@ from conformal_pce.arrays import FloatArray
 _MOST_SITES = 200
 _NEIGHBOURS = 10
 # Far from every site the local average is 1. That belief weighs as much as this many rows.
-_PRIOR_ROWS = 1.0
-_TREND_DEVIATION, _OUTPUT_DEVIATION = 0.04, 0.08
+_PRIOR_ROWS = 0.7
+_TREND_DEVIATION, _OUTPUT_DEVIATION = 0.05, 0.08
 _FARTHEST = 60.0
 _BLOCK_CELLS = 30_000
 # The local average is kept if it raises the likelihood of the errors by this much.
@@ -127,7 +127,7 @@ def _local_average(
     without_own = (1 + nearness @ totals - own * ratios) / (1 + nearness @ masses - own)
     if (1 - np.log(without_own) - ratios / without_own).sum() < _LEAST_GAIN:
         return none
-    return weights / radius, sites / radius, totals, masses
+    return weights / radius, np.ascontiguousarray(sites / radius), totals, masses
 
 
 def _closeness_factors(points: FloatArray, sites: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -52,23 +52,28 @@ class Candidates:
         """Return the terms for (M, C) outputs, constant first. The rows are in random order."""
         x, y = x[:_SEARCH_ROWS], y[:_SEARCH_ROWS]
         most = min(self.most, max(len(x) - 3, 0))
-        chosen = [self._for_one(x, column, most, rounding) for column in y.T]
-        terms = chosen[0]
-        if len(chosen) > 1:
+        terms, basis = self._search(x, y[:, 0], most, rounding)
+        if y.shape[1] > 1:
+            # Outputs that share a fit are alike, so the set that suits the first serves them all.
+            offered = _columns(basis, x)
+            picks = (lars.least_angle(offered, column, most, rounding).columns for column in y.T[1:])
+            chosen = [terms, *(basis.indices[own] for own in picks)]
             # The outputs take turns, so that every prefix holds the leading terms of each.
             turns = np.concatenate([np.arange(len(own)) for own in chosen])
             merged = np.concatenate(chosen)[np.argsort(turns, kind="stable")]
             terms = merged[np.sort(np.unique(merged, axis=0, return_index=True)[1])][:most]
             if len(terms):
-                columns = _columns(Basis(self.ladders[0][0].laws, terms), x)
+                columns = _columns(Basis(basis.laws, terms), x)
                 terms = terms[lars.in_order(columns, y, np.arange(len(terms)), rounding).columns]
         return with_constant(terms)
 
-    def _for_one(self, x: FloatArray, y: FloatArray, most: int, rounding: float) -> IntArray:
+    def _search(self, x: FloatArray, y: FloatArray, most: int, rounding: float) -> tuple[IntArray, Basis]:
+        """The best terms for one output, and a set a little larger than the one they came from."""
         terms, lowest = np.zeros((0, x.shape[1]), dtype=np.int64), np.inf
+        widest = self.ladders[0][0]
         for ladder in self.ladders:
             own_lowest, misses = np.inf, 0
-            for basis in ladder:
+            for rung, basis in enumerate(ladder):
                 if lowest <= rounding**2 or (misses >= _PATIENCE and not self.climb_all):
                     break
                 found = lars.least_angle(_columns(basis, x), y, most, rounding)
@@ -76,7 +81,8 @@ class Candidates:
                 own_lowest = min(own_lowest, found.error)
                 if found.error < _CLEARLY * lowest:
                     terms, lowest = basis.indices[found.columns], found.error
-        return terms
+                    widest = ladder[min(rung + 2, len(ladder) - 1)]
+        return terms, widest
 
 
 def with_constant(terms: IntArray) -> IntArray:

@@ -13,7 +13,7 @@ from conformal_pce.arrays import FloatArray
 from conformal_pce.pce.laws import Law
 from conformal_pce.pce.moments import Moments
 
-_FEWEST_POINTS_LOG2, _MOST_POINTS_LOG2 = 9, 15
+_FEWEST_POINTS_LOG2, _MOST_POINTS_LOG2 = 9, 16
 
 
 def sampled_moments(

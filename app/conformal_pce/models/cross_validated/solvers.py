@@ -78,8 +78,8 @@ def _tensor(training: Training, group: Group, delegates: FloatArray, anchors: in
     # A lone output is tuned in its own units, where a logarithm can start from its true zero.
     alone = len(group.outputs) == 1
     size = 2.0 ** np.frexp(group.spreads[0])[1]
-    tuned = tune(training.x, group.y / size if alone else delegates, training.laws)
-    if alone and tuned.link is not None:
+    tuned = tune(training.x, group.y / size if alone else delegates, training.laws, may_log=alone)
+    if tuned.link is not None:
         z = tuned.link.forward(group.y / size, tuned.shift)
         loadings = np.array([[tuned.link.span * np.exp(z.mean()) * size]])
         z, offsets = z - z.mean(), np.array([tuned.link.origin(tuned.shift) * size])

@@ -13,6 +13,7 @@ from conformal_pce.pce.tensor.kernel import Kernel, Sections
 from conformal_pce.pce.tensor.modes import Modes
 
 MOST_FUNCTIONS = 2_000
+_MOST_EXACT_ROWS = MOST_FUNCTIONS
 _CANDIDATE_CENTRES, _CHECKED_ROWS, _BLOCK_ROWS, _PROBE_ROWS = 3_000, 4_000, 1_000, 32
 _WORK = 6e10
 # Rounding may move a prediction by this share of the output's deviation. Exports must agree within 1e-9.
@@ -70,7 +71,7 @@ def _on_sections(
     z: FloatArray,
     anchors: int,
 ) -> Solution:
-    if len(x) <= MOST_FUNCTIONS:
+    if len(x) <= _MOST_EXACT_ROWS:
         order, cholesky, noise = _factor(matrix, noise)
         weights, errors = _dual(order, cholesky, z)
     else:
@@ -101,7 +102,7 @@ def _on_modes(
         kept = np.einsum("mk,mk->m", design[: len(prior), :count], design[: len(prior), :count])
         return noise + max(float(np.median(prior - kept)), 0.0)
 
-    if len(x) <= MOST_FUNCTIONS:
+    if len(x) <= _MOST_EXACT_ROWS:
         order, cholesky, _ = _factor(design @ design.T, noise_beside(len(modes)))
         alpha, errors = _dual(order, cholesky, z)
         weights = design[order].T @ alpha

@@ -22,17 +22,17 @@ POWER, CUTOFF, SOLO_POWER, NOISE, SHIFT = range(-5, 0)
 # Mean, deviation between inputs, deviation of what all inputs share, least and greatest value.
 _OWN = np.array(
     [
-        [-2.0, 2.5, 2.0, -40, 8],
-        [-0.5, 0.4, 1.5, -12, 12],
-        [-3.0, 2.0, 3.0, -40, 20],
+        [-2.3, 2.8, 2.0, -40, 8],
+        [0.2, 0.5, 1.8, -12, 12],
+        [-1.0, 2.0, 2.7, -40, 20],
         [-1.0, 0.7, 1.5, -12, 12],
-        [0.0, 1.0, 0.0, -35, 35],
+        [0.0, 0.7, 0.0, -35, 35],
         [0.0, 1.0, 1.5, -5, 5],
     ]
 )
 # Mean, deviation, least and greatest value.
 _SHARED = np.array(
-    [[0.0, 1.5, -4, 12], [-2.0, 1.5, -12, 12], [3.0, 1.5, -2, 12], [-10.0, 10.0, -45, 25], [0.0, 3.0, 0, 0]]
+    [[0.8, 1.6, -4, 12], [-1.4, 1.5, -12, 12], [3.0, 1.5, -2, 12], [-10.0, 10.0, -45, 25], [0.0, 3.0, 0, 0]]
 )
 # An input with a larger effect tends to have a slower decay too.
 _DECAY_PER_AMPLITUDE = -0.2

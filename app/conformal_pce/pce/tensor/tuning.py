@@ -87,17 +87,17 @@ class _Descent:
         self._small_gains = self._small_gains + 1 if gain < _SMALL_GAIN else 0
 
 
-def tune(x: FloatArray, y: FloatArray, laws: Sequence[Law]) -> Tuned:
+def tune(x: FloatArray, y: FloatArray, laws: Sequence[Law], may_log: bool) -> Tuned:
     """Learn one prior for the (M, C) outputs. The rows are in random order.
 
-    Every output varies, and so does some input.
+    Every output varies, and so does some input. Only a single output `may_log`.
     """
     box = Box.around(x, laws)
     positions = box.positions(x)[box.varies]
     inputs, rows = positions.shape
     degree = int(np.clip(1.2 * rows / inputs, _LOWEST_DEGREE, HIGHEST_DEGREE))
     most_rows = int(np.sqrt(_FACTOR_CELLS / inputs))
-    link = LogLink.suited_to(y[:, 0]) if y.shape[1] == 1 and rows >= _FEWEST_ROWS_FOR_LINK else None
+    link = LogLink.suited_to(y[:, 0]) if may_log and rows >= _FEWEST_ROWS_FOR_LINK else None
     belief = prior.Belief.about(box.even_bends(x)[box.varies], link.shifts if link else (0.0, 0.0, 0.0))
 
     def evidence(count: int, link: LogLink | None) -> Evidence:
