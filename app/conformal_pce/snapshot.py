@@ -59,6 +59,8 @@ def restore(state: State) -> Surrogate:
     fitting = x.shape == (rows, len(spec.inputs)) and y.shape == (rows, len(spec.outputs))
     if not (fitting and rows > 1 and x.size and y.size and len(spec.output_units) == len(spec.outputs)):
         raise _invalid("x and y do not fit its inputs and outputs")
+    if spec.options.solver == "ols" and spec.options.degree is None:
+        raise _invalid("least squares needs its degree")
     variables = spec.build()
     support.require_finite(x, variables.inputs, RowLabels())
     for name, law, column in zip(variables.inputs, variables.laws, x.T, strict=True):

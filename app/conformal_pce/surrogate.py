@@ -80,7 +80,7 @@ class Surrogate:
     @property
     def min_significance(self) -> float:
         """The smallest significance that this many rows support."""
-        return ranks.min_significance(len(self.x))
+        return ranks.least_significance(len(self.x), len(self.x))
 
     @property
     def nbytes(self) -> int:
@@ -129,7 +129,7 @@ class Surrogate:
                 guarantee = max(0.0, level.coverage - max(0.0, cost_of_folds))
         scale = self._score_scale(choice.variance) if score == "normalized" else None
         return Predictor(
-            model, self._domain, band, self.variables.outputs, choice.significance, choice.method, score,
+            model, self.domain, band, self.variables.outputs, choice.significance, choice.method, score,
             choice.joint, guarantee, scale, tuple(notices),
         )  # fmt: skip
 
@@ -146,9 +146,9 @@ class Surrogate:
 
     def statistics(self) -> Statistics:
         """Mean, variance and Sobol indices of each output under the input laws."""
-        described = (statistics.describe(moments, self.variables.inputs) for moments in self._moments)
-        notices = list(self._caveats)
-        if any(moments.sampled for moments in self._moments):
+        described = (statistics.describe(moments, self.variables.inputs) for moments in self.moments)
+        notices = list(self.caveats)
+        if any(moments.sampled for moments in self.moments):
             message = (
                 "This model has no closed form for its statistics, so they come from quasi-random points."
             )
@@ -171,19 +171,22 @@ class Surrogate:
         """Scores are divided by this and their quantile multiplied by it, so the bounds never need it."""
         if variance == "sample":
             return tuple(self.y.std(axis=0, ddof=1).tolist())
-        return tuple(max(moments.variance, 0.0) ** 0.5 for moments in self._moments)
+        return tuple(max(moments.variance, 0.0) ** 0.5 for moments in self.moments)
 
     @cached_property
-    def _domain(self) -> Domain:
+    def domain(self) -> Domain:
+        """The region in which the runs speak for a query."""
         return Domain(self.variables, self.x)
 
     @cached_property
-    def _caveats(self) -> tuple[Notice, ...]:
+    def caveats(self) -> tuple[Notice, ...]:
+        """Warnings that bear on anything computed over the input laws."""
         inherited = (notice for notice in self.warnings if notice.code in _ABOUT_THE_LAWS)
         return (*statistics.caveats(self.variables, self.x, self.accuracy), *inherited)
 
     @cached_property
-    def _moments(self) -> list[Moments]:
+    def moments(self) -> list[Moments]:
+        """The variance decomposition of each output."""
         with np.errstate(all="ignore"):
             moments = self.model.moments()
         if not all(np.isfinite([m.mean, m.variance, *m.total]).all() for m in moments):

@@ -50,7 +50,7 @@ def test_the_rank_is_exact_where_floats_are_off_by_one():
 
 def test_the_smallest_significance_and_the_rows_needed_are_both_tight():
     for rows in range(2, 2000):
-        smallest = ranks.min_significance(rows)
+        smallest = ranks.least_significance(rows, rows)
         assert ranks.rank(smallest, rows) == rows
         assert ranks.rank(smallest * (1 - 1e-12), rows) > rows
         assert ranks.rows_needed(smallest) == rows

@@ -38,7 +38,7 @@ def on_levels(surrogate: Surrogate) -> FloatArray:
 
 
 def _linearly_tied(surrogate: Surrogate) -> BoolArray:
-    if (ties := surrogate._domain._ties) is None:
+    if (ties := surrogate.domain.ties) is None:
         return np.zeros(surrogate.x.shape[1], dtype=bool)
     # Far below the weight at which a column could break a tie, and far above rounding.
     return np.asarray((np.abs(ties * np.ptp(surrogate.x, axis=0)[:, None]) > 0.05).any(axis=1))

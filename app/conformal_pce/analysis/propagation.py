@@ -72,7 +72,7 @@ def propagate(
         name: _describe(_samples(at, q), question, thresholds.get(name)) for q, name in enumerate(at.outputs)
     }
     share = len(at.extrapolated) / question.samples
-    notices = [*surrogate._caveats, *(notice for notice in at.warnings if notice.code not in _ABOUT_ROWS)]
+    notices = [*surrogate.caveats, *(notice for notice in at.warnings if notice.code not in _ABOUT_ROWS)]
     if share > _MOST_EXTRAPOLATED:
         message = (
             f"{share:.0%} of the samples lie outside the region of the training runs, where neither the "

@@ -58,7 +58,7 @@ def suggest(surrogate: Surrogate, count: int, rng: np.random.Generator) -> Desig
             "continuous distributions declared.",
         )
     notices = [_ADAPTIVE]
-    if any(notice.code == _CORRELATED.code for notice in surrogate._caveats):
+    if any(notice.code == _CORRELATED.code for notice in surrogate.caveats):
         notices.append(_CORRELATED)
     if len(pool) < count:
         message = f"Only {len(pool)} untried combinations of the inputs' values were found."

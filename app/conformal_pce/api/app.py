@@ -13,7 +13,16 @@ from conformal_pce.api import openapi
 from conformal_pce.api.gate import Gate
 from conformal_pce.api.metrics import Metrics
 from conformal_pce.api.problems import problem
-from conformal_pce.api.routes import analysis, design_loop, health, jobs, predictions, surrogates, umbridge
+from conformal_pce.api.routes import (
+    analysis,
+    design_loop,
+    health,
+    jobs,
+    portability,
+    predictions,
+    surrogates,
+    umbridge,
+)
 from conformal_pce.api.runtime import Runtime
 from conformal_pce.errors import Error
 from conformal_pce.settings import Settings
@@ -42,7 +51,8 @@ def create_app(settings: Settings) -> Gate:
         exception_handlers=dict.fromkeys((Exception, Error, HTTPException, RequestValidationError), on_error),
     )
     app.state.runtime, app.state.metrics = runtime, metrics
-    for module in (surrogates, predictions, analysis, design_loop, jobs, umbridge, health, documents, routes):
+    api = (surrogates, predictions, analysis, design_loop, portability, jobs, umbridge, health)
+    for module in (*api, documents, routes):
         app.include_router(module.router)
     for path, folder in documents.assets().items():
         app.mount(path, folder)

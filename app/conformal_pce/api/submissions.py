@@ -23,11 +23,7 @@ _LONGEST_FIELD = 2**23
 
 def parse(schema: type[_Schema], request: Request, body: bytes, limits: Limits) -> _Schema:
     """Return the validated fields. A file arrives as a table in `x`."""
-    texts = request.query_params.multi_items() if request.scope["query_string"] else []
-    content_type = request.headers.get("content-type", "")
-    if content_type.lower().startswith("multipart/form-data"):
-        body, form = _file_and_fields(split_form(body, content_type), limits)
-        texts += form
+    body, texts = upload(request, body, limits)
     values = _text_values(schema, texts) if texts else {}
 
     takes_data = issubclass(schema, DataFields)
@@ -44,7 +40,7 @@ def parse(schema: type[_Schema], request: Request, body: bytes, limits: Limits) 
             )
             raise InputError("missing_field", message)
         return schema.read(values)
-    declared_json = "json" in content_type.partition(";")[0].lower()
+    declared_json = "json" in request.headers.get("content-type", "").partition(";")[0].lower()
     if not takes_data or (
         declared_json and not decode_text(body[:256], None).lstrip().startswith(("[", "{"))
     ):
@@ -53,6 +49,15 @@ def parse(schema: type[_Schema], request: Request, body: bytes, limits: Limits) 
     if not isinstance(fields, DataFields):
         return fields
     return fields.model_copy(update={"x": read_table(body, fields.read_options, limits, fields.row_limit)})
+
+
+def upload(request: Request, body: bytes, limits: Limits) -> tuple[bytes, list[tuple[str, str]]]:
+    """Return the document, which is the body or a form's file, and the text fields beside it."""
+    texts, content_type = request.query_params.multi_items(), request.headers.get("content-type", "")
+    if not content_type.lower().startswith("multipart/form-data"):
+        return body, texts
+    document, form = _file_and_fields(split_form(body, content_type), limits)
+    return document, texts + form
 
 
 def _is_table(schema: type[Fields], members: dict[str, Any]) -> bool:

@@ -61,14 +61,17 @@ class _Shortlist:
 
 
 class JackknifePlus:
-    """The pruned kernel for one design (M, K) with factor `triangle`. It overwrites the design."""
+    """The pruned kernel for one design (M, K) with factor `triangle`. It overwrites the design.
+
+    Row m of `influence` is A d_m.
+    """
 
     def __init__(self, design: FloatArray, triangle: FloatArray) -> None:
         lengths = np.einsum("mk,mk->m", design, design)
         q = blas.dtrsm(1.0, triangle, design, side=1, overwrite_b=True)
         leverage = np.einsum("mk,mk->m", q, q)
         self._root_leverage = np.sqrt(leverage)
-        self._influence = np.ascontiguousarray(
+        self.influence = np.ascontiguousarray(
             blas.dtrsm(1.0, triangle, q, side=1, trans_a=1, overwrite_b=True)
         )
 
@@ -109,7 +112,7 @@ class JackknifePlus:
         for output in range(scores.radii.shape[1]):
             for share in (self._likely_share, 1.0):
                 shortlist = self._shortlist(scores, output, rank, level, share)
-                values = shortlist.signed * self._influence.take(shortlist.rows, axis=0).dot(row)
+                values = shortlist.signed * self.influence.take(shortlist.rows, axis=0).dot(row)
                 values += shortlist.radii
                 values.partition(shortlist.position)
                 found = values[:, shortlist.position].tolist()
@@ -148,7 +151,7 @@ class JackknifePlus:
         return shortlist
 
     def _select(self, design: FloatArray, shortlist: _Shortlist) -> FloatArray:
-        weights = self._influence.take(shortlist.rows, axis=0)
+        weights = self.influence.take(shortlist.rows, axis=0)
         weights *= shortlist.signed[0, :, None]
         count, step = len(design), max(8, _BLOCK_CELLS // len(weights))
         result = np.empty((2, count))

@@ -27,10 +27,10 @@ def rows_needed(significance: float) -> int:
     return math.ceil(1 / _exact(significance)) - 1
 
 
-def min_significance(rows: int) -> float:
-    """Return the smallest float that `rank` accepts for this many rows: 1 / (M + 1), rounded up."""
-    nearest = 1 / (rows + 1)
-    return nearest if rank(nearest, rows) <= rows else math.nextafter(nearest, 1)
+def least_significance(k: int, rows: int) -> float:
+    """Return the smallest float whose rank is at most k: 1 - k / (M + 1), rounded up."""
+    nearest = (rows + 1 - k) / (rows + 1)
+    return nearest if rank(nearest, rows) <= k else math.nextafter(nearest, 1)
 
 
 def plus_guarantee(k: int, rows: int) -> float:

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -66,7 +67,7 @@ class LeaveOneOut:
             prediction, radius = self.predict(x), self.radius(band)
             return prediction, prediction - radius, prediction + radius
         kernel, scores = (
-            self._kernel or self._build_kernel(),
+            self.kernel,
             self._joint[0] if band.joint else self._absolute,
         )
         if len(x) == 1:
@@ -89,18 +90,20 @@ class LeaveOneOut:
             np.add(centre, offsets[1], out=upper[rows])
         return prediction, lower, upper
 
-    def radii(self, joint: bool) -> FloatArray:
-        """(M, Q): how far jackknife+ reaches to each side of each leave-one-out prediction."""
-        return (self._joint[0] if joint else self._absolute).radii
+    def scores(self, band: Band) -> FloatArray:
+        """(M, Q): how far each training row would have the bounds reach to either side."""
+        if not band.joint:
+            return self._absolute.radii
+        return self._joint[0].radii if band.plus else self._joint[1]
 
     def radius(self, band: Band) -> FloatArray:
         """(Q,): how far the jackknife reaches to each side of the prediction."""
-        scores = self._joint[1] if band.joint else self._absolute.radii
-        return np.asarray(np.partition(scores, band.rank - 1, axis=0)[band.rank - 1])
+        return np.asarray(np.partition(self.scores(band), band.rank - 1, axis=0)[band.rank - 1])
 
     def held_out_bounds(self, band: Band) -> tuple[FloatArray, FloatArray]:
         held_out = self.predict(self._x) - (1 - self.fit.slack[:, None]) * self.residuals
-        return held_out - self.radius(band), held_out + self.radius(band)
+        radius = self.radius(replace(band, plus=False))
+        return held_out - radius, held_out + radius
 
     def gradient(self, x: FloatArray) -> FloatArray:
         return self.fit.basis.gradient(x, self.fit.coefficients)
@@ -123,7 +126,9 @@ class LeaveOneOut:
         }
         return State({"kind": KIND}, dict(arrays.items()))
 
-    def _build_kernel(self) -> JackknifePlus:
+    @property
+    def kernel(self) -> JackknifePlus:
+        """The jackknife+ kernel, built when it is first needed."""
         with self._kernel_lock:
             if self._kernel is None:
                 self._kernel = JackknifePlus(self.fit.basis.design(self._x), self.fit.triangle)

@@ -58,9 +58,13 @@ class ModelCache:
             identifier, asked = self._leases.get(reference, ("", 0.0))[0], time.monotonic()
             if identifier not in self._models or not Reference.parse(reference).is_fixed:
                 raise
-        with self._load_locks[hash(identifier) % _LOAD_LOCKS]:
-            loaded = self._models.get(identifier) or Loaded(identifier, self._store.load(identifier))
+        if loaded := self._models.get(identifier):
             self._keep(loaded)
+        else:
+            # Requests that arrive together for a cold model wait for one load.
+            with self._load_locks[hash(identifier) % _LOAD_LOCKS]:
+                loaded = self._models.get(identifier) or Loaded(identifier, self._store.load(identifier))
+                self._keep(loaded)
         with self._lock:
             if len(self._leases) >= _MOST_LEASES:
                 self._leases.clear()

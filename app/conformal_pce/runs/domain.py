@@ -21,43 +21,43 @@ class Domain:
     """A range for each input, the levels of discrete ones, and any linear ties between inputs."""
 
     def __init__(self, variables: Variables, x: FloatArray) -> None:
-        self._names, self._laws = variables.inputs, variables.laws
-        ranges = np.array([_range(law, column) for law, column in zip(self._laws, x.T, strict=True)])
-        self._lower, self._upper = np.ascontiguousarray(ranges.T)
+        self._names, self.laws = variables.inputs, variables.laws
+        ranges = np.array([_range(law, column) for law, column in zip(self.laws, x.T, strict=True)])
+        self.lower, self.upper = np.ascontiguousarray(ranges.T)
         varying = np.ptp(x, axis=0) > 0
-        stepped = [n for n, law in enumerate(self._laws) if varying[n] and not isinstance(law, ContinuousLaw)]
-        self._declared_steps = [n for n in stepped if not variables.inferred[n]]
+        stepped = [n for n, law in enumerate(self.laws) if varying[n] and not isinstance(law, ContinuousLaw)]
+        self.declared_steps = [n for n in stepped if not variables.inferred[n]]
         self._inferred_steps = [n for n in stepped if variables.inferred[n]]
-        levels = {n: self._laws[n].levels for n in stepped}
+        levels = {n: self.laws[n].levels for n in stepped}
         known = {n: frozenset([] if values is None else values.tolist()) for n, values in levels.items()}
         self._plain = [(lower, upper, known.get(n)) for n, (lower, upper) in enumerate(ranges.tolist())]
-        self._centre = x.mean(axis=0)
-        self._ties = _ties(x - self._centre, varying)
+        self.centre = x.mean(axis=0)
+        self.ties = _ties(x - self.centre, varying)
 
     def check(self, x: FloatArray, labels: RowLabels) -> tuple[IntArray, list[Notice]]:
         """Return the rows that extrapolate. Refuse those at which the model has no value."""
-        if len(x) == 1 and self._ties is None and self._is_plainly_inside(x[0].tolist()):
+        if len(x) == 1 and self.ties is None and self._is_plainly_inside(x[0].tolist()):
             return _NO_ROWS, []
-        inside = (x >= self._lower) & (x <= self._upper)
-        for n in self._declared_steps:
-            inside[:, n] &= ~support.impossible(self._laws[n], x[:, n])
+        inside = (x >= self.lower) & (x <= self.upper)
+        for n in self.declared_steps:
+            inside[:, n] &= ~support.impossible(self.laws[n], x[:, n])
         notices, rows = [], _NO_ROWS
         if not inside.all():
             support.require_finite(x, self._names, labels)
             columns = np.flatnonzero(~inside.all(axis=0))
             for n in columns.tolist():
-                support.require_positive(self._names[n], self._laws[n], x[:, n], labels)
+                support.require_positive(self._names[n], self.laws[n], x[:, n], labels)
             rows = np.flatnonzero(~inside.all(axis=1))
             message = (
                 f"In {labels.name(rows)}, {self._quoted(columns)} is outside the values that the model was "
                 "trained for. The bounds there have no guarantee."
             )
             notices.append(Notice("extrapolation", message))
-        if self._ties is not None:
-            broken = np.flatnonzero((np.abs((x - self._centre) @ self._ties) > 1).any(axis=1))
+        if self.ties is not None:
+            broken = np.flatnonzero((np.abs((x - self.centre) @ self.ties) > 1).any(axis=1))
             if len(broken):
                 rows = np.union1d(rows, broken)
-                notices.append(self._tie_notice(self._ties, labels.name(broken)))
+                notices.append(self._tie_notice(self.ties, labels.name(broken)))
         return rows, notices + self._level_notices(x) if self._inferred_steps else notices
 
     def _is_plainly_inside(self, point: list[float]) -> bool:
@@ -68,7 +68,7 @@ class Domain:
         return True
 
     def _tie_notice(self, ties: FloatArray, rows: str) -> Notice:
-        weight = np.abs(ties * (self._upper - self._lower)[:, None])
+        weight = np.abs(ties * (self.upper - self.lower)[:, None])
         tied = np.flatnonzero((weight > 1e-3 * weight.max(axis=0)).any(axis=1))
         message = (
             f"{self._quoted(tied)} moved together in every training run, but not in {rows}. The model "
@@ -77,7 +77,7 @@ class Domain:
         return Notice("extrapolation", message)
 
     def _level_notices(self, x: FloatArray) -> list[Notice]:
-        between = [n for n in self._inferred_steps if support.impossible(self._laws[n], x[:, n]).any()]
+        between = [n for n in self._inferred_steps if support.impossible(self.laws[n], x[:, n]).any()]
         message = (
             f"The runs have only a few values of {self._quoted(between)}, and some queries use others. "
             "The bounds were calibrated at the runs' values and can be too narrow between them."

@@ -1,25 +1,25 @@
-"""The data of a surrogate's plots, for one output. None of it grows with the rows or the other outputs."""
+"""The data of a surrogate's plots. None of it grows with the number of runs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from conformal_pce import statistics
-from conformal_pce.analysis import propagation
-from conformal_pce.analysis.propagation import OutputLaw, Question
+from conformal_pce.analysis import designs, estimates
+from conformal_pce.analysis.estimates import Histogram, Quantile, Samples
 from conformal_pce.arrays import FloatArray, IntArray
 from conformal_pce.errors import InputError, NotFoundError
 from conformal_pce.intervals import Bounds
-from conformal_pce.messages import Notice
-from conformal_pce.results import Prediction
+from conformal_pce.messages import Notice, RowLabels
 from conformal_pce.surrogate import Surrogate
 
 _MOST_POINTS = 1_000
 _WORST_KEPT = 20
 _SIGNIFICANCES = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5)
 # A bound costs about one step for each run and output, so larger models get fewer points.
-_STEPS_FOR_A_WIDTH = 3_000_000
+_STEPS_FOR_A_WIDTH = 1_500_000
 _PAIRS_KEPT = 5
+_BINS = 40
 _QUANTILES = (0.01, 0.05, 0.5, 0.95, 0.99)
 
 
@@ -37,18 +37,20 @@ class Parity:
     missed: IntArray
     inside: int
     worst_kept: int
-    score: str
     guaranteed_coverage: float | None
 
 
 @dataclass(frozen=True)
 class Widths:
-    """The 10th, 50th and 90th percentile of the default bounds' width, over `points` of the runs."""
+    """The 10th, 50th and 90th percentile of the default bounds' width, over `points` of the runs.
+
+    Each is indexed by output and significance.
+    """
 
     significance: list[float]
-    low: list[float]
-    median: list[float]
-    high: list[float]
+    low: FloatArray
+    median: FloatArray
+    high: FloatArray
     points: int
 
 
@@ -67,9 +69,12 @@ class Sensitivity:
 class Distribution:
     """The law of the prediction, with no bounds."""
 
-    law: OutputLaw
+    mean: float
+    std: float
+    quantiles: list[Quantile]
+    histogram: Histogram
     samples: int
-    warnings: tuple[Notice, ...]
+    extrapolated_share: float
 
 
 def parity(surrogate: Surrogate, output: int, significance: float) -> Parity:
@@ -89,28 +94,27 @@ def parity(surrogate: Surrogate, output: int, significance: float) -> Parity:
         rows, worst = np.union1d(rows, notable), _WORST_KEPT
     return Parity(
         actual[rows], (actual - errors)[rows], lower[rows], upper[rows], np.flatnonzero(~inside[rows]),
-        int(inside.sum()), worst, predictor.score, predictor.guaranteed_coverage,
+        int(inside.sum()), worst, predictor.guaranteed_coverage,
     )  # fmt: skip
 
 
-def widths(surrogate: Surrogate, output: int) -> Widths:
-    """Measure the bounds at each significance that the rows support."""
-    _require_output(surrogate, output)
-    x = surrogate.x[_spread_over(len(surrogate.x), min(100, max(10, _STEPS_FOR_A_WIDTH // surrogate.y.size)))]
+def widths(surrogate: Surrogate) -> Widths:
+    """Measure the bounds at each significance that the rows support. One output would cost as much as all."""
+    x = surrogate.x[_spread_over(len(surrogate.x), min(100, max(8, _STEPS_FOR_A_WIDTH // surrogate.y.size)))]
     levels = [level for level in _SIGNIFICANCES if level >= surrogate.min_significance]
     found = []
     for level in levels:
         at = surrogate.predict(x, level)
-        width = (np.asarray(at.upper) - np.asarray(at.lower)).reshape(len(x), -1)[:, output]
-        found.append(np.quantile(width, [0.1, 0.5, 0.9]))
-    low, median, high = np.array(found).T.tolist()
+        width = (np.asarray(at.upper) - np.asarray(at.lower)).reshape(len(x), -1)
+        found.append(np.quantile(width, [0.1, 0.5, 0.9], axis=0))
+    low, median, high = np.stack(found, axis=-1)
     return Widths(levels, low, median, high, len(x))
 
 
 def sensitivity(surrogate: Surrogate, output: int) -> Sensitivity:
     """Return one output's part of the statistics."""
     _require_output(surrogate, output)
-    names, moments = surrogate.variables.inputs, surrogate._moments[output]
+    names, moments = surrogate.variables.inputs, surrogate.moments[output]
     indices = statistics.describe(moments, names)
     pairs = [
         (name, other, indices.sobol_second[name][other] or 0.0)
@@ -119,24 +123,21 @@ def sensitivity(surrogate: Surrogate, output: int) -> Sensitivity:
     ]
     strongest = sorted(pairs, key=lambda pair: -pair[2])[:_PAIRS_KEPT]
     first, total = list(indices.sobol_first.values()), list(indices.sobol_total.values())
-    return Sensitivity(first, total, strongest, surrogate._caveats, moments.sampled)
+    return Sensitivity(first, total, strongest, surrogate.caveats, moments.sampled)
 
 
 def distribution(surrogate: Surrogate, output: int) -> Distribution:
     """Propagate the input laws to one output. Every output is evaluated, so many get fewer samples."""
     _require_output(surrogate, output)
-
-    def predict(x: FloatArray) -> Prediction:
-        at = surrogate.predict(x, method="none")
-        return replace(
-            at, outputs=(at.outputs[output],), prediction=at.prediction.reshape(len(x), -1)[:, output]
-        )
-
-    samples = min(20_000, max(2_000, 5_000_000 // surrogate.y.shape[1]))
-    question = Question(samples, _QUANTILES, 40, None)
-    result = propagation.propagate(surrogate, question, predict, np.random.default_rng(0))
-    own = tuple(notice for notice in result.warnings if notice not in surrogate._caveats)
-    return Distribution(result.outputs[surrogate.variables.outputs[output]], samples, own)
+    variables, count = surrogate.variables, min(20_000, max(2_000, 5_000_000 // surrogate.y.shape[1]))
+    x = designs.draw(variables.inputs, variables.laws, count, "lhs", np.random.default_rng(0))
+    at = surrogate.predictor(Bounds(method="none"))(x, RowLabels(noun="sample"))
+    samples = Samples(at.prediction.reshape(count, -1)[:, output], None)
+    return Distribution(
+        estimates.mean(samples).value, estimates.spread(samples.values),
+        estimates.quantiles(samples, _QUANTILES), estimates.histogram(samples, _BINS), count,
+        len(at.extrapolated) / count,
+    )  # fmt: skip
 
 
 def _spread_over(rows: int, most: int) -> IntArray:

@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
-from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -93,7 +92,8 @@ class Law(ABC):
             raise InputError("invalid_distribution", f"The {self.type} distribution needs {what}.")
 
     def _number(self, name: str, value: Any) -> float:
-        usable = isinstance(value, Real) and not isinstance(value, bool) and abs(value) <= LARGEST
+        is_number = np.issubdtype(type(value), np.integer) or np.issubdtype(type(value), np.floating)
+        usable = is_number and abs(value) <= LARGEST
         self._require(usable, f"a number within +-1e150 for {name}, not {quote(value)}")
         return float(value)
 

@@ -1,0 +1,1 @@
+"""Portable models: a JSON document for another registry, and source files that need no server."""

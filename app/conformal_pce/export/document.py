@@ -1,0 +1,107 @@
+"""A surrogate as one JSON document. docs/export.md describes the format."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+import msgspec
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from conformal_pce import snapshot
+from conformal_pce.errors import InputError
+from conformal_pce.limits import Limits
+from conformal_pce.messages import quote
+from conformal_pce.models.base import State
+from conformal_pce.surrogate import Surrogate
+
+FORMAT = "conformal-pce"
+_MOST_SPEC_BYTES = 2**24
+
+
+class _Heading(msgspec.Struct):
+    format: str
+    format_version: int
+
+
+class _Array(msgspec.Struct, forbid_unknown_fields=True):
+    type: Literal["float64", "int64"]
+    shape: Annotated[list[Annotated[int, msgspec.Meta(ge=0, le=2**31)]], msgspec.Meta(max_length=2)]
+    values: msgspec.Raw
+
+
+class _Document(_Heading, forbid_unknown_fields=True):
+    name: str | None
+    surrogate: msgspec.Raw
+    checksum: str
+    arrays: dict[str, _Array]
+
+
+def write(surrogate: Surrogate, name: str | None) -> bytes:
+    """Return the document. Numbers are written so that they read back to the same bits."""
+    state = snapshot.capture(surrogate)
+    arrays = {
+        key: {"type": array.dtype.name, "shape": array.shape, "values": array.ravel()}
+        for key, array in state.arrays.items()
+    }
+    heading = {"format": FORMAT, "format_version": snapshot.FORMAT_VERSION, "name": name}
+    content = {"surrogate": state.spec, "checksum": _checksum(state.arrays), "arrays": arrays}
+    return orjson.dumps(heading | content, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def read(text: bytes, limits: Limits) -> tuple[Surrogate, str | None]:
+    """Return the surrogate of a document, and its name."""
+    limits.check("table_cells", text.count(b","), "numbers in the document")
+    try:
+        _check_heading(msgspec.json.decode(text, type=_Heading))
+        document = msgspec.json.decode(text, type=_Document)
+        if len(document.surrogate) > _MOST_SPEC_BYTES:
+            raise _invalid("`surrogate` is far too long")
+        spec = msgspec.json.decode(document.surrogate, type=dict[str, Any])
+        arrays = {key: _array(key, array) for key, array in document.arrays.items()}
+    except (msgspec.DecodeError, UnicodeError, OverflowError) as error:
+        raise _invalid(str(error)[:200]) from None
+    if _checksum(arrays) != document.checksum:
+        raise _invalid("its numbers do not match its checksum, so it was edited or damaged")
+    _check_limits(arrays, limits)
+    return snapshot.restore(State(spec, arrays)), document.name
+
+
+def _check_heading(heading: _Heading) -> None:
+    if heading.format != FORMAT or heading.format_version < 1:
+        raise _invalid(f"its format is {quote(heading.format)}, version {quote(heading.format_version)}")
+    if heading.format_version > snapshot.FORMAT_VERSION:
+        message = f"This export has format version {quote(heading.format_version)}, from a newer release."
+        raise InputError("format_too_new", f"{message} Upgrade conformal-pce to import it.")
+
+
+def _array(key: str, array: _Array) -> NDArray[Any]:
+    values = msgspec.json.decode(array.values, type=list[int] if array.type == "int64" else list[float])
+    if len(values) != math.prod(array.shape):
+        raise _invalid(f"{quote(key)} has {len(values)} values, which do not fill its shape")
+    return np.array(values, dtype=array.type).reshape(array.shape)
+
+
+def _check_limits(arrays: Mapping[str, NDArray[Any]], limits: Limits) -> None:
+    (rows, inputs), (_, outputs), (terms, _) = (
+        np.atleast_2d(arrays.get(key, 0)).shape for key in ("x", "y", "model.coefficients")
+    )
+    limits.check("training_rows", rows, "rows")
+    limits.check("inputs", inputs, "inputs")
+    limits.check("outputs", outputs, "outputs")
+    limits.check("terms", terms, "terms")
+    limits.check("design_cells", rows * terms, "rows times terms")
+
+
+def _checksum(arrays: Mapping[str, NDArray[Any]]) -> str:
+    """Of the values and not their text, so that reformatting is harmless. Some tools drop the sign of -0."""
+    digest = hashlib.sha256()
+    for key in sorted(arrays):
+        digest.update((arrays[key].astype("<f8") + 0.0).tobytes())
+    return digest.hexdigest()
+
+
+def _invalid(fault: str) -> InputError:
+    return InputError("invalid_model", f"This is not a valid JSON export of a surrogate: {fault}.")

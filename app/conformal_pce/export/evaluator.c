@@ -1,0 +1,277 @@
+/* A surrogate exported from conformal-pce, with its bounds. C99; link with -lm. Do not use -ffast-math.
+ *
+ *     int ${prefix}_predict(const double *x, double significance,
+ *                           double *prediction, double *lower, double *upper);
+ *
+ * x holds one point's ${prefix}_input_count values, in the order of ${prefix}_inputs. Each result has
+ * ${prefix}_output_count values. The function keeps no state, so threads may share it. It returns:
+ *
+ *      0  done
+ *      1  done, but x is outside the training runs, so the bounds have no guarantee
+ *     -1  x is not finite, or not above 0 where its distribution must be
+ *     -2  the significance is not below 1, or is too small for the number of training runs
+ *     -3  the model overflows at x
+ *     -4  out of memory
+ *
+ * After a negative code the results are NaN.
+ *
+ * ${about}
+ */
+#include <math.h>
+#include <stdlib.h>
+
+int ${prefix}_predict(const double *x, double significance, double *prediction, double *lower, double *upper);
+
+enum { N = ${inputs}, Q = ${outputs}, M = ${rows}, MOST_FUNCTIONS = ${functions}, WIDEST = ${widest} };
+
+const int ${prefix}_input_count = N, ${prefix}_output_count = Q;
+const char *const ${prefix}_inputs[N] = {${input_names}};
+const char *const ${prefix}_outputs[Q] = {${output_names}};
+
+static const double *table(void);
+
+typedef struct {
+    const double *next; /* The table is read from front to back. */
+    double t[N], point[N + 1], latents[Q], values[MOST_FUNCTIONS];
+    double cosines[N][WIDEST], factors[N][WIDEST];
+    double shifts[M], below[M], above[M];
+    double members[]; /* Each member's Q predictions, then its Q widths. */
+} Work;
+
+static const double *take(Work *w, long size) { return (w->next += size) - size; }
+static double number(Work *w) { return *take(w, 1); }
+static long count(Work *w) { return (long)number(w); }
+static double clip(double v, double least, double most) { return v < least ? least : v > most ? most : v; }
+
+static double dot(const double *a, const double *b, long size, long b_stride) {
+    double sum = 0;
+    for (long i = 0; i < size; i++) sum += a[i] * b[i * b_stride];
+    return sum;
+}
+
+/* The value at position k, from 0, once v is sorted. Hoare's selection. */
+static double smallest(double *v, long k) {
+    long left = 0, right = M - 1;
+    while (left < right) {
+        const double pivot = v[k];
+        long i = left, j = right;
+        while (i <= j) {
+            while (v[i] < pivot) i++;
+            while (pivot < v[j]) j--;
+            if (i <= j) {
+                const double kept = v[i];
+                v[i++] = v[j];
+                v[j--] = kept;
+            }
+        }
+        if (j < k) left = i;
+        if (k < i) right = j;
+    }
+    return v[k];
+}
+
+/* Takes logarithms where the laws ask for them. Returns 1 if x extrapolates, and -1 if it is unusable. */
+static int read_domain(Work *w, const double *x) {
+    int outside = 0;
+    for (int n = 0; n < N; n++) {
+        const double *own = take(w, 4); /* Logged, lower, upper, width. */
+        const long levels = count(w);
+        if (!(fabs(x[n]) <= 1e150) || (own[0] > 0 && x[n] <= 0)) return -1;
+        w->t[n] = own[0] > 0 ? log(x[n]) : x[n];
+        outside |= x[n] < own[1] || x[n] > own[2];
+        if (levels) {
+            double nearest = levels < 0 ? rint(x[n]) : number(w);
+            for (long i = 1; i < levels; i++) {
+                const double level = number(w);
+                if (fabs(x[n] - level) < fabs(x[n] - nearest)) nearest = level;
+            }
+            outside |= fabs(x[n] - nearest) > fmin(5.0001e-5 * fabs(nearest), 0.02 * own[3] + 1e-12 * fabs(nearest));
+        }
+    }
+    const long ties = count(w);
+    const double *centre = take(w, N);
+    for (long i = 0; i < ties; i++) {
+        double across = 0;
+        for (int n = 0; n < N; n++) across += (x[n] - centre[n]) * number(w);
+        outside |= fabs(across) > 1;
+    }
+    return outside;
+}
+
+static void read_products(Work *w, long functions) {
+    for (long r = 0; r < functions; r++) {
+        w->values[r] = 1;
+        for (int n = 0; n < N; n++) w->values[r] *= w->factors[n][count(w)];
+    }
+}
+
+/* Products of orthonormal polynomials, by their three-term recurrence. */
+static void read_terms(Work *w, long functions) {
+    const long degree = count(w);
+    const double *shift = take(w, N);
+    const double *scale = take(w, N);
+    const double *a = take(w, N * degree);
+    const double *b = take(w, N * degree);
+    for (int n = 0; n < N; n++, a += degree, b += degree) {
+        const double u = (w->t[n] - shift[n]) / scale[n];
+        double *psi = w->factors[n];
+        psi[0] = 1;
+        for (long j = 0; j < degree; j++)
+            psi[j + 1] = ((u - a[j]) * psi[j] - (j ? b[j - 1] * psi[j - 1] : 0)) / b[j];
+    }
+    read_products(w, functions);
+}
+
+static void fill_cosines(double *row, double angle, long size) {
+    const double c = cos(angle);
+    for (long j = 0; j < size; j++) row[j] = j == 0 ? 1 : j == 1 ? c : 2 * c * row[j - 1] - row[j - 2];
+}
+
+/* The prior's kernel between the point and these angles. */
+static double kernel(Work *w, const double *variances, const double *angles, long size) {
+    double product = 1, sum = 0, *there = w->factors[0];
+    for (int n = 0; n < N; n++) {
+        fill_cosines(there, angles[n], size);
+        for (long j = 0; j < size; j++) there[j] *= w->cosines[n][j];
+        product *= dot(variances + n * size, there, size, 1);
+        sum += dot(variances + (N + n) * size, there, size, 1);
+    }
+    return product + sum;
+}
+
+/* Fills in the values of a part's functions. Returns their kernel's diagonal, or -1 if they have none. */
+static double read_functions(Work *w, long functions) {
+    const long form = count(w);
+    if (form == 0) {
+        read_terms(w, functions);
+        return -1;
+    }
+    const long size = count(w) + 1;
+    for (int n = 0; n < N; n++) fill_cosines(w->cosines[n], w->point[n], size);
+    if (form == 1) {
+        const long modes = count(w);
+        for (int n = 0; n < N; n++)
+            for (long l = 0; l < modes; l++) w->factors[n][l] = dot(take(w, size), w->cosines[n], size, 1);
+        read_products(w, functions);
+        return -1;
+    }
+    const double *variances = take(w, 2 * N * size);
+    for (long r = 0; r < functions; r++) w->values[r] = kernel(w, variances, take(w, N), size);
+    return kernel(w, variances, w->point, size);
+}
+
+/* How large the error tends to be at the point. */
+static double read_scale(Work *w, double prior) {
+    const long anchors = count(w);
+    double known = 0, total = 1, mass = 1;
+    for (long i = 1; i <= anchors; i++) {
+        const double whitened = dot(take(w, i), w->values, i, 1);
+        known += whitened * whitened;
+    }
+    const double *own = take(w, 3); /* Noise, level, power. */
+    const long sites = count(w);
+    const double variance = own[0] + (prior < 0 ? known : fmax(prior - known, 0));
+    const double *least = take(w, 4 * (N + 1)), *greatest = least + N + 1;
+    const double *trend = greatest + N + 1, *stretch = trend + N + 1;
+    const double *site = take(w, sites * (N + 1));
+    const double *totals = take(w, 2 * sites);
+    for (int d = 0; d <= N; d++) w->point[d] = clip(w->point[d], least[d], greatest[d]);
+    for (long i = 0; i < sites; i++, site += N + 1) {
+        double distance = 0;
+        for (int d = 0; d <= N; d++) {
+            const double gap = stretch[d] * w->point[d] - site[d];
+            distance += gap * gap;
+        }
+        const double nearness = exp(-fmin(distance, 60));
+        total += nearness * totals[i];
+        mass += nearness * totals[sites + i];
+    }
+    return exp(own[1] + own[2] * log(variance) + dot(trend, w->point, N + 1, 1)) * total / mass;
+}
+
+/* Writes the predictions and the widths of one part's outputs into its member. */
+static void read_part(Work *w, long widths, double *member) {
+    const double *map = take(w, 4 * N); /* Origins, rates, gains, phases. */
+    for (int n = 0; n < N; n++) {
+        const double bent = log1p(clip(map[N + n] * (w->t[n] - map[n]), -0.8, 1e300));
+        w->point[n] = clip(map[3 * N + n] + map[2 * N + n] * bent, 0, 3.14159265358979323846);
+    }
+    const long functions = count(w);
+    const double prior = read_functions(w, functions);
+    const long latents = count(w), outputs = count(w), logged = count(w);
+    const double ceiling = number(w), *weights = take(w, functions * latents);
+    for (long c = 0; c < latents; c++) w->latents[c] = dot(w->values, weights + c, functions, latents);
+    w->point[N] = w->latents[0];
+    if (logged) w->latents[0] = exp(clip(w->latents[0], -300, ceiling));
+    const double *own = take(w, (3 + latents) * outputs), *offsets = own + outputs;
+    const double *loadings = offsets + outputs, *units = loadings + latents * outputs;
+    const double scale = clip(read_scale(w, prior) * (logged ? w->latents[0] : 1), 1e-100, 1e100);
+    for (long q = 0; q < outputs; q++) {
+        member[(long)own[q]] = offsets[q] + dot(w->latents, loadings + q, latents, outputs);
+        member[Q + (long)own[q]] = widths == 0 ? 1 : widths == 1 ? units[q] : units[q] * scale;
+    }
+}
+
+/* Each bound is an order statistic, over the training runs, of a centre plus or minus a radius. */
+static int read_bounds(Work *w, const double *options, long rank, double *const results[3]) {
+    const int folded = options[0] > 0, plus = options[1] > 0;
+    const double *scores = take(w, (long)M * Q), *labels = NULL, *residuals = NULL;
+    long folds = 0;
+    if (folded) {
+        folds = count(w);
+        labels = take(w, M);
+        for (long f = 0; f <= folds; f++) {
+            take(w, 1);
+            for (long parts = count(w); parts; parts--) read_part(w, (long)options[2], w->members + 2 * Q * f);
+        }
+    } else {
+        const long terms = count(w);
+        read_terms(w, terms);
+        const double *coefficients = take(w, terms * Q);
+        for (int q = 0; q < Q; q++) {
+            w->members[q] = dot(w->values, coefficients + q, terms, Q);
+            w->members[Q + q] = 1;
+        }
+        for (long m = 0; plus && m < M; m++) w->shifts[m] = dot(take(w, terms), w->values, terms, 1);
+        residuals = plus ? w->next : NULL;
+    }
+    for (int q = 0; q < Q; q++) {
+        for (long m = 0; m < M; m++) {
+            const double *member = w->members + (folds ? 2 * Q * (long)labels[m] : 0);
+            const double centre = member[q] - (residuals ? w->shifts[m] * residuals[m * Q + q] : 0);
+            w->below[m] = centre - member[Q + q] * scores[m * Q + q];
+            w->above[m] = centre + member[Q + q] * scores[m * Q + q];
+            if (isnan(w->below[m]) || isnan(w->above[m])) return 0;
+        }
+        const double low = smallest(w->below, M - rank), high = smallest(w->above, rank - 1);
+        results[0][q] = w->members[2 * Q * folds + q];
+        results[1][q] = low > high ? (low + high) / 2 : low;
+        results[2][q] = low > high ? (low + high) / 2 : high;
+        if (!isfinite(high - low + results[0][q])) return 0;
+    }
+    return 1;
+}
+
+int ${prefix}_predict(const double *x, double significance, double *prediction, double *lower, double *upper) {
+    double *const results[3] = {prediction, lower, upper};
+    Work *w = malloc(sizeof(Work) + sizeof(double) * 2 * Q * ${members});
+    int code = -4;
+    if (w) {
+        long rank = M + 1;
+        w->next = table() + 3;
+        const double *options = take(w, 3);
+        for (long m = 0; m < M; m++) rank -= number(w) <= significance;
+        code = rank > M || significance >= 1 ? -2 : read_domain(w, x);
+        if (code >= 0 && !read_bounds(w, options, rank, results)) code = -3;
+        free(w);
+    }
+    for (int q = 0; code < 0 && q < Q; q++) prediction[q] = lower[q] = upper[q] = NAN;
+    return code;
+}
+
+static const double *table(void) {
+    static const double numbers[] = {
+${numbers}
+    };
+    return numbers;
+}

@@ -1,0 +1,123 @@
+"""Source files: a fixed evaluator, a table of numbers, and the names as escaped string literals.
+
+A user's text reaches a file only through `ascii` or `_c_strings`, and never a comment.
+"""
+
+import re
+from collections.abc import Sequence
+from importlib.resources import files
+from string import Template
+
+import numpy as np
+import orjson
+
+from conformal_pce.arrays import FloatArray
+from conformal_pce.errors import InputError
+from conformal_pce.export.table import lay_out
+from conformal_pce.intervals import Bounds
+from conformal_pce.limits import Limits
+from conformal_pce.models.cross_validated import CrossValidated
+from conformal_pce.models.leave_one_out import LeaveOneOut
+from conformal_pce.pce.basis import Basis
+from conformal_pce.pce.solution import Functions
+from conformal_pce.pce.tensor.modes import Modes
+from conformal_pce.surrogate import Surrogate
+
+_NUMBERS_TO_A_LINE = re.compile(r"((?:[^,]+,){5})")
+_PYTHON_ENDING = '''
+
+# {about}
+INPUTS = {inputs}
+OUTPUTS = {outputs}
+_TABLE = np.array("""
+{numbers}
+""".split(","), dtype=np.float64)
+
+
+def predict(x: ArrayLike, significance: float = {significance!r}) -> Result:
+    """Predict each row of `x`, whose columns are in the order of INPUTS."""
+    return evaluate(_TABLE, x, significance)
+'''
+
+
+class Source:
+    """One surrogate at one choice of method, score and joint band."""
+
+    def __init__(self, surrogate: Surrogate, choice: Bounds, limits: Limits) -> None:
+        self._variables, self._predictor = surrogate.variables, surrogate.predictor(choice)
+        model, band = self._predictor.model, self._predictor.band
+        if band is None or not isinstance(model, LeaveOneOut | CrossValidated):
+            raise InputError(
+                "invalid_option", "An export has bounds. Use the method jackknife+ or jackknife."
+            )
+        limits.check("reply_cells", model.nbytes // 8, "numbers in the export")
+        self._model, self._exchangeable, self._joint = model, surrogate.exchangeable, band.joint
+        self._table = lay_out(model, self._predictor.domain, band)
+
+    def python(self) -> str:
+        """Return a module that needs only NumPy."""
+        return _evaluator("evaluator.py") + _PYTHON_ENDING.format(
+            about=self._about,
+            inputs=ascii(self._variables.inputs),
+            outputs=ascii(self._variables.outputs),
+            numbers=_numbers(self._table),
+            significance=float(self._predictor.significance),
+        )
+
+    def c(self, prefix: str) -> str:
+        """Return a C99 file whose public names start with `prefix`."""
+        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", prefix):
+            message = "`prefix` must be a letter, then up to 39 letters, digits or underscores."
+            raise InputError("invalid_option", message)
+        members: list[list[Functions]]
+        if isinstance(self._model, LeaveOneOut):
+            members = [[self._model.fit.basis]]
+        else:
+            members = [[part.functions for part in member] for member in self._model.members]
+        functions = [own for member in members for own in member]
+        return Template(_evaluator("evaluator.c")).substitute(
+            prefix=prefix,
+            about=self._about,
+            inputs=len(self._variables.inputs),
+            outputs=len(self._variables.outputs),
+            rows=len(self._model.residuals),
+            functions=max(map(len, functions)),
+            widest=max(map(_factors_per_input, functions)) + 1,
+            members=len(members),
+            input_names=_c_strings(self._variables.inputs),
+            output_names=_c_strings(self._variables.outputs),
+            numbers=_numbers(self._table),
+        )
+
+    @property
+    def _about(self) -> str:
+        chosen = self._predictor
+        joint = ", joint over the outputs" if self._joint else ""
+        caveat = (
+            "" if self._exchangeable else " The runs were chosen adaptively, so no coverage is guaranteed."
+        )
+        return f"Bounds: {chosen.method}, {chosen.score} score, {self._model.calibration}{joint}.{caveat}"
+
+
+def _factors_per_input(functions: Functions) -> int:
+    if isinstance(functions, Basis):
+        return len(functions.recurrence.a) + 1
+    return max(functions.degree + 1, functions.shapes.shape[1] if isinstance(functions, Modes) else 0)
+
+
+def _evaluator(name: str) -> str:
+    return files("conformal_pce.export").joinpath(name).read_text(encoding="ascii")
+
+
+def _numbers(table: FloatArray) -> str:
+    if not np.isfinite(table).all():
+        raise InputError("overflow", "The model holds a number that overflows, so it cannot be exported.")
+    return _NUMBERS_TO_A_LINE.sub(
+        "\\1\n", orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY).decode()[1:-1]
+    )
+
+
+def _c_strings(names: Sequence[str]) -> str:
+    """Octal escapes for all but letters, digits and a few marks, which also rules out trigraphs."""
+    escaped = (re.sub(rb"[^\w .-]", lambda byte: b"\\%03o" % byte[0][0], name.encode()) for name in names)
+    return ",".join(f'\n    "{text.decode()}"' for text in escaped) + "\n"

@@ -1,0 +1,105 @@
+"""Lays a predictor out as one flat table of numbers, in the order in which both evaluators read it.
+
+    N, Q, M, whether it has folds, whether it is jackknife+, and its widths (0 one, 1 units, 2 adaptive)
+    the least significance for each rank from M down to 1
+    the domain
+    the (M, Q) scores
+    least squares: terms, (K, Q) coefficients and, for jackknife+, (M, K) influences and (M, Q) residuals
+    folds:         the number of folds, each row's fold, and each member as its length and its parts
+
+Arrays are row-major. `models.cross_validated.part` has the formula of a part.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from conformal_pce.arrays import FloatArray
+from conformal_pce.conformal import ranks
+from conformal_pce.models.base import Band
+from conformal_pce.models.cross_validated import CrossValidated
+from conformal_pce.models.cross_validated.part import Part
+from conformal_pce.models.leave_one_out import LeaveOneOut
+from conformal_pce.pce.basis import Basis
+from conformal_pce.pce.laws import Integer
+from conformal_pce.pce.tensor.modes import Modes
+from conformal_pce.runs.domain import Domain
+
+_Pieces = Iterator[ArrayLike]
+
+
+def lay_out(model: LeaveOneOut | CrossValidated, domain: Domain, band: Band) -> FloatArray:
+    """Return the table. The band's rank is not used, since the evaluators take any significance."""
+    rows, outputs = model.residuals.shape
+    widths = 2 if band.adaptive else int(band.joint)
+    heading = len(domain.laws), outputs, rows, isinstance(model, CrossValidated), band.plus, widths
+    steps = [ranks.least_significance(rank, rows) for rank in range(rows, 0, -1)]
+    body = _folds(model, band) if isinstance(model, CrossValidated) else _least_squares(model, band)
+    return _joined([heading, steps, *_domain(domain), model.scores(band), *body])
+
+
+def _joined(pieces: list[ArrayLike]) -> FloatArray:
+    return np.concatenate([np.ravel(piece) for piece in pieces], dtype=np.float64)
+
+
+def _domain(domain: Domain) -> _Pieces:
+    """For each input: logged, its range, its law's width, and its levels (-1 for whole numbers)."""
+    for n, law in enumerate(domain.laws):
+        stepped = n in domain.declared_steps
+        levels = law.levels if stepped and not isinstance(law, Integer) else None
+        count = -stepped if levels is None else len(levels)
+        yield (
+            law.coordinate.log,
+            domain.lower[n],
+            domain.upper[n],
+            np.ptp(law.support) if stepped else 0,
+            count,
+        )
+        yield [] if levels is None else levels
+    ties = np.empty((len(domain.laws), 0)) if domain.ties is None else domain.ties
+    yield from (ties.shape[1], domain.centre, ties.T)
+
+
+def _least_squares(model: LeaveOneOut, band: Band) -> _Pieces:
+    yield from (len(model.fit.basis), *_terms(model.fit.basis), model.fit.coefficients)
+    if band.plus:
+        yield from (model.kernel.influence, model.residuals)
+
+
+def _terms(basis: Basis) -> _Pieces:
+    a, b = basis.recurrence.a[:, :, 0].T, basis.recurrence.b[:, :, 0].T
+    yield from (a.shape[1], basis.shift, basis.scale, a, b, basis.indices)
+
+
+def _folds(model: CrossValidated, band: Band) -> _Pieces:
+    members = model.members if band.plus else model.members[-1:]
+    yield from (len(members) - 1, model.labels)
+    for member in members:
+        parts = _joined([len(member), *(piece for part in member for piece in _part(part))])
+        yield from (len(parts), parts)
+
+
+def _part(part: Part) -> _Pieces:
+    angles, functions, scale = part.angles, part.functions, part.scale
+    yield from (angles.origin, angles.rate, angles.gain, angles.phase, len(functions))
+    if isinstance(functions, Basis):
+        yield from (0, *_terms(functions))
+    elif isinstance(functions, Modes):
+        yield from (1, functions.degree, functions.shapes.shape[1], functions.shapes, functions.indices)
+    else:
+        kernel = functions.kernel
+        yield from (2, functions.degree, kernel.product, kernel.additive, angles(functions.centres).T)
+    yield len(part.loadings), len(part.outputs), part.ceiling is not None, part.ceiling or 0.0
+    yield from (part.weights, part.outputs, part.offsets, part.loadings, part.units)
+    yield from (len(part.whitener), part.whitener[np.tri(len(part.whitener), dtype=bool)])
+    yield part.noise, scale.level, scale.power, len(scale.sites)
+    yield from (
+        scale.least,
+        scale.greatest,
+        scale.trend,
+        scale.stretch,
+        scale.sites,
+        scale.totals,
+        scale.masses,
+    )

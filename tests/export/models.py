@@ -1,0 +1,69 @@
+"""Training requests that between them reach every law, solver and form of model."""
+
+import numpy as np
+
+from conformal_pce.pce.laws import law_from_spec
+
+HOSTILE = ['"""\nimport os #', "*/ #error ??/ %s \\", "${prefix} {numbers} '\r\u2028é😀"]
+LAWS = [
+    {"type": "uniform", "lower": 1, "upper": 2},
+    {"type": "loguniform", "lower": 0.1, "upper": 10},
+    {"type": "integer", "lower": 1, "upper": 6},
+    {"type": "normal", "mean": 2e5, "std": 1e3},
+    {"type": "lognormal", "mean": 5, "std": 2},
+    {"type": "truncated_normal", "mean": 2, "std": 1, "lower": 1, "upper": 5},
+    {"type": "beta", "alpha": 2, "beta": 3, "lower": 0, "upper": 1},
+    {"type": "triangular", "lower": 0, "mode": 1, "upper": 3},
+    {"type": "gamma", "shape": 2, "scale": 1},
+    {"type": "weibull", "shape": 2, "scale": 1},
+    {"type": "gumbel", "location": 0, "scale": 1},
+    {"type": "exponential", "rate": 3},
+    {"type": "discrete", "values": [0.5, 1, 4]},
+]
+
+
+def draw(laws, rows, rng):
+    return np.column_stack([law_from_spec(law).ppf(rng.random(rows)) for law in laws])
+
+
+def _mixed(x, rng):
+    u = (x - x.mean(axis=0)) / x.std(axis=0)
+    return np.column_stack([np.tanh(u).sum(axis=1) + u[:, 0] * u[:, 1], 1e-6 * np.abs(u[:, 2] - u[:, 0])])
+
+
+def _noisy_step(x, rng):
+    return (x[:, 0] > 1.5) + x[:, 1] * x[:, 0] ** 4 * rng.normal(0, 0.02, len(x))
+
+
+CASES = {
+    "ols": (LAWS, 130, _mixed, {"degree": 2, "outputs": HOSTILE[:2]}),
+    "constant": (LAWS[:1], 25, lambda x, rng: x[:, 0], {"degree": 0}),
+    "lars": (LAWS, 70, _mixed, {"solver": "lars", "degree": 3, "folds": 4}),
+    "auto": (LAWS, 70, _mixed, {"folds": 3}),
+    "auto-smooth": (LAWS[:1] * 2, 60, lambda x, rng: np.sin(2 * x[:, 0]) / x[:, 1], {"folds": 3}),
+    "auto-logged": (LAWS[:1] * 3, 60, lambda x, rng: np.exp(6 * np.sin(x.prod(axis=1))), {"folds": 3}),
+    "auto-noisy": (LAWS[:1] * 2, 120, _noisy_step, {"folds": 3}),
+    "auto-curve": (
+        LAWS[:1] * 2,
+        40,
+        lambda x, rng: np.sin(x @ [np.linspace(1, 2, 30), np.ones(30)]),
+        {"folds": 3},
+    ),
+}
+
+
+def training_body(case):
+    laws, rows, function, options = CASES[case]
+    rng = np.random.default_rng(0)
+    x = draw(laws, rows, rng)
+    inputs = [{"name": f"{HOSTILE[n % 3]}{n}", "distribution": law} for n, law in enumerate(laws)]
+    return {"x": x.tolist(), "y": function(x, rng).tolist(), "inputs": inputs} | options
+
+
+def queries(case):
+    """Ordinary points, and a few beyond the range or between the levels."""
+    x = draw(CASES[case][0], 60, np.random.default_rng(1))
+    x[:4, 0] = 0.9, 2.1, 2.4, 0.5
+    x[4, -1] *= 1.1
+    x[5, min(2, x.shape[1] - 1)] += 0.01
+    return x

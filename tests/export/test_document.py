@@ -1,0 +1,89 @@
+import copy
+import hashlib
+import json
+import random
+
+import numpy as np
+import pytest
+
+from tests.calls import predict, refusal, runs, train, unique_name
+from tests.export.models import queries
+from tests.servers import Server
+
+
+@pytest.fixture(scope="module")
+def elsewhere(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("elsewhere")) as server:
+        yield server.http
+
+
+def exported(http, reference):
+    return http.get(f"/surrogates/{reference}/export?format=json").raise_for_status().content
+
+
+def test_an_export_round_trips_exactly_through_another_registry(http, elsewhere, trained):
+    case, original = trained
+    document = exported(http, original["id"])
+    reformatted = json.dumps(json.loads(document), indent=1, sort_keys=True)
+    imported = elsewhere.post("/surrogates/import", content=reformatted).raise_for_status().json()
+    assert {key for key in original if original[key] != imported[key]} == {"id", "created_at"}
+    assert json.loads(exported(elsewhere, imported["id"])) == json.loads(document)
+    for choice in ({}, {"score": "adaptive", "joint": True}):
+        here = predict(http, original["id"], queries(case).tolist(), **choice)
+        there = predict(elsewhere, imported["id"], queries(case).tolist(), **choice)
+        assert here == there | {"surrogate_id": original["id"]}
+
+
+def test_an_import_is_the_next_version_of_its_own_name_or_of_another(http):
+    name, other = unique_name(), unique_name()
+    document = exported(http, train(http, runs(name=name))["id"])
+    again = http.post("/surrogates/import", content=document).json()
+    renamed = http.post("/surrogates/import", files={"data": document}, data={"name": other}).json()
+    assert [(s["name"], s["version"]) for s in (again, renamed)] == [(name, 2), (other, 1)]
+
+
+def test_an_edited_truncated_or_newer_export_is_refused(http):
+    text = exported(http, train(http, runs())["id"])
+    edited = json.loads(text)
+    edited["arrays"]["model.residuals"]["values"][0] /= 2
+    assert "checksum" in refusal(http.post("/surrogates/import", json=edited))
+    refusal(http.post("/surrogates/import", json=edited | {"format_version": 99}), code="format_too_new")
+    for body in (text[:-9], b"", b"[]", json.dumps(runs())):
+        refusal(http.post("/surrogates/import", content=body))
+
+
+def places(value):
+    for key in value if isinstance(value, dict) else range(min(len(value), 3)):
+        yield value, key
+        if isinstance(value[key], dict | list):
+            yield from places(value[key])
+
+
+def with_checksum(document):
+    """Sign the damage, by the documented rule, so that the checks behind the checksum are reached."""
+    try:
+        arrays = [
+            np.array(document["arrays"][key]["values"], "<f8") + 0.0 for key in sorted(document["arrays"])
+        ]
+    except (TypeError, ValueError, KeyError):
+        return document
+    return document | {"checksum": hashlib.sha256(b"".join(a.tobytes() for a in arrays)).hexdigest()}
+
+
+def test_no_damage_to_a_document_makes_the_server_fail(http, trained):
+    case, original = trained
+    document, rng = json.loads(exported(http, original["id"])), random.Random(0)
+    assert with_checksum(document) == document
+    statuses = set()
+    for _ in range(25):
+        damaged = copy.deepcopy(document)
+        container, key = rng.choice(list(places(damaged)))
+        container[key] = rng.choice([None, -1, 0, 7, 10**12, 1e300, 1e-300, "text", [], {}, True])
+        reply = http.post("/surrogates/import", json=with_checksum(damaged))
+        statuses.add(reply.status_code)
+        if reply.is_success:
+            path = reply.headers["location"]
+            statuses.add(http.post(f"{path}/predict", json={"x": queries(case).tolist()}).status_code)
+            statuses.add(http.get(f"{path}/export?format=c").status_code)
+    assert 422 in statuses
+    assert max(statuses) < 500
