@@ -59,7 +59,7 @@ def refusal(scope: Scope, cause: BaseException) -> Response:
     return reply
 
 
-@router.get("/")
+@router.api_route("/", methods=["GET", "HEAD"])
 async def registry_page(request: Request) -> Response:
     return _page("registry", "Surrogates", request.scope["access"])
 
@@ -85,7 +85,7 @@ async def surrogate_page(request: Request, reference: str) -> Response:
     return _page("surrogate", "Surrogate", request.scope["access"], id=found["id"])
 
 
-@router.get("/docs")
+@router.api_route("/docs", methods=["GET", "HEAD"])
 async def api_docs() -> Response:
     return HTMLResponse(_text("docs"), headers=_HEADERS)
 

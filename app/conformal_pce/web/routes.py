@@ -83,8 +83,8 @@ async def get_parity(request: Request, reference: str, output: int, significance
 
 
 @router.get("/surrogates/{reference}/widths")
-async def get_widths(request: Request, reference: str, output: int) -> Response:
-    return await _about(request, reference, lambda surrogate: plots.widths(surrogate, output))
+async def get_widths(request: Request, reference: str) -> Response:
+    return await _about(request, reference, plots.widths)
 
 
 @router.get("/surrogates/{reference}/sensitivity")

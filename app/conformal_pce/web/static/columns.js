@@ -5,8 +5,8 @@ import * as format from "./format.js";
 
 const LAWS = JSON.parse(byId("training").dataset.laws);
 const ROLES = ["input", "output", "skipped"];
-const FIRST_SHOWN = 30;
-const LAST_SHOWN = 10;
+const FIRST_SHOWN = 16;
+const LAST_SHOWN = 6;
 
 const options = (values, chosen) => values.map((value) => html("option", { selected: value === chosen }, value));
 
@@ -21,7 +21,7 @@ function suggestion(type, column) {
 /** Text that is no number is sent as it is, for the server to refuse by name. */
 function declared({ type, texts }) {
   const read = (text) => (Number.isNaN(format.parse(text)) ? text : format.parse(text));
-  const value = (text) => (type === "discrete" ? text.trim().split(/,\s+|[;\s]+|,/).map(read) : read(text));
+  const value = (text) => (type === "discrete" ? text.trim().split(/[,;\s]+/).map(read) : read(text));
   const given = Object.entries(texts).filter(([, text]) => text.trim());
   return { type, ...Object.fromEntries(given.map(([name, text]) => [name, value(text)])) };
 }
@@ -41,7 +41,7 @@ class Row {
     this.roleChoice = control("Role", () => this.#chooseRole(), options(ROLES, column.role));
     this.lawChoice = control("Distribution", () => this.#chooseLaw(), html("option", { value: "" }), options(Object.keys(LAWS)));
     const { values } = column;
-    const missing = values?.missing > 0 && html("span", { class: "quiet small" }, ` (${format.count(values.missing)} not numbers)`);
+    const missing = values?.missing > 0 && html("span", { class: "quiet small" }, ` (${format.count(values.missing)} with no number)`);
     this.node = html("tr", {},
       this.#name,
       html("td", {}, values ? format.range(values.lower, values.upper) : "no numbers", missing),
@@ -83,24 +83,28 @@ class Row {
       const field = { value, onchange, class: type !== "discrete" && "short", "aria-label": `${name} of ${this.column.name}` };
       return html("label", { class: "small" }, `${name} `, html("input", field));
     }));
-    this.changed();
     // Until the next preview, the law at hand may be one that was declared.
     this.column = { ...this.column, distribution: null };
     this.setRole(this.role);
+    this.changed();
   }
 }
 
 export class Columns {
   #rows = [];
   #showAll = false;
+  #more = html("button", { type: "button", class: "link" });
+  #gap = html("tr", {}, html("td", { colspan: 4 }, this.#more));
 
   /** `changed` is called after every choice that the user makes. */
   constructor(changed) {
     this.changed = changed;
     byId("column-filter").addEventListener("input", () => this.#layOut());
-    byId("all-columns").addEventListener("click", () => {
+    this.#more.addEventListener("click", () => {
+      const next = this.#matching()[FIRST_SHOWN];
       this.#showAll = true;
       this.#layOut();
+      next.roleChoice.focus();
     });
     byId("last-outputs").addEventListener("change", ({ target }) => {
       const used = this.#rows.filter((row) => row.role !== "skipped");
@@ -112,7 +116,7 @@ export class Columns {
   clear() {
     this.#rows = [];
     this.#showAll = false;
-    byId("column-filter").value = "";
+    byId("column-filter").value = byId("last-outputs").value = "";
     fill(byId("column-rows"));
   }
 
@@ -161,9 +165,9 @@ export class Columns {
     const atAnEnd = (_, n) => this.#showAll || n < FIRST_SHOWN || n >= matching.length - LAST_SHOWN;
     const wanted = new Set(matching.filter(atAnEnd));
     const nodes = this.#rows.filter((row) => row.blamed || wanted.has(row)).map((row) => row.node);
+    if (wanted.size < matching.length) nodes.splice(nodes.indexOf(matching[FIRST_SHOWN - 1].node) + 1, 0, this.#gap);
+    fill(this.#more, `Show ${format.counted(matching.length - wanted.size, "more column")}`);
     const body = byId("column-rows");
     if (nodes.length !== body.children.length || nodes.some((node, n) => node !== body.children[n])) fill(body, nodes);
-    byId("all-columns").hidden = wanted.size === matching.length;
-    fill(byId("all-columns"), `Show the ${format.counted(matching.length - wanted.size, "column")} left out of the middle`);
   }
 }

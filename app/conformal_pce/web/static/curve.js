@@ -18,6 +18,7 @@ export function responseCurve({ xs, prediction, lower, upper, extrapolated }, he
   const logarithmic = log && xs[0] < xs.at(-1);
   const across = logarithmic ? extent(xs.map(Math.log), 0.02).map(Math.exp) : extent(xs, stepped ? 0.05 : 0.02);
   const up = extent([prediction, lower, upper, here.prediction, here.lower, here.upper].flat());
+  const hairline = xs.every((_, n) => upper[n] - lower[n] < 0.03 * (up[1] - up[0]));
   const edge = (n) => (n === 0 ? across[0] : n === xs.length ? across[1] : (xs[n - 1] + xs[n]) / 2);
   const levels = (pen) => xs.map((x, n) => [pen.segment(x, lower[n], x, upper[n], "whisker broad"), pen.dot(x, prediction[n], 3, "dot")]);
   return [
@@ -35,6 +36,9 @@ export function responseCurve({ xs, prediction, lower, upper, extrapolated }, he
       [stepped ? "dot" : "curve", "Prediction"], ["band", `${level} bounds`], ["here", "This point"],
       extrapolated.length > 0 && ["outside", "Outside the runs: no guarantee"],
     ),
-    note("The other inputs are held. Coverage is an average over points like the runs, not a promise for each point."),
+    note(
+      "The other inputs are held. ", hairline && "The band is hardly wider than the line. ",
+      "Coverage is an average over points like the runs, not a promise for each point.",
+    ),
   ];
 }

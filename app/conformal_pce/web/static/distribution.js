@@ -2,10 +2,11 @@
 
 import { post } from "./api.js";
 import { chart, extent, legend } from "./chart.js";
-import { byId, html, note, notices, show, table } from "./dom.js";
+import { byId, html, note, notices, show, terms } from "./dom.js";
 import * as format from "./format.js";
 
 const MOST_STEPS = 3e8;
+const MOST_EXTRAPOLATED = 0.01;
 
 function plot({ histogram: { edges, probabilities }, quantiles }, output) {
   const shares = probabilities.map((probability) => 100 * probability);
@@ -25,18 +26,19 @@ function plot({ histogram: { edges, probabilities }, quantiles }, output) {
 export function showDistribution(view) {
   const { output } = view;
   return show(byId("distribution"), async () => {
-    const { law, samples, warnings } = await view.data("distribution", { output: output.index });
+    const law = await view.data("distribution", { output: output.index });
     if (output.accuracy.q2 === null || law.std === 0) {
-      return note(`The model always predicts ${format.withUnit(format.number(law.mean.value, 10), output.unit)}.`);
+      return note(`The model always predicts ${format.withUnit(format.number(law.mean, 10), output.unit)}.`);
     }
+    const outside = `${format.percent(law.extrapolated_share, 2)} of these points lie outside the region of the runs.`;
     const headings = ["Mean", "Std", ...law.quantiles.map(({ probability }) => format.percent(probability))];
-    const values = [law.mean.value, law.std, ...law.quantiles.map(({ value }) => value)];
+    const values = [law.mean, law.std, ...law.quantiles.map(({ value }) => value)];
     return [
       plot(law, output),
       legend(["band", "Predictions"], ["guide", "5%, 50% and 95% quantiles"]),
-      table("Moments and quantiles", headings, [values.map((value) => format.resolved(value, law.std))], 0),
-      note(`The model at ${format.count(samples)} points drawn from the inputs' distributions. Its own error is not included.`),
-      notices(warnings),
+      html("dl", { class: "quantiles" }, terms(headings.map((heading, n) => [heading, format.resolved(values[n], law.std)]))),
+      note(`The model at ${format.count(law.samples)} points drawn from the inputs' distributions. Its own error is not included.`),
+      notices(law.extrapolated_share > MOST_EXTRAPOLATED ? [{ code: "extrapolation", message: outside }] : []),
     ];
   });
 }

@@ -27,11 +27,6 @@ export function resolved(value, span, round = Math.round) {
   return rounded === 0 ? "0" : rounded.toExponential(Math.max(0, exponentOf(rounded) - place)).replace("e+", "e");
 }
 
-/** Bounds are rounded outwards, so that those shown are never narrower than the true ones. */
-export function bounds(lower, upper) {
-  return [resolved(lower, upper - lower, Math.floor), resolved(upper, upper - lower, Math.ceil)];
-}
-
 /** A value with enough digits to place it within a range of width `span`, and no trailing zeros. */
 export const within = (value, span) =>
   number(value, span > 0 && value ? Math.max(4, exponentOf(value) - exponentOf(span) + 3) : 10);

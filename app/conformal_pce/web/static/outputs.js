@@ -9,7 +9,7 @@ const FEWEST_IN_A_PROFILE = 10;
 function choose(index) {
   byId("output").selectedIndex = index;
   byId("output").dispatchEvent(new Event("change"));
-  byId("output").focus();
+  byId("output").focus({ preventScroll: true });
 }
 
 export function listOutputs({ surrogate: { outputs, output_units: units, accuracy } }) {
@@ -44,6 +44,6 @@ export function showProfile({ surrogate: { outputs, output_units: units }, outpu
       ],
     }),
     legend(["curve", "Prediction"], ["band", `${level} bounds`], ["here", output.name]),
-    note("At the point set under What if. The bounds hold for each output on its own, not for all at once."),
+    note("At the point that the sliders set. The bounds hold for each output on its own, not for all at once."),
   );
 }

@@ -2,6 +2,7 @@
 
 import { legend } from "./chart.js";
 import { byId, fill, html, note, notices, show } from "./dom.js";
+import { isPoor } from "./format.js";
 
 const FIRST_SHOWN = 12;
 const LEAST_PAIR = 0.005;
@@ -17,7 +18,7 @@ function bar(value, most, kind) {
 function bars(inputs) {
   const most = Math.max(0.1, Math.ceil(10 * Math.max(...inputs.flatMap(({ first, total }) => [first, total]))) / 10);
   const row = ({ name, first, total }) => html("tr", {},
-    html("td", {}, name),
+    html("td", {}, html("span", { class: "clamped", title: name }, name)),
     html("td", {}, html("div", { class: "track" }, bar(total, most), bar(first, most, "solid"))),
     [first, total].map((value) => html("td", { class: "number" }, share(value))),
   );
@@ -41,7 +42,7 @@ export function showSobol(view) {
     if (first[0] === null) return note("The model's prediction of this output does not vary, so it has no indices.");
     const inputs = surrogate.inputs.map(({ name }, n) => ({ name, first: first[n], total: total[n] }));
     const strong = pairs.filter((pair) => pair[2] >= LEAST_PAIR).map(([a, b, value]) => `${a} × ${b} ${share(value)}`);
-    const notYetShown = warnings.filter(({ code }) => !surrogate.warnings.some((shown) => shown.code === code));
+    const relevant = view.unshown(warnings).filter(({ code }) => code !== "poor_fit" || isPoor(output.accuracy));
     return [
       bars(inputs.sort((a, b) => b.total - a.total)),
       legend(["solid", "Alone (first order)"], ["band", "With interactions (total)"]),
@@ -50,7 +51,7 @@ export function showSobol(view) {
         sampled ? ", estimated from quasi-random points. " : ". ",
         strong.length > 0 && `Strongest pairs: ${strong.join(", ")}.`,
       ),
-      notices(notYetShown),
+      notices(relevant),
     ];
   });
 }

@@ -7,13 +7,16 @@ function verdict({ surrogate, output: { name, unit, accuracy } }) {
   const from = `${format.counted(surrogate.inputs.length, "input")}, learnt from ${format.counted(surrogate.rows, "run")}`;
   const others = surrogate.outputs.length > 1 && ` and ${format.counted(surrogate.outputs.length - 1, "other output")}`;
   const error = html("strong", {}, format.withUnit(format.number(accuracy.rmse, 3), unit));
-  const share = accuracy.q2 !== null && format.percent(Math.sqrt(accuracy.relative_error), 2);
+  const ratio = Math.sqrt(accuracy.relative_error);
+  const share = accuracy.q2 !== null && (ratio < 1e-4 ? "under 0.01%" : format.percent(ratio, 2));
+  const poor = surrogate.outputs.filter((other) => other !== name && format.isPoor(surrogate.accuracy[other])).length;
   return [
     "Predicts ", html("strong", {}, name), others, ` from ${from}. `,
     share
-      ? ["On runs that it did not see, its typical error is ", error, `, or ${share} of the output's standard deviation.`]
+      ? ["On runs that it did not see, its root-mean-square error is ", error, `, or ${share} of the output's standard deviation.`]
       : "This output has the same value in every run.",
     format.isPoor(accuracy) && " That is a poor fit: expect wide bounds, and add runs or try another solver.",
+    poor > 0 && [" ", html("a", { href: "#all-outputs" }, `The fit is poor for ${format.counted(poor, "other output")}`), "."],
   ];
 }
 
@@ -24,7 +27,7 @@ export async function showSummary(view) {
     ["Q², out of sample", [format.q2(accuracy.q2), " ", format.isPoor(accuracy) && tag("poor", "bad")]],
     ["RMSE, out of sample", format.withUnit(format.number(accuracy.rmse, 3), unit)],
     ["Coverage aimed at", level],
-    ["Proven, on average", proven],
+    ["Coverage proven", proven],
     ["Solver", format.solver(surrogate)],
   ]);
   fill(byId("summary"), verdict(view));

@@ -38,6 +38,11 @@ class View {
     return format.percent(1 - this.significance);
   }
 
+  /** Those of a reply's warnings that the summary does not already show. */
+  unshown(warnings) {
+    return warnings.filter(({ code }) => !this.surrogate.warnings.some((shown) => shown.code === code));
+  }
+
   /** Fetches the data of a plot, once: a surrogate never changes. */
   data(plot, query = {}) {
     const key = JSON.stringify([plot, query]);

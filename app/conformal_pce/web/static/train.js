@@ -28,7 +28,12 @@ function settle(fault, place = "columns-error") {
   byId("start").disabled = !usable;
 }
 
+/** The server's advice names a field of the API, which here is a column's role. */
+const forThisPage = (message) => message.replace(/send ignore= with its name( or position)?/, "set its role to skipped");
+
 function showPreview(read) {
+  if (read.refusal) read.refusal.detail = forThisPage(read.refusal.detail);
+  const warnings = read.warnings.filter(({ code }) => code !== "output_assumed");
   isTable = read.source !== null;
   const kept = read.usable_rows !== null && read.usable_rows < read.rows;
   fill(byId("reading"),
@@ -37,7 +42,7 @@ function showPreview(read) {
     html("span", { class: "quiet small" }, isTable ? format.source(read.source) : "A whole training request, which is sent as it is."),
   );
   columns.update(read);
-  fill(byId("preview-warnings"), notices(read.warnings.filter(({ code }) => code !== "output_assumed")));
+  fill(byId("preview-warnings"), notices(warnings.map(({ code, message }) => ({ code, message: forThisPage(message) }))));
   settle(read.refusal?.detail, read.refusal?.column === null ? "columns-error" : null);
   byId("columns").hidden = byId("fit").hidden = false;
   byId("read-options").hidden = byId("fit-options").hidden = !isTable;
@@ -73,6 +78,7 @@ function take(chosen) {
   if (!name.value || name.value === stem(file)) name.value = stem(chosen);
   // Options that suited one file could silently misread another.
   if (chosen.name !== file?.name) for (const control of byId("read-options").querySelectorAll("[name]")) control.value = "";
+  byId("read-options").open = Object.keys(typed("read-options")).length > 0;
   file = chosen;
   readAfresh();
 }

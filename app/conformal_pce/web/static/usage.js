@@ -11,9 +11,9 @@ const literal = (text) =>
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`);
 
 export function showCalls({ surrogate, path, significance }, point) {
-  const members = surrogate.inputs.map(({ name }, n) => `${literal(name)}: ${point[n]}`);
+  const record = `{${surrogate.inputs.map(({ name }, n) => `${literal(name)}: ${point[n]}`).join(", ")}}`;
   const keyed = document.body.dataset.access !== "open";
-  const body = `{"significance": ${significance}, "x": [{\n    ${members.join(",\n    ")}\n  }]}`;
+  const body = `{"significance": ${significance}, "x": [${record}]}`;
   fill(byId("curl"), [
     `curl ${shellWord(`${location.origin}${path}/predict`)}`,
     ...(keyed ? ['-H "Authorization: Bearer $CPCE_API_KEY"'] : []),
@@ -25,7 +25,7 @@ export function showCalls({ surrogate, path, significance }, point) {
     "",
     `client = Client(${literal(location.origin)})${keyed ? "  # reads CPCE_API_KEY" : ""}`,
     `model = client.get(${literal(surrogate.id)})`,
-    `point = {\n    ${members.join(",\n    ")},\n}`,
+    `point = ${record}`,
     `result = model.predict([point], significance=${significance})`,
     "print(result.prediction, result.lower, result.upper)",
   ].join("\n"));

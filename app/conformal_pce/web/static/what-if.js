@@ -12,7 +12,7 @@ function control({ name, unit }, { stops, start }, index, changed) {
   const id = `slider-${index}`;
   const slider = html("input", { id, type: "range", min: 0, max: stops.length - 1, disabled: stops.length === 1 });
   const box = html("input", { inputmode: "decimal", "aria-label": `Value of ${name}` });
-  const label = html("label", { for: id }, name, unit && html("span", { class: "quiet" }, ` ${unit}`));
+  const label = html("label", { for: id, class: "clamped", title: name }, name, unit && html("span", { class: "quiet" }, ` ${unit}`));
   const self = { name, value: start, node: html("div", { class: "slider" }, label, slider, box) };
   self.set = (value, text = format.number(value, 17)) => {
     const distances = stops.map((stop) => Math.abs(stop - value));
@@ -41,12 +41,16 @@ function columnsOf(reply, index) {
   return { prediction, lower, upper, extrapolated: reply.extrapolated };
 }
 
-function readout({ prediction: [centre], lower: [lower], upper: [upper] }, { name, unit }, level) {
-  const [below, above] = format.bounds(lower, upper);
+function readout({ prediction: [centre], lower: [lower], upper: [upper] }, { name, unit, accuracy }, level) {
+  // An exact fit has bounds as narrow as rounding, whose digits would be noise beside the output's spread.
+  const spread = accuracy.relative_error ? accuracy.rmse / Math.sqrt(accuracy.relative_error) : 0;
+  const span = Math.max(upper - lower, 1e-4 * spread);
+  // Rounded outwards, so that the bounds shown are never narrower than the true ones.
+  const [below, above] = [format.resolved(lower, span, Math.floor), format.resolved(upper, span, Math.ceil)];
   const figure = (term, ...value) =>
     html("dl", {}, html("dt", {}, term), html("dd", {}, value, unit && html("span", { class: "quiet small" }, ` ${unit}`)));
   return [
-    figure(name, html("span", { id: "prediction" }, format.resolved(centre, upper - lower))),
+    figure(name, html("span", { id: "prediction" }, format.resolved(centre, span))),
     figure(`${level} bounds`, html("span", { id: "lower" }, below), " to ", html("span", { id: "upper" }, above)),
   ];
 }
@@ -80,6 +84,8 @@ class WhatIf {
     };
     this.#controls = inputs.map((input, n) => control(input, this.sliders[n], n, touch));
     fill(byId("sliders"), this.#controls.map(({ node }) => node));
+    const digits = Math.max(5, ...this.sliders.flatMap(({ stops }) => stops.map((stop) => format.number(stop, 17).length)));
+    byId("sliders").style.setProperty("--digits", digits);
     byId("input-filter").hidden = inputs.length <= MOST_WITHOUT_A_FILTER;
     byId("input-filter").addEventListener("input", ({ target }) => {
       for (const { name, node } of this.#controls) node.hidden = !name.toLowerCase().includes(target.value.trim().toLowerCase());
@@ -116,10 +122,9 @@ class WhatIf {
       this.alongCurve(xs.map((x) => point.map((value, n) => (n === active ? x : value))), significance),
     ]);
     const here = columnsOf(answer, output.index);
-    const fresh = answer.warnings.filter(({ code }) => !surrogate.warnings.some((shown) => shown.code === code));
     const aboutThisPoint = ({ code, message }) => ({ code, message: message.replace("In row 0,", "Here,").replace("in row 0", "here") });
     fill(byId("readout"), readout(here, output, level));
-    fill(byId("point-notes"), notices(fresh.map(aboutThisPoint)));
+    fill(byId("point-notes"), notices(this.view.unshown(answer.warnings).map(aboutThisPoint)));
     const curve = { xs, ...columnsOf(along, output.index) };
     fill(byId("curve"), responseCurve(curve, { x: point[active], ...here }, slider, surrogate.inputs[active], output, level));
     this.answered(point, answer);

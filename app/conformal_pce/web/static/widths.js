@@ -7,7 +7,8 @@ import * as format from "./format.js";
 export function showWidths(view) {
   const { output, significance: chosen, level, surrogate } = view;
   return show(byId("widths"), async () => {
-    const { significance, low, median, high, points } = await view.data("widths", { output: output.index });
+    const { significance, points, ...found } = await view.data("widths");
+    const [low, median, high] = [found.low, found.median, found.high].map((rows) => rows[output.index]);
     const here = median[significance.indexOf(chosen)];
     const text = (width) => format.withUnit(format.number(width, 3), output.unit);
     return [
