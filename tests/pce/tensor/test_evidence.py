@@ -15,7 +15,7 @@ BOX = Box.around(X, [Uniform(0, 1)] * 3)
 
 def evidence_and_parameters(y, link):
     belief = prior.Belief.about(np.array([0.5, -1.0, 0.0]), link.shifts if link else (0.0, 0.0, 0.0))
-    parameters = belief.start() + np.random.default_rng(1).normal(0, 0.3, len(belief.mean))
+    parameters = belief.start(rough=False) + np.random.default_rng(1).normal(0, 0.3, len(belief.mean))
     return Evidence(BOX.positions(X), y, belief, 9, link), parameters
 
 

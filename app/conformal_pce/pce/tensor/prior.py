@@ -36,7 +36,7 @@ _SHARED = np.array(
 )
 # An input with a larger effect tends to have a slower decay too.
 _DECAY_PER_AMPLITUDE = -0.2
-_FIRST_NOISE = -4.0
+_FIRST_NOISE, _ROUGHER = -4.0, 1.5
 _SMALLEST_LOG = -80.0
 
 
@@ -63,7 +63,10 @@ class Belief:
         least[SHIFT], mean[SHIFT], greatest[SHIFT] = shift
 
         identity = np.eye(inputs)
-        blocks = [(identity - b**2 / (a**2 + inputs * b**2)) / a**2 for a, b in _OWN[:, 1:3]]
+        deviations = _OWN[:, 1:3].copy()
+        # The more inputs there are, the likelier it is that some bend fits by chance.
+        deviations[BEND] *= min(1.0, np.sqrt(6 / inputs))
+        blocks = [(identity - b**2 / (a**2 + inputs * b**2)) / a**2 for a, b in deviations]
         precision = linalg.block_diag(*blocks, np.diag(_SHARED[:, 1] ** -2))
         amplitudes, decays = slice(0, inputs), slice(inputs, 2 * inputs)
         coupling = _DECAY_PER_AMPLITUDE * (identity - 1 / inputs)
@@ -71,10 +74,16 @@ class Belief:
         precision[amplitudes] -= coupling @ precision[decays]
         return cls(mean, precision, least, greatest)
 
-    def start(self) -> FloatArray:
-        """Where a search begins. Ample noise keeps its first steps from chasing single rows."""
+    def start(self, rough: bool) -> FloatArray:
+        """Where a search begins. Ample noise keeps its first steps from chasing single rows.
+
+        A smooth start can take a narrow feature for noise, and a `rough` one a trend for a wiggle.
+        """
         parameters = self.mean.copy()
         parameters[NOISE] = _FIRST_NOISE
+        if rough:
+            own_parameters(parameters)[DECAY] -= _ROUGHER
+            parameters[POWER] -= _ROUGHER / 2
         return parameters
 
 

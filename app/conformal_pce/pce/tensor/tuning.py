@@ -16,15 +16,18 @@ from conformal_pce.pce.tensor.link import LogLink
 
 HIGHEST_DEGREE = 64
 _LOWEST_DEGREE = 24
+_FEW_INPUTS = 8
 # The search runs on this many rows at most, and then takes a few steps on a larger sample.
 _SEARCH_ROWS, _POLISH_ROWS, _POLISH_STEPS = 350, 800, 8
 _FACTOR_CELLS = 12_000_000
 _HEAT_STEPS, _FINAL_STEPS = 5, 25
 _SMALL_GAIN = 0.1
 _LONGEST_STEP = 3.0
+_BEND_CAUTION = 30.0
 # Costs are in nats. The logarithm must win by a margin, as it costs the closed-form statistics.
 _LINK_MARGIN, _HOPELESS = 4.0, 8.0
 _FEWEST_ROWS_FOR_LINK = 10
+_NEARLY_STRAIGHT = 1.0
 # A degree whose prior variance is this far below that of the error changes nothing.
 _NEGLIGIBLE = 5e-3
 
@@ -47,6 +50,9 @@ class _Descent:
         self.point = self._first_point(start)
         self._damping = 1.0
         self._small_gains = 0
+        # An early bend fits the trend in a way that later hides an interaction.
+        self._caution = np.ones(len(start))
+        prior.own_parameters(self._caution)[prior.BEND] = _BEND_CAUTION
 
     def advance(self, steps: int) -> None:
         for _ in range(steps):
@@ -67,7 +73,7 @@ class _Descent:
         pinned = np.where(gradient > 0, here.parameters <= belief.least, here.parameters >= belief.greatest)
         gradient[pinned], curvature[pinned], curvature[:, pinned] = 0.0, 0.0, 0.0
         for _ in range(6):
-            damped = curvature + self._damping * np.eye(len(gradient))
+            damped = curvature + np.diag(self._damping * self._caution)
             _, step, failed = lapack.dposv(damped, -gradient, overwrite_a=1)
             if not failed and np.isfinite(step).all():
                 step *= _LONGEST_STEP / max(_LONGEST_STEP, np.abs(step).max())
@@ -104,12 +110,12 @@ def tune(x: FloatArray, y: FloatArray, laws: Sequence[Law], may_log: bool) -> Tu
         sample = _sample(y, min(count, most_rows))
         return Evidence(positions[:, sample], y[sample], belief, degree, link)
 
-    best = _Descent(evidence(_SEARCH_ROWS, None), belief.start())
+    best = _Descent(evidence(_SEARCH_ROWS, None), belief.start(rough=inputs <= _FEW_INPUTS))
     if link is None:
         best.advance(_HEAT_STEPS + _FINAL_STEPS)
     else:
         # A product of powers, the commonest law in engineering, is a sum in the logarithms.
-        start, log_bends = belief.start(), box.log_bends()[box.varies]
+        start, log_bends = belief.start(rough=False), box.log_bends()[box.varies]
         np.copyto(prior.own_parameters(start)[prior.BEND], log_bends, where=np.isfinite(log_bends))
         best = _race(best, _Descent(evidence(_SEARCH_ROWS, link), start))
     if min(rows, most_rows) > _SEARCH_ROWS:
@@ -132,9 +138,14 @@ def _race(plain: _Descent, logged: _Descent) -> _Descent:
             break
     if logged.point.cost + _LINK_MARGIN < plain.point.cost:
         logged.advance(_FINAL_STEPS)
-        # Rows tied at the edge give the logarithm a likelihood that its predictions do not earn.
-        if _error(logged) < _error(plain):
-            return logged
+        if logged.point.parameters[prior.SHIFT] > _NEARLY_STRAIGHT:
+            # The lead may be that of a better start, which the plain output can take over.
+            heir = _Descent(plain.evidence, logged.point.parameters)
+            heir.advance(_HEAT_STEPS)
+            plain = min(plain, heir, key=lambda descent: descent.point.cost)
+    # Rows tied at the edge give the logarithm a likelihood that its predictions do not earn.
+    if logged.point.cost + _LINK_MARGIN < plain.point.cost and _error(logged) < _error(plain):
+        return logged
     plain.advance(_FINAL_STEPS)
     return plain
 
