@@ -43,7 +43,7 @@ def _stops(law: Law, column: FloatArray) -> FloatArray:
         return np.array([lower])
     if law.levels is not None and len(law.levels) <= _MOST_STOPS:
         least, greatest = law.nearest(np.array([lower, upper]))
-        return law.levels[(least <= law.levels) & (law.levels <= greatest)]
+        return np.asarray(law.levels[(least <= law.levels) & (law.levels <= greatest)])
     if law.coordinate.log and upper > 2 * lower:
         values = np.array([float(f"{value:.2e}") for value in np.geomspace(lower, upper, _MOST_STOPS)])
     else:

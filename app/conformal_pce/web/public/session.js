@@ -12,7 +12,8 @@ async function signIn(event) {
     if ((await fetch("/ui/api/jobs")).status !== 401) return location.reload();
     fault = "The key is right, but the browser did not keep the cookie. Allow cookies for this site.";
   } else if (reply) {
-    fault = reply.status === 401 ? "This server does not know that key." : `The server answered ${reply.status}.`;
+    fault =
+      reply.status === 401 ? "This server does not know that key." : `The server answered ${reply.status}.`;
   }
   document.getElementById("sign-in-error").textContent = fault;
 }

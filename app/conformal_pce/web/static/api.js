@@ -6,7 +6,8 @@ const fault = (message, fields) => Object.assign(new Error(message), fields);
 
 export async function send(path, options = {}) {
   const reply = await fetch(path, options).catch(() => {
-    const file = options.body instanceof FormData ? " If the file has changed or is very large, choose it again." : "";
+    const file =
+      options.body instanceof FormData ? " If the file has changed or is very large, choose it again." : "";
     throw fault(`The server cannot be reached.${file}`, { code: "unreachable" });
   });
   if (reply.ok) return reply;

@@ -25,7 +25,8 @@ function linearTicks([lower, upper], most, whole) {
   const size = Math.max(Math.abs(lower), Math.abs(upper));
   const plain = size >= 1e-3 && (size < 1e6 || (size < 1e15 && step < size / 1e3));
   const places = Math.max(0, -power - (digit === 10 ? 1 : 0));
-  const text = (value) => (plain ? value.toFixed(places) : value ? value.toExponential().replace("e+", "e") : "0");
+  const text = (value) =>
+    plain ? value.toFixed(places) : value ? value.toExponential().replace("e+", "e") : "0";
   return values.map((value) => [value, text(value)]);
 }
 
@@ -33,14 +34,19 @@ function logTicks([lower, upper], most) {
   const first = Math.floor(Math.log10(lower));
   const powers = Array.from({ length: Math.ceil(Math.log10(upper)) - first + 1 }, (_, n) => first + n);
   const at = (digits) =>
-    powers.flatMap((power) => digits.map((digit) => Number(`${digit}e${power}`))).filter((v) => lower <= v && v <= upper);
+    powers
+      .flatMap((power) => digits.map((digit) => Number(`${digit}e${power}`)))
+      .filter((v) => lower <= v && v <= upper);
   const fine = at([1, 2, 5]);
   if (fine.length < 3) return linearTicks([lower, upper], most);
   const values = fine.length <= most + 1 || at([1]).length < 2 ? fine : at([1]);
-  return values.filter((_, n) => n % Math.ceil(values.length / (most + 1)) === 0).map((value) => [value, number(value)]);
+  return values
+    .filter((_, n) => n % Math.ceil(values.length / (most + 1)) === 0)
+    .map((value) => [value, number(value)]);
 }
 
-const ticks = (axis, most) => (axis.log ? logTicks(axis.range, most) : linearTicks(axis.range, most, axis.whole));
+const ticks = (axis, most) =>
+  axis.log ? logTicks(axis.range, most) : linearTicks(axis.range, most, axis.whole);
 const widest = (marks) => LETTER * Math.max(1, ...marks.map(([, text]) => text.length));
 
 function scale({ range, log }, from, to) {
@@ -53,7 +59,9 @@ function shortened(text, room) {
   const [letters, most] = [[...text], Math.floor(room / LETTER)];
   const half = Math.floor(most / 2);
   // The middle goes, since the end holds the unit.
-  return letters.length <= most ? text : `${letters.slice(0, half).join("")}…${letters.slice(1 - half).join("")}`;
+  return letters.length <= most
+    ? text
+    : `${letters.slice(0, half).join("")}…${letters.slice(1 - half).join("")}`;
 }
 
 /** The marks that a chart's `draw` is given. They take data coordinates and a CSS class. */
@@ -63,10 +71,18 @@ function pen(x, y) {
     line: (xs, ys, kind) => svg("polyline", { points: path(xs, ys).join(" "), class: kind }),
     band: (xs, lower, upper) =>
       svg("polygon", { points: [...path(xs, lower), ...path(xs, upper).reverse()].join(" "), class: "band" }),
-    segment: (x1, y1, x2, y2, kind) => svg("line", { x1: x(x1), y1: y(y1), x2: x(x2), y2: y(y2), class: kind }),
-    dot: (cx, cy, r, kind, title) => svg("circle", { cx: x(cx), cy: y(cy), r, class: kind }, title && svg("title", {}, title)),
+    segment: (x1, y1, x2, y2, kind) =>
+      svg("line", { x1: x(x1), y1: y(y1), x2: x(x2), y2: y(y2), class: kind }),
+    dot: (cx, cy, r, kind, title) =>
+      svg("circle", { cx: x(cx), cy: y(cy), r, class: kind }, title && svg("title", {}, title)),
     box: (x1, x2, y1, y2, kind) =>
-      svg("rect", { x: x(x1), y: y(y2), width: Math.max(0, x(x2) - x(x1)), height: y(y1) - y(y2), class: kind }),
+      svg("rect", {
+        x: x(x1),
+        y: y(y2),
+        width: Math.max(0, x(x2) - x(x1)),
+        height: y(y1) - y(y2),
+        class: kind,
+      }),
   };
 }
 
@@ -75,8 +91,11 @@ function drawing({ x: across, y: up, draw, label, height = 300 }, width) {
   const [left, right, top, bottom] = [widest(yTicks) + 30, width - 14, 8, height - 44];
   const xTicks = ticks(across, Math.max(2, Math.floor((right - left) / (widest(ticks(across, 8)) + 22))));
   const [x, y] = [scale(across, left, right), scale(up, bottom, top)];
-  const text = (at, content, more = {}) => svg("text", { x: at[0], y: at[1], "text-anchor": "middle", ...more }, content);
-  return svg("svg", { width, height, role: "img", "aria-label": label },
+  const text = (at, content, more = {}) =>
+    svg("text", { x: at[0], y: at[1], "text-anchor": "middle", ...more }, content);
+  return svg(
+    "svg",
+    { width, height, role: "img", "aria-label": label },
     yTicks.map(([value, shown]) => [
       svg("line", { x1: left, x2: right, y1: y(value), y2: y(value), class: "rule" }),
       text([left - 7, y(value) + 4], shown, { "text-anchor": "end" }),
@@ -86,10 +105,23 @@ function drawing({ x: across, y: up, draw, label, height = 300 }, width) {
       text([Math.min(x(value), width - (shown.length * LETTER) / 2), bottom + 18], shown),
     ]),
     // A nested drawing clips the marks to the axes.
-    svg("svg", { x: left, y: 0, width: width - left, height: bottom + 5, viewBox: `${left} 0 ${width - left} ${bottom + 5}` }, draw(pen(x, y))),
+    svg(
+      "svg",
+      {
+        x: left,
+        y: 0,
+        width: width - left,
+        height: bottom + 5,
+        viewBox: `${left} 0 ${width - left} ${bottom + 5}`,
+      },
+      draw(pen(x, y)),
+    ),
     svg("path", { d: `M${left},${top}V${bottom}H${right}`, class: "axis" }),
     text([(left + right) / 2, height - 6], shortened(across.title, right - left), { class: "title" }),
-    text([-(top + bottom) / 2, 13], shortened(up.title, bottom - top), { class: "title", transform: "rotate(-90)" }),
+    text([-(top + bottom) / 2, 13], shortened(up.title, bottom - top), {
+      class: "title",
+      transform: "rotate(-90)",
+    }),
   );
 }
 
@@ -119,4 +151,8 @@ export const chart = (plan) => Object.assign(html("xy-chart", { class: "chart" }
 
 /** Entries are [CSS class, text]. */
 export const legend = (...entries) =>
-  html("ul", { class: "legend" }, entries.filter(Boolean).map(([kind, text]) => html("li", {}, html("i", { class: kind }), text)));
+  html(
+    "ul",
+    { class: "legend" },
+    entries.filter(Boolean).map(([kind, text]) => html("li", {}, html("i", { class: kind }), text)),
+  );

@@ -8,7 +8,8 @@ const ROLES = ["input", "output", "skipped"];
 const FIRST_SHOWN = 16;
 const LAST_SHOWN = 6;
 
-const options = (values, chosen) => values.map((value) => html("option", { selected: value === chosen }, value));
+const options = (values, chosen) =>
+  values.map((value) => html("option", { selected: value === chosen }, value));
 
 /** The parameters with which a newly declared law starts, as text. */
 function suggestion(type, column) {
@@ -21,7 +22,13 @@ function suggestion(type, column) {
 /** Text that is no number is sent as it is, for the server to refuse by name. */
 function declared({ type, texts }) {
   const read = (text) => (Number.isNaN(format.parse(text)) ? text : format.parse(text));
-  const value = (text) => (type === "discrete" ? text.trim().split(/[,;\s]+/).map(read) : read(text));
+  const value = (text) =>
+    type === "discrete"
+      ? text
+          .trim()
+          .split(/[,;\s]+/)
+          .map(read)
+      : read(text);
   const given = Object.entries(texts).filter(([, text]) => text.trim());
   return { type, ...Object.fromEntries(given.map(([name, text]) => [name, value(text)])) };
 }
@@ -39,10 +46,19 @@ class Row {
     const control = (label, onchange, ...children) =>
       html("select", { "aria-label": `${label} of ${column.name}`, disabled: fixed, onchange }, children);
     this.roleChoice = control("Role", () => this.#chooseRole(), options(ROLES, column.role));
-    this.lawChoice = control("Distribution", () => this.#chooseLaw(), html("option", { value: "" }), options(Object.keys(LAWS)));
+    this.lawChoice = control(
+      "Distribution",
+      () => this.#chooseLaw(),
+      html("option", { value: "" }),
+      options(Object.keys(LAWS)),
+    );
     const { values } = column;
-    const missing = values?.missing > 0 && html("span", { class: "quiet small" }, ` (${format.count(values.missing)} with no number)`);
-    this.node = html("tr", {},
+    const missing =
+      values?.missing > 0 &&
+      html("span", { class: "quiet small" }, ` (${format.count(values.missing)} with no number)`);
+    this.node = html(
+      "tr",
+      {},
       this.#name,
       html("td", {}, values ? format.range(values.lower, values.upper) : "no numbers", missing),
       html("td", {}, this.roleChoice),
@@ -55,7 +71,9 @@ class Row {
     this.lawChoice.hidden = this.#parameters.hidden = role !== "input";
     const { distribution, reason } = this.column;
     const inferred = !this.law && role === "input" && distribution;
-    this.lawChoice.options[0].text = inferred ? `${this.fixed ? "" : "inferred: "}${distribution.type}` : "inferred";
+    this.lawChoice.options[0].text = inferred
+      ? `${this.fixed ? "" : "inferred: "}${distribution.type}`
+      : "inferred";
     fill(this.#why, inferred ? format.parameters(distribution) : role === "skipped" && reason);
   }
 
@@ -75,14 +93,22 @@ class Row {
   #chooseLaw() {
     const type = this.lawChoice.value;
     const law = (this.law = type ? { type, texts: suggestion(type, this.column) } : null);
-    fill(this.#parameters, Object.entries(law?.texts ?? {}).map(([name, value]) => {
-      const onchange = ({ target }) => {
-        law.texts[name] = target.value;
-        this.changed();
-      };
-      const field = { value, onchange, class: type !== "discrete" && "short", "aria-label": `${name} of ${this.column.name}` };
-      return html("label", { class: "small" }, `${name} `, html("input", field));
-    }));
+    fill(
+      this.#parameters,
+      Object.entries(law?.texts ?? {}).map(([name, value]) => {
+        const onchange = ({ target }) => {
+          law.texts[name] = target.value;
+          this.changed();
+        };
+        const field = {
+          value,
+          onchange,
+          class: type !== "discrete" && "short",
+          "aria-label": `${name} of ${this.column.name}`,
+        };
+        return html("label", { class: "small" }, `${name} `, html("input", field));
+      }),
+    );
     // Until the next preview, the law at hand may be one that was declared.
     this.column = { ...this.column, distribution: null };
     this.setRole(this.role);
@@ -108,9 +134,12 @@ export class Columns {
     });
     byId("last-outputs").addEventListener("change", ({ target }) => {
       const used = this.#rows.filter((row) => row.role !== "skipped");
-      if (target.valueAsNumber >= 1) this.#assign(used, (n) => (n < used.length - target.valueAsNumber ? "input" : "output"));
+      if (target.valueAsNumber >= 1)
+        this.#assign(used, (n) => (n < used.length - target.valueAsNumber ? "input" : "output"));
     });
-    byId("bulk-role").addEventListener("click", () => this.#assign(this.#matching(), () => byId("bulk-choice").value));
+    byId("bulk-role").addEventListener("click", () =>
+      this.#assign(this.#matching(), () => byId("bulk-choice").value),
+    );
   }
 
   clear() {
@@ -136,14 +165,21 @@ export class Columns {
   /** The `inputs` and `outputs` of a training request. There are none before the first preview. */
   fields() {
     if (!this.#rows.length || this.#rows[0].fixed) return {};
-    const input = ({ column, law }) => ({ name: column.reference, ...(law && { distribution: declared(law) }) });
-    return { inputs: this.#having("input").map(input), outputs: this.#having("output").map((row) => row.column.reference) };
+    const input = ({ column, law }) => ({
+      name: column.reference,
+      ...(law && { distribution: declared(law) }),
+    });
+    return {
+      inputs: this.#having("input").map(input),
+      outputs: this.#having("output").map((row) => row.column.reference),
+    };
   }
 
   tally() {
     const [inputs, outputs, skipped] = ROLES.map((role) => this.#having(role).length);
     byId("last-outputs").placeholder = outputs;
-    return `${format.counted(inputs, "input")}, ${format.counted(outputs, "output")}${skipped ? `, ${skipped} skipped` : ""}`;
+    const used = `${format.counted(inputs, "input")}, ${format.counted(outputs, "output")}`;
+    return skipped ? `${used}, ${skipped} skipped` : used;
   }
 
   #having(role) {
@@ -165,9 +201,11 @@ export class Columns {
     const atAnEnd = (_, n) => this.#showAll || n < FIRST_SHOWN || n >= matching.length - LAST_SHOWN;
     const wanted = new Set(matching.filter(atAnEnd));
     const nodes = this.#rows.filter((row) => row.blamed || wanted.has(row)).map((row) => row.node);
-    if (wanted.size < matching.length) nodes.splice(nodes.indexOf(matching[FIRST_SHOWN - 1].node) + 1, 0, this.#gap);
+    if (wanted.size < matching.length)
+      nodes.splice(nodes.indexOf(matching[FIRST_SHOWN - 1].node) + 1, 0, this.#gap);
     fill(this.#more, `Show ${format.counted(matching.length - wanted.size, "more column")}`);
     const body = byId("column-rows");
-    if (nodes.length !== body.children.length || nodes.some((node, n) => node !== body.children[n])) fill(body, nodes);
+    if (nodes.length !== body.children.length || nodes.some((node, n) => node !== body.children[n]))
+      fill(body, nodes);
   }
 }

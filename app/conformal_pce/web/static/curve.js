@@ -7,37 +7,63 @@ import * as format from "./format.js";
 /** Where to evaluate the curve: across the slider, and on to a typed value that lies beyond it. */
 export function curvePoints({ stops, stepped }, value, outputs) {
   const most = Math.min(stops.length, outputs > 100 ? 15 : 41);
-  const picked = Array.from({ length: most }, (_, n) => stops[Math.round((n * (stops.length - 1)) / (most - 1 || 1))]);
+  const picked = Array.from(
+    { length: most },
+    (_, n) => stops[Math.round((n * (stops.length - 1)) / (most - 1 || 1))],
+  );
   const end = Math.min(stops.at(-1), Math.max(stops[0], value));
   const steps = value === end ? 0 : stepped ? 1 : 8;
   const beyond = Array.from({ length: steps }, (_, n) => value + ((end - value) * n) / steps);
   return [...picked, ...beyond].sort((a, b) => a - b);
 }
 
-export function responseCurve({ xs, prediction, lower, upper, extrapolated }, here, { log, stepped }, input, output, level) {
+export function responseCurve(
+  { xs, prediction, lower, upper, extrapolated },
+  here,
+  { log, stepped },
+  input,
+  output,
+  level,
+) {
   const logarithmic = log && xs[0] < xs.at(-1);
-  const across = logarithmic ? extent(xs.map(Math.log), 0.02).map(Math.exp) : extent(xs, stepped ? 0.05 : 0.02);
+  const across = logarithmic
+    ? extent(xs.map(Math.log), 0.02).map(Math.exp)
+    : extent(xs, stepped ? 0.05 : 0.02);
   const up = extent([prediction, lower, upper, here.prediction, here.lower, here.upper].flat());
   const hairline = xs.every((_, n) => upper[n] - lower[n] < 0.03 * (up[1] - up[0]));
   const edge = (n) => (n === 0 ? across[0] : n === xs.length ? across[1] : (xs[n - 1] + xs[n]) / 2);
-  const levels = (pen) => xs.map((x, n) => [pen.segment(x, lower[n], x, upper[n], "whisker broad"), pen.dot(x, prediction[n], 3, "dot")]);
+  const levels = (pen) =>
+    xs.map((x, n) => [
+      pen.segment(x, lower[n], x, upper[n], "whisker broad"),
+      pen.dot(x, prediction[n], 3, "dot"),
+    ]);
   return [
     chart({
       label: `${output.name} against ${input.name}`,
-      x: { title: format.labelled(input.name, input.unit), range: across, log: logarithmic, whole: stepped && xs.every(Number.isInteger) },
+      x: {
+        title: format.labelled(input.name, input.unit),
+        range: across,
+        log: logarithmic,
+        whole: stepped && xs.every(Number.isInteger),
+      },
       y: { title: output.title, range: up },
       draw: (pen) => [
         extrapolated.map((n) => pen.box(edge(n), edge(n + 1), up[0], up[1], "outside")),
-        stepped || xs.length === 1 ? levels(pen) : [pen.band(xs, lower, upper), pen.line(xs, prediction, "curve")],
+        stepped || xs.length === 1
+          ? levels(pen)
+          : [pen.band(xs, lower, upper), pen.line(xs, prediction, "curve")],
         pen.dot(here.x, here.prediction[0], 6, "here"),
       ],
     }),
     legend(
-      [stepped ? "dot" : "curve", "Prediction"], ["band", `${level} bounds`], ["here", "This point"],
+      [stepped ? "dot" : "curve", "Prediction"],
+      ["band", `${level} bounds`],
+      ["here", "This point"],
       extrapolated.length > 0 && ["outside", "Outside the runs: no guarantee"],
     ),
     note(
-      "The other inputs are held. ", hairline && "The band is hardly wider than the line. ",
+      "The other inputs are held. ",
+      hairline && "The band is hardly wider than the line. ",
       "Coverage is an average over points like the runs, not a promise for each point.",
     ),
   ];

@@ -36,25 +36,42 @@ export function showDistribution(view) {
     return [
       plot(law, output),
       legend(["band", "Predictions"], ["guide", "5%, 50% and 95% quantiles"]),
-      html("dl", { class: "quantiles" }, terms(headings.map((heading, n) => [heading, format.resolved(values[n], law.std)]))),
-      note(`The model at ${format.count(law.samples)} points drawn from the inputs' distributions. Its own error is not included.`),
-      notices(law.extrapolated_share > MOST_EXTRAPOLATED ? [{ code: "extrapolation", message: outside }] : []),
+      html(
+        "dl",
+        { class: "quantiles" },
+        terms(headings.map((heading, n) => [heading, format.resolved(values[n], law.std)])),
+      ),
+      note(
+        `The model at ${format.count(law.samples)} points drawn from the inputs' distributions. `,
+        "Its own error is not included.",
+      ),
+      notices(
+        law.extrapolated_share > MOST_EXTRAPOLATED ? [{ code: "extrapolation", message: outside }] : [],
+      ),
     ];
   });
 }
 
 async function chance(view, threshold) {
   if (Number.isNaN(threshold)) throw new Error("Type a number, such as 1.5 or 2e-3.");
-  const { output, significance, level, surrogate: { rows, outputs } } = view;
+  const {
+    output,
+    significance,
+    level,
+    surrogate: { rows, outputs },
+  } = view;
   const samples = Math.round(Math.min(20000, Math.max(1000, MOST_STEPS / (rows * outputs.length))));
   const asked = { threshold: { [output.name]: threshold }, significance, samples, bins: 1, quantiles: [0.5] };
   const reply = await post(`${view.path}/propagate`, asked);
   const { probability, interval, range } = reply.outputs[output.name].exceedance;
   const span = (pair) => pair.map((value) => format.percent(value)).join(" to ");
   return [
-    html("p", {},
+    html(
+      "p",
+      {},
       html("strong", {}, format.percent(probability)),
-      ` of ${format.count(samples)} samples lie above ${format.withUnit(String(threshold), output.unit)} (sampling interval ${span(interval)}). `,
+      ` of ${format.count(samples)} samples lie above ${format.withUnit(String(threshold), output.unit)} `,
+      `(sampling interval ${span(interval)}). `,
       `The ${level} bounds put it at ${span(range)}.`,
     ),
     note(reply.range_note),

@@ -12,7 +12,8 @@ function build(node, attributes, children) {
   return fill(node, children);
 }
 
-export const html = (tag, attributes = {}, ...children) => build(document.createElement(tag), attributes, children);
+export const html = (tag, attributes = {}, ...children) =>
+  build(document.createElement(tag), attributes, children);
 
 export const svg = (tag, attributes = {}, ...children) =>
   build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
@@ -40,8 +41,16 @@ export function notices(warnings) {
 /** A table that scrolls within its card. The columns from `firstNumber` on are set as numbers. */
 export function table(label, headings, rows, firstNumber = 1) {
   const line = (kind, cells) =>
-    html("tr", {}, cells.map((cell, n) => html(kind, { class: n >= firstNumber && "number" }, cell)));
-  const body = html("tbody", {}, rows.map((cells) => line("td", cells)));
+    html(
+      "tr",
+      {},
+      cells.map((cell, n) => html(kind, { class: n >= firstNumber && "number" }, cell)),
+    );
+  const body = html(
+    "tbody",
+    {},
+    rows.map((cells) => line("td", cells)),
+  );
   const region = { class: "scrolls", tabindex: 0, role: "region", "aria-label": label };
   return html("div", region, html("table", {}, html("thead", {}, line("th", headings)), body));
 }

@@ -7,14 +7,20 @@ export const count = (value) => value.toLocaleString("en-US");
 export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 export const withUnit = (text, unit) => (unit ? `${text}\u00a0${unit}` : text);
 export const labelled = (name, unit) => (unit ? `${name} [${unit}]` : name);
-export const percent = (share, digits = 3) => `${number(100 * share, digits)}%`;
-export const when = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
+export const when = (time) =>
+  new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 
 /** A value to some significant digits, with no trailing zeros. */
 export function number(value, digits = 4) {
   const rounded = Number(value.toPrecision(clamp(digits, 1, 17)));
   const plain = rounded === 0 || (Math.abs(rounded) >= 1e-4 && Math.abs(rounded) < (digits > 6 ? 1e15 : 1e6));
   return plain ? String(rounded) : rounded.toExponential().replace("e+", "e");
+}
+
+/** A share just short of 1 keeps the digits that say so. */
+export function percent(share, digits = 3) {
+  const nearlyAll = share > 0.999 && share < 1 - 1e-12;
+  return `${number(100 * share, nearlyAll ? 1 - exponentOf(1 - share) : digits)}%`;
 }
 
 /** A value with the digits that resolve `span` into a hundred parts or more. `round` may be floor or ceil. */
@@ -24,7 +30,9 @@ export function resolved(value, span, round = Math.round) {
   const rounded = Number(`${round(value / 10 ** place)}e${place}`);
   const size = Math.max(Math.abs(rounded), span);
   if (size >= 1e-4 && size < 1e15 && place < 4 && place > -15) return rounded.toFixed(Math.max(0, -place));
-  return rounded === 0 ? "0" : rounded.toExponential(Math.max(0, exponentOf(rounded) - place)).replace("e+", "e");
+  return rounded === 0
+    ? "0"
+    : rounded.toExponential(Math.max(0, exponentOf(rounded) - place)).replace("e+", "e");
 }
 
 /** A value with enough digits to place it within a range of width `span`, and no trailing zeros. */
@@ -58,18 +66,36 @@ export function parameters({ type, ...given }) {
   }
   const span = given.std ?? given.upper - given.lower;
   if (Object.keys(given).join() === "lower,upper") return range(given.lower, given.upper);
-  return Object.entries(given).map(([name, value]) => `${name} ${span ? within(value, span) : number(value)}`).join(", ");
+  return Object.entries(given)
+    .map(([name, value]) => `${name} ${span ? within(value, span) : number(value)}`)
+    .join(", ");
 }
 
 /** How a file was read. */
-export function source({ format, sheet, encoding, delimiter, decimal, header_line, unit_line, skipped_lines }) {
+export function source({
+  format,
+  sheet,
+  encoding,
+  delimiter,
+  decimal,
+  header_line,
+  unit_line,
+  skipped_lines,
+}) {
   const marks = { ",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "whitespace", ".": "point" };
   const skipped = skipped_lines?.length > 8 ? [...skipped_lines.slice(0, 8), "…"] : (skipped_lines ?? []);
   return [
-    format, sheet && `sheet “${sheet}”`, encoding, delimiter && `${marks[delimiter] ?? delimiter} delimiter`,
-    decimal && `decimal ${marks[decimal] ?? decimal}`, header_line && `names on line ${header_line}`,
-    unit_line && `units on line ${unit_line}`, skipped.length && `skipped lines: ${skipped.join(", ")}`,
-  ].filter(Boolean).join(" · ");
+    format,
+    sheet && `sheet “${sheet}”`,
+    encoding,
+    delimiter && `${marks[delimiter] ?? delimiter} delimiter`,
+    decimal && `decimal ${marks[decimal] ?? decimal}`,
+    header_line && `names on line ${header_line}`,
+    unit_line && `units on line ${unit_line}`,
+    skipped.length && `skipped lines: ${skipped.join(", ")}`,
+  ]
+    .filter(Boolean)
+    .join(" · ");
 }
 
 /** Reads a typed number, or gives NaN. Number() alone would read "" as 0 and "0x10" as 16. */

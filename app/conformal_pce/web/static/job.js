@@ -12,7 +12,8 @@ export function jobRow({ id, name }) {
   const bar = html("progress", { max: 1, "aria-label": `Progress of ${title}` });
   const state = html("span", { class: "quiet small" });
   const fault = html("p", { class: "error", role: "alert" });
-  const onclick = () => send(`/jobs/${id}`, { method: "DELETE" }).catch((error) => (fault.textContent = error.message));
+  const onclick = () =>
+    send(`/jobs/${id}`, { method: "DELETE" }).catch((error) => (fault.textContent = error.message));
   const cancel = html("button", { type: "button", class: "needs-full", onclick }, "Cancel");
   function update(job) {
     if (job.progress > 0) bar.value = job.progress;
@@ -20,7 +21,10 @@ export function jobRow({ id, name }) {
     bar.hidden = cancel.hidden = !isOpen(job);
     if (job.error) fault.textContent = job.error.detail;
   }
-  return { node: html("div", { class: "job" }, html("strong", {}, title), bar, state, cancel, fault), update };
+  return {
+    node: html("div", { class: "job" }, html("strong", {}, title), bar, state, cancel, fault),
+    update,
+  };
 }
 
 /** Follows a job until it closes. The job outlives a restart of the server, so that is waited out. */

@@ -18,7 +18,16 @@ export function listOutputs({ surrogate: { outputs, output_units: units, accurac
     .map((name, index) => ({ name, index, ...accuracy[name] }))
     .sort((a, b) => (b.relative_error ?? 0) - (a.relative_error ?? 0));
   const rows = worstFirst.map((output) => [
-    html("button", { type: "button", class: "link", tabindex: outputs.length > 20 && -1, onclick: () => choose(output.index) }, output.name),
+    html(
+      "button",
+      {
+        type: "button",
+        class: "link",
+        tabindex: outputs.length > 20 && -1,
+        onclick: () => choose(output.index),
+      },
+      output.name,
+    ),
     [format.isPoor(output) && [tag("poor", "bad"), " "], format.q2(output.q2)],
     format.withUnit(format.number(output.rmse, 3), units[output.index]),
   ]);
@@ -31,12 +40,20 @@ export function showProfile({ surrogate: { outputs, output_units: units }, outpu
   if (outputs.length < FEWEST_IN_A_PROFILE || new Set(units).size > 1) return;
   const [prediction, lower, upper] = [answer.prediction[0], answer.lower[0], answer.upper[0]];
   const places = outputs.map((_, n) => n + 1);
-  fill(byId("profile"),
+  fill(
+    byId("profile"),
     chart({
       label: "Every output at the what-if point",
       height: 240,
-      x: { title: `Output number, ${outputs[0]} to ${outputs.at(-1)}`, range: extent(places, 0.01), whole: true },
-      y: { title: format.labelled("Prediction", output.unit), range: extent([...lower, ...upper, ...prediction]) },
+      x: {
+        title: `Output number, ${outputs[0]} to ${outputs.at(-1)}`,
+        range: extent(places, 0.01),
+        whole: true,
+      },
+      y: {
+        title: format.labelled("Prediction", output.unit),
+        range: extent([...lower, ...upper, ...prediction]),
+      },
       draw: (pen) => [
         pen.band(places, lower, upper),
         pen.line(places, prediction, "curve"),
@@ -44,6 +61,8 @@ export function showProfile({ surrogate: { outputs, output_units: units }, outpu
       ],
     }),
     legend(["curve", "Prediction"], ["band", `${level} bounds`], ["here", output.name]),
-    note("At the point that the sliders set. The bounds hold for each output on its own, not for all at once."),
+    note(
+      "At the point that the sliders set. The bounds hold for each output on its own, not for all at once.",
+    ),
   );
 }

@@ -16,7 +16,10 @@ function plot({ actual, predicted, lower, upper, missed }, output, asErrors) {
     label: `Held-out predictions of ${output.name} against the runs`,
     height: 340,
     x: { title: `Simulated ${output.title}`, range: across },
-    y: { title: format.labelled(asErrors ? "Predicted less simulated" : "Predicted", output.unit), range: up },
+    y: {
+      title: format.labelled(asErrors ? "Predicted less simulated" : "Predicted", output.unit),
+      range: up,
+    },
     draw: (pen) => [
       actual.map((value, n) => pen.segment(value, below[n], value, above[n], "whisker")),
       pen.segment(across[0], ideal[0], across[1], ideal[1], "guide"),
@@ -27,17 +30,30 @@ function plot({ actual, predicted, lower, upper, missed }, output, asErrors) {
 }
 
 export function showParity(view) {
-  const { output, significance, level, surrogate: { rows, calibration } } = view;
+  const {
+    output,
+    significance,
+    level,
+    surrogate: { rows, calibration },
+  } = view;
   return show(byId("parity"), async () => {
     const data = await view.data("parity", { output: output.index, significance });
-    const thinned = `The plot shows ${format.count(data.actual.length)} runs: a random sample, the two extremes and the ${data.worst_kept} largest errors. `;
+    const thinned =
+      `The plot shows ${format.count(data.actual.length)} runs: a random sample, ` +
+      `the two extremes and the ${data.worst_kept} largest errors. `;
     return [
       plot(data, output, byId("as-errors").checked),
-      legend(["dot", "Run inside"], ["miss", "Run outside"], ["whisker", `${level} bounds`], ["guide", "Exact"]),
+      legend(
+        ["dot", "Run inside"],
+        ["miss", "Run outside"],
+        ["whisker", `${level} bounds`],
+        ["guide", "Exact"],
+      ),
       note(
-        `Each run is predicted by a model fitted without it (${calibration}). `, data.worst_kept > 0 && thinned,
-        `${format.count(data.inside)} of ${format.count(rows)} lie inside their bounds. These same runs set the bounds, `,
-        "so only new runs can test the coverage.",
+        `Each run is predicted by a model fitted without it (${calibration}). `,
+        data.worst_kept > 0 && thinned,
+        `${format.count(data.inside)} of ${format.count(rows)} lie inside their bounds. `,
+        "These same runs set the bounds, so only new runs can test the coverage.",
       ),
     ];
   });

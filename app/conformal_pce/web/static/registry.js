@@ -15,9 +15,15 @@ let cursor = null;
 function row(entry, earlier, toggle) {
   const { worst } = entry;
   const cell = (label, content, kind) => html("td", { "data-label": label, class: kind }, content);
-  const link = html("a", { href: `/ui/surrogates/${entry.id}` }, entry.name ?? `Unnamed ${entry.id.slice(0, 8)}`);
+  const link = html(
+    "a",
+    { href: `/ui/surrogates/${entry.id}` },
+    entry.name ?? `Unnamed ${entry.id.slice(0, 8)}`,
+  );
   const warned = entry.warnings > 0 && tag(format.counted(entry.warnings, "warning"), "warn");
-  return html("tr", { class: earlier && "earlier" },
+  return html(
+    "tr",
+    { class: earlier && "earlier" },
     html("td", {}, link, " ", entry.name && tag(`v${entry.version}`), " ", warned, " ", toggle),
     cell("Predicts", entry.outputs > 1 ? format.counted(entry.outputs, "output") : worst.name),
     cell("Q²", [format.isPoor(worst) && [tag("poor", "bad"), " "], format.q2(worst.q2)], "number"),
@@ -30,25 +36,37 @@ function row(entry, earlier, toggle) {
 }
 
 function versionRows([newest, ...earlier]) {
-  const rows = earlier.map((entry) => Object.assign(row(entry, true), { hidden: !expanded.has(newest.name) }));
+  const rows = earlier.map((entry) =>
+    Object.assign(row(entry, true), { hidden: !expanded.has(newest.name) }),
+  );
   function onclick() {
     const open = !expanded.delete(newest.name) && Boolean(expanded.add(newest.name));
     toggle.setAttribute("aria-expanded", open);
     for (const node of rows) node.hidden = !open;
   }
-  const state = { type: "button", class: "link small", "aria-expanded": String(expanded.has(newest.name)), onclick };
+  const state = {
+    type: "button",
+    class: "link small",
+    "aria-expanded": String(expanded.has(newest.name)),
+    onclick,
+  };
   const toggle = rows.length > 0 && html("button", state, `${rows.length} earlier`);
   return [row(newest, false, toggle), rows];
 }
 
 function render() {
   const wanted = byId("filter").value.trim().toLowerCase();
-  const shown = entries.filter((entry) => (entry.name ?? `unnamed ${entry.id}`).toLowerCase().includes(wanted));
+  const shown = entries.filter((entry) =>
+    (entry.name ?? `unnamed ${entry.id}`).toLowerCase().includes(wanted),
+  );
   const groups = new Map();
-  for (const entry of shown) groups.set(entry.name ?? entry.id, [...(groups.get(entry.name ?? entry.id) ?? []), entry]);
+  for (const entry of shown)
+    groups.set(entry.name ?? entry.id, [...(groups.get(entry.name ?? entry.id) ?? []), entry]);
   fill(byId("entries"), [...groups.values()].map(versionRows));
-  fill(byId("count"),
-    format.counted(shown.length, "version"), cursor && ` among the newest ${format.count(entries.length)}`,
+  fill(
+    byId("count"),
+    format.counted(shown.length, "version"),
+    cursor && ` among the newest ${format.count(entries.length)}`,
     onlyName && [` of “${onlyName}”. `, html("a", { href: "/" }, "Show every name")],
   );
   byId("older").hidden = !cursor;

@@ -4,32 +4,49 @@ import { byId, fill, html, notices, table, tag, terms } from "./dom.js";
 import * as format from "./format.js";
 
 function verdict({ surrogate, output: { name, unit, accuracy } }) {
-  const from = `${format.counted(surrogate.inputs.length, "input")}, learnt from ${format.counted(surrogate.rows, "run")}`;
-  const others = surrogate.outputs.length > 1 && ` and ${format.counted(surrogate.outputs.length - 1, "other output")}`;
+  const from =
+    `${format.counted(surrogate.inputs.length, "input")}, ` +
+    `learnt from ${format.counted(surrogate.rows, "run")}`;
+  const others =
+    surrogate.outputs.length > 1 && ` and ${format.counted(surrogate.outputs.length - 1, "other output")}`;
   const error = html("strong", {}, format.withUnit(format.number(accuracy.rmse, 3), unit));
   const ratio = Math.sqrt(accuracy.relative_error);
   const share = accuracy.q2 !== null && (ratio < 1e-4 ? "under 0.01%" : format.percent(ratio, 2));
-  const poor = surrogate.outputs.filter((other) => other !== name && format.isPoor(surrogate.accuracy[other])).length;
+  const poor = surrogate.outputs.filter(
+    (other) => other !== name && format.isPoor(surrogate.accuracy[other]),
+  ).length;
   return [
-    "Predicts ", html("strong", {}, name), others, ` from ${from}. `,
+    "Predicts ",
+    html("strong", {}, name),
+    others,
+    ` from ${from}. `,
     share
-      ? ["On runs that it did not see, its root-mean-square error is ", error, `, or ${share} of the output's standard deviation.`]
+      ? [
+          "On runs that it did not see, its root-mean-square error is ",
+          error,
+          `, or ${share} of the output's standard deviation.`,
+        ]
       : "This output has the same value in every run.",
     format.isPoor(accuracy) && " That is a poor fit: expect wide bounds, and add runs or try another solver.",
-    poor > 0 && [" ", html("a", { href: "#all-outputs" }, `The fit is poor for ${format.counted(poor, "other output")}`), "."],
+    poor > 0 && [
+      " ",
+      html("a", { href: "#all-outputs" }, `The fit is poor for ${format.counted(poor, "other output")}`),
+      ".",
+    ],
   ];
 }
 
 export async function showSummary(view) {
   const { surrogate, output, significance, level } = view;
   const { accuracy, unit, index } = output;
-  const figures = (proven) => terms([
-    ["Q², out of sample", [format.q2(accuracy.q2), " ", format.isPoor(accuracy) && tag("poor", "bad")]],
-    ["RMSE, out of sample", format.withUnit(format.number(accuracy.rmse, 3), unit)],
-    ["Coverage aimed at", level],
-    ["Coverage proven", proven],
-    ["Solver", format.solver(surrogate)],
-  ]);
+  const figures = (proven) =>
+    terms([
+      ["Q², out of sample", [format.q2(accuracy.q2), " ", format.isPoor(accuracy) && tag("poor", "bad")]],
+      ["RMSE, out of sample", format.withUnit(format.number(accuracy.rmse, 3), unit)],
+      ["Coverage aimed at", level],
+      ["Coverage proven", proven],
+      ["Solver", format.solver(surrogate)],
+    ]);
   fill(byId("summary"), verdict(view));
   fill(byId("figures"), figures("…"));
   const found = await view.data("parity", { output: index, significance }).catch(() => null);
@@ -47,16 +64,24 @@ export function showDetails({ surrogate }) {
   const versions = name && [" · ", html("a", { href: `/?${new URLSearchParams({ name })}` }, "All versions")];
   fill(byId("identity"), `Trained ${format.when(surrogate.created_at)}`, versions);
   fill(byId("warnings"), notices(surrogate.warnings));
-  fill(byId("details"), terms([
-    ["Id", html("code", {}, id)],
-    parent && ["Extends", html("a", { href: `/ui/surrogates/${encodeURIComponent(parent)}` }, parent)],
-    ["Model", `${surrogate.solver}, degree ${surrogate.degree}, ${format.counted(surrogate.terms, "term")}`],
-    ["Calibration", `${surrogate.calibration}, on ${format.counted(surrogate.rows, "run")}`],
-    ["Significance", `down to 1 / ${format.count(surrogate.rows + 1)}`],
-    file && ["File", format.source(file)],
-  ]));
+  fill(
+    byId("details"),
+    terms([
+      ["Id", html("code", {}, id)],
+      parent && ["Extends", html("a", { href: `/ui/surrogates/${encodeURIComponent(parent)}` }, parent)],
+      [
+        "Model",
+        `${surrogate.solver}, degree ${surrogate.degree}, ${format.counted(surrogate.terms, "term")}`,
+      ],
+      ["Calibration", `${surrogate.calibration}, on ${format.counted(surrogate.rows, "run")}`],
+      ["Significance", `down to 1 / ${format.count(surrogate.rows + 1)}`],
+      file && ["File", format.source(file)],
+    ]),
+  );
   const rows = surrogate.inputs.map(({ name: input, unit, distribution, inferred }) => [
-    format.labelled(input, unit), [distribution.type, " ", inferred && tag("inferred")], format.parameters(distribution),
+    format.labelled(input, unit),
+    [distribution.type, " ", inferred && tag("inferred")],
+    format.parameters(distribution),
   ]);
   fill(byId("input-table"), table("Inputs", ["Input", "Distribution", "Parameters"], rows, Infinity));
 }

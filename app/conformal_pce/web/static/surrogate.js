@@ -56,11 +56,17 @@ class View {
 
 function offerChoices({ outputs, min_significance }) {
   const asked = new URLSearchParams(location.search);
-  fill(byId("output"), outputs.map((name, n) => html("option", { selected: String(n) === asked.get("output") }, name)));
+  fill(
+    byId("output"),
+    outputs.map((name, n) => html("option", { selected: String(n) === asked.get("output") }, name)),
+  );
   byId("output-choice").hidden = outputs.length === 1;
   const levels = SIGNIFICANCES.filter((level) => level >= min_significance);
-  const chosen = [Number(asked.get("significance")), 0.05, levels.at(-1)].find((level) => levels.includes(level));
-  const option = (level) => html("option", { value: level, selected: level === chosen }, format.percent(1 - level));
+  const chosen = [Number(asked.get("significance")), 0.05, levels.at(-1)].find((level) =>
+    levels.includes(level),
+  );
+  const option = (level) =>
+    html("option", { value: level, selected: level === chosen }, format.percent(1 - level));
   fill(byId("significance"), levels.map(option));
 }
 
@@ -83,7 +89,13 @@ async function start() {
   offerExports(view);
   const parts = [
     startWhatIf(view, (point, answer) => [showCalls(view, point), showProfile(view, answer)]),
-    showSummary, showParity, showSobol, showWidths, showDistribution, watchThreshold(view), watchValidation(view),
+    showSummary,
+    showParity,
+    showSobol,
+    showWidths,
+    showDistribution,
+    watchThreshold(view),
+    watchValidation(view),
   ];
   const refresh = () => parts.forEach((part) => part(view));
   for (const id of ["output", "significance"]) {

@@ -15,7 +15,9 @@ let usable = false;
 
 function typed(section) {
   const controls = [...byId(section).querySelectorAll("[name]:enabled")];
-  return Object.fromEntries(controls.map(({ name, value }) => [name, value.trim()]).filter(([, value]) => value));
+  return Object.fromEntries(
+    controls.map(({ name, value }) => [name, value.trim()]).filter(([, value]) => value),
+  );
 }
 
 const fields = () => ({ ...typed("read-options"), ...columns.fields() });
@@ -29,20 +31,31 @@ function settle(fault, place = "columns-error") {
 }
 
 /** The server's advice names a field of the API, which here is a column's role. */
-const forThisPage = (message) => message.replace(/send ignore= with its name( or position)?/, "set its role to skipped");
+const forThisPage = (message) =>
+  message.replace(/send ignore= with its name( or position)?/, "set its role to skipped");
 
 function showPreview(read) {
   if (read.refusal) read.refusal.detail = forThisPage(read.refusal.detail);
   const warnings = read.warnings.filter(({ code }) => code !== "output_assumed");
   isTable = read.source !== null;
   const kept = read.usable_rows !== null && read.usable_rows < read.rows;
-  fill(byId("reading"),
-    html("strong", {}, file.name), `: ${format.counted(read.rows, "run")}`,
-    kept && `, of which ${format.count(read.usable_rows)} can be used`, html("br"),
-    html("span", { class: "quiet small" }, isTable ? format.source(read.source) : "A whole training request, which is sent as it is."),
+  fill(
+    byId("reading"),
+    html("strong", {}, file.name),
+    `: ${format.counted(read.rows, "run")}`,
+    kept && `, of which ${format.count(read.usable_rows)} can be used`,
+    html("br"),
+    html(
+      "span",
+      { class: "quiet small" },
+      isTable ? format.source(read.source) : "A whole training request, which is sent as it is.",
+    ),
   );
   columns.update(read);
-  fill(byId("preview-warnings"), notices(warnings.map(({ code, message }) => ({ code, message: forThisPage(message) }))));
+  fill(
+    byId("preview-warnings"),
+    notices(warnings.map(({ code, message }) => ({ code, message: forThisPage(message) }))),
+  );
   settle(read.refusal?.detail, read.refusal?.column === null ? "columns-error" : null);
   byId("columns").hidden = byId("fit").hidden = false;
   byId("read-options").hidden = byId("fit-options").hidden = !isTable;
@@ -74,10 +87,15 @@ function readAfresh() {
 
 function take(chosen) {
   const name = form.elements.namedItem("name");
-  const stem = (given) => given?.name.replace(/\.[^.]*$/, "").replaceAll("@", "-").trim();
+  const stem = (given) =>
+    given?.name
+      .replace(/\.[^.]*$/, "")
+      .replaceAll("@", "-")
+      .trim();
   if (!name.value || name.value === stem(file)) name.value = stem(chosen);
   // Options that suited one file could silently misread another.
-  if (chosen.name !== file?.name) for (const control of byId("read-options").querySelectorAll("[name]")) control.value = "";
+  if (chosen.name !== file?.name)
+    for (const control of byId("read-options").querySelectorAll("[name]")) control.value = "";
   byId("read-options").open = Object.keys(typed("read-options")).length > 0;
   file = chosen;
   readAfresh();
@@ -91,9 +109,18 @@ async function train(event) {
   byId("start").hidden = true;
   usable = false;
   try {
-    const started = await upload("/surrogates", file, isTable ? { ...fields(), ...typed("fit-options") } : {}, ASYNC);
+    const started = await upload(
+      "/surrogates",
+      file,
+      isTable ? { ...fields(), ...typed("fit-options") } : {},
+      ASYNC,
+    );
     const { node, update } = jobRow(started);
-    fill(byId("progress"), node, html("p", { class: "quiet small" }, "The fit goes on if you leave this page."));
+    fill(
+      byId("progress"),
+      node,
+      html("p", { class: "quiet small" }, "The fit goes on if you leave this page."),
+    );
     const job = await follow(started, update);
     if (job.surrogate_id) location.assign(`/ui/surrogates/${job.surrogate_id}`);
     else fill(byId("progress"), node);

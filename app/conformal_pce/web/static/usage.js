@@ -7,35 +7,46 @@ const shellWord = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 
 /** A JSON string is also a Python one. Invisible characters are spelt out, so that what is read is what runs. */
 const literal = (text) =>
-  JSON.stringify(text).replace(/[\u007f-\u00a0\u00ad\u061c\u200b-\u200f\u2028-\u202f\u2060-\u2069\ufeff]/g,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`);
+  JSON.stringify(text).replace(
+    /[\u007f-\u00a0\u00ad\u061c\u200b-\u200f\u2028-\u202f\u2060-\u2069\ufeff]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
 
 export function showCalls({ surrogate, path, significance }, point) {
   const record = `{${surrogate.inputs.map(({ name }, n) => `${literal(name)}: ${point[n]}`).join(", ")}}`;
   const keyed = document.body.dataset.access !== "open";
   const body = `{"significance": ${significance}, "x": [${record}]}`;
-  fill(byId("curl"), [
-    `curl ${shellWord(`${location.origin}${path}/predict`)}`,
-    ...(keyed ? ['-H "Authorization: Bearer $CPCE_API_KEY"'] : []),
-    "-H 'Content-Type: application/json'",
-    `-d ${shellWord(body)}`,
-  ].join(" \\\n  "));
-  fill(byId("python"), [
-    "from conformal_pce import Client",
-    "",
-    `client = Client(${literal(location.origin)})${keyed ? "  # reads CPCE_API_KEY" : ""}`,
-    `model = client.get(${literal(surrogate.id)})`,
-    `point = ${record}`,
-    `result = model.predict([point], significance=${significance})`,
-    "print(result.prediction, result.lower, result.upper)",
-  ].join("\n"));
+  fill(
+    byId("curl"),
+    [
+      `curl ${shellWord(`${location.origin}${path}/predict`)}`,
+      ...(keyed ? ['-H "Authorization: Bearer $CPCE_API_KEY"'] : []),
+      "-H 'Content-Type: application/json'",
+      `-d ${shellWord(body)}`,
+    ].join(" \\\n  "),
+  );
+  fill(
+    byId("python"),
+    [
+      "from conformal_pce import Client",
+      "",
+      `client = Client(${literal(location.origin)})${keyed ? "  # reads CPCE_API_KEY" : ""}`,
+      `model = client.get(${literal(surrogate.id)})`,
+      `point = ${record}`,
+      `result = model.predict([point], significance=${significance})`,
+      "print(result.prediction, result.lower, result.upper)",
+    ].join("\n"),
+  );
 }
 
 async function copy({ target: button }) {
   const source = byId(button.dataset.copies);
   getSelection().selectAllChildren(source);
   // Browsers offer the clipboard only on localhost and over TLS.
-  const copied = await navigator.clipboard?.writeText(source.textContent).then(() => true, () => false);
+  const copied = await navigator.clipboard?.writeText(source.textContent).then(
+    () => true,
+    () => false,
+  );
   button.textContent = copied || document.execCommand("copy") ? "Copied" : "Selected";
   setTimeout(() => (button.textContent = "Copy"), 1500);
 }

@@ -8,7 +8,9 @@ const TONES = { fail: "bad", inconclusive: "warn", pass: "good" };
 
 function report(file, reply, { outputs, output_units: units }) {
   const quantity = (value, n) => format.withUnit(format.number(value, 3), units[n]);
-  const leastCoveredFirst = outputs.map((name, n) => [name, n, reply.outputs[name]]).sort((a, b) => a[2].coverage - b[2].coverage);
+  const leastCoveredFirst = outputs
+    .map((name, n) => [name, n, reply.outputs[name]])
+    .sort((a, b) => a[2].coverage - b[2].coverage);
   const rows = leastCoveredFirst.map(([name, n, found]) => [
     name,
     tag(found.verdict, TONES[found.verdict]),
@@ -17,7 +19,16 @@ function report(file, reply, { outputs, output_units: units }) {
     ...[found.mean_width, found.rmse, found.training_rmse].map((value) => quantity(value, n)),
     format.q2(found.q2),
   ]);
-  const headings = ["Output", "Verdict", "Coverage", "Its 95% interval", "Mean width", "RMSE", "RMSE in training", "Q²"];
+  const headings = [
+    "Output",
+    "Verdict",
+    "Coverage",
+    "Its 95% interval",
+    "Mean width",
+    "RMSE",
+    "RMSE in training",
+    "Q²",
+  ];
   const what = `${file.name}, ${format.counted(reply.rows, "run")}, ${format.percent(reply.nominal_coverage)} bounds`;
   return [
     html("p", {}, html("strong", {}, what), " ", tag(reply.verdict, TONES[reply.verdict])),
@@ -34,7 +45,12 @@ export function watchValidation(view) {
   function judge(chosen) {
     [file, judgedAt] = [chosen, view.significance];
     show(byId("validation"), async () =>
-      report(chosen, await upload(`${view.path}/validate`, chosen, { significance: judgedAt }), view.surrogate));
+      report(
+        chosen,
+        await upload(`${view.path}/validate`, chosen, { significance: judgedAt }),
+        view.surrogate,
+      ),
+    );
   }
   acceptFiles(byId("validation-drop"), judge);
   return () => file && judgedAt !== view.significance && judge(file);

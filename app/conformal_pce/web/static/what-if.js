@@ -10,9 +10,20 @@ const MOST_WITHOUT_A_FILTER = 12;
 /** One input's controls. The slider moves among the stops, and the box takes any number. */
 function control({ name, unit }, { stops, start }, index, changed) {
   const id = `slider-${index}`;
-  const slider = html("input", { id, type: "range", min: 0, max: stops.length - 1, disabled: stops.length === 1 });
+  const slider = html("input", {
+    id,
+    type: "range",
+    min: 0,
+    max: stops.length - 1,
+    disabled: stops.length === 1,
+  });
   const box = html("input", { inputmode: "decimal", "aria-label": `Value of ${name}` });
-  const label = html("label", { for: id, class: "clamped", title: name }, name, unit && html("span", { class: "quiet" }, ` ${unit}`));
+  const label = html(
+    "label",
+    { for: id, class: "clamped", title: name },
+    name,
+    unit && html("span", { class: "quiet" }, ` ${unit}`),
+  );
   const self = { name, value: start, node: html("div", { class: "slider" }, label, slider, box) };
   self.set = (value, text = format.number(value, 17)) => {
     const distances = stops.map((stop) => Math.abs(stop - value));
@@ -48,10 +59,20 @@ function readout({ prediction: [centre], lower: [lower], upper: [upper] }, { nam
   // Rounded outwards, so that the bounds shown are never narrower than the true ones.
   const [below, above] = [format.resolved(lower, span, Math.floor), format.resolved(upper, span, Math.ceil)];
   const figure = (term, ...value) =>
-    html("dl", {}, html("dt", {}, term), html("dd", {}, value, unit && html("span", { class: "quiet small" }, ` ${unit}`)));
+    html(
+      "dl",
+      {},
+      html("dt", {}, term),
+      html("dd", {}, value, unit && html("span", { class: "quiet small" }, ` ${unit}`)),
+    );
   return [
     figure(name, html("span", { id: "prediction" }, format.resolved(centre, span))),
-    figure(`${level} bounds`, html("span", { id: "lower" }, below), " to ", html("span", { id: "upper" }, above)),
+    figure(
+      `${level} bounds`,
+      html("span", { id: "lower" }, below),
+      " to ",
+      html("span", { id: "upper" }, above),
+    ),
   ];
 }
 
@@ -77,18 +98,28 @@ class WhatIf {
   async #build() {
     const { inputs } = this.view.surrogate;
     this.sliders = await this.view.data("sliders");
-    this.#active = Math.max(0, this.sliders.findIndex(({ stops }) => stops.length > 1));
+    this.#active = Math.max(
+      0,
+      this.sliders.findIndex(({ stops }) => stops.length > 1),
+    );
     const touch = (index) => {
       this.#active = index;
       this.refresh();
     };
     this.#controls = inputs.map((input, n) => control(input, this.sliders[n], n, touch));
-    fill(byId("sliders"), this.#controls.map(({ node }) => node));
-    const digits = Math.max(5, ...this.sliders.flatMap(({ stops }) => stops.map((stop) => format.number(stop, 17).length)));
+    fill(
+      byId("sliders"),
+      this.#controls.map(({ node }) => node),
+    );
+    const digits = Math.max(
+      5,
+      ...this.sliders.flatMap(({ stops }) => stops.map((stop) => format.number(stop, 17).length)),
+    );
     byId("sliders").style.setProperty("--digits", digits);
     byId("input-filter").hidden = inputs.length <= MOST_WITHOUT_A_FILTER;
     byId("input-filter").addEventListener("input", ({ target }) => {
-      for (const { name, node } of this.#controls) node.hidden = !name.toLowerCase().includes(target.value.trim().toLowerCase());
+      for (const { name, node } of this.#controls)
+        node.hidden = !name.toLowerCase().includes(target.value.trim().toLowerCase());
     });
     byId("reset").addEventListener("click", () => {
       this.#controls.forEach((each, n) => each.set(this.sliders[n].start));
@@ -119,14 +150,23 @@ class WhatIf {
     const xs = curvePoints(slider, point[active], surrogate.outputs.length);
     const [answer, along] = await Promise.all([
       this.atPoint([point], significance),
-      this.alongCurve(xs.map((x) => point.map((value, n) => (n === active ? x : value))), significance),
+      this.alongCurve(
+        xs.map((x) => point.map((value, n) => (n === active ? x : value))),
+        significance,
+      ),
     ]);
     const here = columnsOf(answer, output.index);
-    const aboutThisPoint = ({ code, message }) => ({ code, message: message.replace("In row 0,", "Here,").replace("in row 0", "here") });
+    const aboutThisPoint = ({ code, message }) => ({
+      code,
+      message: message.replace("In row 0,", "Here,").replace("in row 0", "here"),
+    });
     fill(byId("readout"), readout(here, output, level));
     fill(byId("point-notes"), notices(this.view.unshown(answer.warnings).map(aboutThisPoint)));
     const curve = { xs, ...columnsOf(along, output.index) };
-    fill(byId("curve"), responseCurve(curve, { x: point[active], ...here }, slider, surrogate.inputs[active], output, level));
+    fill(
+      byId("curve"),
+      responseCurve(curve, { x: point[active], ...here }, slider, surrogate.inputs[active], output, level),
+    );
     this.answered(point, answer);
   }
 }

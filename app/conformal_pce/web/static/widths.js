@@ -15,16 +15,29 @@ export function showWidths(view) {
       chart({
         label: `Width of the bounds on ${output.name} against significance`,
         height: 320,
-        x: { title: "Significance (share of misses)", range: [significance[0] / 1.15, 1.15 * significance.at(-1)], log: true },
-        y: { title: format.labelled("Upper less lower", output.unit), range: [0, 1.08 * Math.max(...high) || 1] },
+        x: {
+          title: "Significance (share of misses)",
+          range: [significance[0] / 1.15, 1.15 * significance.at(-1)],
+          log: true,
+        },
+        y: {
+          title: format.labelled("Upper less lower", output.unit),
+          range: [0, 1.08 * Math.max(...high) || 1],
+        },
         draw: (pen) => [
           pen.band(significance, low, high),
           pen.line(significance, median, "curve"),
-          significance.map((value, n) => pen.dot(value, median[n], 3, "dot", `${format.percent(1 - value)}: ${text(median[n])}`)),
+          significance.map((value, n) =>
+            pen.dot(value, median[n], 3, "dot", `${format.percent(1 - value)}: ${text(median[n])}`),
+          ),
           pen.dot(chosen, here, 6, "here"),
         ],
       }),
-      legend(["curve", "Median"], ["band", "10th to 90th percentile"], ["here", `${level} bounds: ${text(here)}`]),
+      legend(
+        ["curve", "Median"],
+        ["band", "10th to 90th percentile"],
+        ["here", `${level} bounds: ${text(here)}`],
+      ),
       note(
         `The bounds that a prediction gets, at the inputs of ${format.count(points)} of the runs. `,
         `${format.count(surrogate.rows)} runs support a significance down to 1 / ${format.count(surrogate.rows + 1)}.`,
