@@ -113,8 +113,8 @@ def test_the_design_loop_runs_from_files(cpce, tmp_path):
 def test_an_export_pipes_into_an_import(cpce, name, tmp_path):
     copy = cpce("import", "-", "--name", unique_name(), "--json", stdin=cpce("export", name).stdout)
     assert json.loads(copy.stdout)["rows"] == 60
-    cpce("export", name, "-o", tmp_path / "model.c")
-    assert "#include" in (tmp_path / "model.c").read_text()
+    cpce("export", name, "-o", tmp_path / "model.c", "--prefix", "bracket", "-s", "0.1")
+    assert "bracket_" in (tmp_path / "model.c").read_text()
 
 
 @pytest.mark.parametrize(

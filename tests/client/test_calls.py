@@ -125,6 +125,7 @@ def test_an_export_imports_as_the_same_model(client, model):
     copy = client.import_surrogate(exported, name := unique_name())
     assert (copy.name, isinstance(json.loads(exported), dict)) == (name, True)
     assert np.array_equal(copy.predict(QUERY).upper, model.predict(QUERY).upper)
+    assert model.export("python", 0.1, joint=True) != model.export("python")
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,10 @@ from conformal_pce.analysis.variance_reduction import VarianceReduction
 from conformal_pce.arrays import FloatArray
 from conformal_pce.errors import InputError
 from conformal_pce.messages import Notice
+from conformal_pce.models.cross_validated.model import CrossValidated
 from conformal_pce.models.leave_one_out import LeaveOneOut
+from conformal_pce.pce.basis import Basis
+from conformal_pce.pce.least_squares import fit_least_squares
 from conformal_pce.surrogate import Surrogate
 
 MOST_RUNS = 500
@@ -70,9 +73,16 @@ def suggest(surrogate: Surrogate, count: int, rng: np.random.Generator) -> Desig
 
 
 def _criterion(surrogate: Surrogate, pool: FloatArray) -> _Criterion:
-    if isinstance(surrogate.model, LeaveOneOut):
-        return Aliasing(surrogate.model.fit, surrogate.x, pool)
-    return VarianceReduction(*surrogate.model.error_covariance(pool))
+    model, x = surrogate.model, surrogate.x
+    if isinstance(model, LeaveOneOut):
+        return Aliasing(model.fit, x, pool)
+    if isinstance(model, CrossValidated) and surrogate.options.solver == "lars":
+        # Its covariance knows only the terms that it kept. Outputs have their own, so the worst one leads.
+        worst = np.argmax([accuracy.relative_error or 0.0 for accuracy in surrogate.accuracy.values()])
+        part = next(part for part in model.members[-1] if worst in part.outputs)
+        if isinstance(part.functions, Basis):
+            return Aliasing(fit_least_squares(part.functions, x, surrogate.y[:, part.outputs]), x, pool)
+    return VarianceReduction(*model.error_covariance(pool))
 
 
 def _choose(criterion: _Criterion, places: FloatArray, gaps: FloatArray, count: int) -> list[int]:

@@ -84,10 +84,16 @@ def export(
         str | None, typer.Option(help="json, python or c. By default, what the file's ending says, or json.")
     ] = None,
     target: given.Target = None,
+    prefix: Annotated[str | None, typer.Option(help="Starts the public names of a C file.")] = None,
+    significance: given.Significance = 0.05,
+    method: given.Method = "jackknife+",
+    score: given.Score = None,
+    joint: given.Joint = False,
+    clip: given.Clip = False,
 ) -> None:
     """Write a surrogate, with its bounds, as one file that needs no server."""
     chosen: Any = format or {".py": "python", ".c": "c"}.get(target.suffix if target else "", "json")
-    content = given.connect(context).get(reference).export(chosen)
+    content = given.connect(context).get(reference).export(chosen, prefix=prefix, **given.passed_on(context))
     if target is None and sys.stdout.isatty():
         for line in content.decode(errors="replace").split("\n"):
             display.say(line)

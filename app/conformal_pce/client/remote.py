@@ -108,9 +108,18 @@ class RemoteSurrogate:
         queued = self.description["solver"] != "ols"
         return fitted(self._transport, self._transport.create(f"{self._path}/runs", body, queued), progress)
 
-    def export(self, format: Literal["json", "python", "c"] = "json") -> bytes:
-        """Return the model, with its bounds, as the content of one file."""
-        return self._transport.send("GET", f"{self._path}/export", query={"format": format}).content
+    def export(
+        self,
+        format: Literal["json", "python", "c"] = "json",
+        significance: float = 0.05,
+        *,
+        prefix: str | None = None,
+        **options: Unpack[BoundsOptions],
+    ) -> bytes:
+        """Return the content of one file. A source file gives the bounds that are chosen here."""
+        chosen = {"format": format, "significance": significance, "prefix": prefix, **options}
+        query = {name: value for name, value in chosen.items() if value is not None}
+        return self._transport.send("GET", f"{self._path}/export", query=query).content
 
     def delete(self) -> None:
         """Delete this version."""
