@@ -47,7 +47,9 @@ PAGES = [
 def run_shell(code, place, variables, shows_error):
     """Run a block, and return the variables that it leaves."""
     assert not _NOT_FOR_A_TEST.search(code), f"{place} must be fenced as console"
-    Path(".curlrc").write_text("" if shows_error else "fail-with-body\n")
+    # curl refuses to be told twice, in different ways, how to fail.
+    has_own_flag = re.search(r"\bcurl\b.*\s(--fail|-[sSL]*f)", code)
+    Path(".curlrc").write_text("" if shows_error or has_own_flag else "fail-with-body\n")
     done = subprocess.run(
         ["bash", "-aeo", "pipefail", "-c", f'{code}\nenv -0 > "$CURL_HOME/.variables"'],
         env=variables,
