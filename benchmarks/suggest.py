@@ -50,8 +50,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--solver", choices=("ols", "lars", "auto"), default="ols")
     parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--folds", type=int, help="Fewer are quicker. They change the bounds, not the error.")
     given = parser.parse_args()
-    options = {"degree": 2} if given.solver == "ols" else {"solver": given.solver}
+    options = {"degree": 2} if given.solver == "ols" else {"solver": given.solver, "folds": given.folds}
     print("| Solver | Function | Runs | Error ratio | Seeds won | Coverage, suggested | Coverage, random |")
     print("|---|---|---|---|---|---|---|")
     for function, for_least_squares in CASES:
