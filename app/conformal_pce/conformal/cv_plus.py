@@ -38,7 +38,7 @@ class CvPlus:
 
         def peek(lists: IntArray | slice, depth: int) -> FloatArray:
             scores = self._sorted.take(np.minimum(positions[lists] + depth, ends[lists]))
-            return centres[lists] + scales[lists] * scores
+            return np.asarray(centres[lists] + scales[lists] * scores)
 
         above, step = self._rows - rank, 1
         values = peek(slice(None), 0)

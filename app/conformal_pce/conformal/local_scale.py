@@ -12,10 +12,10 @@ import numpy as np
 from conformal_pce.arrays import FloatArray
 
 _MOST_SITES = 200
-_NEIGHBOURS = 10
+_NEIGHBOURS = 8
 # Far from every site the local average is 1. That belief weighs as much as this many rows.
 _PRIOR_ROWS = 0.7
-_TREND_DEVIATION, _OUTPUT_DEVIATION = 0.05, 0.08
+_TREND_DEVIATION, _OUTPUT_DEVIATION = 0.05, 0.12
 _FARTHEST = 60.0
 _BLOCK_CELLS = 30_000
 # The local average is kept if it raises the likelihood of the errors by this much.
@@ -86,7 +86,7 @@ def fit_local_scale(
     trend = slopes[2:] * inverse
     level = np.log(typical) + slopes[0] - slopes[1] * logs.mean() - trend @ points.mean(axis=0)
 
-    weights = np.append(relevance / max(np.linalg.norm(relevance), 1e-300), 1.0) * inverse
+    weights = np.append(relevance / max(float(np.linalg.norm(relevance)), 1e-300), 1.0) * inverse
     stretch, sites, totals, masses = _local_average(points, weights, ratios)
     return LocalScale(
         least, greatest, float(level), float(0.5 + slopes[1]), trend, stretch, sites, totals, masses

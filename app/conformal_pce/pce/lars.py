@@ -70,7 +70,7 @@ def unit_columns(design: FloatArray) -> FloatArray:
         usable = np.isfinite(lengths) & (lengths > 1e-9 * np.maximum(np.abs(design[0]), 1e-100))
         centred /= lengths[:, None]
     centred[~usable] = 0.0
-    return centred
+    return np.asarray(centred)
 
 
 def least_angle(columns: FloatArray, y: FloatArray, most: int, rounding: float) -> Selection:
@@ -108,7 +108,7 @@ def _best_prefix(
 def _least_angle_order(columns: FloatArray, fit: _Growing, most: int) -> Iterator[int]:
     """Add columns to `fit` in the order of Efron et al. (2004), and yield each."""
     correlations = columns @ fit.residual
-    waiting, rates, signs = columns.any(axis=1), np.zeros(len(columns)), np.zeros(most)
+    waiting, rates, signs = np.asarray(columns.any(axis=1)), np.zeros(len(columns)), np.zeros(most)
     level = float(np.abs(correlations).max(initial=0.0))
     # Earlier columns have lower degrees, and win ties that only rounding would decide.
     handicap = 1 + 1e-9 * np.arange(len(columns)) / max(len(columns), 1)

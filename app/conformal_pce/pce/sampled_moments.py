@@ -8,6 +8,7 @@ interaction of a pair is E[a_n b_m]. All three are exactly zero for an input tha
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.stats import qmc
 
 from conformal_pce.arrays import FloatArray
 from conformal_pce.pce.laws import Law
@@ -20,8 +21,6 @@ def sampled_moments(
     function: Callable[[FloatArray], FloatArray], laws: Sequence[Law], budget: int
 ) -> Moments:
     """Decompose a function from (n, N) to (n,), in about `budget` evaluations. The points are fixed."""
-    from scipy.stats import qmc
-
     inputs = len(laws)
     power = int(np.clip(np.log2(max(budget, 1) / (2 * inputs + 2)), _FEWEST_POINTS_LOG2, _MOST_POINTS_LOG2))
     p = qmc.Sobol(2 * inputs, rng=np.random.default_rng(0)).random_base2(power) + 2.0**-31

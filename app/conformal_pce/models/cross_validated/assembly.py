@@ -1,4 +1,4 @@
-"""Turn a solver's solution into a part: trim its latent columns and learn its error scale."""
+"""Turn a solver's solution into a part: learn its error scale."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -77,7 +77,6 @@ class Draft:
 
 def assemble(training: Training, draft: Draft) -> Part:
     """Build the part."""
-    draft = draft.trimmed()
     group, solution, functions = draft.group, draft.solution, draft.solution.functions
     sizes = np.abs(draft.errors())
     units = _units(group, sizes.mean(axis=0))

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from conformal_pce.arrays import FloatArray, IntArray
 
@@ -54,7 +53,7 @@ class Group:
             return self.standard, np.ones((1, 1))
         if self.constant:
             return self.standard[:, :1], np.zeros((1, len(self.outputs)))
-        left, values, right = linalg.svd(self.standard, full_matrices=False, lapack_driver="gesvd")
+        left, values, right = np.linalg.svd(self.standard, full_matrices=False)
         rank, size = np.count_nonzero(values > 1e-14 * values[0]), np.sqrt(len(self.outputs))
         return left[:, :rank] * values[:rank] / size, right[:rank] * size
 
@@ -91,7 +90,7 @@ def _likeness(standard: FloatArray) -> FloatArray:
     """The absolute correlations."""
     sample = standard[:_SAMPLE_ROWS]
     sample = sample / np.maximum(np.linalg.norm(sample, axis=0), 1e-300)
-    return np.abs(sample.T @ sample)
+    return np.asarray(np.abs(sample.T @ sample))
 
 
 def _far_apart(likeness: FloatArray, most: int, enough: float) -> list[int]:

@@ -23,7 +23,9 @@ _FEWEST_ROWS = 3
 def auto_member(training: Training, y: FloatArray, challenger: Challenger) -> Member:
     """The tensor expansion, unless a short plain polynomial is clearly better."""
     groups = group_outputs(y)
-    return tuple(assemble(training, _auto(training, group, challenger, _anchors(groups))) for group in groups)
+    return tuple(
+        assemble(training, _auto(training, group, challenger, _anchors(groups)).trimmed()) for group in groups
+    )
 
 
 def lars_member(training: Training, y: FloatArray, candidates: Candidates) -> Member:
@@ -35,7 +37,7 @@ def lars_member(training: Training, y: FloatArray, candidates: Candidates) -> Me
         else:
             terms = candidates.select(training.x, group.delegates(), group.rounding)
             [draft] = _least_squares(training, [group], Basis(training.laws, terms), _anchors(groups))
-        parts.append(assemble(training, draft))
+        parts.append(assemble(training, draft.trimmed()))
     return tuple(parts)
 
 

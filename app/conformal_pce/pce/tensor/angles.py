@@ -85,12 +85,13 @@ class Box:
         ranked = np.sort(self.positions(x), axis=1)[:, np.rint(_QUANTILES * (len(x) - 1)).astype(np.int64)]
         bent, _ = bend(ranked, _TRIAL_BENDS[:, None])
         misfit = ((bent - _QUANTILES) ** 2).mean(axis=2) + 2e-4 * _TRIAL_BENDS[:, None] ** 2
-        return _TRIAL_BENDS[misfit.argmin(axis=0)]
+        return np.asarray(_TRIAL_BENDS[misfit.argmin(axis=0)])
 
     def log_bends(self) -> FloatArray:
         """Return the bends that take logarithms of the positive inputs, and NaN for the others."""
         positive = ~self.logged & (self.lower > 1e-3 * self.upper) & (self.lower > 0)
-        return np.log(np.divide(self.upper, self.lower, out=np.full(len(positive), np.nan), where=positive))
+        ratios = np.divide(self.upper, self.lower, out=np.full(len(positive), np.nan), where=positive)
+        return np.asarray(np.log(ratios))
 
     def angles(self, bends: FloatArray, sweeps: FloatArray) -> AngleMap:
         """Return the map with these parameters. A negative bend is a positive one from the upper end."""

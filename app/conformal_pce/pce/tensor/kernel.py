@@ -33,7 +33,7 @@ class Kernel:
     @property
     def degree(self) -> int:
         """J, the highest degree in any one input."""
-        return self.product.shape[1] - 1
+        return len(self.product.T) - 1
 
     @cached_property
     def lengths(self) -> IntArray:
@@ -54,7 +54,8 @@ class Sections:
         self.degree = kernel.degree
         self.centres = centres
         self.rows = rows
-        self._inputs = np.flatnonzero(kernel.lengths > 1).tolist()
+        # The factor of an inert input is 1, and is skipped unless there is no other.
+        self._inputs = np.flatnonzero(kernel.lengths > 1).tolist() or [0]
         self._singles = np.flatnonzero(kernel.additive.T)
         self._single_variances = kernel.additive.T.ravel()[self._singles]
 
@@ -64,7 +65,7 @@ class Sections:
     @property
     def energies(self) -> FloatArray:
         """(N, J + 1): how much of each degree the functions hold."""
-        return self.kernel.product + self.kernel.additive / self.kernel.product.sum(axis=1).prod()
+        return self.kernel.product + self.kernel.additive / float(self.kernel.product.sum(axis=1).prod())
 
     @property
     def nbytes(self) -> int:
@@ -80,9 +81,11 @@ class Sections:
         """Return the (R, n) values of the functions, and k(x, x)."""
         table = self.kernel.table(x)
         factors, singles = self._weighted
-        values, factor = np.ones((len(self), len(x))), np.empty((len(self), len(x)))
-        for n, weighted in zip(self._inputs, factors, strict=True):
-            values *= np.matmul(weighted, table[: weighted.shape[1], n], out=factor)
+        values, factor = np.empty((2, len(self), len(x)))
+        for count, (n, weighted) in enumerate(zip(self._inputs, factors, strict=True)):
+            np.matmul(weighted, table[: weighted.shape[1], n], out=factor if count else values)
+            if count:
+                values *= factor
         alone = table.reshape(-1, len(x)).take(self._singles, axis=0)
         values += np.matmul(singles, alone, out=factor)
         table *= table
@@ -118,11 +121,10 @@ class Sections:
         coefficients = singles.T @ weights
         for n in np.unique(inputs):
             result[n] = slopes[degrees[inputs == n], n].T @ coefficients[inputs == n]
-        if self._inputs:
-            pairs = list(zip(self._inputs, factors, strict=True))
-            others = all_but_one(np.array([own @ table[: own.shape[1], n] for n, own in pairs]))
-            for (n, own), rest in zip(pairs, others, strict=True):
-                result[n] += (own @ slopes[: own.shape[1], n] * rest).T @ weights
+        pairs = list(zip(self._inputs, factors, strict=True))
+        others = all_but_one(np.array([own @ table[: own.shape[1], n] for n, own in pairs]))
+        for (n, own), rest in zip(pairs, others, strict=True):
+            result[n] += (own @ slopes[: own.shape[1], n] * rest).T @ weights
         return result.transpose(1, 2, 0)
 
     @cached_property

@@ -59,7 +59,7 @@ class Modes:
     @property
     def degree(self) -> int:
         """J, the highest degree in any one input."""
-        return self.shapes.shape[2] - 1
+        return len(self.shapes.T) - 1
 
     @property
     def energies(self) -> FloatArray:

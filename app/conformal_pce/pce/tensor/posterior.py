@@ -17,7 +17,7 @@ _MOST_EXACT_ROWS = MOST_FUNCTIONS
 _CANDIDATE_CENTRES, _CHECKED_ROWS, _BLOCK_ROWS, _PROBE_ROWS = 3_000, 4_000, 1_000, 32
 _WORK = 6e10
 # Rounding may move a prediction by this share of the output's deviation. Exports must agree within 1e-9.
-_ROUNDING = 1e-10
+_ROUNDING = 7e-11
 _AS_GOOD = 1.15
 _NEGLIGIBLE = 1e-3
 
@@ -45,17 +45,18 @@ def _error(solution: Solution) -> float:
 
 
 def _rounding(solution: Solution, x: FloatArray) -> float:
-    """How far predictions move when every angle moves by its last digit, which rounds everything anew."""
+    """How far rounding can move a bound. Moving every angle by its last digit rounds everything anew."""
     sections, probes = solution.functions, x[:_PROBE_ROWS]
     if not isinstance(sections, Sections):
         return 0.0
     kernel = sections.kernel
     angles = replace(kernel.angles, gain=kernel.angles.gain * (1 + 1e-15), phase=kernel.angles.phase + 3e-16)
     nudged = Sections(replace(kernel, angles=angles), sections.centres, sections.rows)
-    moved = (
-        nudged.tabulate(probes)[0].T @ solution.weights - sections.tabulate(probes)[0].T @ solution.weights
-    )
-    return float(np.linalg.norm(moved, axis=1).max())
+    (values, prior), (again, _) = sections.tabulate(probes), nudged.tabulate(probes)
+    moved = np.linalg.norm(again.T @ solution.weights - values.T @ solution.weights, axis=1).max()
+    # The variance is the prior's less nearly all of it, and a width is some ten mean errors.
+    width = 10 * _error(solution) * np.finfo(float).eps * prior.mean() / np.median(solution.variances)
+    return float(max(moved, width))
 
 
 def _most_functions(rows: int) -> int:
@@ -118,7 +119,7 @@ def _on_modes(
     slack = np.maximum(1 - np.einsum("mk,mk->m", q, q)[: len(design)], 1e-15)
     # The last terms are of no use once they add up to a sliver of the error.
     tails = np.cumsum(((design**2).mean(axis=0) * (weights**2).sum(axis=1))[::-1])[::-1]
-    kept = np.arange(max(size, np.count_nonzero(tails > 1e-3 * np.median((errors**2).sum(axis=1)))))
+    kept = np.arange(max(size, int(np.sum(tails > 1e-3 * np.median((errors**2).sum(axis=1))))))
     return Solution(
         modes.only(kept),
         weights[kept],

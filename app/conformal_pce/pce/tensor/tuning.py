@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from conformal_pce.arrays import FloatArray
+from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.errors import InputError
 from conformal_pce.pce.laws import Law
 from conformal_pce.pce.tensor import prior
 from conformal_pce.pce.tensor.angles import Box
@@ -15,19 +16,19 @@ from conformal_pce.pce.tensor.kernel import Kernel
 from conformal_pce.pce.tensor.link import LogLink
 
 HIGHEST_DEGREE = 64
-_LOWEST_DEGREE = 24
+_LOWEST_DEGREE = 20
 _FEW_INPUTS = 8
 # The search runs on this many rows at most, and then takes a few steps on a larger sample.
 _SEARCH_ROWS, _POLISH_ROWS, _POLISH_STEPS = 350, 800, 8
 _FACTOR_CELLS = 12_000_000
 _HEAT_STEPS, _FINAL_STEPS = 5, 25
-_SMALL_GAIN = 0.1
+_SMALL_GAIN = 0.3
 _LONGEST_STEP = 3.0
 _BEND_CAUTION = 30.0
 # Costs are in nats. The logarithm must win by a margin, as it costs the closed-form statistics.
 _LINK_MARGIN, _HOPELESS = 4.0, 8.0
 _FEWEST_ROWS_FOR_LINK = 10
-_NEARLY_STRAIGHT = 1.0
+_NEARLY_STRAIGHT, _CLEARLY = 1.0, 0.93
 # A degree whose prior variance is this far below that of the error changes nothing.
 _NEGLIGIBLE = 5e-3
 
@@ -61,10 +62,12 @@ class _Descent:
 
     def _first_point(self, start: FloatArray) -> Point:
         start = np.clip(start, self.evidence.belief.least, self.evidence.belief.greatest)
-        while (point := self.evidence.at(start)) is None:
+        for _ in range(60):
+            if (point := self.evidence.at(start)) is not None:
+                return point
             start[prior.NOISE] += 2
             prior.own_parameters(start)[prior.AMPLITUDE] -= 0.5
-        return point
+        raise InputError("overflow", "The fit overflows. Check the distributions and the units.")
 
     def _step(self) -> None:
         belief, here = self.evidence.belief, self.point
@@ -90,7 +93,7 @@ class _Descent:
             self._damping = max(self._damping / 3, 1e-3)
         elif gain < 0.25 * expected:
             self._damping = 2 * self._damping + 0.05
-        self._small_gains = self._small_gains + 1 if gain < _SMALL_GAIN else 0
+        self._small_gains = self._small_gains + 1 + (expected < _SMALL_GAIN / 2) if gain < _SMALL_GAIN else 0
 
 
 def tune(x: FloatArray, y: FloatArray, laws: Sequence[Law], may_log: bool) -> Tuned:
@@ -124,7 +127,7 @@ def tune(x: FloatArray, y: FloatArray, laws: Sequence[Law], may_log: bool) -> Tu
     return _tuned(box, best)
 
 
-def _sample(y: FloatArray, count: int) -> FloatArray:
+def _sample(y: FloatArray, count: int) -> IntArray:
     """The first rows, with each output's extremes so that none is constant on them."""
     return np.union1d(np.arange(min(count, len(y))), [y.argmin(axis=0), y.argmax(axis=0)])
 
@@ -143,8 +146,8 @@ def _race(plain: _Descent, logged: _Descent) -> _Descent:
             heir = _Descent(plain.evidence, logged.point.parameters)
             heir.advance(_HEAT_STEPS)
             plain = min(plain, heir, key=lambda descent: descent.point.cost)
-    # Rows tied at the edge give the logarithm a likelihood that its predictions do not earn.
-    if logged.point.cost + _LINK_MARGIN < plain.point.cost and _error(logged) < _error(plain):
+    # Uneven noise, or rows tied at the edge, give the logarithm a likelihood that its errors do not earn.
+    if logged.point.cost + _LINK_MARGIN < plain.point.cost and _error(logged) < _CLEARLY * _error(plain):
         return logged
     plain.advance(_FINAL_STEPS)
     return plain
