@@ -71,7 +71,7 @@ def test_a_complex_cell_is_refused_by_name(cell):
 
 def test_a_mark_that_reads_either_way_needs_the_option():
     text = "a;b\n1,250;2,500\n3,750;4,125\n"
-    assert "decimal=," in refusal("ambiguous_decimal", train, text)
+    assert "`decimal`" in refusal("ambiguous_decimal", train, text)
     assert train(text, decimal=",").x.tolist() == [[1.25], [3.75]]
     assert train(text, decimal="point").x.tolist() == [[1250], [3750]]
 

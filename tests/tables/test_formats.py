@@ -44,7 +44,7 @@ def test_the_sheet_with_the_table_is_found():
 
 def test_two_tables_need_the_sheet_option():
     data = workbook(Old=SHEET[:5], New=SHEET)
-    assert "sheet=" in refusal("ambiguous_sheet", train, data)
+    assert "`sheet`" in refusal("ambiguous_sheet", train, data)
     assert values(train(data, sheet="new")) == values(train(data, sheet="2")) == ROWS
     assert "'Old'" in refusal("unknown_sheet", train, data, sheet="Other")
 

@@ -212,7 +212,7 @@ def test_options_settle_what_cannot_be_guessed():
     [
         ("", "no_rows", "empty"),
         (HEADER, "no_rows", "no rows"),
-        ("a,b\n1,5,2,5\n3,5,4,5\n", "header_mismatch", "header=0"),
+        ("a,b\n1,5,2,5\n3,5,4,5\n", "header_mismatch", "`header` to 0"),
         ("inlet temp flow duty\n1 2 3\n4 5 6\n", "header_mismatch", "4 names"),
         (HEADER + BODY + "0.5,300,2,1,234.5\n", "ragged_row", "Line 8"),
         ('a,b,note\n1,2,"open\n3,4,x\n', "unclosed_quote", "Line 2"),

@@ -49,7 +49,7 @@ def test_columns_with_no_names_go_by_position_if_they_fit():
 
 
 def test_names_that_do_not_match_never_fall_back_to_position():
-    assert "header=0" in refusal("missing_column", query, "p,q\n1,2\n")
+    assert "`header` to 0" in refusal("missing_column", query, "p,q\n1,2\n")
     assert refusal("header_mismatch", query, "b a\n1 2 3\n")
 
 
@@ -89,6 +89,6 @@ def test_blank_lines_are_no_rows_and_are_announced():
 
 def test_the_column_numbers_of_pandas_are_not_guessed_at():
     text = "0,1,2\n0.5,0.6,0.7\n"
-    assert "header=1" in refusal("ambiguous_header", query, text, list("abc"))
+    assert "or to 1" in refusal("ambiguous_header", query, text, list("abc"))
     assert len(query(text, list("abc"), header=1).x) == 1
     assert len(query(text, list("abc"), header=0).x) == 2

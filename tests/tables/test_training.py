@@ -88,20 +88,68 @@ def test_a_column_that_may_matter_is_skipped_aloud(name, cells, code):
     assert (columns.input_names, codes(columns)) == (("a",), {code})
 
 
-@pytest.mark.parametrize("cell", ["3 MPa", "12%", "=A2*2", "c=3"])
+@pytest.mark.parametrize(
+    "cell", ["3 MPa", "12%", "=A2*2", "c=3", "tensor(2.1)", "array([0.5])", "Decimal('2.1')"]
+)
 def test_a_column_that_was_meant_as_numbers_is_never_skipped(cell):
     message = refusal("not_a_number", train, f"a,b,c\n1,2,{cell}\n2,3,{cell}\n")
     assert repr(cell) in message
-    assert "ignore=" in message
+    assert "`ignore`" in message
 
 
 @pytest.mark.parametrize("text", ["a,b,c\n1,2,\n3,4,\n", "a,b,c\n1,2\n3,4\n", "1,2,NaN\n3,4,NaN\n"])
 def test_an_empty_result_column_does_not_make_an_input_the_output(text):
-    assert "outputs=" in refusal("empty_output", train, text)
+    assert "`outputs`" in refusal("empty_output", train, text)
 
 
 def test_an_empty_column_for_notes_is_harmless():
     assert train("a,b,Notes\n1,2,\n3,4,\n").output_names == ("b",)
+
+
+def test_numbers_that_the_chosen_inputs_leave_out_are_named():
+    text = "run," + HEADER + lines("{n},{},{},{},{}")
+    [notice] = train(text, ["flow"], ["duty"]).notices
+    assert (notice.code, "'inlet', 'pitch'." in notice.message) == ("columns_ignored", True)
+    assert train(text, ["flow"], ["duty"], ignore=["inlet", "pitch"]).notices == ()
+    assert codes(train(BODY, ["1"], ["4"])) == {"columns_ignored"}
+
+
+@pytest.mark.parametrize(
+    ("outputs", "late"),
+    [
+        ("pitch", "'duty'"),
+        ("inlet duty", "'pitch'"),
+        ("flow pitch", "'duty'"),
+        ("flow", ""),
+        ("flow inlet", ""),
+    ],
+)
+def test_an_input_that_stands_among_the_results_is_doubted(outputs, late):
+    columns = train("run," + HEADER + lines("{n},{},{},{},{}"), outputs=outputs.split())
+    assert codes(columns) == ({"input_after_output"} if late else set())
+    assert all(f"inputs: {late}." in notice.message for notice in columns.notices)
+
+
+def test_inputs_that_were_chosen_may_stand_anywhere():
+    assert train(HEADER + BODY, ["flow", "inlet", "duty"], ["pitch"]).notices == ()
+
+
+def test_numpy_scalars_are_numbers():
+    text = "a,b,c\nnp.int64(1),2,np.float64(2.1)\nnp.int64(3),4,np.float32(-1e-05)\n5,6,np.float64(nan)\n"
+    np.testing.assert_array_equal(values(train(text)), [[1, 2, 2.1], [3, 4, -1e-5], [5, 6, np.nan]])
+
+
+def test_columns_skipped_after_the_assumed_output_are_named():
+    [notice] = train("tag,a,b,time,case\np,1,2,00:01:10,run(1)\nq,2,3,00:01:12,run(2)\n").notices
+    assert "skipped: 'time', 'case'." in notice.message
+
+
+@pytest.mark.parametrize("option", ["inputs", "outputs", "ignore"])
+def test_a_name_that_was_split_at_its_comma_is_explained(option):
+    text = 'a,"U, max",b\n1,2,3\n4,5,6\n'
+    assert "JSON list" in refusal("unknown_column", train, text, **{option: ["a", "U", "max"]})
+    assert "JSON list" not in refusal("unknown_column", train, text, **{option: ["U, max", "V"]})
+    assert train(text, outputs=["U, max"]).y.tolist() == [[2], [5]]
 
 
 def test_failed_runs_stay_in_place():

@@ -8,7 +8,7 @@ from conformal_pce.tables.query import QueryColumns, query_columns
 from conformal_pce.tables.reading import read_table
 from conformal_pce.tables.table import Table
 from conformal_pce.tables.training import TrainingColumns, training_columns
-from conformal_pce.tables.writing import write_csv, write_npy
+from conformal_pce.tables.writing import prediction_columns, write_csv, write_npy
 
 __all__ = [
     "QueryColumns",
@@ -17,6 +17,7 @@ __all__ = [
     "TrainingColumns",
     "check_nesting",
     "decode_text",
+    "prediction_columns",
     "query_columns",
     "read_table",
     "table_from_json",

@@ -1,6 +1,5 @@
 """Collects the rows of a file or sheet into columns of numbers, a batch at a time."""
 
-import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -9,20 +8,15 @@ from conformal_pce.arrays import FloatArray, IntArray
 from conformal_pce.errors import InputError
 from conformal_pce.messages import Notice, RowLabels, listing, quote
 from conformal_pce.tables.cells import is_number, is_word
+from conformal_pce.tables.joins import Joins
 from conformal_pce.tables.layout import Layout
 from conformal_pce.tables.lines import COMMENT_MARKS, Line
+from conformal_pce.tables.summaries import count_footer, count_leading, find_labelled
 from conformal_pce.tables.table import Budget, Column, Table, no_rows
 from conformal_pce.tables.tally import Decimal, Tally
 
 _FOOTER_LINES = 30
 _MOST_REPORTED = 100
-_STATISTIC = re.compile(
-    r"(?:grand )?(?:totals?|sum|mean|average|avg|median|std|st(?:d|andard)?[ ._]*dev(?:iation)?|sd|variance"
-    r"|count|summe|gesamt|mittelwert|moyenne|somme)[.:]?",
-    re.I,
-)
-# These also label real runs, at the corners of a design.
-_EXTREME = re.compile(r"(?:min|max)(?:imum)?[.:]?|\d\d%", re.I)
 
 
 class Body:
@@ -34,6 +28,7 @@ class Body:
         self._budget = budget
         self._tallies = [Tally(decimal) for _ in layout.headings]
         self._repeats = {_signature(line) for line in layout.above}
+        self._joins = Joins(layout)
         # These grow in place, whereas joining a list of batches would hold the table twice.
         self._values = bytearray()
         self._numbers = bytearray()
@@ -41,6 +36,7 @@ class Body:
         self._held: list[Line] = []
         self._short: list[int] = []
         self._skipped: list[int] = []
+        self._labelled: list[int] = []
         self._gaps: list[int] = []
         self._passed_over = 0
 
@@ -55,17 +51,24 @@ class Body:
     def add_lines(self, lines: Iterable[Line]) -> None:
         """Add lines of any kind. The last few wait, since they may be a footer."""
         rows = self._held + [line for line in lines if self._is_plain(line) or self._is_row(line)]
+        if self._budget.for_training and not self._height:
+            leading = count_leading(rows)
+            self._skipped += [line.number for line in rows[:leading]]
+            rows = rows[leading:]
         self._convert(rows[:-_FOOTER_LINES])
         self._held = rows[-_FOOTER_LINES:]
 
     def finish(self, source: dict[str, object], notices: Sequence[Notice] = ()) -> Table:
         """`source` is what the caller knows of how the file was read."""
-        kept = len(self._held) - (self._count_footer() if self._budget.for_training else 0)
+        kept = len(self._held)
+        if self._budget.for_training:
+            kept -= count_footer(self._held[0 if self._height else 1 :], self._layout.shape)
         self._skipped += [line.number for line in self._held[kept:]]
         self._convert(self._held[:kept])
         if not self._height:
             raise no_rows("The file has no rows of data.")
         layout, numbers = self._layout, np.frombuffer(self._numbers, np.int64)
+        self._joins.check(int(numbers[-1]))
         used = (layout.header_line, layout.unit_line)
         skipped = [line.number for line in layout.above if line.number not in used] + sorted(self._skipped)
         source = source | {
@@ -77,7 +80,7 @@ class Body:
             self._columns(),
             RowLabels(numbers, "line"),
             source,
-            (*notices, *layout.notices, *self._skip_notice()),
+            (*notices, *layout.notices, *self._line_notices()),
             np.array(self._short, dtype=np.int64),
             self._find_gaps(numbers),
         )
@@ -110,9 +113,9 @@ class Body:
             self._gaps.append(line.number)
         else:
             return True
-        # Lines that are passed over cost time too, so they cannot be without number.
+        self._joins.add(line)
         self._passed_over += 1
-        self._budget.limits.check("query_rows", self._passed_over, "lines with no data")
+        self._budget.check_idle(self._passed_over)
         return False
 
     def _find_gaps(self, numbers: IntArray) -> tuple[int, ...]:
@@ -121,28 +124,12 @@ class Body:
             return ()
         return tuple(number for number in self._gaps if number < numbers[-1])
 
-    def _count_footer(self) -> int:
-        """Count the last rows that are remarks, or statistics of the rows above them."""
-        shape, footer, pending = self._layout.shape, 0, 0
-        for line in reversed(self._held[0 if self._height else 1 :]):
-            label = line.filled[0].strip()
-            among_numbers = line.cells.index(line.filled[0]) in shape.numeric
-            remark = among_numbers and is_word(label) and not any(map(str.isdigit, label[:1]))
-            if _STATISTIC.fullmatch(label) or (
-                remark
-                and (_EXTREME.fullmatch(label) or 2 * shape.count_numbers(line.cells) < len(shape.numeric))
-            ):
-                footer, pending = footer + pending + 1, 0
-            elif _EXTREME.fullmatch(label):
-                pending += 1
-            else:
-                break
-        return footer + pending if footer else 0
-
     def _convert(self, rows: Sequence[Line]) -> None:
         if not rows:
             return
         self._budget.check(self._height + len(rows), self.width)
+        if self._budget.for_training:
+            self._labelled += find_labelled(rows)
         cells = [
             line.cells if len(line.cells) == self.width else self._even(line, row)
             for row, line in enumerate(rows, self._height)
@@ -181,13 +168,19 @@ class Body:
             for position, index in enumerate(range(used[0], used[-1] + 1), 1)
         )
 
-    def _skip_notice(self) -> list[Notice]:
-        if not self._skipped:
-            return []
-        lines = listing(
-            [str(number) for number in sorted(self._skipped)[:_MOST_REPORTED]], len(self._skipped)
-        )
-        return [Notice("lines_skipped", f"Lines left out as comments, headings or totals: {lines}.")]
+    def _line_notices(self) -> list[Notice]:
+        notices = []
+        if self._skipped:
+            message = f"Lines left out as comments, headings or totals: {_list_lines(self._skipped)}."
+            notices.append(Notice("lines_skipped", message))
+        if self._labelled:
+            message = f"Lines labelled like statistics were kept as runs: {_list_lines(self._labelled)}. "
+            notices.append(Notice("summary_rows_kept", message + "Delete any that are not runs."))
+        return notices
+
+
+def _list_lines(numbers: list[int]) -> str:
+    return listing([str(number) for number in sorted(numbers)[:_MOST_REPORTED]], len(numbers))
 
 
 def _signature(line: Line) -> tuple[str, ...]:

@@ -18,6 +18,8 @@ _MISSING_MARK = re.compile(
 _INFINITE = re.compile(r"([-+]?)(?:inf|infinity|∞|1[.,]#inf\d*(?:e[-+]\d+)?)")
 # Fortran drops the E of a three-digit exponent; Mathematica writes *^.
 _NUMBER = re.compile(r"([-+]?)([\d.,' ]*\d[.]?)(?:(?:[edq]|\*\^)([-+]?\d+)|([-+]\d{3}))?", re.ASCII)
+# NumPy 2 prints its scalars like this, so they end up in files that scripts write.
+_NUMPY_SCALAR = re.compile(r"(?:np|numpy)\.(?:float|u?int)\d+\(([^()]+)\)")
 _MANTISSA = {
     ".": re.compile(r"\d*\.?\d*|[1-9]\d{0,2}(?:[,' ]\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"\d*,?\d*|[1-9]\d{0,2}(?:[.' ]\d{3})+(?:,\d*)?"),
@@ -59,6 +61,8 @@ def parse_cell(text: str, decimal: str) -> float | None:
         return math.nan
     if match := _INFINITE.fullmatch(text):
         return float(f"{match[1]}inf")
+    if match := _NUMPY_SCALAR.fullmatch(text):
+        return parse_cell(match[1], decimal)
     return None
 
 

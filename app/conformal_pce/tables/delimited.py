@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
@@ -25,6 +26,7 @@ _HEAD_CHARACTERS = 2**21
 _LONGEST_HEAD = 5000
 _CHARACTERS_PER_COLUMN = 256
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;]*\s*', re.I)
+_NO_DATA = re.compile(r"[\s,;]*$|\s*(?:[%!]|//|#(?!\d|N/A))")
 _FORMATS = {WHITESPACE: "whitespace", "\t": "tsv"}
 
 
@@ -103,6 +105,7 @@ def read_delimited(data: bytes, encoding: str, options: ReadOptions, budget: Bud
     )
     head = text.split(texts, delimiter)
     layout = find_layout(head, delimiter, options.header, budget.for_training)
+    _refuse_padding(data, encoding, budget)
     rows = [line for line in head if line.number >= layout.start]
     shown = None if options.decimal else _find_decimal(rows, data, encoding, layout, budget)
     decimal = Decimal.of(options.decimal, shown)
@@ -121,6 +124,20 @@ def read_delimited(data: bytes, encoding: str, options: ReadOptions, budget: Bud
         "decimal": decimal.mark,
     }
     return body.finish(source, _decimal_notice(rows, delimiter, decimal))
+
+
+def _refuse_padding(data: bytes, encoding: str, budget: Budget) -> None:
+    """Count millions of blank lines and comments without splitting each one, which takes far longer."""
+    most = budget.limits.query_rows + _LONGEST_HEAD
+    if max(data.count(b"\n"), data.count(b"\r")) <= most:
+        return
+    text, idle = _Text(data, encoding, budget), 0
+    for block in text.blocks():
+        idle += sum(count for line, count in Counter(block).items() if _NO_DATA.match(line))
+        if idle > most:
+            budget.check_idle(idle)
+        if text.lines_read - idle > getattr(budget.limits, budget.row_limit):
+            return
 
 
 def _opens_quote(text: str, delimiter: str) -> bool:
@@ -178,6 +195,7 @@ def _decimal_notice(rows: list[Line], delimiter: str, decimal: Decimal) -> list[
     if "." not in cell:
         return []
     message = (
-        f"The point in {cell.strip()} was read as a decimal mark. If it groups thousands, send decimal=,"
+        f"The point in {cell.strip()} was read as a decimal mark. "
+        "If it groups thousands, set `decimal` to comma."
     )
     return [Notice("decimal_assumed", message)]

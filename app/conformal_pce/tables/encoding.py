@@ -48,7 +48,7 @@ def find_encoding(data: bytes, given: str | None) -> str:
             raise InputError(
                 "unreadable_encoding",
                 f"The text is not valid {certain.removesuffix('-sig')}. "
-                "Save it as UTF-8, or send its encoding, such as encoding=cp1252.",
+                "Save it as UTF-8, or set `encoding`, for example to cp1252.",
             )
         return certain
     if _is_valid(data, "utf-8") or _is_mostly_utf8(data[:_CHUNK]):
@@ -64,7 +64,7 @@ def _known(encoding: str) -> str:
         name = None
     if name is None or name in _NOT_CHARACTER_SETS:
         raise InputError(
-            "invalid_option", f"encoding cannot be {quote(encoding)}. Send one such as utf-8 or cp1252."
+            "invalid_option", f"`encoding` cannot be {quote(encoding)}. Use one such as utf-8 or cp1252."
         )
     return name
 

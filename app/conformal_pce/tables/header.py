@@ -41,7 +41,7 @@ def stated_header(lines: Sequence[Line], number: int, shape: Shape) -> Header:
         raise InputError(
             "header_mismatch",
             f"Line {number} does not have a name for each of the {shape.width} columns. "
-            "Send header= with the line number of the names, or header=0 if there are none.",
+            "Set `header` to the line number of the names, or to 0 if there are none.",
         )
     return _with_units(Header(lines[index], names), lines[index + 1 :], shape)
 
@@ -99,7 +99,7 @@ def header_with_numbers(rows: Sequence[Line], first: Line, shape: Shape, trainin
     rest = [other for other in rows if other.number > line.number]
     if not rest or len(cells) < shape.width:
         return None
-    doubt = f"Line {line.number} was read as the names of the columns. If it is data, send header=0."
+    doubt = f"Line {line.number} was read as the names of the columns. If it is data, set `header` to 0."
     if len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]:
         return Header(line, cells, doubt=doubt)
     if len(cells) > 2 and cells == list(map(str, range(len(cells)))) and _all_have_decimals(rest, shape):
@@ -107,7 +107,7 @@ def header_with_numbers(rows: Sequence[Line], first: Line, shape: Shape, trainin
             raise InputError(
                 "ambiguous_header",
                 f"Line {line.number} may be a point, or the column numbers that pandas writes. "
-                f"Send header=0 if it is a point, or header={line.number} if it is not.",
+                f"Set `header` to 0 if it is a point, or to {line.number} if it is not.",
             )
         return Header(line, cells, doubt=doubt)
     top = cells[shape.numeric[0]]

@@ -121,7 +121,7 @@ def _no_numbers(rows: Sequence[Line]) -> InputError:
         )
     return no_rows(
         f"No numbers were found: line {rows[-1].number} has {quote(cell)}. If the cells were not told "
-        "apart, send a delimiter, such as delimiter=semicolon."
+        "apart, set `delimiter`, for example to semicolon."
     )
 
 
@@ -142,5 +142,5 @@ def _refuse_misfit(above: Sequence[Line], start: int, shape: Shape) -> None:
         "header_mismatch",
         f"Line {line.number} has {len(line.filled)} names, but line {start} has {shape.width} cells. Give "
         "each column one name, and quote any name or number that contains the delimiter. "
-        f"If line {line.number} is a title, send header=0.",
+        f"If line {line.number} is a title, set `header` to 0.",
     )

@@ -47,4 +47,4 @@ def _delimiter(given: str) -> str:
 
 
 def _refusal(option: str, value: object, allowed: str) -> InputError:
-    return InputError("invalid_option", f"{option} cannot be {quote(value)}. Send {allowed}.")
+    return InputError("invalid_option", f"`{option}` cannot be {quote(value)}. Use {allowed}.")

@@ -47,7 +47,7 @@ def query_columns(table: Table, names: Sequence[str], units: Sequence[str | None
 def _by_name(table: Table, names: Sequence[str]) -> list[Column]:
     found = match_names(names, table.columns)
     if missing := [name for name, column in zip(names, found, strict=True) if column is None]:
-        advice = " To go by position, send header=0." if table.source.get("header_line") else ""
+        advice = " To go by position, set `header` to 0." if table.source.get("header_line") else ""
         raise InputError(
             "missing_column",
             f"No column is named {quote_all(missing)}. The columns are {describe_columns(table.columns)}. "

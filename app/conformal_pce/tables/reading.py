@@ -69,7 +69,7 @@ def _read_text(data: bytes, options: ReadOptions, budget: Budget) -> Table:
     guessed = not options.encoding and not encoding.startswith("utf")
     if headings.isascii() or not (guessed or "\ufffd" in headings):
         return table
-    message = f"The file is not valid UTF-8, and was read as {encoding}. If names look wrong, send encoding=."
+    message = f"The file is not valid UTF-8, and was read as {encoding}. If names look wrong, set `encoding`."
     return replace(table, notices=(*table.notices, Notice("encoding_assumed", message)))
 
 

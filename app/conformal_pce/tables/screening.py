@@ -92,7 +92,7 @@ def _run_numbers(column: Column, values: FloatArray, table: Table) -> Skip | Non
 def _left_out(column: Column, why: str) -> Notice:
     return Notice(
         "column_skipped",
-        f"{_sentence_start(column)} {why}, so it was left out. If it is an input, list it in inputs.",
+        f"{_sentence_start(column)} {why}, so it was left out. If it is an input, list it in `inputs`.",
     )
 
 

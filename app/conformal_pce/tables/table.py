@@ -95,7 +95,7 @@ class Table:
             if fault := column.contents.fault:
                 place = f"{self.rows.name([fault.row]).capitalize()}, {column.label}"
                 if self.rows.numbers is not None and not self.named:
-                    advice += " If a line holds the names, send header= with its number."
+                    advice += " If a line holds the names, set `header` to its number."
                 raise InputError(fault.code, f"{place}: {quote(fault.text)} {fault.problem}{advice}")
         return np.stack([column.values for column in columns], axis=1)
 
@@ -122,6 +122,10 @@ class Budget:
         self.limits.check("columns", columns, "columns")
         self.limits.check(self.row_limit, rows, "rows")
         self.limits.check("table_cells", rows * columns, "cells in the table")
+
+    def check_idle(self, lines: int) -> None:
+        """Lines that are passed over cost time too, so they cannot be without number."""
+        self.limits.check("query_rows", lines, "lines with no data")
 
 
 def no_rows(reason: str) -> InputError:

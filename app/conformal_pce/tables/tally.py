@@ -15,7 +15,10 @@ from conformal_pce.tables.table import Contents, Fault
 _MOST_LEVELS = 20
 _REAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][-+]?\d+)?"
 _COMPLEX = re.compile(rf"\(?[-+]?(?:{_REAL} ?[-+] ?)?{_REAL} ?\*?[ij]\)?|\( ?[-+]?{_REAL}, ?[-+]?{_REAL} ?\)")
-_STARTS_AS_NUMBER = re.compile(r"""[-+~<>=≈≤≥±$€£(\['" ]*[.,]?\d|=[\w(]|\w+ ?= ?[-\d.e]+$""")
+_STARTS_AS_NUMBER = re.compile(
+    r"""[-+~<>=≈≤≥±$€£(\['" ]*[.,]?\d|=[\w(]|\w+ ?= ?[-\d.e]+$"""
+    r"""|[\w.]+\([\['" ]*[-+]?(?:\d+\.|\.\d|\d+e[-+]\d)"""  # tensor(2.1), but not the label run(2)
+)
 _DATE_OR_CODE = re.compile(
     r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}(?![\d.,])|\d+:\d\d|\d+\.? [a-z]{3,9}\.? \d{4}"
     r"|\d+(?:_|-[a-z])|[\da-f-]{7,}$(?<!\d-)"
@@ -125,7 +128,7 @@ class Tally:
                 f"{quote(self._decimal.mark)}."
             )
             return Contents(notice=Notice("thousands_assumed", message))
-        problem = "may have a decimal mark or a thousands mark. Send decimal=, or decimal=. to say which."
+        problem = "may have a decimal mark or a thousands mark. Set `decimal` to comma or point to say which."
         return Contents(Fault(row, text, "ambiguous_decimal", problem))
 
     def _fault(self, text: str, row: int, problem: str | None) -> Fault:
@@ -135,7 +138,7 @@ class Tally:
         if problem is None and is_number(text):
             problem = (
                 f"does not fit the decimal mark {quote(self._decimal.mark)}. "
-                f"Use one mark throughout, or send decimal={self._thousands} if that is the one."
+                f"Use one mark throughout, or set `decimal` to {quote(self._thousands)} if that is the one."
             )
         problem = problem or "is not a number. Write a plain number, with any unit in the heading."
         return Fault(row, text, "not_a_number", problem)

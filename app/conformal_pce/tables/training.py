@@ -10,12 +10,13 @@ import numpy as np
 from conformal_pce.arrays import FloatArray
 from conformal_pce.errors import InputError
 from conformal_pce.messages import Notice, RowLabels, quote, quote_all
+from conformal_pce.tables.doubts import Chosen, assume_output, doubt_inputs, unused_columns
 from conformal_pce.tables.matching import describe_columns, duplicate_error, match_names
-from conformal_pce.tables.screening import Skip, counts_up, is_remark, screen
+from conformal_pce.tables.names import fold
+from conformal_pce.tables.screening import Skip, screen
 from conformal_pce.tables.table import Column, Table
 
 _SOURCE_FIELDS = ("format", "encoding", "delimiter", "decimal", "sheet", "header_line", "unit_line")
-_Chosen = list[tuple[str, Column]]
 
 
 @dataclass(frozen=True)
@@ -46,14 +47,13 @@ def training_columns(
     _check_choice(xs, ys)
     notices = list(table.notices)
     if not outputs:
-        notices.append(_assume_output(table, ys[0], skips))
-    advice = " To leave the column out, send ignore= with its name or position."
+        notices.append(assume_output(table, xs, ys[0], skips))
+    advice = " To leave the column out, put its name or position in `ignore`."
     x = table.numbers([column for _, column in xs], "" if inputs else advice)
     y = table.numbers([column for _, column in ys], "" if outputs else advice)
     _fail_short_rows(table, y)
     notices += [column.contents.notice for _, column in xs + ys if column.contents.notice]
-    if not inputs:
-        notices += _doubts(xs, ys, skips)
+    notices += unused_columns(usable, xs + ys) if inputs else doubt_inputs(xs, ys, skips)
     return TrainingColumns(
         x,
         y,
@@ -81,13 +81,28 @@ def _select(table: Table, names: Sequence[str], usable: Sequence[Column], option
     found = _find(table, names, usable)
     if unknown := [name for name, column in zip(names, found, strict=True) if column is None]:
         if len(set(names)) < len(names):
-            raise InputError("duplicate_column", f"{option} lists a column twice. List each once.")
+            raise InputError("duplicate_column", f"`{option}` lists a column twice. List each once.")
+        _refuse_split_name(table, names, option)
         raise InputError(
             "unknown_column",
-            f"{option} names {quote_all(unknown)}, but the file's columns are "
-            f"{describe_columns(table.columns)}. Send those names, or positions counted from 1.",
+            f"`{option}` names {quote_all(unknown)}, but the file's columns are "
+            f"{describe_columns(table.columns)}. Use those names, or positions counted from 1.",
         )
     return [column for column in found if column]
+
+
+def _refuse_split_name(table: Table, names: Sequence[str], option: str) -> None:
+    """A form or a query splits a list at its commas, and so also a name that has one."""
+    listed = f",{fold(','.join(names))},"
+    whole = {fold(name) for name in names}
+    for column in table.columns:
+        for name in (column.heading.name, column.heading.written):
+            if "," in name and fold(name) not in whole and f",{fold(name)}," in listed:
+                raise InputError(
+                    "unknown_column",
+                    f"The name {quote(name)} was split at its comma. Write `{option}` as a JSON list, such "
+                    f'as ["a, b", "c"], or use the position of the column, {column.position}.',
+                )
 
 
 def _without(columns: Sequence[Column], others: Sequence[Column]) -> list[Column]:
@@ -97,7 +112,7 @@ def _without(columns: Sequence[Column], others: Sequence[Column]) -> list[Column
 
 def _choose_by_name(
     table: Table, inputs: Sequence[str] | None, outputs: Sequence[str] | None, usable: list[Column]
-) -> tuple[_Chosen, _Chosen]:
+) -> tuple[Chosen, Chosen]:
     xs = _select(table, inputs or (), usable, "inputs")
     ys = _select(table, outputs, usable, "outputs") if outputs else _without(usable, xs)[-1:]
     xs = xs or _without(usable, ys)
@@ -110,7 +125,7 @@ def _name(column: Column) -> str:
 
 def _choose_by_position(
     table: Table, inputs: Sequence[str] | None, outputs: Sequence[str] | None, usable: list[Column]
-) -> tuple[_Chosen, _Chosen]:
+) -> tuple[Chosen, Chosen]:
     """Names that refer to no column label the columns in order: inputs first, outputs last."""
     found = _find(table, inputs or (), usable)
     xs = [column for column in found if column] if all(found) else []
@@ -131,7 +146,7 @@ def _choose_by_position(
     return _label(xs or rest, inputs, "x"), _label(ys, outputs, "y")
 
 
-def _label(columns: Sequence[Column], given: Sequence[str] | None, letter: str) -> _Chosen:
+def _label(columns: Sequence[Column], given: Sequence[str] | None, letter: str) -> Chosen:
     reference = r"\s*\d+\s*" if letter == "x" else r"\s*x?\d+\s*"
     if given and not all(re.fullmatch(reference, name) for name in given):
         return list(zip(given, columns, strict=True))
@@ -140,13 +155,13 @@ def _label(columns: Sequence[Column], given: Sequence[str] | None, letter: str) 
     return [(f"{letter}{index}", column) for index, column in enumerate(columns, 1)]
 
 
-def _check_choice(xs: _Chosen, ys: _Chosen) -> None:
+def _check_choice(xs: Chosen, ys: Chosen) -> None:
     if not xs or not ys:
         found = describe_columns([column for _, column in xs + ys]) or "none"
         raise InputError(
             "too_few_columns",
             f"Training needs an input and an output, and the usable columns of numbers are: {found}. "
-            "Choose columns with inputs= and outputs=, or send a delimiter if they were not told apart.",
+            "Choose columns with `inputs` and `outputs`, or set `delimiter` if they were not told apart.",
         )
     by_name: defaultdict[str, list[Column]] = defaultdict(list)
     seen: set[int] = set()
@@ -160,23 +175,6 @@ def _check_choice(xs: _Chosen, ys: _Chosen) -> None:
             raise duplicate_error(name, columns)
 
 
-def _assume_output(table: Table, output: tuple[str, Column], skips: dict[int, Skip]) -> Notice:
-    name, chosen = output
-    for column in table.columns[chosen.position :]:
-        meant_as_data = (column.heading.name or not table.named) and not is_remark(column)
-        if meant_as_data and column.position in skips and skips[column.position].reason == "empty":
-            raise InputError(
-                "empty_output",
-                f"The {column.label} stands where the results should be, and has no values. Fill it in "
-                "(save a workbook from a spreadsheet, so that its formulas have values), or send outputs= "
-                "with the column of the results.",
-            )
-    return Notice(
-        "output_assumed",
-        f"The last column of numbers, {quote(name)}, was taken as the output. Send outputs= to choose.",
-    )
-
-
 def _fail_short_rows(table: Table, y: FloatArray) -> None:
     """A line that stops before its result is a failed run. In any other, cells may have slipped."""
     complete = ~np.isnan(y[table.short_rows]).any(axis=1)
@@ -185,17 +183,7 @@ def _fail_short_rows(table: Table, y: FloatArray) -> None:
     y[table.short_rows] = np.nan
 
 
-def _doubts(xs: _Chosen, ys: _Chosen, skips: dict[int, Skip]) -> list[Notice]:
-    used = {column.position for _, column in ys}
-    notices = [skip.notice for position, skip in skips.items() if skip.notice and position not in used]
-    for name, column in xs:
-        if len(xs) > 1 and counts_up(column.values):
-            message = f"{quote(name)} counts the rows, and was kept as an input. If it is a run number, "
-            notices.append(Notice("input_counts_rows", message + "send ignore= with its name."))
-    return notices
-
-
-def _report(table: Table, xs: _Chosen, ys: _Chosen, skips: dict[int, Skip]) -> dict[str, object]:
+def _report(table: Table, xs: Chosen, ys: Chosen, skips: dict[int, Skip]) -> dict[str, object]:
     roles = {column.position: (name, "input") for name, column in xs}
     roles |= {column.position: (name, "output") for name, column in ys}
     columns = []

@@ -93,7 +93,7 @@ def _named_sheet(book: CalamineWorkbook, wanted: str) -> str:
     matches = matches or [name for position, name in enumerate(names, 1) if str(position) == wanted]
     if len(matches) != 1:
         raise InputError(
-            "unknown_sheet", f"The workbook has no sheet {quote(wanted)}. Send one of {quote_all(names)}."
+            "unknown_sheet", f"The workbook has no sheet {quote(wanted)}. Choose one of {quote_all(names)}."
         )
     return matches[0]
 
@@ -117,9 +117,9 @@ def _find_sheet(book: CalamineWorkbook, budget: Budget) -> tuple[str, list[Notic
     if len(visible) > _MOST_SHEETS or sizes[filled[1]] > min(cover, sizes[filled[0]] / 3):
         raise InputError(
             "ambiguous_sheet",
-            f"Several sheets may hold the table: {quote_all(filled)}. Send sheet= with the name of one.",
+            f"Several sheets may hold the table: {quote_all(filled)}. Set `sheet` to the name of one.",
         )
-    message = f"The sheet {quote(filled[0])} was read, not {quote_all(filled[1:])}. Send sheet= to choose."
+    message = f"The sheet {quote(filled[0])} was read, not {quote_all(filled[1:])}. Set `sheet` to choose."
     return filled[0], [Notice("sheet_assumed", message)]
 
 

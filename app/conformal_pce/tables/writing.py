@@ -9,11 +9,26 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from conformal_pce.results import Prediction
 from conformal_pce.tables.names import escape_formula
 
 _BATCH_CELLS = 100_000
 # Quotes also keep a name such as "#1" or "% error" from starting a comment.
 _NEEDS_QUOTES = re.compile(r'[,;|"\t\r\n]|^[#%!/\s\[{]|\s$|^$')
+
+
+def prediction_columns(result: Prediction) -> dict[str, NDArray[Any]]:
+    """A prediction as a table: each output with its bounds, then 1 or 0 for whether the row extrapolates."""
+    rows = len(result.prediction)
+    named = {
+        f"{output}_{part}": array.reshape(rows, -1)[:, q]
+        for q, output in enumerate(result.outputs)
+        for part in ("prediction", "lower", "upper")
+        if (array := getattr(result, part)) is not None
+    }
+    flags = np.zeros(rows, dtype=np.int64)
+    flags[result.extrapolated] = 1
+    return named | {"extrapolated": flags}
 
 
 def write_csv(names: Sequence[str], columns: Sequence[NDArray[Any]]) -> bytes:
