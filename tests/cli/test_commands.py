@@ -1,16 +1,20 @@
-"""The real `cpce` program against a real server."""
+"""The `cpce` commands against a real server."""
 
+import io
 import json
 import os
 import pty
 import subprocess
 import sys
 from contextlib import suppress
+from importlib.metadata import version
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from conformal_pce.cli import main
 from tests.calls import predict, runs, train, unique_name
 from tests.servers import CPCE, environment
 
@@ -24,8 +28,10 @@ def table(rows, seed=0, shift=0.0):
     )
 
 
-@pytest.fixture(scope="module")
-def cpce(server):
+@pytest.fixture
+def program(server):
+    """The installed program, for what only a process of its own can show."""
+
     def run(*arguments, stdin="", code=0):
         done = subprocess.run(
             [CPCE, *arguments], input=stdin, env=environment(url=server.url), capture_output=True, text=True
@@ -36,10 +42,30 @@ def cpce(server):
     return run
 
 
+@pytest.fixture
+def cpce(server, monkeypatch, capfd):
+    """The same entry point in this process, which saves a second of imports on each call."""
+    monkeypatch.setenv("CPCE_URL", server.url)
+    monkeypatch.delenv("CPCE_API_KEY", raising=False)
+    monkeypatch.setattr(sys, "excepthook", sys.excepthook)  # Typer replaces it.
+
+    def run(*arguments, stdin="", code=0):
+        monkeypatch.setattr(sys, "argv", ["cpce", *map(str, arguments)])
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stdin.encode())))
+        with pytest.raises(SystemExit) as ended:
+            main()
+        (out, err), status = capfd.readouterr(), ended.value.code
+        if isinstance(status, str):
+            err, status = f"{err}{status}\n", 1
+        assert status == code, err
+        return SimpleNamespace(stdout=out, stderr=err)
+
+    return run
+
+
 @pytest.fixture(scope="module")
-def name(cpce):
-    made = cpce("train", "-", "--name", unique_name(), "--degree", "2", "--json", stdin=table(60))
-    return json.loads(made.stdout)["name"]
+def name(http):
+    return train(http, runs(60, name=unique_name()) | {"inputs": ["a", "b"]})["name"]
 
 
 def on_a_terminal(server, *arguments, typed=b""):
@@ -69,8 +95,8 @@ def test_help_lists_the_commands_without_the_numerical_stack():
     assert not {"numpy", "scipy", "httpx", "sqlalchemy", "fastapi"} & words
 
 
-def test_a_pipe_gets_the_servers_numbers_and_warnings_stay_out_of_it(cpce, http, name):
-    done = cpce("predict", name, "-", "-s", "0.1", stdin="b;a\n1,5;1,2\n1,5;9\n")
+def test_a_pipe_gets_the_servers_numbers_and_warnings_stay_out_of_it(program, cpce, http, name):
+    done = program("predict", name, "-", "-s", "0.1", stdin="b;a\n1,5;1,2\n1,5;9\n")
     heading, *lines = done.stdout.splitlines()
     expected = predict(http, name, [[1.2, 1.5], [9, 1.5]], significance=0.1)
     assert heading == "y_prediction,y_lower,y_upper,extrapolated"
@@ -130,6 +156,43 @@ def test_an_error_is_one_line_and_exit_code_1(cpce, arguments, reason):
     done = cpce(*arguments, code=1)
     assert (done.stdout, done.stderr.count("\n")) == ("", 1)
     assert reason in done.stderr
+
+
+def test_the_program_reports_an_error_without_a_traceback(program):
+    done = program("show", "no such model", code=1)
+    assert (done.stdout, done.stderr.count("\n"), done.stderr[:6]) == ("", 1, "cpce: ")
+
+
+def test_the_version_is_the_installed_one(cpce):
+    assert cpce("--version").stdout == f"cpce {version('conformal-pce')}\n"
+
+
+def test_a_file_gets_the_format_of_its_ending(cpce, http, name, tmp_path):
+    for file in ("at.JSON", "at.csv"):
+        cpce("predict", name, "-", "-o", tmp_path / file, stdin="1.2,1.5\n9,1.5")
+    served = http.post(
+        f"/surrogates/{name}/predict", json={"x": [[1.2, 1.5], [9, 1.5]]}, headers={"Accept": "text/csv"}
+    )
+    assert (tmp_path / "at.csv").read_bytes() == served.content
+    assert json.loads((tmp_path / "at.JSON").read_text())["extrapolated"] == [1]
+    cpce("suggest", name, "-n", "2", "-o", tmp_path / "next.json")
+    assert len(json.loads((tmp_path / "next.json").read_text())["x"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "file", "reason"),
+    [
+        (("predict", "any", "-"), "out.xlsx", ".csv, .txt, .json"),
+        (("predict", "any", "-", "--json"), "out.csv", "ask for json"),
+        (("suggest", "any"), "out.npy", "Cannot write a .npy"),
+        (("design", "-", "-n", "3"), "out.xlsx", "Cannot write a .xlsx"),
+        (("export", "any"), "m.f90", ".json, .py, .c"),
+        (("export", "any", "--format", "c"), "m.py", "means python"),
+    ],
+)
+def test_an_ending_that_would_mislead_is_refused(cpce, tmp_path, arguments, file, reason):
+    assert reason in cpce(*arguments, "-o", tmp_path / file, code=1).stderr
+    assert not (tmp_path / file).exists()
 
 
 def test_a_result_that_cannot_be_written_is_an_error(cpce, name, tmp_path):

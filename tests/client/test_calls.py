@@ -37,15 +37,18 @@ def test_the_public_face_is_small_and_loads_no_server_code():
 
 
 def test_results_are_those_of_the_library(model):
-    local = Surrogate.fit(X, simulate(X), inputs=[Input("a", UNIT), Input("b", UNIT)], outputs="uv", degree=3)
+    local = Surrogate.fit(
+        X, simulate(X), inputs=[Input("a", UNIT), Input("b", UNIT)], outputs=["u", "v"], degree=3
+    )
     for call in (
         lambda m: m.predict(QUERY * 1.1, 0.1, joint=True, score="normalized"),
         lambda m: m.predict(QUERY[0], method="none"),
         lambda m: m.gradient(QUERY),
     ):
+        remote = call(model)
         for name, expected in vars(call(local)).items():
             numeric = isinstance(expected, np.ndarray) or name == "score_scale"
-            assert getattr(call(model), name) == (pytest.approx(expected) if numeric else expected), name
+            assert getattr(remote, name) == (pytest.approx(expected) if numeric else expected), name
 
 
 def test_named_columns_go_by_name_in_every_container(model):

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
@@ -22,11 +23,28 @@ _PANELS: dict[str, tuple[_Command, ...]] = {
 _RENAMED: dict[_Command, str] = {registry.list_surrogates: "list", registry.import_surrogate: "import"}
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        display.say(f"cpce {version('conformal-pce')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Declare the options that come before a command."""
+
+
 def main() -> None:
     """Run the command line. An error of ours is one line on standard error, and exit code 1."""
     app = typer.Typer(
         help="Polynomial chaos surrogates with conformal prediction bounds.",
         epilog="Commands that use a server read its address from CPCE_URL, and its key from CPCE_API_KEY.",
+        callback=_options,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,

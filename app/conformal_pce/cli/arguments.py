@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from conformal_pce.client import Client
 
 _FILE, _BOUNDS = "Reading the file", "Bounds"
+_TABLE_ENDINGS = {".csv": "csv", ".txt": "csv", ".json": "json"}
 _PASSED_ON = (
     "delimiter",
     "decimal",
@@ -68,6 +69,25 @@ def connect(context: typer.Context) -> "Client":
 def source(file: str) -> Path | bytes:
     """A file as the client takes it."""
     return sys.stdin.buffer.read() if file == "-" else Path(file)
+
+
+def format_of(target: Path | None, stated: str | None, endings: dict[str, str]) -> str | None:
+    """The format that the file's ending asks for or, if it has none, the `stated` one."""
+    if target is None or not target.suffix:
+        return stated
+    found = endings.get(target.suffix.lower())
+    if found is None:
+        message = f"Cannot write a {target.suffix} file. End the name with one of {', '.join(endings)}."
+        raise InputError("unsupported_format", message)
+    if stated not in (None, found):
+        message = f"The ending of {target.name} means {found}, but the options ask for {stated}. Change one."
+        raise InputError("invalid_option", message)
+    return found
+
+
+def wants_json(target: Path | None, flag: bool) -> bool:
+    """Whether a table is to be written as JSON, and not as CSV."""
+    return format_of(target, "json" if flag else None, _TABLE_ENDINGS) == "json"
 
 
 def read_inputs(file: str) -> Any:

@@ -25,7 +25,8 @@ def design(
     target: given.Target = None,
     json: given.Json = False,
 ) -> None:
-    """Draw the points to simulate first. A pipe or a file gets CSV."""
+    """Draw the points to simulate first. A pipe gets CSV, and a file CSV or JSON by its ending."""
+    json = given.wants_json(target, json)
     chosen: Any = method
     _show(given.connect(context).design(given.read_inputs(file), count, chosen, seed), target, json)
 
@@ -38,7 +39,8 @@ def suggest(
     target: given.Target = None,
     json: given.Json = False,
 ) -> None:
-    """Choose the most informative points to simulate next. A pipe or a file gets CSV."""
+    """Choose the most informative points to simulate next. A pipe gets CSV, and a file CSV or JSON."""
+    json = given.wants_json(target, json)
     _show(given.connect(context).get(reference).suggest(count, seed or 0), target, json)
 
 

@@ -32,23 +32,16 @@ def predict(
     sheet: given.Sheet = None,
     header: given.Header = None,
 ) -> None:
-    """Predict each row of a table, with bounds. A pipe or a file gets CSV."""
-    import numpy as np
+    """Predict each row of a table, with bounds. A pipe gets CSV, and a file CSV or JSON by its ending."""
+    from conformal_pce.tables import prediction_columns
 
+    json = given.wants_json(target, json)
     surrogate = given.connect(context).get(reference)
     result = surrogate.predict(given.source(file), **given.passed_on(context))
     if json:
         display.as_json({"surrogate_id": surrogate.id, **vars(result)}, target)
     else:
-        rows = len(result.prediction)
-        named = [
-            (f"{output}_{part}", array.reshape(rows, -1)[:, q])
-            for q, output in enumerate(result.outputs)
-            for part in ("prediction", "lower", "upper")
-            if (array := getattr(result, part)) is not None
-        ]
-        flags = np.isin(np.arange(rows), result.extrapolated).astype(int)
-        display.columns([*named, ("extrapolated", flags)], target)
+        display.columns(list(prediction_columns(result).items()), target)
     display.warn(result.warnings)
 
 

@@ -12,6 +12,7 @@ from conformal_pce.errors import InputError
 if TYPE_CHECKING:
     from conformal_pce.client import RemoteSurrogate
 
+_EXPORT_ENDINGS = {".json": "json", ".py": "python", ".c": "c", ".h": "c"}
 _Name = Annotated[str | None, typer.Option(help="A name that is in use gets its next version.")]
 
 
@@ -92,7 +93,7 @@ def export(
     clip: given.Clip = False,
 ) -> None:
     """Write a surrogate, with its bounds, as one file that needs no server."""
-    chosen: Any = format or {".py": "python", ".c": "c"}.get(target.suffix if target else "", "json")
+    chosen: Any = given.format_of(target, format, _EXPORT_ENDINGS) or "json"
     content = given.connect(context).get(reference).export(chosen, prefix=prefix, **given.passed_on(context))
     if target is None and sys.stdout.isatty():
         for line in content.decode(errors="replace").split("\n"):
