@@ -1,6 +1,8 @@
 import inspect
+import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import conformal_pce
@@ -9,7 +11,7 @@ from conformal_pce.models.base import State
 
 
 def parameters(function):
-    return [name for name in inspect.signature(function).parameters if not name.startswith("_")]
+    return list(inspect.signature(function).parameters)
 
 
 def test_the_public_face_keeps_what_it_has_promised():
@@ -95,3 +97,29 @@ def test_a_snapshot_grows_in_proportion_to_the_rows():
         return sum(a.nbytes for a in snapshot.capture(Surrogate.fit(x, x[:, 0], degree=3)).arrays.values())
 
     assert size(10_000) < 10 * size(1_000)
+
+
+def test_data_frames_are_matched_by_name():
+    frame = pd.DataFrame(np.random.default_rng(0).random((40, 2)), columns=["b", "a"])
+    for inputs in (None, ["a", "b"]):
+        fitted = Surrogate.fit(frame, 3 * frame["a"], inputs=inputs, outputs="Cd", degree=1)
+        assert fitted.statistics().outputs["Cd"].sobol_total == pytest.approx({"a": 1, "b": 0})
+        assert fitted.predict(pd.DataFrame({"a": [0.5], "b": [0.1]})).prediction == pytest.approx([1.5])
+        with pytest.raises(InputError, match="no column 'a'"):
+            fitted.predict(frame.rename(columns={"a": "c"}))
+
+
+def test_none_and_masked_results_are_failed_runs():
+    masked = np.ma.masked_greater(np.arange(20.0), 17)
+    assert [len(Surrogate.fit(np.arange(20), y, degree=1).x) for y in (masked, masked.tolist())] == [18, 18]
+
+
+def test_a_used_surrogate_can_be_sent_to_another_process(surrogate):
+    for score in ("absolute", "adaptive"):
+        expected = surrogate.predict(surrogate.x, score=score).upper
+        copy = pickle.loads(pickle.dumps(surrogate))
+        np.testing.assert_array_equal(copy.predict(surrogate.x, score=score).upper, expected)
+
+
+def test_a_confidence_sent_as_the_significance_gets_a_warning(surrogate):
+    assert "send 0.05" in surrogate.predict([0.5, 0.5], 0.95).warnings[0].message

@@ -49,12 +49,14 @@ def level(significance: float, rows: int, clip: bool) -> Level:
     """Return the level for a significance, or refuse one that so few rows cannot support."""
     rank = ranks.rank(significance, rows)
     if rank <= rows:
-        return Level(rank, ranks.nominal_guarantee(significance))
+        slip = f"Significance {significance:g} gives {1 - significance:.0%} bounds. For 95%, send 0.05."
+        notices = (Notice("low_coverage", slip),) if significance > 0.5 else ()
+        return Level(rank, ranks.nominal_guarantee(significance), notices)
     # Rounded up, so that the figure in the message works when it is sent back.
     smallest = Context(prec=3, rounding=ROUND_CEILING).divide(Decimal(1), Decimal(rows + 1))
     needed = ranks.rows_needed(significance)
     shortfall = (
-        f"Significance {significance:g} needs {needed if needed < 10**15 else 'over 10^15'} training rows, "
+        f"Significance {significance!r} needs {needed if needed < 10**15 else 'over 10^15'} training rows, "
         f"and this surrogate has {rows}"
     )
     if not clip:

@@ -1,6 +1,5 @@
 """A fitted model and its calibration: the face of the library."""
 
-import threading
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -11,17 +10,19 @@ from conformal_pce import intervals, solvers, statistics
 from conformal_pce.arrays import FloatArray
 from conformal_pce.conformal import ranks
 from conformal_pce.errors import InputError
+from conformal_pce.lazy import Lazy
 from conformal_pce.limits import Limits
 from conformal_pce.messages import Notice, RowLabels
-from conformal_pce.models import cross_validated
 from conformal_pce.models.base import Band, Model, Progress
+from conformal_pce.models.cross_validated import fit_adaptive_ols
 from conformal_pce.models.leave_one_out import LeaveOneOut
 from conformal_pce.pce.moments import Moments
 from conformal_pce.predictor import Predictor, flat, require_no_overflow
 from conformal_pce.results import Accuracy, Gradient, Prediction, Statistics
 from conformal_pce.runs.domain import Domain
+from conformal_pce.runs.frames import as_rows, by_name, column_names
 from conformal_pce.runs.screening import Runs, screen
-from conformal_pce.runs.variables import Input, Variables, as_rows, name_inputs, name_outputs
+from conformal_pce.runs.variables import Input, Variables, name_inputs, name_outputs
 from conformal_pce.solvers import Options
 
 _BY_INDEX = RowLabels()
@@ -32,7 +33,13 @@ _NOT_EXCHANGEABLE = Notice(
     "random queries and no coverage is guaranteed. Check the bounds on fresh random runs with /validate.",
 )
 # Warnings from training that also bear on anything computed over the input laws.
-_ABOUT_THE_LAWS = ("terms_dropped", "distribution_not_covered", "diverged_runs", "constant_input")
+_ABOUT_THE_LAWS = (
+    "terms_dropped",
+    "distribution_not_covered",
+    "diverged_runs",
+    "constant_input",
+    "repeated_inputs",
+)
 
 
 class Surrogate:
@@ -53,15 +60,14 @@ class Surrogate:
     ) -> None:
         self.variables, self.x, self.y, self.model, self.options = variables, x, y, model, options
         self.warnings, self.exchangeable = tuple(warnings), exchangeable
-        self._adaptive = None if isinstance(model, LeaveOneOut) else model
-        self._adaptive_lock = threading.Lock()
+        self._adaptive: Lazy[Model] = Lazy()
 
     @staticmethod
     def fit(
         x: ArrayLike,
         y: ArrayLike,
         *,
-        inputs: Sequence[Input] | None = None,
+        inputs: Sequence[Input | str] | None = None,
         outputs: Sequence[str] | None = None,
         solver: str | None = None,
         degree: int | None = None,
@@ -71,10 +77,13 @@ class Surrogate:
     ) -> "Surrogate":
         """Fit M runs: `x` is (M, N), and `y` is (M,) or (M, Q). The options are those of the HTTP API."""
         options = Options(solver, degree, q_norm, folds, seed)
+        given = _as_inputs(column_names(x) if inputs is None else inputs)
+        outputs = [outputs] if isinstance(outputs, str) else column_names(y) if outputs is None else outputs
         # Copies, so that the caller's later edits cannot reach the model.
-        x, y = as_rows(x, "x").copy(), as_rows(y, "y").copy()
+        x = as_rows(by_name(x, "x", [i.name for i in given]) if given else x, "x").copy()
+        y = as_rows(by_name(y, "y", outputs) if outputs else y, "y").copy()
         names = name_outputs(outputs, y.shape[1])
-        runs = screen(x, y, name_inputs(inputs, x.shape[1]), names, [None] * len(names), _BY_INDEX)
+        runs = screen(x, y, name_inputs(given, x.shape[1]), names, [None] * len(names), _BY_INDEX)
         return fit_runs(runs, options, Limits())
 
     @property
@@ -85,10 +94,8 @@ class Surrogate:
     @property
     def nbytes(self) -> int:
         """Roughly the memory that it holds once in use."""
-        models = {id(model): model for model in (self.model, self._adaptive) if model is not None}
-        return (
-            self.x.nbytes + self.y.nbytes + sum(model.nbytes for model in models.values()) + _OVERHEAD_BYTES
-        )
+        models = sum(model.nbytes for model in (self.model, self._adaptive.value) if model is not None)
+        return self.x.nbytes + self.y.nbytes + models + _OVERHEAD_BYTES
 
     @cached_property
     def accuracy(self) -> dict[str, Accuracy]:
@@ -105,11 +112,10 @@ class Surrogate:
         joint: bool = False,
         clip: bool = False,
         variance: str = "coefficients",
-        _labels: RowLabels = _BY_INDEX,
     ) -> Prediction:
         """Predict each row of `x`, with bounds that miss about a share `significance` of the time."""
         choice = intervals.Bounds(significance, method, score, joint, clip, variance)
-        return self.predictor(choice)(as_rows(x, "x", self.x.shape[1]), _labels)
+        return self.predictor(choice)(self._points(x), _BY_INDEX)
 
     def predictor(self, choice: intervals.Bounds) -> Predictor:
         """Settle a choice of bounds, for one call or for many."""
@@ -133,13 +139,16 @@ class Surrogate:
             choice.joint, guarantee, scale, tuple(notices),
         )  # fmt: skip
 
-    def gradient(self, x: ArrayLike, *, _labels: RowLabels = _BY_INDEX) -> Gradient:
+    def gradient(self, x: ArrayLike) -> Gradient:
         """Differentiate the prediction at each row of `x`."""
-        points = as_rows(x, "x", self.x.shape[1])
-        at = self.predict(points, method="none", _labels=_labels)
+        return self.differentiate(self._points(x), _BY_INDEX)
+
+    def differentiate(self, x: FloatArray, labels: RowLabels) -> Gradient:
+        """As `gradient`, for rows that messages name by `labels`."""
+        at = self.predictor(intervals.Bounds(method="none"))(x, labels)
         with np.errstate(all="ignore"):
-            slopes = self.model.gradient(points)
-        require_no_overflow(slopes.reshape(len(points), -1), _labels)
+            slopes = self.model.gradient(x)
+        require_no_overflow(slopes.reshape(len(x), -1), labels)
         return Gradient(
             self.variables.inputs, at.outputs, at.prediction, flat(slopes), at.extrapolated, at.warnings
         )
@@ -157,15 +166,14 @@ class Surrogate:
 
     def _model_for(self, score: str) -> Model:
         """The model that calibrates a score. Least squares gains its folds when they are first needed."""
-        if score != "adaptive":
+        if score != "adaptive" or not isinstance(self.model, LeaveOneOut):
             return self.model
-        with self._adaptive_lock:
-            if self._adaptive is None and isinstance(self.model, LeaveOneOut):
-                solvers.require_rows_for_folds(len(self.x))
-                self._adaptive = cross_validated.fit_adaptive_ols(
-                    self.x, self.y, self.model.fit.basis, folds=self.options.folds, seed=self.options.seed
-                )
-            return self._adaptive or self.model
+        solvers.require_rows_for_folds(len(self.x))
+        basis, folds, seed = self.model.fit.basis, self.options.folds, self.options.seed
+        return self._adaptive.get(lambda: fit_adaptive_ols(self.x, self.y, basis, folds=folds, seed=seed))
+
+    def _points(self, x: ArrayLike) -> FloatArray:
+        return as_rows(by_name(x, "x", self.variables.inputs), "x", self.x.shape[1])
 
     def _score_scale(self, variance: str) -> tuple[float, ...]:
         """Scores are divided by this and their quantile multiplied by it, so the bounds never need it."""
@@ -182,7 +190,8 @@ class Surrogate:
     def caveats(self) -> tuple[Notice, ...]:
         """Warnings that bear on anything computed over the input laws."""
         inherited = (notice for notice in self.warnings if notice.code in _ABOUT_THE_LAWS)
-        return (*statistics.caveats(self.variables, self.x, self.accuracy), *inherited)
+        planned = self.domain.pattern.caveats(self.variables.laws)
+        return (*statistics.caveats(self.variables, self.x, self.accuracy), *planned, *inherited)
 
     @cached_property
     def moments(self) -> list[Moments]:
@@ -213,3 +222,16 @@ def fit_runs(
         )
     warnings = [*runs.notices, *notices, *([] if exchangeable else [_NOT_EXCHANGEABLE])]
     return Surrogate(runs.variables, runs.x, runs.y, model, options, warnings, exchangeable)
+
+
+def _as_inputs(given: Sequence[object] | None) -> list[Input] | None:
+    if given is None:
+        return None
+    inputs = [
+        Input(item) if isinstance(item, str) else item for item in given if isinstance(item, Input | str)
+    ]
+    if len(inputs) < len(given) or isinstance(given, str):
+        raise InputError(
+            "invalid_option", "`inputs` must be a list of names or of Input(name, distribution, unit)."
+        )
+    return inputs

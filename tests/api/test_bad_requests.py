@@ -75,7 +75,7 @@ def test_a_body_that_is_not_json_is_refused(http, body):
 
 
 def test_forms_that_lack_the_file_or_are_cut_short_are_refused(http):
-    assert "data" in refusal(http.post("/surrogates", files={"file": b"1,2\n"}))
+    assert "`data`" in refusal(http.post("/surrogates", files={"file": b"1,2\n"}))
     cut = b'--b\r\nContent-Disposition: form-data; name="data"\r\n\r\n1,2\n3,4\n5,6'
     headers = {"Content-Type": "multipart/form-data; boundary=b"}
     refusal(http.post("/surrogates", content=cut, headers=headers), 400, "invalid_form")
@@ -100,3 +100,31 @@ def test_unknown_routes_methods_and_parameters_are_problems_too(http):
     refusal(http.put("/surrogates"), 405)
     assert "limit" in refusal(http.get("/surrogates?limit=0"))
     refusal(http.get("/surrogates?cursor=-1"), code="invalid_cursor")
+
+
+def test_a_parameter_that_would_be_ignored_is_refused(http):
+    name = train(http, runs(name=unique_name()))["name"]
+    assert "name@3" in refusal(http.delete(f"/surrogates/{name}?version=7"), code="unknown_field")
+    refusal(http.get("/surrogates?nam=x"), code="unknown_field")
+    assert http.get(f"/surrogates/{name}").is_success
+
+
+def test_an_option_among_columns_is_refused_rather_than_read_as_one(http):
+    path = f"/surrogates/{train(http, runs())['id']}/predict"
+    assert "under `x`" in refusal(http.post(path, json={"x1": [1.5], "x2": [1.2], "significance": 0.2}))
+
+
+def test_a_file_whose_line_ends_curl_dropped_says_so(http):
+    headers = {"Content-Type": "application/x-www-form-urlencoded"}
+    reply = http.post("/surrogates", content="a,y1.5,2.252.5,6.253.5,12.25", headers=headers)
+    assert "--data-binary" in refusal(reply, 400)
+
+
+def test_keyed_json_gets_the_checks_of_a_file(http):
+    body = runs()
+    records = [{"run": row, "a [m]": a, "b": b} for row, (a, b) in enumerate(body["x"])]
+    surrogate = train(http, body | {"x": records})
+    assert [(i["name"], i["unit"]) for i in surrogate["inputs"]] == [("a", "m"), ("b", None)]
+    assert "'run'" in surrogate["warnings"][0]["message"]
+    declared = body | {"x": records, "inputs": [{"name": "a", "unit": "mm"}, "b"]}
+    refusal(http.post("/surrogates", json=declared), code="unit_mismatch")

@@ -47,6 +47,9 @@ def test_an_edited_truncated_or_newer_export_is_refused(http):
     edited = json.loads(text)
     edited["arrays"]["model.residuals"]["values"][0] /= 2
     assert "checksum" in refusal(http.post("/surrogates/import", json=edited))
+    edited = json.loads(text)
+    edited["surrogate"]["inputs"][0]["distribution"]["upper"] = 5
+    assert "checksum" in refusal(http.post("/surrogates/import", json=edited))
     refusal(http.post("/surrogates/import", json=edited | {"format_version": 99}), code="format_too_new")
     for body in (text[:-9], b"", b"[]", json.dumps(runs())):
         refusal(http.post("/surrogates/import", content=body))
@@ -59,15 +62,22 @@ def places(value):
             yield from places(value[key])
 
 
+def numbers(value):
+    if isinstance(value, dict):
+        value = [value[key] for key in sorted(value)]
+    if isinstance(value, list):
+        return [number for item in value for number in numbers(item)]
+    return [value] if isinstance(value, int | float) else []
+
+
 def with_checksum(document):
     """Sign the damage, by the documented rule, so that the checks behind the checksum are reached."""
     try:
-        arrays = [
-            np.array(document["arrays"][key]["values"], "<f8") + 0.0 for key in sorted(document["arrays"])
-        ]
-    except (TypeError, ValueError, KeyError):
+        arrays = {key: array["values"] for key, array in document["arrays"].items()}
+    except (TypeError, AttributeError, KeyError):
         return document
-    return document | {"checksum": hashlib.sha256(b"".join(a.tobytes() for a in arrays)).hexdigest()}
+    doubles = np.array(numbers([document["surrogate"], arrays]), "<f8") + 0.0
+    return document | {"checksum": hashlib.sha256(doubles.tobytes()).hexdigest()}
 
 
 def test_no_damage_to_a_document_makes_the_server_fail(http, trained):

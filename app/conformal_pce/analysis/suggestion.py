@@ -4,7 +4,7 @@ Among candidates drawn from the laws, the one that would lower the model's mean 
 and counted as run, and so on. The batch is thus informative as a whole, before any result is known.
 """
 
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -76,13 +76,14 @@ def _criterion(surrogate: Surrogate, pool: FloatArray) -> _Criterion:
     model, x = surrogate.model, surrogate.x
     if isinstance(model, LeaveOneOut):
         return Aliasing(model.fit, x, pool)
-    if isinstance(model, CrossValidated) and surrogate.options.solver == "lars":
+    folded = cast(CrossValidated, model)
+    if surrogate.options.solver == "lars":
         # Its covariance knows only the terms that it kept. Outputs have their own, so the worst one leads.
         worst = np.argmax([accuracy.relative_error or 0.0 for accuracy in surrogate.accuracy.values()])
-        part = next(part for part in model.members[-1] if worst in part.outputs)
+        part = next(part for part in folded.members[-1] if worst in part.outputs)
         if isinstance(part.functions, Basis):
             return Aliasing(fit_least_squares(part.functions, x, surrogate.y[:, part.outputs]), x, pool)
-    return VarianceReduction(*model.error_covariance(pool))
+    return VarianceReduction(*folded.error_covariance(pool))
 
 
 def _choose(criterion: _Criterion, places: FloatArray, gaps: FloatArray, count: int) -> list[int]:

@@ -56,8 +56,10 @@ class Fields(BaseModel):
         fault = min(faults, key=lambda f: f["type"] != "extra_forbidden")
         place = "".join(f"[{p}]" if isinstance(p, int) else f".{p[:60]}" for p in fault["loc"]).lstrip(".")
         if fault["type"] == "extra_forbidden":
-            close = difflib.get_close_matches(place, cls.model_fields, 1)
-            advice = f"Did you mean `{close[0]}`?" if close else "/docs lists the fields."
+            close = [] if "." in place else difflib.get_close_matches(place, cls.model_fields, 1)
+            advice = (
+                f"Did you mean `{close[0]}`?" if close else "/docs lists the fields; a file goes in `data`."
+            )
             raise InputError("unknown_field", f"The field {quote(place)} is unknown. {advice}")
         if fault["type"] == "missing":
             raise InputError("missing_field", f"`{place}` is missing.")

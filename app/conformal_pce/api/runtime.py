@@ -20,6 +20,8 @@ from conformal_pce.settings import Settings, cores
 _Result = TypeVar("_Result")
 _Schema = TypeVar("_Schema", bound=Fields)
 _DATABASE_THREADS = 8
+# More threads than cores, so that a short call shares a core with long ones instead of queueing behind them.
+_SPARE_THREADS = 6
 
 
 class Runtime:
@@ -28,8 +30,8 @@ class Runtime:
     def __init__(self, settings: Settings) -> None:
         self.service = Service(settings)
         self.admission = Admission(settings)
-        self._predicting = ThreadPoolExecutor(max(2, cores()), "predict")
-        self._analysing = ThreadPoolExecutor(max(2, cores() // 2), "analyse")
+        self._predicting = ThreadPoolExecutor(_SPARE_THREADS + cores(), "predict")
+        self._analysing = ThreadPoolExecutor(_SPARE_THREADS + cores() // 2, "analyse")
         self._querying = ThreadPoolExecutor(_DATABASE_THREADS, "query")
 
     async def predict(self, work: Callable[[], _Result]) -> _Result:

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from conformal_pce.api.fields import AS_LIST, DataFields, Fields, RunsFields, Whole
+from conformal_pce.intervals import Bounds
 from conformal_pce.pce.laws import LAWS, Law
 from conformal_pce.runs.variables import Input
-from conformal_pce.service.prediction import Bounds
 from conformal_pce.solvers import Options
 
 

@@ -18,6 +18,7 @@ FILE_FIELD = "data"
 _Schema = TypeVar("_Schema", bound=Fields)
 # An opening brace, past any byte-order mark and the zero bytes of UTF-16.
 _OBJECT = re.compile(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*\{")
+_RUN_TOGETHER = re.compile(rb"(?=[^\[{\r\n].{0,5000}?\d\.\d+-?\d*\.\d)[^\r\n]*")
 _LONGEST_FIELD = 2**23
 
 
@@ -33,6 +34,7 @@ def parse(schema: type[_Schema], request: Request, body: bytes, limits: Limits) 
             if twice := [name for name in values if name in members]:
                 raise InputError("invalid_field", f"{quote(twice[0])} is both in the body and beside it.")
             return schema.read(values | members)
+        _refuse_options_among_columns(schema, members or {})
     if not body or body.isspace():
         if takes_data:
             message = (
@@ -45,6 +47,7 @@ def parse(schema: type[_Schema], request: Request, body: bytes, limits: Limits) 
         declared_json and not decode_text(body[:256], None).lstrip().startswith(("[", "{"))
     ):
         raise InputError("invalid_json", "The body must be a JSON object. /docs lists its fields.")
+    _refuse_flattened_file(request, body)
     fields = schema.read(values | {"x": None})
     if not isinstance(fields, DataFields):
         return fields
@@ -74,17 +77,30 @@ def _is_table(schema: type[Fields], members: dict[str, Any]) -> bool:
     return all(isinstance(value, list | dict) and len(value) == height for value in foreign.values())
 
 
+def _refuse_options_among_columns(schema: type[Fields], members: dict[str, Any]) -> None:
+    for name, value in members.items():
+        if name in schema.model_fields and isinstance(value, str | int | float) and "columns" not in members:
+            message = f"{quote(name)} is an option, but stands among columns. Put the columns under `x`."
+            raise InputError("invalid_field", message)
+
+
+def _refuse_flattened_file(request: Request, body: bytes) -> None:
+    """curl -d drops a file's line ends, which runs the last number of each row into the next row's first."""
+    by_curl = request.headers.get("content-type") == "application/x-www-form-urlencoded"
+    if by_curl and body.isascii() and _RUN_TOGETHER.fullmatch(body):
+        raise InputError(
+            "invalid_form", "The body has no line ends. Send a file with curl --data-binary, not -d."
+        )
+
+
 def _has_rows(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and isinstance(value[0], list)
 
 
 def _file_and_fields(parts: list[tuple[str, bytes]], limits: Limits) -> tuple[bytes, list[tuple[str, str]]]:
     files = [content for name, content in parts if name == FILE_FIELD]
-    if len(files) != 1:
-        raise InputError(
-            "missing_field",
-            f"A form needs one file in the field `{FILE_FIELD}`, as in curl -F {FILE_FIELD}=@runs.csv.",
-        )
+    if len(files) > 1:
+        raise InputError("invalid_field", f"The form has several files in `{FILE_FIELD}`. Send one.")
     fields = []
     for name, content in parts:
         if name != FILE_FIELD:
@@ -94,7 +110,7 @@ def _file_and_fields(parts: list[tuple[str, bytes]], limits: Limits) -> tuple[by
                 )
             check_nesting(content, limits)
             fields.append((name, decode_text(content, None) if content else ""))
-    return files[0], fields
+    return files[0] if files else b"", fields
 
 
 def _text_values(schema: type[Fields], texts: list[tuple[str, str]]) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -47,7 +47,7 @@ def write(surrogate: Surrogate, name: str | None) -> bytes:
         for key, array in state.arrays.items()
     }
     heading = {"format": FORMAT, "format_version": snapshot.FORMAT_VERSION, "name": name}
-    content = {"surrogate": state.spec, "checksum": _checksum(state.arrays), "arrays": arrays}
+    content = {"surrogate": state.spec, "checksum": _checksum(state), "arrays": arrays}
     return orjson.dumps(heading | content, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
@@ -63,7 +63,7 @@ def read(text: bytes, limits: Limits) -> tuple[Surrogate, str | None]:
         arrays = {key: _array(key, array) for key, array in document.arrays.items()}
     except (msgspec.DecodeError, UnicodeError, OverflowError) as error:
         raise _invalid(str(error)[:200]) from None
-    if _checksum(arrays) != document.checksum:
+    if _checksum(State(spec, arrays)) != document.checksum:
         raise _invalid("its numbers do not match its checksum, so it was edited or damaged")
     _check_limits(arrays, limits)
     return snapshot.restore(State(spec, arrays)), document.name
@@ -95,12 +95,20 @@ def _check_limits(arrays: Mapping[str, NDArray[Any]], limits: Limits) -> None:
     limits.check("design_cells", rows * terms, "rows times terms")
 
 
-def _checksum(arrays: Mapping[str, NDArray[Any]]) -> str:
+def _checksum(state: State) -> str:
     """Of the values and not their text, so that reformatting is harmless. Some tools drop the sign of -0."""
     digest = hashlib.sha256()
-    for key in sorted(arrays):
-        digest.update((arrays[key].astype("<f8") + 0.0).tobytes())
+    for values in (list(_numbers(state.spec)), *(state.arrays[key] for key in sorted(state.arrays))):
+        digest.update((np.asarray(values, dtype="<f8") + 0.0).tobytes())
     return digest.hexdigest()
+
+
+def _numbers(value: object) -> Iterator[float]:
+    if isinstance(value, dict | list | tuple):
+        for item in [value[key] for key in sorted(value)] if isinstance(value, dict) else value:
+            yield from _numbers(item)
+    elif isinstance(value, int | float):
+        yield float(min(max(value, -1e308), 1e308))
 
 
 def _invalid(fault: str) -> InputError:

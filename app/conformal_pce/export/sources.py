@@ -5,6 +5,7 @@ A user's text reaches a file only through `ascii` or `_c_strings`, and never a c
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.resources import files
 from string import Template
 
@@ -44,7 +45,12 @@ class Source:
     """One surrogate at one choice of method, score and joint band."""
 
     def __init__(self, surrogate: Surrogate, choice: Bounds, limits: Limits) -> None:
-        self._variables, self._predictor = surrogate.variables, surrogate.predictor(choice)
+        self._variables, self._predictor = (
+            surrogate.variables,
+            surrogate.predictor(replace(choice, clip=True)),
+        )
+        least = surrogate.min_significance if choice.clip else 0.0
+        self._significance = float(max(choice.significance, least))
         model, band = self._predictor.model, self._predictor.band
         if band is None or not isinstance(model, LeaveOneOut | CrossValidated):
             raise InputError(
@@ -61,7 +67,7 @@ class Source:
             inputs=ascii(self._variables.inputs),
             outputs=ascii(self._variables.outputs),
             numbers=_numbers(self._table),
-            significance=float(self._predictor.significance),
+            significance=self._significance,
         )
 
     def c(self, prefix: str) -> str:

@@ -5,6 +5,7 @@ import os
 import signal
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from ctypes import c_double
 from typing import TypeVar
 
@@ -17,6 +18,7 @@ from conformal_pce.registry.database import Database
 _log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
 _BELOW_PREDICTIONS = 10
+_LONGEST_OUTAGE_SECONDS = 900
 
 
 def run_attempt(url: str, claim: Claim, progress: c_double) -> None:
@@ -46,9 +48,9 @@ def run_attempt(url: str, claim: Claim, progress: c_double) -> None:
 
 
 def _patiently(query: Callable[[], _Result]) -> _Result:
-    """Wait out a database outage, rather than lose a finished fit."""
-    while True:
-        try:
+    """Wait out a database outage, rather than lose a finished fit. One that lasts costs an attempt."""
+    for _ in range(_LONGEST_OUTAGE_SECONDS):
+        with suppress(UnavailableError):
             return query()
-        except UnavailableError:
-            time.sleep(1)
+        time.sleep(1)
+    raise SystemExit(1)

@@ -83,11 +83,5 @@ class Model(Protocol):
     def moments(self) -> list[Moments]:
         """The variance decomposition of each output under the input laws."""
 
-    def error_covariance(self, x: FloatArray) -> tuple[FloatArray, float]:
-        """The (n, n) covariance of the model's error at these points, and the variance of one new run.
-
-        Both share an arbitrary unit, and stand for all outputs together. They guide the next runs.
-        """
-
     def state(self) -> State:
         """What to store."""

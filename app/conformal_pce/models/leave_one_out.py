@@ -1,19 +1,18 @@
 """The least-squares expansion, calibrated by its closed-form leave-one-out residuals."""
 
-import threading
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 from conformal_pce.arrays import FloatArray
 from conformal_pce.conformal import ranks
 from conformal_pce.conformal.jackknife_plus import JackknifePlus, Scores
 from conformal_pce.conformal.joint import joint_scores
 from conformal_pce.errors import InputError
+from conformal_pce.lazy import Lazy
 from conformal_pce.models.base import Band, State
 from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.laws import Law
@@ -32,8 +31,7 @@ class LeaveOneOut:
     def __init__(self, fit: LeastSquares, x: FloatArray) -> None:
         self.fit = fit
         self._x = x
-        self._kernel: JackknifePlus | None = None
-        self._kernel_lock = threading.Lock()
+        self._kernel: Lazy[JackknifePlus] = Lazy()
 
     @property
     def degree(self) -> int:
@@ -111,10 +109,6 @@ class LeaveOneOut:
     def moments(self) -> list[Moments]:
         return self.fit.basis.moments(self.fit.coefficients)
 
-    def error_covariance(self, x: FloatArray) -> tuple[FloatArray, float]:
-        whitened = linalg.solve_triangular(self.fit.triangle, self.fit.basis.design(x).T, trans="T")
-        return whitened.T @ whitened, 1.0
-
     def state(self) -> State:
         fit = self.fit
         arrays = {
@@ -129,10 +123,7 @@ class LeaveOneOut:
     @property
     def kernel(self) -> JackknifePlus:
         """The jackknife+ kernel, built when it is first needed."""
-        with self._kernel_lock:
-            if self._kernel is None:
-                self._kernel = JackknifePlus(self.fit.basis.design(self._x), self.fit.triangle)
-            return self._kernel
+        return self._kernel.get(lambda: JackknifePlus(self.fit.basis.design(self._x), self.fit.triangle))
 
     @cached_property
     def _absolute(self) -> Scores:

@@ -8,6 +8,7 @@ from conformal_pce.arrays import BoolArray, FloatArray, IntArray
 from conformal_pce.messages import Notice, RowLabels, quote_all
 from conformal_pce.pce.laws import ContinuousLaw, Law
 from conformal_pce.runs import support
+from conformal_pce.runs.pattern import Pattern
 from conformal_pce.runs.variables import Variables
 
 # M random runs leave a gap of more than 15 / M in probability at one end about once in three million.
@@ -25,10 +26,14 @@ class Domain:
         ranges = np.array([_range(law, column) for law, column in zip(self.laws, x.T, strict=True)])
         self.lower, self.upper = np.ascontiguousarray(ranges.T)
         varying = np.ptp(x, axis=0) > 0
-        stepped = [n for n, law in enumerate(self.laws) if varying[n] and not isinstance(law, ContinuousLaw)]
-        self.declared_steps = [n for n in stepped if not variables.inferred[n]]
-        self._inferred_steps = [n for n in stepped if variables.inferred[n]]
-        levels = {n: self.laws[n].levels for n in stepped}
+        declared = [
+            not (isinstance(law, ContinuousLaw) or i)
+            for law, i in zip(self.laws, variables.inferred, strict=True)
+        ]
+        self.declared_steps = np.flatnonzero(varying & declared).tolist()
+        self.pattern = Pattern(self._names, x, np.flatnonzero(varying & np.logical_not(declared)).tolist())
+        stepped = {n: self.laws[n] for n in self.declared_steps} | self.pattern.levels
+        levels = {n: law.levels for n, law in stepped.items()}
         known = {n: frozenset([] if values is None else values.tolist()) for n, values in levels.items()}
         self._plain = [(lower, upper, known.get(n)) for n, (lower, upper) in enumerate(ranges.tolist())]
         self.centre = x.mean(axis=0)
@@ -36,7 +41,7 @@ class Domain:
 
     def check(self, x: FloatArray, labels: RowLabels) -> tuple[IntArray, list[Notice]]:
         """Return the rows that extrapolate. Refuse those at which the model has no value."""
-        if len(x) == 1 and self.ties is None and self._is_plainly_inside(x[0].tolist()):
+        if len(x) == 1 and self._is_plainly_inside(x[0].tolist()):
             return _NO_ROWS, []
         inside = (x >= self.lower) & (x <= self.upper)
         for n in self.declared_steps:
@@ -58,14 +63,14 @@ class Domain:
             if len(broken):
                 rows = np.union1d(rows, broken)
                 notices.append(self._tie_notice(self.ties, labels.name(broken)))
-        return rows, notices + self._level_notices(x) if self._inferred_steps else notices
+        return rows, notices + self.pattern.notices(x, labels)
 
     def _is_plainly_inside(self, point: list[float]) -> bool:
         """For one point, plain floats are several times quicker than arrays."""
         for value, (lower, upper, levels) in zip(point, self._plain, strict=True):
             if not lower <= value <= upper or (levels is not None and value not in levels):
                 return False
-        return True
+        return self.ties is None and not self.pattern.one_at_a_time
 
     def _tie_notice(self, ties: FloatArray, rows: str) -> Notice:
         weight = np.abs(ties * (self.upper - self.lower)[:, None])
@@ -75,14 +80,6 @@ class Domain:
             "cannot tell their effects apart, so the bounds there have no guarantee."
         )
         return Notice("extrapolation", message)
-
-    def _level_notices(self, x: FloatArray) -> list[Notice]:
-        between = [n for n in self._inferred_steps if support.impossible(self.laws[n], x[:, n]).any()]
-        message = (
-            f"The runs have only a few values of {self._quoted(between)}, and some queries use others. "
-            "The bounds were calibrated at the runs' values and can be too narrow between them."
-        )
-        return [Notice("between_levels", message)] if between else []
 
     def _quoted(self, columns: IntArray | list[int]) -> str:
         return quote_all(self._names[n] for n in columns)

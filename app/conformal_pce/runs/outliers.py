@@ -21,7 +21,8 @@ def divergence_notices(y: FloatArray, outputs: Sequence[str], labels: RowLabels)
     quarter = np.argpartition(np.abs(by_output), len(y) // 4, axis=1)[:, len(y) // 4, None]
     distances = np.sort(np.abs(by_output - np.take_along_axis(by_output, quarter, axis=1)), axis=1)
     upper = distances[:, len(y) // 3 :]
-    gapped = np.flatnonzero((upper[:, 1:] > _GAP_OF_A_REPEATED_VALUE * upper[:, :-1]).any(axis=1))
+    usual = np.isin(np.abs([y.min(axis=0), y.max(axis=0)]), _USUAL_MARKS).any(axis=0)
+    gapped = np.flatnonzero(usual | (upper[:, 1:] > _GAP_OF_A_REPEATED_VALUE * upper[:, :-1]).any(axis=1))
     marked = {
         q: rows for q in gapped.tolist() if len(rows := _marks(by_output[q], by_output[q, quarter[q, 0]]))
     }
@@ -37,13 +38,19 @@ def divergence_notices(y: FloatArray, outputs: Sequence[str], labels: RowLabels)
 
 
 def _marks(values: FloatArray, ordinary: float) -> IntArray:
+    usual = np.isin(np.abs(values), _USUAL_MARKS)
+    others = values[~usual]
+    if 0 < usual.sum() < len(others) and np.abs(
+        values[usual, None] - [others.min(), others.max()]
+    ).min() > np.ptp(others):
+        return np.flatnonzero(usual)
     order = np.argsort(np.abs(values - ordinary))
     distances = np.abs(values[order] - ordinary)
     for edge in np.flatnonzero(distances[1:] > _GAP_OF_A_REPEATED_VALUE * distances[:-1]):
         inside, beyond = distances[edge], values[order[edge + 1 :]]
         if edge < len(values) // 3:
             continue
-        repeated = np.ptp(beyond) == 0 and (len(beyond) > 1 or abs(beyond[0]) in _USUAL_MARKS)
+        repeated = np.ptp(beyond) == 0 and len(beyond) > 1
         if inside == 0:
             suspect = np.abs(beyond).min() >= _UNPHYSICAL * max(1.0, abs(ordinary))
         else:

@@ -9,14 +9,13 @@ from conformal_pce.arrays import FloatArray, IntArray
 from conformal_pce.errors import InputError
 from conformal_pce.messages import Notice, RowLabels, quote, quote_all
 from conformal_pce.pce.inference import infer_law
-from conformal_pce.pce.laws import Discrete, Integer, Law
+from conformal_pce.pce.laws import Law
 from conformal_pce.pce.laws.base import LARGEST
-from conformal_pce.runs import support
+from conformal_pce.runs import repeats, support
 from conformal_pce.runs.outliers import divergence_notices
 from conformal_pce.runs.variables import Input, Variables
 
 _FEWEST_ROWS = 2
-_FEWEST_IN_A_COPIED_TABLE = 16
 
 
 @dataclass(frozen=True)
@@ -49,22 +48,23 @@ def screen(
         x, y, labels = x[finished], y[finished], labels.take(finished)
     support.require_finite(x, names, labels)
 
-    if len(twins := _twins(x, y, declared)):
-        notices.append(
-            Notice(
-                "duplicate_runs",
-                f"Left out exact copies of earlier runs: {labels.name(twins)}. "
-                "A twin makes a left-out residual too small, and the bounds too narrow.",
+    if not repeats.repeats_are_natural(x, declared):
+        if (twins := repeats.twins(x, y)).any():
+            message = (
+                f"Left out copies of earlier runs: {labels.name(np.flatnonzero(twins))}. "
+                "A twin makes a left-out residual too small, and the bounds too narrow."
             )
-        )
-        kept = np.delete(np.arange(len(x)), twins)
-        x, y, labels = x[kept], y[kept], labels.take(kept)
+            notices.append(Notice("duplicate_runs", message))
+            x, y, labels = x[~twins], y[~twins], labels.take(np.flatnonzero(~twins))
+        notices += repeats.replicate_notices(x, labels)
     if len(x) < _FEWEST_ROWS:
         raise InputError(
             "too_few_rows", "A fit needs at least 2 different runs with results, and there is 1."
         )
 
-    laws = tuple(law or infer_law(column) for law, column in zip(declared, x.T, strict=True))
+    laws = tuple(
+        law or _inferred(name, column) for name, law, column in zip(names, declared, x.T, strict=True)
+    )
     units, inferred = tuple(i.unit for i in inputs), tuple(law is None for law in declared)
     variables = Variables(names, units, laws, inferred, tuple(outputs), tuple(output_units))
     for name, law, column in zip(names, declared, x.T, strict=True):
@@ -84,29 +84,16 @@ def finished_rows(y: FloatArray, outputs: Sequence[str], labels: RowLabels) -> t
     if failed.all():
         raise InputError("no_results", f"Every run has an empty, NaN or infinite result in {affected}.")
     message = (
-        f"Left out {labels.name(np.flatnonzero(failed))}: the result in {affected} is empty, NaN or "
-        "infinite. The bounds hold for runs that finish, and say nothing of where the simulator fails."
+        f"Left out {labels.name(np.flatnonzero(failed))}: the result in {affected} is empty, NaN, "
+        "infinite or beyond 1e150. The bounds hold for runs that finish, and say nothing of where they fail."
     )
     return np.flatnonzero(~failed), [Notice("failed_runs", message)]
 
 
-def _twins(x: FloatArray, y: FloatArray, declared: Sequence[Law | None]) -> IntArray:
-    """Rows that repeat an earlier one exactly, unless repeats are what the inputs' laws produce."""
-    none = np.empty(0, dtype=np.int64)
-    if len(np.unique(x[:, 0])) == len(x):
-        return none
-    # Adding zero turns -0.0 into 0.0, so that equal numbers have equal bytes.
-    rows = np.ascontiguousarray(np.hstack([x, y]) + 0.0)
-    keys = rows.view(np.dtype((np.void, rows.shape[1] * rows.itemsize))).ravel()
-    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
-    if len(first) == len(x):
-        return none
-    laws = (law or infer_law(column) for law, column in zip(declared, x.T, strict=True))
-    # A table pasted twice can pass for discrete, but chance does not repeat every row equally often.
-    copied = None in declared and len(first) >= _FEWEST_IN_A_COPIED_TABLE and np.gcd.reduce(counts) > 1
-    if not copied and all(isinstance(law, Discrete | Integer) for law in laws):
-        return none
-    return np.delete(np.arange(len(x)), first)
+def _inferred(name: str, column: FloatArray) -> Law:
+    if 0 < np.ptp(column) < 1 / LARGEST:
+        raise InputError("not_finite", f"Input {quote(name)} varies by less than 1e-150. Use a smaller unit.")
+    return infer_law(column)
 
 
 def _constant_notices(x: FloatArray, y: FloatArray, variables: Variables) -> list[Notice]:

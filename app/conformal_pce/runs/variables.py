@@ -1,4 +1,4 @@
-"""The inputs and outputs of a surrogate, and the arrays that hold their values."""
+"""The inputs and outputs of a surrogate."""
 
 import unicodedata
 from collections import Counter
@@ -6,10 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from conformal_pce.arrays import FloatArray
 from conformal_pce.errors import InputError
 from conformal_pce.messages import quote, quote_all
 from conformal_pce.pce.laws import Law, law_from_spec
@@ -123,23 +119,3 @@ def _require_count(field: str, given: int, array: str, count: int) -> None:
             "wrong_width",
             f"`{field}` lists {given}, but the rows of {array} have {count} values. Each row is one run.",
         )
-
-
-def as_rows(values: ArrayLike, field: str, width: int | None = None) -> FloatArray:
-    """Return a 2-D array. A flat list is a column, or one row if it has `width` > 1 values."""
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise InputError("ragged_rows", f"The rows of {field} differ in length.") from None
-    if array.dtype.kind not in "fiu":
-        raise InputError("not_a_number", f"{field} must hold real numbers only, not {array.dtype.name}.")
-    if array.ndim > 2 or not array.size:
-        raise InputError("invalid_shape", f"{field} must be a list of one or more rows of numbers.")
-    if array.ndim < 2:
-        array = array.reshape((-1, 1) if width in (None, 1) else (1, -1))
-    if width is not None and array.shape[1] != width:
-        raise InputError(
-            "wrong_width",
-            f"The rows of {field} have {array.shape[1]} values, but this surrogate needs {width}.",
-        )
-    return np.ascontiguousarray(array, dtype=np.float64)

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from conformal_pce.analysis import propagation, validation
-from conformal_pce.analysis.novelty import occurs_in
 from conformal_pce.analysis.propagation import Propagation, Question
 from conformal_pce.analysis.validation import Validation
 from conformal_pce.arrays import BoolArray, FloatArray
@@ -14,6 +13,7 @@ from conformal_pce.limits import Limits
 from conformal_pce.messages import Notice
 from conformal_pce.pce.laws import ContinuousLaw
 from conformal_pce.results import Gradient
+from conformal_pce.runs.repeats import twins
 from conformal_pce.runs.screening import finished_rows
 from conformal_pce.service import data
 from conformal_pce.surrogate import Surrogate
@@ -28,7 +28,7 @@ def gradient(surrogate: Surrogate, x: data.Values, limits: Limits) -> Gradient:
     """Differentiate at each row of a request, in its order."""
     query = data.points(x, surrogate.variables)
     limits.check("reply_cells", query.x.size * surrogate.y.shape[1], "derivatives")
-    result = surrogate.gradient(query.x, _labels=query.rows)
+    result = surrogate.differentiate(query.x, query.rows)
     return replace(result, warnings=query.notices + result.warnings)
 
 
@@ -39,7 +39,7 @@ def validate(surrogate: Surrogate, given: data.Data, bounds: Bounds, limits: Lim
     kept, notices = finished_rows(runs.y, surrogate.variables.outputs, runs.rows)
     seen = _trained_on(surrogate, runs.x[kept], runs.y[kept])
     if seen.any() and not seen.all():
-        message = f"Left out {runs.rows.name(kept[seen])}: the model was trained on these very runs."
+        message = f"Left out {runs.rows.name(kept[seen])}: these repeat training runs, or each other."
         notices.append(Notice("training_runs", message))
         kept = kept[~seen]
     x = runs.x[kept]
@@ -68,8 +68,7 @@ def propagate(
 
 def _trained_on(surrogate: Surrogate, x: FloatArray, y: FloatArray) -> BoolArray:
     """With discrete inputs alone, a fresh random run may well repeat a training run, and counts."""
-    copies = occurs_in(np.hstack([x, y]), np.hstack([surrogate.x, surrogate.y]))
     varying = zip(surrogate.variables.laws, np.ptp(surrogate.x, axis=0) > 0, strict=True)
     if any(varies and isinstance(law, ContinuousLaw) for law, varies in varying):
-        return copies
-    return np.full(len(x), np.array_equal(x, surrogate.x) and copies.all())
+        return twins(np.vstack([surrogate.x, x]), np.vstack([surrogate.y, y]))[len(surrogate.x) :]
+    return np.full(len(x), np.array_equal(x, surrogate.x) and np.array_equal(y, surrogate.y))

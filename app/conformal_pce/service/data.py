@@ -10,9 +10,12 @@ from conformal_pce.arrays import FloatArray
 from conformal_pce.errors import InputError
 from conformal_pce.limits import Limits
 from conformal_pce.messages import Notice, RowLabels, quote
+from conformal_pce.runs.frames import as_rows
 from conformal_pce.runs.screening import Runs, screen
-from conformal_pce.runs.variables import Input, Variables, as_rows, name_inputs, name_outputs
+from conformal_pce.runs.variables import Input, Variables, name_inputs, name_outputs
 from conformal_pce.tables import QueryColumns, Table, query_columns, training_columns
+from conformal_pce.tables.matching import describe_columns, match_names
+from conformal_pce.tables.screening import screen as screen_column
 from conformal_pce.tables.units import same_unit
 
 Values = FloatArray | Table
@@ -116,9 +119,15 @@ def _training_array(
         return as_rows(values, field), None, ()
     if names:
         read = query_columns(values, names, [None] * len(names))
-        return np.ascontiguousarray(read.x), (names, [None] * len(names)), read.notices
-    headings = [column.heading for column in values.columns]
-    return values.numbers(list(values.columns)), ([h.name for h in headings], [h.unit for h in headings]), ()
+        units = [column.heading.unit if column else None for column in match_names(names, values.columns)]
+        return np.ascontiguousarray(read.x), (names, units), read.notices
+    labels = [column for column in values.columns if field == "x" and screen_column(column, values)]
+    kept = [column for column in values.columns if column.position not in {c.position for c in labels}]
+    if not kept:
+        raise InputError("no_inputs", "No column of x can be an input. Choose them with `inputs`.")
+    message = f"Not taken as inputs: {describe_columns(labels)}. To use one, list it in `inputs`."
+    headings = [c.heading.name for c in kept], [c.heading.unit for c in kept]
+    return values.numbers(kept), headings, (Notice("columns_ignored", message),) if labels else ()
 
 
 def _with_headings(

@@ -52,7 +52,8 @@ def add_runs(
     described = service.store.describe(reference)
     parent = service.models.get(described["id"]).surrogate
     runs = _combined(parent, data.results(given, parent.variables), service.limits)
-    if len(runs.x) <= len(parent.x) and not _is_retry(service, delivery.key):
+    adds_none = runs.labels.numbers is not None and runs.labels.numbers[-1] < len(parent.x)
+    if adds_none and not _is_retry(service, delivery.key):
         raise InputError("no_new_runs", "The surrogate already has every one of these runs.")
     runs = replace(runs, notices=(*runs.notices, *_branch_notices(service, described)))
     origin, keeps = Origin(parent_id=described["id"]), exchangeable and parent.exchangeable

@@ -8,8 +8,6 @@ from conformal_pce.results import Prediction
 from conformal_pce.service import data
 from conformal_pce.surrogate import Surrogate
 
-__all__ = ["Bounds", "predict"]
-
 
 def predict(surrogate: Surrogate, x: data.Values, bounds: Bounds, limits: Limits) -> Prediction:
     """Predict each row of a request, in its order."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from conformal_pce import solvers
-from conformal_pce.errors import ConflictError, UnavailableError
+from conformal_pce.errors import ConflictError, NotFoundError, UnavailableError
 from conformal_pce.jobs.board import Job
 from conformal_pce.jobs.task import Task
 from conformal_pce.registry.idempotency import Key, Outcome
@@ -119,6 +119,10 @@ def _enqueue(service: Service, task: Task, key: Key | None) -> Started:
 
 
 def _replay(service: Service, earlier: Outcome) -> Started:
-    return (
-        look_up(service, earlier.job_id) if earlier.job_id else service.store.describe(earlier.surrogate_id)
-    )
+    if earlier.job_id:
+        return look_up(service, earlier.job_id)
+    try:
+        return service.store.describe(earlier.surrogate_id)
+    except NotFoundError:
+        message = "The surrogate that this Idempotency-Key made has been deleted. Use a new key."
+        raise ConflictError("idempotency_key_reused", message) from None

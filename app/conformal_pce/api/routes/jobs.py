@@ -4,13 +4,14 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Request, Response
 
+from conformal_pce.api.queries import only_query
 from conformal_pce.api.replies import json_reply
 from conformal_pce.api.runtime import runtime_of
 from conformal_pce.api.shapes import JobReply
 from conformal_pce.api.training import describe
 from conformal_pce.service import training
 
-router = APIRouter(tags=["jobs"])
+router = APIRouter(tags=["jobs"], dependencies=only_query())
 JobId = Annotated[str, Path(alias="id")]
 
 

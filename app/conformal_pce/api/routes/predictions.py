@@ -8,6 +8,7 @@ from fastapi import APIRouter, Request, Response
 
 from conformal_pce.api import repeats
 from conformal_pce.api.bodies import header, read_body
+from conformal_pce.api.headers import bare_headers
 from conformal_pce.api.openapi import BINARY, Reference, takes
 from conformal_pce.api.replies import CSV, JSON, NPY, NPZ, dumps, negotiate
 from conformal_pce.api.runtime import runtime_of
@@ -24,6 +25,7 @@ router = APIRouter(tags=["predictions"])
 
 PATH = "/surrogates/{id}/predict"
 _TYPES = (JSON, CSV, NPY, NPZ)
+_IN_HEADERS = ("surrogate_id", "significance", "method", "score", "calibration", "guaranteed_coverage")
 _BY_INDEX = RowLabels()
 
 
@@ -68,7 +70,9 @@ def _reply(surrogate_id: str, result: Prediction, media_type: str) -> Response:
         body = write_npy(np.stack(list(columns.values()), axis=-1) if len(columns) > 1 else result.prediction)
     else:
         body = _table(result, columns)
-    return Response(body, media_type=media_type, headers=_headers(surrogate_id, result))
+    facts = {name: fields[name] for name in _IN_HEADERS}
+    headers = bare_headers(result.warnings, **facts, extrapolated_rows=len(extrapolated))
+    return Response(body, media_type=media_type, headers=headers)
 
 
 def _table(result: Prediction, columns: dict[str, Any]) -> bytes:
@@ -81,18 +85,3 @@ def _table(result: Prediction, columns: dict[str, Any]) -> bytes:
     flags = np.zeros(rows, dtype=bool)
     flags[result.extrapolated] = True
     return write_csv([*named, "extrapolated"], [*named.values(), flags])
-
-
-def _headers(surrogate_id: str, result: Prediction) -> dict[str, str]:
-    """What a bare table or array has no room for. None of it is a user's text."""
-    shown = ("significance", "method", "score", "calibration", "guaranteed_coverage")
-    return {
-        "CPCE-Surrogate-Id": surrogate_id,
-        **{
-            f"CPCE-{name.replace('_', '-')}": str(value)
-            for name in shown
-            if (value := getattr(result, name)) is not None
-        },
-        "CPCE-Extrapolated-Rows": str(len(result.extrapolated)),
-        "CPCE-Warnings": ",".join(dict.fromkeys(notice.code for notice in result.warnings)),
-    }

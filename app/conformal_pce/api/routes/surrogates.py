@@ -6,6 +6,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from conformal_pce.api import training
 from conformal_pce.api.openapi import Reference, takes
+from conformal_pce.api.queries import only_query
 from conformal_pce.api.replies import json_reply
 from conformal_pce.api.runtime import runtime_of
 from conformal_pce.api.schemas import TrainRequest
@@ -43,7 +44,7 @@ async def train_surrogate(request: Request) -> Response:
     return await training.respond(request, start)
 
 
-@router.get("/surrogates", response_model=PageReply)
+@router.get("/surrogates", response_model=PageReply, dependencies=only_query("name", "cursor", "limit"))
 async def list_surrogates(
     request: Request,
     name: str | None = None,
@@ -55,14 +56,14 @@ async def list_surrogates(
     return await runtime.query(lambda: json_reply(catalog.page(runtime.service, name, cursor, limit)))
 
 
-@router.get("/surrogates/{id}", response_model=SurrogateReply)
+@router.get("/surrogates/{id}", response_model=SurrogateReply, dependencies=only_query())
 async def get_surrogate(request: Request, reference: Reference) -> Response:
     """Describe one surrogate."""
     runtime = runtime_of(request)
     return json_reply(await runtime.query(lambda: runtime.service.store.describe(reference)))
 
 
-@router.delete("/surrogates/{id}", status_code=204)
+@router.delete("/surrogates/{id}", status_code=204, dependencies=only_query())
 async def delete_surrogate(request: Request, reference: Reference) -> Response:
     """Delete one surrogate. A name means its newest version only."""
     runtime = runtime_of(request)
@@ -70,7 +71,7 @@ async def delete_surrogate(request: Request, reference: Reference) -> Response:
     return Response(status_code=204)
 
 
-@router.get("/surrogates/{id}/data", response_model=DataReply)
+@router.get("/surrogates/{id}/data", response_model=DataReply, dependencies=only_query())
 async def get_training_data(request: Request, reference: Reference) -> Response:
     """Return the rows that were fitted."""
     runtime = runtime_of(request)
@@ -79,7 +80,7 @@ async def get_training_data(request: Request, reference: Reference) -> Response:
     return await runtime.analyse(lambda: json_reply({"x": surrogate.x, "y": y}))
 
 
-@router.get("/surrogates/{id}/statistics", response_model=StatisticsReply)
+@router.get("/surrogates/{id}/statistics", response_model=StatisticsReply, dependencies=only_query())
 async def get_statistics(request: Request, reference: Reference) -> Response:
     """Return each output's mean, variance and Sobol indices under the input laws."""
     runtime = runtime_of(request)
