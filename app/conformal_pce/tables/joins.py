@@ -25,6 +25,7 @@ class Joins:
         self._folded = set(map(fold, self._names))
         self._in_comment = any(line.is_comment and line.number == layout.header_line for line in layout.above)
         self._stretch: deque[Line] = deque(maxlen=_MOST_LINES)
+        self._judged: list[list[str]] = []
         self._end = 0
 
     def add(self, line: Line) -> None:
@@ -41,6 +42,10 @@ class Joins:
             return
         lines = list(self._stretch)
         self._stretch.clear()
+        # Some solvers repeat their header above every row.
+        previous, self._judged = self._judged, [line.cells for line in lines]
+        if previous == self._judged:
+            return
         if found := find_header(lines, self._layout.shape):
             self._compare(resolve_aliases(headings_of(found.names, found.units), lines), found.line)
         elif names := numbered_names(lines, self._layout.shape.width):
