@@ -4,6 +4,7 @@ This is the hybrid LARS of Blatman and Sudret (2011), with one more step: terms 
 not need are dropped again, which LARS alone never does.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -15,6 +16,8 @@ from conformal_pce.arrays import FloatArray, IntArray
 # A unit column that keeps less than this length beside the chosen ones is a combination of them.
 _DEPENDENT = 1e-7
 _LEAST_PATIENCE = 15
+# Most terms that are picked are real, so only a part of the flattery is charged.
+_WARINESS = 0.5
 
 
 @dataclass(frozen=True)
@@ -26,9 +29,13 @@ class Selection:
 
 
 class _Growing:
-    """A least-squares fit of centred data that takes one unit column at a time, by Gram-Schmidt."""
+    """A least-squares fit of centred data that takes one unit column at a time, by Gram-Schmidt.
 
-    def __init__(self, y: FloatArray, most: int) -> None:
+    If the columns are picked by looking at y, `rivals` is how many there were to pick from.
+    """
+
+    def __init__(self, y: FloatArray, most: int, rivals: int = 0) -> None:
+        self._rivals = rivals
         self.size = 0
         self.q = np.empty((most, len(y)))
         self.residual = y - y.mean(axis=0)
@@ -59,7 +66,15 @@ class _Growing:
         """The leave-one-out error, raised for the number and the collinearity of terms (Chapelle, 2002)."""
         rows = len(self.residual)
         errors = self.residual.T / np.maximum(self._slack, 1e-9)
-        return float(np.vdot(errors, errors) * (1 + self._trace / rows) / (rows - self.size - 1))
+        error = np.vdot(errors, errors) * (1 + self._trace / rows) / (rows - self.size - 1)
+        return float(error) * flattery(self.size, self._rivals, rows) ** _WARINESS
+
+
+def flattery(count: int, rivals: int, rows: int) -> float:
+    """Return about how far picking the best `count` of `rivals` columns lowers the error on pure noise."""
+    return (
+        math.exp(min(2 * count * math.log(math.e * rivals / count) / rows, 100)) if count and rivals else 1.0
+    )
 
 
 def unit_columns(design: FloatArray) -> FloatArray:
@@ -75,12 +90,15 @@ def unit_columns(design: FloatArray) -> FloatArray:
 
 def least_angle(columns: FloatArray, y: FloatArray, most: int, rounding: float) -> Selection:
     """Choose at most `most` of the unit `columns` for one output whose values are exact to `rounding`."""
-    fit = _Growing(y, most)
+    fit = _Growing(y, most, len(columns))
     best = _best_prefix(fit, _least_angle_order(columns, fit, most), rounding)
     if best.error == np.inf or not len(best.columns):
         return best
     kept = _needed(columns[best.columns], y, rounding, threshold=np.log(len(y)))
-    pruned = in_order(columns, y, best.columns[kept], rounding)
+    refit = _Growing(y, len(kept), len(columns))
+    pruned = _best_prefix(
+        refit, (k for k in best.columns[kept].tolist() if refit.add(columns[k])), rounding, most
+    )
     return pruned if pruned.error <= best.error else best
 
 

@@ -125,9 +125,8 @@ class Challenger:
         best, lowest = found.columns, found.error / y.shape[1]
         if y.shape[1] == 1 and rows > 6:
             sparse = lars.least_angle(columns, y[:, 0], min(rows // 2, 60), rounding)
-            # Picking k of P columns flatters the error by about this much, even on pure noise.
-            count = max(len(sparse.columns), 1)
-            flattery = np.exp(2 * count * np.log(np.e * len(columns) / count) / rows)
+            # To displace a good fit, the sparse one is charged for its picking once more, in full.
+            flattery = lars.flattery(len(sparse.columns), len(columns), rows)
             if sparse.error <= rounding**2 or sparse.error * flattery < lowest:
                 best, lowest = sparse.columns, sparse.error * flattery
         return with_constant(self._basis.indices[best]) if lowest < error / 4 else None

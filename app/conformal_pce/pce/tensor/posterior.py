@@ -29,7 +29,8 @@ def condition(
     pool = slice(0, _CANDIDATE_CENTRES)
     matrix = Sections(kernel, x[pool], rows[pool]).matrix(x[pool])
     solution = _on_sections(kernel, matrix, noise, x, rows, z, anchors)
-    allowed = _ROUNDING * min(1.0, float(np.sqrt((z**2).sum() / len(z))))
+    # Queries lie further outside a small design, and rounding grows there.
+    allowed = _ROUNDING * min(1.0, len(x) / 90) * min(1.0, float(np.sqrt((z**2).sum() / len(z))))
     if (excess := _rounding(solution, x) / allowed) <= 1:
         return solution
 
