@@ -19,7 +19,7 @@ from conformal_pce.messages import RowLabels
 from conformal_pce.registry.packing import pack
 from conformal_pce.results import Prediction
 from conformal_pce.service import prediction
-from conformal_pce.tables import write_csv, write_npy
+from conformal_pce.tables import prediction_columns, write_csv, write_npy
 
 router = APIRouter(tags=["predictions"])
 
@@ -69,19 +69,8 @@ def _reply(surrogate_id: str, result: Prediction, media_type: str) -> Response:
     elif media_type == NPY:
         body = write_npy(np.stack(list(columns.values()), axis=-1) if len(columns) > 1 else result.prediction)
     else:
-        body = _table(result, columns)
+        named = prediction_columns(result)
+        body = write_csv(list(named), list(named.values()))
     facts = {name: fields[name] for name in _IN_HEADERS}
     headers = bare_headers(result.warnings, **facts, extrapolated_rows=len(extrapolated))
     return Response(body, media_type=media_type, headers=headers)
-
-
-def _table(result: Prediction, columns: dict[str, Any]) -> bytes:
-    rows = len(result.prediction)
-    named = {
-        f"{output}_{part}": array.reshape(rows, -1)[:, q]
-        for q, output in enumerate(result.outputs)
-        for part, array in columns.items()
-    }
-    flags = np.zeros(rows, dtype=bool)
-    flags[result.extrapolated] = True
-    return write_csv([*named, "extrapolated"], [*named.values(), flags])

@@ -32,7 +32,7 @@ function settle(fault, place = "columns-error") {
 
 /** The server's advice names a field of the API, which here is a column's role. */
 const forThisPage = (message) =>
-  message.replace(/send ignore= with its name( or position)?/, "set its role to skipped");
+  message.replace(/put its name( or position)? in `ignore`/, "set its role to skipped");
 
 function showPreview(read) {
   if (read.refusal) read.refusal.detail = forThisPage(read.refusal.detail);
