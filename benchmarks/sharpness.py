@@ -45,13 +45,15 @@ def main() -> bool:
     if len(chosen) < len(set(arguments.cases)):
         parser.error("unknown case")
 
-    print("Score over the best peer's, and coverage in brackets")
+    print("Score over the best peer's (999 stands for more too), and coverage in brackets")
     print(f"{'':<36}" + "".join(f"{name:>16}" for name in (*OURS, *PEERS)))
     coverages, ratios = [], []
     for case in chosen:
         coverage, score = np.mean([trial(case, seed) for seed in range(arguments.seeds)], axis=0).T
         score /= score[len(OURS) :].min()
-        cells = "".join(f"{own:>9.2f} ({share:.2f})" for own, share in zip(score, coverage, strict=True))
+        cells = "".join(
+            f"{min(own, 999):>9.2f} ({share:.2f})" for own, share in zip(score, coverage, strict=True)
+        )
         print(f"{case.name:<15}{case.trait:<17}{case.rows:>4}{cells}", flush=True)
         coverages.append(coverage[0])
         ratios.append(score[0])

@@ -67,7 +67,7 @@ class _Growing:
         rows = len(self.residual)
         errors = self.residual.T / np.maximum(self._slack, 1e-9)
         error = np.vdot(errors, errors) * (1 + self._trace / rows) / (rows - self.size - 1)
-        return float(error) * flattery(self.size, self._rivals, rows) ** _WARINESS
+        return float(error * flattery(self.size, self._rivals, rows) ** _WARINESS)
 
 
 def flattery(count: int, rivals: int, rows: int) -> float:

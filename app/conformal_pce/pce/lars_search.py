@@ -12,7 +12,7 @@ from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.indices import count_terms, truncated
 from conformal_pce.pce.laws import Law
 
-_SEARCH_ROWS = 2_000
+_MANY_ROWS, _SEARCH_ROWS = 500, 2_000
 _MOST_CANDIDATES, _MOST_CHOSEN = 3_000, 400
 _DEGREES = (*range(1, 11), 12, 14, 16, 20, 24, 30, 40)
 _Q_NORMS = (1.0, 0.7, 0.5)
@@ -24,7 +24,10 @@ _CLEARLY = 0.97
 
 @dataclass(frozen=True)
 class Candidates:
-    """One `ladder` of ever larger sets for each q-norm. If `climb_all`, the top is always tried."""
+    """A ladder of ever larger sets for each q-norm, and the `most` terms to pick.
+
+    The search leaves a ladder when it stops gaining, unless `climb_all`.
+    """
 
     ladders: tuple[tuple[Basis, ...], ...]
     climb_all: bool
@@ -41,6 +44,8 @@ class Candidates:
             room = min(_MOST_CANDIDATES, 40 * rows, limits.terms, limits.design_cells // searched)
             norms = (q_norm,) if q_norm else _Q_NORMS if len(laws) > 1 else (1.0,)
             ladders = [_ladder(laws, _DEGREES, norm, max(room, len(laws) + 1)) for norm in norms]
+            if rows > _MANY_ROWS:
+                ladders = [_thinned(ladder) for ladder in ladders[:2]]
         else:
             count = count_terms(caps, degree, q_norm or 1.0, limits.terms)
             limits.check("terms", count, "candidate terms")
@@ -100,6 +105,15 @@ def _ladder(laws: Sequence[Law], degrees: Sequence[int], q_norm: float, room: in
         if not ladder or count > len(ladder[-1]):
             ladder.append(Basis(laws, truncated(caps, degree, q_norm)))
     return tuple(ladder)
+
+
+def _thinned(ladder: tuple[Basis, ...]) -> tuple[Basis, ...]:
+    """Keep sets that triple in size. Many rows make each try dear, and a spare candidate harmless."""
+    kept = [ladder[-1]]
+    for basis in ladder[-2::-1]:
+        if 3 * len(basis) <= len(kept[-1]):
+            kept.append(basis)
+    return tuple(kept[::-1])
 
 
 def _columns(basis: Basis, x: FloatArray) -> FloatArray:

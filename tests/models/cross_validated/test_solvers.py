@@ -62,6 +62,17 @@ def test_auto_takes_a_plain_polynomial_that_is_exact():
     assert [moments.variance, *moments.first, *moments.total] == pytest.approx([3, 1, 1, 2, 2])
 
 
+def test_auto_takes_the_exact_polynomial_even_where_repeats_make_any_fit_exact():
+    x = np.tile([[1.0], [2.0], [3.0]], (10, 1))
+    assert fit("auto", x, x, [Integer(1, 3)]).moments()[0].variance == pytest.approx(2 / 3, rel=1e-12)
+
+
+def test_lars_finds_a_short_formula_in_many_rows():
+    x = 2 * unit(600, 3) - 1
+    [choice] = fit("lars", x, x[:, 0] * x[:, 1] + x[:, 2] ** 3, [Uniform(-1, 1)] * 3, folds=2).choices
+    assert choice["indices"] == [[0, 0, 0], [0, 0, 1], [1, 1, 0], [0, 0, 3]]
+
+
 def test_auto_gives_the_sobol_indices_of_ishigami_from_200_runs():
     x = np.pi * (2 * unit(200, 3) - 1)
     y = np.sin(x[:, 0]) + 7 * np.sin(x[:, 1]) ** 2 + 0.1 * x[:, 2] ** 4 * np.sin(x[:, 0])

@@ -17,6 +17,8 @@ from conformal_pce.pce.tensor.tuning import tune
 
 # Plain polynomials win clearly only on functions that the tensor expansion already fits this well.
 _NEARLY_EXACT = 0.03
+# Repeated rows can give a tensor errors below this, which must not keep out an exact polynomial.
+_EXACT = 1e-10
 _FEWEST_ROWS = 3
 
 
@@ -63,7 +65,7 @@ def _auto(training: Training, group: Group, challenger: Challenger, anchors: int
         return _mean(training, group)
     delegates = group.delegates()
     draft = _tensor(training, group, delegates, anchors)
-    error = _mean_square(draft)
+    error = max(_mean_square(draft), _EXACT**2, (10 * group.rounding) ** 2)
     if error < _NEARLY_EXACT**2 or len(training.x) < 4 * len(training.laws) + 8:
         terms = challenger.beat(training.x, delegates, error, group.rounding)
         if terms is not None:
