@@ -26,10 +26,10 @@ from scipy.linalg import blas
 from conformal_pce.arrays import FloatArray, IntArray
 
 # Reaches are rounded up to a ladder with this many steps to a doubling, so that points share shortlists.
-_STEPS = 3
-_BLOCK_CELLS = 60_000
+_STEPS = 2
+_BLOCK_CELLS = 30_000
 _MOST_CACHED_ROWS = 250_000
-_LOOSEST_CHEAP_REACH = 1.35
+_LOOSEST_CHEAP_REACH = 2.0
 # The first window allows each row this many typical shifts.
 _LIKELY_SHIFTS = 2.0
 _LAST_LEVEL = 200

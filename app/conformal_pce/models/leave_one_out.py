@@ -20,7 +20,8 @@ from conformal_pce.pce.least_squares import LeastSquares
 from conformal_pce.pce.moments import Moments
 
 KIND = "leave-one-out"
-_BLOCK_CELLS = 400_000
+# With larger blocks the allocator returns its memory after each, and page faults cost a fifth of the time.
+_BLOCK_CELLS = 160_000
 
 
 class LeaveOneOut:
@@ -78,7 +79,7 @@ class LeaveOneOut:
             table = np.array([(middle, middle - below, middle + above) for middle, (below, above) in found]).T
             return table[:1], table[1:2], table[2:]
         prediction, lower, upper = np.empty((3, len(x), self.residuals.shape[1]))
-        step = max(256, _BLOCK_CELLS // self.terms)
+        step = max(512, _BLOCK_CELLS // self.terms)
         for start in range(0, len(x), step):
             rows = slice(start, start + step)
             design = self.fit.basis.design(x[rows])

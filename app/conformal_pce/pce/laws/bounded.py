@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from conformal_pce.arrays import FloatArray
 from conformal_pce.pce import polynomials
 from conformal_pce.pce.laws.base import ContinuousLaw, Coordinate
 from conformal_pce.pce.polynomials import MAX_DEGREE, Recurrence
@@ -39,6 +40,13 @@ class Uniform(_Bounded):
 
     def recurrence(self, degree: int) -> Recurrence:
         return polynomials.legendre(degree)
+
+    # The commonest law skips SciPy, whose checks would take a tenth of the time of a small fit.
+    def cdf(self, x: FloatArray) -> FloatArray:
+        return np.clip((x - self.lower) / (self.upper - self.lower), 0.0, 1.0)
+
+    def ppf(self, p: FloatArray) -> FloatArray:
+        return self.nearest(self.lower + p * (self.upper - self.lower))
 
     def _scipy(self) -> tuple[Any, tuple[float, ...]]:
         return stats.uniform, (self.lower, self.upper - self.lower)
