@@ -138,7 +138,7 @@ class Challenger:
         found = lars.in_order(columns, y, dense, rounding)
         best, lowest = found.columns, found.error / y.shape[1]
         if y.shape[1] == 1 and rows > 6:
-            sparse = lars.least_angle(columns, y[:, 0], min(rows // 2, 60), rounding)
+            sparse = lars.least_angle(columns, y[:, 0], min(rows // 2, 10 + rows // 5, 60), rounding)
             # To displace a good fit, the sparse one is charged for its picking once more, in full.
             flattery = lars.flattery(len(sparse.columns), len(columns), rows)
             if sparse.error <= rounding**2 or sparse.error * flattery < lowest:

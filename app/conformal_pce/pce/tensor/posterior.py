@@ -111,7 +111,7 @@ def _on_modes(
     else:
         weights, errors = _primal(modes.design, len(modes), noise_beside(len(modes)), x, z)
 
-    size = min(anchors, len(modes), 30 + 2 * len(x))
+    size = min(anchors, len(modes), 20 + 5 * len(x) // 4)
     unexplained = noise_beside(size)
     q, triangle = linalg.qr(
         np.vstack([design[:, :size] / np.sqrt(unexplained), np.eye(size)]), mode="economic"
