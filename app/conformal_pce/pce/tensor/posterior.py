@@ -111,7 +111,8 @@ def _on_modes(
     else:
         weights, errors = _primal(modes.design, len(modes), noise_beside(len(modes)), x, z)
 
-    size = min(anchors, len(modes), 20 + 5 * len(x) // 4)
+    # With too few modes to spare beyond the rows, the variance would be flat.
+    size = min(anchors, len(modes), 66 + len(x))
     unexplained = noise_beside(size)
     q, triangle = linalg.qr(
         np.vstack([design[:, :size] / np.sqrt(unexplained), np.eye(size)]), mode="economic"
