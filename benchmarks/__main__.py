@@ -1,14 +1,14 @@
-"""Runs the named benchmarks, or the quick ones, each in a process of its own with one BLAS thread."""
+"""Runs the named benchmarks, or those of speed, each in a process of its own with one BLAS thread."""
 
 import os
 import subprocess
 import sys
 
-QUICK = ("kernel", "batches", "load", "reading", "solvers")
+DEFAULT = ("kernel", "batches", "load", "reading", "solvers")
 
 environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
 missed = []
-for name in sys.argv[1:] or QUICK:
+for name in sys.argv[1:] or DEFAULT:
     print(f"\n== {name}", flush=True)
     if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], env=environment, check=False).returncode:
         missed.append(name)

@@ -79,6 +79,8 @@ def plan(runs: Runs, options: Options, limits: Limits) -> Plan:
             caps, q_norm, min(rows // 2, _MOST_DEFAULT_TERMS), min(10, math.isqrt(rows // 2))
         )
     terms = _count_within(caps, degree, q_norm, rows, limits)
+    # These folds are fitted only at the first adaptive request, which is too late to refuse them.
+    limits.check("design_cells", (options.folds or 0) * (terms**2 + rows), "numbers in the folds' models")
     return Plan(replace(options, degree=degree), 4.0 * rows * terms * (terms + outputs))
 
 

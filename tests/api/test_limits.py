@@ -36,9 +36,9 @@ def matrix(rows, columns):
     return b"[" + b",".join([b"[" + b",".join([b"1"] * columns) + b"]"] * rows) + b"]"
 
 
-def random_runs(rows, inputs, degree):
+def random_runs(rows, inputs, degree, **fields):
     x = np.random.default_rng(0).random((rows, inputs)).round(4)
-    return json.dumps({"x": x.tolist(), "y": x[:, 0].tolist(), "degree": degree})
+    return json.dumps({"x": x.tolist(), "y": x[:, 0].tolist(), "degree": degree} | fields)
 
 
 @pytest.mark.parametrize(
@@ -53,6 +53,7 @@ def random_runs(rows, inputs, degree):
         ("nesting", lambda: b'{"x":[1],"inputs":' + b"[" * 50 + b"]" * 50 + b"}"),
         ("terms", lambda: random_runs(20_000, 10, 7)),
         ("design_cells", lambda: random_runs(60_000, 10, 5)),
+        ("design_cells", lambda: random_runs(20_000, 2, 1, folds=20_000)),
     ],
 )
 def test_training_input_past_a_limit_is_refused_under_a_memory_cap(capped, limit, body):

@@ -13,18 +13,18 @@ from tests.servers import Process, Server, survivors, wait_for
 
 
 def half_sent_training(server):
-    """Return a connection whose request lacks its last byte."""
+    """Return a connection whose request has been admitted, and lacks its last byte."""
     body = json.dumps(runs()).encode()
     connection = socket.create_connection(("127.0.0.1", server.http.base_url.port), 30)
-    connection.sendall(
-        b"POST /surrogates HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n" % len(body) + body[:-1]
-    )
+    head = b"POST /surrogates HTTP/1.1\r\nHost: localhost\r\nExpect: 100-continue\r\n"
+    connection.sendall(head + b"Content-Length: %d\r\n\r\n" % len(body))
+    assert connection.recv(100).startswith(b"HTTP/1.1 100")
+    connection.sendall(body[:-1])
     return connection
 
 
 def test_a_full_server_answers_429_and_a_stopping_one_finishes_what_it_holds(tmp_path):
     with Server(tmp_path, concurrent_requests=1) as server, half_sent_training(server) as held:
-        wait_for(lambda: server.http.get("/surrogates").status_code == 429)
         busy = server.http.get("/surrogates")
         refusal(busy, 429, "too_many_requests")
         assert busy.headers["retry-after"]
