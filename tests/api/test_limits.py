@@ -53,7 +53,7 @@ def random_runs(rows, inputs, degree, **fields):
         ("nesting", lambda: b'{"x":[1],"inputs":' + b"[" * 50 + b"]" * 50 + b"}"),
         ("terms", lambda: random_runs(20_000, 10, 7)),
         ("design_cells", lambda: random_runs(60_000, 10, 5)),
-        ("design_cells", lambda: random_runs(20_000, 2, 1, folds=20_000)),
+        ("design_cells", lambda: random_runs(20_000, 2, 1, folds=10_000)),
     ],
 )
 def test_training_input_past_a_limit_is_refused_under_a_memory_cap(capped, limit, body):

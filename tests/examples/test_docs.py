@@ -15,6 +15,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.databases import unavailable
 from tests.servers import CPCE, Server
 
 ROOT = Path(__file__).parents[2]
@@ -64,6 +65,10 @@ def run_shell(code, place, variables, shows_error):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
+    shell = "\n".join(text for _, language, text in blocks(page) if language == "sh")
+    for tool in ("curl", "cc", "gfortran", "octave"):
+        if re.search(rf"\b{tool} ", shell) and not shutil.which(tool):
+            unavailable(f"{tool} is not installed")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     shutil.copy(ROOT / "examples" / "heat_sink.csv", tmp_path / "runs.csv")
     monkeypatch.chdir(tmp_path)
@@ -83,3 +88,15 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
             elif language == "sh":
                 shows_error = '"detail"' in following or '"error": {' in following
                 variables = run_shell(code, f"{page.name}, line {line},", variables, shows_error)
+
+
+def test_every_link_between_pages_leads_somewhere():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists(), (page.name, path)
+            assert not anchor or anchor in anchors(target), (page.name, path, anchor)

@@ -15,15 +15,17 @@ from conformal_pce.registry.cache import LEASE_SECONDS
 from conformal_pce.registry.database import Database
 from tests.calls import await_state, predict, refusal, runs, slow_runs, submit, train
 from tests.databases import unavailable
-from tests.servers import Server, wait_for
+from tests.servers import Server, survivors, wait_for
 
 
 class Proxy:
     """A loopback relay in front of the test database, which can be cut."""
 
-    def __init__(self, target):
-        self.target, self.up, self.sockets = target, True, []
+    def __init__(self, database_url):
+        url = sa.make_url(database_url)
+        self.target, self.up, self.sockets = (url.host, url.port or 5432), True, []
         self.listener = socket.create_server(("127.0.0.1", 0))
+        self.url = url.set(host="127.0.0.1", port=self.listener.getsockname()[1]).render_as_string(False)
         threading.Thread(target=self.accept, daemon=True).start()
 
     def accept(self):
@@ -57,31 +59,40 @@ class Proxy:
 
 
 def test_an_outage_gives_503_and_everything_recovers_with_no_restart(postgresql_url, tmp_path):
-    url = sa.make_url(postgresql_url)
-    with closing(Proxy((url.host, url.port or 5432))) as proxy:
-        relayed = url.set(host="127.0.0.1", port=proxy.listener.getsockname()[1]).render_as_string(False)
-        with Server(tmp_path, database_url=relayed) as server:
-            http = server.http
-            known = train(http, runs(name="known"))["id"]
-            before, job = predict(http, known, [1, 1]), submit(http, slow_runs())
-            await_state(http, job, "running")
-            proxy.cut()
-            time.sleep(2 * LEASE_SECONDS)
-            for reply in (
-                http.get("/readyz"),
-                http.post("/surrogates", json=runs()),
-                http.delete("/surrogates/known"),
-            ):
-                assert "127.0.0.1" not in refusal(reply, 503, "database_unavailable")
-                assert reply.headers["retry-after"]
-            assert http.get("/healthz").is_success
-            assert http.get("/metrics").is_success
-            assert predict(http, known, [1, 1]) == before
-            proxy.up = True
-            wait_for(lambda: http.get("/readyz").is_success)
-            assert train(http, runs(name="known"))["version"] == 2
-            for path in (job, submit(http, runs())):
-                assert await_state(http, path, "succeeded", "failed")["state"] == "succeeded"
+    with closing(Proxy(postgresql_url)) as proxy, Server(tmp_path, database_url=proxy.url) as server:
+        http = server.http
+        known = train(http, runs(name="known"))["id"]
+        before, job = predict(http, known, [1, 1]), submit(http, slow_runs())
+        await_state(http, job, "running")
+        proxy.cut()
+        time.sleep(2 * LEASE_SECONDS)
+        for reply in (
+            http.get("/readyz"),
+            http.post("/surrogates", json=runs()),
+            http.delete("/surrogates/known"),
+        ):
+            assert "127.0.0.1" not in refusal(reply, 503, "database_unavailable")
+            assert reply.headers["retry-after"]
+        assert http.get("/healthz").is_success
+        assert http.get("/metrics").is_success
+        assert predict(http, known, [1, 1]) == before
+        proxy.up = True
+        wait_for(lambda: http.get("/readyz").is_success)
+        assert train(http, runs(name="known"))["version"] == 2
+        for path in (job, submit(http, runs())):
+            assert await_state(http, path, "succeeded", "failed")["state"] == "succeeded"
+
+
+def test_a_server_stops_when_asked_although_its_database_is_away(postgresql_url, tmp_path):
+    with closing(Proxy(postgresql_url)) as proxy, Server(tmp_path, database_url=proxy.url) as server:
+        job = submit(server.http, slow_runs())
+        await_state(server.http, job, "running")
+        proxy.cut()
+        children = server.descendants()
+        assert server.stop() == 0
+        wait_for(lambda: not survivors(children), 20)
+    with Server(tmp_path, database_url=postgresql_url, worker_timeout=2) as server:
+        assert await_state(server.http, job, "succeeded", "failed")["state"] == "succeeded"
 
 
 @pytest.fixture
