@@ -46,6 +46,8 @@ def numbers(pattern, text):
 
 
 def test_curl_trains_predicts_and_propagates(run):
+    if not shutil.which("curl"):
+        unavailable("curl is not installed")
     lines = run("curl.sh", "sh").splitlines()
     assert json.loads(lines[1])["rows"] == 300
     assert lines[3] == "resistance_prediction,resistance_lower,resistance_upper,extrapolated"
