@@ -49,3 +49,7 @@ class RowLabels:
     def take(self, rows: IntArray) -> "RowLabels":
         """Return the labels of a subset, whose rows keep their original numbers."""
         return RowLabels(rows if self.numbers is None else self.numbers[rows], self.noun)
+
+
+BY_INDEX = RowLabels()
+"""Rows as JSON and arrays count them."""

@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from conformal_pce.errors import InputError
-from conformal_pce.messages import Notice, RowLabels
+from conformal_pce.messages import BY_INDEX, Notice
 from conformal_pce.models import cross_validated, leave_one_out
 from conformal_pce.models.base import State
 from conformal_pce.runs import support
@@ -62,9 +62,9 @@ def restore(state: State) -> Surrogate:
     if spec.options.solver == "ols" and spec.options.degree is None:
         raise _invalid("least squares needs its degree")
     variables = spec.build()
-    support.require_finite(x, variables.inputs, RowLabels())
+    support.require_finite(x, variables.inputs, BY_INDEX)
     for name, law, column in zip(variables.inputs, variables.laws, x.T, strict=True):
-        support.require_positive(name, law, column, RowLabels())
+        support.require_positive(name, law, column, BY_INDEX)
 
     arrays = {name.removeprefix(_MODEL): a for name, a in state.arrays.items() if name not in ("x", "y")}
     rebuild = leave_one_out.restore if spec.options.solver == "ols" else cross_validated.restore

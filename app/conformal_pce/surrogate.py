@@ -12,7 +12,7 @@ from conformal_pce.conformal import ranks
 from conformal_pce.errors import InputError
 from conformal_pce.lazy import Lazy
 from conformal_pce.limits import Limits
-from conformal_pce.messages import Notice, RowLabels
+from conformal_pce.messages import BY_INDEX, Notice, RowLabels
 from conformal_pce.models.base import Band, Model, Progress
 from conformal_pce.models.cross_validated import fit_adaptive_ols
 from conformal_pce.models.leave_one_out import LeaveOneOut
@@ -25,7 +25,6 @@ from conformal_pce.runs.screening import Runs, screen
 from conformal_pce.runs.variables import Input, Variables, name_inputs, name_outputs
 from conformal_pce.solvers import Options
 
-_BY_INDEX = RowLabels()
 _OVERHEAD_BYTES = 50_000
 _NOT_EXCHANGEABLE = Notice(
     "guarantee_lost",
@@ -83,7 +82,7 @@ class Surrogate:
         x = as_rows(by_name(x, "x", [i.name for i in given]) if given else x, "x").copy()
         y = as_rows(by_name(y, "y", outputs) if outputs else y, "y").copy()
         names = name_outputs(outputs, y.shape[1])
-        runs = screen(x, y, name_inputs(given, x.shape[1]), names, [None] * len(names), _BY_INDEX)
+        runs = screen(x, y, name_inputs(given, x.shape[1]), names, [None] * len(names), BY_INDEX)
         return fit_runs(runs, options, Limits())
 
     @property
@@ -115,7 +114,7 @@ class Surrogate:
     ) -> Prediction:
         """Predict each row of `x`, with bounds that miss about a share `significance` of the time."""
         choice = intervals.Bounds(significance, method, score, joint, clip, variance)
-        return self.predictor(choice)(self._points(x), _BY_INDEX)
+        return self.predictor(choice)(self._points(x), BY_INDEX)
 
     def predictor(self, choice: intervals.Bounds) -> Predictor:
         """Settle a choice of bounds, for one call or for many."""
@@ -141,7 +140,7 @@ class Surrogate:
 
     def gradient(self, x: ArrayLike) -> Gradient:
         """Differentiate the prediction at each row of `x`."""
-        return self.differentiate(self._points(x), _BY_INDEX)
+        return self.differentiate(self._points(x), BY_INDEX)
 
     def differentiate(self, x: FloatArray, labels: RowLabels) -> Gradient:
         """As `gradient`, for rows that messages name by `labels`."""

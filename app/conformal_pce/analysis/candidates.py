@@ -5,9 +5,9 @@ from itertools import combinations
 import numpy as np
 
 from conformal_pce.analysis import designs
-from conformal_pce.analysis.novelty import occurs_in
 from conformal_pce.arrays import BoolArray, FloatArray
 from conformal_pce.pce.laws import ContinuousLaw
+from conformal_pce.runs.repeats import row_keys
 from conformal_pce.surrogate import Surrogate
 
 # With discrete inputs alone, most draws repeat each other or a run.
@@ -28,7 +28,7 @@ def candidates(surrogate: Surrogate, count: int, rng: np.random.Generator) -> Fl
     if (tied := _linearly_tied(surrogate) | _tied_levels(runs, stepped & ~constant)).any():
         x[:, tied] = _blends(runs[:, tied], stepped[tied], draws, rng)
     x = x[np.sort(np.unique(x, axis=0, return_index=True)[1])]
-    return x[~occurs_in(x, runs)][:count]
+    return x[~np.isin(row_keys(x), row_keys(runs))][:count]
 
 
 def on_levels(surrogate: Surrogate) -> FloatArray:

@@ -1,24 +1,14 @@
-"""How new runs relate to the training runs: copies of them, or drawn from somewhere else."""
+"""Whether new runs were drawn from somewhere else than the training runs."""
 
-import numpy as np
 from scipy import stats
 
-from conformal_pce.arrays import BoolArray, FloatArray
+from conformal_pce.arrays import FloatArray
 from conformal_pce.messages import Notice, quote_all
 from conformal_pce.surrogate import Surrogate
 
 _FALSE_ALARMS = 1e-3
 _FEWEST_COMPARED = 5
 _MOST_COMPARED = 20_000
-
-
-def occurs_in(rows: FloatArray, known: FloatArray) -> BoolArray:
-    """Which rows are exactly a row of `known`."""
-    found = np.isin(rows[:, 0], known[:, 0])
-    # Adding zero turns -0.0 into 0.0, so that equal numbers have equal bytes.
-    seen = {row.tobytes() for row in known + 0.0} if found.any() else set()
-    found[found] = [row.tobytes() in seen for row in rows[found] + 0.0]
-    return found
 
 
 def shift_notices(surrogate: Surrogate, x: FloatArray) -> list[Notice]:

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import orjson
 from starlette.responses import Response
 
 from conformal_pce.errors import InputError
+from conformal_pce.registry.packing import pack
 
 JSON, CSV, NPY, NPZ = "application/json", "text/csv", "application/x-npy", "application/x-npz"
 
@@ -28,6 +30,14 @@ def json_reply(
 ) -> Response:
     """Return a JSON reply."""
     return Response(dumps(value), status, headers, media_type)
+
+
+def write_npz(fields: Mapping[str, Any]) -> bytes:
+    """Return a result's arrays under their names, and its other fields as UTF-8 in `json`."""
+    arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
+    absent = {name for name in ("lower", "upper") if fields.get(name) is None}
+    rest = {name: value for name, value in fields.items() if name not in arrays.keys() | absent}
+    return pack(arrays | {"json": np.frombuffer(dumps(rest), np.uint8)})
 
 
 @lru_cache(maxsize=64)

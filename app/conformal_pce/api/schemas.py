@@ -63,6 +63,11 @@ class TrainRequest(RunsFields):
     seed: Whole = Field(0, ge=0, description="Seeds the assignment of rows to folds.")
 
     @property
+    def built_inputs(self) -> list[Input] | None:
+        """The inputs as the library takes them."""
+        return None if self.inputs is None else [item.build() for item in self.inputs]
+
+    @property
     def options(self) -> Options:
         """How to fit."""
         return Options(self.solver, self.degree, self.q_norm, self.folds, self.seed)

@@ -32,7 +32,7 @@ def repeats_are_natural(x: FloatArray, declared: Sequence[Law | None]) -> bool:
         return False
     # A table pasted a few times has few levels too. But chance does not repeat every row equally often,
     # and a real level recurs in runs that differ otherwise, unless it is a count.
-    counts = np.unique(_keys(x), return_counts=True)[1]
+    counts = np.unique(row_keys(x), return_counts=True)[1]
     if len(counts) >= _FEWEST_IN_A_COPIED_TABLE and np.gcd.reduce(counts) > 1:
         return False
     return len(counts) <= _FEW_RUNS or all(
@@ -46,7 +46,7 @@ def twins(x: FloatArray, y: FloatArray | None = None) -> BoolArray:
     marked = np.zeros(len(x), dtype=bool)
     if len(np.unique(x[:, 0])) < len(x):
         marked[:] = True
-        marked[np.unique(_keys(rows), return_index=True)[1]] = False
+        marked[np.unique(row_keys(rows), return_index=True)[1]] = False
     rest = np.flatnonzero(~marked)
     marked[rest[_rounded_copies(x[rest], rows[rest])]] = True
     return marked
@@ -65,7 +65,8 @@ def replicate_notices(x: FloatArray, labels: RowLabels) -> list[Notice]:
     return [Notice("repeated_inputs", message)]
 
 
-def _keys(rows: FloatArray) -> NDArray[np.void]:
+def row_keys(rows: FloatArray) -> NDArray[np.void]:
+    """Return one value for each row, equal exactly where the rows are."""
     # Adding zero turns -0.0 into 0.0, so that equal numbers have equal bytes.
     rows = np.ascontiguousarray(rows + 0.0)
     return rows.view(np.dtype((np.void, rows.shape[1] * rows.itemsize))).ravel()

@@ -9,7 +9,7 @@ import numpy as np
 from conformal_pce.arrays import FloatArray
 from conformal_pce.errors import InputError
 from conformal_pce.limits import Limits
-from conformal_pce.messages import Notice, RowLabels, quote
+from conformal_pce.messages import BY_INDEX, Notice, RowLabels, quote
 from conformal_pce.runs.frames import as_rows
 from conformal_pce.runs.screening import Runs, screen
 from conformal_pce.runs.variables import Input, Variables, name_inputs, name_outputs
@@ -20,8 +20,6 @@ from conformal_pce.tables.units import same_unit
 
 Values = FloatArray | Table
 """Numbers in order, or keyed by name."""
-
-_BY_INDEX = RowLabels()
 
 
 @dataclass(frozen=True)
@@ -88,7 +86,7 @@ def training_runs(
         inputs = _with_headings(inputs, *headings) if headings else name_inputs(inputs, x.shape[1])
         y, headings, y_notices = _training_array(data.y, "y", outputs)
         outputs, output_units = headings or (name_outputs(outputs, y.shape[1]), (None,) * y.shape[1])
-        rows, notices, report = _BY_INDEX, x_notices + y_notices, None
+        rows, notices, report = BY_INDEX, x_notices + y_notices, None
     limits.check("inputs", x.shape[1], "inputs")
     limits.check("outputs", y.shape[1], "outputs")
     limits.check("table_cells", x.size + y.size, "numbers")
@@ -105,7 +103,7 @@ def _whole_table(data: Data) -> Table:
 def _columns(values: Values, field: str, names: Sequence[str], units: Sequence[str | None]) -> QueryColumns:
     if isinstance(values, Table):
         return query_columns(values, names, units)
-    return QueryColumns(as_rows(values, field, len(names)), _BY_INDEX, ())
+    return QueryColumns(as_rows(values, field, len(names)), BY_INDEX, ())
 
 
 _Headings = tuple[Sequence[str], Sequence[str | None]]

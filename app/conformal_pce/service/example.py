@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conformal_pce.messages import RowLabels
+from conformal_pce.messages import BY_INDEX
 from conformal_pce.registry.summary import Origin
 from conformal_pce.runs.screening import screen
 from conformal_pce.runs.variables import Input
@@ -18,5 +18,5 @@ def train_example(service: Service, delivery: training.Delivery) -> training.Sta
     """Fit the heat sink with the default solver."""
     x, y = HEAT_SINK.sample(_RUNS, np.random.default_rng(0))
     inputs = [Input(name, law.spec(), unit) for name, unit, law in INPUTS]
-    runs = screen(x, y[:, None], inputs, ["resistance"], ["K/W"], RowLabels())
+    runs = screen(x, y[:, None], inputs, ["resistance"], ["K/W"], BY_INDEX)
     return training.start(service, HEAT_SINK.name, runs, Options(), Origin(), True, delivery)

@@ -1,6 +1,5 @@
 """The registry at a glance. An entry's size does not grow with its inputs and outputs."""
 
-from conformal_pce.jobs.board import Job
 from conformal_pce.registry.store import Description
 from conformal_pce.service import catalog
 from conformal_pce.service.context import Service
@@ -13,11 +12,6 @@ def entries(service: Service, name: str | None, cursor: str | None) -> catalog.P
     """List surrogates, newest first, each with the accuracy of its worst output."""
     page = catalog.page(service, name, cursor, _PAGE)
     return catalog.Page([_entry(description) for description in page.items], page.next_cursor)
-
-
-def open_jobs(service: Service) -> list[Job]:
-    """List the fits that are queued or running, oldest first."""
-    return service.jobs.open_jobs()
 
 
 def _entry(description: Description) -> Description:

@@ -48,7 +48,7 @@ async def get_registry(request: Request, name: str | None = None, cursor: str | 
 @router.get("/jobs")
 async def get_open_jobs(request: Request) -> Response:
     runtime = runtime_of(request)
-    jobs = await runtime.query(lambda: overview.open_jobs(runtime.service))
+    jobs = await runtime.query(runtime.service.jobs.open_jobs)
     return json_reply([training.describe(job) for job in jobs])
 
 
@@ -66,8 +66,7 @@ async def post_preview(request: Request) -> Response:
     def work() -> Response:
         limits = runtime.service.limits
         given = parse(TrainRequest, request, body, limits)
-        inputs = None if given.inputs is None else [item.build() for item in given.inputs]
-        return json_reply(preview(given.data, inputs, given.outputs, given.ignore or (), limits))
+        return json_reply(preview(given.data, given.built_inputs, given.outputs, given.ignore or (), limits))
 
     return await runtime.analyse(work)
 

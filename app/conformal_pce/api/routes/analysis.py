@@ -7,10 +7,9 @@ from conformal_pce.api.analysis_schemas import GradientRequest, PropagateRequest
 from conformal_pce.api.analysis_shapes import GradientReply, PropagationReply, ValidationReply
 from conformal_pce.api.headers import bare_headers
 from conformal_pce.api.openapi import BINARY, Reference, takes
-from conformal_pce.api.replies import CSV, JSON, NPY, NPZ, dumps, json_reply, negotiate
+from conformal_pce.api.replies import CSV, JSON, NPY, NPZ, dumps, json_reply, negotiate, write_npz
 from conformal_pce.api.runtime import runtime_of
 from conformal_pce.registry.cache import Loaded
-from conformal_pce.registry.packing import pack
 from conformal_pce.results import Gradient
 from conformal_pce.service import analysis
 from conformal_pce.tables import write_csv, write_npy
@@ -79,8 +78,7 @@ def _gradient_body(surrogate_id: str, result: Gradient, media_type: str) -> byte
     if media_type == NPY:
         return write_npy(result.gradient)
     if media_type == NPZ:
-        arrays = {name: fields.pop(name) for name in ("prediction", "gradient", "extrapolated")}
-        return pack(arrays | {"json": np.frombuffer(dumps(fields), np.uint8)})
+        return write_npz(fields)
     rows = len(result.gradient)
     names = [f"d({output})/d({name})" for output in result.outputs for name in result.inputs]
     flags = np.isin(np.arange(rows), result.extrapolated)

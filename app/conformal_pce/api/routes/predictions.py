@@ -10,13 +10,12 @@ from conformal_pce.api import repeats
 from conformal_pce.api.bodies import header, read_body
 from conformal_pce.api.headers import bare_headers
 from conformal_pce.api.openapi import BINARY, Reference, takes
-from conformal_pce.api.replies import CSV, JSON, NPY, NPZ, dumps, negotiate
+from conformal_pce.api.replies import CSV, JSON, NPY, NPZ, dumps, negotiate, write_npz
 from conformal_pce.api.runtime import runtime_of
 from conformal_pce.api.schemas import PredictRequest
 from conformal_pce.api.shapes import PredictionReply
 from conformal_pce.api.submissions import parse
-from conformal_pce.messages import RowLabels
-from conformal_pce.registry.packing import pack
+from conformal_pce.messages import BY_INDEX
 from conformal_pce.results import Prediction
 from conformal_pce.service import prediction
 from conformal_pce.tables import prediction_columns, write_csv, write_npy
@@ -26,7 +25,6 @@ router = APIRouter(tags=["predictions"])
 PATH = "/surrogates/{id}/predict"
 _TYPES = (JSON, CSV, NPY, NPZ)
 _IN_HEADERS = ("surrogate_id", "significance", "method", "score", "calibration", "guaranteed_coverage")
-_BY_INDEX = RowLabels()
 
 
 @router.post(
@@ -43,7 +41,7 @@ async def predict(request: Request, reference: Reference) -> Response:
     body, loaded = await read_body(request), await runtime.model(reference)
     repeat = None if scope["query_string"] else repeats.recognise(body, loaded.surrogate.x.shape[1])
     if repeat and (predictor := loaded.quick.get(repeat[0])):
-        return _reply(loaded.id, predictor(repeat[1], _BY_INDEX), media_type)
+        return _reply(loaded.id, predictor(repeat[1], BY_INDEX), media_type)
 
     def answer() -> Response:
         given, start = parse(PredictRequest, request, body, limits), time.thread_time()
@@ -60,17 +58,14 @@ def _reply(surrogate_id: str, result: Prediction, media_type: str) -> Response:
     fields: dict[str, Any] = {"surrogate_id": surrogate_id, **vars(result)}
     if media_type == JSON:
         return Response(dumps(fields), media_type=JSON)
-    columns = {
-        name: array for name in ("prediction", "lower", "upper") if (array := fields.pop(name)) is not None
-    }
-    extrapolated = fields.pop("extrapolated")
     if media_type == NPZ:
-        body = pack(columns | {"extrapolated": extrapolated, "json": np.frombuffer(dumps(fields), np.uint8)})
+        body = write_npz(fields)
     elif media_type == NPY:
-        body = write_npy(np.stack(list(columns.values()), axis=-1) if len(columns) > 1 else result.prediction)
+        parts = [part for part in (result.prediction, result.lower, result.upper) if part is not None]
+        body = write_npy(np.stack(parts, axis=-1) if len(parts) > 1 else result.prediction)
     else:
         named = prediction_columns(result)
         body = write_csv(list(named), list(named.values()))
     facts = {name: fields[name] for name in _IN_HEADERS}
-    headers = bare_headers(result.warnings, **facts, extrapolated_rows=len(extrapolated))
+    headers = bare_headers(result.warnings, **facts, extrapolated_rows=len(result.extrapolated))
     return Response(body, media_type=media_type, headers=headers)

@@ -37,9 +37,17 @@ async def train_surrogate(request: Request) -> Response:
 
     def start(body: bytes, delivery: Delivery) -> Started:
         given = parse(TrainRequest, request, body, service.limits)
-        inputs = None if given.inputs is None else [item.build() for item in given.inputs]
         ignore = given.ignore or ()
-        return train(service, given.data, given.name, inputs, given.outputs, ignore, given.options, delivery)
+        return train(
+            service,
+            given.data,
+            given.name,
+            given.built_inputs,
+            given.outputs,
+            ignore,
+            given.options,
+            delivery,
+        )
 
     return await training.respond(request, start)
 
