@@ -15,6 +15,8 @@ def entries(service: Service, name: str | None, cursor: str | None) -> catalog.P
 
 
 def _entry(description: Description) -> Description:
+    if "outputs" not in description:
+        return description | {"damaged": True}
     outputs, accuracy = description["outputs"], description["accuracy"]
     worst = max(range(len(outputs)), key=lambda q: accuracy[outputs[q]]["relative_error"] or 0)
     return {field: description[field] for field in _KEPT} | {

@@ -20,6 +20,11 @@ function row(entry, earlier, toggle) {
     { href: `/ui/surrogates/${entry.id}` },
     entry.name ?? `Unnamed ${entry.id.slice(0, 8)}`,
   );
+  if (entry.damaged) {
+    const why = html("td", { colspan: 7 }, tag("damaged", "bad"), " ", entry.warnings[0].message);
+    const name = html("td", {}, link.textContent, " ", entry.name && tag(`v${entry.version}`), " ", toggle);
+    return html("tr", { class: earlier && "earlier" }, name, why);
+  }
   const warned = entry.warnings > 0 && tag(format.counted(entry.warnings, "warning"), "warn");
   return html(
     "tr",
