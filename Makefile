@@ -22,7 +22,7 @@ check: .venv/.test .venv/.check
 
 # Slow, since each line installs the package afresh. The last needs root and PostgreSQL.
 test-deploy: .venv/.test .venv/.check
-	bash .ci/test-wheel pinned tests/deploy/test_installed.py $(wildcard tests/web)
+	bash .ci/test-wheel pinned tests/deploy/test_installed.py $(wildcard tests/server/web)
 	bash .ci/test-wheel oldest tests/deploy/test_installed.py
 	$(BIN)/pytest -m replay tests/deploy
 

@@ -49,7 +49,7 @@ def against_mapie(report: Report, server: Server) -> None:
 
 def against_openturns(report: Report, server: Server) -> None:
     (x, y), queries = piston.sample(1_200), piston.sample(10_000, seed=1)[0]
-    marginals = [ot.Uniform(*law.support) for law in PISTON.laws]
+    marginals = [ot.Uniform(*marginal.support) for marginal in PISTON.marginals]
     terms = ot.FixedStrategy(ot.OrthogonalProductPolynomialFactory(marginals), piston.TERMS)
     algorithm = ot.FunctionalChaosAlgorithm(
         x, y[:, None], ot.JointDistribution(marginals), terms, ot.LeastSquaresStrategy()

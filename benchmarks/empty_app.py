@@ -5,7 +5,7 @@ import socket
 import uvicorn
 from fastapi import FastAPI
 
-from conformal_pce.server import UVICORN_SETTINGS
+from conformal_pce.server.commands import UVICORN_SETTINGS
 
 app = FastAPI()
 

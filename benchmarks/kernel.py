@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks import piston
 from benchmarks.measure import Report, against, best_times
 from conformal_pce import Surrogate
-from conformal_pce.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray
 from conformal_pce.conformal import ranks
 
 

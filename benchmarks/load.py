@@ -10,7 +10,7 @@ import psutil
 
 from benchmarks import empty_app, piston
 from benchmarks.measure import Report
-from conformal_pce.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray
 from tests.calls import await_state, runs, submit
 from tests.servers import Server
 

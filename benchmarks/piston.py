@@ -5,7 +5,7 @@ import numpy as np
 import orjson
 
 from conformal_pce import Input, Surrogate
-from conformal_pce.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray
 from conformal_pce.study.functions import PISTON
 
 DEGREE = 3
@@ -17,7 +17,9 @@ def sample(rows: int, seed: int = 0) -> tuple[FloatArray, FloatArray]:
 
 
 def fit(x: FloatArray, y: FloatArray, degree: int = DEGREE) -> Surrogate:
-    return Surrogate.fit(x, y, inputs=[Input(distribution=law.spec()) for law in PISTON.laws], degree=degree)
+    return Surrogate.fit(
+        x, y, inputs=[Input(distribution=marginal.spec()) for marginal in PISTON.marginals], degree=degree
+    )
 
 
 def encode(**fields: object) -> bytes:
@@ -26,7 +28,9 @@ def encode(**fields: object) -> bytes:
 
 def training_body(rows: int) -> bytes:
     x, y = sample(rows)
-    return encode(x=x, y=y, inputs=[{"distribution": law.spec()} for law in PISTON.laws], degree=DEGREE)
+    return encode(
+        x=x, y=y, inputs=[{"distribution": marginal.spec()} for marginal in PISTON.marginals], degree=DEGREE
+    )
 
 
 def train(http: httpx.Client, body: bytes) -> str:

@@ -17,8 +17,8 @@ import numpy as np
 import orjson
 import xlsxwriter
 
-from conformal_pce.arrays import FloatArray
-from conformal_pce.limits import Limits
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.limits import Limits
 from conformal_pce.tables import ReadOptions, query_columns, read_table, write_csv, write_npy
 
 NAMES = [f"p{index}" for index in range(8)]

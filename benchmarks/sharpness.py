@@ -26,7 +26,7 @@ OURS = ("auto", "lars")
 def trial(case: Case, seed: int) -> list[tuple[float, float]]:
     """The coverage and the score of each of our solvers, and then of each peer."""
     x, y, points, truth = case.split(seed)
-    inputs = case.laws and [Input(distribution=law.spec()) for law in case.laws]
+    inputs = case.marginals and [Input(distribution=marginal.spec()) for marginal in case.marginals]
     fits = [peers.bounds_of(Surrogate.fit(x, y, inputs=inputs, solver=solver)) for solver in OURS]
     results = []
     for bounds in fits + [fit(x, y) for fit in PEERS.values()]:

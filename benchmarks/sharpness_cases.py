@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.datasets import load_diabetes
 
-from conformal_pce.arrays import FloatArray
-from conformal_pce.pce.laws import Exponential, Gamma, Gumbel, Law, LogNormal, Normal, Uniform
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.distributions import Exponential, Gamma, Gumbel, LogNormal, Marginal, Normal, Uniform
 from conformal_pce.study.functions import OTL, PISTON, WING_WEIGHT, Function
 
 TEST_ROWS = 1_000
@@ -16,13 +16,13 @@ Draw = Callable[[int, np.random.Generator], tuple[FloatArray, FloatArray]]
 
 @dataclass(frozen=True)
 class Case:
-    """`draw` gives up to so many shuffled rows. Without `laws`, a solver must infer them."""
+    """`draw` gives up to so many shuffled rows. Without `marginals`, a solver must infer them."""
 
     name: str
     trait: str
     rows: int
     draw: Draw
-    laws: tuple[Law, ...] | None = None
+    marginals: tuple[Marginal, ...] | None = None
 
     def split(self, seed: int) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
         x, y = self.draw(self.rows + TEST_ROWS, np.random.default_rng([seed, self.rows]))
@@ -30,7 +30,7 @@ class Case:
 
 
 def _declared(function: Function, rows: int, trait: str) -> Case:
-    return Case(function.name, trait, rows, function.sample, function.laws)
+    return Case(function.name, trait, rows, function.sample, function.marginals)
 
 
 def _inferred(function: Function, rows: int, trait: str) -> Case:
@@ -91,8 +91,8 @@ def _diabetes(rows: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArr
 
 
 ISHIGAMI = Function("ishigami", (Uniform(-np.pi, np.pi),) * 3, _ishigami)
-_RIVER_LAWS = (Gumbel(1500, 400), Normal(30, 4), Uniform(49, 51), Uniform(54, 56))
-_SKEWED_LAWS = (LogNormal(log_mean=0, log_std=1), Exponential(1), Gamma(1.5, 1))
+_RIVER_INPUTS = (Gumbel(1500, 400), Normal(30, 4), Uniform(49, 51), Uniform(54, 56))
+_SKEWED_INPUTS = (LogNormal(log_mean=0, log_std=1), Exponential(1), Gamma(1.5, 1))
 
 CASES = (
     _declared(OTL, 100, "smooth"),
@@ -100,8 +100,8 @@ CASES = (
     _declared(WING_WEIGHT, 80, "power law"),
     _declared(ISHIGAMI, 100, "oscillating"),
     _declared(_unit("currin", 2, _currin), 40, "few runs"),
-    _declared(Function("river", _RIVER_LAWS, _river), 60, "unbounded laws"),
-    _inferred(Function("saturation", _SKEWED_LAWS, _saturation), 120, "skewed inputs"),
+    _declared(Function("river", _RIVER_INPUTS, _river), 60, "unbounded distributions"),
+    _inferred(Function("saturation", _SKEWED_INPUTS, _saturation), 120, "skewed inputs"),
     _declared(_unit("bumps", 2, _bumps), 150, "narrow bumps"),
     _declared(_unit("two-modes", 4, _two_modes), 150, "a kink"),
     _declared(_unit("switch", 3, _switch), 150, "a step"),

@@ -11,7 +11,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 
 from conformal_pce import Surrogate
-from conformal_pce.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray
 from conformal_pce.conformal import ranks
 
 SIGNIFICANCE = 0.05

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import sharpness_peers as peers
 from benchmarks.measure import Report, against
 from conformal_pce import Surrogate
-from conformal_pce.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray
 from conformal_pce.study.functions import OTL, PISTON, WING_WEIGHT
 
 

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from conformal_pce import Input, Surrogate
-from conformal_pce.arrays import FloatArray
-from conformal_pce.limits import Limits
-from conformal_pce.service.design_loop import suggest
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.limits import Limits
+from conformal_pce.server.service.design_loop import suggest
 from conformal_pce.study.functions import OTL, PISTON, WING_WEIGHT, Function
 
 BATCHES = 2
@@ -25,7 +25,7 @@ FIRST_RUNS_WITH_FOLDS = 40
 
 
 def fit(function: Function, x: FloatArray, options: dict[str, Any]) -> Surrogate:
-    inputs = [Input(distribution=law.spec()) for law in function.laws]
+    inputs = [Input(distribution=marginal.spec()) for marginal in function.marginals]
     return Surrogate.fit(x, function.evaluate(x), inputs=inputs, **options)
 
 

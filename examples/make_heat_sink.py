@@ -33,7 +33,9 @@ def table(headings, rows):
 
 def request(x, y):
     """The body of POST /surrogates, with one input or run to a line."""
-    inputs = [{"name": name, "unit": unit, "distribution": law.spec()} for name, unit, law in INPUTS]
+    inputs = [
+        {"name": name, "unit": unit, "distribution": marginal.spec()} for name, unit, marginal in INPUTS
+    ]
     fields = {"name": '"heat-sink"', "degree": "3", "outputs": '["resistance"]'}
     for name, items in (("inputs", inputs), ("x", x), ("y", y)):
         fields[name] = "[\n" + ",\n".join(f"    {json.dumps(item)}" for item in items) + "\n  ]"

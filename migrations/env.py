@@ -3,9 +3,9 @@
 from alembic import context
 from sqlalchemy import Connection
 
-from conformal_pce.registry.database import Database
-from conformal_pce.registry.schema import metadata, ours
-from conformal_pce.settings import load_settings
+from conformal_pce.server.registry.database import Database
+from conformal_pce.server.registry.schema import metadata, ours
+from conformal_pce.server.settings import load_settings
 
 
 def migrate(connection: Connection) -> None:

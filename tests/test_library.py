@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 import conformal_pce
-from conformal_pce import InputError, Surrogate, snapshot
+from conformal_pce import InputError, Surrogate
+from conformal_pce.models import snapshot
 from conformal_pce.models.base import State
 
 

@@ -10,14 +10,14 @@ from conformal_pce.errors import Error, InputError
 
 if TYPE_CHECKING:
     from conformal_pce.client import Client
+    from conformal_pce.data.variables import Input
     from conformal_pce.results import Prediction
-    from conformal_pce.runs.variables import Input
     from conformal_pce.surrogate import Surrogate
 
 __all__ = ["Client", "Error", "Input", "InputError", "Prediction", "Surrogate"]
 
 # Loaded on first use, so that the command line starts without NumPy and SciPy.
-_HOMES = {"Client": "client", "Input": "runs.variables", "Prediction": "results", "Surrogate": "surrogate"}
+_HOMES = {"Client": "client", "Input": "data.variables", "Prediction": "results", "Surrogate": "surrogate"}
 
 
 def __getattr__(name: str) -> Any:

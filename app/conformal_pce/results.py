@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from conformal_pce.arrays import FloatArray, IntArray
-from conformal_pce.messages import Notice
+from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.common.messages import Notice
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class OutputStatistics:
 
 @dataclass(frozen=True)
 class Statistics:
-    """Statistics of the surrogate under its input laws, keyed by output."""
+    """Statistics of the surrogate under its input distributions, keyed by output."""
 
     outputs: dict[str, OutputStatistics]
     warnings: tuple[Notice, ...]

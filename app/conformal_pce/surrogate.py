@@ -6,24 +6,25 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conformal_pce import intervals, solvers, statistics
-from conformal_pce.arrays import FloatArray
+from conformal_pce.analysis import statistics
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.lazy import Lazy
+from conformal_pce.common.limits import Limits
+from conformal_pce.common.messages import BY_INDEX, Notice, RowLabels
 from conformal_pce.conformal import ranks
+from conformal_pce.data.domain import Domain
+from conformal_pce.data.screening import Runs, screen
+from conformal_pce.data.variables import Input, Variables, name_inputs, name_outputs
 from conformal_pce.errors import InputError
-from conformal_pce.lazy import Lazy
-from conformal_pce.limits import Limits
-from conformal_pce.messages import BY_INDEX, Notice, RowLabels
+from conformal_pce.models import bounds, solvers
 from conformal_pce.models.base import Band, Model, Progress
 from conformal_pce.models.cross_validated import fit_adaptive_ols
 from conformal_pce.models.leave_one_out import LeaveOneOut
+from conformal_pce.models.predictor import Predictor, flat, require_no_overflow
+from conformal_pce.models.solvers import Options
 from conformal_pce.pce.moments import Moments
-from conformal_pce.predictor import Predictor, flat, require_no_overflow
 from conformal_pce.results import Accuracy, Gradient, Prediction, Statistics
-from conformal_pce.runs.domain import Domain
-from conformal_pce.runs.frames import as_rows, by_name, column_names
-from conformal_pce.runs.screening import Runs, screen
-from conformal_pce.runs.variables import Input, Variables, name_inputs, name_outputs
-from conformal_pce.solvers import Options
+from conformal_pce.tables.frames import as_rows, by_name, column_names
 
 _OVERHEAD_BYTES = 50_000
 _NOT_EXCHANGEABLE = Notice(
@@ -31,7 +32,7 @@ _NOT_EXCHANGEABLE = Notice(
     "Some training runs were chosen by looking at an earlier model, so they are not exchangeable with "
     "random queries and no coverage is guaranteed. Check the bounds on fresh random runs with /validate.",
 )
-# Warnings from training that also bear on anything computed over the input laws.
+# Warnings from training that also bear on anything computed over the input distributions.
 _ABOUT_THE_LAWS = (
     "terms_dropped",
     "distribution_not_covered",
@@ -113,15 +114,13 @@ class Surrogate:
         variance: str = "coefficients",
     ) -> Prediction:
         """Predict each row of `x`, with bounds that miss about a share `significance` of the time."""
-        choice = intervals.Bounds(significance, method, score, joint, clip, variance)
+        choice = bounds.Bounds(significance, method, score, joint, clip, variance)
         return self.predictor(choice)(self._points(x), BY_INDEX)
 
-    def predictor(self, choice: intervals.Bounds) -> Predictor:
+    def predictor(self, choice: bounds.Bounds) -> Predictor:
         """Settle a choice of bounds, for one call or for many."""
         score = choice.score or ("adaptive" if self.options.solver == "auto" else "absolute")
-        level = intervals.level(
-            float(choice.significance), len(self.x), choice.clip or choice.method == "none"
-        )
+        level = bounds.level(float(choice.significance), len(self.x), choice.clip or choice.method == "none")
         model, band, guarantee, notices = self.model, None, None, []
         if choice.method != "none":
             model, notices = self._model_for(score), list(level.notices)
@@ -144,7 +143,7 @@ class Surrogate:
 
     def differentiate(self, x: FloatArray, labels: RowLabels) -> Gradient:
         """As `gradient`, for rows that messages name by `labels`."""
-        at = self.predictor(intervals.Bounds(method="none"))(x, labels)
+        at = self.predictor(bounds.Bounds(method="none"))(x, labels)
         with np.errstate(all="ignore"):
             slopes = self.model.gradient(x)
         require_no_overflow(slopes.reshape(len(x), -1), labels)
@@ -153,7 +152,7 @@ class Surrogate:
         )
 
     def statistics(self) -> Statistics:
-        """Mean, variance and Sobol indices of each output under the input laws."""
+        """Mean, variance and Sobol indices of each output under the input distributions."""
         described = (statistics.describe(moments, self.variables.inputs) for moments in self.moments)
         notices = list(self.caveats)
         if any(moments.sampled for moments in self.moments):
@@ -187,9 +186,9 @@ class Surrogate:
 
     @cached_property
     def caveats(self) -> tuple[Notice, ...]:
-        """Warnings that bear on anything computed over the input laws."""
+        """Warnings that bear on anything computed over the input distributions."""
         inherited = (notice for notice in self.warnings if notice.code in _ABOUT_THE_LAWS)
-        planned = self.domain.pattern.caveats(self.variables.laws)
+        planned = self.domain.pattern.caveats(self.variables.marginals)
         return (*statistics.caveats(self.variables, self.x, self.accuracy), *planned, *inherited)
 
     @cached_property

@@ -8,7 +8,7 @@ from conformal_pce import Input, Surrogate
 
 UNIT = {"type": "uniform", "lower": 0, "upper": 1}
 SOLVERS = {"ols": {"degree": 3}, "lars": {"solver": "lars", "degree": 3}, "auto": {"folds": 5}}
-LAWS = [
+DISTRIBUTIONS = [
     {"type": "uniform", "lower": 100, "upper": 300},
     {"type": "loguniform", "lower": 0.01, "upper": 10},
     {"type": "integer", "lower": 2, "upper": 9},
@@ -34,8 +34,10 @@ def points(rows, seed):
     return np.random.default_rng(seed).random((rows, 2))
 
 
-def fit(x, y, *laws, **options):
-    return Surrogate.fit(x, y, inputs=[Input(distribution=law) for law in laws] or None, **options)
+def fit(x, y, *marginals, **options):
+    return Surrogate.fit(
+        x, y, inputs=[Input(distribution=marginal) for marginal in marginals] or None, **options
+    )
 
 
 @cache

@@ -3,22 +3,24 @@ import pytest
 
 from conformal_pce import Input, InputError
 from conformal_pce.analysis.designs import METHODS
-from conformal_pce.limits import Limits
-from conformal_pce.service import design_loop
-from tests.analysis.models import LAWS, UNIT
+from conformal_pce.common.limits import Limits
+from conformal_pce.server.service import design_loop
+from tests.analysis.models import DISTRIBUTIONS, UNIT
 
 
-def design(laws, count, method, seed=0):
-    return design_loop.design([Input(distribution=law) for law in laws], count, method, seed, Limits())
+def design(marginals, count, method, seed=0):
+    return design_loop.design(
+        [Input(distribution=marginal) for marginal in marginals], count, method, seed, Limits()
+    )
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_points_follow_every_law(method):
-    for spec, column in zip(LAWS, design(LAWS, 2048, method).x.T, strict=True):
-        law = Input(distribution=spec).law()
-        assert np.array_equal(law.nearest(column), column)
-        marks = law.ppf(np.array([0.15, 0.45, 0.85]))
-        assert (column[:, None] <= marks).mean(axis=0) == pytest.approx(law.cdf(marks), abs=0.04)
+def test_points_follow_every_distribution(method):
+    for spec, column in zip(DISTRIBUTIONS, design(DISTRIBUTIONS, 2048, method).x.T, strict=True):
+        marginal = Input(distribution=spec).marginal()
+        assert np.array_equal(marginal.nearest(column), column)
+        marks = marginal.ppf(np.array([0.15, 0.45, 0.85]))
+        assert (column[:, None] <= marks).mean(axis=0) == pytest.approx(marginal.cdf(marks), abs=0.04)
 
 
 @pytest.mark.parametrize("method", ["lhs", "sobol"])
@@ -39,6 +41,6 @@ def test_the_seed_decides_the_points(method):
     assert first == again != other
 
 
-def test_an_input_with_no_law_is_named():
+def test_an_input_with_no_distribution_is_named():
     with pytest.raises(InputError, match="'x2' needs a `distribution`"):
         design([UNIT, None], 5, "random")

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
+from conformal_pce import distributions
 from conformal_pce.analysis.designs import draw
+from conformal_pce.common.limits import Limits
 from conformal_pce.errors import LimitError
-from conformal_pce.limits import Limits
-from conformal_pce.pce import laws
-from conformal_pce.service.analysis import gradient
-from tests.analysis.models import LAWS, SOLVERS, UNIT, fit, points, two_outputs
+from conformal_pce.server.service.analysis import gradient
+from tests.analysis.models import DISTRIBUTIONS, SOLVERS, UNIT, fit, points, two_outputs
 
 
 def differences(surrogate, x):
@@ -21,18 +21,24 @@ def differences(surrogate, x):
     return np.stack(columns, axis=-1)
 
 
-def test_these_tests_know_every_law():
-    assert {law["type"] for law in LAWS} == {law.type for law in laws.LAWS}
+def test_these_tests_know_every_distribution():
+    assert {marginal["type"] for marginal in DISTRIBUTIONS} == {
+        marginal.type for marginal in distributions.FAMILIES
+    }
 
 
-@pytest.mark.parametrize("law", LAWS, ids=lambda law: law["type"])
+@pytest.mark.parametrize("marginal", DISTRIBUTIONS, ids=lambda marginal: marginal["type"])
 @pytest.mark.parametrize("solver", SOLVERS)
-def test_gradients_match_finite_differences(solver, law):
+def test_gradients_match_finite_differences(solver, marginal):
     x = draw(
-        "ab", [laws.law_from_spec(law), laws.law_from_spec(UNIT)], 40, "random", np.random.default_rng(1)
+        "ab",
+        [distributions.marginal_from_spec(marginal), distributions.marginal_from_spec(UNIT)],
+        40,
+        "random",
+        np.random.default_rng(1),
     )
     y = np.tanh((x[:, 0] - x[:, 0].mean()) / x[:, 0].std() / 2) * (1 + x[:, 1]) + 3
-    surrogate = fit(x[:30], y[:30], law, UNIT, **SOLVERS[solver] | {"folds": 2})
+    surrogate = fit(x[:30], y[:30], marginal, UNIT, **SOLVERS[solver] | {"folds": 2})
     expected, found = differences(surrogate, x[30:]), gradient(surrogate, x[30:], Limits()).gradient
     assert np.all(np.abs(found - expected) <= 1e-4 * np.abs(expected).max(axis=0))
     assert np.abs(expected[:, 0]).max() > 0

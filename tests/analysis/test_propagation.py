@@ -5,10 +5,10 @@ from scipy import stats
 from conformal_pce.analysis import estimates
 from conformal_pce.analysis.estimates import Samples
 from conformal_pce.analysis.propagation import Question
+from conformal_pce.common.limits import Limits
 from conformal_pce.errors import InputError
-from conformal_pce.intervals import Bounds
-from conformal_pce.limits import Limits
-from conformal_pce.service import analysis
+from conformal_pce.models.bounds import Bounds
+from conformal_pce.server.service import analysis
 from tests.analysis.models import SOLVERS, UNIT, fit, points, simulate, two_outputs
 
 
@@ -23,10 +23,10 @@ def test_a_standard_normal_passes_2_with_probability_0_02275(solver):
     surrogate = fit(x, x, {"type": "normal", "mean": 0, "std": 1}, **SOLVERS[solver])
     for seed in range(3):
         report = propagate(surrogate, 2.0, 20_000, seed=seed)
-        law = report.outputs["y"]
-        assert abs(law.exceedance.probability - 0.02275) <= law.exceedance.standard_error < 0.0011
-        assert law.quantiles[1].interval[0] <= stats.norm.ppf(0.9) <= law.quantiles[1].interval[1]
-        assert law.std == pytest.approx(1, abs=0.01)
+        marginal = report.outputs["y"]
+        assert abs(marginal.exceedance.probability - 0.02275) <= marginal.exceedance.standard_error < 0.0011
+        assert marginal.quantiles[1].interval[0] <= stats.norm.ppf(0.9) <= marginal.quantiles[1].interval[1]
+        assert marginal.std == pytest.approx(1, abs=0.01)
         assert "rare_event" in {notice.code for notice in report.warnings}
 
 
@@ -37,8 +37,8 @@ def test_the_ranges_hold_the_simulators_figures_up_to_sampling_error(solver):
     assert report.outputs["y1"].exceedance is None
     over = report.outputs["y2"].exceedance
     assert over.range[0] - 0.02 <= np.mean(truth[:, 1] > 5e5) <= over.range[1] + 0.02
-    for q, law in enumerate(report.outputs.values()):
-        for found in law.quantiles:
+    for q, marginal in enumerate(report.outputs.values()):
+        for found in marginal.quantiles:
             slack, true = 3 * found.standard_error, np.quantile(truth[:, q], found.probability)
             assert found.range[0] - slack <= true <= found.range[1] + slack
 
@@ -70,10 +70,10 @@ def test_the_histogram_and_its_range_match_a_plain_count():
 
 @pytest.mark.parametrize("value", [0.0, 192.53, -1e140, 1e-300])
 def test_a_constant_output_has_a_histogram_and_no_spread(value):
-    law = propagate(fit(points(30, 0), np.full(30, value), UNIT, UNIT, degree=1), value).outputs["y"]
-    assert np.all(np.diff(law.histogram.edges) > 0)
-    assert law.histogram.counts.sum() == 5000
-    assert law.std <= 1e-14 * abs(value)
+    marginal = propagate(fit(points(30, 0), np.full(30, value), UNIT, UNIT, degree=1), value).outputs["y"]
+    assert np.all(np.diff(marginal.histogram.edges) > 0)
+    assert marginal.histogram.counts.sum() == 5000
+    assert marginal.std <= 1e-14 * abs(value)
 
 
 def test_no_sample_past_the_threshold_is_not_certainty():
@@ -98,7 +98,7 @@ def test_the_note_says_what_the_bounds_guarantee():
     assert (bare.range_note, bare.outputs["y1"].exceedance.range) == (None, None)
 
 
-def test_laws_that_reach_beyond_the_runs_are_reported():
+def test_distributions_that_reach_beyond_the_runs_are_reported():
     x = points(200, 0) * [0.5, 1]
     report = propagate(fit(x, simulate(x), UNIT, UNIT, degree=2))
     assert 0.35 < report.extrapolated_share < 0.5

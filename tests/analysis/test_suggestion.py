@@ -5,12 +5,12 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 
 from conformal_pce import Input, InputError
-from conformal_pce.analysis import aliasing
-from conformal_pce.analysis.variance_reduction import VarianceReduction
-from conformal_pce.limits import Limits
-from conformal_pce.service import design_loop
+from conformal_pce.analysis.suggestion import aliasing
+from conformal_pce.analysis.suggestion.variance_reduction import VarianceReduction
+from conformal_pce.common.limits import Limits
+from conformal_pce.server.service import design_loop
 from conformal_pce.study.functions import OTL
-from tests.analysis.models import LAWS, SOLVERS, UNIT, fit, points, simulate, two_outputs
+from tests.analysis.models import DISTRIBUTIONS, SOLVERS, UNIT, fit, points, simulate, two_outputs
 
 THREE_LEVELS = {"type": "integer", "lower": 1, "upper": 3}
 
@@ -64,12 +64,12 @@ def test_omitted_terms_come_by_falling_weight_and_none_is_missed():
 
 
 def test_suggested_runs_lower_the_error_more_than_random_ones():
-    laws, ratios = [law.spec() for law in OTL.laws], []
+    marginals, ratios = [marginal.spec() for marginal in OTL.marginals], []
     for seed in range(6):
         rng = np.random.default_rng(seed)
         (x, y), (test, truth) = OTL.sample(70, rng), OTL.sample(2000, rng)
-        chosen = np.vstack([x[:42], suggest(fit(x[:42], y[:42], *laws, degree=2), 28).x])
-        models = (fit(rows, OTL.evaluate(rows), *laws, degree=2) for rows in (chosen, x))
+        chosen = np.vstack([x[:42], suggest(fit(x[:42], y[:42], *marginals, degree=2), 28).x])
+        models = (fit(rows, OTL.evaluate(rows), *marginals, degree=2) for rows in (chosen, x))
         errors = [np.linalg.norm(model.predict(test, method="none").prediction - truth) for model in models]
         ratios.append(errors[0] / errors[1])
     assert np.mean(ratios) < 0.92
@@ -92,11 +92,13 @@ def test_the_first_suggestions_go_where_there_are_no_runs(solver):
     assert np.all(suggest(fit(x, simulate(x)[:, 1], UNIT, UNIT, **SOLVERS[solver]), 3).x[:, 0] > 0.5)
 
 
-def test_suggestions_are_possible_under_every_law():
-    x = design_loop.design([Input(distribution=law) for law in LAWS], 60, "random", 0, Limits()).x
-    surrogate = fit(x, np.sin(x).sum(axis=1), *LAWS, degree=1)
-    for law, column in zip(surrogate.variables.laws, suggest(surrogate, 10).x.T, strict=True):
-        assert np.array_equal(law.nearest(column), column)
+def test_suggestions_are_possible_under_every_distribution():
+    x = design_loop.design(
+        [Input(distribution=marginal) for marginal in DISTRIBUTIONS], 60, "random", 0, Limits()
+    ).x
+    surrogate = fit(x, np.sin(x).sum(axis=1), *DISTRIBUTIONS, degree=1)
+    for marginal, column in zip(surrogate.variables.marginals, suggest(surrogate, 10).x.T, strict=True):
+        assert np.array_equal(marginal.nearest(column), column)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from conformal_pce.common.limits import Limits
 from conformal_pce.errors import InputError
-from conformal_pce.intervals import Bounds
-from conformal_pce.limits import Limits
-from conformal_pce.service import analysis
-from conformal_pce.service.data import Data
+from conformal_pce.models.bounds import Bounds
+from conformal_pce.server.service import analysis
 from conformal_pce.study.functions import OTL
+from conformal_pce.tables.datasets import Data
 from tests.analysis.models import SOLVERS, UNIT, fit, points, simulate, two_outputs
 
 

@@ -122,10 +122,10 @@ def test_the_design_loop_runs_from_files(cpce, tmp_path):
         heading, *lines = text.splitlines()
         return "\n".join([f"{heading},cost", *(f"{line},{float(line.split(',')[0]) ** 2}" for line in lines)])
 
-    laws, name = str(EXAMPLES / "heat_sink.json"), unique_name()
-    cpce("design", laws, "-n", "30", "--seed", "1", "-o", tmp_path / "design.csv")
+    marginals, name = str(EXAMPLES / "heat_sink.json"), unique_name()
+    cpce("design", marginals, "-n", "30", "--seed", "1", "-o", tmp_path / "design.csv")
     first = simulated((tmp_path / "design.csv").read_text())
-    trained = cpce("train", "-", "--name", name, "--inputs", laws, "--degree", "1", stdin=first).stdout
+    trained = cpce("train", "-", "--name", name, "--inputs", marginals, "--degree", "1", stdin=first).stdout
     assert "uniform: lower 50, upper 200" in trained
     assert "inferred" not in trained
     added = cpce("add-runs", name, "-", stdin=simulated(cpce("suggest", name, "-n", "4").stdout))

@@ -32,7 +32,7 @@ def test_the_public_face_is_small_and_loads_no_server_code():
     assert len(conformal_pce.client.__all__) == 7
     script = "import sys; from conformal_pce import Client; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    heavy = {"scipy", "fastapi", "pydantic", "sqlalchemy", "orjson", "msgspec", "conformal_pce.service"}
+    heavy = {"scipy", "fastapi", "pydantic", "sqlalchemy", "orjson", "msgspec", "conformal_pce.server"}
     assert not heavy & set(loaded.split())
 
 

@@ -4,12 +4,12 @@ import pytest
 from conformal_pce.conformal.local_scale import fit_local_scale
 
 
-def fitted(deviation, rows=400, variances=None, doubt=0.01):
+def fitted(deviation, rows=400, variances=None, power_deviation=0.01):
     rng = np.random.default_rng(0)
     points = rng.random((rows, 3))
     errors = np.abs(rng.normal(0, deviation(points)))
     return fit_local_scale(
-        points, np.ones(2), errors, np.ones(rows) if variances is None else variances(points), doubt
+        points, np.ones(2), errors, np.ones(rows) if variances is None else variances(points), power_deviation
     )
 
 
@@ -35,9 +35,9 @@ def test_a_patch_of_large_errors_is_found():
 
 
 @pytest.mark.parametrize(("doubt", "power"), [(0.001, 0.5), (0.25, 0.0)])
-def test_a_variance_that_is_in_doubt_and_says_nothing_is_ignored(doubt, power):
+def test_a_variance_that_is_in_doubt_and_says_nothing_is_ignored(power_deviation, power):
     noise = np.random.default_rng(2).lognormal(0, 2, 400)
-    scale = fitted(lambda p: np.ones(len(p)), variances=lambda _: noise, doubt=doubt)
+    scale = fitted(lambda p: np.ones(len(p)), variances=lambda _: noise, power_deviation=power_deviation)
     assert scale.power == pytest.approx(power, abs=0.06)
 
 

@@ -9,9 +9,9 @@ import sqlalchemy as sa
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from conformal_pce.api.access import Access
 from conformal_pce.errors import InputError
-from conformal_pce.settings import Settings
+from conformal_pce.server.http.access import Access
+from conformal_pce.server.settings import Settings
 from tests.deploy.recipes import CHECKOUT, compose, in_build_context, instruction
 
 

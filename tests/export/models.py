@@ -1,11 +1,11 @@
-"""Training requests that between them reach every law, solver and form of model."""
+"""Training requests that between them reach every distribution, solver and form of model."""
 
 import numpy as np
 
-from conformal_pce.pce.laws import law_from_spec
+from conformal_pce.distributions import marginal_from_spec
 
 HOSTILE = ['"""\nimport os #', "*/ #error ??/ %s \\", "${prefix} {numbers} '\r\u2028é😀"]
-LAWS = [
+DISTRIBUTIONS = [
     {"type": "uniform", "lower": 1, "upper": 2},
     {"type": "loguniform", "lower": 0.1, "upper": 10},
     {"type": "integer", "lower": 1, "upper": 6},
@@ -22,8 +22,8 @@ LAWS = [
 ]
 
 
-def draw(laws, rows, rng):
-    return np.column_stack([law_from_spec(law).ppf(rng.random(rows)) for law in laws])
+def draw(marginals, rows, rng):
+    return np.column_stack([marginal_from_spec(marginal).ppf(rng.random(rows)) for marginal in marginals])
 
 
 def _mixed(x, rng):
@@ -36,15 +36,20 @@ def _noisy_step(x, rng):
 
 
 CASES = {
-    "ols": (LAWS, 130, _mixed, {"degree": 2, "outputs": HOSTILE[:2]}),
-    "constant": (LAWS[:1], 25, lambda x, rng: x[:, 0], {"degree": 0}),
-    "lars": (LAWS, 70, _mixed, {"solver": "lars", "degree": 3, "folds": 4}),
-    "auto": (LAWS, 70, _mixed, {"folds": 3}),
-    "auto-smooth": (LAWS[:1] * 2, 60, lambda x, rng: np.sin(2 * x[:, 0]) / x[:, 1], {"folds": 3}),
-    "auto-logged": (LAWS[:1] * 3, 60, lambda x, rng: np.exp(6 * np.sin(x.prod(axis=1))), {"folds": 3}),
-    "auto-noisy": (LAWS[:1] * 2, 120, _noisy_step, {"folds": 3}),
+    "ols": (DISTRIBUTIONS, 130, _mixed, {"degree": 2, "outputs": HOSTILE[:2]}),
+    "constant": (DISTRIBUTIONS[:1], 25, lambda x, rng: x[:, 0], {"degree": 0}),
+    "lars": (DISTRIBUTIONS, 70, _mixed, {"solver": "lars", "degree": 3, "folds": 4}),
+    "auto": (DISTRIBUTIONS, 70, _mixed, {"folds": 3}),
+    "auto-smooth": (DISTRIBUTIONS[:1] * 2, 60, lambda x, rng: np.sin(2 * x[:, 0]) / x[:, 1], {"folds": 3}),
+    "auto-logged": (
+        DISTRIBUTIONS[:1] * 3,
+        60,
+        lambda x, rng: np.exp(6 * np.sin(x.prod(axis=1))),
+        {"folds": 3},
+    ),
+    "auto-noisy": (DISTRIBUTIONS[:1] * 2, 120, _noisy_step, {"folds": 3}),
     "auto-curve": (
-        LAWS[:1] * 2,
+        DISTRIBUTIONS[:1] * 2,
         40,
         lambda x, rng: np.sin(x @ [np.linspace(1, 2, 30), np.ones(30)]),
         {"folds": 3},
@@ -53,10 +58,12 @@ CASES = {
 
 
 def training_body(case):
-    laws, rows, function, options = CASES[case]
+    marginals, rows, function, options = CASES[case]
     rng = np.random.default_rng(0)
-    x = draw(laws, rows, rng)
-    inputs = [{"name": f"{HOSTILE[n % 3]}{n}", "distribution": law} for n, law in enumerate(laws)]
+    x = draw(marginals, rows, rng)
+    inputs = [
+        {"name": f"{HOSTILE[n % 3]}{n}", "distribution": marginal} for n, marginal in enumerate(marginals)
+    ]
     return {"x": x.tolist(), "y": function(x, rng).tolist(), "inputs": inputs} | options
 
 

@@ -83,11 +83,11 @@ def test_the_c_file_gives_the_services_bounds(http, trained, choice, tmp_path):
 
 def test_both_files_refuse_and_flag_what_the_service_does(http, tmp_path):
     body = runs(inputs=1, degree=3)
-    law = {"distribution": {"type": "loguniform", "lower": 1, "upper": 2}}
+    marginal = {"distribution": {"type": "loguniform", "lower": 1, "upper": 2}}
     surrogate = train(http, body | {"x": [[x, 2 * x, x * x] for (x,) in body["x"]], "inputs": [{}, {}, {}]})[
         "id"
     ]
-    logged = train(http, body | {"inputs": [law]})["id"]
+    logged = train(http, body | {"inputs": [marginal]})["id"]
     for reference, point, significance, code in [
         (surrogate, [1.5, 3, 2.25], 0.05, 0),
         (surrogate, [1.5, 3.5, 2.25], 0.05, 1),

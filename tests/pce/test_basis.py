@@ -3,9 +3,9 @@ import itertools
 import numpy as np
 import pytest
 
+from conformal_pce.distributions import Uniform
 from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.indices import count_terms, truncated
-from conformal_pce.pce.laws import Uniform
 from tests.refits import legendre_design
 
 

@@ -30,7 +30,7 @@ def no_matplotlib(monkeypatch):
 
 @pytest.fixture
 def runs(tmp_path):
-    """160 runs as a German spreadsheet saves them, then a twin and a failed run."""
+    """160 runs as a German spreadsheet saves them, then a duplicate and a failed run."""
     rows = np.column_stack(OTL.sample(160, np.random.default_rng(0))).tolist()
     lines = [";".join(map(str, row)).replace(".", ",") for row in [*rows, rows[0], [*rows[1][:6], "NaN"]]]
     (tmp_path / "runs.csv").write_text("\n".join([r"a;b;c;d;e;f;$\cost$ [/bold] net", *lines]))

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from conformal_pce.pce.laws import Uniform
+from conformal_pce.distributions import Uniform
 from conformal_pce.study import paper, trials
 from conformal_pce.study.experiment import Design, reshuffled
 from conformal_pce.study.magnet import MAGNET

@@ -7,8 +7,8 @@ import numpy as np
 import openpyxl
 import pytest
 
+from conformal_pce.common.limits import Limits
 from conformal_pce.errors import InputError
-from conformal_pce.limits import Limits
 from conformal_pce.tables import ReadOptions, query_columns, read_table, training_columns
 
 NAMES = ("flow", "inlet", "pitch", "duty")

@@ -13,7 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from conformal_pce.errors import LimitError
-from conformal_pce.tables import check_nesting, nesting, write_npy
+from conformal_pce.tables import check_nesting, write_npy
+from conformal_pce.tables.text import nesting
 from tests.tables.samples import BODY, DEFAULTS, HEADER, NAMES, ROWS, altered, read, refusal, workbook
 
 SHEET = "xl/worksheets/sheet1.xml"

@@ -1,4 +1,4 @@
-"""Points drawn from the input laws."""
+"""Points drawn from the input distributions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import qmc
 
-from conformal_pce.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.messages import Notice, quote
+from conformal_pce.distributions import Marginal
+from conformal_pce.distributions.marginal import LARGEST
 from conformal_pce.errors import InputError
-from conformal_pce.intervals import require_choice
-from conformal_pce.messages import Notice, quote
-from conformal_pce.pce.laws import Law
-from conformal_pce.pce.laws.base import LARGEST
+from conformal_pce.models.bounds import require_choice
 
 METHODS = ("random", "lhs", "sobol")
 _SOBOL_BITS = 30
@@ -28,10 +28,10 @@ class Design:
 
 
 def design(
-    names: Sequence[str], laws: Sequence[Law], count: int, method: str, rng: np.random.Generator
+    names: Sequence[str], marginals: Sequence[Marginal], count: int, method: str, rng: np.random.Generator
 ) -> Design:
     """Draw a first set of runs, and say what its method means for the bounds."""
-    x, notices = draw(names, laws, count, method, rng), []
+    x, notices = draw(names, marginals, count, method, rng), []
     if method != "random":
         message = (
             f"The points of a {method} design depend on each other, so the proof of coverage does not apply "
@@ -46,23 +46,23 @@ def design(
 
 
 def draw(
-    names: Sequence[str], laws: Sequence[Law], count: int, method: str, rng: np.random.Generator
+    names: Sequence[str], marginals: Sequence[Marginal], count: int, method: str, rng: np.random.Generator
 ) -> FloatArray:
-    """Return (count, N) points. By every method, each single point follows the laws."""
+    """Return (count, N) points. By every method, each single point follows the distributions."""
     require_choice("method", method, METHODS)
-    x = np.clip(_chances(count, len(laws), method, rng), _EDGE, 1 - _EDGE)
-    for n, (name, law) in enumerate(zip(names, laws, strict=True)):
-        x[:, n] = law.ppf(x[:, n])
+    x = np.clip(_probabilities(count, len(marginals), method, rng), _EDGE, 1 - _EDGE)
+    for n, (name, marginal) in enumerate(zip(names, marginals, strict=True)):
+        x[:, n] = marginal.ppf(x[:, n])
         if not (np.abs(x[:, n]) <= LARGEST).all():
             raise InputError(
                 "invalid_distribution",
-                f"The {law.type} distribution of {quote(name)} gives values beyond 1e150. "
+                f"The {marginal.type} distribution of {quote(name)} gives values beyond 1e150. "
                 "Check its parameters.",
             )
     return x
 
 
-def _chances(count: int, inputs: int, method: str, rng: np.random.Generator) -> FloatArray:
+def _probabilities(count: int, inputs: int, method: str, rng: np.random.Generator) -> FloatArray:
     if method == "random":
         return rng.random((count, inputs))
     if method == "lhs":

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special, stats
 
 from conformal_pce.analysis.proportions import TAIL, exact_interval
-from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.common.arrays import FloatArray, IntArray
 
 Pair = tuple[float, float]
 LARGEST_SUMMED = 1e290
@@ -86,11 +86,11 @@ def mean(samples: Samples) -> Mean:
 
 
 def quantiles(samples: Samples, probabilities: Sequence[float]) -> list[Quantile]:
-    """Estimate quantiles. Their intervals are order statistics, which assume no shape of the law."""
-    ordered, count, chances = np.sort(samples.values), len(samples.values), np.array(probabilities)
-    places = np.ceil(chances * count).astype(np.int64) - 1
-    firsts = np.asarray(stats.binom.ppf(TAIL, count, chances), dtype=np.int64) - 1
-    lasts = np.asarray(stats.binom.ppf(1 - TAIL, count, chances), dtype=np.int64)
+    """Estimate quantiles. Their intervals are order statistics, which assume no shape of the distribution."""
+    ordered, count, levels = np.sort(samples.values), len(samples.values), np.array(probabilities)
+    places = np.ceil(levels * count).astype(np.int64) - 1
+    firsts = np.asarray(stats.binom.ppf(TAIL, count, levels), dtype=np.int64) - 1
+    lasts = np.asarray(stats.binom.ppf(1 - TAIL, count, levels), dtype=np.int64)
     bounds = samples.bounds and (np.sort(samples.bounds[0]), np.sort(samples.bounds[1]))
     found = []
     for probability, place, first, last in zip(probabilities, places, firsts, lasts, strict=True):
@@ -114,18 +114,18 @@ def histogram(samples: Samples, bins: int) -> Histogram:
     """Count the samples in equal bins. Each holds its left edge, and the last its right edge too."""
     edges, count = _edges(samples.values, bins), len(samples.values)
 
-    def tally(places: IntArray) -> IntArray:
+    def count_in(places: IntArray) -> IntArray:
         return np.bincount(places, minlength=bins + 2)
 
     def place(values: FloatArray) -> IntArray:
         """0 below the first bin, and bins + 1 above the last."""
         return np.asarray(np.searchsorted(edges[:-1], values, side="right") + (values > edges[-1]))
 
-    counts, least, most = tally(place(samples.values))[1:-1], None, None
+    counts, least, most = count_in(place(samples.values))[1:-1], None, None
     if samples.bounds:
         first, last = map(place, samples.bounds)
-        least = tally(first[first == last])[1:-1] / count
-        most = (np.cumsum(tally(first))[1:-1] - np.cumsum(tally(last))[:-2]) / count
+        least = count_in(first[first == last])[1:-1] / count
+        most = (np.cumsum(count_in(first))[1:-1] - np.cumsum(count_in(last))[:-2]) / count
     return Histogram(edges, counts, counts / count, _share_errors(counts, count), least, most)
 
 

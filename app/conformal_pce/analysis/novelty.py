@@ -2,8 +2,8 @@
 
 from scipy import stats
 
-from conformal_pce.arrays import FloatArray
-from conformal_pce.messages import Notice, quote_all
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.messages import Notice, quote_all
 from conformal_pce.surrogate import Surrogate
 
 _FALSE_ALARMS = 1e-3

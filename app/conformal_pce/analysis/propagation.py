@@ -1,4 +1,4 @@
-"""The law of each output when the inputs follow theirs."""
+"""The distribution of each output when the inputs follow theirs."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,10 +7,10 @@ import numpy as np
 
 from conformal_pce.analysis import designs, estimates
 from conformal_pce.analysis.estimates import Exceedance, Histogram, Mean, Quantile, Samples
-from conformal_pce.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.messages import Notice, RowLabels, quote_all
 from conformal_pce.errors import InputError
-from conformal_pce.intervals import Bounds
-from conformal_pce.messages import Notice, RowLabels, quote_all
+from conformal_pce.models.bounds import Bounds
 from conformal_pce.results import Prediction
 from conformal_pce.surrogate import Surrogate
 
@@ -30,7 +30,7 @@ class Question:
 
 
 @dataclass(frozen=True)
-class OutputLaw:
+class OutputDistribution:
     """One output. `exceedance` is None if it has no threshold."""
 
     mean: Mean
@@ -45,7 +45,7 @@ class Propagation:
     """Estimates keyed by output. `range_note` says what their ranges do and do not guarantee."""
 
     samples: int
-    outputs: dict[str, OutputLaw]
+    outputs: dict[str, OutputDistribution]
     significance: float
     method: str
     score: str
@@ -66,7 +66,8 @@ def propagate(
     thresholds = _thresholds(question.threshold, variables.outputs)
     predict = surrogate.predictor(bounds)
     at = predict(
-        designs.draw(variables.inputs, variables.laws, question.samples, "lhs", rng), RowLabels(noun="sample")
+        designs.draw(variables.inputs, variables.marginals, question.samples, "lhs", rng),
+        RowLabels(noun="sample"),
     )
     outputs = {
         name: _describe(_samples(at, q), question, thresholds.get(name)) for q, name in enumerate(at.outputs)
@@ -104,12 +105,14 @@ def _samples(at: Prediction, output: int) -> Samples:
     bounds = None if at.lower is None or at.upper is None else (column(at.lower), column(at.upper))
     samples = Samples(column(at.prediction), bounds)
     if max(np.abs(part).max() for part in (samples.values, *(bounds or ()))) > estimates.LARGEST_SUMMED:
-        raise InputError("overflow", "The model overflows under its input laws. Check their parameters.")
+        raise InputError(
+            "overflow", "The model overflows under its input distributions. Check their parameters."
+        )
     return samples
 
 
-def _describe(samples: Samples, question: Question, threshold: float | None) -> OutputLaw:
-    return OutputLaw(
+def _describe(samples: Samples, question: Question, threshold: float | None) -> OutputDistribution:
+    return OutputDistribution(
         estimates.mean(samples),
         estimates.spread(samples.values),
         estimates.quantiles(samples, question.quantiles),
@@ -118,12 +121,12 @@ def _describe(samples: Samples, question: Question, threshold: float | None) -> 
     )
 
 
-def _tail_notices(outputs: Mapping[str, OutputLaw], significance: float) -> list[Notice]:
+def _tail_notices(outputs: Mapping[str, OutputDistribution], significance: float) -> list[Notice]:
     notices = []
     if rare := [
         name
-        for name, law in outputs.items()
-        if law.exceedance and not significance <= law.exceedance.probability <= 1 - significance
+        for name, marginal in outputs.items()
+        if marginal.exceedance and not significance <= marginal.exceedance.probability <= 1 - significance
     ]:
         message = (
             f"For {quote_all(rare)}, one side of the threshold is rarer than the {100 * significance:.4g}% "
@@ -131,7 +134,9 @@ def _tail_notices(outputs: Mapping[str, OutputLaw], significance: float) -> list
             "runs near the threshold."
         )
         notices.append(Notice("rare_event", message))
-    if any(quantile.standard_error is None for law in outputs.values() for quantile in law.quantiles):
+    if any(
+        quantile.standard_error is None for marginal in outputs.values() for quantile in marginal.quantiles
+    ):
         message = "Too few samples lie beyond the outermost quantiles to bound them. Raise `samples`."
         notices.append(Notice("too_few_samples", message))
     return notices
@@ -149,5 +154,5 @@ def _range_note(at: Prediction) -> str | None:
     return (
         f"{meaning}: the simulator's probabilities can lie outside it by the share of runs that the bounds "
         f"miss. That share is at most {1 - at.guaranteed_coverage:.3g} on average over training sets drawn "
-        "at random from these laws."
+        "at random from these distributions."
     )

@@ -4,7 +4,7 @@ Bounds at rank k of M runs cover 1 - s on average over training sets. One traini
 scatters around that, about as Beta(k, M + 1 - k), so the number of n new runs inside is beta-binomial.
 A binomial test against 1 - s would in the end fail every second honest model.
 
-That Beta law is exact for a separate calibration set. Left-out residuals share their rows, and small designs
+That Beta distribution is exact for a separate calibration set. Left-out residuals share their rows, and small designs
 scatter up to about twice as much in variance, so the test counts each training run as half.
 """
 
@@ -14,13 +14,14 @@ from typing import Literal
 import numpy as np
 from scipy import stats
 
-from conformal_pce import intervals, statistics
+from conformal_pce.analysis import statistics
 from conformal_pce.analysis.estimates import LARGEST_SUMMED
 from conformal_pce.analysis.novelty import shift_notices
 from conformal_pce.analysis.proportions import exact_interval
-from conformal_pce.arrays import BoolArray, FloatArray, IntArray
+from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
+from conformal_pce.common.messages import Notice, quote_all
 from conformal_pce.errors import InputError
-from conformal_pce.messages import Notice, quote_all
+from conformal_pce.models import bounds
 from conformal_pce.results import Prediction
 from conformal_pce.surrogate import Surrogate
 
@@ -80,7 +81,7 @@ def validate(surrogate: Surrogate, x: FloatArray, y: FloatArray, at: Prediction)
     rounding = 1e-12 * np.ptp(surrogate.y, axis=0) + 16 * np.spacing(np.abs(y))
     inside = (y >= lower - rounding) & (y <= upper + rounding)
     rows, runs = len(y), len(surrogate.x)
-    rank = intervals.level(at.significance, runs, True).rank
+    rank = bounds.level(at.significance, runs, True).rank
     least = _fewest_inside(rows, rank, runs, 1 if at.joint else y.shape[1])
     nominal = min(1 - at.significance, rank / (runs + 1))
 
@@ -124,8 +125,8 @@ _ADVICE = {
 
 def _fewest_inside(rows: int, rank: int, runs: int, tests: int) -> int:
     shape = _WORTH_OF_A_RUN * rank, _WORTH_OF_A_RUN * (runs + 1 - rank)
-    chances = stats.betabinom.pmf(np.arange(rows + 1), rows, *shape)
-    return int(np.searchsorted(np.cumsum(chances), _FALSE_ALARMS / tests))
+    probabilities = stats.betabinom.pmf(np.arange(rows + 1), rows, *shape)
+    return int(np.searchsorted(np.cumsum(probabilities), _FALSE_ALARMS / tests))
 
 
 def _judge(inside: BoolArray, least: int) -> tuple[float, tuple[float, float], Verdict]:

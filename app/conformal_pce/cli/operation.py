@@ -25,24 +25,24 @@ def serve(
             # The metrics library reads this when it is imported.
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="cpce-metrics-"))
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
-        from conformal_pce import server, settings
+        from conformal_pce.server import commands, settings
 
-        server.serve(settings.load_settings(), host, port, workers)
+        commands.serve(settings.load_settings(), host, port, workers)
 
 
 def worker() -> None:
     """Run fits from the queue, on any host that reaches the database."""
     _use_one_blas_thread()
-    from conformal_pce import server, settings
+    from conformal_pce.server import commands, settings
 
-    server.work(settings.load_settings())
+    commands.work(settings.load_settings())
 
 
 def backup(target: Annotated[Path, typer.Argument(help="The file to create.")]) -> None:
     """Copy the registry to a file, while it is in use."""
-    from conformal_pce.registry.database import Database
-    from conformal_pce.service.maintenance import back_up
-    from conformal_pce.settings import load_settings
+    from conformal_pce.server.registry.database import Database
+    from conformal_pce.server.service.maintenance import back_up
+    from conformal_pce.server.settings import load_settings
 
     with closing(Database(load_settings().database_url)) as database:
         back_up(database, target)

@@ -81,7 +81,7 @@ def propagate(
         list[str] | None, typer.Option(help="A number, or OUTPUT=NUMBER, which is repeatable.")
     ] = None,
     quantile: Annotated[list[float] | None, typer.Option(help="A probability. Repeatable.")] = None,
-    samples: Annotated[int | None, typer.Option(help="Points drawn from the input laws.")] = None,
+    samples: Annotated[int | None, typer.Option(help="Points drawn from the input distributions.")] = None,
     seed: given.Seed = None,
     json: given.Json = False,
     significance: given.Significance = 0.05,
@@ -89,7 +89,7 @@ def propagate(
     score: given.Score = None,
     clip: given.Clip = False,
 ) -> None:
-    """Estimate each output's quantiles, and its chance of passing a threshold, under the input laws."""
+    """Estimate each output's quantiles, and its chance of passing a threshold, under the input distributions."""
     limit, surrogate = _thresholds(threshold or []), given.connect(context).get(reference)
     report = surrogate.propagate(
         limit, quantiles=quantile or None, samples=samples, seed=seed, **given.passed_on(context)
@@ -119,10 +119,10 @@ def _thresholds(texts: list[str]) -> float | dict[str, float] | None:
 
 
 def _figures(report: "Propagation") -> Iterator[list[Any]]:
-    for name, law in report["outputs"].items():
-        figures = [("mean", law["mean"]["value"], law["mean"])]
-        figures += [(f"{100 * q['probability']:g}% quantile", q["value"], q) for q in law["quantiles"]]
-        if over := law["exceedance"]:
+    for name, marginal in report["outputs"].items():
+        figures = [("mean", marginal["mean"]["value"], marginal["mean"])]
+        figures += [(f"{100 * q['probability']:g}% quantile", q["value"], q) for q in marginal["quantiles"]]
+        if over := marginal["exceedance"]:
             figures.append((f"P(above {over['threshold']:g})", over["probability"], over))
         yield from (
             [name, label, value, found["interval"], found["range"]] for label, value, found in figures

@@ -142,7 +142,9 @@ def describe(surrogate: "RemoteSurrogate", json: bool) -> None:
             f"{about['calibration']} calibration"
         )
         print()
-        rows = ([i["name"], i["unit"], _law(i["distribution"], i["inferred"])] for i in about["inputs"])
+        rows = (
+            [i["name"], i["unit"], _distribution(i["distribution"], i["inferred"])] for i in about["inputs"]
+        )
         display.table(("input", "unit", "distribution"), rows)
         print()
         outputs = zip(about["outputs"], about["output_units"], strict=True)
@@ -157,10 +159,10 @@ def _label(surrogate: "RemoteSurrogate") -> str:
     )
 
 
-def _law(law: dict[str, Any], inferred: bool) -> str:
+def _distribution(marginal: dict[str, Any], inferred: bool) -> str:
     parameters = ", ".join(
         f"{len(value)} {name}" if isinstance(value, list) else f"{name} {display.cell(value)}"
-        for name, value in law.items()
+        for name, value in marginal.items()
         if name != "type"
     )
-    return f"{law['type']}: {parameters}{' (inferred)' if inferred else ''}"
+    return f"{marginal['type']}: {parameters}{' (inferred)' if inferred else ''}"

@@ -5,8 +5,8 @@ from typing import Any, Literal, TypedDict
 
 import numpy as np
 
-from conformal_pce.arrays import FloatArray
-from conformal_pce.messages import Notice
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.messages import Notice
 
 Verdict = Literal["pass", "fail", "inconclusive"]
 
@@ -19,7 +19,7 @@ class Remark(TypedDict):
 
 
 class InputDescription(TypedDict):
-    """An input, with the law that was declared or inferred."""
+    """An input, with the distribution that was declared or inferred."""
 
     name: str
     unit: str | None
@@ -92,8 +92,8 @@ class Validation(_Report):
     extrapolated: list[int]
 
 
-class OutputLaw(TypedDict):
-    """One output under the input laws."""
+class OutputDistribution(TypedDict):
+    """One output under the input distributions."""
 
     mean: dict[str, Any]
     std: float
@@ -106,7 +106,7 @@ class Propagation(_Report):
     """The reply of /propagate."""
 
     samples: int
-    outputs: dict[str, OutputLaw]
+    outputs: dict[str, OutputDistribution]
     guaranteed_coverage: float | None
     range_note: str | None
     extrapolated_share: float

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
 if TYPE_CHECKING:
-    from conformal_pce.runs.variables import Input
+    from conformal_pce.data.variables import Input
 
 Inputs: TypeAlias = Sequence["str | Mapping[str, Any] | Input"]
 """Names, objects as in the HTTP API, or `conformal_pce.Input`s."""

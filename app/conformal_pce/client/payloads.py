@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from conformal_pce.client.transport import Body
+from conformal_pce.common.messages import quote, quote_all
 from conformal_pce.errors import InputError
-from conformal_pce.messages import quote, quote_all
 
 JSON, NPY = "application/json", "application/x-npy"
 # NumPy refuses to read a header of more than 10,000 bytes.

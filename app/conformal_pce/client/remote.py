@@ -12,7 +12,6 @@ from typing import Any, Literal, TypeVar, Unpack, cast
 import httpx
 import numpy as np
 
-from conformal_pce.arrays import FloatArray
 from conformal_pce.client import payloads
 from conformal_pce.client.documents import (
     Description,
@@ -26,6 +25,7 @@ from conformal_pce.client.documents import (
 from conformal_pce.client.options import BoundsOptions, FileOptions, QueryOptions
 from conformal_pce.client.payloads import Data, Values
 from conformal_pce.client.transport import Body, Transport, segment, typed_error
+from conformal_pce.common.arrays import FloatArray
 from conformal_pce.errors import ConflictError, Error, InputError, UnavailableError
 from conformal_pce.results import Gradient, Prediction
 
@@ -75,7 +75,7 @@ class RemoteSurrogate:
         significance: float = 0.05,
         **options: Unpack[BoundsOptions],
     ) -> Propagation:
-        """Estimate each output's law, and its chance of passing `threshold`, under the input laws."""
+        """Estimate each output's distribution, and its chance of passing `threshold`, under the input distributions."""
         question = {"threshold": threshold, "quantiles": quantiles, "samples": samples, "bins": bins}
         body = payloads.options({**question, "seed": seed, "significance": significance, **options})
         return cast(Propagation, self._transport.json("POST", f"{self._path}/propagate", body))

@@ -13,8 +13,8 @@ from urllib.parse import quote as escape
 import httpx
 
 from conformal_pce import errors
+from conformal_pce.common.messages import quote
 from conformal_pce.errors import Error, InputError, NotFoundError, UnavailableError
-from conformal_pce.messages import quote
 
 _KINDS: dict[int, type[Error]] = {
     **dict.fromkeys((400, 406, 413, 415, 422), InputError),

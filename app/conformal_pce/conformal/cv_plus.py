@@ -6,7 +6,7 @@ sorted lists, and their k-th smallest is found by discarding from the top of tho
 
 import numpy as np
 
-from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.common.arrays import FloatArray, IntArray
 
 
 class CvPlus:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conformal_pce.arrays import IntArray
+from conformal_pce.common.arrays import IntArray
 from conformal_pce.errors import InputError
 
 # From here on the bound for unequal folds is about as strong as the one for equal folds.

@@ -23,7 +23,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas
 
-from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.common.arrays import FloatArray, IntArray
 
 # Reaches are rounded up to a ladder with this many steps to a doubling, so that points share shortlists.
 _STEPS = 2

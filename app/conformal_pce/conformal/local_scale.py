@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conformal_pce.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray
 
 _MOST_SITES = 200
 _NEIGHBOURS = 8
@@ -61,7 +61,11 @@ class LocalScale:
 
 
 def fit_local_scale(
-    points: FloatArray, relevance: FloatArray, errors: FloatArray, variances: FloatArray, doubt: float
+    points: FloatArray,
+    relevance: FloatArray,
+    errors: FloatArray,
+    variances: FloatArray,
+    power_deviation: float,
 ) -> LocalScale:
     """Fit the absolute `errors` at (m, D) points in random order, whose last coordinate is the prediction.
 
@@ -80,7 +84,9 @@ def fit_local_scale(
     features = np.column_stack(
         [np.ones(len(logs)), logs - logs.mean(), (points - points.mean(axis=0)) * inverse]
     )
-    spread = np.concatenate([[3.0, doubt], np.full(len(relevance), _TREND_DEVIATION), [_OUTPUT_DEVIATION]])
+    spread = np.concatenate(
+        [[3.0, power_deviation], np.full(len(relevance), _TREND_DEVIATION), [_OUTPUT_DEVIATION]]
+    )
     slopes = _log_linear(features, ratios / typical, spread)
     ratios = ratios / typical / np.exp(features @ slopes)
     trend = slopes[2:] * inverse

@@ -10,10 +10,10 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from conformal_pce import snapshot
+from conformal_pce.common.limits import Limits
+from conformal_pce.common.messages import quote
 from conformal_pce.errors import InputError
-from conformal_pce.limits import Limits
-from conformal_pce.messages import quote
+from conformal_pce.models import snapshot
 from conformal_pce.models.base import State
 from conformal_pce.surrogate import Surrogate
 

@@ -70,7 +70,7 @@ static double smallest(double *v, long k) {
     return v[k];
 }
 
-/* Takes logarithms where the laws ask for them. Returns 1 if x extrapolates, and -1 if it is unusable. */
+/* Takes logarithms where marginals need them. Returns 1 if x extrapolates, and -1 if it is unusable. */
 static int read_domain(Work *w, const double *x) {
     int outside = 0;
     for (int n = 0; n < N; n++) {

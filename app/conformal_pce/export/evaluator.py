@@ -66,7 +66,7 @@ def evaluate(table: Array, x: ArrayLike, significance: float) -> Result:
 
 
 def _domain(cursor: _Cursor, x: Array) -> tuple[Array, NDArray[np.bool_]]:
-    """Return x with logarithms taken where the laws ask for them, and which rows extrapolate."""
+    """Return x with logarithms taken where the distributions ask for them, and which rows extrapolate."""
     t, outside = x.copy(), np.zeros(len(x), dtype=bool)
     for n, column in enumerate(x.T):
         logged, lower, upper, width, count = cursor.array(5)

@@ -12,16 +12,16 @@ from string import Template
 import numpy as np
 import orjson
 
-from conformal_pce.arrays import FloatArray
+from conformal_pce.bayesian.modes import Modes
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.limits import Limits
 from conformal_pce.errors import InputError
 from conformal_pce.export.table import lay_out
-from conformal_pce.intervals import Bounds
-from conformal_pce.limits import Limits
+from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.cross_validated import CrossValidated
 from conformal_pce.models.leave_one_out import LeaveOneOut
 from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.solution import Functions
-from conformal_pce.pce.tensor.modes import Modes
 from conformal_pce.surrogate import Surrogate
 
 _NUMBERS_TO_A_LINE = re.compile(r"((?:[^,]+,){5})")
@@ -75,12 +75,14 @@ class Source:
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", prefix):
             message = "`prefix` must be a letter, then up to 39 letters, digits or underscores."
             raise InputError("invalid_option", message)
-        members: list[list[Functions]]
+        fold_models: list[list[Functions]]
         if isinstance(self._model, LeaveOneOut):
-            members = [[self._model.fit.basis]]
+            fold_models = [[self._model.fit.basis]]
         else:
-            members = [[part.functions for part in member] for member in self._model.members]
-        functions = [own for member in members for own in member]
+            fold_models = [
+                [component.functions for component in fold_model] for fold_model in self._model.fold_models
+            ]
+        functions = [own for fold_model in fold_models for own in fold_model]
         return Template(_evaluator("evaluator.c")).substitute(
             prefix=prefix,
             about=self._about,
@@ -89,7 +91,7 @@ class Source:
             rows=len(self._model.residuals),
             functions=max(map(len, functions)),
             widest=max(map(_factors_per_input, functions)) + 1,
-            members=len(members),
+            fold_models=len(fold_models),
             input_names=_c_strings(self._variables.inputs),
             output_names=_c_strings(self._variables.outputs),
             numbers=_numbers(self._table),

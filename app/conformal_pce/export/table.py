@@ -15,16 +15,16 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conformal_pce.arrays import FloatArray
+from conformal_pce.bayesian.modes import Modes
+from conformal_pce.common.arrays import FloatArray
 from conformal_pce.conformal import ranks
+from conformal_pce.data.domain import Domain
+from conformal_pce.distributions import Integer
 from conformal_pce.models.base import Band
 from conformal_pce.models.cross_validated import CrossValidated
-from conformal_pce.models.cross_validated.part import Part
+from conformal_pce.models.cross_validated.component import Component
 from conformal_pce.models.leave_one_out import LeaveOneOut
 from conformal_pce.pce.basis import Basis
-from conformal_pce.pce.laws import Integer
-from conformal_pce.pce.tensor.modes import Modes
-from conformal_pce.runs.domain import Domain
 
 _Pieces = Iterator[ArrayLike]
 
@@ -33,7 +33,7 @@ def lay_out(model: LeaveOneOut | CrossValidated, domain: Domain, band: Band) -> 
     """Return the table. The band's rank is not used, since the evaluators take any significance."""
     rows, outputs = model.residuals.shape
     widths = 2 if band.adaptive else int(band.joint)
-    heading = len(domain.laws), outputs, rows, isinstance(model, CrossValidated), band.plus, widths
+    heading = len(domain.marginals), outputs, rows, isinstance(model, CrossValidated), band.plus, widths
     steps = [ranks.least_significance(rank, rows) for rank in range(rows, 0, -1)]
     body = _folds(model, band) if isinstance(model, CrossValidated) else _least_squares(model, band)
     return _joined([heading, steps, *_domain(domain), model.scores(band), *body])
@@ -44,21 +44,21 @@ def _joined(pieces: list[ArrayLike]) -> FloatArray:
 
 
 def _domain(domain: Domain) -> _Pieces:
-    """For each input: logged, its range, its law's width, and its levels (-1 for whole numbers)."""
-    for n, law in enumerate(domain.laws):
+    """For each input: logged, its range, its distribution's width, and its levels (-1 for whole numbers)."""
+    for n, marginal in enumerate(domain.marginals):
         stepped = n in domain.declared_steps
-        levels = law.levels if stepped and not isinstance(law, Integer) else None
+        levels = marginal.levels if stepped and not isinstance(marginal, Integer) else None
         count = -stepped if levels is None else len(levels)
         yield (
-            law.coordinate.log,
+            marginal.coordinate.log,
             domain.lower[n],
             domain.upper[n],
-            np.ptp(law.support) if stepped else 0,
+            np.ptp(marginal.support) if stepped else 0,
             count,
         )
         yield [] if levels is None else levels
-    ties = np.empty((len(domain.laws), 0)) if domain.ties is None else domain.ties
-    yield from (ties.shape[1], domain.centre, ties.T)
+    collinear = np.empty((len(domain.marginals), 0)) if domain.collinear is None else domain.collinear
+    yield from (collinear.shape[1], domain.centre, collinear.T)
 
 
 def _least_squares(model: LeaveOneOut, band: Band) -> _Pieces:
@@ -73,15 +73,17 @@ def _terms(basis: Basis) -> _Pieces:
 
 
 def _folds(model: CrossValidated, band: Band) -> _Pieces:
-    members = model.members if band.plus else model.members[-1:]
-    yield from (len(members) - 1, model.labels)
-    for member in members:
-        parts = _joined([len(member), *(piece for part in member for piece in _part(part))])
-        yield from (len(parts), parts)
+    fold_models = model.fold_models if band.plus else model.fold_models[-1:]
+    yield from (len(fold_models) - 1, model.labels)
+    for fold_model in fold_models:
+        components = _joined(
+            [len(fold_model), *(piece for component in fold_model for piece in _component(component))]
+        )
+        yield from (len(components), components)
 
 
-def _part(part: Part) -> _Pieces:
-    angles, functions, scale = part.angles, part.functions, part.scale
+def _component(component: Component) -> _Pieces:
+    angles, functions, scale = component.angles, component.functions, component.scale
     yield from (angles.origin, angles.rate, angles.gain, angles.phase, len(functions))
     if isinstance(functions, Basis):
         yield from (0, *_terms(functions))
@@ -90,10 +92,15 @@ def _part(part: Part) -> _Pieces:
     else:
         kernel = functions.kernel
         yield from (2, functions.degree, kernel.product, kernel.additive, angles(functions.centres).T)
-    yield len(part.loadings), len(part.outputs), part.ceiling is not None, part.ceiling or 0.0
-    yield from (part.weights, part.outputs, part.offsets, part.loadings, part.units)
-    yield from (len(part.whitener), part.whitener[np.tri(len(part.whitener), dtype=bool)])
-    yield part.noise, scale.level, scale.power, len(scale.sites)
+    yield (
+        len(component.loadings),
+        len(component.outputs),
+        component.ceiling is not None,
+        component.ceiling or 0.0,
+    )
+    yield from (component.weights, component.outputs, component.offsets, component.loadings, component.units)
+    yield from (len(component.whitener), component.whitener[np.tri(len(component.whitener), dtype=bool)])
+    yield component.noise, scale.level, scale.power, len(scale.sites)
     yield from (
         scale.least,
         scale.greatest,

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
-from conformal_pce.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray
 from conformal_pce.pce.moments import Moments
 
 Progress = Callable[[float], None]
@@ -29,7 +29,7 @@ class Band:
 
 @dataclass(frozen=True)
 class State:
-    """All that a model needs, beside its laws and training rows, to be rebuilt with no fitting.
+    """All that a model needs, beside its distributions and training rows, to be rebuilt with no fitting.
 
     `spec` is plain JSON and names the model's `kind`. `arrays` hold finite float64 or int64 numbers.
     """
@@ -81,7 +81,7 @@ class Model(Protocol):
         """(n, Q, N) derivatives of the prediction, in the user's units."""
 
     def moments(self) -> list[Moments]:
-        """The variance decomposition of each output under the input laws."""
+        """The variance decomposition of each output under the input distributions."""
 
     def state(self) -> State:
         """What to store."""

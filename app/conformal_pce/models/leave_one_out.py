@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from conformal_pce.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.lazy import Lazy
 from conformal_pce.conformal import ranks
 from conformal_pce.conformal.jackknife_plus import JackknifePlus, Scores
 from conformal_pce.conformal.joint import joint_scores
+from conformal_pce.distributions import Marginal
 from conformal_pce.errors import InputError
-from conformal_pce.lazy import Lazy
 from conformal_pce.models.base import Band, State
 from conformal_pce.pce.basis import Basis
-from conformal_pce.pce.laws import Law
 from conformal_pce.pce.least_squares import LeastSquares
 from conformal_pce.pce.moments import Moments
 
@@ -100,7 +100,7 @@ class LeaveOneOut:
         return np.asarray(np.partition(self.scores(band), band.rank - 1, axis=0)[band.rank - 1])
 
     def held_out_bounds(self, band: Band) -> tuple[FloatArray, FloatArray]:
-        held_out = self.predict(self._x) - (1 - self.fit.slack[:, None]) * self.residuals
+        held_out = self.predict(self._x) - (1 - self.fit.one_minus_leverage[:, None]) * self.residuals
         radius = self.radius(replace(band, plus=False))
         return held_out - radius, held_out + radius
 
@@ -116,7 +116,7 @@ class LeaveOneOut:
             "indices": fit.basis.indices,
             "coefficients": fit.coefficients,
             "triangle": fit.triangle[np.triu_indices(self.terms)],
-            "slack": fit.slack,
+            "slack": fit.one_minus_leverage,
             "residuals": fit.residuals,
         }
         return State({"kind": KIND}, dict(arrays.items()))
@@ -132,16 +132,16 @@ class LeaveOneOut:
 
     @cached_property
     def _joint(self) -> tuple[Scores, FloatArray]:
-        scores, held_out, whole = joint_scores(self.residuals, self.fit.slack)
+        scores, held_out, whole = joint_scores(self.residuals, self.fit.one_minus_leverage)
         return Scores(self.residuals, scores[:, None] * held_out, "joint"), scores[:, None] * whole
 
 
-def restore(state: State, laws: Sequence[Law], x: FloatArray, y: FloatArray) -> LeaveOneOut:
+def restore(state: State, marginals: Sequence[Marginal], x: FloatArray, y: FloatArray) -> LeaveOneOut:
     """Rebuild a model from `state()`, which may come from an imported file."""
     indices = state.arrays.get("indices", np.empty(0))
     terms = len(indices) if indices.ndim else 0
     shapes = {
-        "indices": (terms, len(laws)),
+        "indices": (terms, len(marginals)),
         "coefficients": (terms, y.shape[1]),
         "triangle": (terms * (terms + 1) // 2,),
         "slack": (len(y),),
@@ -150,16 +150,20 @@ def restore(state: State, laws: Sequence[Law], x: FloatArray, y: FloatArray) -> 
     found = {name: array.shape for name, array in state.arrays.items()}
     _require(found == shapes and 0 < terms < len(y), "its arrays do not fit its rows, inputs and outputs")
     within = indices.dtype.kind == "i" and indices.min() >= 0 and not indices[0].any()
-    within = within and bool(np.all(indices <= [law.max_degree for law in laws]))
-    _require(within and len(np.unique(indices, axis=0)) == terms, "its terms are not a basis for its laws")
-    coefficients, packed, slack, residuals = (
+    within = within and bool(np.all(indices <= [marginal.max_degree for marginal in marginals]))
+    _require(
+        within and len(np.unique(indices, axis=0)) == terms, "its terms are not a basis for its distributions"
+    )
+    coefficients, packed, one_minus_leverage, residuals = (
         state.arrays[name].astype(np.float64, copy=False) for name in list(shapes)[1:]
     )
     triangle = np.zeros((terms, terms))
     triangle[np.triu_indices(terms)] = packed
     _require(bool(np.all(np.diag(triangle))), "its triangular factor is singular")
-    _require(0 <= slack.min() <= slack.max() <= 1, "a leverage lies outside [0, 1]")
-    return LeaveOneOut(LeastSquares(Basis(laws, indices), coefficients, triangle, slack, residuals), x)
+    _require(0 <= one_minus_leverage.min() <= one_minus_leverage.max() <= 1, "a leverage lies outside [0, 1]")
+    return LeaveOneOut(
+        LeastSquares(Basis(marginals, indices), coefficients, triangle, one_minus_leverage, residuals), x
+    )
 
 
 def _require(holds: bool, fault: str) -> None:

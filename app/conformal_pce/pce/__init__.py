@@ -1,1 +1,1 @@
-"""Polynomial chaos: laws, polynomials, bases, solvers and statistics."""
+"""Polynomial chaos: distributions, polynomials, bases, solvers and statistics."""

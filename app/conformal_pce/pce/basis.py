@@ -1,4 +1,4 @@
-"""An orthonormal basis in several inputs: products of each law's polynomials."""
+"""An orthonormal basis in several inputs: products of each distribution's polynomials."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,31 +6,31 @@ from functools import cached_property
 
 import numpy as np
 
-from conformal_pce.arrays import FloatArray, IntArray
-from conformal_pce.pce.laws import Law
+from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.distributions import Marginal
+from conformal_pce.distributions.polynomials import Recurrence
 from conformal_pce.pce.moments import Moments
-from conformal_pce.pce.polynomials import Recurrence
 
 # Blocks of about this many numbers stay in a core's own cache.
 _BLOCK_CELLS = 40_000
 
 
 class Basis:
-    """The K terms `indices` (K, N) over N independent `laws`."""
+    """The K terms `indices` (K, N) over N independent `marginals`."""
 
-    def __init__(self, laws: Sequence[Law], indices: IntArray) -> None:
-        self.laws = tuple(laws)
+    def __init__(self, marginals: Sequence[Marginal], indices: IntArray) -> None:
+        self.marginals = tuple(marginals)
         self.indices = indices
-        inputs, highest = len(laws), indices.max(axis=0)
-        coordinates = [law.coordinate for law in laws]
+        inputs, highest = len(marginals), indices.max(axis=0)
+        coordinates = [marginal.coordinate for marginal in marginals]
         self.shift = np.array([[t.shift] for t in coordinates])
         self.scale = np.array([[t.scale] for t in coordinates])
         self.logged = np.flatnonzero([t.log for t in coordinates])
 
         # One recurrence serves all inputs at once. Past an input's own degree its values are unused.
         a, b = np.zeros((highest.max(), inputs, 1)), np.ones((highest.max(), inputs, 1))
-        for n, (law, degree) in enumerate(zip(laws, highest.tolist(), strict=True)):
-            own = law.recurrence(degree)
+        for n, (marginal, degree) in enumerate(zip(marginals, highest.tolist(), strict=True)):
+            own = marginal.recurrence(degree)
             a[:degree, n, 0], b[:degree, n, 0] = own.a, own.b
         self.recurrence = Recurrence(a, b)
 
@@ -53,7 +53,7 @@ class Basis:
 
     def row(self, point: list[float]) -> FloatArray:
         """Return `design` at one point, as (K,). At this size plain floats are quicker than arrays."""
-        table = [1.0] * (len(self.laws) * (len(self.recurrence.a) + 1))
+        table = [1.0] * (len(self.marginals) * (len(self.recurrence.a) + 1))
         for value, (log, shift, scale, steps) in zip(point, self._plain, strict=True):
             t, earlier, psi = ((math.log(value) if log else value) - shift) / scale, 0.0, 1.0
             for place, a, b_before, b in steps:
@@ -70,7 +70,7 @@ class Basis:
 
     def gradient(self, x: FloatArray, coefficients: FloatArray) -> FloatArray:
         """Return the (n, Q, N) derivatives of those expansions with respect to x."""
-        inputs = len(self.laws)
+        inputs = len(self.marginals)
         result = np.zeros((len(x), coefficients.shape[1], inputs))
         for rows in self._blocks(len(x)):
             t = self._coordinates(x[rows])
@@ -103,15 +103,19 @@ class Basis:
     def _plain(self) -> list[tuple[bool, float, float, list[tuple[int, float, float, float]]]]:
         """Each input's coordinate, and its steps of the recurrence with their rows in `_table`."""
         plain = []
-        for n, (law, degree) in enumerate(zip(self.laws, self.indices.max(axis=0).tolist(), strict=True)):
+        for n, (marginal, degree) in enumerate(
+            zip(self.marginals, self.indices.max(axis=0).tolist(), strict=True)
+        ):
             a, b = self.recurrence.a[:, n, 0].tolist(), [0.0, *self.recurrence.b[:, n, 0].tolist()]
-            steps = [((j + 1) * len(self.laws) + n, a[j], b[j], b[j + 1]) for j in range(degree)]
-            plain.append((law.coordinate.log, law.coordinate.shift, law.coordinate.scale, steps))
+            steps = [((j + 1) * len(self.marginals) + n, a[j], b[j], b[j + 1]) for j in range(degree)]
+            plain.append(
+                (marginal.coordinate.log, marginal.coordinate.shift, marginal.coordinate.scale, steps)
+            )
         return plain
 
     @property
     def _block_rows(self) -> int:
-        return max(64, _BLOCK_CELLS // max(len(self), len(self.laws)))
+        return max(64, _BLOCK_CELLS // max(len(self), len(self.marginals)))
 
     def _blocks(self, count: int) -> Iterator[slice]:
         step = self._block_rows
@@ -128,7 +132,7 @@ class Basis:
     def _table(self, x: FloatArray) -> FloatArray:
         """Row j * N + n holds psi_j of input n at each point."""
         psi = self.recurrence.values(self._coordinates(x))
-        return psi.reshape(len(psi) * len(self.laws), len(x))
+        return psi.reshape(len(psi) * len(self.marginals), len(x))
 
     def _products(self, table: FloatArray) -> FloatArray:
         products: FloatArray = table.take(self._factors[0], axis=0)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from conformal_pce.arrays import IntArray
+from conformal_pce.common.arrays import IntArray
 
 # A term that lies on the hyperbola belongs to the set, whichever way its powers round.
 _ON_THE_EDGE = 1 + 1e-12

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.common.arrays import FloatArray, IntArray
 
 # A unit column that keeps less than this length beside the chosen ones is a combination of them.
 _DEPENDENT = 1e-7

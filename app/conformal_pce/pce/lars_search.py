@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conformal_pce.arrays import FloatArray, IntArray
-from conformal_pce.limits import Limits
+from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.common.limits import Limits
+from conformal_pce.distributions import Marginal
 from conformal_pce.pce import lars
 from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.indices import count_terms, truncated
-from conformal_pce.pce.laws import Law
 
 _MANY_ROWS, _SEARCH_ROWS = 500, 2_000
 _MOST_CANDIDATES, _MOST_CHOSEN = 3_000, 400
@@ -35,22 +35,29 @@ class Candidates:
 
     @classmethod
     def up_to(
-        cls, laws: Sequence[Law], rows: int, degree: int | None, q_norm: float | None, limits: Limits
+        cls,
+        marginals: Sequence[Marginal],
+        rows: int,
+        degree: int | None,
+        q_norm: float | None,
+        limits: Limits,
     ) -> "Candidates":
         """The sets for a request. They depend on no data, so every fold shares them."""
-        caps, searched = [law.max_degree for law in laws], min(rows, _SEARCH_ROWS)
+        caps, searched = [marginal.max_degree for marginal in marginals], min(rows, _SEARCH_ROWS)
         most = min(_MOST_CHOSEN, limits.terms - 1, limits.design_cells // rows - 1)
         if degree is None:
             room = min(_MOST_CANDIDATES, 40 * rows, limits.terms, limits.design_cells // searched)
-            norms = (q_norm,) if q_norm else _Q_NORMS if len(laws) > 1 else (1.0,)
-            ladders = [_ladder(laws, _DEGREES, norm, max(room, len(laws) + 1)) for norm in norms]
+            norms = (q_norm,) if q_norm else _Q_NORMS if len(marginals) > 1 else (1.0,)
+            ladders = [_ladder(marginals, _DEGREES, norm, max(room, len(marginals) + 1)) for norm in norms]
             if rows > _MANY_ROWS:
                 ladders = [_thinned(ladder) for ladder in ladders[:2]]
         else:
             count = count_terms(caps, degree, q_norm or 1.0, limits.terms)
             limits.check("terms", count, "candidate terms")
             limits.check("design_cells", count * searched, "cells in the matrix of candidate terms")
-            ladders = [_ladder(laws, (*(d for d in _DEGREES if d < degree), degree), q_norm or 1.0, count)]
+            ladders = [
+                _ladder(marginals, (*(d for d in _DEGREES if d < degree), degree), q_norm or 1.0, count)
+            ]
         return cls(tuple(ladders), degree is not None, max(most, 0))
 
     def select(self, x: FloatArray, y: FloatArray, rounding: float) -> IntArray:
@@ -68,7 +75,7 @@ class Candidates:
             merged = np.concatenate(chosen)[np.argsort(turns, kind="stable")]
             terms = merged[np.sort(np.unique(merged, axis=0, return_index=True)[1])][:most]
             if len(terms):
-                columns = _columns(Basis(basis.laws, terms), x)
+                columns = _columns(Basis(basis.marginals, terms), x)
                 terms = terms[lars.in_order(columns, y, np.arange(len(terms)), rounding).columns]
         return with_constant(terms)
 
@@ -96,14 +103,16 @@ def with_constant(terms: IntArray) -> IntArray:
     return terms[np.lexsort([*-terms.T[::-1], terms.sum(axis=1)])]
 
 
-def _ladder(laws: Sequence[Law], degrees: Sequence[int], q_norm: float, room: int) -> tuple[Basis, ...]:
-    caps, ladder = [law.max_degree for law in laws], list[Basis]()
+def _ladder(
+    marginals: Sequence[Marginal], degrees: Sequence[int], q_norm: float, room: int
+) -> tuple[Basis, ...]:
+    caps, ladder = [marginal.max_degree for marginal in marginals], list[Basis]()
     for degree in degrees:
         count = count_terms(caps, degree, q_norm, room)
         if count > room:
             break
         if not ladder or count > len(ladder[-1]):
-            ladder.append(Basis(laws, truncated(caps, degree, q_norm)))
+            ladder.append(Basis(marginals, truncated(caps, degree, q_norm)))
     return tuple(ladder)
 
 
@@ -121,14 +130,14 @@ def _columns(basis: Basis, x: FloatArray) -> FloatArray:
         return lars.unit_columns(basis.design(x))
 
 
-class Challenger:
+class SparseAlternative:
     """A quick search for a plain polynomial that fits far better than a given error."""
 
-    def __init__(self, laws: Sequence[Law], rows: int, limits: Limits) -> None:
+    def __init__(self, marginals: Sequence[Marginal], rows: int, limits: Limits) -> None:
         room = min(max(10 * rows, 100), 1_400, limits.terms)
-        caps = [law.max_degree for law in laws]
+        caps = [marginal.max_degree for marginal in marginals]
         degree = max((d for d in _DEGREES if count_terms(caps, d) <= room), default=1)
-        self._basis = Basis(laws, truncated(caps, degree))
+        self._basis = Basis(marginals, truncated(caps, degree))
 
     def beat(self, x: FloatArray, y: FloatArray, error: float, rounding: float) -> IntArray | None:
         """Return terms for the (M, C) outputs whose mean squared error is clearly below `error`."""

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.errors import InputError
 from conformal_pce.pce.basis import Basis
 
@@ -28,14 +28,14 @@ _HIGH_LEVERAGE = 0.999
 class LeastSquares:
     """A fit of Q outputs on one factorisation.
 
-    `coefficients` is (K, Q), `triangle` is R, `slack` is 1 - h and `residuals` holds the (M, Q)
+    `coefficients` is (K, Q), `triangle` is R, `one_minus_leverage` is 1 - h and `residuals` holds the (M, Q)
     leave-one-out residuals. A slack of 0 marks a row that alone determines some term.
     """
 
     basis: Basis
     coefficients: FloatArray
     triangle: FloatArray
-    slack: FloatArray
+    one_minus_leverage: FloatArray
     residuals: FloatArray
 
 
@@ -50,7 +50,7 @@ def fit_least_squares(basis: Basis, x: FloatArray, y: FloatArray) -> LeastSquare
         if len(kept) == len(basis):
             break
         del q
-        basis = Basis(basis.laws, basis.indices[kept])
+        basis = Basis(basis.marginals, basis.indices[kept])
 
     # Taking a typical value off keeps a large offset out of the residuals, and a constant exact.
     offset = np.median(y[:3], axis=0)
@@ -60,13 +60,13 @@ def fit_least_squares(basis: Basis, x: FloatArray, y: FloatArray) -> LeastSquare
     coefficients = linalg.solve_triangular(triangle, projection, check_finite=False)
     coefficients[0] += offset
 
-    slack = 1 - np.einsum("mk,mk->m", q, q)
-    high = np.flatnonzero(slack < 1 - _HIGH_LEVERAGE)
-    slack[high] = 1.0
-    residuals = errors / slack[:, None]
+    one_minus_leverage = 1 - np.einsum("mk,mk->m", q, q)
+    high = np.flatnonzero(one_minus_leverage < 1 - _HIGH_LEVERAGE)
+    one_minus_leverage[high] = 1.0
+    residuals = errors / one_minus_leverage[:, None]
     for row in high.tolist():
-        slack[row], residuals[row] = _high_leverage(row, q, triangle, coefficients, errors)
-    return LeastSquares(basis, np.ascontiguousarray(coefficients), triangle, slack, residuals)
+        one_minus_leverage[row], residuals[row] = _high_leverage(row, q, triangle, coefficients, errors)
+    return LeastSquares(basis, np.ascontiguousarray(coefficients), triangle, one_minus_leverage, residuals)
 
 
 def _factorise(design: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -81,7 +81,7 @@ def _factorise(design: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 def _independent_columns(triangle: FloatArray) -> IntArray:
     """Keep columns in order, so that of several that coincide the highest degree goes."""
-    # Under its law a term has the length of the constant, which is the yardstick for one that vanishes.
+    # Under its distribution a term has the length of the constant, which is the yardstick for one that vanishes.
     floor = _DEPENDENT * np.maximum(np.linalg.norm(triangle, axis=0), abs(triangle[0, 0]))
     small = np.flatnonzero(np.abs(np.diag(triangle)) <= floor)
     if not len(small):

@@ -1,8 +1,8 @@
-"""The variance decomposition of a model under independent input laws."""
+"""The variance decomposition of a model under independent input distributions."""
 
 from dataclasses import dataclass
 
-from conformal_pce.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray
 
 
 @dataclass(frozen=True)

@@ -10,21 +10,24 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.stats import qmc
 
-from conformal_pce.arrays import FloatArray
-from conformal_pce.pce.laws import Law
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.distributions import Marginal
 from conformal_pce.pce.moments import Moments
 
 _FEWEST_POINTS_LOG2, _MOST_POINTS_LOG2 = 9, 16
 
 
 def sampled_moments(
-    function: Callable[[FloatArray], FloatArray], laws: Sequence[Law], budget: int
+    function: Callable[[FloatArray], FloatArray], marginals: Sequence[Marginal], budget: int
 ) -> Moments:
     """Decompose a function from (n, N) to (n,), in about `budget` evaluations. The points are fixed."""
-    inputs = len(laws)
+    inputs = len(marginals)
     power = int(np.clip(np.log2(max(budget, 1) / (2 * inputs + 2)), _FEWEST_POINTS_LOG2, _MOST_POINTS_LOG2))
     p = qmc.Sobol(2 * inputs, rng=np.random.default_rng(0)).random_base2(power) + 2.0**-31
-    a, b = (np.column_stack([law.ppf(p[:, 2 * n + side]) for n, law in enumerate(laws)]) for side in (0, 1))
+    a, b = (
+        np.column_stack([marginal.ppf(p[:, 2 * n + side]) for n, marginal in enumerate(marginals)])
+        for side in (0, 1)
+    )
     own = np.eye(inputs, dtype=bool)
     at_a = np.array([function(a), *(function(np.where(swapped, b, a)) for swapped in own)])
     at_b = np.array([function(b), *(function(np.where(swapped, a, b)) for swapped in own)])

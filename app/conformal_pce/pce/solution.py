@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from conformal_pce.arrays import FloatArray
+from conformal_pce.bayesian.kernel import Sections
+from conformal_pce.bayesian.modes import Modes
+from conformal_pce.common.arrays import FloatArray
 from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.least_squares import LeastSquares
-from conformal_pce.pce.tensor.kernel import Sections
-from conformal_pce.pce.tensor.modes import Modes
 
 Functions = Basis | Sections | Modes
 
-MOST_ANCHORS = 320
+MOST_INDUCING = 320
 """The error variance is worked out from this many functions at most, so its table has a fixed size."""
 
 
@@ -35,15 +35,15 @@ class Solution:
     complete: bool
 
     @classmethod
-    def of_least_squares(cls, fit: LeastSquares, x: FloatArray, anchors: int) -> "Solution":
+    def of_least_squares(cls, fit: LeastSquares, x: FloatArray, inducing: int) -> "Solution":
         """The variance of a new residual is 1 plus the leverage."""
-        size = min(anchors, len(fit.basis))
+        size = min(inducing, len(fit.basis))
         whitener = linalg.solve_triangular(fit.triangle[:size, :size], np.eye(size)).T.copy()
-        slack = fit.slack
+        one_minus_leverage = fit.one_minus_leverage
         if size < len(fit.basis):
-            leading = Basis(fit.basis.laws, fit.basis.indices[:size]).evaluate(x, whitener.T)
-            slack = 1 - np.einsum("mk,mk->m", leading, leading)
-        variances = 1 / np.maximum(slack, 1e-6)
+            leading = Basis(fit.basis.marginals, fit.basis.indices[:size]).evaluate(x, whitener.T)
+            one_minus_leverage = 1 - np.einsum("mk,mk->m", leading, leading)
+        variances = 1 / np.maximum(one_minus_leverage, 1e-6)
         return cls(
             fit.basis, fit.coefficients, whitener, 1.0, fit.residuals, variances, size == len(fit.basis)
         )

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conformal_pce.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.distributions import Marginal
 from conformal_pce.errors import InputError
-from conformal_pce.pce.laws import Law
 from conformal_pce.study.functions import Function
 
 TABLE_SIGNIFICANCES = (0.05, 0.01)
@@ -37,7 +37,7 @@ class Experiment:
 
     name: str
     title: str
-    laws: tuple[Law, ...]
+    marginals: tuple[Marginal, ...]
     designs: tuple[Design, ...]
     significances: tuple[float, ...]
     draw: Callable[[np.random.Generator], Split]
@@ -50,13 +50,13 @@ def sampled(function: Function, title: str, designs: Sequence[Design], test_poin
     def draw(rng: np.random.Generator) -> Split:
         return Split(*function.sample(most, rng), *function.sample(test_points, rng))
 
-    return Experiment(function.name, title, function.laws, tuple(designs), (0.05,), draw)
+    return Experiment(function.name, title, function.marginals, tuple(designs), (0.05,), draw)
 
 
 def reshuffled(
     name: str,
     title: str,
-    laws: tuple[Law, ...],
+    marginals: tuple[Marginal, ...],
     x: FloatArray,
     y: FloatArray,
     degrees: Sequence[int],
@@ -76,4 +76,4 @@ def reshuffled(
         return Split(x[train], y[train], x[test], y[test])
 
     designs = tuple(Design(degree, rows) for degree in sorted(set(degrees)) for rows in sorted(set(sizes)))
-    return Experiment(name, title, laws, designs, TABLE_SIGNIFICANCES, draw)
+    return Experiment(name, title, marginals, designs, TABLE_SIGNIFICANCES, draw)

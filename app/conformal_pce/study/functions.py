@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conformal_pce.arrays import FloatArray
-from conformal_pce.pce.laws import Law, Uniform
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.distributions import Marginal, Uniform
 
 
 @dataclass(frozen=True)
@@ -14,17 +14,19 @@ class Function:
     """A cheap stand-in for a simulator."""
 
     name: str
-    laws: tuple[Law, ...]
+    marginals: tuple[Marginal, ...]
     evaluate: Callable[[FloatArray], FloatArray]
 
     def sample(self, rows: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
         """Draw independent runs."""
-        chances = rng.random((rows, len(self.laws)))
-        x = np.column_stack([law.ppf(p) for law, p in zip(self.laws, chances.T, strict=True)])
+        probabilities = rng.random((rows, len(self.marginals)))
+        x = np.column_stack(
+            [marginal.ppf(p) for marginal, p in zip(self.marginals, probabilities.T, strict=True)]
+        )
         return x, self.evaluate(x)
 
 
-def _box(*ranges: tuple[float, float]) -> tuple[Law, ...]:
+def _box(*ranges: tuple[float, float]) -> tuple[Marginal, ...]:
     return tuple(Uniform(*ends) for ends in ranges)
 
 

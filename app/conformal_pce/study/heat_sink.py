@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conformal_pce.arrays import FloatArray
-from conformal_pce.pce.laws import Integer, Law, Uniform
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.distributions import Integer, Marginal, Uniform
 from conformal_pce.study.functions import Function
 
-INPUTS: tuple[tuple[str, str | None, Law], ...] = (
+INPUTS: tuple[tuple[str, str | None, Marginal], ...] = (
     ("length", "mm", Uniform(50, 200)),
     ("fin_gap", "mm", Uniform(3, 8)),
     ("fin_width", "mm", Uniform(1.4, 4)),
@@ -87,4 +87,4 @@ def _resistance(x: FloatArray) -> FloatArray:
     return np.asarray((surface - ambient) / power + sink.conduction())
 
 
-HEAT_SINK = Function("heat-sink", tuple(law for _, _, law in INPUTS), _resistance)
+HEAT_SINK = Function("heat-sink", tuple(marginal for _, _, marginal in INPUTS), _resistance)

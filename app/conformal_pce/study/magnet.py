@@ -5,8 +5,8 @@ It shares the 14 inputs and their ranges with the paper's field model, and nothi
 
 import numpy as np
 
-from conformal_pce.arrays import FloatArray
-from conformal_pce.pce.laws import Uniform
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.distributions import Uniform
 from conformal_pce.study.functions import Function
 
 # x and y of five points, in mm, then the weights of the first four. The paper prints y_5's ends reversed.

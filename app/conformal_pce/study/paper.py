@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from conformal_pce.common.messages import quote_all
 from conformal_pce.errors import InputError
-from conformal_pce.messages import quote_all
 from conformal_pce.study.experiment import Design, Experiment, reshuffled, sampled
 from conformal_pce.study.functions import MEROMORPHIC, OTL, PISTON, WING_WEIGHT, Function
 from conformal_pce.study.heat_sink import HEAT_SINK
@@ -37,7 +37,7 @@ def experiments(names: Sequence[str], test_points: int) -> list[Experiment]:
 
 def _benchmark(function: Function, title: str, degrees: Sequence[int], test_points: int) -> Experiment:
     """M = C K. One input needs M = C K^2 for least squares to be well conditioned."""
-    inputs = len(function.laws)
+    inputs = len(function.marginals)
     power = 2 if inputs == 1 else 1
     designs = [Design(p, c * math.comb(inputs + p, p) ** power) for p in degrees for c in _OVERSAMPLING]
     return sampled(function, title, designs, test_points)
@@ -48,4 +48,4 @@ def _stand_in(
 ) -> Experiment:
     # Seeded with the table's size, so that its stream is not that of the first shuffles.
     x, y = function.sample(rows, np.random.default_rng(rows))
-    return reshuffled(function.name, title, function.laws, x, y, degrees, sizes)
+    return reshuffled(function.name, title, function.marginals, x, y, degrees, sizes)

@@ -9,7 +9,7 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from conformal_pce.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray
 from conformal_pce.study.trials import METHODS, Cell
 
 _KEYS = ("degree", "rows", "significance", "method", "clipped")

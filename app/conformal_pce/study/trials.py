@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conformal_pce.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray
 from conformal_pce.conformal import ranks
+from conformal_pce.data.variables import Input
 from conformal_pce.errors import InputError
-from conformal_pce.runs.variables import Input
 from conformal_pce.study.experiment import Design, Experiment, Split
 from conformal_pce.surrogate import Surrogate
 
@@ -62,7 +62,7 @@ def run(experiment: Experiment, seeds: int, advance: Callable[[], None] = lambda
 
 
 def _predictions(experiment: Experiment, split: Split) -> Iterator[tuple[tuple[Design, float, str], Tested]]:
-    inputs = [Input(distribution=law.spec()) for law in experiment.laws]
+    inputs = [Input(distribution=marginal.spec()) for marginal in experiment.marginals]
     for design in experiment.designs:
         x, y = split.x[: design.rows], split.y[: design.rows]
         try:

@@ -1,13 +1,13 @@
 """Users' files to named columns, and back."""
 
-from conformal_pce.tables.encoding import decode_text
-from conformal_pce.tables.json_tables import table_from_json
-from conformal_pce.tables.nesting import check_nesting
+from conformal_pce.tables.formats import read_table
+from conformal_pce.tables.formats.json_tables import table_from_json
 from conformal_pce.tables.options import ReadOptions
-from conformal_pce.tables.query import QueryColumns, query_columns
-from conformal_pce.tables.reading import read_table
+from conformal_pce.tables.queries import QueryColumns, query_columns
+from conformal_pce.tables.roles import TrainingColumns, training_columns
 from conformal_pce.tables.table import Table
-from conformal_pce.tables.training import TrainingColumns, training_columns
+from conformal_pce.tables.text.encoding import decode_text
+from conformal_pce.tables.text.nesting import check_nesting
 from conformal_pce.tables.writing import prediction_columns, write_csv, write_npy
 
 __all__ = [

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
+from conformal_pce.common.messages import listing, quote
 from conformal_pce.errors import InputError
-from conformal_pce.messages import listing, quote
 from conformal_pce.tables.names import clean, fold, split_heading
 from conformal_pce.tables.table import Column
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from conformal_pce.common.messages import quote
 from conformal_pce.errors import InputError
-from conformal_pce.messages import quote
 
 WHITESPACE = " "
 _DELIMITERS = {

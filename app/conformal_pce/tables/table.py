@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.common.limits import Limits
+from conformal_pce.common.messages import Notice, RowLabels, quote
 from conformal_pce.errors import InputError
-from conformal_pce.limits import Limits
-from conformal_pce.messages import Notice, RowLabels, quote
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from conformal_pce.models.cross_validated.part import evaluate
-from conformal_pce.pce.laws import Uniform
+from conformal_pce.distributions import Uniform
+from conformal_pce.models.cross_validated.component import evaluate
 from tests.models.cross_validated.fits import SOLVERS, band, covered, fit, plain_bounds
 
 
@@ -28,9 +28,10 @@ def test_changing_a_rows_y_leaves_its_own_folds_model_untouched(solver, data):
     changed = y.copy()
     changed[7] = -1e3 * (1 + np.arange(y.shape[1]))
     before, after = fit(solver, x, y), fit(solver, x, changed)
-    for fold, pair in enumerate(zip(before.members, after.members, strict=True)):
+    for fold, pair in enumerate(zip(before.fold_models, after.fold_models, strict=True)):
         same = [
-            np.array_equal(*(evaluate(member, points, adaptive) for member in pair)) for adaptive in (0, 1)
+            np.array_equal(*(evaluate(fold_model, points, adaptive) for fold_model in pair))
+            for adaptive in (0, 1)
         ]
         assert same == [fold == before.labels[7]] * 2
 
@@ -50,9 +51,9 @@ def test_bounds_follow_the_documented_formula_within_1e_9_of_the_spread(solver, 
 def test_residuals_and_scores_come_from_the_member_that_never_saw_the_row(solver):
     x, y = runs(30)
     model = fit(solver, x, y[:, 2])
-    for fold, member in enumerate(model.members[:-1]):
+    for fold, fold_model in enumerate(model.fold_models[:-1]):
         held = model.labels == fold
-        predictions, scales = evaluate(member, x[held], adaptive=True)
+        predictions, scales = evaluate(fold_model, x[held], adaptive=True)
         np.testing.assert_allclose(model.residuals[held], y[held, 2:3] - predictions, atol=1e-12)
         np.testing.assert_allclose(model.scores(band(model, 0.1))[held], abs(model.residuals[held]) / scales)
     lower, upper = model.held_out_bounds(band(model, 0.2, plus=False))

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import qmc
 
+from conformal_pce.distributions import Gamma, Gumbel, Integer, LogNormal, Normal, Uniform
 from conformal_pce.errors import LimitError
-from conformal_pce.pce.laws import Gamma, Gumbel, Integer, LogNormal, Normal, Uniform
 from tests.models.cross_validated.fits import SOLVERS, band, covered, fit
 
 MIXED = [Normal(10, 0.5), LogNormal(log_mean=0, log_std=0.4), Gamma(4, 2), Integer(1, 4), Gumbel(0, 1)]
@@ -13,8 +13,8 @@ SHAPES = {
 }
 
 
-def place(laws, chances):
-    return np.column_stack([law.ppf(p) for law, p in zip(laws, chances.T, strict=True)])
+def place(marginals, probabilities):
+    return np.column_stack([marginal.ppf(p) for marginal, p in zip(marginals, probabilities.T, strict=True)])
 
 
 def unit(rows, inputs, seed=0):
@@ -82,8 +82,8 @@ def test_auto_gives_the_sobol_indices_of_ishigami_from_200_runs():
 
 
 def test_statistics_agree_with_sampling_the_surrogate(mixed):
-    chances = qmc.Sobol(10, rng=np.random.default_rng(3)).random_base2(16)
-    a, b = place(MIXED, chances[:, :5]), place(MIXED, chances[:, 5:])
+    probabilities = qmc.Sobol(10, rng=np.random.default_rng(3)).random_base2(16)
+    a, b = place(MIXED, probabilities[:, :5]), place(MIXED, probabilities[:, 5:])
     values, [found] = mixed.predict(a), mixed.moments()
     assert (found.mean, found.variance) == pytest.approx((values.mean(), values.var()), rel=0.03)
     totals = [
@@ -187,8 +187,8 @@ def test_a_curve_shares_a_few_fits_while_an_unrelated_output_keeps_its_own(solve
         [(1 + x[:, :1]) * np.exp(-x[:, 1:2] * times) + x[:, 2:3] * times, np.sin(9 * x[:, 3])]
     )
     model = fit(solver, x[:80], y[:80])
-    assert len(model.members[-1]) <= 4
+    assert len(model.fold_models[-1]) <= 4
     assert model.choices[-1]["outputs_sharing_fit"] == 1
-    assert max(part.weights.shape[1] for part in model.members[-1]) < 12
+    assert max(component.weights.shape[1] for component in model.fold_models[-1]) < 12
     assert relative_errors(model, x[80:], y[80:]).max() < tolerance
     assert covered(model, x[80:], y[80:], band(model, 0.1)).mean() > 0.87

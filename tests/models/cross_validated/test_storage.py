@@ -12,7 +12,7 @@ from tests.models.cross_validated.fits import SOLVERS, band, fit, inferred
 X = np.random.default_rng(0).uniform(1, 2, (60, 2))
 A, B = X.T
 Y = np.column_stack([np.exp(np.abs(6 * A - 9) + B), np.sin(6 * A) * np.sqrt(B), A * B, A > B, np.zeros(60)])
-LAWS = inferred(X)
+DISTRIBUTIONS = inferred(X)
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +24,7 @@ def state():
 
 def refused(spec, arrays):
     with pytest.raises(InputError) as caught:
-        restore(State(spec, arrays), LAWS, X, Y)
+        restore(State(spec, arrays), DISTRIBUTIONS, X, Y)
     return caught.value.code == "invalid_model"
 
 
@@ -33,7 +33,7 @@ def test_a_restored_model_is_identical_to_the_last_bit(solver):
     model = fit(solver, X, Y)
     stored = model.state()
     arrays = {name: np.array(array.tolist(), dtype=array.dtype) for name, array in stored.arrays.items()}
-    again = restore(State(json.loads(json.dumps(stored.spec, allow_nan=False)), arrays), LAWS, X, Y)
+    again = restore(State(json.loads(json.dumps(stored.spec, allow_nan=False)), arrays), DISTRIBUTIONS, X, Y)
     for chosen in (band(model, 0.1), band(model, 0.1, False, False, True)):
         for points in (X + 0.01, X[:1]):
             np.testing.assert_array_equal(again.bounds(points, chosen), model.bounds(points, chosen))
@@ -79,8 +79,8 @@ def test_a_bad_field_of_a_part_is_refused(state, value):
 
 
 @pytest.mark.parametrize("members", [None, [], [[], [], [], []], [1, 2, 3, 4], [[{}]] * 4, [[None]] * 4])
-def test_a_bad_list_of_members_is_refused(state, members):
-    assert refused(state.spec | {"members": members}, state.arrays)
+def test_a_bad_list_of_members_is_refused(state, fold_models):
+    assert refused(state.spec | {"members": fold_models}, state.arrays)
 
 
 def test_weights_that_overflow_are_refused(state):

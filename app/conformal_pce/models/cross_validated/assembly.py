@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.bayesian.warping import AngleMap, Box
+from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.conformal.local_scale import fit_local_scale
-from conformal_pce.models.cross_validated.groups import Group
-from conformal_pce.models.cross_validated.part import Part
+from conformal_pce.distributions import Marginal
+from conformal_pce.models.cross_validated.clusters import Cluster
+from conformal_pce.models.cross_validated.component import Component
 from conformal_pce.pce.basis import Basis
-from conformal_pce.pce.laws import Law
 from conformal_pce.pce.solution import Solution
-from conformal_pce.pce.tensor.angles import AngleMap, Box
 
 _SCALE_ROWS = 4_000
 # A logged output may pass the largest value seen by a factor of e to this power.
@@ -27,24 +27,24 @@ class Training:
 
     rows: IntArray
     x: FloatArray
-    laws: Sequence[Law]
+    marginals: Sequence[Marginal]
 
     @cached_property
     def box(self) -> Box:
         """The range of the points."""
-        return Box.around(self.x, self.laws)
+        return Box.around(self.x, self.marginals)
 
     @cached_property
     def even_angles(self) -> AngleMap:
         """A map that spreads the points evenly, for a solver that learns none."""
-        return self.box.angles(self.box.even_bends(self.x), np.full(len(self.laws), np.pi / 2))
+        return self.box.angles(self.box.even_warps(self.x), np.full(len(self.marginals), np.pi / 2))
 
 
 @dataclass(frozen=True)
 class Draft:
     """A solution for the latent columns `z`, with y = offsets + (e^z if `logged` else z) @ loadings."""
 
-    group: Group
+    cluster: Cluster
     solution: Solution
     z: FloatArray
     loadings: FloatArray
@@ -63,7 +63,7 @@ class Draft:
         if self.z.shape[1] == 1:
             return self
         z, errors = self.z[: len(self.solution.errors)], self.solution.errors
-        standard = self.loadings / np.maximum(self.group.spreads, _TINY)
+        standard = self.loadings / np.maximum(self.cluster.spreads, _TINY)
         signal = np.maximum((z**2).sum(axis=0) - (errors**2).sum(axis=0), 0.0)
         dropped = np.cumsum((signal[:, None] * standard**2)[::-1], axis=0)[::-1]
         count = max(
@@ -75,11 +75,11 @@ class Draft:
         )
 
 
-def assemble(training: Training, draft: Draft) -> Part:
+def assemble(training: Training, draft: Draft) -> Component:
     """Build the part."""
-    group, solution, functions = draft.group, draft.solution, draft.solution.functions
+    cluster, solution, functions = draft.cluster, draft.solution, draft.solution.functions
     sizes = np.abs(draft.errors())
-    units = _units(group, sizes.mean(axis=0))
+    units = _units(cluster, sizes.mean(axis=0))
     sizes = np.abs(solution.errors[:, 0]) if draft.logged else np.sqrt(((sizes / units) ** 2).mean(axis=1))
 
     angles = training.even_angles if isinstance(functions, Basis) else functions.angles
@@ -96,17 +96,17 @@ def assemble(training: Training, draft: Draft) -> Part:
     weights = np.ascontiguousarray(solution.weights)
     loadings = np.ascontiguousarray(draft.loadings[: weights.shape[1]])
     ceiling = float(draft.z.max() + _HEADROOM) if draft.logged else None
-    return Part(
-        group.outputs, angles, functions, weights, loadings, draft.offsets, ceiling, solution.whitener,
+    return Component(
+        cluster.outputs, angles, functions, weights, loadings, draft.offsets, ceiling, solution.whitener,
         solution.noise, scale, units,
     )  # fmt: skip
 
 
-def _units(group: Group, typical: FloatArray) -> FloatArray:
+def _units(cluster: Cluster, typical: FloatArray) -> FloatArray:
     """A typical error of each output. It is positive even if the fit is exact, since scores divide by it."""
-    size = np.abs(group.y).max(axis=0)
+    size = np.abs(cluster.y).max(axis=0)
     units = np.maximum(typical, np.finfo(float).eps * size)
-    return np.maximum(np.where(group.spreads > 0, units, np.where(size > 0, size, 1.0)), _TINY)
+    return np.maximum(np.where(cluster.spreads > 0, units, np.where(size > 0, size, 1.0)), _TINY)
 
 
 def _relevance(solution: Solution, angles: FloatArray) -> FloatArray:

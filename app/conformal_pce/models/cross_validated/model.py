@@ -6,15 +6,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.bayesian.kernel import Sections
+from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.conformal import folds
 from conformal_pce.conformal.cv_plus import CvPlus
+from conformal_pce.distributions import Marginal
 from conformal_pce.models.base import Band, State
 from conformal_pce.models.cross_validated import description, storage
-from conformal_pce.models.cross_validated.part import Member, evaluate
-from conformal_pce.pce.laws import Law
+from conformal_pce.models.cross_validated.component import FoldModel, evaluate
 from conformal_pce.pce.moments import Moments
-from conformal_pce.pce.tensor.kernel import Sections
 
 _BLOCK_CELLS = 100_000
 _LARGEST_SCORE = 1e200
@@ -24,16 +24,16 @@ _Item = TypeVar("_Item")
 class CrossValidated:
     """A `Model` whose bounds come from members that never saw the rows that calibrate them."""
 
-    def __init__(self, fitted: storage.Fitted, laws: Sequence[Law], y: FloatArray) -> None:
+    def __init__(self, fitted: storage.Fitted, marginals: Sequence[Marginal], y: FloatArray) -> None:
         self._fitted = fitted
-        self._laws = tuple(laws)
+        self._laws = tuple(marginals)
         self._y = y
         self._sorted: dict[tuple[bool, bool], CvPlus] = {}
 
     @property
-    def members(self) -> tuple[Member, ...]:
+    def fold_models(self) -> tuple[FoldModel, ...]:
         """The model of each fold, and last the model of all rows."""
-        return self._fitted.members
+        return self._fitted.fold_models
 
     @property
     def labels(self) -> IntArray:
@@ -42,20 +42,20 @@ class CrossValidated:
 
     @property
     def calibration(self) -> str:
-        count = len(self.members) - 1
+        count = len(self.fold_models) - 1
         return "leave-one-out" if count == len(self._y) else f"{count}-fold"
 
     @property
     def degree(self) -> int:
-        return max(description.degree(part) for part in self.members[-1])
+        return max(description.degree(component) for component in self.fold_models[-1])
 
     @property
     def terms(self) -> int:
-        return max(len(part.functions) for part in self.members[-1])
+        return max(len(component.functions) for component in self.fold_models[-1])
 
     @property
     def choices(self) -> list[dict[str, Any]]:
-        return self._by_output([description.choices(part) for part in self.members[-1]])
+        return self._by_output([description.choices(component) for component in self.fold_models[-1]])
 
     @property
     def residuals(self) -> FloatArray:
@@ -63,10 +63,19 @@ class CrossValidated:
 
     @cached_property
     def nbytes(self) -> int:
-        parts = [part for member in self.members for part in member]
-        tables = sum(part.functions.nbytes for part in parts if isinstance(part.functions, Sections))
+        components = [component for fold_model in self.fold_models for component in fold_model]
+        tables = sum(
+            component.functions.nbytes
+            for component in components
+            if isinstance(component.functions, Sections)
+        )
         stored = sum(array.nbytes for array in self.state().arrays.values())
-        return stored + tables + sum(part.whitener.nbytes // 2 for part in parts) + 4 * self.residuals.nbytes
+        return (
+            stored
+            + tables
+            + sum(component.whitener.nbytes // 2 for component in components)
+            + 4 * self.residuals.nbytes
+        )
 
     def guarantee(self, rank: int) -> float:
         return folds.guarantee(np.bincount(self.labels), rank)
@@ -74,7 +83,7 @@ class CrossValidated:
     def predict(self, x: FloatArray) -> FloatArray:
         predictions = np.empty((len(x), self._y.shape[1]))
         for rows in self._blocks(len(x), 1):
-            predictions[rows] = evaluate(self.members[-1], x[rows], adaptive=False)[0]
+            predictions[rows] = evaluate(self.fold_models[-1], x[rows], adaptive=False)[0]
         return predictions
 
     def scores(self, band: Band) -> FloatArray:
@@ -90,12 +99,12 @@ class CrossValidated:
         prediction, (lower, upper) = self.predict(x), np.empty((2, len(x), self._y.shape[1]))
         with np.errstate(over="ignore", invalid="ignore"):
             if band.plus:
-                for rows in self._blocks(len(x), len(self.members)):
+                for rows in self._blocks(len(x), len(self.fold_models)):
                     lower[rows], upper[rows] = self._plus(x[rows], band)
             else:
                 quantile = self._quantile(band)
                 for rows in self._blocks(len(x), 1):
-                    radius = quantile * _widths(self.members[-1], x[rows], band)[1]
+                    radius = quantile * _widths(self.fold_models[-1], x[rows], band)[1]
                     lower[rows], upper[rows] = prediction[rows] - radius, prediction[rows] + radius
         return prediction, lower, upper
 
@@ -106,20 +115,20 @@ class CrossValidated:
     def gradient(self, x: FloatArray) -> FloatArray:
         result = np.empty((len(x), self._y.shape[1], x.shape[1]))
         for rows in self._blocks(len(x), max(x.shape[1], self.terms // 10)):
-            for part in self.members[-1]:
-                result[rows, part.outputs] = part.gradient(x[rows])
+            for component in self.fold_models[-1]:
+                result[rows, component.outputs] = component.gradient(x[rows])
         return result
 
     def moments(self) -> list[Moments]:
-        return self._by_output([part.moments(self._laws) for part in self.members[-1]])
+        return self._by_output([component.moments(self._laws) for component in self.fold_models[-1]])
 
     def error_covariance(self, x: FloatArray) -> tuple[FloatArray, float]:
         """Outputs count by their error as a share of their range."""
         covariance, noise, spans = np.zeros((len(x), len(x))), 0.0, np.ptp(self._y, axis=0)
-        for part in self.members[-1]:
-            own = spans[part.outputs]
-            weight = max(float(((part.units[own > 0] / own[own > 0]) ** 2).sum()), 1e-40)
-            own_covariance, own_noise = part.error_covariance(x)
+        for component in self.fold_models[-1]:
+            own = spans[component.outputs]
+            weight = max(float(((component.units[own > 0] / own[own > 0]) ** 2).sum()), 1e-40)
+            own_covariance, own_noise = component.error_covariance(x)
             covariance += weight * own_covariance
             noise += weight * own_noise
         return covariance, noise
@@ -131,9 +140,9 @@ class CrossValidated:
         key = band.adaptive, band.joint
         if key not in self._sorted:
             self._sorted[key] = CvPlus(self.scores(band), self.labels)
-        centres, widths = np.empty((2, len(x), self._y.shape[1], len(self.members) - 1))
-        for fold, member in enumerate(self.members[:-1]):
-            centres[:, :, fold], widths[:, :, fold] = _widths(member, x, band)
+        centres, widths = np.empty((2, len(x), self._y.shape[1], len(self.fold_models) - 1))
+        for fold, fold_model in enumerate(self.fold_models[:-1]):
+            centres[:, :, fold], widths[:, :, fold] = _widths(fold_model, x, band)
         return self._sorted[key].bounds(centres, widths, band.rank)
 
     def _quantile(self, band: Band) -> FloatArray:
@@ -144,28 +153,28 @@ class CrossValidated:
             return self._fitted.scales
         if not band.joint:
             return np.ones(self._y.shape)
-        units = np.empty((len(self.members), self._y.shape[1]))
-        for own, member in zip(units, self.members, strict=True):
-            for part in member:
-                own[part.outputs] = part.units
+        units = np.empty((len(self.fold_models), self._y.shape[1]))
+        for own, fold_model in zip(units, self.fold_models, strict=True):
+            for component in fold_model:
+                own[component.outputs] = component.units
         return units[self.labels]
 
     def _blocks(self, count: int, cells_per_output: int) -> Iterator[slice]:
         step = max(16, _BLOCK_CELLS // (self._y.shape[1] * cells_per_output))
         return (slice(start, start + step) for start in range(0, count, step))
 
-    def _by_output(self, by_part: list[list[_Item]]) -> list[_Item]:
-        order = np.concatenate([part.outputs for part in self.members[-1]]).argsort()
-        flat = [item for own in by_part for item in own]
+    def _by_output(self, by_component: list[list[_Item]]) -> list[_Item]:
+        order = np.concatenate([component.outputs for component in self.fold_models[-1]]).argsort()
+        flat = [item for own in by_component for item in own]
         return [flat[position] for position in order]
 
 
-def _widths(member: Member, x: FloatArray, band: Band) -> tuple[FloatArray, FloatArray]:
+def _widths(fold_model: FoldModel, x: FloatArray, band: Band) -> tuple[FloatArray, FloatArray]:
     """The member's predictions, and what a score is multiplied by."""
-    predictions, scales = evaluate(member, x, band.adaptive)
+    predictions, scales = evaluate(fold_model, x, band.adaptive)
     return predictions, scales if band.adaptive or band.joint else np.ones_like(scales)
 
 
-def restore(state: State, laws: Sequence[Law], x: FloatArray, y: FloatArray) -> CrossValidated:
+def restore(state: State, marginals: Sequence[Marginal], x: FloatArray, y: FloatArray) -> CrossValidated:
     """Rebuild a model from `state()`, which may come from an imported file."""
-    return CrossValidated(storage.read(state, laws, x, y), laws, y)
+    return CrossValidated(storage.read(state, marginals, x, y), marginals, y)

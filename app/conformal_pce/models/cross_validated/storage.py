@@ -14,19 +14,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from conformal_pce.arrays import FloatArray, IntArray
+from conformal_pce.bayesian.kernel import Kernel, Sections
+from conformal_pce.bayesian.modes import Modes
+from conformal_pce.bayesian.posterior import MOST_FUNCTIONS
+from conformal_pce.bayesian.tuning import HIGHEST_DEGREE
+from conformal_pce.bayesian.warping import AngleMap
+from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.conformal.local_scale import LocalScale
+from conformal_pce.distributions import Marginal
 from conformal_pce.errors import InputError
 from conformal_pce.models.base import State
-from conformal_pce.models.cross_validated.part import Member, Part, evaluate
+from conformal_pce.models.cross_validated.component import Component, FoldModel, evaluate
 from conformal_pce.pce.basis import Basis
-from conformal_pce.pce.laws import Law
-from conformal_pce.pce.solution import MOST_ANCHORS, Functions
-from conformal_pce.pce.tensor.angles import AngleMap
-from conformal_pce.pce.tensor.kernel import Kernel, Sections
-from conformal_pce.pce.tensor.modes import Modes
-from conformal_pce.pce.tensor.posterior import MOST_FUNCTIONS
-from conformal_pce.pce.tensor.tuning import HIGHEST_DEGREE
+from conformal_pce.pce.solution import MOST_INDUCING, Functions
 
 KIND = "cross-validated"
 _MAP = ("origin", "rate", "gain", "phase")
@@ -37,7 +37,7 @@ _SCALE = ("least", "greatest", "trend", "stretch", "sites", "totals", "masses")
 class Fitted:
     """The members, the fold of each row, and the (M, Q) held-out residuals with their adaptive scales."""
 
-    members: tuple[Member, ...]
+    fold_models: tuple[FoldModel, ...]
     labels: IntArray
     residuals: FloatArray
     scales: FloatArray
@@ -50,7 +50,7 @@ class _Header:
     outputs: int
     functions: int
     latents: int
-    anchors: int
+    inducing: int
     sites: int
     degree: int | None
     modes: int | None
@@ -63,36 +63,40 @@ class _Header:
 def write(fitted: Fitted) -> State:
     """Return the state."""
     pieces: dict[str, list[NDArray[Any]]] = defaultdict(list)
-    for part in (part for member in fitted.members for part in member):
-        for name, array in _arrays(part).items():
+    for component in (component for fold_model in fitted.fold_models for component in fold_model):
+        for name, array in _arrays(component).items():
             pieces[name].append(array.ravel())
     arrays = {name: np.concatenate(own) for name, own in pieces.items()}
     arrays |= {"labels": fitted.labels, "residuals": fitted.residuals, "scales": fitted.scales}
-    members = [[asdict(_header(part)) for part in member] for member in fitted.members]
-    return State({"kind": KIND, "members": members}, arrays)
+    fold_models = [
+        [asdict(_header(component)) for component in fold_model] for fold_model in fitted.fold_models
+    ]
+    return State({"kind": KIND, "members": fold_models}, arrays)
 
 
-def _header(part: Part) -> _Header:
-    degree = None if isinstance(part.functions, Basis) else part.functions.degree
-    modes = part.functions.shapes.shape[1] if isinstance(part.functions, Modes) else None
-    sizes = len(part.outputs), len(part.functions), len(part.loadings), len(part.whitener)
-    scale = part.scale
+def _header(component: Component) -> _Header:
+    degree = None if isinstance(component.functions, Basis) else component.functions.degree
+    modes = component.functions.shapes.shape[1] if isinstance(component.functions, Modes) else None
+    sizes = len(component.outputs), len(component.functions), len(component.loadings), len(component.whitener)
+    scale = component.scale
     return _Header(
-        *sizes, len(scale.sites), degree, modes, part.ceiling, part.noise, scale.level, scale.power
+        *sizes, len(scale.sites), degree, modes, component.ceiling, component.noise, scale.level, scale.power
     )
 
 
-def _arrays(part: Part) -> dict[str, NDArray[Any]]:
-    arrays = {name: getattr(part, name) for name in ("outputs", "weights", "loadings", "offsets", "units")}
-    arrays |= {name: getattr(part.angles, name) for name in _MAP}
-    arrays |= {name: getattr(part.scale, name) for name in _SCALE}
-    arrays["whitener"] = part.whitener[np.tri(len(part.whitener), dtype=bool)]
-    if isinstance(part.functions, Basis):
-        return arrays | {"indices": part.functions.indices}
-    if isinstance(part.functions, Modes):
-        return arrays | {"indices": part.functions.indices, "shapes": part.functions.shapes}
-    kernel = part.functions.kernel
-    return arrays | {"rows": part.functions.rows, "product": kernel.product, "additive": kernel.additive}
+def _arrays(component: Component) -> dict[str, NDArray[Any]]:
+    arrays = {
+        name: getattr(component, name) for name in ("outputs", "weights", "loadings", "offsets", "units")
+    }
+    arrays |= {name: getattr(component.angles, name) for name in _MAP}
+    arrays |= {name: getattr(component.scale, name) for name in _SCALE}
+    arrays["whitener"] = component.whitener[np.tri(len(component.whitener), dtype=bool)]
+    if isinstance(component.functions, Basis):
+        return arrays | {"indices": component.functions.indices}
+    if isinstance(component.functions, Modes):
+        return arrays | {"indices": component.functions.indices, "shapes": component.functions.shapes}
+    kernel = component.functions.kernel
+    return arrays | {"rows": component.functions.rows, "product": kernel.product, "additive": kernel.additive}
 
 
 class _Reader:
@@ -122,7 +126,7 @@ class _Reader:
         return left[:count].reshape(shape)
 
 
-def read(state: State, laws: Sequence[Law], x: FloatArray, y: FloatArray) -> Fitted:
+def read(state: State, marginals: Sequence[Marginal], x: FloatArray, y: FloatArray) -> Fitted:
     """Check a state and rebuild what it holds."""
     listed = state.spec.get("members")
     _require(state.spec.get("kind") == KIND and len(state.spec) == 2, "its kind or its fields are unknown")
@@ -135,28 +139,32 @@ def read(state: State, laws: Sequence[Law], x: FloatArray, y: FloatArray) -> Fit
         reader.numbers("residuals", *y.shape),
         reader.numbers("scales", *y.shape, least=1e-305),
     )
-    members = tuple(_member(own, reader, laws, x, y.shape[1]) for own in listed)
+    fold_models = tuple(_fold_model(own, reader, marginals, x, y.shape[1]) for own in listed)
     reader.finish()
-    for fold, member in enumerate(members):
+    for fold, fold_model in enumerate(fold_models):
         with np.errstate(all="ignore"):
-            probe = evaluate(member, x[[(labels != fold).argmax()]], adaptive=True)
+            probe = evaluate(fold_model, x[[(labels != fold).argmax()]], adaptive=True)
         _require(bool(np.isfinite(probe).all()), "it overflows at its own training rows")
-    return Fitted(members, labels, residuals, scales)
+    return Fitted(fold_models, labels, residuals, scales)
 
 
-def _member(listed: Any, reader: _Reader, laws: Sequence[Law], x: FloatArray, outputs: int) -> Member:
+def _fold_model(
+    listed: Any, reader: _Reader, marginals: Sequence[Marginal], x: FloatArray, outputs: int
+) -> FoldModel:
     _require(isinstance(listed, list) and 1 <= len(listed) <= outputs, "a member has no list of parts")
-    parts = tuple(_part(_checked_header(own, len(x)), reader, laws, x, outputs) for own in listed)
-    covered = np.sort(np.concatenate([part.outputs for part in parts]))
+    components = tuple(
+        _component(_checked_header(own, len(x)), reader, marginals, x, outputs) for own in listed
+    )
+    covered = np.sort(np.concatenate([component.outputs for component in components]))
     _require(np.array_equal(covered, np.arange(outputs)), "a member does not hold each output once")
-    return parts
+    return components
 
 
 def _checked_header(own: Any, rows: int) -> _Header:
     names = {field.name for field in fields(_Header)}
     _require(isinstance(own, dict) and own.keys() == names, "a part has missing or unknown fields")
     head = _Header(**own)
-    sizes = head.outputs, head.functions, head.latents, head.anchors, head.sites
+    sizes = head.outputs, head.functions, head.latents, head.inducing, head.sites
     optional = [size for size in (head.degree, head.modes) if size is not None]
     _require(
         all(type(size) is int and size >= 0 for size in (*sizes, *optional)), "a size is not a whole number"
@@ -164,49 +172,53 @@ def _checked_header(own: Any, rows: int) -> _Header:
     numbers = head.noise, head.level, head.power, 0.0 if head.ceiling is None else head.ceiling
     usable = all(type(number) in (int, float) and abs(number) < 1e300 for number in numbers)
     _require(usable and head.noise > 0 and abs(head.ceiling or 0) < 700, "a number is out of range")
-    fits = 1 <= head.anchors <= min(head.functions, MOST_ANCHORS) and 1 <= head.latents <= head.outputs
+    fits = 1 <= head.inducing <= min(head.functions, MOST_INDUCING) and 1 <= head.latents <= head.outputs
     _require(fits and head.sites <= rows, "the sizes of a part do not agree")
     if head.degree is None:
         _require(head.functions <= rows and head.modes is None, "the sizes of a part do not agree")
     else:
         _require(head.degree <= HIGHEST_DEGREE and head.functions <= MOST_FUNCTIONS, "a tensor is too large")
         _require((head.modes or 0) <= 2 * head.degree + 3, "a tensor has more modes than degrees")
-    lone_tensor = head.degree is not None and head.outputs == 1
-    _require(head.ceiling is None or lone_tensor, "only a tensor with one output can be logged")
+    lone_bayesian = head.degree is not None and head.outputs == 1
+    _require(head.ceiling is None or lone_bayesian, "only a tensor with one output can be logged")
     return head
 
 
-def _part(head: _Header, reader: _Reader, laws: Sequence[Law], x: FloatArray, outputs: int) -> Part:
-    logged = np.array([law.coordinate.log for law in laws])
-    angles = AngleMap(logged, *(reader.numbers(name, len(laws)) for name in _MAP))
-    whitener = np.zeros((head.anchors, head.anchors))
-    whitener[np.tri(head.anchors, dtype=bool)] = reader.numbers(
-        "whitener", head.anchors * (head.anchors + 1) // 2
+def _component(
+    head: _Header, reader: _Reader, marginals: Sequence[Marginal], x: FloatArray, outputs: int
+) -> Component:
+    logged = np.array([marginal.coordinate.log for marginal in marginals])
+    angles = AngleMap(logged, *(reader.numbers(name, len(marginals)) for name in _MAP))
+    whitener = np.zeros((head.inducing, head.inducing))
+    whitener[np.tri(head.inducing, dtype=bool)] = reader.numbers(
+        "whitener", head.inducing * (head.inducing + 1) // 2
     )
-    return Part(
+    return Component(
         outputs=reader.integers("outputs", head.outputs, below=outputs),
         angles=angles,
-        functions=_terms(head, reader, laws) if head.degree is None else _tensor(head, reader, angles, x),
+        functions=_terms(head, reader, marginals)
+        if head.degree is None
+        else _bayesian(head, reader, angles, x),
         weights=reader.numbers("weights", head.functions, head.latents),
         loadings=reader.numbers("loadings", head.latents, head.outputs),
         offsets=reader.numbers("offsets", head.outputs),
         ceiling=None if head.ceiling is None else float(head.ceiling),
         whitener=whitener,
         noise=float(head.noise),
-        scale=_scale(head, reader, len(laws) + 1),
+        scale=_scale(head, reader, len(marginals) + 1),
         units=reader.numbers("units", head.outputs, least=1e-200),
     )
 
 
-def _terms(head: _Header, reader: _Reader, laws: Sequence[Law]) -> Basis:
-    past_highest = np.array([law.max_degree + 1 for law in laws])
-    indices = reader.integers("indices", head.functions, len(laws), below=past_highest)
+def _terms(head: _Header, reader: _Reader, marginals: Sequence[Marginal]) -> Basis:
+    past_highest = np.array([marginal.max_degree + 1 for marginal in marginals])
+    indices = reader.integers("indices", head.functions, len(marginals), below=past_highest)
     distinct = len(np.unique(indices, axis=0)) == len(indices)
     _require(distinct and not indices[0].any(), "its terms are not a basis that starts with the constant")
-    return Basis(laws, indices)
+    return Basis(marginals, indices)
 
 
-def _tensor(head: _Header, reader: _Reader, angles: AngleMap, x: FloatArray) -> Functions:
+def _bayesian(head: _Header, reader: _Reader, angles: AngleMap, x: FloatArray) -> Functions:
     shape = x.shape[1], (head.degree or 0) + 1
     if head.modes is not None:
         shapes = reader.numbers("shapes", shape[0], head.modes, shape[1])

@@ -1,0 +1,126 @@
+"""What a new run would do for a least-squares model of fixed degree.
+
+A simulator has little noise. The fitted coefficients are wrong mainly because the terms left out, R, leak
+into them: with design D and A = (D'D)^-1, by E = A D'R times those terms' coefficients. Runs chosen for
+variance alone go to the corners and make that worse, so this criterion counts both, as Box and Draper did.
+
+A run with terms d and r changes E by w z', where u = A d, w = u / (1 + d'u) and z = r - E'd. The basis is
+orthonormal, so the mean squared error falls by -2 w'E z - |w|^2 |z|^2, and by u'w for each unit of noise.
+"""
+
+import heapq
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+from scipy import linalg
+
+from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.pce.basis import Basis
+from conformal_pce.pce.least_squares import LeastSquares
+
+_OMITTED_TERMS = 300
+_EXTRA_DEGREES = 3
+# Of the residual variance, the share that is put down to noise and to terms that are not listed.
+_NOISE = 0.1
+_BLOCK_ROWS = 1_000
+
+
+class Aliasing:
+    """The criterion for `fit`, which was made on the runs `x`, over the candidates `pool`."""
+
+    def __init__(self, fit: LeastSquares, x: FloatArray, pool: FloatArray) -> None:
+        self._design = fit.basis.design(pool)
+        self._pulls = linalg.cho_solve((fit.triangle, False), self._design.T, check_finite=False).T
+        leak, omitted = _omitted_part(fit, x, pool)
+        self._misses, self._pulled_leak = omitted - self._design @ leak, self._pulls @ leak
+
+    def gains(self) -> FloatArray:
+        """How far a run at each candidate would lower the mean squared error."""
+        damping = 1 + _dots(self._design, self._pulls)
+        reach = _dots(self._pulls, self._pulls) / damping
+        leaking = 2 * _dots(self._pulled_leak, self._misses) + reach * _dots(self._misses, self._misses)
+        return _NOISE * reach - leaking / damping
+
+    def take(self, best: int) -> None:
+        """Count one candidate as run."""
+        pull, miss = self._pulls[best].copy(), self._misses[best].copy()
+        step = pull / (1 + self._design[best] @ pull)
+        shares, along = self._design @ step, self._pulls @ step
+        own = self._pulled_leak[best] + along[best] * miss
+        self._pulled_leak += np.column_stack([along, shares]) @ np.stack([miss, -own])
+        self._misses -= np.outer(shares, miss)
+        self._pulls -= np.outer(shares, pull)
+
+
+def _dots(left: FloatArray, right: FloatArray) -> FloatArray:
+    return np.asarray(np.einsum("ij,ij->i", left, right))
+
+
+def _omitted_part(fit: LeastSquares, x: FloatArray, pool: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return E and R at the candidates, for combinations of omitted terms that weigh one each.
+
+    The combinations span what the residuals leave unknown of those terms, and what they reveal of them.
+    """
+    indices, sizes = _omitted_terms(fit)
+    if not len(indices):
+        return np.empty((len(fit.basis), 0)), np.empty((len(pool), 0))
+    omitted, residuals = Basis(fit.basis.marginals, indices), _unit_residuals(fit)
+    cross, gram, seen = (
+        np.zeros((rows, len(indices))) for rows in (len(fit.basis), len(indices), residuals.shape[1])
+    )
+    for start in range(0, len(x), _BLOCK_ROWS):
+        rows = slice(start, start + _BLOCK_ROWS)
+        terms = omitted.design(x[rows]) * sizes
+        cross += fit.basis.design(x[rows]).T @ terms
+        gram += terms.T @ terms
+        seen += residuals[rows].T @ terms
+    leak = linalg.cho_solve((fit.triangle, False), cross, check_finite=False)
+    strengths, axes = np.linalg.eigh(gram - cross.T @ leak)
+    unknown = axes / np.sqrt(1 + np.maximum(strengths, 0.0) / _NOISE)
+    revealed = unknown @ (unknown.T @ seen.T) / _NOISE / np.sqrt(len(seen))
+    mix = np.hstack([unknown, revealed])
+    return leak @ mix, (omitted.design(pool) * sizes) @ mix
+
+
+def _unit_residuals(fit: LeastSquares) -> FloatArray:
+    """Each output's residuals, scaled to a variance of 1."""
+    residuals = _relative(fit.residuals * fit.one_minus_leverage[:, None])
+    spread = np.sqrt((residuals**2).sum(axis=0) / (len(residuals) - len(fit.basis)))
+    return np.asarray(residuals / np.where(spread > 0, spread, 1.0))
+
+
+def _relative(columns: FloatArray) -> FloatArray:
+    size = np.abs(columns).max(axis=0, initial=0.0)
+    return np.asarray(columns / np.where(size > 0, size, 1.0))
+
+
+def _omitted_terms(fit: LeastSquares) -> tuple[IntArray, FloatArray]:
+    """The likeliest terms beyond the basis, with sizes that are greater in the inputs that matter more."""
+    basis = fit.basis
+    power = _relative(fit.coefficients[1:]) ** 2
+    shares = (power / np.maximum(power.sum(axis=0), 1.0)).mean(axis=1) @ (basis.indices[1:] > 0)
+    decay = 0.5 * np.sqrt(shares + 0.01) / np.sqrt(shares.max() + 0.01)
+    held = {row.tobytes() for row in basis.indices.astype(np.int64)}
+    caps = np.array([marginal.max_degree for marginal in basis.marginals])
+    ranked = _by_weight(decay, caps, int(basis.indices.sum(axis=1).max()) + _EXTRA_DEGREES)
+    beyond = (index for index in ranked if index.tobytes() not in held)
+    indices = np.array(list(islice(beyond, _OMITTED_TERMS)), dtype=np.int64).reshape(-1, len(caps))
+    weights = np.prod(decay**indices, axis=1)
+    return indices, np.sqrt((1 - _NOISE) * weights / (weights.sum() or 1.0))
+
+
+def _by_weight(decay: FloatArray, caps: IntArray, most_degree: int) -> Iterator[IntArray]:
+    """Yield multi-indices by falling weight. A term is held as the sorted ranks of its factors' inputs."""
+    order = np.argsort(-decay, kind="stable")
+    costs = -np.log(decay[order])
+    heap: list[tuple[float, tuple[int, ...]]] = [(costs[0], (0,))]
+    while heap:
+        cost, factors = heapq.heappop(heap)
+        last, index = factors[-1], np.bincount(order[list(factors)], minlength=len(order))
+        if last + 1 < len(order):
+            heapq.heappush(heap, (cost - costs[last] + costs[last + 1], (*factors[:-1], last + 1)))
+        if len(factors) < most_degree and (index <= caps).all():
+            heapq.heappush(heap, (cost + costs[last], (*factors, last)))
+        if (index <= caps).all():
+            yield index.astype(np.int64)

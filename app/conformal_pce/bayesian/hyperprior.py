@@ -1,0 +1,116 @@
+"""The parameters of the prior, and what is believed of them before any y is seen.
+
+For degree j >= 1 of input n, with s = softplus,
+
+    ln product[n, j]  = amplitude_n - s(decay_n) (j - 1) - power ln j - s(cutoff) (j^2 - 1) / 60
+    ln additive[n, j] = solo_amplitude_n - s(solo_decay_n) (j - 1) - solo_power ln j
+
+so that one family spans entire functions, functions with a pole nearby, and kinks.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, special
+
+from conformal_pce.common.arrays import FloatArray
+
+# A parameter vector holds these for every input, one kind after another, and then the shared ones.
+AMPLITUDE, DECAY, MAIN_AMPLITUDE, MAIN_DECAY, WARP, MARGIN = range(6)
+POWER, CUTOFF, MAIN_POWER, NOISE, SHIFT = range(-5, 0)
+
+# Mean, deviation between inputs, deviation of what all inputs share, least and greatest value.
+_OWN = np.array(
+    [
+        [-2.3, 2.8, 2.0, -40, 8],
+        [0.2, 0.5, 1.8, -12, 12],
+        [-1.0, 2.0, 2.7, -40, 20],
+        [-1.0, 0.7, 1.5, -12, 12],
+        [0.0, 0.7, 0.0, -35, 35],
+        [0.0, 1.0, 1.5, -5, 5],
+    ]
+)
+# Mean, deviation, least and greatest value.
+_SHARED = np.array(
+    [[0.8, 1.6, -4, 12], [-1.4, 1.5, -12, 12], [3.0, 1.5, -2, 12], [-10.0, 10.0, -45, 25], [0.0, 3.0, 0, 0]]
+)
+# An input with a larger effect tends to have a slower decay too.
+_DECAY_PER_AMPLITUDE = -0.2
+_FIRST_NOISE, _ROUGHER = -4.0, 1.5
+_SMALLEST_LOG = -80.0
+
+
+@dataclass(frozen=True)
+class Hyperprior:
+    """A normal distribution over the parameter vector, and the box that the search stays in."""
+
+    mean: FloatArray
+    precision: FloatArray
+    least: FloatArray
+    greatest: FloatArray
+
+    @classmethod
+    def about(cls, warps: FloatArray, shift: tuple[float, float, float]) -> "Hyperprior":
+        """The belief for inputs that these bends spread evenly. `shift` is (least, likely, greatest)."""
+        inputs = len(warps)
+        mean, least, greatest = (
+            np.concatenate([np.repeat(_OWN[:, own], inputs), _SHARED[:, shared]])
+            for own, shared in ((0, 0), (3, 2), (4, 3))
+        )
+        own_parameters(mean)[WARP] = warps
+        # With many inputs the product would otherwise put all its weight on terms of high order.
+        own_parameters(mean)[AMPLITUDE] -= max(0.0, np.log(inputs / 10))
+        least[SHIFT], mean[SHIFT], greatest[SHIFT] = shift
+
+        identity = np.eye(inputs)
+        deviations = _OWN[:, 1:3].copy()
+        # The more inputs there are, the likelier it is that some bend fits by chance.
+        deviations[WARP] *= min(1.0, np.sqrt(6 / inputs))
+        blocks = [(identity - b**2 / (a**2 + inputs * b**2)) / a**2 for a, b in deviations]
+        precision = linalg.block_diag(*blocks, np.diag(_SHARED[:, 1] ** -2))
+        amplitudes, decays = slice(0, inputs), slice(inputs, 2 * inputs)
+        coupling = _DECAY_PER_AMPLITUDE * (identity - 1 / inputs)
+        precision[:, amplitudes] -= precision[:, decays] @ coupling
+        precision[amplitudes] -= coupling @ precision[decays]
+        return cls(mean, precision, least, greatest)
+
+    def start(self, rough: bool) -> FloatArray:
+        """Where a search begins. Ample noise keeps its first steps from chasing single rows.
+
+        A smooth start can take a narrow feature for noise, and a `rough` one a trend for a wiggle.
+        """
+        parameters = self.mean.copy()
+        parameters[NOISE] = _FIRST_NOISE
+        if rough:
+            own_parameters(parameters)[DECAY] -= _ROUGHER
+            parameters[POWER] -= _ROUGHER / 2
+        return parameters
+
+
+def own_parameters(parameters: FloatArray) -> FloatArray:
+    """Return a (6, N) view of the parameters that each input has."""
+    return parameters[:POWER].reshape(len(_OWN), -1)
+
+
+def ranges(parameters: FloatArray) -> FloatArray:
+    """Return the angle that each input's range covers."""
+    return np.asarray(np.pi * special.expit(-own_parameters(parameters)[MARGIN]))
+
+
+def shapes(degree: int) -> FloatArray:
+    """Return the (4, J + 1) profiles in j that amplitude, decay, power and cutoff multiply."""
+    j = np.arange(1.0, degree + 1)
+    return np.column_stack([np.zeros(4), [np.ones(degree), 1 - j, -np.log(j), (1 - j**2) / 60]])
+
+
+def variances(parameters: FloatArray, profiles: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the (N, J + 1) tables `product` and `additive`, given `profiles = shapes(J)`."""
+    own = own_parameters(parameters)
+    factors = np.zeros((2, own.shape[1], 4))
+    factors[:, :, 0] = own[[AMPLITUDE, MAIN_AMPLITUDE]]
+    factors[:, :, 1] = np.logaddexp(0, own[[DECAY, MAIN_DECAY]])
+    factors[:, :, 2] = parameters[[POWER, MAIN_POWER], None]
+    factors[0, :, 3] = np.logaddexp(0, parameters[CUTOFF])
+    product, additive = np.exp(np.maximum(factors @ profiles, _SMALLEST_LOG))
+    additive[:, 0] = 0.0
+    return product, additive

@@ -1,0 +1,228 @@
+"""The marginal likelihood of the prior's parameters, with its gradient and a stand-in for its Hessian.
+
+K is the kernel matrix plus noise, z a centred output, alpha = K^-1 z and s^2 = z' alpha / M. With the
+overall scale profiled out, the cost is (M ln s^2 + ln det K) / 2. For a parameter p,
+
+    d cost / dp = tr((K^-1 - alpha alpha' / s^2) dK/dp) / 2.
+
+The average information (Gilmour, Thompson and Cullis, 1995) is v_p' K^-1 v_q / (2 s^2) with
+v_p = dK/dp alpha. It costs little more than the gradient, and Newton steps with it need some fifteen
+evaluations where a quasi-Newton method needs a hundred.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+from scipy.linalg import blas, lapack
+
+from conformal_pce.bayesian import hyperprior
+from conformal_pce.bayesian.link import LogLink
+from conformal_pce.bayesian.warping import cosines, sines, warp
+from conformal_pce.common.arrays import FloatArray
+
+JITTER = 1e-13
+"""The least noise, as a share of the mean prior variance, at which a Cholesky factor is reliable."""
+_LOST = 1e-5
+
+
+@dataclass(frozen=True)
+class Point:
+    """The cost at one parameter vector, with the intermediate results that its derivatives reuse."""
+
+    parameters: FloatArray
+    cost: float
+    product: FloatArray
+    additive: FloatArray
+    angles: FloatArray
+    angle_slopes: FloatArray
+    table: FloatArray
+    lengths: list[int]
+    factors: FloatArray
+    joint: FloatArray
+    cholesky: FloatArray
+    z: FloatArray
+    alpha: FloatArray
+    scales: FloatArray
+
+
+class Likelihood:
+    """The cost for (N, M) `positions` and (M, C) outputs that share one prior, averaged over outputs."""
+
+    def __init__(
+        self,
+        positions: FloatArray,
+        y: FloatArray,
+        hyper: hyperprior.Hyperprior,
+        degree: int,
+        link: LogLink | None,
+    ) -> None:
+        self.positions, self.y, self.hyperprior, self.link = positions, y, hyper, link
+        self._degree = degree
+        self._profiles = hyperprior.shapes(degree)
+
+    def at(self, parameters: FloatArray) -> Point | None:
+        """Evaluate the cost. None means that these parameters give no usable matrix."""
+        rows = len(self.y)
+        product, additive = hyperprior.variances(parameters, self._profiles)
+        if np.log(product.sum(axis=1)).sum() > 100:
+            return None
+        angles, angle_slopes = self._angles(parameters)
+        table = np.ascontiguousarray(cosines(angles, self._degree).transpose(1, 0, 2))
+        lengths = _lengths(product, np.exp(parameters[hyperprior.NOISE]))
+        weighted, joint = table * product[:, :, None], np.ones((rows, rows))
+        factors = np.empty((len(table), rows, rows))
+        for n, length in enumerate(lengths):
+            joint *= np.matmul(weighted[n, :length].T, table[n, :length], out=factors[n])
+        singles = (table * np.sqrt(additive)[:, :, None]).reshape(-1, rows)
+        matrix = blas.dsyrk(1.0, singles.T, beta=1.0, c=joint.T, lower=1)
+        matrix.flat[:: rows + 1] += np.exp(parameters[hyperprior.NOISE]) + JITTER * matrix.trace() / rows
+        cholesky, failed = lapack.dpotrf(matrix, lower=1, overwrite_a=1)
+        if failed:
+            return None
+        z, jacobian = self._outputs(parameters)
+        alpha = lapack.dpotrs(cholesky, z, lower=1)[0]
+        scales = np.einsum("mc,mc->c", z, alpha) / rows
+        if not scales.min() > 0:
+            return None
+        away = parameters - self.hyperprior.mean
+        cost = rows / 2 * np.log(scales).mean() + np.log(cholesky.diagonal()).sum() + jacobian
+        cost += away @ self.hyperprior.precision @ away / 2
+        return Point(
+            parameters, float(cost), product, additive, angles, angle_slopes, table, lengths, factors, joint,
+            cholesky, z, alpha, scales,
+        )  # fmt: skip
+
+    def derivatives(self, point: Point) -> tuple[FloatArray, FloatArray]:
+        """Return the gradient of the cost and a positive definite approximation to its Hessian."""
+        rows, outputs = point.z.shape
+        unit_alpha = point.alpha / np.sqrt(point.scales * outputs)
+        misfit = _inverse(point.cholesky) - unit_alpha @ unit_alpha.T
+        noise_trace = misfit.trace()
+        # The jitter is a share of the trace, so it moves with every parameter.
+        misfit.flat[:: rows + 1] += JITTER * noise_trace / rows
+        # Several outputs enter the information as one blend, which is exact for a single output.
+        blend = 1 / np.sqrt(point.scales * np.arange(1.5, outputs + 1))
+        z, alpha = point.z @ blend, point.alpha @ blend
+        norm = np.sqrt(rows / (z @ alpha))
+        z, alpha = z * norm, alpha * norm
+
+        # Each row holds v_p, and the gradient's entry in its last column.
+        spectral, angular = self._kernel_terms(point, misfit, alpha)
+        noise = np.exp(point.parameters[hyperprior.NOISE]) * np.append(alpha, noise_trace / 2)
+        terms = np.vstack([*spectral[:4], *angular, *spectral[4:], noise, self._shift_term(point)])
+        whitened = blas.dtrsm(1.0, point.cholesky, np.vstack([terms[:, :-1], z]).T, lower=1)
+        information = whitened.T @ whitened / 2
+        # Profiling the overall scale takes out the direction of z.
+        along = information[-1, :-1]
+        information = information[:-1, :-1] - np.outer(along, along / information[-1, -1])
+        pull = self.hyperprior.precision @ (point.parameters - self.hyperprior.mean)
+        return terms[:, -1] + pull, information + self.hyperprior.precision
+
+    def held_out_error(self, point: Point) -> float:
+        """Return the mean absolute leave-one-out error, in the units of y."""
+        errors = point.alpha * held_out_variances(point)[:, None]
+        if self.link is None:
+            return float(np.abs(errors).mean())
+        z = self.link.forward(self.y, point.parameters[hyperprior.SHIFT])
+        return float(
+            np.abs(np.exp(np.minimum(z - errors, z.max() + 3)) - np.exp(z)).mean() * abs(self.link.span)
+        )
+
+    def _angles(self, parameters: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The (N, M) angles, and their (2, N, M) derivatives with respect to bend and margin."""
+        warped, slopes = warp(self.positions, hyperprior.own_parameters(parameters)[hyperprior.WARP])
+        ranges = hyperprior.ranges(parameters)[:, None]
+        offsets = ranges * (warped - 0.5)
+        return np.pi / 2 + offsets, np.array([ranges * slopes, offsets * (ranges / np.pi - 1)])
+
+    def _outputs(self, parameters: FloatArray) -> tuple[FloatArray, float]:
+        """The centred z, and the log of the Jacobian that makes costs with and without a link compare."""
+        if self.link is None:
+            return self.y - self.y.mean(axis=0), 0.0
+        z = self.link.forward(self.y, parameters[hyperprior.SHIFT])
+        return z - z.mean(), float(z.sum() + len(z) * np.log(abs(self.link.span)))
+
+    def _shift_term(self, point: Point) -> FloatArray:
+        if self.link is None:
+            return np.zeros(len(self.y) + 1)
+        shift = point.parameters[hyperprior.SHIFT]
+        slopes = np.exp(shift - self.link.forward(self.y[:, 0], shift))
+        centred = slopes - slopes.mean()
+        gradient = point.alpha[:, 0] @ centred / point.scales[0] + slopes.sum()
+        return np.append(-2 * centred / np.sqrt(point.scales[0]), gradient)
+
+    def _kernel_terms(
+        self, point: Point, misfit: FloatArray, alpha: FloatArray
+    ) -> tuple[list[FloatArray], FloatArray]:
+        """The rows for the variances' parameters, in their order, and for bend and margin."""
+        table, product, additive = point.table, point.product, point.additive
+        inputs, size, rows = table.shape
+        slopes = sines(point.angles, table.transpose(1, 0, 2)).transpose(1, 0, 2)
+        minus_j = -np.arange(float(size))
+        moved = point.angle_slopes * alpha
+
+        # dK/dp is the derivative of one factor times the product of the others.
+        by_alpha, by_misfit = np.zeros((2, *table.shape))
+        turning = slopes * (product * minus_j)[:, :, None]
+        others, work = np.empty((2, rows, rows))
+        left, right = np.empty((inputs, 2, rows)), np.empty((inputs, 1, rows))
+        for n, length in enumerate(point.lengths):
+            own = table[n, :length]
+            np.divide(point.joint, point.factors[n], out=others)
+            np.matmul(own * alpha, others, out=by_alpha[n, :length])
+            np.matmul(turning[n, :length].T, own, out=work)
+            work *= others
+            left[n], right[n] = moved[:, n] @ work, work @ alpha
+            others *= misfit
+            np.matmul(own, others, out=by_misfit[n, :length])
+        turned = left + right * point.angle_slopes.transpose(1, 0, 2)
+        main_alpha = table @ alpha
+        main_misfit = (table.reshape(-1, rows) @ misfit).reshape(table.shape)
+
+        main_slopes = additive * minus_j
+        turned += (moved.transpose(1, 0, 2) @ slopes.transpose(0, 2, 1) * main_slopes[:, None]) @ table
+        turned += ((main_alpha * main_slopes)[:, None] @ slopes) * point.angle_slopes.transpose(1, 0, 2)
+        per_row = np.einsum("njm,njm->nm", turning, by_misfit)
+        per_row += (main_slopes[:, None] @ (slopes * main_misfit))[:, 0]
+        gradient = (point.angle_slopes * per_row).sum(axis=2, keepdims=True)
+        angular = np.concatenate([turned.transpose(1, 0, 2), gradient], axis=2)
+
+        joint = self._spectral(product, table * by_alpha, np.einsum("njm,njm->nj", table, by_misfit))
+        main_vectors = table * main_alpha[:, :, None]
+        main = self._spectral(additive, main_vectors, np.einsum("njm,njm->nj", table, main_misfit))
+        rates = special.expit(hyperprior.own_parameters(point.parameters))[:, :, None]
+        cutoff = special.expit(point.parameters[hyperprior.CUTOFF])
+        spectral = [
+            joint[0],
+            joint[1] * rates[hyperprior.DECAY],
+            main[0],
+            main[1] * rates[hyperprior.MAIN_DECAY],
+        ]
+        return [*spectral, joint[2].sum(axis=0), cutoff * joint[3].sum(axis=0), main[2].sum(axis=0)], angular
+
+    def _spectral(self, variances: FloatArray, vectors: FloatArray, traces: FloatArray) -> FloatArray:
+        """Sum each degree's v and trace over the four profiles, giving (4, N, M + 1)."""
+        weights = variances[:, None] * self._profiles
+        both = np.concatenate([weights @ vectors, weights @ traces[:, :, None] / 2], axis=2)
+        return both.transpose(1, 0, 2)
+
+
+def held_out_variances(point: Point) -> FloatArray:
+    """Return the variance of each row's leave-one-out error, in the kernel's units."""
+    return 1 / _inverse(point.cholesky).diagonal()
+
+
+def _lengths(product: FloatArray, noise: float) -> list[int]:
+    """How many degrees of each input are not lost in the noise."""
+    sums = product.sum(axis=1, keepdims=True)
+    felt = product / sums > _LOST * (noise / sums.prod() + JITTER)
+    felt[:, 0] = True
+    return list((product.shape[1] - felt[:, ::-1].argmax(axis=1)).tolist())
+
+
+def _inverse(cholesky: FloatArray) -> FloatArray:
+    lower = lapack.dpotri(cholesky, lower=1)[0]
+    inverse = np.add(lower, lower.T, order="C")
+    inverse.flat[:: len(inverse) + 1] /= 2
+    return np.asarray(inverse)

@@ -1,0 +1,193 @@
+"""The posterior under a learned prior: exact for few rows, and on a subset of centres for many."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import blas, lapack
+
+from conformal_pce.bayesian.kernel import Kernel, Sections
+from conformal_pce.bayesian.modes import Modes
+from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.pce.solution import Solution
+
+MOST_FUNCTIONS = 2_000
+_MOST_EXACT_ROWS = MOST_FUNCTIONS
+_CANDIDATE_CENTRES, _CHECKED_ROWS, _BLOCK_ROWS, _PROBE_ROWS = 3_000, 4_000, 1_000, 32
+_WORK = 6e10
+# Rounding may move a prediction by this share of the output's deviation. Exports must agree within 1e-9.
+_ROUNDING = 7e-11
+_AS_GOOD = 1.15
+_NEGLIGIBLE = 1e-3
+
+
+def condition(
+    kernel: Kernel, noise: float, x: FloatArray, rows: IntArray, z: FloatArray, inducing: int
+) -> Solution:
+    """Fit the centred (M, C) columns z. The points x, in random order, are the training `rows`."""
+    pool = slice(0, _CANDIDATE_CENTRES)
+    matrix = Sections(kernel, x[pool], rows[pool]).matrix(x[pool])
+    solution = _on_sections(kernel, matrix, noise, x, rows, z, inducing)
+    # Queries lie further outside a small design, and rounding grows there.
+    allowed = _ROUNDING * min(1.0, len(x) / 90) * min(1.0, float(np.sqrt((z**2).sum() / len(z))))
+    if (excess := _rounding(solution, x) / allowed) <= 1:
+        return solution
+
+    explicit = _on_modes(kernel, matrix.diagonal(), noise, x, z, inducing)
+    while excess > 1 and _error(explicit) > _AS_GOOD * _error(solution):
+        solution = _on_sections(kernel, matrix, solution.noise * (2 + 2 * excess), x, rows, z, inducing)
+        excess = _rounding(solution, x) / allowed
+    return solution if excess <= 1 and _error(solution) < _error(explicit) else explicit
+
+
+def _error(solution: Solution) -> float:
+    return float(np.sqrt((solution.errors**2).sum(axis=1)).mean())
+
+
+def _rounding(solution: Solution, x: FloatArray) -> float:
+    """How far rounding can move a bound. Moving every angle by its last digit rounds everything anew."""
+    sections, probes = solution.functions, x[:_PROBE_ROWS]
+    if not isinstance(sections, Sections):
+        return 0.0
+    kernel = sections.kernel
+    angles = replace(kernel.angles, gain=kernel.angles.gain * (1 + 1e-15), phase=kernel.angles.phase + 3e-16)
+    nudged = Sections(replace(kernel, angles=angles), sections.centres, sections.rows)
+    (values, prior), (again, _) = sections.tabulate(probes), nudged.tabulate(probes)
+    moved = np.linalg.norm(again.T @ solution.weights - values.T @ solution.weights, axis=1).max()
+    # The variance is the prior's less nearly all of it, and a width is some ten mean errors.
+    width = 10 * _error(solution) * np.finfo(float).eps * prior.mean() / np.median(solution.variances)
+    return float(max(moved, width))
+
+
+def _most_functions(rows: int) -> int:
+    return min(MOST_FUNCTIONS, int(np.sqrt(_WORK / rows)))
+
+
+def _on_sections(
+    kernel: Kernel,
+    matrix: FloatArray,
+    noise: float,
+    x: FloatArray,
+    rows: IntArray,
+    z: FloatArray,
+    inducing: int,
+) -> Solution:
+    if len(x) <= _MOST_EXACT_ROWS:
+        order, cholesky, noise = _factor(matrix, noise)
+        weights, errors = _dual(order, cholesky, z)
+    else:
+        order, weights, errors = _nystrom(kernel, matrix, noise, x, z)
+        cholesky = linalg.cholesky(
+            matrix[np.ix_(order[:inducing], order[:inducing])] + noise * np.eye(len(order[:inducing])),
+            lower=True,
+        )
+    leading = order[:inducing]
+    whitener = np.ascontiguousarray(lapack.dtrtri(cholesky[:inducing, :inducing], lower=1)[0])
+    variances = np.zeros(len(errors))
+    if len(leading) < len(x):
+        values, prior = Sections(kernel, x[leading], rows[leading]).tabulate(x[: len(errors)])
+        variances = np.maximum(prior - ((whitener @ values) ** 2).sum(axis=0), 0) + noise
+    variances[leading] = 1 / (whitener**2).sum(axis=0)
+    sections = Sections(kernel, x[order], rows[order])
+    return Solution(sections, weights, whitener, noise, errors, variances, complete=len(leading) == len(x))
+
+
+def _on_modes(
+    kernel: Kernel, prior: FloatArray, noise: float, x: FloatArray, z: FloatArray, inducing: int
+) -> Solution:
+    """Ridge regression on the leading modes. The variance of those left out counts as noise."""
+    modes = Modes.leading(kernel, x, min(_most_functions(len(x)), 300 + 10 * len(x)), _NEGLIGIBLE * noise)
+    design = modes.design(x[:_CHECKED_ROWS])
+
+    def noise_beside(count: int) -> float:
+        kept = np.einsum("mk,mk->m", design[: len(prior), :count], design[: len(prior), :count])
+        return noise + max(float(np.median(prior - kept)), 0.0)
+
+    if len(x) <= _MOST_EXACT_ROWS:
+        order, cholesky, _ = _factor(design @ design.T, noise_beside(len(modes)))
+        alpha, errors = _dual(order, cholesky, z)
+        weights = design[order].T @ alpha
+    else:
+        weights, errors = _primal(modes.design, len(modes), noise_beside(len(modes)), x, z)
+
+    # With too few modes to spare beyond the rows, the variance would be flat.
+    size = min(inducing, len(modes), 66 + len(x))
+    unexplained = noise_beside(size)
+    q, triangle = linalg.qr(
+        np.vstack([design[:, :size] / np.sqrt(unexplained), np.eye(size)]), mode="economic"
+    )
+    whitener = linalg.solve_triangular(triangle, np.eye(size)).T.copy()
+    one_minus_leverage = np.maximum(1 - np.einsum("mk,mk->m", q, q)[: len(design)], 1e-15)
+    # The last terms are of no use once they add up to a sliver of the error.
+    tails = np.cumsum(((design**2).mean(axis=0) * (weights**2).sum(axis=1))[::-1])[::-1]
+    kept = np.arange(max(size, int(np.sum(tails > 1e-3 * np.median((errors**2).sum(axis=1))))))
+    return Solution(
+        modes.only(kept),
+        weights[kept],
+        whitener,
+        unexplained,
+        errors,
+        unexplained / one_minus_leverage,
+        complete=size == len(modes),
+    )
+
+
+def _pivoted(matrix: FloatArray, tolerance: float) -> tuple[IntArray, FloatArray]:
+    """Order the rows by how much each adds to those before it, and stop when that is the tolerance."""
+    factor, pivots, rank, _ = lapack.dpstrf(matrix, tol=tolerance, lower=1)
+    return pivots[:rank].astype(np.int64) - 1, np.asfortranarray(np.tril(factor[:rank, :rank]))
+
+
+def _factor(matrix: FloatArray, noise: float) -> tuple[IntArray, FloatArray, float]:
+    """Factor the matrix plus noise, with more noise if rounding leaves it singular."""
+    order, cholesky = _pivoted(matrix + noise * np.eye(len(matrix)), 0.0)
+    return (order, cholesky, noise) if len(order) == len(matrix) else _factor(matrix, 10 * noise)
+
+
+def _dual(order: IntArray, cholesky: FloatArray, z: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return alpha = K^-1 z in the given order, and the leave-one-out errors alpha_m / (K^-1)_mm."""
+    alpha = np.ascontiguousarray(lapack.dpotrs(cholesky, z[order], lower=1)[0])
+    root = lapack.dtrtri(cholesky, lower=1)[0]
+    errors = np.empty_like(z)
+    errors[order] = alpha / np.einsum("km,km->m", root, root)[:, None]
+    return alpha, errors
+
+
+def _nystrom(
+    kernel: Kernel, matrix: FloatArray, noise: float, x: FloatArray, z: FloatArray
+) -> tuple[IntArray, FloatArray, FloatArray]:
+    """Ridge regression on some centres' sections, made orthonormal under the prior."""
+    order, cholesky = _pivoted(matrix, max(_NEGLIGIBLE * noise, 1e-13 * matrix.diagonal().max()))
+    if not len(order):
+        order, cholesky = np.zeros(1, dtype=np.int64), np.sqrt(matrix[:1, :1])
+    rank = min(len(order), _most_functions(len(x)))
+    order, cholesky = order[:rank], np.asfortranarray(cholesky[:rank, :rank])
+    sections = Sections(kernel, x[order], order)
+
+    def features(points: FloatArray) -> FloatArray:
+        values = sections.matrix(points).T
+        return np.asarray(blas.dtrsm(1.0, cholesky, values, side=1, lower=1, trans_a=1, overwrite_b=1))
+
+    coefficients, errors = _primal(features, rank, noise, x, z)
+    weights = linalg.solve_triangular(cholesky, coefficients, lower=True, trans="T")
+    return order, np.ascontiguousarray(weights), errors
+
+
+def _primal(
+    features: Callable[[FloatArray], FloatArray], size: int, noise: float, x: FloatArray, z: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return the ridge coefficients, and the leave-one-out errors of the first rows."""
+    gram, moments = np.asfortranarray(noise * np.eye(size)), np.zeros((size, z.shape[1]))
+    for start in range(0, len(x), _BLOCK_ROWS):
+        block = features(x[start : start + _BLOCK_ROWS])
+        gram = blas.dsyrk(1.0, block, beta=1.0, c=gram, trans=1, lower=1, overwrite_c=1)
+        moments += block.T @ z[start : start + _BLOCK_ROWS]
+    gram.flat[:: size + 1] *= 1 + 1e-12
+    root = linalg.cholesky(gram, lower=True)
+    coefficients = linalg.cho_solve((root, True), moments)
+
+    block = features(x[:_CHECKED_ROWS])
+    leverage = (linalg.solve_triangular(root, block.T, lower=True) ** 2).sum(axis=0)
+    errors = (z[:_CHECKED_ROWS] - block @ coefficients) / np.maximum(1 - leverage, 1e-6)[:, None]
+    return np.ascontiguousarray(coefficients), errors

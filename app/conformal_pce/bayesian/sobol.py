@@ -1,0 +1,120 @@
+"""The variance decomposition of a tensor expansion, in closed form under independent distributions.
+
+Each input's polynomials are split into their mean and a part that is orthonormal under its distribution.
+Effects of one and two inputs are then sums of squared coefficients. Only the higher orders, which are
+small, come from quadratic forms in the weights, where cancellation costs twice the digits.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from conformal_pce.bayesian.kernel import Sections, all_but_one
+from conformal_pce.bayesian.modes import Modes
+from conformal_pce.bayesian.warping import AngleMap
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.distributions import Marginal
+from conformal_pce.distributions.polynomials import panel_rule
+from conformal_pce.pce.moments import Moments
+
+_BLOCK_CELLS = 2_000_000
+
+
+def chebyshev_moments(
+    functions: Sections | Modes, marginals: Sequence[Marginal], weights: FloatArray
+) -> list[Moments]:
+    """Decompose the expansions with these (R, Q) weights."""
+    means, roots = _polynomial_moments(functions.angles, functions.degree + 1, marginals)
+    product, additive = functions.expanded()
+    levels = (means[:, None] @ product)[:, 0]
+    varying = [_orthonormal(root, own) for root, own in zip(roots, product, strict=True)]
+
+    mean = (levels.prod(axis=0) + (means[:, None] @ additive).sum(axis=(0, 1))) @ weights
+    effects = roots @ (product * all_but_one(levels)[:, None] + additive)
+    first = np.array([((effect @ weights) ** 2).sum(axis=0) for effect in effects])
+    second = _pairs(levels, varying, weights)
+    higher, shares = _higher_orders(levels, varying, weights)
+    variance = first.sum(axis=0) + second.sum(axis=(0, 1)) / 2 + higher
+    total = first + second.sum(axis=1) + shares
+    return [
+        Moments(float(mean[q]), float(variance[q]), first[:, q], second[:, :, q], total[:, q])
+        for q in range(weights.shape[1])
+    ]
+
+
+def _polynomial_moments(
+    mapping: AngleMap, size: int, marginals: Sequence[Marginal]
+) -> tuple[FloatArray, FloatArray]:
+    """For each input, the polynomials' means and a triangle U whose U'U is their covariance."""
+    means, roots = np.empty((len(marginals), size)), np.zeros((len(marginals), size, size))
+    for n, marginal in enumerate(marginals):
+        nodes, masses = _quadrature(marginal)
+        angles = mapping(np.broadcast_to(nodes[:, None], (len(nodes), len(marginals))))[n]
+        values = np.cos(np.outer(angles, np.arange(size)))
+        means[n] = masses @ values
+        root = np.linalg.qr(np.sqrt(masses)[:, None] * (values - means[n])[:, 1:], mode="r")
+        roots[n, : len(root), 1:] = root
+    return means, roots
+
+
+def _quadrature(marginal: Marginal) -> tuple[FloatArray, FloatArray]:
+    """The levels of a discrete distribution, or a rule in probability whose panels shrink towards the tails."""
+    if (levels := marginal.levels) is not None:
+        masses = np.diff(marginal.cdf(levels), prepend=0.0)
+        return levels, masses / masses.sum()
+    lower_half = np.concatenate([np.geomspace(1e-12, 0.02, 48)[:-1], np.linspace(0.02, 0.5, 80)])
+    p, masses = panel_rule(np.concatenate([lower_half, 1 - lower_half[-2::-1]]), 6)
+    return marginal.ppf(p), masses / masses.sum()
+
+
+def _orthonormal(root: FloatArray, factors: FloatArray) -> FloatArray:
+    """One factor of each function, as coefficients on polynomials that are orthonormal under the distribution."""
+    size = np.flatnonzero(factors.any(axis=1)).max(initial=0) + 1
+    return np.asarray(root[: size - 1, :size] @ factors[:size])
+
+
+def _pairs(levels: FloatArray, varying: list[FloatArray], weights: FloatArray) -> FloatArray:
+    inputs = len(levels)
+    second = np.zeros((inputs, inputs, weights.shape[1]))
+    active = [n for n in range(inputs) if len(varying[n])]
+    for n in active:
+        others = all_but_one(np.where(np.arange(inputs)[:, None] == n, 1.0, levels))
+        for m in (m for m in active if m > n):
+            terms = (varying[n] * others[m])[:, None] * varying[m]
+            power = ((terms.reshape(-1, len(weights)) @ weights) ** 2).sum(axis=0)
+            second[n, m] = second[m, n] = power
+    return second
+
+
+def _higher_orders(
+    levels: FloatArray, varying: list[FloatArray], weights: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The variance of all effects of three inputs or more, and of those that involve each input."""
+    inputs, centres = levels.shape
+    whole, shares = np.zeros(weights.shape[1]), np.zeros((inputs, weights.shape[1]))
+    step = max(1, _BLOCK_CELLS // (inputs * centres))
+    for start in range(0, centres, step):
+        rows = slice(start, start + step)
+        flat = [np.outer(level[rows], level) for level in levels]
+        moving = [own[:, rows].T @ own for own in varying]
+        before, after = _orders(flat, moving), _orders(flat[::-1], moving[::-1])[::-1]
+        for n in range(inputs):
+            (none, one, more), (no_later, one_later, more_later) = before[n], after[n]
+            two_others = more * (no_later + one_later + more_later) + one * (one_later + more_later)
+            two_others += none * more_later
+            shares[n] += ((moving[n] * two_others) @ weights * weights[rows]).sum(axis=0)
+            last = moving[n] * more * no_later
+            whole += (last @ weights * weights[rows]).sum(axis=0)
+    whole = np.maximum(whole, 0.0)
+    return whole, np.clip(shares, 0.0, whole)
+
+
+def _orders(
+    flat: list[FloatArray], moving: list[FloatArray]
+) -> list[tuple[FloatArray, FloatArray, FloatArray]]:
+    """Split the product over the inputs before each one by how many of them vary: 0, 1, or more."""
+    result = [(np.ones_like(flat[0]), np.zeros_like(flat[0]), np.zeros_like(flat[0]))]
+    for still, varies in zip(flat[:-1], moving[:-1], strict=True):
+        none, one, more = result[-1]
+        result.append((none * still, one * still + none * varies, more * (still + varies) + one * varies))
+    return result

@@ -1,0 +1,1 @@
+"""What every layer shares: array types, limits, messages and a few small tools."""

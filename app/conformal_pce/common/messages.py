@@ -1,0 +1,55 @@
+"""Warnings, and how messages refer to the user's rows and text."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from conformal_pce.common.arrays import IntArray
+
+_MOST_LISTED = 12
+_LONGEST_QUOTE = 60
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something that the user should know about a result that was still produced."""
+
+    code: str
+    message: str
+
+
+def quote(text: object) -> str:
+    """Quote a user's text, cut short so that a message never echoes a large body."""
+    shown = str(text)
+    return repr(shown if len(shown) <= _LONGEST_QUOTE else shown[:_LONGEST_QUOTE] + "...")
+
+
+def listing(items: Sequence[str], total: int | None = None) -> str:
+    """Join the first few items, and count the rest."""
+    rest = (len(items) if total is None else total) - _MOST_LISTED
+    return ", ".join(items[:_MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def quote_all(texts: Iterable[object]) -> str:
+    """List several of a user's texts, each quoted."""
+    return listing([quote(text) for text in texts])
+
+
+@dataclass(frozen=True)
+class RowLabels:
+    """Names rows as the user knows them: by index from 0, or by the `numbers` of a file's lines."""
+
+    numbers: IntArray | None = None
+    noun: str = "row"
+
+    def name(self, rows: Sequence[int] | IntArray) -> str:
+        """Return, say, "row 3" or "lines 7, 12" for these indices."""
+        shown = [str(row if self.numbers is None else self.numbers[row]) for row in rows[:_MOST_LISTED]]
+        return f"{self.noun}{'' if len(rows) == 1 else 's'} {listing(shown, len(rows))}"
+
+    def take(self, rows: IntArray) -> "RowLabels":
+        """Return the labels of a subset, whose rows keep their original numbers."""
+        return RowLabels(rows if self.numbers is None else self.numbers[rows], self.noun)
+
+
+BY_INDEX = RowLabels()
+"""Rows as JSON and arrays count them."""

@@ -1,0 +1,130 @@
+"""The region in which the training runs speak for a query. Outside it, coverage is not promised."""
+
+import math
+
+import numpy as np
+
+from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
+from conformal_pce.common.messages import Notice, RowLabels, quote_all
+from conformal_pce.data import support
+from conformal_pce.data.layout import Pattern
+from conformal_pce.data.variables import Variables
+from conformal_pce.distributions import ContinuousMarginal, Marginal
+
+# M random runs leave a gap of more than 15 / M in probability at one end about once in three million.
+_WIDEST_GAP = 15
+_OPEN_TAIL = 1e-4
+_COLLINEAR_VARIANCE = 1e-8
+_NO_ROWS = np.empty(0, dtype=np.int64)
+
+
+class Domain:
+    """A range for each input, the levels of discrete ones, and any linear ties between inputs."""
+
+    def __init__(self, variables: Variables, x: FloatArray) -> None:
+        self._names, self.marginals = variables.inputs, variables.marginals
+        ranges = np.array(
+            [_range(marginal, column) for marginal, column in zip(self.marginals, x.T, strict=True)]
+        )
+        self.lower, self.upper = np.ascontiguousarray(ranges.T)
+        varying = np.ptp(x, axis=0) > 0
+        declared = [
+            not (isinstance(marginal, ContinuousMarginal) or i)
+            for marginal, i in zip(self.marginals, variables.inferred, strict=True)
+        ]
+        self.declared_steps = np.flatnonzero(varying & declared).tolist()
+        self.pattern = Pattern(self._names, x, np.flatnonzero(varying & np.logical_not(declared)).tolist())
+        stepped = {n: self.marginals[n] for n in self.declared_steps} | self.pattern.levels
+        levels = {n: marginal.levels for n, marginal in stepped.items()}
+        known = {n: frozenset([] if values is None else values.tolist()) for n, values in levels.items()}
+        self._plain = [(lower, upper, known.get(n)) for n, (lower, upper) in enumerate(ranges.tolist())]
+        self.centre = x.mean(axis=0)
+        self.collinear = _collinear_directions(x - self.centre, varying)
+
+    def check(self, x: FloatArray, labels: RowLabels) -> tuple[IntArray, list[Notice]]:
+        """Return the rows that extrapolate. Refuse those at which the model has no value."""
+        if len(x) == 1 and self._is_plainly_inside(x[0].tolist()):
+            return _NO_ROWS, []
+        inside = (x >= self.lower) & (x <= self.upper)
+        for n in self.declared_steps:
+            inside[:, n] &= ~support.impossible(self.marginals[n], x[:, n])
+        notices, rows = [], _NO_ROWS
+        if not inside.all():
+            support.require_finite(x, self._names, labels)
+            columns = np.flatnonzero(~inside.all(axis=0))
+            for n in columns.tolist():
+                support.require_positive(self._names[n], self.marginals[n], x[:, n], labels)
+            rows = np.flatnonzero(~inside.all(axis=1))
+            message = (
+                f"In {labels.name(rows)}, {self._quoted(columns)} is outside the values that the model was "
+                "trained for. The bounds there have no guarantee."
+            )
+            notices.append(Notice("extrapolation", message))
+        if self.collinear is not None:
+            broken = np.flatnonzero((np.abs((x - self.centre) @ self.collinear) > 1).any(axis=1))
+            if len(broken):
+                rows = np.union1d(rows, broken)
+                notices.append(self._collinear_notice(self.collinear, labels.name(broken)))
+        return rows, notices + self.pattern.notices(x, labels)
+
+    def _is_plainly_inside(self, point: list[float]) -> bool:
+        """For one point, plain floats are several times quicker than arrays."""
+        for value, (lower, upper, levels) in zip(point, self._plain, strict=True):
+            if not lower <= value <= upper or (levels is not None and value not in levels):
+                return False
+        return self.collinear is None and not self.pattern.one_at_a_time
+
+    def _collinear_notice(self, collinear: FloatArray, rows: str) -> Notice:
+        weight = np.abs(collinear * (self.upper - self.lower)[:, None])
+        tied = np.flatnonzero((weight > 1e-3 * weight.max(axis=0)).any(axis=1))
+        message = (
+            f"{self._quoted(tied)} moved together in every training run, but not in {rows}. The model "
+            "cannot tell their effects apart, so the bounds there have no guarantee."
+        )
+        return Notice("extrapolation", message)
+
+    def _quoted(self, columns: IntArray | list[int]) -> str:
+        return quote_all(self._names[n] for n in columns)
+
+
+def _range(marginal: Marginal, column: FloatArray) -> tuple[float, float]:
+    """The distribution's range, cut back where the runs stop well short of it or where its tail is remote."""
+    seen = np.array([column.min(), column.max()])
+    if seen[0] == seen[1]:
+        return seen[0] - 1e-12 * abs(seen[0]), seen[0] + 1e-12 * abs(seen[0])
+    ends = np.array(marginal.support)
+    if isinstance(marginal, ContinuousMarginal):
+        below, above = marginal.cdf(seen) + np.array([-1, 1]) * _WIDEST_GAP / len(column)
+        below = max(
+            below, _OPEN_TAIL if math.isinf(ends[0]) or (marginal.coordinate.log and not ends[0]) else 0
+        )
+        above = min(above, 1 - _OPEN_TAIL if math.isinf(ends[1]) else 1)
+        ends = np.where([below > 0, above < 1], marginal.ppf(np.array([below, above])), ends)
+        ends = np.array([min(ends[0], seen[0]), max(ends[1], seen[1])])
+    else:
+        # A level beyond all the runs' is a guess, even if the distribution allows it.
+        gap = (
+            0
+            if marginal.levels is not None and len(marginal.levels) <= len(column) / 3
+            else _WIDEST_GAP / len(column)
+        )
+        ends = np.clip(seen + np.array([-gap, gap]) * np.ptp(ends), *ends)
+    lower, upper = ends + np.array([-1, 1]) * np.minimum(
+        support.rounding(marginal, ends), 1e-3 * np.ptp(ends)
+    )
+    return max(lower, math.ulp(0)) if marginal.coordinate.log else lower, upper
+
+
+def _collinear_directions(centred: FloatArray, varying: BoolArray) -> FloatArray | None:
+    """(N, T) directions in which the runs do not vary, scaled so that 1 is well past their rounding."""
+    if not 2 <= varying.sum() < len(centred) - 5:
+        return None
+    size = np.abs(centred[:, varying]).max(axis=0)
+    scaled = centred[:, varying] / size
+    variances, directions = np.linalg.eigh(scaled.T @ scaled / len(scaled))
+    flat = directions[:, variances < _COLLINEAR_VARIANCE]
+    if not flat.size:
+        return None
+    collinear = np.zeros((len(varying), flat.shape[1]))
+    collinear[varying] = flat / size[:, None] / np.maximum(10 * np.abs(scaled @ flat).max(axis=0), 1e-4)
+    return collinear

@@ -1,0 +1,102 @@
+"""Runs that repeat others. A duplicate stays in the fit that leaves its run out, and so hides that run's error."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
+from conformal_pce.common.messages import Notice, RowLabels
+from conformal_pce.distributions import ContinuousMarginal, Discrete, Marginal
+from conformal_pce.distributions.inference import infer_marginal
+
+_FIVE_DIGITS = 1e-4
+_SHARE_OF_THE_RANGE = 1e-3
+_NEIGHBOURS = 6
+_FEW_RUNS = 8
+_FEWEST_IN_A_COPIED_TABLE = 16
+_SHARE_OF_REPLICATES = 0.2
+
+
+def repeats_are_natural(x: FloatArray, declared: Sequence[Marginal | None]) -> bool:
+    """Whether every input is discrete, so that fresh random runs would repeat as well."""
+    if len(np.unique(x[:, 0])) == len(x) and declared[0] is None:
+        return False
+    varying = np.flatnonzero(np.ptp(x, axis=0) > 0).tolist()
+    if any(isinstance(declared[n], ContinuousMarginal) for n in varying):
+        return False
+    unknown = [x[:, n] for n in varying if declared[n] is None]
+    if not unknown:
+        return True
+    if not all(isinstance(infer_marginal(column), Discrete) for column in unknown):
+        return False
+    # A table pasted a few times has few levels too. But chance does not repeat every row equally often,
+    # and a real level recurs in runs that differ otherwise, unless it is a count.
+    counts = np.unique(row_keys(x), return_counts=True)[1]
+    if len(counts) >= _FEWEST_IN_A_COPIED_TABLE and np.gcd.reduce(counts) > 1:
+        return False
+    return len(counts) <= _FEW_RUNS or all(
+        2 * len(np.unique(column)) <= len(counts) or np.all(column % 1 == 0) for column in unknown
+    )
+
+
+def mark_duplicates(x: FloatArray, y: FloatArray | None = None) -> BoolArray:
+    """Mark the rows that repeat an earlier one, exactly or as a table saved with fewer digits does."""
+    rows = x if y is None else np.hstack([x, y])
+    marked = np.zeros(len(x), dtype=bool)
+    if len(np.unique(x[:, 0])) < len(x):
+        marked[:] = True
+        marked[np.unique(row_keys(rows), return_index=True)[1]] = False
+    rest = np.flatnonzero(~marked)
+    marked[rest[_rounded_copies(x[rest], rows[rest])]] = True
+    return marked
+
+
+def replicate_notices(x: FloatArray, labels: RowLabels) -> list[Notice]:
+    """Warn if many runs share their inputs but not their results. They are kept."""
+    shared = np.flatnonzero(mark_duplicates(x))
+    if len(shared) < _SHARE_OF_REPLICATES * len(x):
+        return []
+    message = (
+        f"The inputs of earlier runs recur, with other results, in {labels.name(shared)}. These runs are "
+        "kept, but they vouch for each other, so at new inputs the accuracy can be worse and the bounds too "
+        "narrow. Validate on fresh runs, or send one run for each point."
+    )
+    return [Notice("repeated_inputs", message)]
+
+
+def row_keys(rows: FloatArray) -> NDArray[np.void]:
+    """Return one value for each row, equal exactly where the rows are."""
+    # Adding zero turns -0.0 into 0.0, so that equal numbers have equal bytes.
+    rows = np.ascontiguousarray(rows + 0.0)
+    return rows.view(np.dtype((np.void, rows.shape[1] * rows.itemsize))).ravel()
+
+
+def _rounded_copies(x: FloatArray, rows: FloatArray) -> IntArray:
+    """A dense design has close pairs by chance, but then has far more at ten times the distance."""
+    spans = np.ptp(x, axis=0)
+    # Along a direction in general position, close rows are neighbours.
+    direction = np.sqrt(np.arange(2.0, len(spans) + 2)) % 1 + 0.5
+    order = np.argsort((x - x[0]) / np.where(spans > 0, spans, 1.0) @ direction)
+    close = _with_earlier_neighbour(x, rows, order, 1)
+    if len(close) >= max(3, len(x) / 20):
+        nearby = len(_with_earlier_neighbour(x, x, order, 10))
+        if nearby <= min(1.5 * len(_with_earlier_neighbour(x, x, order, 1)), 0.9 * len(x)):
+            return close
+    return close[:0]
+
+
+def _with_earlier_neighbour(
+    x: FloatArray, rows: FloatArray, order: IntArray, one_minus_leverage: float
+) -> IntArray:
+    found, reach = [], _SHARE_OF_THE_RANGE * np.ptp(rows, axis=0)
+    for lag in range(1, _NEIGHBOURS + 1):
+        one, other = order[:-lag], order[lag:]
+        # The first column alone rules out nearly every pair, at little cost.
+        for columns in (slice(1), slice(x.shape[1]), slice(None)):
+            a, b = rows[one, columns], rows[other, columns]
+            tolerance = np.minimum(_FIVE_DIGITS * np.abs(a), reach[columns])
+            close = (np.abs(a - b) <= one_minus_leverage * tolerance).all(axis=1)
+            one, other = one[close], other[close]
+        found.append(np.maximum(one, other))
+    return np.unique(np.concatenate(found))

@@ -1,0 +1,86 @@
+"""Checks values against what their distributions allow."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from conformal_pce.common.arrays import BoolArray, FloatArray
+from conformal_pce.common.messages import Notice, RowLabels, quote
+from conformal_pce.distributions import ContinuousMarginal, Marginal
+from conformal_pce.distributions.marginal import LARGEST
+from conformal_pce.errors import InputError
+
+_FIVE_DIGITS = 5.0001e-5
+_IMPLAUSIBLE_TAIL = 1e-12
+_LEAST_COVERED = 0.75
+
+
+def rounding(marginal: Marginal, values: FloatArray) -> FloatArray:
+    """How far writing these values with five digits can move them, but never far within the range."""
+    lower, upper = marginal.support
+    return np.minimum(_FIVE_DIGITS * np.abs(values), 0.02 * (upper - lower) + 1e-12 * np.abs(values))
+
+
+def impossible(marginal: Marginal, column: FloatArray) -> BoolArray:
+    """Which values the distribution cannot produce, rounding aside."""
+    nearest = marginal.nearest(column)
+    return np.asarray(np.abs(column - nearest) > rounding(marginal, nearest))
+
+
+def require_finite(x: FloatArray, names: Sequence[str], labels: RowLabels) -> None:
+    """Refuse inputs that are missing, NaN or infinite."""
+    bad = ~(np.abs(x) <= LARGEST)
+    if bad.any():
+        n = int(np.argmax(bad.any(axis=0)))
+        raise InputError(
+            "not_finite",
+            f"Input {quote(names[n])} is empty, NaN, infinite or beyond 1e150 in "
+            f"{labels.name(np.flatnonzero(bad[:, n]))}. Every input needs a finite number.",
+        )
+
+
+def require_positive(name: str, marginal: Marginal, column: FloatArray, labels: RowLabels) -> None:
+    """Refuse values at which polynomials in ln x do not exist."""
+    if marginal.coordinate.log and len(rows := np.flatnonzero(column <= 0)):
+        raise InputError(
+            "outside_support",
+            f"Input {quote(name)} is {column[rows[0]]:g} in {labels.name(rows)}, but its {marginal.type} "
+            "distribution allows only values above 0. Correct the value, or train with another distribution.",
+        )
+
+
+def check_column(name: str, marginal: Marginal, column: FloatArray, labels: RowLabels) -> list[Notice]:
+    """Refuse training values that contradict a declared distribution, and warn if they span little of it."""
+    require_positive(name, marginal, column, labels)
+    least, greatest = float(column.min()), float(column.max())
+    seen = f"The runs go from {least:.7g} to {greatest:.7g}."
+    if len(rows := np.flatnonzero(impossible(marginal, column))):
+        lower, upper = marginal.support
+        raise InputError(
+            "outside_support",
+            f"Input {quote(name)} is outside its {marginal.type} distribution on [{lower:.7g}, {upper:.7g}] in "
+            f"{labels.name(rows)}, first with {column[rows[0]]:.7g}. {seen} Correct the distribution or its "
+            "unit, or leave it out to have one inferred.",
+        )
+    if not isinstance(marginal, ContinuousMarginal):
+        return []
+    probabilities = marginal.cdf(column)
+    remote = (np.minimum(probabilities, 1 - probabilities) < _IMPLAUSIBLE_TAIL) & (
+        column != marginal.support[0]
+    )
+    if remote.mean() > 0.5 and math.isinf(marginal.support[1]) and least < greatest:
+        hint = " (log_mean and log_std describe ln x)" if marginal.type == "lognormal" else ""
+        raise InputError(
+            "outside_support",
+            f"Input {quote(name)} cannot come from its {marginal.type} distribution, whose median is "
+            f"{marginal.ppf(np.array(0.5)):.7g}. {seen} Correct its parameters{hint} or its unit.",
+        )
+    covered = float(np.ptp(probabilities))
+    if least == greatest or covered >= _LEAST_COVERED or len(column) * covered ** (len(column) - 1) > 1e-4:
+        return []
+    message = (
+        f"The runs span only {covered:.0%} of the distribution of {quote(name)}. {seen} Bounds hold for "
+        "queries like the runs; statistics over the whole distribution extrapolate."
+    )
+    return [Notice("distribution_not_covered", message)]

@@ -1,0 +1,60 @@
+"""Assembles the HTTP application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import partial
+from importlib.metadata import version
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+
+from conformal_pce.errors import Error
+from conformal_pce.server.http import openapi
+from conformal_pce.server.http.gate import Gate
+from conformal_pce.server.http.metrics import Metrics
+from conformal_pce.server.http.problems import problem
+from conformal_pce.server.http.routes import (
+    analysis,
+    design_loop,
+    health,
+    jobs,
+    portability,
+    predictions,
+    surrogates,
+    umbridge,
+)
+from conformal_pce.server.http.runtime import Runtime
+from conformal_pce.server.settings import Settings
+from conformal_pce.server.web import documents, routes
+
+
+def create_app(settings: Settings) -> Gate:
+    """Return the ASGI application for a database that has been migrated."""
+    runtime, metrics = Runtime(settings), Metrics()
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        yield
+        runtime.close()
+
+    async def on_error(request: Request, error: Exception) -> Response:
+        return problem(request.scope["path"], error)
+
+    app = FastAPI(
+        title="conformal-pce",
+        version=version("conformal-pce"),
+        description="Polynomial chaos surrogates with conformal prediction bounds.",
+        lifespan=lifespan,
+        docs_url=None,
+        redoc_url=None,
+        exception_handlers=dict.fromkeys((Exception, Error, HTTPException, RequestValidationError), on_error),
+    )
+    app.state.runtime, app.state.metrics = runtime, metrics
+    api = (surrogates, predictions, analysis, design_loop, portability, jobs, umbridge, health)
+    for module in (*api, documents, routes):
+        app.include_router(module.router)
+    for path, folder in documents.assets().items():
+        app.mount(path, folder)
+    app.openapi = partial(openapi.document, app)  # type: ignore[method-assign]
+    return Gate(app, runtime, metrics, documents.refusal)

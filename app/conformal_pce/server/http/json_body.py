@@ -1,0 +1,172 @@
+"""Reads a JSON request whose `x` and `y` may be very large, with no Python object kept per number."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.limits import Limits
+from conformal_pce.common.messages import quote
+from conformal_pce.errors import InputError
+from conformal_pce.tables.formats import read_table
+from conformal_pce.tables.options import ReadOptions
+from conformal_pce.tables.table import Table
+from conformal_pce.tables.text.encoding import decode_text
+from conformal_pce.tables.text.nesting import check_nesting
+
+_CHUNK_BYTES = 2**17
+_MOST_OPTION_BYTES = 2**23
+
+
+class _Arrays(msgspec.Struct):
+    x: msgspec.Raw = msgspec.Raw()
+    y: msgspec.Raw = msgspec.Raw()
+
+
+_MEMBERS = msgspec.json.Decoder(dict[str, msgspec.Raw])
+_ARRAYS = msgspec.json.Decoder(_Arrays)
+_ROWS = msgspec.json.Decoder(list[tuple[float | None, ...] | None])
+_NUMBERS = msgspec.json.Decoder(list[float | None])
+_KEYED = re.compile(rb"(?:\[\s*)?\{")
+_NESTED = re.compile(rb"\[\s*(?:null\s*,\s*)*+\[")
+_END_OF_ROW = re.compile(rb"\]\s*(,)")
+_END_OF_NUMBER = re.compile(rb"(,)")
+_STRING_OR_CONSTANT = re.compile(rb'("(?:[^"\\]++|\\.)*+"?)|(-?(?:NaN|Infinity))', re.DOTALL)
+_PLACE = re.compile(r"\$\[(\d+)\](?:\[(\d+)\])?")
+# Stands for NaN and Infinity, which Python and MATLAB write although JSON lacks them.
+_NOT_FINITE = b'"<not finite>"'
+
+
+def read_request(body: bytes, limits: Limits, row_limit: str) -> dict[str, Any] | None:
+    """Return the members of a JSON object, with `x` and `y` as arrays or, if keyed by name, as tables.
+
+    Return None for a large object that has no `x`, which is a table rather than a request.
+    """
+    try:
+        members, patched = _members(body if body.isascii() else body.decode().encode()), False
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        members, patched = _lenient_members(body, limits), True
+    if members is None:
+        return None
+    fields = {}
+    for name, raw in members.items():
+        if name in ("x", "y"):
+            view = memoryview(bytes(raw).replace(_NOT_FINITE, b"null") if patched else raw)
+            fields[name] = _read_values(view, name, limits, row_limit)
+        else:
+            fields[name] = _read_option(bytes(raw), name, limits)
+    return fields
+
+
+def _members(body: bytes) -> dict[str, msgspec.Raw] | None:
+    if len(body) > _MOST_OPTION_BYTES:
+        arrays = _ARRAYS.decode(body)
+        if len(body) - len(arrays.x) - len(arrays.y) > _MOST_OPTION_BYTES:
+            return None
+    return _MEMBERS.decode(body)
+
+
+def _lenient_members(body: bytes, limits: Limits) -> dict[str, msgspec.Raw] | None:
+    """Try again in any Unicode encoding and with non-finite numbers, or say why this is not JSON."""
+    text = decode_text(body, None).encode()
+    check_nesting(text, limits)
+    try:
+        return _members(_STRING_OR_CONSTANT.sub(lambda match: match[1] or _NOT_FINITE, text))
+    except (msgspec.DecodeError, RecursionError) as error:
+        reason = str(error).removeprefix("JSON is malformed: ")[:120]
+        raise InputError("invalid_json", f"The body is not a valid JSON object: {reason}.") from None
+
+
+def _read_option(raw: bytes, name: str, limits: Limits) -> Any:
+    if raw[0] in b"[{":
+        check_nesting(raw, limits)
+    try:
+        return msgspec.json.decode(raw)
+    except msgspec.DecodeError:
+        raise InputError(
+            "invalid_field", f"The field {quote(name)} holds a value that is out of range."
+        ) from None
+
+
+def _read_values(raw: memoryview, field: str, limits: Limits, row_limit: str) -> FloatArray | Table:
+    if _KEYED.match(raw):
+        return read_table(bytes(raw), ReadOptions(), limits, row_limit)
+    inner = raw[1:-1] if raw[0] == ord("[") else raw
+    nested = _NESTED.match(raw) is not None
+    if len(raw) > 2 * min(limits.columns, limits.table_cells, getattr(limits, row_limit)):
+        _check_size(inner, nested, limits, row_limit)
+    blocks: list[FloatArray] = []
+    for chunk in _chunks(inner, nested):
+        first = sum(map(len, blocks))
+        try:
+            if nested:
+                blocks.append(
+                    _block(_ROWS.decode(chunk), field, first, blocks[0].shape[1] if blocks else None)
+                )
+            else:
+                blocks.append(np.array(_NUMBERS.decode(chunk), dtype=np.float64))
+        except msgspec.DecodeError as error:
+            check_nesting(b"[" + chunk, limits)
+            raise _not_a_number(str(error), field, first) from None
+    return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+
+
+def _chunks(inner: memoryview, nested: bool) -> Iterator[bytes]:
+    """Cut a list's contents between items, and bracket each piece as a list of its own."""
+    start, boundary = 0, _END_OF_ROW if nested else _END_OF_NUMBER
+    while cut := boundary.search(inner, start + _CHUNK_BYTES):
+        yield b"".join((b"[", inner[start : cut.start(1)], b"]"))
+        start = cut.end()
+    yield b"".join((b"[", inner[start:], b"]"))
+
+
+def _check_size(inner: memoryview, nested: bool, limits: Limits, row_limit: str) -> None:
+    rows = cells = 0
+    for chunk in _chunks(inner, nested):
+        codes = np.frombuffer(chunk, np.uint8)
+        items = int(np.count_nonzero(codes == ord(","))) + 1
+        cells += items
+        rows += int(np.count_nonzero(codes == ord("["))) - 1 if nested else items
+        if nested:
+            # Only the row at which a chunk ends can be longer than a chunk.
+            limits.check("columns", chunk.count(b",", chunk.rfind(b"[")) + 1, "values in a row")
+    limits.check(row_limit, rows, "rows")
+    limits.check("table_cells", cells, "numbers")
+
+
+def _block(
+    rows: list[tuple[float | None, ...] | None], field: str, first: int, width: int | None
+) -> FloatArray:
+    """Stack rows of equal length. A null in place of a row is a run with no results."""
+    if width is None:
+        width = next((len(row) for row in rows if row is not None), 0)
+    blank = (None,) * width
+    whole = [blank if row is None else row for row in rows]
+    if set(map(len, whole)) != {width}:
+        index = next(index for index, row in enumerate(whole) if len(row) != width)
+        raise InputError(
+            "ragged_rows",
+            f"Row {first + index} of {field} has {len(whole[index])} values, but the rows before it have "
+            f"{width}. Give every row the same length.",
+        )
+    return np.fromiter(chain.from_iterable(whole), np.float64, len(whole) * width).reshape(len(whole), width)
+
+
+def _not_a_number(reason: str, field: str, first: int) -> InputError:
+    place = _PLACE.search(reason)
+    where = field
+    if place:
+        where = f"{field}, row {first + int(place[1])}" + (f", column {place[2]}" if place[2] else "")
+    if "out of range" in reason:
+        return InputError("not_finite", f"In {where}: the number is infinite in double precision.")
+    if "Expected `array" in reason or "got `array`" in reason:
+        message = f"In {where}: expected a list of numbers, or a list of rows that all hold numbers."
+        return InputError("ragged_rows", message)
+    found = "true or false" if "got `bool`" in reason else "an object" if "got `object`" in reason else "text"
+    return InputError(
+        "not_a_number", f"In {where}: expected a number, but found {found}. Send numbers unquoted."
+    )

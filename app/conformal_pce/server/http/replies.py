@@ -1,0 +1,61 @@
+"""Writes replies: JSON straight from arrays, and the choice between JSON and other types."""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import orjson
+from starlette.responses import Response
+
+from conformal_pce.common.npz import pack
+from conformal_pce.errors import InputError
+
+JSON, CSV, NPY, NPZ = "application/json", "text/csv", "application/x-npy", "application/x-npz"
+
+
+def dumps(value: object) -> bytes:
+    """Serialise dataclasses and arrays with no Python object per number."""
+    return orjson.dumps(value, default=_contiguous, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _contiguous(value: object) -> object:
+    if isinstance(value, np.ndarray) and not value.flags.c_contiguous:
+        return np.ascontiguousarray(value)
+    raise TypeError(type(value).__name__)
+
+
+def json_reply(
+    value: object, status: int = 200, headers: Mapping[str, str] | None = None, media_type: str = JSON
+) -> Response:
+    """Return a JSON reply."""
+    return Response(dumps(value), status, headers, media_type)
+
+
+def write_npz(fields: Mapping[str, Any]) -> bytes:
+    """Return a result's arrays under their names, and its other fields as UTF-8 in `json`."""
+    arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
+    absent = {name for name in ("lower", "upper") if fields.get(name) is None}
+    rest = {name: value for name, value in fields.items() if name not in arrays.keys() | absent}
+    return pack(arrays | {"json": np.frombuffer(dumps(rest), np.uint8)})
+
+
+@lru_cache(maxsize=64)
+def negotiate(accept: str | None, offered: Sequence[str]) -> str:
+    """Return the offered type that an Accept header rates highest. The first offer is the default."""
+    ratings: dict[str, float] = {}
+    for item in (accept or "*/*").lower().split(","):
+        media_type, *parameters = (part.strip() for part in item.split(";"))
+        quality = next((p[2:] for p in parameters if p.startswith("q=")), "1")
+        ratings[media_type] = float(quality) if quality.replace(".", "", 1).isdecimal() else 0.0
+
+    def rating(offer: str) -> tuple[float, int]:
+        ranges = (offer, offer.partition("/")[0] + "/*", "*/*")
+        return next(((ratings[r], -vague) for vague, r in enumerate(ranges) if r in ratings), (0.0, 0))
+
+    best = max(offered, key=rating)
+    if not rating(best)[0]:
+        raise InputError(
+            "not_acceptable", f"This route replies in {', '.join(offered)}. Change the Accept header."
+        )
+    return best

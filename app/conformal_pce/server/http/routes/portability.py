@@ -1,0 +1,79 @@
+"""Export and import."""
+
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import Field, field_validator
+
+from conformal_pce.server.http import fits
+from conformal_pce.server.http.fields import Fields
+from conformal_pce.server.http.openapi import BINARY, Reference
+from conformal_pce.server.http.replies import JSON
+from conformal_pce.server.http.runtime import runtime_of
+from conformal_pce.server.http.schemas import BoundsFields
+from conformal_pce.server.http.submissions import upload
+from conformal_pce.server.service import portability
+from conformal_pce.server.service.training import Delivery, Started
+
+router = APIRouter(tags=["export"])
+
+_FILES = {"json": (JSON, "json"), "python": ("text/x-python", "py"), "c": ("text/x-c", "c")}
+
+
+class ExportQuery(BoundsFields, strict=False):
+    """The bounds fields apply to source files."""
+
+    format: Literal["json", "python", "c"] = "json"
+    prefix: str = Field(
+        "cpce", description="Starts the C file's public names, so that several can be linked."
+    )
+
+    @field_validator("method", mode="before")
+    @classmethod
+    def _restore_plus(cls, text: str) -> str:
+        return str(cls.from_text("method", [text]))
+
+
+class ImportFields(Fields):
+    """What may come beside the document, in the query or a form."""
+
+    name: str | None = None
+
+
+@router.get(
+    "/surrogates/{id}/export",
+    responses={200: {"content": {media_type: BINARY for media_type, _ in list(_FILES.values())[1:]}}},
+)
+async def export_surrogate(
+    request: Request, reference: Reference, given: Annotated[ExportQuery, Query()]
+) -> Response:
+    """Download a surrogate: JSON for another registry, or one Python or C file that gives its bounds."""
+    runtime = runtime_of(request)
+    loaded = await runtime.model(reference)
+    content = await runtime.analyse(
+        lambda: portability.export(runtime.service, loaded, given.format, given.bounds, given.prefix)
+    )
+    media_type, extension = _FILES[given.format]
+    disposition = f'attachment; filename="surrogate_{loaded.id[:8]}.{extension}"'
+    return Response(content, media_type=media_type, headers={"Content-Disposition": disposition})
+
+
+@router.post(
+    "/surrogates/import",
+    status_code=201,
+    responses={201: fits.RESPONSES[201]},
+    openapi_extra={
+        "parameters": [{"name": "name", "in": "query", "schema": {"type": "string"}}],
+        "requestBody": {"required": True, "content": {JSON: {"schema": {"type": "object"}}}},
+    },
+)
+async def import_surrogate(request: Request) -> Response:
+    """Store a JSON export as the next version of `name`, or of the name in the document."""
+    service = runtime_of(request).service
+
+    def start(body: bytes, delivery: Delivery) -> Started:
+        document, fields = upload(request, body, service.limits)
+        given = ImportFields.read(dict(fields))
+        return portability.import_document(service, document, given.name, delivery.key)
+
+    return await fits.respond(request, start)

@@ -1,0 +1,79 @@
+"""What a serving process shares between requests: the service, and the threads that do its work."""
+
+import asyncio
+import contextvars
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from starlette.requests import Request
+from starlette.responses import Response
+
+from conformal_pce.server.http.admission import Admission
+from conformal_pce.server.http.bodies import read_body
+from conformal_pce.server.http.fields import Fields
+from conformal_pce.server.http.submissions import parse
+from conformal_pce.server.registry.cache import Loaded
+from conformal_pce.server.service.context import Service
+from conformal_pce.server.settings import Settings, cores
+
+_Result = TypeVar("_Result")
+_Schema = TypeVar("_Schema", bound=Fields)
+_DATABASE_THREADS = 8
+# More threads than cores, so that a short call shares a core with long ones instead of queueing behind them.
+_SPARE_THREADS = 6
+
+
+class Runtime:
+    """Three pools, so that fits, predictions and a slow database never wait for each other's threads."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.service = Service(settings)
+        self.admission = Admission(settings)
+        self._predicting = ThreadPoolExecutor(_SPARE_THREADS + cores(), "predict")
+        self._analysing = ThreadPoolExecutor(_SPARE_THREADS + cores() // 2, "analyse")
+        self._querying = ThreadPoolExecutor(_DATABASE_THREADS, "query")
+
+    async def predict(self, work: Callable[[], _Result]) -> _Result:
+        """Run a prediction off the event loop."""
+        return await _run(self._predicting, work)
+
+    async def analyse(self, work: Callable[[], _Result]) -> _Result:
+        """Run a fit or another long computation off the event loop."""
+        return await _run(self._analysing, work)
+
+    async def query(self, work: Callable[[], _Result]) -> _Result:
+        """Run a call to the database off the event loop."""
+        return await _run(self._querying, work)
+
+    async def model(self, reference: str) -> Loaded:
+        """Return the model that a reference means."""
+        models = self.service.models
+        return models.peek(reference) or await self.query(lambda: models.get(reference))
+
+    async def answer(
+        self,
+        request: Request,
+        reference: str,
+        schema: type[_Schema],
+        work: Callable[[Loaded, _Schema], Response],
+    ) -> Response:
+        """Serve a request about one surrogate: parse its body and do its `work`, off the event loop."""
+        body, loaded = await read_body(request), await self.model(reference)
+        return await self.analyse(lambda: work(loaded, parse(schema, request, body, self.service.limits)))
+
+    def close(self) -> None:
+        """Release the threads and the connections."""
+        for pool in (self._predicting, self._analysing, self._querying):
+            pool.shutdown(wait=False, cancel_futures=True)
+        self.service.database.close()
+
+
+def runtime_of(request: Request) -> Runtime:
+    """Return the runtime of the app that serves a request."""
+    runtime: Runtime = request.app.state.runtime
+    return runtime
+
+
+async def _run(pool: ThreadPoolExecutor, work: Callable[[], _Result]) -> _Result:
+    return await asyncio.get_running_loop().run_in_executor(pool, contextvars.copy_context().run, work)

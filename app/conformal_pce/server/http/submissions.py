@@ -1,0 +1,123 @@
+"""Gathers a request's fields from its JSON body, its multipart form, its raw file and its query."""
+
+import re
+from collections import defaultdict
+from typing import Any, TypeVar
+
+from starlette.requests import Request
+
+from conformal_pce.common.limits import Limits
+from conformal_pce.common.messages import quote
+from conformal_pce.errors import InputError
+from conformal_pce.server.http.bodies import split_form
+from conformal_pce.server.http.fields import DataFields, Fields
+from conformal_pce.server.http.json_body import read_request
+from conformal_pce.tables import Table, check_nesting, decode_text, read_table
+
+FILE_FIELD = "data"
+_Schema = TypeVar("_Schema", bound=Fields)
+# An opening brace, past any byte-order mark and the zero bytes of UTF-16.
+_OBJECT = re.compile(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*\{")
+_RUN_TOGETHER = re.compile(rb"(?=[^\[{\r\n].{0,5000}?\d\.\d+-?\d*\.\d)[^\r\n]*")
+_LONGEST_FIELD = 2**23
+
+
+def parse(schema: type[_Schema], request: Request, body: bytes, limits: Limits) -> _Schema:
+    """Return the validated fields. A file arrives as a table in `x`."""
+    body, texts = upload(request, body, limits)
+    values = _text_values(schema, texts) if texts else {}
+
+    takes_data = issubclass(schema, DataFields)
+    if _OBJECT.match(body):
+        members = read_request(body, limits, getattr(schema, "row_limit", "query_rows"))
+        if members is not None and not (takes_data and _is_table(schema, members)):
+            if twice := [name for name in values if name in members]:
+                raise InputError("invalid_field", f"{quote(twice[0])} is both in the body and beside it.")
+            return schema.read(values | members)
+        _refuse_options_among_columns(schema, members or {})
+    if not body or body.isspace():
+        if takes_data:
+            message = (
+                f"The request has no data. Send JSON with `x`, or a file as the form field `{FILE_FIELD}`."
+            )
+            raise InputError("missing_field", message)
+        return schema.read(values)
+    declared_json = "json" in request.headers.get("content-type", "").partition(";")[0].lower()
+    if not takes_data or (
+        declared_json and not decode_text(body[:256], None).lstrip().startswith(("[", "{"))
+    ):
+        raise InputError("invalid_json", "The body must be a JSON object. /docs lists its fields.")
+    _refuse_flattened_file(request, body)
+    fields = schema.read(values | {"x": None})
+    if not isinstance(fields, DataFields):
+        return fields
+    return fields.model_copy(update={"x": read_table(body, fields.read_options, limits, fields.row_limit)})
+
+
+def upload(request: Request, body: bytes, limits: Limits) -> tuple[bytes, list[tuple[str, str]]]:
+    """Return the document, which is the body or a form's file, and the text fields beside it."""
+    texts, content_type = request.query_params.multi_items(), request.headers.get("content-type", "")
+    if not content_type.lower().startswith("multipart/form-data"):
+        return body, texts
+    document, form = _file_and_fields(split_form(body, content_type), limits)
+    return document, texts + form
+
+
+def _is_table(schema: type[Fields], members: dict[str, Any]) -> bool:
+    """Whether a JSON object is columns keyed by name, rather than a request with a field amiss."""
+    foreign = {name: value for name, value in members.items() if name not in schema.model_fields}
+    if not foreign:
+        return False
+    if "x" not in members:
+        # Rows under a wrong name are a mistyped x. pandas keeps a table's rows under "data".
+        return not any(_has_rows(value) for name, value in foreign.items() if name != "data")
+    # A table may well have a column named x. It is then flat, and as long as the others.
+    x = members["x"]
+    height = len(x.columns) if isinstance(x, Table) else len(x) if x.ndim == 1 else None
+    return all(isinstance(value, list | dict) and len(value) == height for value in foreign.values())
+
+
+def _refuse_options_among_columns(schema: type[Fields], members: dict[str, Any]) -> None:
+    for name, value in members.items():
+        if name in schema.model_fields and isinstance(value, str | int | float) and "columns" not in members:
+            message = f"{quote(name)} is an option, but stands among columns. Put the columns under `x`."
+            raise InputError("invalid_field", message)
+
+
+def _refuse_flattened_file(request: Request, body: bytes) -> None:
+    """curl -d drops a file's line ends, which runs the last number of each row into the next row's first."""
+    by_curl = request.headers.get("content-type") == "application/x-www-form-urlencoded"
+    if by_curl and body.isascii() and _RUN_TOGETHER.fullmatch(body):
+        raise InputError(
+            "invalid_form", "The body has no line ends. Send a file with curl --data-binary, not -d."
+        )
+
+
+def _has_rows(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], list)
+
+
+def _file_and_fields(parts: list[tuple[str, bytes]], limits: Limits) -> tuple[bytes, list[tuple[str, str]]]:
+    files = [content for name, content in parts if name == FILE_FIELD]
+    if len(files) > 1:
+        raise InputError("invalid_field", f"The form has several files in `{FILE_FIELD}`. Send one.")
+    fields = []
+    for name, content in parts:
+        if name != FILE_FIELD:
+            if len(content) > _LONGEST_FIELD:
+                raise InputError(
+                    "invalid_field", f"The field {quote(name)} is too long. A file goes in `{FILE_FIELD}`."
+                )
+            check_nesting(content, limits)
+            fields.append((name, decode_text(content, None) if content else ""))
+    return files[0] if files else b"", fields
+
+
+def _text_values(schema: type[Fields], texts: list[tuple[str, str]]) -> dict[str, Any]:
+    grouped = defaultdict(list)
+    for name, text in texts:
+        if name in ("x", "y"):
+            raise InputError("invalid_field", f"`{name}` goes in a JSON body, not in a form or a query.")
+        if text or name not in schema.model_fields:
+            grouped[name].append(text)
+    return {name: schema.from_text(name, given) for name, given in grouped.items()}

@@ -1,0 +1,174 @@
+"""The state of each job. Every change is one conditional UPDATE, so that races have one winner."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+import sqlalchemy as sa
+
+from conformal_pce import errors
+from conformal_pce.common.messages import quote
+from conformal_pce.errors import Error, NotFoundError
+from conformal_pce.server.jobs.task import Task
+from conformal_pce.server.registry.database import Database
+from conformal_pce.server.registry.references import is_id, new_id
+from conformal_pce.server.registry.schema import job_inputs, jobs, timestamp
+from conformal_pce.server.registry.store import Record, Store
+
+STATES = ("queued", "running", "succeeded", "failed", "cancelled")
+_OPEN = jobs.c.state.in_(STATES[:2])
+_ERROR_KINDS = {kind.__name__: kind for kind in (errors.InputError, errors.LimitError, errors.StorageError)}
+
+
+@dataclass(frozen=True)
+class Job:
+    """`surrogate_id` is set once the job has succeeded, and `error` once it has failed."""
+
+    id: str
+    name: str | None
+    state: str
+    progress: float
+    created_at: str
+    surrogate_id: str | None
+    error: Error | None
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it is still queued or running."""
+        return self.state in STATES[:2]
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One attempt at a job. A later claim takes the job over, and this one can then change nothing."""
+
+    job_id: str
+    owner: str
+
+    @property
+    def held(self) -> sa.ColumnElement[bool]:
+        """The condition that the job is still this attempt's."""
+        return (jobs.c.id == self.job_id) & (jobs.c.owner == self.owner) & (jobs.c.state == "running")
+
+
+class JobStore:
+    """The queries on jobs."""
+
+    def __init__(self, database: Database) -> None:
+        self.database = database
+
+    def add(self, connection: sa.Connection, job_id: str, task: Task, encoded: tuple[str, bytes]) -> Job:
+        """Record a new job within the caller's transaction."""
+        row = {"id": job_id, "name": task.name, "surrogate_id": task.surrogate_id, "created_at": timestamp()}
+        start = {"state": "queued", "progress": 0.0, "attempts": 0, "beats": 0, "error": None}
+        connection.execute(jobs.insert(), row | start)
+        connection.execute(job_inputs.insert(), {"job_id": job_id, "spec": encoded[0], "arrays": encoded[1]})
+        return _job(row | start)
+
+    def get(self, job_id: str) -> Job:
+        """Return one job."""
+        found = self._select(jobs.c.id == job_id) if is_id(job_id) else []
+        if not found:
+            raise NotFoundError("job_not_found", f"Job {quote(job_id)} was not found. Check the id.")
+        return found[0]
+
+    def open_jobs(self) -> list[Job]:
+        """Return the queued and running jobs, oldest first."""
+        return self._select(_OPEN)
+
+    def counts(self) -> dict[str, int]:
+        """Return the number of jobs in each state."""
+        with self.database.read() as connection:
+            rows = connection.execute(sa.select(jobs.c.state, sa.func.count()).group_by(jobs.c.state))
+            return dict.fromkeys(STATES, 0) | {row[0]: row[1] for row in rows}
+
+    def count_open(self, connection: sa.Connection) -> int:
+        """Return the number of queued and running jobs."""
+        return connection.execute(sa.select(sa.func.count()).where(_OPEN)).scalar_one()
+
+    def beats(self) -> dict[str, int]:
+        """Return the heartbeat count of each open job."""
+        with self.database.read() as connection:
+            return {
+                row.id: row.beats
+                for row in connection.execute(sa.select(jobs.c.id, jobs.c.beats).where(_OPEN))
+            }
+
+    def cancel(self, job_id: str) -> Job:
+        """Cancel a job if it is still open, and return it as it then stands."""
+        if self.get(job_id).is_open:
+            with self.database.write() as connection:
+                _close(connection, job_id, (jobs.c.id == job_id) & _OPEN, state="cancelled")
+        return self.get(job_id)
+
+    def claim(self, job_id: str, most_attempts: int) -> Claim | None:
+        """Start an attempt. Return None if the job is closed, or has now failed for too many attempts."""
+        claim, this = Claim(job_id, new_id()), (jobs.c.id == job_id) & _OPEN
+        gave_up = errors.StorageError(
+            "job_crashed",
+            f"The fit was started {most_attempts} times, and its process died each time. It may need more "
+            "memory than the worker has. Use fewer rows or terms.",
+        )
+        with self.database.write() as connection:
+            _close(connection, job_id, this & (jobs.c.attempts >= most_attempts), **_failure(gave_up))
+            start = jobs.update().where(this).values(state="running", owner=claim.owner)
+            start = start.values(attempts=jobs.c.attempts + 1, beats=jobs.c.beats + 1)
+            return claim if connection.execute(start).rowcount else None
+
+    def task(self, claim: Claim) -> Task | None:
+        """Return what to fit, unless the job has just been closed."""
+        with self.database.read() as connection:
+            row = connection.execute(job_inputs.select().where(job_inputs.c.job_id == claim.job_id)).first()
+        return None if row is None else Task.decode(row.spec, row.arrays)
+
+    def beat(self, claim: Claim, progress: float) -> bool:
+        """Show that an attempt is alive. Return whether it should go on."""
+        furthest = sa.case((jobs.c.progress > progress, jobs.c.progress), else_=progress)
+        with self.database.write() as connection:
+            update = jobs.update().where(claim.held).values(beats=jobs.c.beats + 1, progress=furthest)
+            return bool(connection.execute(update).rowcount)
+
+    def release(self, connection: sa.Connection, claim: Claim) -> None:
+        """Hand a job back, without counting the attempt against it."""
+        connection.execute(
+            jobs.update().where(claim.held).values(state="queued", attempts=jobs.c.attempts - 1)
+        )
+
+    def succeed(self, claim: Claim, record: Record) -> None:
+        """Store the surrogate and close the job, both or neither."""
+        with self.database.write() as connection:
+            if _close(connection, claim.job_id, claim.held, state="succeeded", progress=1.0):
+                Store(self.database).insert(connection, record)
+
+    def fail(self, claim: Claim, error: Error) -> None:
+        """Close the job with an error that another attempt would only repeat."""
+        with self.database.write() as connection:
+            _close(connection, claim.job_id, claim.held, **_failure(error))
+
+    def _select(self, condition: sa.ColumnElement[bool]) -> list[Job]:
+        with self.database.read() as connection:
+            rows = connection.execute(jobs.select().where(condition).order_by(jobs.c.created_at)).all()
+        return [_job(row._asdict()) for row in rows]
+
+
+def _close(connection: sa.Connection, job_id: str, condition: sa.ColumnElement[bool], **values: Any) -> bool:
+    closed = bool(connection.execute(jobs.update().where(condition).values(**values)).rowcount)
+    if closed:
+        connection.execute(job_inputs.delete().where(job_inputs.c.job_id == job_id))
+    return closed
+
+
+def _failure(error: Error) -> dict[str, str]:
+    return {
+        "state": "failed",
+        "error": orjson.dumps([type(error).__name__, error.code, error.message]).decode(),
+    }
+
+
+def _job(row: dict[str, Any]) -> Job:
+    error = None
+    if row["error"]:
+        kind, code, message = orjson.loads(row["error"])
+        error = _ERROR_KINDS.get(kind, Error)(code, message)
+    surrogate_id = row["surrogate_id"] if row["state"] == "succeeded" else None
+    return Job(row["id"], row["name"], row["state"], row["progress"], row["created_at"], surrogate_id, error)

@@ -1,0 +1,104 @@
+"""Fitted models in memory, bounded in bytes, and never more than a second behind the database."""
+
+import threading
+import time
+from collections import OrderedDict
+from dataclasses import dataclass, field
+
+from conformal_pce.errors import NotFoundError, UnavailableError
+from conformal_pce.models.predictor import Predictor
+from conformal_pce.server.registry.references import Reference
+from conformal_pce.server.registry.store import Store
+from conformal_pce.surrogate import Surrogate
+
+LEASE_SECONDS = 1.0
+_MOST_LEASES = 10_000
+_LOAD_LOCKS = 16
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A surrogate in memory. `quick` holds the choices of bounds that were timed as very short on it."""
+
+    id: str
+    surrogate: Surrogate
+    quick: dict[object, Predictor] = field(default_factory=dict)
+
+
+class ModelCache:
+    """A model never changes, so only what a reference means has to be asked again, once per lease."""
+
+    def __init__(self, store: Store, most_bytes: int) -> None:
+        self._store, self._most_bytes = store, most_bytes
+        self._models: OrderedDict[str, Loaded] = OrderedDict()
+        self._sizes: dict[str, int] = {}
+        self._leases: dict[str, tuple[str, float]] = {}
+        self._changes = 0
+        self._lock = threading.Lock()
+        self._load_locks = [threading.Lock() for _ in range(_LOAD_LOCKS)]
+        self.nbytes = 0
+
+    def peek(self, reference: str) -> Loaded | None:
+        """Return the model if that needs no database and no waiting."""
+        lease = self._leases.get(reference)
+        return self._models.get(lease[0]) if lease and time.monotonic() < lease[1] else None
+
+    def get(self, reference: str) -> Loaded:
+        """Return the model that a reference means."""
+        if loaded := self.peek(reference):
+            return loaded
+        changes, asked = self._changes, time.monotonic()
+        try:
+            identifier = self._store.resolve(reference)
+        except NotFoundError:
+            self._leases.pop(reference, None)
+            raise
+        except UnavailableError:
+            # An id can mean only one model, so a simulation loop that uses it rides out the outage.
+            identifier, asked = self._leases.get(reference, ("", 0.0))[0], time.monotonic()
+            if identifier not in self._models or not Reference.parse(reference).is_fixed:
+                raise
+        if loaded := self._models.get(identifier):
+            self._keep(loaded)
+        else:
+            # Requests that arrive together for a cold model wait for one load.
+            with self._load_locks[hash(identifier) % _LOAD_LOCKS]:
+                loaded = self._models.get(identifier) or Loaded(identifier, self._store.load(identifier))
+                self._keep(loaded)
+        with self._lock:
+            if len(self._leases) >= _MOST_LEASES:
+                self._leases.clear()
+            if changes == self._changes:
+                self._leases[reference] = identifier, asked + LEASE_SECONDS
+        return loaded
+
+    def changed(self, name: str | None) -> None:
+        """Note that this process has seen a new version of a name."""
+        with self._lock:
+            self._changes += 1
+            self._leases.pop(name or "", None)
+
+    def forget(self, identifier: str) -> None:
+        """Drop a deleted model."""
+        with self._lock:
+            self._changes += 1
+            self._leases = {
+                text: lease for text, lease in list(self._leases.items()) if lease[0] != identifier
+            }
+            self._drop(identifier)
+
+    def _keep(self, loaded: Loaded) -> None:
+        # Measured again at each lease, since a model grows when its adaptive score is first used.
+        size = loaded.surrogate.nbytes
+        with self._lock:
+            self.nbytes += size - self._sizes.get(loaded.id, 0)
+            self._models[loaded.id], self._sizes[loaded.id] = loaded, size
+            self._models.move_to_end(loaded.id)
+            if size > self._most_bytes:
+                self._drop(loaded.id)
+            while self.nbytes > self._most_bytes:
+                self._drop(next(iter(self._models)))
+
+    def _drop(self, identifier: str) -> None:
+        self._models.pop(identifier, None)
+        self.nbytes -= self._sizes.pop(identifier, 0)

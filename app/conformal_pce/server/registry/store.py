@@ -1,0 +1,155 @@
+"""Surrogates in the database. Each is one row, written in one transaction and never changed."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+import sqlalchemy as sa
+
+from conformal_pce.common.npz import pack, unpack
+from conformal_pce.errors import InputError, StorageError
+from conformal_pce.models import snapshot
+from conformal_pce.models.base import State
+from conformal_pce.server.registry.database import Database
+from conformal_pce.server.registry.references import Reference, is_name, not_found
+from conformal_pce.server.registry.schema import names, surrogates, timestamp
+from conformal_pce.server.registry.summary import Origin, summarise
+from conformal_pce.surrogate import Surrogate
+
+Description = dict[str, Any]
+"""A surrogate as the API shows it."""
+
+_IDENTITY = (surrogates.c.id, surrogates.c.name, surrogates.c.version, surrogates.c.created_at)
+# PostgreSQL cannot send a row of more than 1 GB, and its text protocol doubles a blob.
+_LARGEST_BLOB = 500 * 10**6
+
+
+@dataclass(frozen=True)
+class Record:
+    """A surrogate encoded for storage, which is done before a transaction takes any lock."""
+
+    id: str
+    name: str | None
+    summary: str
+    spec: str
+    arrays: bytes
+    checksum: str
+
+    @classmethod
+    def encode(cls, identifier: str, name: str | None, surrogate: Surrogate, origin: Origin) -> "Record":
+        """Encode in the current format."""
+        state = snapshot.capture(surrogate)
+        summary, spec, arrays = _dumps(summarise(surrogate, origin)), _dumps(state.spec), pack(state.arrays)
+        if len(arrays) > _LARGEST_BLOB:
+            message = f"The model needs {len(arrays) // 10**6} MB, and a stored one can have 500 MB."
+            raise InputError("model_too_large", f"{message} Use fewer rows or outputs.")
+        return cls(identifier, name, summary, spec, arrays, _checksum(summary, spec, arrays))
+
+
+class Store:
+    """The queries on surrogates."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def insert(self, connection: sa.Connection, record: Record) -> Description:
+        """Add a surrogate within the caller's transaction, as the next version of its name."""
+        version = 1
+        if record.name is not None:
+            counter = self._database.upsert(names).values(name=record.name, last_version=1)
+            step = {"last_version": names.c.last_version + 1}
+            counter = counter.on_conflict_do_update(index_elements=["name"], set_=step)
+            version = connection.execute(counter.returning(names.c.last_version)).scalar_one()
+        identity = {"id": record.id, "name": record.name, "version": version, "created_at": timestamp()}
+        values = vars(record) | identity | {"format_version": snapshot.FORMAT_VERSION}
+        connection.execute(surrogates.insert(), values)
+        return _describe(identity, record.summary)
+
+    def resolve(self, reference: str) -> str:
+        """Return the id that a reference means now."""
+        return str(self._find(reference, surrogates.c.id).id)
+
+    def describe(self, reference: str) -> Description:
+        """Return one surrogate's description, without loading its model."""
+        row = self._find(reference, *_IDENTITY, surrogates.c.summary)
+        return _describe(row._asdict(), row.summary)
+
+    def load(self, identifier: str) -> Surrogate:
+        """Return a surrogate, once its format and checksum are found good."""
+        stored = surrogates.c
+        as_bytes = (sa.cast(stored[name], sa.LargeBinary) if self._database.is_sqlite else stored[name]
+                    for name in ("summary", "spec", "arrays"))  # fmt: skip
+        format_version, checksum, *parts = self._find(
+            identifier, stored.format_version, stored.checksum, *as_bytes
+        )
+        if format_version not in range(1, snapshot.FORMAT_VERSION + 1):
+            raise StorageError(
+                "format_too_new",
+                f"Surrogate {identifier} was stored by a newer release. Upgrade conformal-pce to use it.",
+            )
+        if _checksum(*parts) != checksum:
+            raise StorageError("model_corrupted", _damage(identifier))
+        return snapshot.restore(State(orjson.loads(parts[1]), unpack(parts[2])))
+
+    def page(self, name: str | None, before: int | None, limit: int) -> tuple[list[Description], int | None]:
+        """Return descriptions, newest first, and the position from which to go on, if there are more."""
+        if name is not None and not is_name(name):
+            return [], None
+        query = sa.select(surrogates.c.position, *_IDENTITY, surrogates.c.summary)
+        if name is not None:
+            query = query.where(surrogates.c.name == name)
+        if before is not None:
+            query = query.where(surrogates.c.position < before)
+        with self._database.read() as connection:
+            rows = connection.execute(query.order_by(surrogates.c.position.desc()).limit(limit + 1)).all()
+        items = [_describe(row._asdict(), row.summary) for row in rows[:limit]]
+        return items, rows[limit - 1].position if len(rows) > limit else None
+
+    def handles(self) -> list[str]:
+        """Return every name in use, then the id of every surrogate that has none."""
+        handle = sa.func.coalesce(surrogates.c.name, surrogates.c.id)
+        query = sa.select(surrogates.c.name.is_(None), handle).distinct()
+        with self._database.read() as connection:
+            return [str(text) for _, text in sorted(tuple(row) for row in connection.execute(query))]
+
+    def delete(self, reference: str) -> str:
+        """Remove one surrogate and return its id."""
+        identifier = self.resolve(reference)
+        with self._database.write() as connection:
+            if not connection.execute(surrogates.delete().where(surrogates.c.id == identifier)).rowcount:
+                raise not_found(reference)
+        return identifier
+
+    def _find(self, text: str, *columns: sa.ColumnElement[Any]) -> sa.Row[*tuple[Any, ...]]:
+        wanted = {field: value for field, value in vars(Reference.parse(text)).items() if value is not None}
+        query = sa.select(*columns).where(*(surrogates.c[field] == value for field, value in wanted.items()))
+        with self._database.read() as connection:
+            row = connection.execute(query.order_by(surrogates.c.version.desc()).limit(1)).first()
+        if row is None:
+            raise not_found(text)
+        return row
+
+
+def _dumps(value: object) -> str:
+    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+
+
+def _checksum(*parts: str | bytes) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
+    return digest.hexdigest()
+
+
+def _damage(identifier: str) -> str:
+    return f"The stored model {identifier} is corrupted. Restore a backup, or delete it and train again."
+
+
+def _describe(row: dict[str, Any], summary: str) -> Description:
+    identity = {str(column.name): row[column.name] for column in _IDENTITY}
+    try:
+        return identity | dict(orjson.loads(summary))
+    except (ValueError, TypeError):
+        # One damaged row must not take the whole listing down.
+        return identity | {"warnings": [{"code": "model_corrupted", "message": _damage(row["id"])}]}

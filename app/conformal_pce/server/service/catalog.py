@@ -1,0 +1,35 @@
+"""Listing and deleting surrogates, and checking that the registry answers."""
+
+from dataclasses import dataclass
+
+from conformal_pce.errors import InputError
+from conformal_pce.server.registry.store import Description
+from conformal_pce.server.service.context import Service
+
+_LAST_POSITION = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Page:
+    """Surrogates, newest first. `next_cursor` is None on the last page."""
+
+    items: list[Description]
+    next_cursor: str | None
+
+
+def page(service: Service, name: str | None, cursor: str | None, limit: int) -> Page:
+    """List surrogates, or the versions of one name."""
+    if cursor and not (cursor.isdecimal() and len(cursor) <= 10 and int(cursor) <= _LAST_POSITION):
+        raise InputError("invalid_cursor", "`cursor` must be the `next_cursor` of an earlier reply.")
+    items, position = service.store.page(name, int(cursor) if cursor else None, limit)
+    return Page(items, None if position is None else str(position))
+
+
+def delete(service: Service, reference: str) -> None:
+    """Delete one surrogate. A name means its newest version."""
+    service.models.forget(service.store.delete(reference))
+
+
+def check_ready(service: Service) -> None:
+    """Raise unless the registry's tables can be read."""
+    service.store.page(None, 0, 1)

@@ -1,0 +1,64 @@
+"""The service's settings, read from `CPCE_*` environment variables."""
+
+import os
+from dataclasses import fields
+from functools import cached_property
+
+from pydantic import Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from conformal_pce.common.limits import Limits
+from conformal_pce.errors import InputError
+
+
+def cores() -> int:
+    """The number of cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Settings(BaseSettings):
+    """Each field is documented in docs/operations.md."""
+
+    model_config = SettingsConfigDict(env_prefix="CPCE_", env_ignore_empty=True, frozen=True)
+
+    database_url: str = Field(default="sqlite:///models_store/registry.db", repr=False)
+    api_keys: SecretStr = SecretStr("")
+    read_only_keys: SecretStr = SecretStr("")
+    allow_no_key: bool = False
+    allowed_hosts: str = ""
+    cache_bytes: int = Field(default=2**30, ge=0)
+    concurrent_requests: int = Field(default=256, ge=1)
+    queued_jobs: int = Field(default=200, ge=1)
+    fit_processes: int = Field(default_factory=lambda: max(2, min(4, cores())), ge=0)
+    job_attempts: int = Field(default=8, ge=1)
+    worker_timeout: float = Field(default=10.0, ge=2)
+    shutdown_seconds: int = Field(default=20, ge=0)
+    access_log: bool = True
+
+    @cached_property
+    def limits(self) -> Limits:
+        """The limits, each of which has the setting `CPCE_MAX_<FIELD>`."""
+        chosen = {}
+        for field in fields(Limits):
+            variable = f"CPCE_MAX_{field.name.upper()}"
+            if text := os.environ.get(variable):
+                if not text.isdecimal():
+                    raise InputError("invalid_setting", f"{variable} must be a whole number.")
+                chosen[field.name] = int(text)
+        return Limits(**chosen)
+
+
+def split_list(text: str) -> list[str]:
+    """Read a comma-separated setting."""
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def load_settings() -> Settings:
+    """Read the environment, and name the variable if one is wrong."""
+    try:
+        settings = Settings()
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError("invalid_setting", f"CPCE_{str(fault['loc'][0]).upper()}: {fault['msg']}.") from None
+    _ = settings.limits
+    return settings

@@ -1,0 +1,102 @@
+"""What only the pages need. These routes are no public contract, and may change in any release."""
+
+from collections.abc import Callable
+
+from fastapi import APIRouter, Request, Response
+
+from conformal_pce.server.http import fits, sessions
+from conformal_pce.server.http.access import key_digest
+from conformal_pce.server.http.bodies import read_body
+from conformal_pce.server.http.replies import json_reply
+from conformal_pce.server.http.runtime import runtime_of
+from conformal_pce.server.http.schemas import TrainRequest
+from conformal_pce.server.http.submissions import parse
+from conformal_pce.server.web import overview, plots
+from conformal_pce.server.web.example import train_example
+from conformal_pce.server.web.preview import preview
+from conformal_pce.server.web.sliders import sliders
+from conformal_pce.surrogate import Surrogate
+
+router = APIRouter(prefix="/ui/api", include_in_schema=False)
+
+
+@router.post("/session")
+async def sign_in(request: Request) -> Response:
+    """Swap the request's key for a cookie. A cookie alone yields none that works, so sessions do end."""
+    headers, reply = dict(request.scope["headers"]), Response(status_code=204)
+    token, secure = (
+        sessions.issue(key_digest(headers)),
+        request.headers.get("origin", "").startswith("https:"),
+    )
+    reply.set_cookie(sessions.cookie_name(headers), token, secure=secure, httponly=True, samesite="lax")
+    return reply
+
+
+@router.post("/session/end")
+async def sign_out(request: Request) -> Response:
+    reply = Response(status_code=204)
+    reply.delete_cookie(sessions.cookie_name(dict(request.scope["headers"])))
+    return reply
+
+
+@router.get("/registry")
+async def get_registry(request: Request, name: str | None = None, cursor: str | None = None) -> Response:
+    runtime = runtime_of(request)
+    return json_reply(await runtime.query(lambda: overview.entries(runtime.service, name, cursor)))
+
+
+@router.get("/jobs")
+async def get_open_jobs(request: Request) -> Response:
+    runtime = runtime_of(request)
+    jobs = await runtime.query(runtime.service.jobs.open_jobs)
+    return json_reply([fits.describe(job) for job in jobs])
+
+
+@router.post("/example")
+async def post_example(request: Request) -> Response:
+    service = runtime_of(request).service
+    return await fits.respond(request, lambda _, delivery: train_example(service, delivery))
+
+
+@router.post("/preview")
+async def post_preview(request: Request) -> Response:
+    """Takes what POST /surrogates takes."""
+    runtime, body = runtime_of(request), await read_body(request)
+
+    def work() -> Response:
+        limits = runtime.service.limits
+        given = parse(TrainRequest, request, body, limits)
+        return json_reply(preview(given.data, given.built_inputs, given.outputs, given.ignore or (), limits))
+
+    return await runtime.analyse(work)
+
+
+@router.get("/surrogates/{reference}/sliders")
+async def get_sliders(request: Request, reference: str) -> Response:
+    return await _about(request, reference, sliders)
+
+
+@router.get("/surrogates/{reference}/parity")
+async def get_parity(request: Request, reference: str, output: int, significance: float) -> Response:
+    return await _about(request, reference, lambda surrogate: plots.parity(surrogate, output, significance))
+
+
+@router.get("/surrogates/{reference}/widths")
+async def get_widths(request: Request, reference: str) -> Response:
+    return await _about(request, reference, plots.widths)
+
+
+@router.get("/surrogates/{reference}/sensitivity")
+async def get_sensitivity(request: Request, reference: str, output: int) -> Response:
+    return await _about(request, reference, lambda surrogate: plots.sensitivity(surrogate, output))
+
+
+@router.get("/surrogates/{reference}/distribution")
+async def get_distribution(request: Request, reference: str, output: int) -> Response:
+    return await _about(request, reference, lambda surrogate: plots.distribution(surrogate, output))
+
+
+async def _about(request: Request, reference: str, work: Callable[[Surrogate], object]) -> Response:
+    runtime = runtime_of(request)
+    loaded = await runtime.model(reference)
+    return await runtime.analyse(lambda: json_reply(work(loaded.surrogate)))

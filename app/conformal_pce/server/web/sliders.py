@@ -1,0 +1,67 @@
+"""The values that each input's slider offers: round numbers, within the runs, that its distribution allows."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.distributions import ContinuousMarginal, Marginal
+from conformal_pce.surrogate import Surrogate
+
+_MOST_STOPS = 200
+
+
+@dataclass(frozen=True)
+class Slider:
+    """`stepped` marks an input that has no values between its `stops`. `start` is one of them."""
+
+    stops: FloatArray
+    start: float
+    log: bool
+    stepped: bool
+
+
+def sliders(surrogate: Surrogate) -> list[Slider]:
+    """Start at the medians or, where inputs are tied and the medians break the tie, at the nearest run."""
+    x, marginals = surrogate.x, surrogate.variables.marginals
+    stops = [_stops(marginal, column) for marginal, column in zip(marginals, x.T, strict=True)]
+    medians = np.median(x, axis=0)
+    start = np.array([own[np.abs(own - median).argmin()] for own, median in zip(stops, medians, strict=True)])
+    if len(surrogate.predict(start[None], method="none").extrapolated):
+        spans = np.ptp(x, axis=0)
+        start = x[(((x - medians) / np.where(spans > 0, spans, 1)) ** 2).sum(axis=1).argmin()]
+    return [
+        Slider(
+            np.union1d(own, [value]),
+            value,
+            marginal.coordinate.log,
+            not isinstance(marginal, ContinuousMarginal),
+        )
+        for own, value, marginal in zip(stops, start.tolist(), marginals, strict=True)
+    ]
+
+
+def _stops(marginal: Marginal, column: FloatArray) -> FloatArray:
+    lower, upper = float(column.min()), float(column.max())
+    if lower == upper:
+        return np.array([lower])
+    if marginal.levels is not None and len(marginal.levels) <= _MOST_STOPS:
+        least, greatest = marginal.nearest(np.array([lower, upper]))
+        return np.asarray(marginal.levels[(least <= marginal.levels) & (marginal.levels <= greatest)])
+    if marginal.coordinate.log and upper > 2 * lower:
+        values = np.array([float(f"{value:.2e}") for value in np.geomspace(lower, upper, _MOST_STOPS)])
+    else:
+        values = _round_numbers(lower, upper)
+    values = values[(lower <= values) & (values <= upper)]
+    return np.unique(marginal.nearest(values) if len(values) > 1 else np.array([lower, upper]))
+
+
+def _round_numbers(lower: float, upper: float) -> FloatArray:
+    least_step = (upper - lower) / _MOST_STOPS
+    power = math.floor(math.log10(max(least_step, 1e-300)))
+    digit = next(digit for digit in (1, 2, 5, 10) if digit * 10.0**power >= least_step)
+    step = digit * 10.0**power
+    # Read from decimal text, so that 0.3 is not 0.30000000000000004.
+    multiples = range(math.floor(lower / step), math.ceil(upper / step) + 1)
+    return np.array([float(f"{multiple * digit}e{power}") for multiple in multiples])

@@ -1,0 +1,105 @@
+// Numbers and names as text, at any scale.
+
+const exponentOf = (value) => Number(value.toExponential().split("e")[1]);
+const clamp = (value, least, most) => Math.min(most, Math.max(least, value));
+
+export const count = (value) => value.toLocaleString("en-US");
+export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
+export const withUnit = (text, unit) => (unit ? `${text}\u00a0${unit}` : text);
+export const labelled = (name, unit) => (unit ? `${name} [${unit}]` : name);
+export const when = (time) =>
+  new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
+
+/** A value to some significant digits, with no trailing zeros. */
+export function number(value, digits = 4) {
+  const rounded = Number(value.toPrecision(clamp(digits, 1, 17)));
+  const plain = rounded === 0 || (Math.abs(rounded) >= 1e-4 && Math.abs(rounded) < (digits > 6 ? 1e15 : 1e6));
+  return plain ? String(rounded) : rounded.toExponential().replace("e+", "e");
+}
+
+/** A share just short of 1 keeps the digits that say so. */
+export function percent(share, digits = 3) {
+  const nearlyAll = share > 0.999 && share < 1 - 1e-12;
+  return `${number(100 * share, nearlyAll ? 1 - exponentOf(1 - share) : digits)}%`;
+}
+
+/** A value with the digits that resolve `span` into a hundred parts or more. `round` may be floor or ceil. */
+export function resolved(value, span, round = Math.round) {
+  if (!(span > 0) || value === 0) return number(value, 10);
+  const place = Math.max(exponentOf(span) - 2, exponentOf(value) - 13);
+  const rounded = Number(`${round(value / 10 ** place)}e${place}`);
+  const size = Math.max(Math.abs(rounded), span);
+  if (size >= 1e-4 && size < 1e15 && place < 4 && place > -15) return rounded.toFixed(Math.max(0, -place));
+  return rounded === 0
+    ? "0"
+    : rounded.toExponential(Math.max(0, exponentOf(rounded) - place)).replace("e+", "e");
+}
+
+/** A value with enough digits to place it within a range of width `span`, and no trailing zeros. */
+export const within = (value, span) =>
+  number(value, span > 0 && value ? Math.max(4, exponentOf(value) - exponentOf(span) + 3) : 10);
+
+export const range = (lower, upper) =>
+  lower === upper ? number(lower, 10) : `${within(lower, upper - lower)} to ${within(upper, upper - lower)}`;
+
+/** Q² is rounded down, and keeps the digits that tell 0.999 from 0.99999. */
+export function q2(value) {
+  if (value === null) return "n/a";
+  if (value < 0) return number(value, 3);
+  if (value >= 0.9999999) return "> 0.999999";
+  const places = clamp(1 - exponentOf(1 - value), 3, 7);
+  return (Math.floor(value * 10 ** places) / 10 ** places).toFixed(places);
+}
+
+/** The server's `poor_fit` warning draws the same line. */
+export const isPoor = (accuracy) => accuracy.q2 !== null && accuracy.q2 < 0.9;
+
+export const solver = ({ solver: name, degree }) => (name === "auto" ? name : `${name}, degree ${degree}`);
+
+/** A distribution's parameters, without its type. */
+export function parameters({ type, ...given }) {
+  if (type === "discrete") {
+    const { values } = given;
+    const [lower, upper] = [Math.min(...values), Math.max(...values)];
+    if (values.length > 6) return `${values.length} values from ${range(lower, upper)}`;
+    return values.map((value) => within(value, upper - lower)).join(", ");
+  }
+  const span = given.std ?? given.upper - given.lower;
+  if (Object.keys(given).join() === "lower,upper") return range(given.lower, given.upper);
+  return Object.entries(given)
+    .map(([name, value]) => `${name} ${span ? within(value, span) : number(value)}`)
+    .join(", ");
+}
+
+/** How a file was read. */
+export function source({
+  format,
+  sheet,
+  encoding,
+  delimiter,
+  decimal,
+  header_line,
+  unit_line,
+  skipped_lines,
+}) {
+  const marks = { ",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "whitespace", ".": "point" };
+  const skipped = skipped_lines?.length > 8 ? [...skipped_lines.slice(0, 8), "…"] : (skipped_lines ?? []);
+  return [
+    format,
+    sheet && `sheet “${sheet}”`,
+    encoding,
+    delimiter && `${marks[delimiter] ?? delimiter} delimiter`,
+    decimal && `decimal ${marks[decimal] ?? decimal}`,
+    header_line && `names on line ${header_line}`,
+    unit_line && `units on line ${unit_line}`,
+    skipped.length && `skipped lines: ${skipped.join(", ")}`,
+  ]
+    .filter(Boolean)
+    .join(" · ");
+}
+
+/** Reads a typed number, or gives NaN. Number() alone would read "" as 0 and "0x10" as 16. */
+export function parse(text) {
+  const value = /^\s*[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*$/i.test(text) ? Number(text) : NaN;
+  return Number.isFinite(value) ? value : NaN;
+}

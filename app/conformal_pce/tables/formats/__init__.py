@@ -1,0 +1,77 @@
+"""Tells a file's format from its content, and hands it to the reader for that format."""
+
+import re
+from dataclasses import replace
+
+from conformal_pce.common.limits import Limits
+from conformal_pce.common.messages import Notice
+from conformal_pce.errors import InputError
+from conformal_pce.tables.formats.delimited import read_delimited
+from conformal_pce.tables.formats.json_tables import read_json
+from conformal_pce.tables.formats.npy import read_npy
+from conformal_pce.tables.formats.workbook import read_workbook
+from conformal_pce.tables.options import ReadOptions
+from conformal_pce.tables.table import Budget, Table, no_rows
+from conformal_pce.tables.text.encoding import find_encoding
+
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password",
+    b"\x1f\x8b": "compressed with gzip",
+    b"\x89HDF": "HDF5",
+    b"MATLAB 5.0": "a MATLAB MAT-file",
+    b"MATLAB 7.3": "a MATLAB MAT-file",
+    b"PAR1\x15": "Parquet",
+    b"%PDF-": "a PDF",
+    b"\x89PNG": "an image",
+    b"\xff\xd8\xff": "an image",
+    b"\x80\x04\x95": "a Python pickle",
+    b"\x80\x05\x95": "a Python pickle",
+}
+# A heading such as [mm] starts with a bracket too.
+_JSON = re.compile(r'\s*(?:\{\s*["}/\']|\[\s*(?:[\[\]{"]|[-\d.eE+]+\s*(?:,|\]\s*$)|null|NaN|$))')
+_COMMENTS = re.compile(r"(?:\s*(?://|#).*\n|\s*/\*[^*]*\*/)*")
+_FENCE = re.compile(r"\s*```\w*\s*\n")
+_MARKUP = re.compile(r"\s*<(?:\?xml|!doctype|html)", re.I)
+_CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
+
+
+def read_table(data: bytes, options: ReadOptions, limits: Limits, row_limit: str) -> Table:
+    """Read a file in any supported format. `row_limit` is "training_rows" or "query_rows"."""
+    limits.check("body_bytes", len(data), "bytes in the file")
+    budget = Budget(limits, row_limit)
+    if not data:
+        raise no_rows("The file is empty.")
+    if data.startswith(b"\x93NUMPY"):
+        return read_npy(data, budget)
+    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return read_workbook(data, options, budget)
+    for magic, kind in _OTHER_FORMATS.items():
+        if data.startswith(magic):
+            raise _unsupported(kind)
+    return _read_text(data, options, budget)
+
+
+def _read_text(data: bytes, options: ReadOptions, budget: Budget) -> Table:
+    encoding = find_encoding(data, options.encoding)
+    start = data[:4096].decode(encoding, "ignore").lstrip("\ufeff")
+    if _MARKUP.match(start):
+        raise _unsupported("XML or HTML")
+    if len(_CONTROL.findall(start)) > len(start) / 50:
+        raise _unsupported("binary")
+    fence = _FENCE.match(start)
+    if _JSON.match(_COMMENTS.sub("", start[fence.end() if fence else 0 :], count=1)):
+        text = data.decode(encoding, "replace").lstrip("\ufeff")
+        table = read_json(text[fence.end() :].rstrip().removesuffix("```") if fence else text, budget)
+        table = replace(table, source=table.source | {"encoding": encoding.removesuffix("-sig")})
+    else:
+        table = read_delimited(data, encoding, options, budget)
+    headings = "".join(column.heading.written + (column.heading.unit or "") for column in table.columns)
+    guessed = not options.encoding and not encoding.startswith("utf")
+    if headings.isascii() or not (guessed or "\ufffd" in headings):
+        return table
+    message = f"The file is not valid UTF-8, and was read as {encoding}. If names look wrong, set `encoding`."
+    return replace(table, notices=(*table.notices, Notice("encoding_assumed", message)))
+
+
+def _unsupported(kind: str) -> InputError:
+    return InputError("unsupported_format", f"The file is {kind}. Send the table as CSV, xlsx, JSON or npy.")

@@ -1,0 +1,130 @@
+"""Reads one sheet of an xlsx workbook."""
+
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+from xml.parsers.expat import ExpatError
+
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from conformal_pce.common.messages import Notice, quote, quote_all
+from conformal_pce.errors import Error, InputError
+from conformal_pce.tables.formats.workbook_size import check_workbook
+from conformal_pce.tables.names import fold
+from conformal_pce.tables.options import ReadOptions
+from conformal_pce.tables.table import Budget, Table, no_rows
+from conformal_pce.tables.text.body import Body
+from conformal_pce.tables.text.cells import find_decimal, is_number
+from conformal_pce.tables.text.column_parser import Decimal
+from conformal_pce.tables.text.layout import HEAD_LINES, find_layout
+from conformal_pce.tables.text.lines import Line
+
+_BATCH_CELLS = 20_000
+_MOST_SHEETS = 20
+_COVER_NUMBERS = 20
+_DAMAGE = (
+    *(CalamineError, zipfile.BadZipFile, zlib.error, ExpatError),
+    *(ValueError, OverflowError, LookupError, EOFError, OSError, RuntimeError),
+)
+
+
+def read_workbook(data: bytes, options: ReadOptions, budget: Budget) -> Table:
+    """Read the sheet that `options` names, or else the one that holds the table."""
+    with _damage_refused():
+        check_workbook(data, budget.limits)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        name, notices = (
+            (_named_sheet(book, options.sheet), []) if options.sheet else _find_sheet(book, budget)
+        )
+        sheet = book.get_sheet_by_name(name)
+        if sheet.start is None:
+            raise no_rows(f"The sheet {quote(name)} is empty.")
+        budget.check(0, sheet.width)
+        texts = (cell for _, row in _rows(sheet) for cell in row if isinstance(cell, str))
+        decimal = Decimal.of(options.decimal, None if options.decimal else find_decimal(texts))
+        lines = (Line(number, [_as_text(cell, decimal.mark) for cell in row]) for number, row in _rows(sheet))
+        head = list(islice(lines, min(_head_rows(sheet) + (options.header or 0), sheet.height)))
+        layout = find_layout(head, None, options.header, budget.for_training)
+        body = Body(layout, decimal, budget)
+        body.add_lines(line for line in head if line.number >= layout.start)
+        while batch := list(islice(lines, _BATCH_CELLS // sheet.width + 1)):
+            body.add_lines(batch)
+    return body.finish({"format": "xlsx", "sheet": name, "decimal": decimal.mark}, notices)
+
+
+@contextmanager
+def _damage_refused() -> Iterator[None]:
+    try:
+        yield
+    except Error:
+        raise
+    except BaseException as error:
+        # A panic in calamine arrives as a class that cannot be imported and is no `Exception`.
+        if not isinstance(error, _DAMAGE) and type(error).__name__ != "PanicException":
+            raise
+        raise InputError(
+            "unreadable_file", "The workbook is damaged or incomplete. Save it again as xlsx or CSV."
+        ) from error
+
+
+def _head_rows(sheet: CalamineSheet) -> int:
+    return min(HEAD_LINES, 10 * _BATCH_CELLS // max(sheet.width, 1) + 10)
+
+
+def _rows(sheet: CalamineSheet) -> Iterator[tuple[int, list[object]]]:
+    """The rows from the first that is used, with the numbers that a spreadsheet shows."""
+    if sheet.start is not None:
+        for number, row in islice(enumerate(sheet.iter_rows(), 1), sheet.start[0], None):
+            yield number, list(row)
+
+
+def _as_text(cell: object, decimal: str) -> str:
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0").replace(".", decimal)
+    return str(cell)
+
+
+def _named_sheet(book: CalamineWorkbook, wanted: str) -> str:
+    names = book.sheet_names
+    matches = [name for name in names if name == wanted] or [n for n in names if fold(n) == fold(wanted)]
+    matches = matches or [name for position, name in enumerate(names, 1) if str(position) == wanted]
+    if len(matches) != 1:
+        raise InputError(
+            "unknown_sheet", f"The workbook has no sheet {quote(wanted)}. Choose one of {quote_all(names)}."
+        )
+    return matches[0]
+
+
+def _find_sheet(book: CalamineWorkbook, budget: Budget) -> tuple[str, list[Notice]]:
+    visible = [
+        sheet.name
+        for sheet in book.sheets_metadata
+        if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
+    ]
+    if len(visible) == 1:
+        return visible[0], []
+    sizes = {name: _count_numbers(book, name, budget) for name in visible[:_MOST_SHEETS]}
+    filled = sorted((name for name in sizes if sizes[name]), key=sizes.__getitem__, reverse=True)
+    if not filled:
+        raise no_rows("No visible sheet of the workbook holds numbers.")
+    if len(filled) == 1 and len(visible) <= _MOST_SHEETS:
+        return filled[0], []
+    # A cover sheet has a few numbers. So may a sheet of query points, beside the training runs.
+    cover = _COVER_NUMBERS if budget.for_training else 1
+    if len(visible) > _MOST_SHEETS or sizes[filled[1]] > min(cover, sizes[filled[0]] / 3):
+        raise InputError(
+            "ambiguous_sheet",
+            f"Several sheets may hold the table: {quote_all(filled)}. Set `sheet` to the name of one.",
+        )
+    message = f"The sheet {quote(filled[0])} was read, not {quote_all(filled[1:])}. Set `sheet` to choose."
+    return filled[0], [Notice("sheet_assumed", message)]
+
+
+def _count_numbers(book: CalamineWorkbook, name: str, budget: Budget) -> int:
+    sheet = book.get_sheet_by_name(name)
+    budget.check(0, sheet.width)
+    rows = islice(_rows(sheet), _head_rows(sheet))
+    return sum(is_number(str(cell)) for _, row in rows for cell in row if cell != "")

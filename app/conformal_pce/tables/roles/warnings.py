@@ -1,0 +1,72 @@
+"""What the user must hear about the roles that training gave to a table's columns."""
+
+from collections.abc import Sequence
+
+from conformal_pce.common.messages import Notice, quote, quote_all
+from conformal_pce.errors import InputError
+from conformal_pce.tables.matching import describe_columns
+from conformal_pce.tables.roles.skips import Skip, counts_up, is_remark
+from conformal_pce.tables.table import Column, Table
+
+Chosen = list[tuple[str, Column]]
+
+
+def assume_output(table: Table, xs: Chosen, output: tuple[str, Column], skips: dict[int, Skip]) -> Notice:
+    """Announce the output, and the skipped columns after it, of which one may be the real one."""
+    name, chosen = output
+    inputs = {column.position for _, column in xs}
+    skipped = [
+        c for c in table.columns[chosen.position :] if c.position in skips and c.position not in inputs
+    ]
+    for column in skipped:
+        meant_as_data = (column.heading.name or not table.named) and not is_remark(column)
+        if meant_as_data and skips[column.position].reason == "empty":
+            raise InputError(
+                "empty_output",
+                f"The {column.label} stands where the results should be, and has no values. Fill it in "
+                "(save a workbook from a spreadsheet, so that its formulas have values), or set `outputs` "
+                "to the column of the results.",
+            )
+    after = f" Columns after it that were skipped: {describe_columns(skipped)}." if skipped else ""
+    return Notice(
+        "output_assumed",
+        f"The last column of numbers, {quote(name)}, was taken as the output.{after} "
+        "Set `outputs` to choose.",
+    )
+
+
+def unused_columns(usable: Sequence[Column], chosen: Chosen) -> list[Notice]:
+    """Name the columns of numbers that the user's own list of inputs leaves out."""
+    used = {column.position for _, column in chosen}
+    if not (unused := [column for column in usable if column.position not in used]):
+        return []
+    message = (
+        f"Columns of numbers that were not used: {describe_columns(unused)}. Add any that affect the result "
+        "to `inputs`, and the others to `ignore`."
+    )
+    return [Notice("columns_ignored", message)]
+
+
+def input_warnings(xs: Chosen, ys: Chosen, skips: dict[int, Skip]) -> list[Notice]:
+    """Say where the inputs that were taken by default may be too few or too many."""
+    used = {column.position for _, column in ys}
+    notices = [skip.notice for position, skip in skips.items() if skip.notice and position not in used]
+    for name, column in xs:
+        if len(xs) > 1 and counts_up(column.values):
+            message = f"{quote(name)} counts the rows, and was kept as an input. If it is a run number, "
+            notices.append(Notice("input_counts_rows", message + "put its name in `ignore`."))
+    return notices + _inputs_among_results(xs, ys)
+
+
+def _inputs_among_results(xs: Chosen, ys: Chosen) -> list[Notice]:
+    """Inputs stand together, before or after the results. One that an output cuts off may be a result."""
+    first = min(column.position for _, column in xs)
+    cuts = [column.position for _, column in ys if column.position > first]
+    cut = min(cuts, default=None)
+    if cut is None or not (late := [name for name, column in xs if column.position > cut]):
+        return []
+    message = (
+        f"Columns to the right of an output were taken as inputs: {quote_all(late)}. Put any that are "
+        "results in `outputs` or `ignore`, or else list all the `inputs`."
+    )
+    return [Notice("input_after_output", message)]

@@ -1,0 +1,94 @@
+"""Finds what separates the cells of a text file, and splits lines there."""
+
+import csv
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+
+from conformal_pce.tables.options import WHITESPACE
+from conformal_pce.tables.text.cells import is_number, is_word
+from conformal_pce.tables.text.lines import COMMENT_MARKS, Line
+
+# Rarer marks come first: a file that splits well at semicolons has its commas inside the cells.
+_CANDIDATES = ("\t", ";", "|", ",", WHITESPACE)
+_TOKEN = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+_REMARK = re.compile(r'(?<=\d)\s+[#!] [^"]*$')
+_GLUED = re.compile(r"[-+\d.eEdD]*[,;\s][-+\d.eEdD,;\s]*")
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?")
+_SAMPLE_LINES = 60
+_SAMPLE_CHARACTERS = 4000
+
+
+def records(lines: Iterable[str], delimiter: str, strict: bool = False) -> Iterator[list[str]]:
+    """Split lines at a delimiter other than whitespace. A quoted cell may span lines."""
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def split_line(text: str, delimiter: str) -> list[str]:
+    """Split one line."""
+    if (
+        delimiter == WHITESPACE
+        and ("#" in text or "!" in text)
+        and not text.lstrip().startswith(COMMENT_MARKS)
+    ):
+        text = _REMARK.sub("", text)
+    if '"' not in text:
+        return text.split() if delimiter == WHITESPACE else text.rstrip("\n").split(delimiter)
+    if delimiter == WHITESPACE:
+        return [quoted or bare for quoted, bare in _TOKEN.findall(text)]
+    return next(records([text.rstrip("\n")], delimiter))
+
+
+def find_delimiter(lines: Sequence[str]) -> str:
+    """Return the delimiter that splits the most lines into equally many cells, some of them numbers."""
+    texts = [line[:_SAMPLE_CHARACTERS].strip("\n ") for line in lines]
+    texts = [text for text in texts if text.strip() and not _is_comment(text)]
+    if _is_one_column_with_decimal_commas(texts):
+        return ";"
+    sample = [text for text in texts if re.search(r"\d", text)][-_SAMPLE_LINES:]
+    scores = {mark: _score(sample, mark) for mark in _CANDIDATES}
+    best = max(scores.values())
+    lone_numbers = sum(is_number(text) and not {",", " "} & set(text) for text in sample)
+    if best == 0 or best < lone_numbers:
+        return next((mark for mark in _CANDIDATES[:-1] if texts and mark in texts[-1]), ";")
+    if scores[WHITESPACE] == best and _is_aligned_with_tabs(texts):
+        return WHITESPACE
+    return next(mark for mark in _CANDIDATES if scores[mark] >= 0.7 * best)
+
+
+def _is_comment(text: str) -> bool:
+    return Line(0, re.split(r"[,;\s]", text.strip(), maxsplit=1), text).is_comment
+
+
+def _is_one_column_with_decimal_commas(texts: Sequence[str]) -> bool:
+    return (
+        len(texts) > 1
+        and is_word(texts[0])
+        and not set(texts[0]) & set(",;\t|")
+        and all(_DECIMAL_COMMA.fullmatch(text) for text in texts[1:])
+    )
+
+
+def _is_aligned_with_tabs(texts: Sequence[str]) -> bool:
+    """Whether two tabs in a row are padding, rather than an empty cell."""
+    names = next((text for text in reversed(texts) if not any(map(is_number, text.split()))), "")
+    return "\t\t" in texts[-1] and len(names.split()) == len(texts[-1].split())
+
+
+def _score(texts: Sequence[str], delimiter: str) -> float:
+    by_width: defaultdict[int, float] = defaultdict(float)
+    for text in texts:
+        cells = split_line(text, delimiter)
+        # A line that was cut short for the sample has no telling width, and half a last cell.
+        cut = len(text) >= _SAMPLE_CHARACTERS - 20
+        sample = cells[:-1][:40] if cut else cells[:40]
+        kinds = Counter(_kind(cell.strip(), delimiter) for cell in sample)
+        if len(cells) > 1 and kinds["number"]:
+            by_width[0 if cut else len(cells)] += 0.4 if kinds["glued"] else 1.0
+    return max(by_width.values(), default=0.0)
+
+
+def _kind(cell: str, delimiter: str) -> str:
+    if is_number(cell) and not (delimiter == "," and " " in cell):
+        return "number"
+    return "glued" if _GLUED.fullmatch(cell) and any(map(str.isdigit, cell)) else "other"

@@ -1,0 +1,115 @@
+"""Chooses the line that names the columns, and the line of their units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from conformal_pce.errors import InputError
+from conformal_pce.tables.text.cells import is_word, parse_cell
+from conformal_pce.tables.text.header_lines import Shape, are_names, are_units, fit_cells
+from conformal_pce.tables.text.lines import Line
+
+_MOST_SETTINGS = 30
+
+
+@dataclass(frozen=True)
+class Header:
+    line: Line
+    names: list[str]
+    unit_line: Line | None = None
+    units: Sequence[str] = ()
+    doubt: str | None = None
+
+
+def is_partial_row(line: Line, shape: Shape) -> bool:
+    """Whether a line above the first full row of a table with no names is a row all the same."""
+    if not line.may_be_data:
+        return False
+    if not any(is_word(line.cells[index]) for index in shape.numeric if index < len(line.cells)):
+        return len(line.cells) >= shape.width or shape.count_numbers(line.cells) > 0
+    return len(line.filled) >= shape.width and shape.count_numbers(line.cells) > 0
+
+
+def stated_header(lines: Sequence[Line], number: int, shape: Shape) -> Header:
+    index = next((index for index, line in enumerate(lines) if line.number == number), None)
+    names = None if index is None else fit_cells(lines[index], shape)
+    if index is None or names is None:
+        raise InputError(
+            "header_mismatch",
+            f"Line {number} does not have a name for each of the {shape.width} columns. "
+            "Set `header` to the line number of the names, or to 0 if there are none.",
+        )
+    return _with_units(Header(lines[index], names), lines[index + 1 :], shape)
+
+
+def _with_units(header: Header, below: Sequence[Line], shape: Shape) -> Header:
+    line = next((line for line in below if not line.is_decoration), None)
+    if line is None or not (units := fit_cells(line, shape)) or not are_units(units, shape):
+        return header
+    return replace(header, unit_line=line, units=units)
+
+
+def find_header(before: Sequence[Line], shape: Shape) -> Header | None:
+    """Take the names nearest to the data that are not the units of other names. Comments come second."""
+    fitted = [(line, fit_cells(line, shape)) for line in before if not line.is_decoration]
+    named = [(line, cells) for line, cells in fitted if cells and are_names(cells, line, shape)]
+    plain = [(line, cells) for line, cells in named if not line.is_comment]
+    if not named:
+        return None
+    line, names = (plain or named)[-1]
+    for upper, cells in named:
+        below = [other for other in before if other.number > upper.number]
+        over_numbers = [cells[index].strip() for index in shape.numeric]
+        if (
+            not below
+            or line.number - upper.number not in (1, 2)
+            or len(set(over_numbers)) < len(over_numbers)
+        ):
+            continue
+        header = _with_units(Header(upper, cells), below, shape)
+        if header.unit_line is line and line.number - upper.number <= 1 + below[0].is_decoration:
+            return header
+        if line.number == upper.number + 1 and all(over_numbers) and not upper.is_comment and shape.width > 2:
+            doubt = (
+                f"Lines {upper.number} and {line.number} both look like names, and line {line.number} "
+                "was used. Delete the one that is not."
+            )
+            return Header(line, names, doubt=doubt)
+    return _with_units(Header(line, names), [other for other in before if other.number > line.number], shape)
+
+
+def header_below_numbers(rows: Sequence[Line], shape: Shape) -> Header | None:
+    """Recognise names below a few settings, such as "mesh size,0.5,0.7", that look like data."""
+    for index, line in enumerate(rows[: min(_MOST_SETTINGS, len(rows) // 2)]):
+        names = fit_cells(line, shape)
+        if names and all(is_word(names[column]) for column in shape.numeric) and len(set(names)) > 1:
+            doubt = f"Line {line.number} was read as the names, and the numbers above it were left out."
+            return _with_units(Header(line, names, doubt=doubt), rows[index + 1 :], shape)
+    return None
+
+
+def header_with_numbers(rows: Sequence[Line], first: Line, shape: Shape, training: bool) -> Header | None:
+    """Recognise "x1,x2,10,20,30", whose outputs are named by frequency, and the "0,1,2" of pandas."""
+    line = next(line for line in rows if line is first or is_partial_row(line, shape))
+    cells = [cell.strip() for cell in line.cells[: shape.width]]
+    rest = [other for other in rows if other.number > line.number]
+    if not rest or len(cells) < shape.width:
+        return None
+    doubt = f"Line {line.number} was read as the names of the columns. If it is data, set `header` to 0."
+    if len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]:
+        return Header(line, cells, doubt=doubt)
+    if len(cells) > 2 and cells == list(map(str, range(len(cells)))) and _all_have_decimals(rest, shape):
+        if not training:
+            raise InputError(
+                "ambiguous_header",
+                f"Line {line.number} may be a point, or the column numbers that pandas writes. "
+                f"Set `header` to 0 if it is a point, or to {line.number} if it is not.",
+            )
+        return Header(line, cells, doubt=doubt)
+    top = cells[shape.numeric[0]]
+    if top[:1].isalpha() and parse_cell(top, ".") is None and all(cells) and len(set(cells)) == len(cells):
+        return Header(line, cells, doubt=doubt)
+    return None
+
+
+def _all_have_decimals(rows: Sequence[Line], shape: Shape) -> bool:
+    return all(any(not cell.strip().isdigit() for cell in line.cells[: shape.width]) for line in rows)

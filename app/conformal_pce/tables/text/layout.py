@@ -1,0 +1,146 @@
+"""Finds the names, the units and the first row of data among the first lines of a file or sheet."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from conformal_pce.common.messages import Notice, quote
+from conformal_pce.errors import InputError
+from conformal_pce.tables.names import headings_of
+from conformal_pce.tables.options import WHITESPACE
+from conformal_pce.tables.table import Heading, no_rows
+from conformal_pce.tables.text.cells import is_number
+from conformal_pce.tables.text.header import (
+    find_header,
+    header_below_numbers,
+    header_with_numbers,
+    is_partial_row,
+    stated_header,
+)
+from conformal_pce.tables.text.header_lines import (
+    Shape,
+    are_units,
+    join_variables,
+    numbered_names,
+    resolve_aliases,
+)
+from conformal_pce.tables.text.lines import Line
+
+HEAD_LINES = 500
+_SAMPLE_CELLS = 20_000
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The data begin at line `start`. `above` holds the lines before it."""
+
+    shape: Shape
+    headings: list[Heading]
+    start: int
+    above: list[Line]
+    header_line: int | None
+    unit_line: int | None
+    notices: tuple[Notice, ...]
+
+
+def find_layout(head: Sequence[Line], delimiter: str | None, header: int | None, training: bool) -> Layout:
+    """`header` is the user's option. Only a `training` table may lose a doubtful first row to the names."""
+    lines = [line for line in join_variables(head) if line.filled]
+    rows = [line for line in lines if line.number > (header or 0) and line.may_be_data]
+    shape = _find_shape(rows, delimiter)
+    first = next((line for line in rows if _is_full_row(line, shape)), rows[-1])
+    before = [line for line in lines if line.number < first.number]
+    found = None
+    if header:
+        found = stated_header(lines, header, shape)
+    elif header is None:
+        found = (
+            find_header(before, shape)
+            or (header_below_numbers(rows, shape) if training else None)
+            or header_with_numbers(rows, first, shape, training)
+        )
+    if found:
+        start = (found.unit_line or found.line).number + 1
+        headings = resolve_aliases(headings_of(found.names, found.units), before)
+    else:
+        start = min([first.number, *(line.number for line in before if is_partial_row(line, shape))])
+        names = numbered_names(before, shape.width) if header is None else None
+        if header is None and names is None:
+            _refuse_misfit([line for line in before if line.number < start], start, shape)
+        headings = headings_of(names or [""] * shape.width)
+    for line in before:
+        start += line.number == start and line.is_decoration
+    return Layout(
+        shape,
+        headings,
+        start,
+        [line for line in lines if line.number < start],
+        found.line.number if found else None,
+        found.unit_line.number if found and found.unit_line else None,
+        (Notice("header_assumed", found.doubt),) if found and found.doubt else (),
+    )
+
+
+def _find_shape(rows: Sequence[Line], delimiter: str | None) -> Shape:
+    """Learn the shape from the last lines of the sample, which are past any preamble."""
+    numbered = [line for line in rows if any(map(is_number, line.cells))]
+    if not numbered:
+        raise _no_numbers(rows)
+    weights: Counter[int] = Counter()
+    for line in reversed(numbered):
+        weights[len(line.cells)] += min(sum(map(is_number, line.cells[:20])), 2) ** 2
+    width = weights.most_common(1)[0][0]
+    alike = [line for line in numbered if len(line.cells) == width]
+    sample = alike[len(alike) // 3 :][-max(_SAMPLE_CELLS // width, 3) :]
+    counts = [sum(is_number(line.cells[index]) for line in sample) for index in range(width)]
+    numeric = tuple(index for index, count in enumerate(counts) if 2 * count > max(counts))
+    if delimiter not in (None, WHITESPACE):
+        while width > numeric[-1] + 1 and not any(line.cells[width - 1].strip() for line in alike):
+            width -= 1
+    firsts = [line.cells[0].strip() for line in alike]
+    labelled = len(set(firsts)) == len(firsts) and (
+        all(line.text.startswith('"') and not line.text.rstrip().endswith('"') for line in alike)
+        or (delimiter in (WHITESPACE, "\t") and (0 not in numeric or _count_up(firsts)))
+    )
+    return Shape(width, numeric, delimiter, labelled)
+
+
+def _count_up(cells: Sequence[str]) -> bool:
+    counts = ([str(first + index) for index in range(len(cells))] for first in (0, 1))
+    return len(cells) > 2 and list(cells) in counts
+
+
+def _no_numbers(rows: Sequence[Line]) -> InputError:
+    if len(rows) < 2:
+        return no_rows("The file has no rows of data.")
+    cell = rows[-1].filled[-1]
+    if cell.strip(" ()").endswith(("i", "j")) and any(map(str.isdigit, cell)):
+        return InputError(
+            "complex_number",
+            f"Line {rows[-1].number}: {quote(cell)} is a complex number. Send real numbers only.",
+        )
+    return no_rows(
+        f"No numbers were found: line {rows[-1].number} has {quote(cell)}. If the cells were not told "
+        "apart, set `delimiter`, for example to semicolon."
+    )
+
+
+def _is_full_row(line: Line, shape: Shape) -> bool:
+    if shape.delimiter == WHITESPACE and len(line.cells) != shape.width:
+        return False
+    return 2 * shape.count_numbers(line.cells) > len(shape.numeric) and not are_units(line.cells, shape)
+
+
+def _refuse_misfit(above: Sequence[Line], start: int, shape: Shape) -> None:
+    """Names that do not fit the data must not pass for a title: the columns would go by position."""
+    line = next((line for line in reversed(above) if line.may_be_data), None)
+    if line is None or len(line.filled) < 2 or any(map(is_number, line.cells)):
+        return
+    if shape.delimiter == WHITESPACE and line.number < start - 2:
+        return
+    raise InputError(
+        "header_mismatch",
+        f"Line {line.number} has {len(line.filled)} names, but line {start} has {shape.width} cells. Give "
+        "each column one name, and quote any name or number that contains the delimiter. "
+        f"If line {line.number} is a title, set `header` to 0.",
+    )
