@@ -16,7 +16,7 @@ from conformal_pce.conformal import ranks
 
 def unpruned(surrogate: Surrogate, queries: FloatArray, block_cells: int) -> Callable[[], FloatArray]:
     """Every leave-one-out prediction, in blocks, with all that can be prepared beforehand prepared."""
-    fit, rows = surrogate.model.fit, len(surrogate.x)
+    fit, rows = surrogate._trained.model.least_squares, len(surrogate.x)
     shifts = np.linalg.pinv(fit.basis.design(surrogate.x)) * fit.residuals[:, 0]
     scores, k, step = np.abs(fit.residuals[:, 0]), ranks.rank(0.05, rows) - 1, max(16, block_cells // rows)
 
@@ -59,7 +59,7 @@ def fit_memory(report: Report) -> None:
     tracemalloc.start()
     surrogate = piston.fit(x, y, degree=4)
     surrogate.predict(x[:10])
-    peak, design = tracemalloc.get_traced_memory()[1], 8 * len(x) * surrogate.model.terms
+    peak, design = tracemalloc.get_traced_memory()[1], 8 * len(x) * surrogate._trained.model.terms
     tracemalloc.stop()
     what = "fit and first bounds, M = 100,000, K = 330: peak in design matrices"
     report.add(what, peak / design, "<=", 3, f"{peak / 1e6:.0f} MB")

@@ -19,7 +19,10 @@ import xlsxwriter
 
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.limits import Limits
-from conformal_pce.tables import ReadOptions, query_columns, read_table, write_csv, write_npy
+from conformal_pce.tables.formats import read_table
+from conformal_pce.tables.options import ReadOptions
+from conformal_pce.tables.queries import query_columns
+from conformal_pce.tables.writing import write_csv, write_npy
 
 NAMES = [f"p{index}" for index in range(8)]
 MOST_GROWTH = 12.0

@@ -13,8 +13,6 @@ import numpy as np
 
 from conformal_pce import Input, Surrogate
 from conformal_pce.common.arrays import FloatArray
-from conformal_pce.common.limits import Limits
-from conformal_pce.server.service.design_loop import suggest
 from conformal_pce.study.functions import OTL, PISTON, WING_WEIGHT, Function
 
 BATCHES = 2
@@ -42,7 +40,7 @@ def trial(function: Function, first: int, options: dict[str, Any], seed: int) ->
     for _ in range(BATCHES):
         # Suggestions come from the fit to all rows, so these models need no more folds than the fewest.
         surrogate = fit(function, chosen, options | {"folds": 2})
-        chosen = np.vstack([chosen, suggest(surrogate, first // BATCHES, seed, Limits()).x])
+        chosen = np.vstack([chosen, surrogate.suggest(first // BATCHES, seed).x])
     return [score(fit(function, x, options), *test) for x in (chosen, random)]
 
 

@@ -1,6 +1,7 @@
 """Polynomial chaos surrogates with conformal prediction bounds.
 
-The names in `__all__` are the public library. Every other module may change between releases.
+The names in `__all__`, and the modules `errors`, `results` and `estimator`, are the public library. Every
+other module may change between releases.
 """
 
 from importlib import import_module
@@ -12,15 +13,25 @@ if TYPE_CHECKING:
     from conformal_pce.client import Client
     from conformal_pce.data.variables import Input
     from conformal_pce.results import Prediction
-    from conformal_pce.surrogate import Surrogate
+    from conformal_pce.surrogate import Surrogate, design
 
-__all__ = ["Client", "Error", "Input", "InputError", "Prediction", "Surrogate"]
+__all__ = ["Client", "Error", "Input", "InputError", "Prediction", "Surrogate", "design"]
 
 # Loaded on first use, so that the command line starts without NumPy and SciPy.
-_HOMES = {"Client": "client", "Input": "data.variables", "Prediction": "results", "Surrogate": "surrogate"}
+_HOMES = {
+    "Client": "client",
+    "Input": "data.variables",
+    "Prediction": "results",
+    "Surrogate": "surrogate",
+    "design": "surrogate",
+}
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,23 +1,56 @@
-"""What a surrogate returns."""
+"""What a surrogate returns. The HTTP API's replies are these same classes, as JSON.
+
+Rows are samples: n rows, N inputs and Q outputs. With one output, arrays have no axis for the outputs.
+"""
 
 from dataclasses import dataclass
+from typing import Annotated, Any, Literal
 
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.common.messages import Notice
 
 
 @dataclass(frozen=True)
-class Prediction:
-    """The arrays have shape (n,) for one output and (n, Q) for several. With no method, bounds are None.
+class _InJson:
+    """Tells the OpenAPI document what an array is written as. Pydantic calls the method."""
 
-    `extrapolated` lists the rows outside the region of the runs. `score_scale` is the constant that
-    normalized scores were divided by, for each output.
+    kind: Any
+
+    def __get_pydantic_core_schema__(self, _source: Any, handler: Any) -> Any:
+        return handler.generate_schema(self.kind)
+
+
+_Indices = Annotated[IntArray, _InJson(list[int])]
+_Vector = Annotated[FloatArray, _InJson(list[float])]
+_Matrix = Annotated[FloatArray, _InJson(list[list[float]])]
+_ByOutput = Annotated[FloatArray, _InJson(list[float] | list[list[float]])]
+_Jacobians = Annotated[FloatArray, _InJson(list[list[float]] | list[list[list[float]]])]
+Interval = tuple[float, float]
+Verdict = Literal["pass", "fail", "inconclusive"]
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Predictions with their bounds, in the order of the query's rows.
+
+    Attributes
+    ----------
+    prediction, lower, upper : ndarray of shape (n,) or (n, Q)
+        With the method `none`, there are no bounds.
+    calibration : str
+        How runs were held out: `leave-one-out`, or say `10-fold`.
+    guaranteed_coverage : float or None
+        The coverage that is proven for these bounds, if any is. Expect about 1 - `significance`.
+    score_scale : tuple of float or None
+        For each output, the constant that normalized scores were divided by.
+    extrapolated : ndarray of int
+        The rows outside the region of the runs, counted from 0.
     """
 
     outputs: tuple[str, ...]
-    prediction: FloatArray
-    lower: FloatArray | None
-    upper: FloatArray | None
+    prediction: _ByOutput
+    lower: _ByOutput | None
+    upper: _ByOutput | None
     significance: float
     method: str
     score: str
@@ -25,27 +58,48 @@ class Prediction:
     calibration: str
     guaranteed_coverage: float | None
     score_scale: tuple[float, ...] | None
-    extrapolated: IntArray
+    extrapolated: _Indices
     warnings: tuple[Notice, ...]
 
 
 @dataclass(frozen=True)
 class Gradient:
-    """`gradient` has shape (n, N) for one output and (n, Q, N) for several, in the user's units."""
+    """The derivatives of the prediction, in the order of the query's rows.
+
+    Attributes
+    ----------
+    gradient : ndarray of shape (n, N) or (n, Q, N)
+        By row, output and input, in output units per input unit.
+    extrapolated : ndarray of int
+        The rows outside the region of the runs, counted from 0.
+    """
 
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
-    prediction: FloatArray
-    gradient: FloatArray
-    extrapolated: IntArray
+    prediction: _ByOutput
+    gradient: _Jacobians
+    extrapolated: _Indices
     warnings: tuple[Notice, ...]
 
 
 @dataclass(frozen=True)
-class Accuracy:
-    """Out-of-sample error. `relative_error` is its square over the variance of y, and q2 is 1 less that.
+class Data:
+    """The runs that were fitted."""
 
-    Both are None for a constant output.
+    x: _Matrix
+    y: _ByOutput
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """The error of one output on runs that the model had not seen.
+
+    Attributes
+    ----------
+    q2 : float or None
+        The share of the output's variance that the model explains. A constant output has none.
+    relative_error : float or None
+        The mean squared error over the output's variance, which is 1 - `q2`.
     """
 
     rmse: float
@@ -55,7 +109,15 @@ class Accuracy:
 
 @dataclass(frozen=True)
 class OutputStatistics:
-    """Moments and Sobol indices of one output, keyed by input. The indices of a constant are None."""
+    """The moments and Sobol indices of one output. A constant output has no indices.
+
+    Attributes
+    ----------
+    sobol_first, sobol_total : dict
+        By input, the share of the variance that it causes alone, and with any others.
+    sobol_second : dict
+        By input and then by another, the share that is their pure interaction.
+    """
 
     mean: float
     variance: float
@@ -67,7 +129,176 @@ class OutputStatistics:
 
 @dataclass(frozen=True)
 class Statistics:
-    """Statistics of the surrogate under its input distributions, keyed by output."""
+    """Statistics of the surrogate under its inputs' distributions, keyed by output."""
 
     outputs: dict[str, OutputStatistics]
+    warnings: tuple[Notice, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputValidation:
+    """One output on new runs.
+
+    Attributes
+    ----------
+    bias : float
+        The mean of the result less the prediction.
+    training_rmse : float
+        The out-of-sample error that training found, for comparison.
+    coverage, coverage_interval : float, tuple of float
+        The share of runs inside the bounds, and its exact 95% interval.
+    """
+
+    rmse: float
+    q2: float | None
+    bias: float
+    max_error: float
+    training_rmse: float
+    coverage: float
+    coverage_interval: Interval
+    mean_width: float
+    verdict: Verdict
+
+
+@dataclass(frozen=True, kw_only=True)
+class Validation:
+    """How a surrogate did on new runs.
+
+    Attributes
+    ----------
+    rows : int
+        The number of runs that counted.
+    least_coverage : float
+        A coverage below this fails.
+    joint_coverage : float
+        The share of runs with every output inside its bounds.
+    missed, extrapolated : ndarray of int
+        The rows with a result outside its bounds, and those outside the region of the training runs.
+    """
+
+    verdict: Verdict
+    message: str
+    rows: int
+    outputs: dict[str, OutputValidation]
+    nominal_coverage: float
+    least_coverage: float
+    joint_coverage: float
+    significance: float
+    method: str
+    score: str
+    joint: bool
+    guaranteed_coverage: float | None
+    missed: _Indices
+    extrapolated: _Indices
+    warnings: tuple[Notice, ...]
+
+
+@dataclass(frozen=True)
+class Mean:
+    """An estimate of an output's mean.
+
+    Attributes
+    ----------
+    interval : tuple of float
+        The 95% interval of the sampling error.
+    range : tuple of float or None
+        The same figure for the lower and for the upper bounds.
+    """
+
+    value: float
+    standard_error: float
+    interval: Interval
+    range: Interval | None
+
+
+@dataclass(frozen=True)
+class Quantile:
+    """An estimate of a quantile. With too few samples beyond it, its interval lacks that end."""
+
+    probability: float
+    value: float
+    standard_error: float | None
+    interval: tuple[float | None, float | None]
+    range: Interval | None
+
+
+@dataclass(frozen=True)
+class Exceedance:
+    """An estimate of the probability of a value above `threshold`."""
+
+    threshold: float
+    probability: float
+    standard_error: float
+    interval: Interval
+    range: Interval | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Histogram:
+    """Equal bins. There is one more edge than there are bins.
+
+    Attributes
+    ----------
+    lower, upper : ndarray or None
+        The share of bounds that lie wholly within each bin, and the share that touch it.
+    """
+
+    edges: _Vector
+    counts: _Indices
+    probabilities: _Vector
+    standard_errors: _Vector
+    lower: _Vector | None
+    upper: _Vector | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputDistribution:
+    """One output under the inputs' distributions. It has an `exceedance` if it was given a threshold."""
+
+    mean: Mean
+    std: float
+    quantiles: list[Quantile]
+    histogram: Histogram
+    exceedance: Exceedance | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Propagation:
+    """The distribution of each output, by name.
+
+    Attributes
+    ----------
+    range_note : str or None
+        What the ranges do and do not guarantee.
+    extrapolated_share : float
+        The share of the samples outside the region of the runs.
+    """
+
+    seed: int
+    samples: int
+    outputs: dict[str, OutputDistribution]
+    significance: float
+    method: str
+    score: str
+    guaranteed_coverage: float | None
+    range_note: str | None
+    extrapolated_share: float
+    warnings: tuple[Notice, ...]
+
+
+@dataclass(frozen=True)
+class Points:
+    """Runs to simulate.
+
+    Attributes
+    ----------
+    x : ndarray of shape (n, N)
+        A row for each run, in the order of `inputs`.
+    seed : int
+        The seed that gives these points again.
+    """
+
+    inputs: tuple[str, ...]
+    x: _Matrix
+    seed: int
     warnings: tuple[Notice, ...]

@@ -1,110 +1,195 @@
-"""A fitted model and its calibration: the face of the library."""
+"""The face of the library. The service answers its requests with these same methods."""
 
-from collections.abc import Sequence
-from functools import cached_property
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Unpack
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from conformal_pce.analysis import statistics
-from conformal_pce.common.arrays import FloatArray
-from conformal_pce.common.lazy import Lazy
+from conformal_pce import export
+from conformal_pce.analysis import designs, gradients, propagation, statistics, suggestion, validation
+from conformal_pce.common.arrays import FloatArray, frozen_copy
+from conformal_pce.common.files import File, read_file, replace_file
 from conformal_pce.common.limits import Limits
-from conformal_pce.common.messages import BY_INDEX, Notice, RowLabels
-from conformal_pce.conformal import ranks
-from conformal_pce.data.domain import Domain
-from conformal_pce.data.screening import Runs, screen
-from conformal_pce.data.variables import Input, Variables, name_inputs, name_outputs
-from conformal_pce.errors import InputError
-from conformal_pce.models import bounds, solvers
-from conformal_pce.models.base import Band, Model, Progress
-from conformal_pce.models.cross_validated import fit_adaptive_ols
-from conformal_pce.models.leave_one_out import LeaveOneOut
-from conformal_pce.models.predictor import Predictor, flat, require_no_overflow
-from conformal_pce.models.solvers import Options
-from conformal_pce.pce.moments import Moments
-from conformal_pce.results import Accuracy, Gradient, Prediction, Statistics
-from conformal_pce.tables.frames import as_rows, by_name, column_names
+from conformal_pce.common.messages import Notice, listing
+from conformal_pce.common.options import BoundsOptions, FileOptions, QueryOptions
+from conformal_pce.data.dataset import Query, Runs
+from conformal_pce.data.screening import extend, screen
+from conformal_pce.data.variables import Input, as_inputs
+from conformal_pce.export import document
+from conformal_pce.models.bounds import Bounds
+from conformal_pce.models.options import Options
+from conformal_pce.models.plan import plan
+from conformal_pce.models.trained import Trained
+from conformal_pce.results import Accuracy, Gradient, Points, Prediction, Propagation, Statistics, Validation
+from conformal_pce.tables.datasets import Roles, as_new_runs, as_query, as_runs
+from conformal_pce.tables.options import ReadOptions
+from conformal_pce.tables.table import Budget, Table
+from conformal_pce.tables.values import Values, column_names, frame_values, read_values
 
-_OVERHEAD_BYTES = 50_000
-_NOT_EXCHANGEABLE = Notice(
-    "guarantee_lost",
-    "Some training runs were chosen by looking at an earlier model, so they are not exchangeable with "
-    "random queries and no coverage is guaranteed. Check the bounds on fresh random runs with /validate.",
-)
-# Warnings from training that also bear on anything computed over the input distributions.
-_ABOUT_THE_LAWS = (
-    "terms_dropped",
-    "distribution_not_covered",
-    "diverged_runs",
-    "constant_input",
-    "repeated_inputs",
-)
+Rows = ArrayLike | Mapping[str, ArrayLike] | Sequence[Mapping[str, Any]] | File | Table
+"""Rows in order, a data frame, columns or records keyed by name, or a file."""
 
 
 class Surrogate:
-    """A polynomial chaos expansion with conformal bounds. Build one with `Surrogate.fit`.
+    """A polynomial chaos expansion with conformal bounds. Get one from `fit` or `load`.
 
-    It never changes, and is safe to share between threads. `x` and `y` are the rows that were fitted.
+    It never changes, and is safe to share between threads. Wherever a method takes rows, they may be an
+    array in the order of `inputs`, a data frame, columns or records keyed by name, or a file's path.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x = np.random.default_rng(0).uniform(1, 2, (60, 2))
+    >>> surrogate = Surrogate.fit(x, x[:, 0] ** 2 + x[:, 1], inputs=["load", "width"], degree=2)
+    >>> surrogate
+    <Surrogate: load, width -> y; ols, 60 runs, Q2 1>
+    >>> surrogate.predict({"width": 1.5, "load": 1.2}).prediction.round(6)
+    array([2.94])
     """
 
-    def __init__(
-        self,
-        variables: Variables,
-        x: FloatArray,
-        y: FloatArray,
-        model: Model,
-        options: Options,
-        warnings: Sequence[Notice],
-        exchangeable: bool,
-    ) -> None:
-        self.variables, self.x, self.y, self.model, self.options = variables, x, y, model, options
-        self.warnings, self.exchangeable = tuple(warnings), exchangeable
-        self._adaptive: Lazy[Model] = Lazy()
+    def __init__(self, trained: Trained, limits: Limits, name: str | None = None) -> None:
+        self._trained, self._limits, self._name = trained, limits, name
+
+    def __repr__(self) -> str:
+        scores = [own.q2 for own in self._trained.accuracy.values() if own.q2 is not None]
+        facts = [str(self._trained.options.solver), f"{len(self._trained.dataset):,} runs"]
+        facts += [f"{'lowest ' * (len(scores) > 1)}Q2 {min(scores):.6g}"] if scores else []
+        facts += [f"warnings: {', '.join(own.code for own in self.warnings)}"] if self.warnings else []
+        name, inputs = f" {self._name!r}" if self._name else "", listing(self._trained.variables.inputs)
+        return f"<Surrogate{name}: {inputs} -> {listing(self.outputs)}; {', '.join(facts)}>"
 
     @staticmethod
     def fit(
-        x: ArrayLike,
-        y: ArrayLike,
+        x: Rows,
+        y: Rows | None = None,
         *,
-        inputs: Sequence[Input | str] | None = None,
+        inputs: Sequence[Input | str | Mapping[str, Any]] | None = None,
         outputs: Sequence[str] | None = None,
         solver: str | None = None,
         degree: int | None = None,
         q_norm: float | None = None,
         folds: int | None = None,
         seed: int = 0,
+        name: str | None = None,
+        ignore: Sequence[str] = (),
+        **reading: Unpack[FileOptions],
     ) -> "Surrogate":
-        """Fit M runs: `x` is (M, N), and `y` is (M,) or (M, Q). The options are those of the HTTP API."""
-        options = Options(solver, degree, q_norm, folds, seed)
-        given = _as_inputs(column_names(x) if inputs is None else inputs)
-        outputs = [outputs] if isinstance(outputs, str) else column_names(y) if outputs is None else outputs
-        # Copies, so that the caller's later edits cannot reach the model.
-        x = as_rows(by_name(x, "x", [i.name for i in given]) if given else x, "x").copy()
-        y = as_rows(by_name(y, "y", outputs) if outputs else y, "y").copy()
-        names = name_outputs(outputs, y.shape[1])
-        runs = screen(x, y, name_inputs(given, x.shape[1]), names, [None] * len(names), BY_INDEX)
-        return fit_runs(runs, options, Limits())
+        """Fit the runs of a simulator.
+
+        Parameters
+        ----------
+        x : array of shape (M, N), data frame, dict or path
+            The inputs of each run. With no `y`, a table that holds the results too.
+        y : array of shape (M,) or (M, Q), data frame, dict or path, optional
+            The results. None, NaN or a masked value marks a failed run.
+        inputs : list of Input or str, optional
+            The inputs' names, distributions and units. In a table, they also choose the columns.
+        outputs : list of str, optional
+            The outputs' names. In a table, the last column of numbers by default.
+        solver : {"auto", "lars", "ols"}, optional
+            `ols` if there is a `degree`, and otherwise `auto`, which is a Gaussian process.
+        degree : int, optional
+            The total degree. For `lars`, the highest to try.
+        q_norm : float, optional
+            Below 1, drops high-order interactions.
+        folds, seed : int, optional
+            The number of calibration folds, and the seed that assigns runs to them.
+        name : str, optional
+            The name under which a service will import it.
+        ignore : list of str, optional
+            Columns of a table to leave out.
+        **reading
+            `delimiter`, `decimal`, `encoding`, `sheet` and `header`, for a file that is ambiguous.
+
+        Returns
+        -------
+        Surrogate
+            Read its `warnings`: they say which runs were left out, and what was assumed.
+
+        Raises
+        ------
+        InputError
+            If the runs or the options cannot be used.
+        """
+        options = Options(solver=solver, degree=degree, q_norm=q_norm, folds=folds, seed=seed)
+        limits, given, results = Limits.for_library(), as_inputs(inputs), _listed(outputs)
+        if y is not None:
+            given, results = (
+                as_inputs(column_names(x)) if given is None else given,
+                results or column_names(y),
+            )
+            x, y = frame_values(x, "x", [i.name for i in given or ()]), frame_values(y, "y", results or ())
+        values = _read(x, y, reading, Budget(limits, "training_rows"))
+        dataset = screen(as_runs(*values, Roles(given, results, _listed(ignore) or ())), limits)
+        return Surrogate(plan(dataset, options, limits).fit(), limits, name)
+
+    @staticmethod
+    def load(path: File) -> "Surrogate":
+        """Open a file that `save` wrote, or a service's JSON export, from this or any earlier release.
+
+        Parameters
+        ----------
+        path : path or bytes
+            The file, or its content. Nothing in it is run, and nothing is fitted again.
+        """
+        limits = Limits.for_library()
+        trained, name = document.read(read_file(path), limits)
+        return Surrogate(trained, limits, name)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole surrogate as JSON, which `load` opens and a service imports.
+
+        Parameters
+        ----------
+        path : path
+            A file that is already there is replaced, but only once the new one is whole.
+        """
+        replace_file(path, self.export())
+
+    @property
+    def name(self) -> str | None:
+        """The name that it was fitted or exported under."""
+        return self._name
+
+    @property
+    def inputs(self) -> tuple[Input, ...]:
+        """The inputs, each with the distribution that was declared or inferred."""
+        return tuple(Input(i.name, i.distribution, i.unit) for i in self._trained.variables.spec().inputs)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The names of the outputs."""
+        return self._trained.variables.outputs
+
+    @property
+    def x(self) -> FloatArray:
+        """The (M, N) inputs of the runs that were fitted, as a read-only copy."""
+        return frozen_copy(self._trained.dataset.x)
+
+    @property
+    def y(self) -> FloatArray:
+        """Their (M, Q) results, as a read-only copy."""
+        return frozen_copy(self._trained.dataset.y)
+
+    @property
+    def accuracy(self) -> dict[str, Accuracy]:
+        """The error of each output, on runs that the model had not seen."""
+        return dict(self._trained.accuracy)
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """What training left out, assumed or found doubtful."""
+        return self._trained.dataset.warnings
 
     @property
     def min_significance(self) -> float:
-        """The smallest significance that this many rows support."""
-        return ranks.least_significance(len(self.x), len(self.x))
-
-    @property
-    def nbytes(self) -> int:
-        """Roughly the memory that it holds once in use."""
-        models = sum(model.nbytes for model in (self.model, self._adaptive.value) if model is not None)
-        return self.x.nbytes + self.y.nbytes + models + _OVERHEAD_BYTES
-
-    @cached_property
-    def accuracy(self) -> dict[str, Accuracy]:
-        """The out-of-sample error of each output."""
-        return statistics.accuracy(self.model.residuals, self.y, self.variables.outputs)
+        """The smallest significance that this many runs support."""
+        return self._trained.min_significance
 
     def predict(
         self,
-        x: ArrayLike,
+        x: Rows,
         significance: float = 0.05,
         *,
         method: str = "jackknife+",
@@ -112,124 +197,199 @@ class Surrogate:
         joint: bool = False,
         clip: bool = False,
         variance: str = "coefficients",
+        **reading: Unpack[FileOptions],
     ) -> Prediction:
-        """Predict each row of `x`, with bounds that miss about a share `significance` of the time."""
-        choice = bounds.Bounds(significance, method, score, joint, clip, variance)
-        return self.predictor(choice)(self._points(x), BY_INDEX)
+        """Predict each row, with bounds.
 
-    def predictor(self, choice: bounds.Bounds) -> Predictor:
-        """Settle a choice of bounds, for one call or for many."""
-        score = choice.score or ("adaptive" if self.options.solver == "auto" else "absolute")
-        level = bounds.level(float(choice.significance), len(self.x), choice.clip or choice.method == "none")
-        model, band, guarantee, notices = self.model, None, None, []
-        if choice.method != "none":
-            model, notices = self._model_for(score), list(level.notices)
-            joint = choice.joint and self.y.shape[1] > 1
-            band = Band(level.rank, choice.method == "jackknife+", score == "adaptive", joint)
-            if not self.exchangeable:
-                notices.append(_NOT_EXCHANGEABLE)
-            elif band.plus:
-                cost_of_folds = ranks.plus_guarantee(band.rank, len(self.x)) - model.guarantee(band.rank)
-                guarantee = max(0.0, level.coverage - max(0.0, cost_of_folds))
-        scale = self._score_scale(choice.variance) if score == "normalized" else None
-        return Predictor(
-            model, self.domain, band, self.variables.outputs, choice.significance, choice.method, score,
-            choice.joint, guarantee, scale, tuple(notices),
-        )  # fmt: skip
+        Parameters
+        ----------
+        x : array of shape (n, N), data frame, dict or path
+            The points.
+        significance : float
+            The share of misses allowed. 0.05 gives 95% bounds.
+        method : {"jackknife+", "jackknife", "none"}
+            Only `jackknife+` has a guarantee, and `none` has no bounds.
+        score : {"absolute", "normalized", "adaptive"}, optional
+            `adaptive` makes the width follow the local error. It is the default for the solver `auto`.
+        joint : bool
+            Gives one band that covers all the outputs at once.
+        clip : bool
+            Below `min_significance`, gives the widest bounds that there are instead of an error.
+        variance : {"coefficients", "sample"}
+            The estimate that the normalized score divides by.
+        **reading
+            As for `fit`.
 
-    def gradient(self, x: ArrayLike) -> Gradient:
-        """Differentiate the prediction at each row of `x`."""
-        return self.differentiate(self._points(x), BY_INDEX)
-
-    def differentiate(self, x: FloatArray, labels: RowLabels) -> Gradient:
-        """As `gradient`, for rows that messages name by `labels`."""
-        at = self.predictor(bounds.Bounds(method="none"))(x, labels)
-        with np.errstate(all="ignore"):
-            slopes = self.model.gradient(x)
-        require_no_overflow(slopes.reshape(len(x), -1), labels)
-        return Gradient(
-            self.variables.inputs, at.outputs, at.prediction, flat(slopes), at.extrapolated, at.warnings
+        Returns
+        -------
+        Prediction
+            Its `guaranteed_coverage`, `extrapolated` and `warnings` say how far to trust the bounds.
+        """
+        choice = Bounds(
+            significance=significance, method=method, score=score, joint=joint, clip=clip, variance=variance
         )
+        query = self._query(x, reading)
+        self._limits.check("reply_cells", len(query.x) * len(self.outputs), "rows times outputs")
+        return self._trained.predictor(choice)(query)
+
+    def gradient(self, x: Rows, **reading: Unpack[FileOptions]) -> Gradient:
+        """Differentiate the prediction at each row.
+
+        Parameters
+        ----------
+        x, **reading
+            As for `predict`.
+        """
+        return gradients.gradient(self._trained, self._query(x, reading), self._limits)
 
     def statistics(self) -> Statistics:
-        """Mean, variance and Sobol indices of each output under the input distributions."""
-        described = (statistics.describe(moments, self.variables.inputs) for moments in self.moments)
-        notices = list(self.caveats)
-        if any(moments.sampled for moments in self.moments):
-            message = (
-                "This model has no closed form for its statistics, so they come from quasi-random points."
-            )
-            notices.append(Notice("sampled_statistics", message))
-        return Statistics(dict(zip(self.variables.outputs, described, strict=True)), tuple(notices))
+        """Return each output's mean, variance and Sobol indices, under the inputs' distributions."""
+        inputs, outputs = len(self._trained.variables.inputs), len(self.outputs)
+        self._limits.check("reply_cells", inputs**2 * outputs, "second-order indices")
+        return statistics.statistics(self._trained)
 
-    def _model_for(self, score: str) -> Model:
-        """The model that calibrates a score. Least squares gains its folds when they are first needed."""
-        if score != "adaptive" or not isinstance(self.model, LeaveOneOut):
-            return self.model
-        solvers.require_rows_for_folds(len(self.x))
-        basis, folds, seed = self.model.fit.basis, self.options.folds, self.options.seed
-        return self._adaptive.get(lambda: fit_adaptive_ols(self.x, self.y, basis, folds=folds, seed=seed))
+    def validate(
+        self, x: Rows, y: Rows | None = None, significance: float = 0.05, **options: Unpack[QueryOptions]
+    ) -> Validation:
+        """Judge the bounds on runs that the model has not seen.
 
-    def _points(self, x: ArrayLike) -> FloatArray:
-        return as_rows(by_name(x, "x", self.variables.inputs), "x", self.x.shape[1])
+        Parameters
+        ----------
+        x, y
+            The new runs, as for `fit`.
+        significance, **options
+            The bounds to check, and how to read a file, as for `predict`.
 
-    def _score_scale(self, variance: str) -> tuple[float, ...]:
-        """Scores are divided by this and their quantile multiplied by it, so the bounds never need it."""
-        if variance == "sample":
-            return tuple(self.y.std(axis=0, ddof=1).tolist())
-        return tuple(max(moments.variance, 0.0) ** 0.5 for moments in self.moments)
+        Returns
+        -------
+        Validation
+            Its `verdict` is `pass`, `fail` or `inconclusive`, and its `message` says why.
+        """
+        given: dict[str, Any] = dict(options)
+        reading: Any = {name: given.pop(name) for name in FileOptions.__annotations__ if name in given}
+        choice = Bounds(significance=significance, **given)
+        runs = self._new_runs(x, y, reading, "query_rows")
+        return validation.validate(self._trained, runs, choice, self._limits)
 
-    @cached_property
-    def domain(self) -> Domain:
-        """The region in which the runs speak for a query."""
-        return Domain(self.variables, self.x)
+    def propagate(
+        self,
+        threshold: float | Mapping[str, float] | None = None,
+        *,
+        quantiles: Sequence[float] = propagation.QUANTILES,
+        samples: int = propagation.SAMPLES,
+        bins: int = propagation.BINS,
+        seed: int = 0,
+        significance: float = 0.05,
+        **options: Unpack[BoundsOptions],
+    ) -> Propagation:
+        """Estimate the distribution of each output, when the inputs follow theirs.
 
-    @cached_property
-    def caveats(self) -> tuple[Notice, ...]:
-        """Warnings that bear on anything computed over the input distributions."""
-        inherited = (notice for notice in self.warnings if notice.code in _ABOUT_THE_LAWS)
-        planned = self.domain.pattern.caveats(self.variables.marginals)
-        return (*statistics.caveats(self.variables, self.x, self.accuracy), *planned, *inherited)
-
-    @cached_property
-    def moments(self) -> list[Moments]:
-        """The variance decomposition of each output."""
-        with np.errstate(all="ignore"):
-            moments = self.model.moments()
-        if not all(np.isfinite([m.mean, m.variance, *m.total]).all() for m in moments):
-            raise InputError(
-                "overflow", "The model's variance overflows. Check the distributions and the units."
-            )
-        return moments
-
-
-def fit_runs(
-    runs: Runs,
-    options: Options,
-    limits: Limits,
-    progress: Progress = lambda _: None,
-    exchangeable: bool = True,
-) -> Surrogate:
-    """Fit screened runs."""
-    options = solvers.plan(runs, options, limits).options
-    with np.errstate(all="ignore"):
-        model, notices = solvers.solve(runs, options, limits, progress)
-    if not np.isfinite(model.residuals).all():
-        raise InputError(
-            "overflow", "The fit overflows. Check the distributions and units, or lower the degree."
+        Parameters
+        ----------
+        threshold : float or dict, optional
+            Gives the probability of a value above it. One number for all outputs, or keyed by output.
+        quantiles : list of float
+            The probabilities whose quantiles are wanted.
+        samples, bins, seed : int
+            The number of points to draw, the bins of the histogram, and the seed of the points.
+        significance, **options
+            The bounds that give each figure its `range`, as for `predict`.
+        """
+        question = propagation.Question(
+            threshold=threshold, quantiles=quantiles, samples=samples, bins=bins, seed=seed
         )
-    warnings = [*runs.notices, *notices, *([] if exchangeable else [_NOT_EXCHANGEABLE])]
-    return Surrogate(runs.variables, runs.x, runs.y, model, options, warnings, exchangeable)
+        choice = Bounds(significance=significance, **options)
+        return propagation.propagate(self._trained, question, choice, self._limits)
 
+    def suggest(self, count: int = 10, seed: int = 0) -> Points:
+        """Choose the runs to simulate next, the most informative first.
 
-def _as_inputs(given: Sequence[object] | None) -> list[Input] | None:
-    if given is None:
-        return None
-    inputs = [
-        Input(item) if isinstance(item, str) else item for item in given if isinstance(item, Input | str)
-    ]
-    if len(inputs) < len(given) or isinstance(given, str):
-        raise InputError(
-            "invalid_option", "`inputs` must be a list of names or of Input(name, distribution, unit)."
+        Parameters
+        ----------
+        count, seed : int
+            The number of runs, and the seed of the candidates among which they are chosen.
+        """
+        return suggestion.suggest(self._trained, count, seed, self._limits)
+
+    def add_runs(
+        self, x: Rows, y: Rows | None = None, *, exchangeable: bool = False, **reading: Unpack[FileOptions]
+    ) -> "Surrogate":
+        """Return a new surrogate, fitted with the same options to this one's runs and these.
+
+        Parameters
+        ----------
+        x, y, **reading
+            The new runs, as for `fit`.
+        exchangeable : bool
+            States that they were drawn at random, as the queries will be. Otherwise, as for runs from
+            `suggest`, the new surrogate has no guarantee.
+        """
+        runs = self._new_runs(x, y, reading, "training_rows")
+        dataset = extend(self._trained.dataset, runs, self._limits, exchangeable)
+        return Surrogate(plan(dataset, self._trained.options, self._limits).fit(), self._limits, self._name)
+
+    def export(
+        self,
+        format: Literal["json", "python", "c"] = "json",
+        significance: float = 0.05,
+        *,
+        prefix: str = "cpce",
+        **options: Unpack[BoundsOptions],
+    ) -> bytes:
+        """Return the content of one file that holds the surrogate.
+
+        Parameters
+        ----------
+        format : {"json", "python", "c"}
+            What `save` writes, a module that needs only NumPy, or a C99 file.
+        prefix : str
+            Starts the public names of a C file.
+        significance, **options
+            The bounds that a source file gives, as for `predict`.
+        """
+        choice = Bounds(significance=significance, **options)
+        return export.export(self._trained, self._name, format, choice, prefix, self._limits)
+
+    def _query(self, x: Rows, reading: FileOptions) -> Query:
+        variables = self._trained.variables
+        values, _ = _read(
+            frame_values(x, "x", variables.inputs), None, reading, Budget(self._limits, "query_rows")
         )
-    return inputs
+        return as_query(values, variables)
+
+    def _new_runs(self, x: Rows, y: Rows | None, reading: FileOptions, row_limit: str) -> Runs:
+        variables = self._trained.variables
+        if y is not None:
+            x, y = frame_values(x, "x", variables.inputs), frame_values(y, "y", variables.outputs)
+        return as_new_runs(*_read(x, y, reading, Budget(self._limits, row_limit)), variables)
+
+
+def design(
+    inputs: Sequence[Input | Mapping[str, Any]],
+    count: int,
+    method: Literal["random", "lhs", "sobol"] = "random",
+    seed: int | None = None,
+) -> Points:
+    """Draw the runs to simulate first.
+
+    Parameters
+    ----------
+    inputs : list of Input
+        Each needs a distribution.
+    count : int
+        The number of runs.
+    method : {"random", "lhs", "sobol"}
+        Plain random points, a Latin hypercube, or scrambled Sobol points.
+    seed : int, optional
+        A fresh one by default, which the result reports.
+    """
+    return designs.design(as_inputs(inputs) or (), count, method, seed, Limits.for_library())
+
+
+def _read(x: Rows, y: Rows | None, reading: FileOptions, budget: Budget) -> tuple[Values, Values | None]:
+    options = ReadOptions(**reading)
+    return read_values(x, "x", options, budget), None if y is None else read_values(y, "y", options, budget)
+
+
+def _listed(names: Sequence[str] | None) -> list[str] | None:
+    return None if names is None else [names] if isinstance(names, str) else list(names)

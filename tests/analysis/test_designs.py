@@ -1,23 +1,21 @@
 import numpy as np
 import pytest
 
+import conformal_pce
 from conformal_pce import Input, InputError
-from conformal_pce.analysis.designs import METHODS
-from conformal_pce.common.limits import Limits
-from conformal_pce.server.service import design_loop
+from conformal_pce.distributions import marginal_from_spec
+from conformal_pce.distributions.joint import METHODS
 from tests.analysis.models import DISTRIBUTIONS, UNIT
 
 
 def design(marginals, count, method, seed=0):
-    return design_loop.design(
-        [Input(distribution=marginal) for marginal in marginals], count, method, seed, Limits()
-    )
+    return conformal_pce.design([Input(distribution=marginal) for marginal in marginals], count, method, seed)
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_points_follow_every_distribution(method):
     for spec, column in zip(DISTRIBUTIONS, design(DISTRIBUTIONS, 2048, method).x.T, strict=True):
-        marginal = Input(distribution=spec).marginal()
+        marginal = marginal_from_spec(spec)
         assert np.array_equal(marginal.nearest(column), column)
         marks = marginal.ppf(np.array([0.15, 0.45, 0.85]))
         assert (column[:, None] <= marks).mean(axis=0) == pytest.approx(marginal.cdf(marks), abs=0.04)

@@ -1,11 +1,9 @@
 import numpy as np
 import pytest
 
-from conformal_pce import distributions
-from conformal_pce.analysis.designs import draw
+from conformal_pce import Input, Surrogate, design, distributions
 from conformal_pce.common.limits import Limits
 from conformal_pce.errors import LimitError
-from conformal_pce.server.service.analysis import gradient
 from tests.analysis.models import DISTRIBUTIONS, SOLVERS, UNIT, fit, points, two_outputs
 
 
@@ -30,16 +28,10 @@ def test_these_tests_know_every_distribution():
 @pytest.mark.parametrize("marginal", DISTRIBUTIONS, ids=lambda marginal: marginal["type"])
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_gradients_match_finite_differences(solver, marginal):
-    x = draw(
-        "ab",
-        [distributions.marginal_from_spec(marginal), distributions.marginal_from_spec(UNIT)],
-        40,
-        "random",
-        np.random.default_rng(1),
-    )
+    x = design([Input("a", marginal), Input("b", UNIT)], 40, seed=1).x
     y = np.tanh((x[:, 0] - x[:, 0].mean()) / x[:, 0].std() / 2) * (1 + x[:, 1]) + 3
     surrogate = fit(x[:30], y[:30], marginal, UNIT, **SOLVERS[solver] | {"folds": 2})
-    expected, found = differences(surrogate, x[30:]), gradient(surrogate, x[30:], Limits()).gradient
+    expected, found = differences(surrogate, x[30:]), surrogate.gradient(x[30:]).gradient
     assert np.all(np.abs(found - expected) <= 1e-4 * np.abs(expected).max(axis=0))
     assert np.abs(expected[:, 0]).max() > 0
 
@@ -47,11 +39,11 @@ def test_gradients_match_finite_differences(solver, marginal):
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_several_outputs_give_a_jacobian_for_each_row(solver):
     surrogate, x = two_outputs(solver), points(7, 1)
-    expected, found = differences(surrogate, x), gradient(surrogate, x, Limits()).gradient
+    expected, found = differences(surrogate, x), surrogate.gradient(x).gradient
     assert found.shape == (7, 2, 2)
     assert np.all(np.abs(found - expected) <= 1e-4 * np.abs(expected).max(axis=0))
 
 
 def test_the_number_of_derivatives_is_limited():
     with pytest.raises(LimitError, match="derivatives: 28"):
-        gradient(two_outputs("ols"), points(7, 1), Limits(reply_cells=27))
+        Surrogate(two_outputs("ols")._trained, Limits(reply_cells=27)).gradient(points(7, 1))

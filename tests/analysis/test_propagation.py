@@ -4,17 +4,12 @@ from scipy import stats
 
 from conformal_pce.analysis import estimates
 from conformal_pce.analysis.estimates import Samples
-from conformal_pce.analysis.propagation import Question
-from conformal_pce.common.limits import Limits
 from conformal_pce.errors import InputError
-from conformal_pce.models.bounds import Bounds
-from conformal_pce.server.service import analysis
 from tests.analysis.models import SOLVERS, UNIT, fit, points, simulate, two_outputs
 
 
 def propagate(surrogate, threshold=None, samples=5000, quantiles=(0.1, 0.9), seed=0, **bounds):
-    question = Question(samples, quantiles, 10, threshold)
-    return analysis.propagate(surrogate, question, Bounds(**bounds), seed, Limits())
+    return surrogate.propagate(threshold, samples=samples, quantiles=quantiles, bins=10, seed=seed, **bounds)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -23,10 +18,10 @@ def test_a_standard_normal_passes_2_with_probability_0_02275(solver):
     surrogate = fit(x, x, {"type": "normal", "mean": 0, "std": 1}, **SOLVERS[solver])
     for seed in range(3):
         report = propagate(surrogate, 2.0, 20_000, seed=seed)
-        marginal = report.outputs["y"]
-        assert abs(marginal.exceedance.probability - 0.02275) <= marginal.exceedance.standard_error < 0.0011
-        assert marginal.quantiles[1].interval[0] <= stats.norm.ppf(0.9) <= marginal.quantiles[1].interval[1]
-        assert marginal.std == pytest.approx(1, abs=0.01)
+        output = report.outputs["y"]
+        assert abs(output.exceedance.probability - 0.02275) <= output.exceedance.standard_error < 0.0011
+        assert output.quantiles[1].interval[0] <= stats.norm.ppf(0.9) <= output.quantiles[1].interval[1]
+        assert output.std == pytest.approx(1, abs=0.01)
         assert "rare_event" in {notice.code for notice in report.warnings}
 
 
@@ -37,8 +32,8 @@ def test_the_ranges_hold_the_simulators_figures_up_to_sampling_error(solver):
     assert report.outputs["y1"].exceedance is None
     over = report.outputs["y2"].exceedance
     assert over.range[0] - 0.02 <= np.mean(truth[:, 1] > 5e5) <= over.range[1] + 0.02
-    for q, marginal in enumerate(report.outputs.values()):
-        for found in marginal.quantiles:
+    for q, output in enumerate(report.outputs.values()):
+        for found in output.quantiles:
             slack, true = 3 * found.standard_error, np.quantile(truth[:, q], found.probability)
             assert found.range[0] - slack <= true <= found.range[1] + slack
 
@@ -70,10 +65,10 @@ def test_the_histogram_and_its_range_match_a_plain_count():
 
 @pytest.mark.parametrize("value", [0.0, 192.53, -1e140, 1e-300])
 def test_a_constant_output_has_a_histogram_and_no_spread(value):
-    marginal = propagate(fit(points(30, 0), np.full(30, value), UNIT, UNIT, degree=1), value).outputs["y"]
-    assert np.all(np.diff(marginal.histogram.edges) > 0)
-    assert marginal.histogram.counts.sum() == 5000
-    assert marginal.std <= 1e-14 * abs(value)
+    output = propagate(fit(points(30, 0), np.full(30, value), UNIT, UNIT, degree=1), value).outputs["y"]
+    assert np.all(np.diff(output.histogram.edges) > 0)
+    assert output.histogram.counts.sum() == 5000
+    assert output.std <= 1e-14 * abs(value)
 
 
 def test_no_sample_past_the_threshold_is_not_certainty():

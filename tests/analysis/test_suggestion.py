@@ -4,19 +4,14 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist, pdist
 
-from conformal_pce import Input, InputError
+from conformal_pce import Input, InputError, Surrogate, design
 from conformal_pce.analysis.suggestion import aliasing
 from conformal_pce.analysis.suggestion.variance_reduction import VarianceReduction
-from conformal_pce.common.limits import Limits
-from conformal_pce.server.service import design_loop
 from conformal_pce.study.functions import OTL
 from tests.analysis.models import DISTRIBUTIONS, SOLVERS, UNIT, fit, points, simulate, two_outputs
 
+suggest = Surrogate.suggest
 THREE_LEVELS = {"type": "integer", "lower": 1, "upper": 3}
-
-
-def suggest(surrogate, count, seed=0):
-    return design_loop.suggest(surrogate, count, seed, Limits())
 
 
 def test_variance_reduction_matches_conditioning_afresh():
@@ -36,7 +31,7 @@ def test_variance_reduction_matches_conditioning_afresh():
 
 def test_aliasing_gains_match_refits_of_the_omitted_terms():
     surrogate, pool = two_outputs("ols"), points(25, 1)
-    least_squares, runs = surrogate.model.fit, surrogate.x
+    least_squares, runs = surrogate._trained.model.least_squares, surrogate.x
     everywhere = np.vstack([pool, runs])
     design, omitted = (
         least_squares.basis.design(everywhere),
@@ -93,11 +88,11 @@ def test_the_first_suggestions_go_where_there_are_no_runs(solver):
 
 
 def test_suggestions_are_possible_under_every_distribution():
-    x = design_loop.design(
-        [Input(distribution=marginal) for marginal in DISTRIBUTIONS], 60, "random", 0, Limits()
-    ).x
+    x = design([Input(distribution=marginal) for marginal in DISTRIBUTIONS], 60, "random", 0).x
     surrogate = fit(x, np.sin(x).sum(axis=1), *DISTRIBUTIONS, degree=1)
-    for marginal, column in zip(surrogate.variables.marginals, suggest(surrogate, 10).x.T, strict=True):
+    for marginal, column in zip(
+        surrogate._trained.variables.marginals, suggest(surrogate, 10).x.T, strict=True
+    ):
         assert np.array_equal(marginal.nearest(column), column)
 
 

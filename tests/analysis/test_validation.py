@@ -2,17 +2,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from conformal_pce.common.limits import Limits
 from conformal_pce.errors import InputError
-from conformal_pce.models.bounds import Bounds
-from conformal_pce.server.service import analysis
 from conformal_pce.study.functions import OTL
-from conformal_pce.tables.datasets import Data
+from conformal_pce.surrogate import Surrogate
 from tests.analysis.models import SOLVERS, UNIT, fit, points, simulate, two_outputs
 
-
-def validate(surrogate, x, y, **bounds):
-    return analysis.validate(surrogate, Data(x, y), Bounds(**bounds), Limits())
+validate = Surrogate.validate
 
 
 def codes(report):

@@ -35,7 +35,7 @@ def test_the_cost_is_the_likelihood_under_the_kernel_that_is_stored():
     likelihood, parameters = evidence_and_parameters(Y[:, :1], None)
     angles = BOX.angles(hyperprior.own_parameters(parameters)[hyperprior.WARP], hyperprior.ranges(parameters))
     kernel = Kernel(angles, *hyperprior.variances(parameters, hyperprior.shapes(9)))
-    matrix = Sections(kernel, X, np.arange(30)).matrix(X) + np.exp(parameters[hyperprior.NOISE]) * np.eye(30)
+    matrix = Sections(kernel, X, np.arange(30)).values(X) + np.exp(parameters[hyperprior.NOISE]) * np.eye(30)
     z, away = Y[:, 0] - Y[:, 0].mean(), parameters - likelihood.hyper.mean
     twice = 30 * np.log(z @ np.linalg.solve(matrix, z) / 30) + np.linalg.slogdet(matrix)[1]
     assert 2 * likelihood.at(parameters).cost == pytest.approx(

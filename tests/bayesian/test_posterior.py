@@ -6,9 +6,9 @@ import pytest
 from conformal_pce.bayesian import posterior
 from conformal_pce.bayesian.kernel import Kernel, Sections
 from conformal_pce.bayesian.modes import Modes
-from conformal_pce.bayesian.sobol import chebyshev_moments
 from conformal_pce.bayesian.warping import Box, cosines, sines
 from conformal_pce.distributions import Discrete, Gamma, LogNormal, Uniform
+from conformal_pce.distributions.joint import JointDistribution
 
 DISTRIBUTIONS = [
     Uniform(0, 1),
@@ -53,7 +53,7 @@ def ridge(x, z, queries):
 
 
 def values(functions, x):
-    return functions.matrix(x).T if isinstance(functions, Sections) else functions.design(x)
+    return functions.values(x).T
 
 
 @pytest.fixture(params=["sections", "modes", "some sections", "modes of many rows"])
@@ -64,7 +64,7 @@ def solution(request, monkeypatch):
         monkeypatch.setattr(posterior, "_MOST_EXACT_ROWS", 50)
         monkeypatch.setattr(posterior, "_BLOCK_ROWS", 25)
     found = posterior.condition(KERNEL, NOISE, X, np.arange(60), Z, inducing=320)
-    assert isinstance(found.functions, Modes if "modes" in request.param else Sections)
+    assert isinstance(found.expansion, Modes if "modes" in request.param else Sections)
     return found
 
 
@@ -77,7 +77,7 @@ def test_doubling_gives_the_cosines_and_sines(degree):
 
 
 def test_every_form_gives_ridge_regression_on_all_the_terms(solution):
-    predicted = values(solution.functions, QUERIES) @ solution.weights
+    predicted = values(solution.expansion, QUERIES) @ solution.weights
     np.testing.assert_allclose(predicted, ridge(X, Z, QUERIES), atol=0.01)
 
 
@@ -88,21 +88,20 @@ def test_leave_one_out_errors_are_those_of_real_refits(solution):
 
 def test_the_gradient_matches_finite_differences(solution):
     def predict(x):
-        return values(solution.functions, x) @ solution.weights
+        return values(solution.expansion, x) @ solution.weights
 
     expected = (
         np.stack([predict(QUERIES + s) - predict(QUERIES - s) for s in 1e-5 * np.eye(4)], axis=2) / 2e-5
     )
-    np.testing.assert_allclose(solution.functions.gradient(QUERIES, solution.weights), expected, atol=1e-5)
+    np.testing.assert_allclose(solution.expansion.gradient(QUERIES, solution.weights), expected, atol=1e-5)
 
 
 def test_moments_equal_those_of_a_full_grid_under_discrete_distributions(solution):
     masses = np.array([0.1, 0.2, 0.3, 0.15, 0.25])
     levels = [np.linspace(column.min(), column.max(), 5) for column in X.T]
-    found = chebyshev_moments(
-        solution.functions, [Discrete(own.tolist(), masses.tolist()) for own in levels], solution.weights
-    )[1]
-    grid = (values(solution.functions, np.array(list(product(*levels)))) @ solution.weights[:, 1]).reshape(
+    marginals = tuple(Discrete(own.tolist(), masses.tolist()) for own in levels)
+    found = solution.expansion.moments(solution.weights, JointDistribution(("a", "b", "c"), marginals))[1]
+    grid = (values(solution.expansion, np.array(list(product(*levels)))) @ solution.weights[:, 1]).reshape(
         (5,) * 4
     )
 

@@ -30,7 +30,7 @@ def test_too_few_rows_for_a_degree_names_the_rows_and_the_degree_that_fits(rng):
 
 @pytest.mark.parametrize("q_norm", [None, 0.9])
 def test_a_huge_basis_is_refused_without_being_built(rng, q_norm, monkeypatch):
-    monkeypatch.delattr("conformal_pce.models.solvers.truncated")
+    monkeypatch.delattr("conformal_pce.models.plan.truncated")
     with pytest.raises(InputError, match="highest degree that fits is 1"):
         Surrogate.fit(rng.random((50, 30)), rng.random(50), degree=10, q_norm=q_norm)
 
@@ -38,7 +38,7 @@ def test_a_huge_basis_is_refused_without_being_built(rng, q_norm, monkeypatch):
 def test_a_grid_drops_the_terms_that_it_cannot_tell_apart(rng):
     x = np.array(list(itertools.product([-1, 0, 1], np.linspace(-1, 1, 10))))
     surrogate = Surrogate.fit(x, np.exp(x.sum(axis=1)), inputs=uniform_inputs(2), degree=3)
-    assert surrogate.model.terms == 9
+    assert surrogate._trained.model.terms == 9
     assert "'x1' at 2" in warning(surrogate, "degree_capped")
     assert_equals_refits(surrogate, 3, rng.uniform(-1, 1, (20, 2)))
 

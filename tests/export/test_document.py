@@ -55,6 +55,21 @@ def test_an_edited_truncated_or_newer_export_is_refused(http):
         refusal(http.post("/surrogates/import", content=body))
 
 
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('"uniform"', '"loguniform"'),
+        ('"x1"', '"width"'),
+        ('"mm"', '"m"'),
+        ('"format_version":2', '"format_version":1'),
+    ],
+)
+def test_an_export_whose_text_was_edited_is_refused(http, old, new):
+    text = exported(http, train(http, runs(inputs=[{"unit": "mm"}, {}]))["id"]).decode()
+    assert old in text
+    assert "checksum" in refusal(http.post("/surrogates/import", content=text.replace(old, new, 1)))
+
+
 def places(value):
     for key in value if isinstance(value, dict) else range(min(len(value), 3)):
         yield value, key
@@ -70,6 +85,14 @@ def numbers(value):
     return [value] if isinstance(value, int | float) else []
 
 
+def zeroed(value):
+    if isinstance(value, dict):
+        return {key: zeroed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [zeroed(item) for item in value]
+    return 0 if isinstance(value, int | float) else value
+
+
 def with_checksum(document):
     """Sign the damage, by the documented rule, so that the checks behind the checksum are reached."""
     try:
@@ -77,7 +100,12 @@ def with_checksum(document):
     except (TypeError, AttributeError, KeyError):
         return document
     doubles = np.array(numbers([document["surrogate"], arrays]), "<f8") + 0.0
-    return document | {"checksum": hashlib.sha256(doubles.tobytes()).hexdigest()}
+    checksum = hashlib.sha256(doubles.tobytes()).hexdigest()
+    if document["format_version"] != 1:
+        shapes = {key: [array["type"], array["shape"]] for key, array in document["arrays"].items()}
+        outline = json.dumps([zeroed(document["surrogate"]), shapes], sort_keys=True, separators=(",", ":"))
+        checksum = hashlib.sha256((outline + checksum).encode()).hexdigest()
+    return document | {"checksum": checksum}
 
 
 def test_no_damage_to_a_document_makes_the_server_fail(http, trained):

@@ -9,7 +9,10 @@ import pytest
 
 from conformal_pce.common.limits import Limits
 from conformal_pce.errors import InputError
-from conformal_pce.tables import ReadOptions, query_columns, read_table, training_columns
+from conformal_pce.tables.formats import read_table
+from conformal_pce.tables.options import ReadOptions
+from conformal_pce.tables.queries import query_columns
+from conformal_pce.tables.roles import training_runs
 
 NAMES = ("flow", "inlet", "pitch", "duty")
 ROWS = [
@@ -40,7 +43,7 @@ def read(content, row_limit="training_rows", limits=DEFAULTS, **options):
 
 
 def train(content, inputs=None, outputs=None, ignore=(), **options):
-    return training_columns(read(content, **options), inputs, outputs, ignore)
+    return training_runs(read(content, **options), inputs, outputs, ignore)
 
 
 def query(content, names=("a", "b"), units=None, **options):
@@ -51,8 +54,16 @@ def values(columns):
     return np.hstack([columns.x, columns.y]).tolist()
 
 
+def names_of(variables):
+    return tuple(variable.name for variable in variables)
+
+
+def units_of(variables):
+    return tuple(variable.unit for variable in variables)
+
+
 def codes(columns):
-    return {notice.code for notice in columns.notices} - {"output_assumed"}
+    return {notice.code for notice in columns.warnings} - {"output_assumed"}
 
 
 def refusal(code, function, *args, **kwargs):

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from conformal_pce.tables import decode_text
-from tests.tables.samples import codes, query, refusal, train
+from conformal_pce.tables.text.encoding import decode_text
+from tests.tables.samples import codes, names_of, query, refusal, train
 
 
 def result(cell):
@@ -104,19 +104,19 @@ def test_one_column_may_have_decimal_commas():
 )
 def test_names_survive_their_encoding(encoding, name):
     columns = train(f"{name},b\n1.5,2\n2.5,3\n".encode(encoding))
-    assert columns.input_names == (name,)
+    assert names_of(columns.inputs) == (name,)
     assert codes(columns) == (set() if encoding.startswith("utf") else {"encoding_assumed"})
 
 
 def test_a_stated_encoding_is_used_and_checked():
     data = "długość,b\n1,2\n".encode("cp1250")
-    assert train(data, encoding="cp1250").input_names == ("długość",)
+    assert names_of(train(data, encoding="cp1250").inputs) == ("długość",)
     assert "utf-8" in refusal("unreadable_encoding", train, data, encoding="utf-8")
 
 
 def test_a_stray_byte_does_not_garble_the_names():
     data = "Größe,b,note\n1,2,caf".encode() + b"\xe9\n"
-    assert train(data).input_names == ("Größe",)
+    assert names_of(train(data).inputs) == ("Größe",)
     assert "line 2" in refusal("unreadable_encoding", decode_text, data, None)
 
 

@@ -13,8 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from conformal_pce.errors import LimitError
-from conformal_pce.tables import check_nesting, write_npy
 from conformal_pce.tables.text import nesting
+from conformal_pce.tables.text.nesting import check_nesting
+from conformal_pce.tables.writing import write_npy
 from tests.tables.samples import BODY, DEFAULTS, HEADER, NAMES, ROWS, altered, read, refusal, workbook
 
 SHEET = "xl/worksheets/sheet1.xml"

@@ -9,8 +9,22 @@ import pandas as pd
 import pytest
 import xlsxwriter
 
-from conformal_pce.tables import query_columns, table_from_json, write_npy
-from tests.tables.samples import DEFAULTS, NAMES, ROWS, codes, query, refusal, train, values, workbook
+from conformal_pce.tables.formats.json_tables import table_from_json
+from conformal_pce.tables.queries import query_columns
+from conformal_pce.tables.writing import write_npy
+from tests.tables.samples import (
+    DEFAULTS,
+    NAMES,
+    ROWS,
+    codes,
+    names_of,
+    query,
+    refusal,
+    train,
+    units_of,
+    values,
+    workbook,
+)
 
 FRAME = pd.DataFrame(ROWS, columns=NAMES)
 RECORDS = FRAME.to_dict("records")
@@ -27,8 +41,8 @@ def test_a_sheet_may_start_anywhere_and_keeps_its_row_numbers():
         sheet.write_row(12, 2, ["Mean", 1, 2, 3])
         sheet.write_blank(900_000, 9000, None, book.add_format({"bold": True}))
     columns = train(stream.getvalue())
-    assert (values(columns), columns.output_units) == (ROWS, ("W",))
-    assert (columns.rows.name([0]), columns.report["sheet"]) == ("line 7", "Runs")
+    assert (values(columns), units_of(columns.outputs)) == (ROWS, ("W",))
+    assert (columns.labels.name([0]), columns.source["sheet"]) == ("line 7", "Runs")
 
 
 def test_cells_of_every_type_are_read():
@@ -66,7 +80,7 @@ def test_npy_is_read_in_either_order(array):
 
 
 def test_npy_records_have_names():
-    assert train(saved(FRAME.to_records(index=False))).input_names == NAMES[:3]
+    assert names_of(train(saved(FRAME.to_records(index=False))).inputs) == NAMES[:3]
 
 
 def test_a_vector_is_a_column_for_one_input_and_otherwise_a_row():
@@ -107,7 +121,7 @@ def test_an_unusable_npy_is_refused(data, code):
 )
 def test_every_json_layout_gives_the_same_named_runs(text):
     columns = train(text)
-    assert (values(columns), columns.input_names + columns.output_names) == (ROWS, NAMES)
+    assert (values(columns), names_of(columns.inputs) + names_of(columns.outputs)) == (ROWS, NAMES)
 
 
 def test_json_rows_need_no_names():

@@ -75,7 +75,7 @@ def test_a_run_labelled_like_a_statistic_elsewhere_is_kept_aloud():
     columns = train(
         "case," + HEADER + LABELLED + "Mean,1,2,3,4\n" + lines("s{n},{},{},{},{}") + "max,1,2,3,4\n"
     )
-    [message] = [notice.message for notice in columns.notices if notice.code == "summary_rows_kept"]
+    [message] = [notice.message for notice in columns.warnings if notice.code == "summary_rows_kept"]
     assert (len(columns.x), "8, 15." in message) == (14, True)
 
 

@@ -12,9 +12,11 @@ from tests.tables.samples import (
     SPACED,
     codes,
     lines,
+    names_of,
     query,
     refusal,
     train,
+    units_of,
     values,
 )
 
@@ -117,8 +119,10 @@ def test_every_layout_gives_the_same_named_runs(name):
     text = (NAMED | WITH_UNITS)[name]
     columns = train(text)
     assert values(columns) == ROWS
-    assert columns.input_names + columns.output_names == NAMES
-    assert columns.input_units + columns.output_units == (UNITS if name in WITH_UNITS else (None,) * 4)
+    assert names_of(columns.inputs) + names_of(columns.outputs) == NAMES
+    assert units_of(columns.inputs) + units_of(columns.outputs) == (
+        UNITS if name in WITH_UNITS else (None,) * 4
+    )
     assert query(text, NAMES[::-1], UNITS[::-1]).x.tolist() == [row[::-1] for row in ROWS]
 
 
@@ -126,7 +130,7 @@ def test_every_layout_gives_the_same_named_runs(name):
 def test_a_file_with_no_names_gets_default_ones(name):
     columns = train(UNNAMED[name])
     assert values(columns) == ROWS
-    assert columns.input_names + columns.output_names == ("x1", "x2", "x3", "y")
+    assert names_of(columns.inputs) + names_of(columns.outputs) == ("x1", "x2", "x3", "y")
 
 
 @pytest.mark.parametrize(
@@ -149,7 +153,11 @@ def test_footers_and_repeated_headers_are_left_out_with_a_notice(text):
 
 def test_settings_that_look_like_data_may_precede_the_names():
     columns = train("mesh,0.5,0.7,0.9\n" + HEADER + BODY)
-    assert (values(columns), columns.output_names, codes(columns)) == (ROWS, ("duty",), {"header_assumed"})
+    assert (values(columns), names_of(columns.outputs), codes(columns)) == (
+        ROWS,
+        ("duty",),
+        {"header_assumed"},
+    )
 
 
 def test_runs_labelled_min_and_max_are_runs():
@@ -161,14 +169,14 @@ def test_a_first_row_of_ones_and_a_letter_is_no_unit_row():
 
 
 def test_names_that_are_also_units_stay_names():
-    assert train("m,g,h\n1.5,9.8,2\n2.5,9.8,3\n").input_names == ("m", "g")
-    assert train("m,g,h\nkg,m/s^2,m\n1.5,9.8,2\n2.5,9.8,3\n").input_units == ("kg", "m/s^2")
+    assert names_of(train("m,g,h\n1.5,9.8,2\n2.5,9.8,3\n").inputs) == ("m", "g")
+    assert units_of(train("m,g,h\nkg,m/s^2,m\n1.5,9.8,2\n2.5,9.8,3\n").inputs) == ("kg", "m/s^2")
 
 
 def test_brackets_that_hold_no_unit_stay_in_the_name():
     names = ("x[0]", "V(in)", "S(1,1)", "stress (max)", "T [K]", "T [°C]")
     columns = train(";".join(names) + "\n1;2;3;4;5;6\n")
-    assert columns.input_names + columns.output_names == names
+    assert names_of(columns.inputs) + names_of(columns.outputs) == names
 
 
 def test_outputs_may_be_named_by_numbers():
@@ -177,7 +185,7 @@ def test_outputs_may_be_named_by_numbers():
 
 
 def test_the_report_says_how_the_file_was_read():
-    report = train(("Studie März;;\nrun;gap;loss\n;mm;W\n1;0,5;7\n2;0,25;8\n").encode("cp1252")).report
+    report = train(("Studie März;;\nrun;gap;loss\n;mm;W\n1;0,5;7\n2;0,25;8\n").encode("cp1252")).source
     assert report == {
         "format": "csv",
         "encoding": "cp1252",
@@ -198,13 +206,13 @@ def test_the_report_says_how_the_file_was_read():
 
 def test_rows_keep_the_numbers_of_their_lines():
     columns = train('title\n\na,b,note\n1,2,"two\nlines"\n\n# remark\n3,4,x\n')
-    assert columns.rows.name([0, 1]) == "lines 4, 8"
+    assert columns.labels.name([0, 1]) == "lines 4, 8"
 
 
 def test_options_settle_what_cannot_be_guessed():
     assert values(train("a:b\n1:2\n", delimiter=":")) == [[1, 2]]
-    assert train("5,6\na,b\n1,2\n", header=2).input_names == ("a",)
-    assert train("a title here\n1 2\n3 4\n", header=0).input_names == ("x1",)
+    assert names_of(train("5,6\na,b\n1,2\n", header=2).inputs) == ("a",)
+    assert names_of(train("a title here\n1 2\n3 4\n", header=0).inputs) == ("x1",)
 
 
 @pytest.mark.parametrize(

@@ -3,19 +3,19 @@
 import numpy as np
 import pytest
 
-from tests.tables.samples import BODY, HEADER, ROWS, codes, lines, refusal, train, values
+from tests.tables.samples import BODY, HEADER, ROWS, codes, lines, names_of, refusal, train, values
 
 
 def test_the_last_column_is_assumed_and_announced():
-    assert [notice.code for notice in train(HEADER + BODY).notices] == ["output_assumed"]
-    assert train(HEADER + BODY, outputs=["duty"]).notices == ()
+    assert [notice.code for notice in train(HEADER + BODY).warnings] == ["output_assumed"]
+    assert train(HEADER + BODY, outputs=["duty"]).warnings == ()
 
 
 def test_columns_are_chosen_by_name_or_position():
     columns = train(HEADER + BODY, inputs=["4", " PITCH"], outputs=["flow"])
     assert values(columns) == [[row[3], row[2], row[0]] for row in ROWS]
-    assert columns.report["columns"][1]["reason"] == "not chosen"
-    assert train(HEADER + BODY, ignore=["duty", "flow"]).output_names == ("pitch",)
+    assert columns.source["columns"][1]["reason"] == "not chosen"
+    assert names_of(train(HEADER + BODY, ignore=["duty", "flow"]).outputs) == ("pitch",)
 
 
 @pytest.mark.parametrize(
@@ -32,7 +32,7 @@ def test_columns_are_chosen_by_name_or_position():
 )
 def test_a_file_with_no_names_is_labelled_in_order(inputs, outputs, names, order):
     columns = train(BODY, inputs, outputs)
-    assert columns.input_names + columns.output_names == tuple(names.split())
+    assert names_of(columns.inputs) + names_of(columns.outputs) == tuple(names.split())
     assert values(columns) == np.array(ROWS)[:, order].tolist()
 
 
@@ -65,7 +65,7 @@ def test_a_swept_input_that_counts_up_is_kept_with_a_notice(name):
 
 
 def test_a_refractive_index_is_an_input():
-    assert train("index,b\n1.45,2\n1.52,3\n").input_names == ("index",)
+    assert names_of(train("index,b\n1.45,2\n1.52,3\n").inputs) == ("index",)
 
 
 def test_an_unnamed_counter_is_dropped_with_a_notice_unless_it_is_the_only_input():
@@ -85,7 +85,7 @@ def test_an_unnamed_counter_is_dropped_with_a_notice_unless_it_is_the_only_input
 )
 def test_a_column_that_may_matter_is_skipped_aloud(name, cells, code):
     columns = train(f"a,{name},b\n" + "".join(f"0.5,{cell},2\n" for cell in cells.split(",")))
-    assert (columns.input_names, codes(columns)) == (("a",), {code})
+    assert (names_of(columns.inputs), codes(columns)) == (("a",), {code})
 
 
 @pytest.mark.parametrize(
@@ -103,14 +103,14 @@ def test_an_empty_result_column_does_not_make_an_input_the_output(text):
 
 
 def test_an_empty_column_for_notes_is_harmless():
-    assert train("a,b,Notes\n1,2,\n3,4,\n").output_names == ("b",)
+    assert names_of(train("a,b,Notes\n1,2,\n3,4,\n").outputs) == ("b",)
 
 
 def test_numbers_that_the_chosen_inputs_leave_out_are_named():
     text = "run," + HEADER + lines("{n},{},{},{},{}")
-    [notice] = train(text, ["flow"], ["duty"]).notices
+    [notice] = train(text, ["flow"], ["duty"]).warnings
     assert (notice.code, "'inlet', 'pitch'." in notice.message) == ("columns_ignored", True)
-    assert train(text, ["flow"], ["duty"], ignore=["inlet", "pitch"]).notices == ()
+    assert train(text, ["flow"], ["duty"], ignore=["inlet", "pitch"]).warnings == ()
     assert codes(train(BODY, ["1"], ["4"])) == {"columns_ignored"}
 
 
@@ -127,11 +127,11 @@ def test_numbers_that_the_chosen_inputs_leave_out_are_named():
 def test_an_input_that_stands_among_the_results_is_doubted(outputs, late):
     columns = train("run," + HEADER + lines("{n},{},{},{},{}"), outputs=outputs.split())
     assert codes(columns) == ({"input_after_output"} if late else set())
-    assert all(f"inputs: {late}." in notice.message for notice in columns.notices)
+    assert all(f"inputs: {late}." in notice.message for notice in columns.warnings)
 
 
 def test_inputs_that_were_chosen_may_stand_anywhere():
-    assert train(HEADER + BODY, ["flow", "inlet", "duty"], ["pitch"]).notices == ()
+    assert train(HEADER + BODY, ["flow", "inlet", "duty"], ["pitch"]).warnings == ()
 
 
 def test_numpy_scalars_are_numbers():
@@ -140,7 +140,7 @@ def test_numpy_scalars_are_numbers():
 
 
 def test_columns_skipped_after_the_assumed_output_are_named():
-    [notice] = train("tag,a,b,time,case\np,1,2,00:01:10,run(1)\nq,2,3,00:01:12,run(2)\n").notices
+    [notice] = train("tag,a,b,time,case\np,1,2,00:01:10,run(1)\nq,2,3,00:01:12,run(2)\n").warnings
     assert "skipped: 'time', 'case'." in notice.message
 
 

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from conformal_pce.errors import InputError
-from conformal_pce.tables import write_csv, write_npy
 from conformal_pce.tables.names import fold
+from conformal_pce.tables.writing import write_csv, write_npy
 from tests.tables.samples import NAMES, ROWS, altered, query, train, values, workbook
 from tests.tables.test_layouts import NAMED, UNNAMED, WITH_UNITS
 
@@ -88,13 +88,13 @@ def test_a_file_of_many_blocks_matches_a_plain_reading(delimiter, decimal, label
     }
     columns = train("\n".join(text))
     np.testing.assert_array_equal(values(columns), list(expected.values()))
-    assert columns.rows.numbers.tolist() == list(expected)
+    assert columns.labels.numbers.tolist() == list(expected)
 
 
 def test_quoted_line_breaks_may_straddle_blocks():
     columns = train("a,b,note\n" + "".join(f'{n},0.5,"one\ntwo\nthree"\n' for n in range(20_000)))
     assert columns.x[:, 0].tolist() == list(range(20_000))
-    assert columns.rows.numbers.tolist() == list(range(2, 60_000, 3))
+    assert columns.labels.numbers.tolist() == list(range(2, 60_000, 3))
 
 
 def test_csv_has_integers_for_flags_and_keeps_what_is_not_finite():
@@ -149,7 +149,7 @@ def fuzz(seed, rounds):
     for _ in range(rounds):
         data, options = damage(rng.choice(rng.choice([texts, others])), rng), rng.choice(choices)
         with contextlib.suppress(InputError):
-            json.dumps(train(data, **options).report, allow_nan=False)
+            json.dumps(train(data, **options).source, allow_nan=False)
             accepted += 1
         with contextlib.suppress(InputError):
             query(data, NAMES, **options)

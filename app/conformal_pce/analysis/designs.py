@@ -1,37 +1,34 @@
-"""Points drawn from the input distributions."""
+"""The runs to simulate first."""
 
+import secrets
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import qmc
 
-from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, quote
-from conformal_pce.distributions import Marginal
-from conformal_pce.distributions.marginal import LARGEST
+from conformal_pce.common.options import require, whole
+from conformal_pce.data.variables import Input, declared_marginal, name_inputs, require_usable_names
+from conformal_pce.distributions.joint import JointDistribution
+from conformal_pce.distributions.marginal import Marginal
 from conformal_pce.errors import InputError
-from conformal_pce.models.bounds import require_choice
-
-METHODS = ("random", "lhs", "sobol")
-_SOBOL_BITS = 30
-_EDGE = 2.0**-53
+from conformal_pce.results import Points
 
 
-@dataclass(frozen=True)
-class Design:
-    """Runs to simulate: `x` has a row for each, in the order of `inputs`."""
-
-    inputs: tuple[str, ...]
-    x: FloatArray
-    warnings: tuple[Notice, ...]
-
-
-def design(
-    names: Sequence[str], marginals: Sequence[Marginal], count: int, method: str, rng: np.random.Generator
-) -> Design:
-    """Draw a first set of runs, and say what its method means for the bounds."""
-    x, notices = draw(names, marginals, count, method, rng), []
+def design(inputs: Sequence[Input], count: int, method: str, seed: int | None, limits: Limits) -> Points:
+    """Draw points from the inputs' distributions, and say what the method means for the bounds."""
+    count = whole("count", count, 1)
+    # Not a fixed default: a validation set drawn with the training set's seed would repeat it.
+    seed = secrets.randbits(31) if seed is None else whole("seed", seed, 0)
+    require(bool(inputs), "`inputs` must list at least one input.")
+    limits.check("inputs", len(inputs), "inputs")
+    limits.check("training_rows", count, "points")
+    limits.check("reply_cells", count * len(inputs), "points times inputs")
+    named = name_inputs(inputs, len(inputs))
+    names = tuple(str(i.name) for i in named)
+    require_usable_names(names, [i.unit for i in named])
+    distribution = JointDistribution(names, tuple(map(_declared, named)))
+    x, notices = distribution.sample(count, np.random.default_rng(seed), method), []
     if method != "random":
         message = (
             f"The points of a {method} design depend on each other, so the proof of coverage does not apply "
@@ -42,30 +39,10 @@ def design(
         above = 1 << count.bit_length()
         message = f"Sobol points are balanced when their count is a power of 2, as {above // 2} or {above}."
         notices.append(Notice("sobol_unbalanced", message))
-    return Design(tuple(names), x, tuple(notices))
+    return Points(names, x, seed, tuple(notices))
 
 
-def draw(
-    names: Sequence[str], marginals: Sequence[Marginal], count: int, method: str, rng: np.random.Generator
-) -> FloatArray:
-    """Return (count, N) points. By every method, each single point follows the distributions."""
-    require_choice("method", method, METHODS)
-    x = np.clip(_probabilities(count, len(marginals), method, rng), _EDGE, 1 - _EDGE)
-    for n, (name, marginal) in enumerate(zip(names, marginals, strict=True)):
-        x[:, n] = marginal.ppf(x[:, n])
-        if not (np.abs(x[:, n]) <= LARGEST).all():
-            raise InputError(
-                "invalid_distribution",
-                f"The {marginal.type} distribution of {quote(name)} gives values beyond 1e150. "
-                "Check its parameters.",
-            )
-    return x
-
-
-def _probabilities(count: int, inputs: int, method: str, rng: np.random.Generator) -> FloatArray:
-    if method == "random":
-        return rng.random((count, inputs))
-    if method == "lhs":
-        return np.asarray(qmc.LatinHypercube(inputs, rng=rng).random(count))
-    cells = qmc.Sobol(inputs, bits=_SOBOL_BITS, rng=rng).random_base2((count - 1).bit_length())
-    return np.asarray(cells[:count] + 0.5 ** (_SOBOL_BITS + 1))
+def _declared(given: Input) -> Marginal:
+    if (marginal := declared_marginal(given)) is None:
+        raise InputError("missing_field", f"Input {quote(given.name)} needs a `distribution` to draw from.")
+    return marginal

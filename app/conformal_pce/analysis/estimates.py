@@ -11,10 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special, stats
 
-from conformal_pce.analysis.proportions import TAIL, exact_interval
 from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.results import Exceedance, Histogram, Interval, Mean, Quantile
 
-Pair = tuple[float, float]
+# Each end of a 95% interval.
+_TAIL = 0.025
 LARGEST_SUMMED = 1e290
 """The largest magnitude that can be averaged over any number of rows without overflow."""
 
@@ -27,48 +28,10 @@ class Samples:
     bounds: tuple[FloatArray, FloatArray] | None
 
 
-@dataclass(frozen=True)
-class Mean:
-    """`interval` is the 95% sampling interval. `range` is the same figure for the two bounds."""
-
-    value: float
-    standard_error: float
-    interval: Pair
-    range: Pair | None
-
-
-@dataclass(frozen=True)
-class Quantile:
-    """An end of `interval` is None, as is the error, if too few samples lie beyond the quantile."""
-
-    probability: float
-    value: float
-    standard_error: float | None
-    interval: tuple[float | None, float | None]
-    range: Pair | None
-
-
-@dataclass(frozen=True)
-class Exceedance:
-    """The probability of a value above `threshold`."""
-
-    threshold: float
-    probability: float
-    standard_error: float
-    interval: Pair
-    range: Pair | None
-
-
-@dataclass(frozen=True)
-class Histogram:
-    """`lower` is the share of bounds that lie wholly within each bin, and `upper` the share that touch it."""
-
-    edges: FloatArray
-    counts: IntArray
-    probabilities: FloatArray
-    standard_errors: FloatArray
-    lower: FloatArray | None
-    upper: FloatArray | None
+def exact_interval(hits: int, trials: int) -> Interval:
+    """Return the Clopper-Pearson interval of a proportion, which holds even with no hits at all."""
+    found = stats.binomtest(hits, trials).proportion_ci(1 - 2 * _TAIL, method="exact")
+    return float(found.low), float(found.high)
 
 
 def spread(values: FloatArray) -> float:
@@ -80,7 +43,7 @@ def spread(values: FloatArray) -> float:
 def mean(samples: Samples) -> Mean:
     """Estimate the mean."""
     value, error = float(samples.values.mean()), spread(samples.values) / math.sqrt(len(samples.values))
-    reach = -float(special.ndtri(TAIL)) * error
+    reach = -float(special.ndtri(_TAIL)) * error
     implied = samples.bounds and (float(samples.bounds[0].mean()), float(samples.bounds[1].mean()))
     return Mean(value, error, (value - reach, value + reach), implied)
 
@@ -89,13 +52,13 @@ def quantiles(samples: Samples, probabilities: Sequence[float]) -> list[Quantile
     """Estimate quantiles. Their intervals are order statistics, which assume no shape of the distribution."""
     ordered, count, levels = np.sort(samples.values), len(samples.values), np.array(probabilities)
     places = np.ceil(levels * count).astype(np.int64) - 1
-    firsts = np.asarray(stats.binom.ppf(TAIL, count, levels), dtype=np.int64) - 1
-    lasts = np.asarray(stats.binom.ppf(1 - TAIL, count, levels), dtype=np.int64)
+    firsts = np.asarray(stats.binom.ppf(_TAIL, count, levels), dtype=np.int64) - 1
+    lasts = np.asarray(stats.binom.ppf(1 - _TAIL, count, levels), dtype=np.int64)
     bounds = samples.bounds and (np.sort(samples.bounds[0]), np.sort(samples.bounds[1]))
     found = []
     for probability, place, first, last in zip(probabilities, places, firsts, lasts, strict=True):
         low, high = (float(ordered[end]) if 0 <= end < count else None for end in (first, last))
-        error = None if low is None or high is None else (low - high) / 2 / float(special.ndtri(TAIL)) + 0.0
+        error = None if low is None or high is None else (low - high) / 2 / float(special.ndtri(_TAIL)) + 0.0
         implied = bounds and (float(bounds[0][place]), float(bounds[1][place]))
         found.append(Quantile(probability, float(ordered[place]), error, (low, high), implied))
     return found
@@ -126,7 +89,14 @@ def histogram(samples: Samples, bins: int) -> Histogram:
         first, last = map(place, samples.bounds)
         least = count_in(first[first == last])[1:-1] / count
         most = (np.cumsum(count_in(first))[1:-1] - np.cumsum(count_in(last))[:-2]) / count
-    return Histogram(edges, counts, counts / count, _share_errors(counts, count), least, most)
+    return Histogram(
+        edges=edges,
+        counts=counts,
+        probabilities=counts / count,
+        standard_errors=_share_errors(counts, count),
+        lower=least,
+        upper=most,
+    )
 
 
 def _share_errors(hits: IntArray, count: int) -> FloatArray:

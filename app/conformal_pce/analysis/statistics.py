@@ -1,4 +1,4 @@
-"""Names a model's moments and errors, and says when they should not be trusted."""
+"""Moments and Sobol indices by name, and the reasons not to trust them."""
 
 from collections.abc import Sequence
 
@@ -7,33 +7,32 @@ from scipy import special, stats
 
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import Notice, listing, quote, quote_all
-from conformal_pce.data.variables import Variables
+from conformal_pce.models.trained import Trained
 from conformal_pce.pce.moments import Moments
-from conformal_pce.results import Accuracy, OutputStatistics
+from conformal_pce.results import OutputStatistics, Statistics
 
 _LEAST_Q2 = 0.9
 _LEAST_CORRELATION = 0.2
 _FALSE_ALARMS = 1e-3
 _MOST_ROWS_RANKED = 5_000
+# Warnings from training that also bear on anything computed over the inputs' distributions.
+_INHERITED = (
+    "terms_dropped",
+    "distribution_not_covered",
+    "diverged_runs",
+    "constant_input",
+    "repeated_inputs",
+)
 
 
-def accuracy(residuals: FloatArray, y: FloatArray, outputs: Sequence[str]) -> dict[str, Accuracy]:
-    """Summarise out-of-sample residuals."""
-    errors, spreads = _root_mean_square(residuals), _root_mean_square(y - y.mean(axis=0))
-    varying = np.ptp(y, axis=0) > 0
-    relative = np.minimum(errors / np.where(varying, spreads, 1.0), 1e150) ** 2
-    return {
-        name: Accuracy(rmse, 1 - share, share) if varies else Accuracy(rmse, None, None)
-        for name, rmse, share, varies in zip(
-            outputs, errors.tolist(), relative.tolist(), varying, strict=True
-        )
-    }
-
-
-def _root_mean_square(values: FloatArray) -> FloatArray:
-    size = np.abs(values).max(axis=0)
-    unit = values / np.where(size > 0, size, 1.0)
-    return np.asarray(size * np.sqrt(np.einsum("mq,mq->q", unit, unit) / len(values)))
+def statistics(trained: Trained) -> Statistics:
+    """Return the mean, variance and Sobol indices of each output."""
+    variables, notices = trained.variables, caveats(trained)
+    described = (describe(moments, variables.inputs) for moments in trained.moments)
+    if any(moments.sampled for moments in trained.moments):
+        message = "This model has no closed form for its statistics, so they come from quasi-random points."
+        notices.append(Notice("sampled_statistics", message))
+    return Statistics(dict(zip(variables.outputs, described, strict=True)), tuple(notices))
 
 
 def describe(moments: Moments, inputs: Sequence[str]) -> OutputStatistics:
@@ -53,10 +52,10 @@ def describe(moments: Moments, inputs: Sequence[str]) -> OutputStatistics:
     return OutputStatistics(float(moments.mean), variance, variance**0.5, first, second, total)
 
 
-def caveats(variables: Variables, x: FloatArray, errors: dict[str, Accuracy]) -> list[Notice]:
+def caveats(trained: Trained) -> list[Notice]:
     """Reasons why results over the input distributions may not describe the simulator in real use."""
-    notices = []
-    if pairs := _dependent_pairs(x, variables.inputs):
+    variables, errors, notices = trained.variables, trained.accuracy, []
+    if pairs := _dependent_pairs(trained.dataset.x, variables.inputs):
         message = (
             f"The statistics assume independent inputs, but the runs show correlation: {listing(pairs)}. "
             "Predictions and bounds are not affected."
@@ -76,7 +75,8 @@ def caveats(variables: Variables, x: FloatArray, errors: dict[str, Accuracy]) ->
             "are those of the model, and leave out the rest."
         )
         notices.append(Notice("poor_fit", message))
-    return notices
+    inherited = (notice for notice in trained.dataset.warnings if notice.code in _INHERITED)
+    return [*notices, *trained.domain.layout.caveats(variables.marginals), *inherited]
 
 
 def _dependent_pairs(x: FloatArray, names: Sequence[str]) -> list[str]:

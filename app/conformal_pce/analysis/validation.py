@@ -4,71 +4,66 @@ Bounds at rank k of M runs cover 1 - s on average over training sets. One traini
 scatters around that, about as Beta(k, M + 1 - k), so the number of n new runs inside is beta-binomial.
 A binomial test against 1 - s would in the end fail every second honest model.
 
-That Beta distribution is exact for a separate calibration set. Left-out residuals share their rows, and small designs
-scatter up to about twice as much in variance, so the test counts each training run as half.
+That Beta distribution is exact for a separate calibration set. Left-out residuals share their rows, and small
+designs scatter up to about twice as much in variance, so the test counts each training run as half.
 """
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import replace
 
 import numpy as np
 from scipy import stats
 
-from conformal_pce.analysis import statistics
-from conformal_pce.analysis.estimates import LARGEST_SUMMED
-from conformal_pce.analysis.novelty import shift_notices
-from conformal_pce.analysis.proportions import exact_interval
-from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
+from conformal_pce.analysis.estimates import LARGEST_SUMMED, exact_interval
+from conformal_pce.common.arrays import BoolArray, FloatArray
+from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, quote_all
+from conformal_pce.data.dataset import Dataset, Runs
+from conformal_pce.data.duplicates import mark_duplicates
+from conformal_pce.data.screening import finished
+from conformal_pce.distributions.marginal import ContinuousMarginal
 from conformal_pce.errors import InputError
-from conformal_pce.models import bounds
-from conformal_pce.results import Prediction
-from conformal_pce.surrogate import Surrogate
-
-Verdict = Literal["pass", "fail", "inconclusive"]
+from conformal_pce.models.accuracy import accuracy
+from conformal_pce.models.bounds import Bounds, level
+from conformal_pce.models.trained import Trained
+from conformal_pce.results import OutputValidation, Prediction, Validation, Verdict
 
 _FALSE_ALARMS = 1e-3
 _WORTH_OF_A_RUN = 0.5
 _WIDEST_CONCLUSIVE_INTERVAL = 0.25
+_FEWEST_COMPARED, _MOST_COMPARED = 5, 20_000
+_ONLY_TRAINING_RUNS = (
+    "These are the training runs, which the model has seen, so they cannot check it. Validate on new runs."
+)
 
 
-@dataclass(frozen=True)
-class OutputValidation:
-    """One output on the new runs. `bias` is the mean of the result less the prediction."""
-
-    rmse: float
-    q2: float | None
-    bias: float
-    max_error: float
-    training_rmse: float
-    coverage: float
-    coverage_interval: tuple[float, float]
-    mean_width: float
-    verdict: Verdict
-
-
-@dataclass(frozen=True)
-class Validation:
-    """A coverage below `least_coverage` fails. `joint_coverage` counts runs with every output inside."""
-
-    verdict: Verdict
-    message: str
-    rows: int
-    outputs: dict[str, OutputValidation]
-    nominal_coverage: float
-    least_coverage: float
-    joint_coverage: float
-    significance: float
-    method: str
-    score: str
-    joint: bool
-    guaranteed_coverage: float | None
-    missed: IntArray
-    extrapolated: IntArray
-    warnings: tuple[Notice, ...]
+def validate(trained: Trained, runs: Runs, bounds: Bounds, limits: Limits) -> Validation:
+    """Judge the bounds on those of the runs that finished and are new. Rows keep their indices."""
+    limits.check("reply_cells", runs.y.size, "rows times outputs")
+    runs, kept = finished(runs)
+    seen = _trained_on(trained.dataset, runs)
+    if seen.all():
+        runs = runs.warned(Notice("training_runs", _ONLY_TRAINING_RUNS))
+    elif seen.any():
+        message = (
+            f"Left out {runs.labels.name(np.flatnonzero(seen))}: these repeat training runs, or each other."
+        )
+        runs, kept = runs.take(np.flatnonzero(~seen)).warned(Notice("training_runs", message)), kept[~seen]
+    result = _compare(trained, runs.x, runs.y, trained.predictor(bounds)(runs))
+    if seen.all():
+        outputs = {name: replace(output, verdict="inconclusive") for name, output in result.outputs.items()}
+        result = replace(result, verdict="inconclusive", message=_ONLY_TRAINING_RUNS, outputs=outputs)
+    return replace(result, missed=kept[result.missed], extrapolated=kept[result.extrapolated])
 
 
-def validate(surrogate: Surrogate, x: FloatArray, y: FloatArray, at: Prediction) -> Validation:
+def _trained_on(dataset: Dataset, runs: Runs) -> BoolArray:
+    """With discrete inputs alone, a fresh random run may well repeat a training run, and counts."""
+    varying = zip(dataset.variables.marginals, np.ptp(dataset.x, axis=0) > 0, strict=True)
+    if any(varies and isinstance(marginal, ContinuousMarginal) for marginal, varies in varying):
+        return mark_duplicates(np.vstack([dataset.x, runs.x]), np.vstack([dataset.y, runs.y]))[len(dataset) :]
+    return np.full(len(runs), np.array_equal(runs.x, dataset.x) and np.array_equal(runs.y, dataset.y))
+
+
+def _compare(trained: Trained, x: FloatArray, y: FloatArray, at: Prediction) -> Validation:
     """Compare the (n, Q) results `y` with the prediction `at` their inputs `x`."""
     if at.lower is None or at.upper is None:
         raise InputError(
@@ -78,20 +73,27 @@ def validate(surrogate: Surrogate, x: FloatArray, y: FloatArray, at: Prediction)
     if max(np.abs(part).max() for part in (centre, lower, upper)) > LARGEST_SUMMED:
         raise InputError("overflow", "The model overflows on these runs. Check their units.")
     # An exact fit has bounds as narrow as its rounding, which must not count as a miss.
-    rounding = 1e-12 * np.ptp(surrogate.y, axis=0) + 16 * np.spacing(np.abs(y))
+    rounding = 1e-12 * np.ptp(trained.dataset.y, axis=0) + 16 * np.spacing(np.abs(y))
     inside = (y >= lower - rounding) & (y <= upper + rounding)
-    rows, runs = len(y), len(surrogate.x)
-    rank = bounds.level(at.significance, runs, True).rank
+    rows, runs = len(y), len(trained.dataset)
+    rank = level(at.significance, runs, True).rank
     least = _fewest_inside(rows, rank, runs, 1 if at.joint else y.shape[1])
     nominal = min(1 - at.significance, rank / (runs + 1))
 
     outputs, errors = {}, y - centre
-    for q, (name, accuracy) in enumerate(statistics.accuracy(errors, y, at.outputs).items()):
+    for q, (name, found) in enumerate(accuracy(errors, y, at.outputs).items()):
         coverage, interval, verdict = _judge(inside[:, q], least)
         outputs[name] = OutputValidation(
-            accuracy.rmse, accuracy.q2, float(errors[:, q].mean()), float(np.abs(errors[:, q]).max()),
-            surrogate.accuracy[name].rmse, coverage, interval, float((upper - lower)[:, q].mean()), verdict,
-        )  # fmt: skip
+            rmse=found.rmse,
+            q2=found.q2,
+            bias=float(errors[:, q].mean()),
+            max_error=float(np.abs(errors[:, q]).max()),
+            training_rmse=trained.accuracy[name].rmse,
+            coverage=coverage,
+            coverage_interval=interval,
+            mean_width=float((upper - lower)[:, q].mean()),
+            verdict=verdict,
+        )
     together = inside.all(axis=1)
     judged = {name: (o.coverage, o.coverage_interval, o.verdict) for name, o in outputs.items()}
     if at.joint and len(outputs) > 1:
@@ -100,17 +102,29 @@ def validate(surrogate: Surrogate, x: FloatArray, y: FloatArray, at: Prediction)
         worst = min(judged, key=lambda name: judged[name][0])
         subject, (coverage, interval, verdict) = quote_all([worst]), judged[worst]
         subject += ", the worst output," if len(outputs) > 1 else ""
-    notices = [*at.warnings, *shift_notices(surrogate, x)]
+    notices = [*at.warnings, *_shift_notices(trained.dataset, x)]
     advice = _ADVICE[verdict]
     if verdict != "fail" and interval[1] < nominal:
         advice = f"That is less than was asked, but a model of {runs:,} runs can fall this short by chance."
         notices.append(_shortfall(interval[1], nominal, runs))
-    found = f"The {100 * nominal:.4g}% bounds on {subject} hold {coverage:.1%} of {rows:,} new runs."
+    held = f"The {100 * nominal:.4g}% bounds on {subject} hold {coverage:.1%} of {rows:,} new runs."
     return Validation(
-        verdict, f"{found} {advice}", rows, outputs, nominal, least / rows, float(together.mean()),
-        at.significance, at.method, at.score, at.joint, at.guaranteed_coverage, np.flatnonzero(~together),
-        at.extrapolated, tuple(notices),
-    )  # fmt: skip
+        verdict=verdict,
+        message=f"{held} {advice}",
+        rows=rows,
+        outputs=outputs,
+        nominal_coverage=nominal,
+        least_coverage=least / rows,
+        joint_coverage=float(together.mean()),
+        significance=at.significance,
+        method=at.method,
+        score=at.score,
+        joint=at.joint,
+        guaranteed_coverage=at.guaranteed_coverage,
+        missed=np.flatnonzero(~together),
+        extrapolated=at.extrapolated,
+        warnings=tuple(notices),
+    )
 
 
 _ADVICE = {
@@ -142,3 +156,21 @@ def _shortfall(most: float, nominal: float, runs: int) -> Notice:
         f"These bounds cover at most about {most:.1%}, not {100 * nominal:.4g}%. Models of {runs:,} runs "
         "scatter that much by chance. If the difference matters, lower the significance or add runs.",
     )
+
+
+def _shift_notices(dataset: Dataset, x: FloatArray) -> list[Notice]:
+    """Name the inputs that are spread otherwise than in training, by Kolmogorov-Smirnov tests."""
+    # Runs that were picked adaptively are meant to differ from the queries.
+    if not dataset.exchangeable or min(len(x), len(dataset.x)) < _FEWEST_COMPARED:
+        return []
+    old, new = (rows[:: -(-len(rows) // _MOST_COMPARED)] for rows in (dataset.x, x))
+    shifted = [
+        name
+        for name, before, after in zip(dataset.variables.inputs, old.T, new.T, strict=True)
+        if stats.ks_2samp(before, after, method="asymp").pvalue < _FALSE_ALARMS / x.shape[1]
+    ]
+    message = (
+        f"The new runs spread {quote_all(shifted)} otherwise than the training runs did. The guarantee does "
+        "not extend to such runs, and the verdict holds for them alone."
+    )
+    return [Notice("inputs_shifted", message)] if shifted else []

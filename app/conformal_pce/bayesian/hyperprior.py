@@ -1,9 +1,9 @@
-"""The parameters of the prior, and what is believed of them before any y is seen.
+"""The hyperparameters, which set the prior, and the hyperprior: what is believed of them before any y.
 
 For degree j >= 1 of input n, with s = softplus,
 
     ln product[n, j]  = amplitude_n - s(decay_n) (j - 1) - power ln j - s(cutoff) (j^2 - 1) / 60
-    ln additive[n, j] = solo_amplitude_n - s(solo_decay_n) (j - 1) - solo_power ln j
+    ln additive[n, j] = main_amplitude_n - s(main_decay_n) (j - 1) - main_power ln j
 
 so that one family spans entire functions, functions with a pole nearby, and kinks.
 """
@@ -51,7 +51,7 @@ class Hyperprior:
 
     @classmethod
     def about(cls, warps: FloatArray, shift: tuple[float, float, float]) -> "Hyperprior":
-        """The belief for inputs that these bends spread evenly. `shift` is (least, likely, greatest)."""
+        """The hyperprior for inputs that these warps spread evenly. `shift` is (least, likely, greatest)."""
         inputs = len(warps)
         mean, least, greatest = (
             np.concatenate([np.repeat(_OWN[:, own], inputs), _SHARED[:, shared]])
@@ -64,7 +64,7 @@ class Hyperprior:
 
         identity = np.eye(inputs)
         deviations = _OWN[:, 1:3].copy()
-        # The more inputs there are, the likelier it is that some bend fits by chance.
+        # The more inputs there are, the likelier it is that some warp fits by chance.
         deviations[WARP] *= min(1.0, np.sqrt(6 / inputs))
         blocks = [(identity - b**2 / (a**2 + inputs * b**2)) / a**2 for a, b in deviations]
         precision = linalg.block_diag(*blocks, np.diag(_SHARED[:, 1] ** -2))
@@ -92,7 +92,7 @@ def own_parameters(parameters: FloatArray) -> FloatArray:
     return parameters[:POWER].reshape(len(_OWN), -1)
 
 
-def ranges(parameters: FloatArray) -> FloatArray:
+def angular_ranges(parameters: FloatArray) -> FloatArray:
     """Return the angle that each input's range covers."""
     return np.asarray(np.pi * special.expit(-own_parameters(parameters)[MARGIN]))
 

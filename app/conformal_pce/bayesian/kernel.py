@@ -1,7 +1,7 @@
-"""The prior over all terms at once, and the expansion that it gives on a set of centres.
+"""The covariance function of the Gaussian process, and the expansion that it gives on a set of centres.
 
 With T_nj = cos(j a_n), the coefficient of the term prod_n T_n,j(n) has prior variance
-prod_n product[n, j(n)], where product[n, 0] = 1. A term in one input alone has additive[n, j] more.
+prod_n product[n, j(n)], where product[n, 0] = 1. A main effect, in one input, has additive[n, j] more.
 The sum over all terms factorises:
 
     k(x, x') = prod_n sum_j product[n, j] T_nj(x) T_nj(x') + sum_n sum_j additive[n, j] T_nj(x) T_nj(x')
@@ -9,17 +9,20 @@ The sum over all terms factorises:
 The posterior mean is sum_r weight_r k(x, centre_r): still a polynomial in every cos a_n.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
+from conformal_pce.bayesian.expansion import ChebyshevExpansion
 from conformal_pce.bayesian.warping import AngleMap, cosine_slopes, cosines
-from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.common.arrays import FloatArray, IntArray, all_but_one, blocks
+from conformal_pce.pce.expansion import whitened_squares
 
 _BLOCK_CELLS = 40_000
-_GRADIENT_CELLS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -45,13 +48,12 @@ class Kernel:
         return cosines(self.angles(x), self.degree)
 
 
-class Sections:
+class Sections(ChebyshevExpansion):
     """The R functions k(., centre_r), where `rows` says which training rows the `centres` are."""
 
     def __init__(self, kernel: Kernel, centres: FloatArray, rows: IntArray) -> None:
         self.kernel = kernel
         self.angles = kernel.angles
-        self.degree = kernel.degree
         self.centres = centres
         self.rows = rows
         # The factor of an inert input is 1, and is skipped unless there is no other.
@@ -63,13 +65,15 @@ class Sections:
         return len(self.rows)
 
     @property
+    def degree(self) -> int:
+        return self.kernel.degree
+
+    @property
     def energies(self) -> FloatArray:
-        """(N, J + 1): how much of each degree the functions hold."""
         return self.kernel.product + self.kernel.additive / float(self.kernel.product.sum(axis=1).prod())
 
     @property
     def nbytes(self) -> int:
-        """The memory of the centres and their tables."""
         return self.centres.nbytes + 8 * len(self) * (int(self.kernel.lengths.sum()) + len(self._singles))
 
     @property
@@ -92,24 +96,30 @@ class Sections:
         variances = self._both @ table.transpose(1, 0, 2)
         return values, variances[:, 0].prod(axis=0) + variances[:, 1].sum(axis=0)
 
-    def matrix(self, x: FloatArray) -> FloatArray:
-        """Return the (R, n) values for any number of points."""
+    def values(self, x: FloatArray) -> FloatArray:
         values = np.empty((len(self), len(x)))
-        for start in range(0, len(x), self.block_rows):
-            rows = slice(start, start + self.block_rows)
+        for rows in blocks(len(x), self.block_rows):
             values[:, rows] = self.tabulate(x[rows])[0]
         return values
 
-    def prior_covariance(self, x: FloatArray) -> FloatArray:
-        """Return the (n, n) values of k between these points."""
-        return Sections(self.kernel, x, np.arange(len(x))).matrix(x)
+    def values_and_variance(self, x: FloatArray, whitener: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The posterior variance is the prior's, less what the inducing points explain of it."""
+        values, prior = self.tabulate(x)
+        return values, np.maximum(prior - whitened_squares(values, whitener), 0.0)
 
-    def gradient(self, x: FloatArray, weights: FloatArray) -> FloatArray:
-        """Return the (n, C, N) derivatives of the expansions with these (R, C) weights."""
-        return gradient_in_blocks(lambda points: self._gradient(points, weights), x, len(self))
+    def covariance(self, x: FloatArray, whitener: FloatArray) -> FloatArray:
+        covariance = Sections(self.kernel, x, np.arange(len(x))).values(x) - super().covariance(x, whitener)
+        np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), 0.0))
+        return covariance
+
+    def state(self) -> tuple[dict[str, int], dict[str, NDArray[Any]]]:
+        arrays = {"product": self.kernel.product, "additive": self.kernel.additive}
+        return {"degree": self.degree}, {"rows": self.rows, **arrays}
+
+    def exported(self) -> Iterator[ArrayLike]:
+        yield from (2, self.degree, self.kernel.product, self.kernel.additive, self.angles(self.centres).T)
 
     def expanded(self) -> tuple[FloatArray, FloatArray]:
-        """Return each function's (N, J + 1, R) factors and summands, as coefficients of cos(j a_n)."""
         table = self.kernel.table(self.centres).transpose(1, 0, 2)
         return table * self.kernel.product[:, :, None], table * self.kernel.additive[:, :, None]
 
@@ -138,22 +148,3 @@ class Sections:
         factors = [(table[:, n].T * kernel.product[n])[:, : kernel.lengths[n]].copy() for n in self._inputs]
         singles = table.reshape(-1, len(self))[self._singles].T * self._single_variances
         return factors, np.ascontiguousarray(singles)
-
-
-def gradient_in_blocks(
-    block: Callable[[FloatArray], FloatArray], x: FloatArray, functions: int
-) -> FloatArray:
-    """Apply `block` to few enough points at a time that a value per input and function is small."""
-    step = max(1, _GRADIENT_CELLS // (functions * x.shape[1]))
-    return np.concatenate([block(x[start : start + step]) for start in range(0, len(x), step)])
-
-
-def all_but_one(factors: FloatArray) -> FloatArray:
-    """Return, for each entry of the first axis, the product of the others. A factor may be zero."""
-    result, after = np.ones_like(factors), np.ones_like(factors[0])
-    for n in range(1, len(factors)):
-        np.multiply(result[n - 1], factors[n - 1], out=result[n])
-    for n in range(len(factors) - 1, 0, -1):
-        after *= factors[n]
-        result[n - 1] *= after
-    return result

@@ -1,4 +1,4 @@
-"""The marginal likelihood of the prior's parameters, with its gradient and a stand-in for its Hessian.
+"""The marginal likelihood of the hyperparameters, with its gradient and a stand-in for its Hessian.
 
 K is the kernel matrix plus noise, z a centred output, alpha = K^-1 z and s^2 = z' alpha / M. With the
 overall scale profiled out, the cost is (M ln s^2 + ln det K) / 2. For a parameter p,
@@ -26,7 +26,7 @@ JITTER = 1e-13
 _LOST = 1e-5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Point:
     """The cost at one parameter vector, with the intermediate results that its derivatives reuse."""
 
@@ -89,18 +89,30 @@ class Likelihood:
         cost = rows / 2 * np.log(scales).mean() + np.log(cholesky.diagonal()).sum() + jacobian
         cost += away @ self.hyperprior.precision @ away / 2
         return Point(
-            parameters, float(cost), product, additive, angles, angle_slopes, table, lengths, factors, joint,
-            cholesky, z, alpha, scales,
-        )  # fmt: skip
+            cost=float(cost),
+            parameters=parameters,
+            product=product,
+            additive=additive,
+            angles=angles,
+            angle_slopes=angle_slopes,
+            table=table,
+            lengths=lengths,
+            factors=factors,
+            joint=joint,
+            cholesky=cholesky,
+            z=z,
+            alpha=alpha,
+            scales=scales,
+        )
 
     def derivatives(self, point: Point) -> tuple[FloatArray, FloatArray]:
         """Return the gradient of the cost and a positive definite approximation to its Hessian."""
         rows, outputs = point.z.shape
         unit_alpha = point.alpha / np.sqrt(point.scales * outputs)
-        misfit = _inverse(point.cholesky) - unit_alpha @ unit_alpha.T
-        noise_trace = misfit.trace()
+        weight = _inverse(point.cholesky) - unit_alpha @ unit_alpha.T
+        noise_trace = weight.trace()
         # The jitter is a share of the trace, so it moves with every parameter.
-        misfit.flat[:: rows + 1] += JITTER * noise_trace / rows
+        weight.flat[:: rows + 1] += JITTER * noise_trace / rows
         # Several outputs enter the information as one blend, which is exact for a single output.
         blend = 1 / np.sqrt(point.scales * np.arange(1.5, outputs + 1))
         z, alpha = point.z @ blend, point.alpha @ blend
@@ -108,7 +120,7 @@ class Likelihood:
         z, alpha = z * norm, alpha * norm
 
         # Each row holds v_p, and the gradient's entry in its last column.
-        spectral, angular = self._kernel_terms(point, misfit, alpha)
+        spectral, angular = self._kernel_terms(point, weight, alpha)
         noise = np.exp(point.parameters[hyperprior.NOISE]) * np.append(alpha, noise_trace / 2)
         terms = np.vstack([*spectral[:4], *angular, *spectral[4:], noise, self._shift_term(point)])
         whitened = blas.dtrsm(1.0, point.cholesky, np.vstack([terms[:, :-1], z]).T, lower=1)
@@ -130,9 +142,9 @@ class Likelihood:
         )
 
     def _angles(self, parameters: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The (N, M) angles, and their (2, N, M) derivatives with respect to bend and margin."""
+        """The (N, M) angles, and their (2, N, M) derivatives with respect to warp and margin."""
         warped, slopes = warp(self.positions, hyperprior.own_parameters(parameters)[hyperprior.WARP])
-        ranges = hyperprior.ranges(parameters)[:, None]
+        ranges = hyperprior.angular_ranges(parameters)[:, None]
         offsets = ranges * (warped - 0.5)
         return np.pi / 2 + offsets, np.array([ranges * slopes, offsets * (ranges / np.pi - 1)])
 
@@ -153,9 +165,29 @@ class Likelihood:
         return np.append(-2 * centred / np.sqrt(point.scales[0]), gradient)
 
     def _kernel_terms(
-        self, point: Point, misfit: FloatArray, alpha: FloatArray
+        self, point: Point, weight: FloatArray, alpha: FloatArray
     ) -> tuple[list[FloatArray], FloatArray]:
-        """The rows for the variances' parameters, in their order, and for bend and margin."""
+        """The rows for the variances' parameters, in their order, and for warp and margin.
+
+        Write T_nj for the vector cos(j a_n) over the rows, * for a product entry by entry, and
+        W = K^-1 - alpha alpha' / s^2. The kernel is a product of factors F_n plus the main effects:
+
+            K = prod_n F_n + sum_nj additive_nj T_nj T_nj',      F_n = sum_j product_nj T_nj T_nj'
+
+        With O_n the product of the other factors, one prior variance gives
+
+            dK / d product_nj = O_n * T_nj T_nj'
+            v = T_nj * (O_n (T_nj * alpha))                      `by_alpha` holds O_n (T_nj * alpha)
+            tr(W dK) = T_nj' (O_n * W) T_nj                      `by_weight` holds (O_n * W) T_nj
+
+        and a main effect the same with O_n = 1. `_spectral` chains these to the parameters. A parameter
+        of the warp moves the angles by a vector u, and T_nj by u * S_nj with S_nj = -j sin(j a_n). So
+
+            dK = diag(u) G + G' diag(u),      G = O_n * sum_j product_nj S_nj T_nj'
+            v = u * (G alpha) + G' (u * alpha),      tr(W dK) / 2 = u . rowsums(W * G)
+
+        again plus the main effects. `weighted_slopes` holds product_nj S_nj, and `angle_vectors` this v.
+        """
         table, product, additive = point.table, point.product, point.additive
         inputs, size, rows = table.shape
         slopes = sines(point.angles, table.transpose(1, 0, 2)).transpose(1, 0, 2)
@@ -163,34 +195,36 @@ class Likelihood:
         moved = point.angle_slopes * alpha
 
         # dK/dp is the derivative of one factor times the product of the others.
-        by_alpha, by_misfit = np.zeros((2, *table.shape))
-        turning = slopes * (product * minus_j)[:, :, None]
+        by_alpha, by_weight = np.zeros((2, *table.shape))
+        weighted_slopes = slopes * (product * minus_j)[:, :, None]
         others, work = np.empty((2, rows, rows))
         left, right = np.empty((inputs, 2, rows)), np.empty((inputs, 1, rows))
         for n, length in enumerate(point.lengths):
             own = table[n, :length]
             np.divide(point.joint, point.factors[n], out=others)
             np.matmul(own * alpha, others, out=by_alpha[n, :length])
-            np.matmul(turning[n, :length].T, own, out=work)
+            np.matmul(weighted_slopes[n, :length].T, own, out=work)
             work *= others
             left[n], right[n] = moved[:, n] @ work, work @ alpha
-            others *= misfit
-            np.matmul(own, others, out=by_misfit[n, :length])
-        turned = left + right * point.angle_slopes.transpose(1, 0, 2)
+            others *= weight
+            np.matmul(own, others, out=by_weight[n, :length])
+        angle_vectors = left + right * point.angle_slopes.transpose(1, 0, 2)
         main_alpha = table @ alpha
-        main_misfit = (table.reshape(-1, rows) @ misfit).reshape(table.shape)
+        main_weight = (table.reshape(-1, rows) @ weight).reshape(table.shape)
 
         main_slopes = additive * minus_j
-        turned += (moved.transpose(1, 0, 2) @ slopes.transpose(0, 2, 1) * main_slopes[:, None]) @ table
-        turned += ((main_alpha * main_slopes)[:, None] @ slopes) * point.angle_slopes.transpose(1, 0, 2)
-        per_row = np.einsum("njm,njm->nm", turning, by_misfit)
-        per_row += (main_slopes[:, None] @ (slopes * main_misfit))[:, 0]
+        angle_vectors += (moved.transpose(1, 0, 2) @ slopes.transpose(0, 2, 1) * main_slopes[:, None]) @ table
+        angle_vectors += ((main_alpha * main_slopes)[:, None] @ slopes) * point.angle_slopes.transpose(
+            1, 0, 2
+        )
+        per_row = np.einsum("njm,njm->nm", weighted_slopes, by_weight)
+        per_row += (main_slopes[:, None] @ (slopes * main_weight))[:, 0]
         gradient = (point.angle_slopes * per_row).sum(axis=2, keepdims=True)
-        angular = np.concatenate([turned.transpose(1, 0, 2), gradient], axis=2)
+        angular = np.concatenate([angle_vectors.transpose(1, 0, 2), gradient], axis=2)
 
-        joint = self._spectral(product, table * by_alpha, np.einsum("njm,njm->nj", table, by_misfit))
+        joint = self._spectral(product, table * by_alpha, np.einsum("njm,njm->nj", table, by_weight))
         main_vectors = table * main_alpha[:, :, None]
-        main = self._spectral(additive, main_vectors, np.einsum("njm,njm->nj", table, main_misfit))
+        main = self._spectral(additive, main_vectors, np.einsum("njm,njm->nj", table, main_weight))
         rates = special.expit(hyperprior.own_parameters(point.parameters))[:, :, None]
         cutoff = special.expit(point.parameters[hyperprior.CUTOFF])
         spectral = [

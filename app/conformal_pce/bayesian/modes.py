@@ -5,18 +5,23 @@ can disagree in the seventh digit. The same posterior has small coefficients on 
 Rotating each input's polynomials to those modes first makes a few hundred terms enough.
 """
 
-import numpy as np
+from collections.abc import Iterator
+from typing import Any
 
-from conformal_pce.bayesian.kernel import Kernel, all_but_one, gradient_in_blocks
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from conformal_pce.bayesian.expansion import ChebyshevExpansion
+from conformal_pce.bayesian.kernel import Kernel
 from conformal_pce.bayesian.warping import AngleMap, cosine_slopes, cosines
-from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.common.arrays import FloatArray, IntArray, all_but_one
 
 _SAMPLE_ROWS = 300
 # Modes are ranked over a range this much wider than the rows', so that they serve just outside it too.
 _WIDER = 1.2
 
 
-class Modes:
+class Modes(ChebyshevExpansion):
     """The R functions prod_n sum_j shapes[n, indices[r, n], j] cos(j a_n). `shapes` is (N, L, J + 1)."""
 
     def __init__(self, angles: AngleMap, shapes: FloatArray, indices: IntArray) -> None:
@@ -36,7 +41,7 @@ class Modes:
         inputs, size = kernel.product.shape
         indices, variances = _largest_products(joint_sizes, most)
 
-        # After an input's joint modes come its solo modes, and then the constant that those leave to others.
+        # After an input's joint modes come its main effects, and then the constant that those leave others.
         shapes = np.concatenate([joint, main, np.broadcast_to(np.eye(1, size), (inputs, 1, size))], axis=1)
         owner, mode = np.nonzero(main_sizes > least_variance)
         singles = np.full((len(owner), inputs), 2 * size)
@@ -58,36 +63,36 @@ class Modes:
 
     @property
     def degree(self) -> int:
-        """J, the highest degree in any one input."""
         return len(self.shapes.T) - 1
 
     @property
     def energies(self) -> FloatArray:
-        """(N, J + 1): how much of each degree the functions hold."""
         return np.asarray((self.shapes**2).sum(axis=1))
 
-    def design(self, x: FloatArray) -> FloatArray:
-        """Return the (n, R) values."""
+    @property
+    def factors_per_input(self) -> int:
+        return max(self.degree + 1, int(self.shapes.shape[1]))
+
+    def values(self, x: FloatArray) -> FloatArray:
         modes = self.shapes @ cosines(self.angles(x), self.degree).transpose(1, 0, 2)
         values = modes[0].take(self.indices[:, 0], axis=0)
         for own, column in zip(modes[1:], self.indices.T[1:], strict=True):
             values *= own.take(column, axis=0)
-        return np.asarray(values.T)
+        return np.asarray(values)
 
-    def gradient(self, x: FloatArray, weights: FloatArray) -> FloatArray:
-        """Return the (n, C, N) derivatives of the expansions with these (R, C) weights."""
+    def _gradient(self, x: FloatArray, weights: FloatArray) -> FloatArray:
+        factors = self.expanded()[0].transpose(0, 2, 1)
+        table, slopes = (own.transpose(1, 0, 2) for own in cosine_slopes(self.angles, x, self.degree))
+        return (weights.T @ (all_but_one(factors @ table) * (factors @ slopes))).transpose(2, 1, 0)
 
-        def block(points: FloatArray) -> FloatArray:
-            factors = self.expanded()[0].transpose(0, 2, 1)
-            table, slopes = (
-                own.transpose(1, 0, 2) for own in cosine_slopes(self.angles, points, self.degree)
-            )
-            return (weights.T @ (all_but_one(factors @ table) * (factors @ slopes))).transpose(2, 1, 0)
+    def state(self) -> tuple[dict[str, int], dict[str, NDArray[Any]]]:
+        sizes = {"degree": self.degree, "modes": self.shapes.shape[1]}
+        return sizes, {"indices": self.indices, "shapes": self.shapes}
 
-        return gradient_in_blocks(block, x, len(self))
+    def exported(self) -> Iterator[ArrayLike]:
+        yield from (1, self.degree, self.shapes.shape[1], self.shapes, self.indices)
 
     def expanded(self) -> tuple[FloatArray, FloatArray]:
-        """Return each function's (N, J + 1, R) factors and summands, as coefficients of cos(j a_n)."""
         factors = np.take_along_axis(self.shapes, self.indices.T[:, :, None], axis=1).transpose(0, 2, 1)
         return factors, np.zeros_like(factors)
 

@@ -1,4 +1,19 @@
-"""The posterior under a learned prior: exact for few rows, and on a subset of centres for many."""
+"""The posterior mean of the Gaussian process: exact for few rows, and on a subset of centres for many.
+
+With kernel matrix K and noise v, the mean has two forms, which are equal in exact arithmetic:
+
+    sections:  mu(x) = k(x, X) alpha,   alpha = (K + v I)^-1 z
+    modes:     mu(x) = phi(x)' w,       w = Phi' alpha = (Phi' Phi + v I)^-1 Phi' z,   where K = Phi Phi'
+
+Sections need no truncation, and are the first choice. But rounding moves their sum by about
+eps sum_r |alpha_r k(x, x_r)|, and |alpha| grows like 1 / v on a smooth function. The weights w have prior
+variance 1, so they stay small. If a probe shows that rounding matters, the modes are taken, unless cutting
+them off has cost accuracy. In that case v is raised until the sections are stable or no better than the
+modes.
+
+In the dual form the leave-one-out error of row m is alpha_m / [(K + v I)^-1]_mm (Rasmussen and Williams,
+2006, equation 5.12). In the primal form it is the residual over 1 - leverage.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -27,17 +42,19 @@ def condition(
 ) -> Solution:
     """Fit the centred (M, C) columns z. The points x, in random order, are the training `rows`."""
     pool = slice(0, _CANDIDATE_CENTRES)
-    matrix = Sections(kernel, x[pool], rows[pool]).matrix(x[pool])
-    solution = _on_sections(kernel, matrix, noise, x, rows, z, inducing)
+    matrix = Sections(kernel, x[pool], rows[pool]).values(x[pool])
+    solution, probed = _on_sections(kernel, matrix, noise, x, rows, z, inducing)
     # Queries lie further outside a small design, and rounding grows there.
     allowed = _ROUNDING * min(1.0, len(x) / 90) * min(1.0, float(np.sqrt((z**2).sum() / len(z))))
-    if (excess := _rounding(solution, x) / allowed) <= 1:
+    if (excess := _rounding(solution, probed, x) / allowed) <= 1:
         return solution
 
     explicit = _on_modes(kernel, matrix.diagonal(), noise, x, z, inducing)
     while excess > 1 and _error(explicit) > _AS_GOOD * _error(solution):
-        solution = _on_sections(kernel, matrix, solution.noise * (2 + 2 * excess), x, rows, z, inducing)
-        excess = _rounding(solution, x) / allowed
+        solution, probed = _on_sections(
+            kernel, matrix, solution.noise * (2 + 2 * excess), x, rows, z, inducing
+        )
+        excess = _rounding(solution, probed, x) / allowed
     return solution if excess <= 1 and _error(solution) < _error(explicit) else explicit
 
 
@@ -45,12 +62,9 @@ def _error(solution: Solution) -> float:
     return float(np.sqrt((solution.errors**2).sum(axis=1)).mean())
 
 
-def _rounding(solution: Solution, x: FloatArray) -> float:
+def _rounding(solution: Solution, sections: Sections, x: FloatArray) -> float:
     """How far rounding can move a bound. Moving every angle by its last digit rounds everything anew."""
-    sections, probes = solution.functions, x[:_PROBE_ROWS]
-    if not isinstance(sections, Sections):
-        return 0.0
-    kernel = sections.kernel
+    kernel, probes = sections.kernel, x[:_PROBE_ROWS]
     angles = replace(kernel.angles, gain=kernel.angles.gain * (1 + 1e-15), phase=kernel.angles.phase + 3e-16)
     nudged = Sections(replace(kernel, angles=angles), sections.centres, sections.rows)
     (values, prior), (again, _) = sections.tabulate(probes), nudged.tabulate(probes)
@@ -72,7 +86,7 @@ def _on_sections(
     rows: IntArray,
     z: FloatArray,
     inducing: int,
-) -> Solution:
+) -> tuple[Solution, Sections]:
     if len(x) <= _MOST_EXACT_ROWS:
         order, cholesky, noise = _factor(matrix, noise)
         weights, errors = _dual(order, cholesky, z)
@@ -90,7 +104,16 @@ def _on_sections(
         variances = np.maximum(prior - ((whitener @ values) ** 2).sum(axis=0), 0) + noise
     variances[leading] = 1 / (whitener**2).sum(axis=0)
     sections = Sections(kernel, x[order], rows[order])
-    return Solution(sections, weights, whitener, noise, errors, variances, complete=len(leading) == len(x))
+    solution = Solution(
+        expansion=sections,
+        weights=weights,
+        whitener=whitener,
+        noise=noise,
+        errors=errors,
+        variances=variances,
+        complete=len(leading) == len(x),
+    )
+    return solution, sections
 
 
 def _on_modes(
@@ -98,7 +121,7 @@ def _on_modes(
 ) -> Solution:
     """Ridge regression on the leading modes. The variance of those left out counts as noise."""
     modes = Modes.leading(kernel, x, min(_most_functions(len(x)), 300 + 10 * len(x)), _NEGLIGIBLE * noise)
-    design = modes.design(x[:_CHECKED_ROWS])
+    design = modes.values(x[:_CHECKED_ROWS]).T
 
     def noise_beside(count: int) -> float:
         kept = np.einsum("mk,mk->m", design[: len(prior), :count], design[: len(prior), :count])
@@ -109,7 +132,9 @@ def _on_modes(
         alpha, errors = _dual(order, cholesky, z)
         weights = design[order].T @ alpha
     else:
-        weights, errors = _primal(modes.design, len(modes), noise_beside(len(modes)), x, z)
+        weights, errors = _primal(
+            lambda points: modes.values(points).T, len(modes), noise_beside(len(modes)), x, z
+        )
 
     # With too few modes to spare beyond the rows, the variance would be flat.
     size = min(inducing, len(modes), 66 + len(x))
@@ -123,12 +148,12 @@ def _on_modes(
     tails = np.cumsum(((design**2).mean(axis=0) * (weights**2).sum(axis=1))[::-1])[::-1]
     kept = np.arange(max(size, int(np.sum(tails > 1e-3 * np.median((errors**2).sum(axis=1))))))
     return Solution(
-        modes.only(kept),
-        weights[kept],
-        whitener,
-        unexplained,
-        errors,
-        unexplained / one_minus_leverage,
+        expansion=modes.only(kept),
+        weights=weights[kept],
+        whitener=whitener,
+        noise=unexplained,
+        errors=errors,
+        variances=unexplained / one_minus_leverage,
         complete=size == len(modes),
     )
 
@@ -166,7 +191,7 @@ def _nystrom(
     sections = Sections(kernel, x[order], order)
 
     def features(points: FloatArray) -> FloatArray:
-        values = sections.matrix(points).T
+        values = sections.values(points).T
         return np.asarray(blas.dtrsm(1.0, cholesky, values, side=1, lower=1, trans_a=1, overwrite_b=1))
 
     coefficients, errors = _primal(features, rank, noise, x, z)

@@ -1,19 +1,23 @@
-"""The variance decomposition of a tensor expansion, in closed form under independent distributions.
+"""The variance decomposition of a Bayesian expansion, in closed form under independent inputs.
 
-Each input's polynomials are split into their mean and a part that is orthonormal under its distribution.
-Effects of one and two inputs are then sums of squared coefficients. Only the higher orders, which are
-small, come from quadratic forms in the weights, where cancellation costs twice the digits.
+Function r is prod_n f_nr(x_n) plus a sum over the inputs, and the model weighs it by w_r. Each factor is
+split into its mean m_nr and the rest, whose coefficients on orthonormal polynomials are the vector v_nr.
+The effect of a set S of inputs is then sum_r w_r prod_{n in S} v_nr prod_{n not in S} m_nr, with variance
+
+    V_S = sum_rs w_r w_s prod_{n in S} (v_nr . v_ns) prod_{n not in S} m_nr m_ns.
+
+For one and two inputs the sum over r is taken first, which leaves a sum of squares. Only the higher
+orders, which are small, use the quadratic form, where cancellation costs twice the digits.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from conformal_pce.bayesian.kernel import Sections, all_but_one
-from conformal_pce.bayesian.modes import Modes
 from conformal_pce.bayesian.warping import AngleMap
-from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray, all_but_one
 from conformal_pce.distributions import Marginal
+from conformal_pce.distributions.joint import JointDistribution
 from conformal_pce.distributions.polynomials import panel_rule
 from conformal_pce.pce.moments import Moments
 
@@ -21,11 +25,14 @@ _BLOCK_CELLS = 2_000_000
 
 
 def chebyshev_moments(
-    functions: Sections | Modes, marginals: Sequence[Marginal], weights: FloatArray
+    angles: AngleMap,
+    product: FloatArray,
+    additive: FloatArray,
+    weights: FloatArray,
+    distribution: JointDistribution,
 ) -> list[Moments]:
-    """Decompose the expansions with these (R, Q) weights."""
-    means, roots = _polynomial_moments(functions.angles, functions.degree + 1, marginals)
-    product, additive = functions.expanded()
+    """Decompose sums with (R, Q) weights, of functions with these (N, J + 1, R) factors and summands."""
+    means, roots = _polynomial_moments(angles, product.shape[1], distribution.marginals)
     levels = (means[:, None] @ product)[:, 0]
     varying = [_orthonormal(root, own) for root, own in zip(roots, product, strict=True)]
 
@@ -58,7 +65,7 @@ def _polynomial_moments(
 
 
 def _quadrature(marginal: Marginal) -> tuple[FloatArray, FloatArray]:
-    """The levels of a discrete distribution, or a rule in probability whose panels shrink towards the tails."""
+    """The levels of a discrete input, or a rule in probability whose panels shrink towards the tails."""
     if (levels := marginal.levels) is not None:
         masses = np.diff(marginal.cdf(levels), prepend=0.0)
         return levels, masses / masses.sum()
@@ -68,7 +75,7 @@ def _quadrature(marginal: Marginal) -> tuple[FloatArray, FloatArray]:
 
 
 def _orthonormal(root: FloatArray, factors: FloatArray) -> FloatArray:
-    """One factor of each function, as coefficients on polynomials that are orthonormal under the distribution."""
+    """One factor of each function, as coefficients on the marginal's orthonormal polynomials."""
     size = np.flatnonzero(factors.any(axis=1)).max(initial=0) + 1
     return np.asarray(root[: size - 1, :size] @ factors[:size])
 
@@ -89,7 +96,13 @@ def _pairs(levels: FloatArray, varying: list[FloatArray], weights: FloatArray) -
 def _higher_orders(
     levels: FloatArray, varying: list[FloatArray], weights: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The variance of all effects of three inputs or more, and of those that involve each input."""
+    """The variance of all effects of three inputs or more, and of those that involve each input.
+
+    With flat_n = m_n m_n' and moving_n = v_n' v_n, entry by entry, the coefficient of t^k in
+    prod_n (flat_n + t moving_n) sums the matrices of all the sets of k inputs. A set with input n in it has
+    three or more if the inputs before and after n bring two or more. Each set counts once in the whole,
+    at its last input.
+    """
     inputs, centres = levels.shape
     whole, shares = np.zeros(weights.shape[1]), np.zeros((inputs, weights.shape[1]))
     step = max(1, _BLOCK_CELLS // (inputs * centres))

@@ -51,7 +51,7 @@ class _Descent:
         self.point = self._first_point(start)
         self._damping = 1.0
         self._small_gains = 0
-        # An early bend fits the trend in a way that later hides an interaction.
+        # An early warp fits the trend in a way that later hides an interaction.
         self._caution = np.ones(len(start))
         hyperprior.own_parameters(self._caution)[hyperprior.WARP] = _WARP_CAUTION
 
@@ -165,7 +165,7 @@ def _tuned(box: Box, descent: _Descent) -> Tuned:
     warps, ranges = np.zeros(len(varies)), np.ones(len(varies))
     warps[varies], ranges[varies] = (
         hyperprior.own_parameters(parameters)[hyperprior.WARP],
-        hyperprior.ranges(parameters),
+        hyperprior.angular_ranges(parameters),
     )
 
     joint = float(point.joint.diagonal().mean())

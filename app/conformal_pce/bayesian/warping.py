@@ -54,10 +54,10 @@ class AngleMap:
 class Box:
     """The range of the training rows in each input, from which a family of maps follows.
 
-    A map has two parameters for each input. The `bend` b takes the position s in the box to
+    A map has two parameters for each input. The `warp` b takes the position s in the box to
     log(1 + (e^b - 1) s) / b, which is s at b = 0 and a logarithm of x at b = ln(upper / lower).
-    The `sweep` is the angle that the box covers, centred on pi / 2. A small sweep gives plain
-    polynomials in the bent input, and a large one a prior that is the same all across the box.
+    The angular range is what the box covers, centred on pi / 2. A small range gives plain
+    polynomials in the warped input, and a large one a prior that is the same all across the box.
     """
 
     logged: BoolArray
@@ -81,20 +81,20 @@ class Box:
         return (_coordinates(x, self.logged) - self.lower[:, None]) / self._width[:, None]
 
     def even_warps(self, x: FloatArray) -> FloatArray:
-        """Return the mildest bends that spread these rows about evenly."""
+        """Return the mildest warps that spread these rows about evenly."""
         ranked = np.sort(self.positions(x), axis=1)[:, np.rint(_QUANTILES * (len(x) - 1)).astype(np.int64)]
         warped, _ = warp(ranked, _TRIAL_WARPS[:, None])
         misfit = ((warped - _QUANTILES) ** 2).mean(axis=2) + 2e-4 * _TRIAL_WARPS[:, None] ** 2
         return np.asarray(_TRIAL_WARPS[misfit.argmin(axis=0)])
 
     def log_warps(self) -> FloatArray:
-        """Return the bends that take logarithms of the positive inputs, and NaN for the others."""
+        """Return the warps that take logarithms of the positive inputs, and NaN for the others."""
         positive = ~self.logged & (self.lower > 1e-3 * self.upper) & (self.lower > 0)
         ratios = np.divide(self.upper, self.lower, out=np.full(len(positive), np.nan), where=positive)
         return np.asarray(np.log(ratios))
 
     def angles(self, warps: FloatArray, ranges: FloatArray) -> AngleMap:
-        """Return the map with these parameters. A negative bend is a positive one from the upper end."""
+        """Return the map with these parameters. A negative warp is a positive one from the upper end."""
         sign, size = np.where(warps < 0, -1.0, 1.0), np.maximum(np.abs(warps), _LEAST_WARP)
         origin = np.where(warps < 0, self.upper, self.lower)
         rate = np.where(self.varies, sign * np.expm1(size) / self._width, 0.0)
@@ -106,7 +106,7 @@ class Box:
 
 
 def warp(positions: FloatArray, warps: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return the bent (N, n) positions, and their derivatives with respect to the bends."""
+    """Return the warped (N, n) positions, and their derivatives with respect to the warps."""
     flipped, size = warps[..., None] < 0, np.maximum(np.abs(warps), _LEAST_WARP)[..., None]
     s = np.where(flipped, 1 - positions, positions)
     argument = np.expm1(size) * s

@@ -92,7 +92,7 @@ def wants_json(target: Path | None, flag: bool) -> bool:
 
 def read_inputs(file: str) -> Any:
     """Read a JSON list of inputs, or an object that has one under `inputs`, as `cpce show --json` prints."""
-    from conformal_pce.client.payloads import read_file
+    from conformal_pce.common.files import read_file
 
     try:
         document = json.loads(read_file(source(file)))

@@ -62,7 +62,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 def columns(named: Sequence[tuple[str, Any]], target: Path | None) -> None:
     """Write arrays as CSV at full precision. A terminal gets a table instead, if that is short."""
-    from conformal_pce.tables import write_csv
+    from conformal_pce.tables.writing import write_csv
 
     names, arrays = zip(*named, strict=True)
     if target is None and sys.stdout.isatty():

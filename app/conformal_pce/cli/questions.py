@@ -33,7 +33,7 @@ def predict(
     header: given.Header = None,
 ) -> None:
     """Predict each row of a table, with bounds. A pipe gets CSV, and a file CSV or JSON by its ending."""
-    from conformal_pce.tables import prediction_columns
+    from conformal_pce.tables.writing import prediction_columns
 
     json = given.wants_json(target, json)
     surrogate = given.connect(context).get(reference)
@@ -89,7 +89,7 @@ def propagate(
     score: given.Score = None,
     clip: given.Clip = False,
 ) -> None:
-    """Estimate each output's quantiles, and its chance of passing a threshold, under the input distributions."""
+    """Estimate each output's quantiles, and its chance of passing a threshold, as the inputs vary."""
     limit, surrogate = _thresholds(threshold or []), given.connect(context).get(reference)
     report = surrogate.propagate(
         limit, quantiles=quantile or None, samples=samples, seed=seed, **given.passed_on(context)

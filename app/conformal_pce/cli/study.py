@@ -36,7 +36,7 @@ def study(
 ) -> None:
     """Measure the coverage and width of jackknife and jackknife+ bounds over many seeds."""
     from conformal_pce.study import conduct, own_table, paper
-    from conformal_pce.tables import ReadOptions
+    from conformal_pce.tables.options import ReadOptions
 
     reading = ReadOptions(delimiter, decimal, encoding, sheet, header)
     if table is None:
@@ -51,7 +51,7 @@ def study(
             message = "A table is tested on its own rows. Leave out experiment names and --test-points."
             raise InputError("invalid_option", message)
         runs = own_table.read_runs(table, reading, output, ignore or [])
-        for notice in runs.notices:
+        for notice in runs.warnings:
             print(f"warning: {notice.message}", file=sys.stderr)
         chosen = [own_table.table_experiment(runs, degree or [], rows or [])]
     conduct.conduct(chosen, seeds, folder)

@@ -5,14 +5,14 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, is_dataclass
-from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from conformal_pce.client.transport import Body
-from conformal_pce.common.messages import quote, quote_all
+from conformal_pce.common.files import File, read_file
+from conformal_pce.common.messages import quote_all
 from conformal_pce.errors import InputError
 
 JSON, NPY = "application/json", "application/x-npy"
@@ -32,7 +32,7 @@ class Frame(Protocol):
 Values = ArrayLike | Frame | Mapping[str, ArrayLike]
 """Rows in order, or columns keyed by name."""
 
-Data = Values | str | os.PathLike[str] | bytes
+Data = Values | File
 """Values, the path of a file, or a file's content. A file is sent as it is."""
 
 _Columns = dict[str, NDArray[Any]]
@@ -62,14 +62,6 @@ def points(x: Data, fields: Mapping[str, Any]) -> Body:
     stream = io.BytesIO()
     np.save(stream, array, allow_pickle=False)
     return Body(stream.getvalue(), NPY, _as_text(fields))
-
-
-def read_file(source: str | os.PathLike[str] | bytes) -> bytes:
-    """Return a file's content."""
-    try:
-        return source if isinstance(source, bytes) else Path(source).read_bytes()
-    except OSError as error:
-        raise InputError("unreadable_file", f"Cannot read {quote(source)}: {error.strerror}.") from None
 
 
 def _one_row(x: Any) -> Any:

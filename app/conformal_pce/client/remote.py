@@ -16,18 +16,18 @@ from conformal_pce.client import payloads
 from conformal_pce.client.documents import (
     Description,
     JobStatus,
-    Points,
     Propagation,
     Statistics,
     Validation,
     notices,
+    read_points,
 )
-from conformal_pce.client.options import BoundsOptions, FileOptions, QueryOptions
 from conformal_pce.client.payloads import Data, Values
 from conformal_pce.client.transport import Body, Transport, segment, typed_error
 from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.options import BoundsOptions, FileOptions, QueryOptions
 from conformal_pce.errors import ConflictError, Error, InputError, UnavailableError
-from conformal_pce.results import Gradient, Prediction
+from conformal_pce.results import Gradient, Points, Prediction
 
 Progress = Callable[[float], None]
 """Called while a fit runs, with the fraction that is done."""
@@ -75,7 +75,7 @@ class RemoteSurrogate:
         significance: float = 0.05,
         **options: Unpack[BoundsOptions],
     ) -> Propagation:
-        """Estimate each output's distribution, and its chance of passing `threshold`, under the input distributions."""
+        """Estimate each output's distribution, and its chance of passing `threshold`, as the inputs vary."""
         question = {"threshold": threshold, "quantiles": quantiles, "samples": samples, "bins": bins}
         body = payloads.options({**question, "seed": seed, "significance": significance, **options})
         return cast(Propagation, self._transport.json("POST", f"{self._path}/propagate", body))
@@ -92,7 +92,7 @@ class RemoteSurrogate:
     def suggest(self, count: int = 10, seed: int = 0) -> Points:
         """Choose the runs to simulate next."""
         body = payloads.options({"count": count, "seed": seed})
-        return Points.read(self._transport.json("POST", f"{self._path}/suggest", body))
+        return read_points(self._transport.json("POST", f"{self._path}/suggest", body))
 
     def add_runs(
         self,

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from typing import Literal, Self, Unpack
 
 from conformal_pce.client import payloads
-from conformal_pce.client.documents import Points
+from conformal_pce.client.documents import read_points
 from conformal_pce.client.options import Inputs, TrainOptions
 from conformal_pce.client.payloads import Data, Values
 from conformal_pce.client.remote import Job, Progress, RemoteSurrogate, fitted, look_up
 from conformal_pce.client.transport import Body, Transport
+from conformal_pce.common.files import read_file
+from conformal_pce.results import Points
 
 _DEFAULT_URL = "http://127.0.0.1:8000"
 
@@ -92,13 +94,13 @@ class Client:
     ) -> Points:
         """Draw points to simulate first. Every input needs a distribution."""
         body = payloads.options({"inputs": inputs, "count": count, "method": method, "seed": seed})
-        return Points.read(self._transport.json("POST", "/designs", body))
+        return read_points(self._transport.json("POST", "/designs", body))
 
     def import_surrogate(
         self, exported: str | os.PathLike[str] | bytes, name: str | None = None
     ) -> RemoteSurrogate:
         """Store a JSON export, given its path or its content."""
-        body = Body(payloads.read_file(exported), payloads.JSON, {} if name is None else {"name": name})
+        body = Body(read_file(exported), payloads.JSON, {} if name is None else {"name": name})
         return fitted(self._transport, self._transport.create("/surrogates/import", body, queued=False), None)
 
 

@@ -11,7 +11,7 @@ _LONGEST_QUOTE = 60
 
 @dataclass(frozen=True)
 class Notice:
-    """Something that the user should know about a result that was still produced."""
+    """A warning: something to know about a result that was still produced. Its `code` is stable."""
 
     code: str
     message: str

@@ -22,7 +22,7 @@ _BLOCK_CELLS = 30_000
 _LEAST_GAIN = 0.5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class LocalScale:
     """For coordinates p, clipped to [least, greatest], and a variance v,
 
@@ -70,7 +70,7 @@ def fit_local_scale(
     """Fit the absolute `errors` at (m, D) points in random order, whose last coordinate is the prediction.
 
     `relevance` weighs the other coordinates in distances. The scale goes with the root of `variances`,
-    and `doubt` is how far that power may be from 1/2.
+    and `power_deviation` is how far that power may be from 1/2.
     """
     least, greatest = points.min(axis=0), points.max(axis=0)
     deviations = points.std(axis=0)
@@ -95,7 +95,15 @@ def fit_local_scale(
     weights = np.append(relevance / max(float(np.linalg.norm(relevance)), 1e-300), 1.0) * inverse
     stretch, sites, totals, masses = _local_average(points, weights, ratios)
     return LocalScale(
-        least, greatest, float(level), float(0.5 + slopes[1]), trend, stretch, sites, totals, masses
+        least=least,
+        greatest=greatest,
+        level=float(level),
+        power=float(0.5 + slopes[1]),
+        trend=trend,
+        stretch=stretch,
+        sites=sites,
+        totals=totals,
+        masses=masses,
     )
 
 

@@ -1,1 +1,1 @@
-"""The training runs: what describes them, what is wrong with them, and the region they cover."""
+"""The training runs: the dataset, the checks that make one, and the region that it covers."""

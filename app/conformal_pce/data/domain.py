@@ -7,7 +7,7 @@ import numpy as np
 from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
 from conformal_pce.common.messages import Notice, RowLabels, quote_all
 from conformal_pce.data import support
-from conformal_pce.data.layout import Pattern
+from conformal_pce.data.layout import Layout
 from conformal_pce.data.variables import Variables
 from conformal_pce.distributions import ContinuousMarginal, Marginal
 
@@ -15,11 +15,10 @@ from conformal_pce.distributions import ContinuousMarginal, Marginal
 _WIDEST_GAP = 15
 _OPEN_TAIL = 1e-4
 _COLLINEAR_VARIANCE = 1e-8
-_NO_ROWS = np.empty(0, dtype=np.int64)
 
 
 class Domain:
-    """A range for each input, the levels of discrete ones, and any linear ties between inputs."""
+    """A range for each input, the levels of discrete ones, and any collinear directions."""
 
     def __init__(self, variables: Variables, x: FloatArray) -> None:
         self._names, self.marginals = variables.inputs, variables.marginals
@@ -33,8 +32,8 @@ class Domain:
             for marginal, i in zip(self.marginals, variables.inferred, strict=True)
         ]
         self.declared_steps = np.flatnonzero(varying & declared).tolist()
-        self.pattern = Pattern(self._names, x, np.flatnonzero(varying & np.logical_not(declared)).tolist())
-        stepped = {n: self.marginals[n] for n in self.declared_steps} | self.pattern.levels
+        self.layout = Layout(self._names, x, np.flatnonzero(varying & np.logical_not(declared)).tolist())
+        stepped = {n: self.marginals[n] for n in self.declared_steps} | self.layout.levels
         levels = {n: marginal.levels for n, marginal in stepped.items()}
         known = {n: frozenset([] if values is None else values.tolist()) for n, values in levels.items()}
         self._plain = [(lower, upper, known.get(n)) for n, (lower, upper) in enumerate(ranges.tolist())]
@@ -43,12 +42,10 @@ class Domain:
 
     def check(self, x: FloatArray, labels: RowLabels) -> tuple[IntArray, list[Notice]]:
         """Return the rows that extrapolate. Refuse those at which the model has no value."""
-        if len(x) == 1 and self._is_plainly_inside(x[0].tolist()):
-            return _NO_ROWS, []
         inside = (x >= self.lower) & (x <= self.upper)
         for n in self.declared_steps:
             inside[:, n] &= ~support.impossible(self.marginals[n], x[:, n])
-        notices, rows = [], _NO_ROWS
+        notices, rows = [], np.empty(0, dtype=np.int64)
         if not inside.all():
             support.require_finite(x, self._names, labels)
             columns = np.flatnonzero(~inside.all(axis=0))
@@ -65,14 +62,14 @@ class Domain:
             if len(broken):
                 rows = np.union1d(rows, broken)
                 notices.append(self._collinear_notice(self.collinear, labels.name(broken)))
-        return rows, notices + self.pattern.notices(x, labels)
+        return rows, notices + self.layout.notices(x, labels)
 
-    def _is_plainly_inside(self, point: list[float]) -> bool:
-        """For one point, plain floats are several times quicker than arrays."""
+    def plainly_contains(self, point: list[float]) -> bool:
+        """Whether `check` would surely have nothing to say of one point."""
         for value, (lower, upper, levels) in zip(point, self._plain, strict=True):
             if not lower <= value <= upper or (levels is not None and value not in levels):
                 return False
-        return self.collinear is None and not self.pattern.one_at_a_time
+        return self.collinear is None and not self.layout.one_at_a_time
 
     def _collinear_notice(self, collinear: FloatArray, rows: str) -> Notice:
         weight = np.abs(collinear * (self.upper - self.lower)[:, None])

@@ -1,4 +1,4 @@
-"""Runs that repeat others. A duplicate stays in the fit that leaves its run out, and so hides that run's error."""
+"""Runs that repeat others. A duplicate stays in the fit that leaves its run out, and hides its error."""
 
 from collections.abc import Sequence
 

@@ -20,8 +20,8 @@ _MOST_MOVED = 2
 _FEWEST_ROWS = 6
 
 
-class Pattern:
-    """`levels` has the inputs that take a few values. `free` are those whose distribution has no levels of its own."""
+class Layout:
+    """`levels` has the inputs that take a few values, among the `free` ones, which declare no levels."""
 
     def __init__(self, names: Sequence[str], x: FloatArray, free: Sequence[int]) -> None:
         self._names = names

@@ -1,94 +1,110 @@
-"""Turns the runs as they were sent into runs that can be fitted, and says what it did."""
+"""Turns runs as they were sent into a dataset, and says what it left out."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, RowLabels, quote, quote_all
 from conformal_pce.data import duplicates, support
+from conformal_pce.data.dataset import Dataset, Runs
 from conformal_pce.data.outliers import divergence_notices
-from conformal_pce.data.variables import Input, Variables
-from conformal_pce.distributions import Marginal
+from conformal_pce.data.variables import Variables, declared_marginal
 from conformal_pce.distributions.inference import infer_marginal
-from conformal_pce.distributions.marginal import LARGEST
+from conformal_pce.distributions.joint import JointDistribution
+from conformal_pce.distributions.marginal import LARGEST, Marginal
 from conformal_pce.errors import InputError
 
 _FEWEST_ROWS = 2
 
 
-@dataclass(frozen=True)
-class Runs:
-    """Finite (M, N) inputs and (M, Q) outputs. `labels` names the rows as the user sent them."""
-
-    x: FloatArray
-    y: FloatArray
-    variables: Variables
-    labels: RowLabels
-    notices: tuple[Notice, ...]
-
-
-def screen(
-    x: FloatArray,
-    y: FloatArray,
-    inputs: Sequence[Input],
-    outputs: Sequence[str],
-    output_units: Sequence[str | None],
-    labels: RowLabels,
-) -> Runs:
-    """Drop failed runs and duplicates, give every input a distribution, and check the rows against the distributions."""
-    if len(x) != len(y):
-        raise InputError(
-            "length_mismatch", f"x has {len(x)} rows and y has {len(y)}. Send one result for each row of x."
-        )
-    names, declared = tuple(str(i.name) for i in inputs), [i.marginal() for i in inputs]
-    finished, notices = finished_rows(y, outputs, labels)
-    if len(finished) < len(y):
-        x, y, labels = x[finished], y[finished], labels.take(finished)
-    support.require_finite(x, names, labels)
-
-    if not duplicates.repeats_are_natural(x, declared):
-        if (copies := duplicates.mark_duplicates(x, y)).any():
-            message = (
-                f"Left out copies of earlier runs: {labels.name(np.flatnonzero(copies))}. "
-                "A duplicate makes a left-out residual too small, and the bounds too narrow."
-            )
-            notices.append(Notice("duplicate_runs", message))
-            x, y, labels = x[~copies], y[~copies], labels.take(np.flatnonzero(~copies))
-        notices += duplicates.replicate_notices(x, labels)
-    if len(x) < _FEWEST_ROWS:
+def screen(runs: Runs, limits: Limits, exchangeable: bool = True) -> Dataset:
+    """Drop failed and duplicate runs, give every input a distribution, and check the rows against it."""
+    limits.check("inputs", len(runs.inputs), "inputs")
+    limits.check("outputs", len(runs.outputs), "outputs")
+    limits.check("table_cells", runs.x.size + runs.y.size, "numbers")
+    names, declared = tuple(str(i.name) for i in runs.inputs), list(map(declared_marginal, runs.inputs))
+    runs = finished(runs)[0]
+    support.require_finite(runs.x, names, runs.labels)
+    if not duplicates.repeats_are_natural(runs.x, declared):
+        runs = _without_duplicates(runs)
+        runs = runs.warned(*duplicates.replicate_notices(runs.x, runs.labels))
+    if len(runs) < _FEWEST_ROWS:
         raise InputError(
             "too_few_rows", "A fit needs at least 2 different runs with results, and there is 1."
         )
 
-    marginals = tuple(
-        marginal or _inferred(name, column)
-        for name, marginal, column in zip(names, declared, x.T, strict=True)
+    x, y, labels, notices = runs.x, runs.y, runs.labels, list(runs.warnings)
+    columns = list(zip(names, declared, x.T, strict=True))
+    variables = Variables(
+        distribution=JointDistribution(names, tuple(own or _inferred(name, c) for name, own, c in columns)),
+        input_units=tuple(i.unit for i in runs.inputs),
+        inferred=tuple(own is None for own in declared),
+        outputs=tuple(o.name for o in runs.outputs),
+        output_units=tuple(o.unit for o in runs.outputs),
     )
-    units, inferred = tuple(i.unit for i in inputs), tuple(marginal is None for marginal in declared)
-    variables = Variables(names, units, marginals, inferred, tuple(outputs), tuple(output_units))
-    for name, marginal, column in zip(names, declared, x.T, strict=True):
+    for name, marginal, column in columns:
         if marginal is not None:
             notices += support.check_column(name, marginal, column, labels)
-    notices += _constant_notices(x, y, variables) + divergence_notices(y, outputs, labels)
-    return Runs(x, y, variables, labels, tuple(notices))
+    notices += _constant_notices(x, y, variables) + divergence_notices(y, variables.outputs, labels)
+    return Dataset(
+        x=x,
+        y=y,
+        labels=labels,
+        warnings=tuple(notices),
+        source=runs.source,
+        variables=variables,
+        exchangeable=exchangeable,
+    )
 
 
-def finished_rows(y: FloatArray, outputs: Sequence[str], labels: RowLabels) -> tuple[IntArray, list[Notice]]:
-    """Return the rows that have every result, and a notice of the others."""
-    missing = ~(np.abs(y) <= LARGEST)
+def extend(dataset: Dataset, new: Runs, limits: Limits, exchangeable: bool) -> Dataset:
+    """Screen a dataset's runs and the `new` ones together. `exchangeable` is about the new ones."""
+    variables = dataset.variables
+    limits.check("training_rows", len(dataset) + len(new), "rows, with the surrogate's own")
+    new = finished(new)[0]
+    # Checked apart first, so that an error names the row or line as the caller sent it.
+    support.require_finite(new.x, variables.inputs, new.labels)
+    for given, column in zip(new.inputs, new.x.T, strict=True):
+        if marginal := declared_marginal(given):
+            support.check_column(str(given.name), marginal, column, new.labels)
+    x, y = np.vstack([dataset.x, new.x]), np.vstack([dataset.y, new.y])
+    both = screen(
+        replace(new, x=x, y=y, labels=RowLabels(noun="combined row")),
+        limits,
+        exchangeable and dataset.exchangeable,
+    )
+    if both.labels.numbers is not None and both.labels.numbers[-1] < len(dataset):
+        raise InputError("no_new_runs", "The surrogate already has every one of these runs.")
+    return both
+
+
+def finished(runs: Runs) -> tuple[Runs, IntArray]:
+    """Return the runs that have every result, with a warning of the others, and their indices."""
+    missing = ~(np.abs(runs.y) <= LARGEST)
     failed = missing.any(axis=1)
+    kept = np.flatnonzero(~failed)
     if not failed.any():
-        return np.arange(len(y)), []
-    affected = quote_all(outputs[q] for q in np.flatnonzero(missing.any(axis=0)).tolist())
+        return runs, kept
+    affected = quote_all(runs.outputs[q].name for q in np.flatnonzero(missing.any(axis=0)).tolist())
     if failed.all():
         raise InputError("no_results", f"Every run has an empty, NaN or infinite result in {affected}.")
     message = (
-        f"Left out {labels.name(np.flatnonzero(failed))}: the result in {affected} is empty, NaN, "
+        f"Left out {runs.labels.name(np.flatnonzero(failed))}: the result in {affected} is empty, NaN, "
         "infinite or beyond 1e150. The bounds hold for runs that finish, and say nothing of where they fail."
     )
-    return np.flatnonzero(~failed), [Notice("failed_runs", message)]
+    return runs.take(kept).warned(Notice("failed_runs", message)), kept
+
+
+def _without_duplicates(runs: Runs) -> Runs:
+    if not (copies := duplicates.mark_duplicates(runs.x, runs.y)).any():
+        return runs
+    message = (
+        f"Left out copies of earlier runs: {runs.labels.name(np.flatnonzero(copies))}. "
+        "A duplicate makes a left-out residual too small, and the bounds too narrow."
+    )
+    return runs.take(np.flatnonzero(~copies)).warned(Notice("duplicate_runs", message))
 
 
 def _inferred(name: str, column: FloatArray) -> Marginal:

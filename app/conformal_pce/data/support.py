@@ -59,7 +59,8 @@ def check_column(name: str, marginal: Marginal, column: FloatArray, labels: RowL
         lower, upper = marginal.support
         raise InputError(
             "outside_support",
-            f"Input {quote(name)} is outside its {marginal.type} distribution on [{lower:.7g}, {upper:.7g}] in "
+            f"Input {quote(name)} is outside its {marginal.type} distribution "
+            f"on [{lower:.7g}, {upper:.7g}] in "
             f"{labels.name(rows)}, first with {column[rows[0]]:.7g}. {seen} Correct the distribution or its "
             "unit, or leave it out to have one inferred.",
         )

@@ -1,4 +1,4 @@
-"""The input distributions, and how one is read from JSON. A new distribution is a `Marginal` subclass listed in `FAMILIES`."""
+"""The families of marginal distributions. A new one is a `Marginal` subclass listed in `FAMILIES`."""
 
 from collections.abc import Mapping
 from dataclasses import MISSING, fields
@@ -42,12 +42,12 @@ FAMILIES: tuple[type[Marginal], ...] = (
 def marginal_from_spec(spec: Mapping[str, Any]) -> Marginal:
     """Build a distribution from an object such as {"type": "uniform", "lower": 0, "upper": 1}."""
     parameters = {name: value for name, value in spec.items() if name != "type" and value is not None}
-    family = next((marginal for marginal in FAMILIES if marginal.type == spec.get("type")), None)
+    family = next((own for own in FAMILIES if own.type == spec.get("type")), None)
     if family is None:
         raise InputError(
             "invalid_distribution",
             f"The distribution type {quote(spec.get('type'))} is unknown. "
-            f"Use one of: {', '.join(marginal.type for marginal in FAMILIES)}.",
+            f"Use one of: {', '.join(own.type for own in FAMILIES)}.",
         )
     names = [field.name for field in fields(family)]
     unknown = [name for name in parameters if name not in names]

@@ -23,7 +23,7 @@ _LEAST_REPEATS = 3
 
 
 def infer_marginal(column: FloatArray) -> Marginal:
-    """Return a discrete distribution for a few repeated values, else the likeliest of five continuous distributions.
+    """Return a discrete distribution for a few repeated values, else the likeliest of five continuous ones.
 
     Designs are mostly uniform, so another distribution must win by a margin of log-likelihood. The margin is
     largest for the two distributions in ln x, because they change which functions a degree can represent.

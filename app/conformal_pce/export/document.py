@@ -1,6 +1,7 @@
 """A surrogate as one JSON document. docs/export.md describes the format."""
 
 import hashlib
+import json
 import math
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal
@@ -12,13 +13,19 @@ from numpy.typing import NDArray
 
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import quote
+from conformal_pce.data.dataset import Query
+from conformal_pce.distributions.marginal import LARGEST
 from conformal_pce.errors import InputError
 from conformal_pce.models import snapshot
 from conformal_pce.models.base import State
-from conformal_pce.surrogate import Surrogate
+from conformal_pce.models.bounds import Bounds
+from conformal_pce.models.trained import Trained
+from conformal_pce.tables.text.encoding import decode_text
+from conformal_pce.tables.text.nesting import check_nesting
 
 FORMAT = "conformal-pce"
 _MOST_SPEC_BYTES = 2**24
+_ROWS_REPLAYED = 64
 
 
 class _Heading(msgspec.Struct):
@@ -39,9 +46,9 @@ class _Document(_Heading, forbid_unknown_fields=True):
     arrays: dict[str, _Array]
 
 
-def write(surrogate: Surrogate, name: str | None) -> bytes:
+def write(trained: Trained, name: str | None) -> bytes:
     """Return the document. Numbers are written so that they read back to the same bits."""
-    state = snapshot.capture(surrogate)
+    state = snapshot.capture(trained)
     arrays = {
         key: {"type": array.dtype.name, "shape": array.shape, "values": array.ravel()}
         for key, array in state.arrays.items()
@@ -51,8 +58,10 @@ def write(surrogate: Surrogate, name: str | None) -> bytes:
     return orjson.dumps(heading | content, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
-def read(text: bytes, limits: Limits) -> tuple[Surrogate, str | None]:
+def read(text: bytes, limits: Limits) -> tuple[Trained, str | None]:
     """Return the surrogate of a document, and its name."""
+    text = text if text.isascii() and b"\0" not in text[:4] else decode_text(text, None).encode()
+    check_nesting(text, limits)
     limits.check("table_cells", text.count(b","), "numbers in the document")
     try:
         _check_heading(msgspec.json.decode(text, type=_Heading))
@@ -63,10 +72,15 @@ def read(text: bytes, limits: Limits) -> tuple[Surrogate, str | None]:
         arrays = {key: _array(key, array) for key, array in document.arrays.items()}
     except (msgspec.DecodeError, UnicodeError, OverflowError) as error:
         raise _invalid(str(error)[:200]) from None
-    if _checksum(State(spec, arrays)) != document.checksum:
-        raise _invalid("its numbers do not match its checksum, so it was edited or damaged")
+    state = State(spec, arrays)
+    if (
+        _checksum(state) if document.format_version > 1 else _checksum_of_numbers(state)
+    ) != document.checksum:
+        raise _invalid("it does not match its checksum, so it was edited or damaged")
     _check_limits(arrays, limits)
-    return snapshot.restore(State(spec, arrays)), document.name
+    trained = snapshot.restore(state)
+    _check_against_runs(trained)
+    return trained, document.name
 
 
 def _check_heading(heading: _Heading) -> None:
@@ -95,8 +109,38 @@ def _check_limits(arrays: Mapping[str, NDArray[Any]], limits: Limits) -> None:
     limits.check("design_cells", rows * terms, "rows times terms")
 
 
+def _check_against_runs(trained: Trained) -> None:
+    """A model must give bounds, and its own residuals. This finds edits that format 1's checksum misses."""
+    x, y = trained.dataset.x, trained.dataset.y
+    rows = np.unique(np.linspace(0, len(x) - 1, _ROWS_REPLAYED).astype(np.int64))
+    residuals = trained.model.residuals[rows]
+    with np.errstate(all="ignore"):
+        gaps = np.abs(y[rows] - trained.model.held_out(rows) - residuals)
+        # Far above the rounding of the worst fit that is kept, on any machine.
+        allowed = 1e-4 * (np.ptp(y, axis=0) + np.abs(residuals)) + 1e-9 * np.abs(y[rows])
+    # A held-out prediction that overflowed has no residual to compare.
+    if not ((gaps <= allowed) | (np.abs(residuals) > LARGEST)).all():
+        raise _invalid("its model does not fit its own runs, so it was edited or damaged")
+    trained.predictor(Bounds(significance=0.5))(Query(x=x[:2]))
+
+
 def _checksum(state: State) -> str:
-    """Of the values and not their text, so that reformatting is harmless. Some tools drop the sign of -0."""
+    """Of the values, and of the keys, the text and the shapes that give them their meaning."""
+    shapes = {key: [array.dtype.name, array.shape] for key, array in state.arrays.items()}
+    outline = json.dumps([_without_numbers(state.spec), shapes], sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256((outline + _checksum_of_numbers(state)).encode()).hexdigest()
+
+
+def _without_numbers(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _without_numbers(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_without_numbers, value))
+    return 0 if isinstance(value, int | float) else value
+
+
+def _checksum_of_numbers(state: State) -> str:
+    """Of the values and not their digits, so that reformatting is harmless. Some tools write -0 as 0."""
     digest = hashlib.sha256()
     for values in (list(_numbers(state.spec)), *(state.arrays[key] for key in sorted(state.arrays))):
         digest.update((np.asarray(values, dtype="<f8") + 0.0).tobytes())

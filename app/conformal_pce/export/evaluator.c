@@ -35,7 +35,7 @@ typedef struct {
     double t[N], point[N + 1], latents[Q], values[MOST_FUNCTIONS];
     double cosines[N][WIDEST], factors[N][WIDEST];
     double shifts[M], below[M], above[M];
-    double members[]; /* Each member's Q predictions, then its Q widths. */
+    double fold_models[]; /* Each fold model's Q predictions, then its Q widths. */
 } Work;
 
 static const double *take(Work *w, long size) { return (w->next += size) - size; }
@@ -88,9 +88,9 @@ static int read_domain(Work *w, const double *x) {
             outside |= fabs(x[n] - nearest) > fmin(5.0001e-5 * fabs(nearest), 0.02 * own[3] + 1e-12 * fabs(nearest));
         }
     }
-    const long ties = count(w);
+    const long collinear = count(w);
     const double *centre = take(w, N);
-    for (long i = 0; i < ties; i++) {
+    for (long i = 0; i < collinear; i++) {
         double across = 0;
         for (int n = 0; n < N; n++) across += (x[n] - centre[n]) * number(w);
         outside |= fabs(across) > 1;
@@ -139,7 +139,7 @@ static double kernel(Work *w, const double *variances, const double *angles, lon
     return product + sum;
 }
 
-/* Fills in the values of a part's functions. Returns their kernel's diagonal, or -1 if they have none. */
+/* Fills in the values of a component's functions. Returns their kernel's diagonal, or -1 if they have none. */
 static double read_functions(Work *w, long functions) {
     const long form = count(w);
     if (form == 0) {
@@ -162,9 +162,9 @@ static double read_functions(Work *w, long functions) {
 
 /* How large the error tends to be at the point. */
 static double read_scale(Work *w, double prior) {
-    const long anchors = count(w);
+    const long inducing = count(w);
     double known = 0, total = 1, mass = 1;
-    for (long i = 1; i <= anchors; i++) {
+    for (long i = 1; i <= inducing; i++) {
         const double whitened = dot(take(w, i), w->values, i, 1);
         known += whitened * whitened;
     }
@@ -189,12 +189,12 @@ static double read_scale(Work *w, double prior) {
     return exp(own[1] + own[2] * log(variance) + dot(trend, w->point, N + 1, 1)) * total / mass;
 }
 
-/* Writes the predictions and the widths of one part's outputs into its member. */
-static void read_part(Work *w, long widths, double *member) {
+/* Writes the predictions and the widths of one component's outputs into its fold model. */
+static void read_component(Work *w, long widths, double *model) {
     const double *map = take(w, 4 * N); /* Origins, rates, gains, phases. */
     for (int n = 0; n < N; n++) {
-        const double bent = log1p(clip(map[N + n] * (w->t[n] - map[n]), -0.8, 1e300));
-        w->point[n] = clip(map[3 * N + n] + map[2 * N + n] * bent, 0, 3.14159265358979323846);
+        const double warped = log1p(clip(map[N + n] * (w->t[n] - map[n]), -0.8, 1e300));
+        w->point[n] = clip(map[3 * N + n] + map[2 * N + n] * warped, 0, 3.14159265358979323846);
     }
     const long functions = count(w);
     const double prior = read_functions(w, functions);
@@ -204,47 +204,47 @@ static void read_part(Work *w, long widths, double *member) {
     w->point[N] = w->latents[0];
     if (logged) w->latents[0] = exp(clip(w->latents[0], -300, ceiling));
     const double *own = take(w, (3 + latents) * outputs), *offsets = own + outputs;
-    const double *loadings = offsets + outputs, *units = loadings + latents * outputs;
+    const double *loadings = offsets + outputs, *scales = loadings + latents * outputs;
     const double scale = clip(read_scale(w, prior) * (logged ? w->latents[0] : 1), 1e-100, 1e100);
     for (long q = 0; q < outputs; q++) {
-        member[(long)own[q]] = offsets[q] + dot(w->latents, loadings + q, latents, outputs);
-        member[Q + (long)own[q]] = widths == 0 ? 1 : widths == 1 ? units[q] : units[q] * scale;
+        model[(long)own[q]] = offsets[q] + dot(w->latents, loadings + q, latents, outputs);
+        model[Q + (long)own[q]] = widths == 0 ? 1 : widths == 1 ? scales[q] : scales[q] * scale;
     }
 }
 
 /* Each bound is an order statistic, over the training runs, of a centre plus or minus a radius. */
 static int read_bounds(Work *w, const double *options, long rank, double *const results[3]) {
-    const int folded = options[0] > 0, plus = options[1] > 0;
+    const int plus = options[0] > 0;
     const double *scores = take(w, (long)M * Q), *labels = NULL, *residuals = NULL;
     long folds = 0;
-    if (folded) {
+    if (count(w)) {
         folds = count(w);
         labels = take(w, M);
         for (long f = 0; f <= folds; f++) {
             take(w, 1);
-            for (long parts = count(w); parts; parts--) read_part(w, (long)options[2], w->members + 2 * Q * f);
+            for (long left = count(w); left; left--) read_component(w, (long)options[1], w->fold_models + 2 * Q * f);
         }
     } else {
         const long terms = count(w);
-        read_terms(w, terms);
+        read_functions(w, terms);
         const double *coefficients = take(w, terms * Q);
         for (int q = 0; q < Q; q++) {
-            w->members[q] = dot(w->values, coefficients + q, terms, Q);
-            w->members[Q + q] = 1;
+            w->fold_models[q] = dot(w->values, coefficients + q, terms, Q);
+            w->fold_models[Q + q] = 1;
         }
         for (long m = 0; plus && m < M; m++) w->shifts[m] = dot(take(w, terms), w->values, terms, 1);
         residuals = plus ? w->next : NULL;
     }
     for (int q = 0; q < Q; q++) {
         for (long m = 0; m < M; m++) {
-            const double *member = w->members + (folds ? 2 * Q * (long)labels[m] : 0);
-            const double centre = member[q] - (residuals ? w->shifts[m] * residuals[m * Q + q] : 0);
-            w->below[m] = centre - member[Q + q] * scores[m * Q + q];
-            w->above[m] = centre + member[Q + q] * scores[m * Q + q];
+            const double *model = w->fold_models + (folds ? 2 * Q * (long)labels[m] : 0);
+            const double centre = model[q] - (residuals ? w->shifts[m] * residuals[m * Q + q] : 0);
+            w->below[m] = centre - model[Q + q] * scores[m * Q + q];
+            w->above[m] = centre + model[Q + q] * scores[m * Q + q];
             if (isnan(w->below[m]) || isnan(w->above[m])) return 0;
         }
         const double low = smallest(w->below, M - rank), high = smallest(w->above, rank - 1);
-        results[0][q] = w->members[2 * Q * folds + q];
+        results[0][q] = w->fold_models[2 * Q * folds + q];
         results[1][q] = low > high ? (low + high) / 2 : low;
         results[2][q] = low > high ? (low + high) / 2 : high;
         if (!isfinite(high - low + results[0][q])) return 0;
@@ -254,12 +254,12 @@ static int read_bounds(Work *w, const double *options, long rank, double *const 
 
 int ${prefix}_predict(const double *x, double significance, double *prediction, double *lower, double *upper) {
     double *const results[3] = {prediction, lower, upper};
-    Work *w = malloc(sizeof(Work) + sizeof(double) * 2 * Q * ${members});
+    Work *w = malloc(sizeof(Work) + sizeof(double) * 2 * Q * ${fold_models});
     int code = -4;
     if (w) {
         long rank = M + 1;
         w->next = table() + 3;
-        const double *options = take(w, 3);
+        const double *options = take(w, 2);
         for (long m = 0; m < M; m++) rank -= number(w) <= significance;
         code = rank > M || significance >= 1 ? -2 : read_domain(w, x);
         if (code >= 0 && !read_bounds(w, options, rank, results)) code = -3;

@@ -41,7 +41,7 @@ class _Cursor:
 def evaluate(table: Array, x: ArrayLike, significance: float) -> Result:
     """Predict each row of `x`. Raises ValueError where the service would refuse."""
     cursor = _Cursor(table)
-    inputs, outputs, rows, *options = cursor.indices(6).tolist()
+    inputs, outputs, rows, *options = cursor.indices(5).tolist()
     points = np.asarray(x, dtype=np.float64)
     points = points.reshape((-1, 1) if inputs == 1 else (1, -1)) if points.ndim < 2 else points
     if points.shape[1:] != (inputs,) or not points.size or not np.all(np.abs(points) <= 1e150):
@@ -85,23 +85,21 @@ def _domain(cursor: _Cursor, x: Array) -> tuple[Array, NDArray[np.bool_]]:
             if column.min() <= 0:
                 raise ValueError(f"Column {n} of x must be above 0.")
             t[:, n] = np.log(column)
-    ties, centre = cursor.count(), cursor.array(x.shape[1])
-    return t, outside | (abs((x - centre) @ cursor.array(ties, x.shape[1]).T) > 1).any(axis=1)
+    collinear, centre = cursor.count(), cursor.array(x.shape[1])
+    return t, outside | (abs((x - centre) @ cursor.array(collinear, x.shape[1]).T) > 1).any(axis=1)
 
 
-def _bounds(
-    cursor: _Cursor, t: Array, scores: Array, rank: int, folded: int, plus: int, widths: int
-) -> Array:
+def _bounds(cursor: _Cursor, t: Array, scores: Array, rank: int, plus: int, widths: int) -> Array:
     """Each bound is an order statistic over the training rows of a centre plus or minus a radius."""
     rows, outputs = scores.shape
-    if folded:
+    if cursor.count():
         folds, labels = cursor.count(), cursor.indices(rows) * plus
-        members = [
-            _member(_Cursor(cursor.array(cursor.count())), t, outputs, widths) for _ in range(folds + 1)
+        fold_models = [
+            _fold_model(_Cursor(cursor.array(cursor.count())), t, outputs, widths) for _ in range(folds + 1)
         ]
-        prediction, (centres, scales) = members[-1][0], np.stack(members, axis=2)[:, :, labels]
+        prediction, (centres, scales) = fold_models[-1][0], np.stack(fold_models, axis=2)[:, :, labels]
     else:
-        values = _terms(cursor, t, cursor.count())
+        values = _functions(cursor, t, t)[0]
         prediction = values @ cursor.array(values.shape[1], outputs)
         centres, scales = prediction[:, None], 1.0
         if plus:
@@ -132,7 +130,7 @@ def _products(factors: Array, indices: NDArray[np.int64]) -> Array:
     return values
 
 
-def _member(cursor: _Cursor, t: Array, outputs: int, widths: int) -> Array:
+def _fold_model(cursor: _Cursor, t: Array, outputs: int, widths: int) -> Array:
     """Return one fold model's (2, n, Q) predictions and widths."""
     result = np.ones((2, len(t), outputs))
     for _ in range(cursor.count()):
@@ -143,15 +141,15 @@ def _member(cursor: _Cursor, t: Array, outputs: int, widths: int) -> Array:
         z = values @ cursor.array(values.shape[1], latents)
         linked, own = np.exp(np.clip(z, -300, ceiling)) if logged else z, cursor.indices(count)
         result[0][:, own] = cursor.array(count) + linked @ cursor.array(latents, count)
-        units = cursor.array(count)
+        output_scales = cursor.array(count)
         scale = _scale(cursor, values, prior, np.column_stack([angles, z[:, 0]]))[:, None]
         scale = np.clip(scale * linked if logged else scale, 1e-100, 1e100)
-        result[1][:, own] = (1.0, units, units * scale)[widths]
+        result[1][:, own] = (1.0, output_scales, output_scales * scale)[widths]
     return result
 
 
 def _functions(cursor: _Cursor, t: Array, angles: Array) -> tuple[Array, Array | None]:
-    """Return the values of a part's functions and, if they are sections of a kernel, its diagonal."""
+    """Return the values of a component's functions and, if they are sections of a kernel, its diagonal."""
     count, form, inputs = cursor.count(), cursor.count(), t.shape[1]
     if form == 0:
         return _terms(cursor, t, count), None
@@ -171,10 +169,10 @@ def _functions(cursor: _Cursor, t: Array, angles: Array) -> tuple[Array, Array |
 
 def _scale(cursor: _Cursor, values: Array, prior: Array | None, points: Array) -> Array:
     """How large the error tends to be at each point."""
-    anchors = cursor.count()
-    whitener = np.zeros((anchors, anchors))
-    whitener[np.tri(anchors, dtype=bool)] = cursor.array(anchors * (anchors + 1) // 2)
-    known = ((values[:, :anchors] @ whitener.T) ** 2).sum(axis=1)
+    inducing = cursor.count()
+    whitener = np.zeros((inducing, inducing))
+    whitener[np.tri(inducing, dtype=bool)] = cursor.array(inducing * (inducing + 1) // 2)
+    known = ((values[:, :inducing] @ whitener.T) ** 2).sum(axis=1)
     (noise, level, power), count = cursor.array(3), cursor.count()
     variance = noise + (known if prior is None else np.maximum(prior - known, 0))
     least, greatest, trend, stretch = cursor.array(4, points.shape[1])

@@ -12,17 +12,12 @@ from string import Template
 import numpy as np
 import orjson
 
-from conformal_pce.bayesian.modes import Modes
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.limits import Limits
 from conformal_pce.errors import InputError
 from conformal_pce.export.table import lay_out
 from conformal_pce.models.bounds import Bounds
-from conformal_pce.models.cross_validated import CrossValidated
-from conformal_pce.models.leave_one_out import LeaveOneOut
-from conformal_pce.pce.basis import Basis
-from conformal_pce.pce.solution import Functions
-from conformal_pce.surrogate import Surrogate
+from conformal_pce.models.trained import Trained
 
 _NUMBERS_TO_A_LINE = re.compile(r"((?:[^,]+,){5})")
 _PYTHON_ENDING = '''
@@ -44,20 +39,20 @@ def predict(x: ArrayLike, significance: float = {significance!r}) -> Result:
 class Source:
     """One surrogate at one choice of method, score and joint band."""
 
-    def __init__(self, surrogate: Surrogate, choice: Bounds, limits: Limits) -> None:
+    def __init__(self, trained: Trained, choice: Bounds, limits: Limits) -> None:
         self._variables, self._predictor = (
-            surrogate.variables,
-            surrogate.predictor(replace(choice, clip=True)),
+            trained.variables,
+            trained.predictor(replace(choice, clip=True)),
         )
-        least = surrogate.min_significance if choice.clip else 0.0
+        least = trained.min_significance if choice.clip else 0.0
         self._significance = float(max(choice.significance, least))
         model, band = self._predictor.model, self._predictor.band
-        if band is None or not isinstance(model, LeaveOneOut | CrossValidated):
+        if band is None:
             raise InputError(
                 "invalid_option", "An export has bounds. Use the method jackknife+ or jackknife."
             )
         limits.check("reply_cells", model.nbytes // 8, "numbers in the export")
-        self._model, self._exchangeable, self._joint = model, surrogate.exchangeable, band.joint
+        self._model, self._exchangeable, self._joint = model, trained.dataset.exchangeable, band.joint
         self._table = lay_out(model, self._predictor.domain, band)
 
     def python(self) -> str:
@@ -75,13 +70,7 @@ class Source:
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", prefix):
             message = "`prefix` must be a letter, then up to 39 letters, digits or underscores."
             raise InputError("invalid_option", message)
-        fold_models: list[list[Functions]]
-        if isinstance(self._model, LeaveOneOut):
-            fold_models = [[self._model.fit.basis]]
-        else:
-            fold_models = [
-                [component.functions for component in fold_model] for fold_model in self._model.fold_models
-            ]
+        fold_models = self._model.expansions
         functions = [own for fold_model in fold_models for own in fold_model]
         return Template(_evaluator("evaluator.c")).substitute(
             prefix=prefix,
@@ -90,7 +79,7 @@ class Source:
             outputs=len(self._variables.outputs),
             rows=len(self._model.residuals),
             functions=max(map(len, functions)),
-            widest=max(map(_factors_per_input, functions)) + 1,
+            widest=max(own.factors_per_input for own in functions) + 1,
             fold_models=len(fold_models),
             input_names=_c_strings(self._variables.inputs),
             output_names=_c_strings(self._variables.outputs),
@@ -99,18 +88,12 @@ class Source:
 
     @property
     def _about(self) -> str:
-        chosen = self._predictor
+        chosen = self._predictor.choice
         joint = ", joint over the outputs" if self._joint else ""
         caveat = (
             "" if self._exchangeable else " The runs were chosen adaptively, so no coverage is guaranteed."
         )
         return f"Bounds: {chosen.method}, {chosen.score} score, {self._model.calibration}{joint}.{caveat}"
-
-
-def _factors_per_input(functions: Functions) -> int:
-    if isinstance(functions, Basis):
-        return len(functions.recurrence.a) + 1
-    return max(functions.degree + 1, functions.shapes.shape[1] if isinstance(functions, Modes) else 0)
 
 
 def _evaluator(name: str) -> str:

@@ -1,12 +1,14 @@
 """What every calibrated model offers. M training rows, N inputs, Q outputs, n query rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.pce.expansion import Expansion
+from conformal_pce.pce.least_squares import LeastSquares
 from conformal_pce.pce.moments import Moments
 
 Progress = Callable[[float], None]
@@ -65,6 +67,25 @@ class Model(Protocol):
     def nbytes(self) -> int:
         """The memory that the model holds once in use."""
 
+    @property
+    def expansions(self) -> list[list[Expansion]]:
+        """The expansions of each fold's model, if there are folds, and last those of the whole model."""
+
+    def in_folds(self) -> "Model":
+        """The same fit, calibrated in folds, as the adaptive score needs it."""
+
+    def least_squares_of(self, output: int) -> LeastSquares | None:
+        """The fit of the polynomial terms that carry this output, unless another expansion does."""
+
+    def held_out(self, rows: IntArray) -> FloatArray:
+        """Work out anew what the models that never saw these training rows predict for them."""
+
+    def scores(self, band: Band) -> FloatArray:
+        """(M, Q): each held-out residual over its width. A joint band takes each row's largest."""
+
+    def error_covariance(self, x: FloatArray) -> tuple[FloatArray, float]:
+        """The (n, n) covariance of the error, and the variance of one run, over all the outputs."""
+
     def guarantee(self, rank: int) -> float:
         """The coverage that is proven for the plus bounds at this rank, under exchangeability."""
 
@@ -73,6 +94,9 @@ class Model(Protocol):
 
     def bounds(self, x: FloatArray, band: Band) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Prediction, lower and upper, each (n, Q). At low ranks the two may cross."""
+
+    def bounds_at(self, point: list[float], band: Band) -> FloatArray:
+        """(3, Q): `bounds` at one point, with as few array calls as the model allows."""
 
     def held_out_bounds(self, band: Band) -> tuple[FloatArray, FloatArray]:
         """(M, Q) lower and upper jackknife bounds around each training row's held-out prediction."""
@@ -85,3 +109,6 @@ class Model(Protocol):
 
     def state(self) -> State:
         """What to store."""
+
+    def exported(self, band: Band) -> Iterator[ArrayLike]:
+        """Its numbers in the order in which the exported evaluators read them, its kind first."""

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context, Decimal
 
-from conformal_pce.common.messages import Notice, quote
+from conformal_pce.common.messages import Notice
+from conformal_pce.common.options import require_choice
 from conformal_pce.conformal import ranks
 from conformal_pce.errors import InputError
 
@@ -21,7 +22,7 @@ class Level:
     notices: tuple[Notice, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Bounds:
     """Which bounds are wanted. The fields are those of the HTTP API."""
 
@@ -36,13 +37,6 @@ class Bounds:
         require_choice("method", self.method, METHODS)
         require_choice("score", self.score or SCORES[0], SCORES)
         require_choice("variance", self.variance, VARIANCES)
-
-
-def require_choice(field: str, value: str, choices: tuple[str, ...]) -> None:
-    """Refuse a value that is not one of the choices."""
-    if value not in choices:
-        message = f"`{field}` must be one of {', '.join(choices)}, not {quote(value)}."
-        raise InputError("invalid_option", message)
 
 
 def level(significance: float, rows: int, clip: bool) -> Level:

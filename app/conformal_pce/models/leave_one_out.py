@@ -1,21 +1,25 @@
 """The least-squares expansion, calibrated by its closed-form leave-one-out residuals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.common.lazy import Lazy
 from conformal_pce.conformal import ranks
 from conformal_pce.conformal.jackknife_plus import JackknifePlus, Scores
 from conformal_pce.conformal.joint import joint_scores
-from conformal_pce.distributions import Marginal
+from conformal_pce.data.dataset import Dataset
 from conformal_pce.errors import InputError
-from conformal_pce.models.base import Band, State
+from conformal_pce.models.base import Band, Model, State
+from conformal_pce.models.cross_validated.fitting import fit_adaptive_ols
+from conformal_pce.models.options import Options
 from conformal_pce.pce.basis import Basis
+from conformal_pce.pce.expansion import Expansion
 from conformal_pce.pce.least_squares import LeastSquares
 from conformal_pce.pce.moments import Moments
 
@@ -25,22 +29,22 @@ _BLOCK_CELLS = 160_000
 
 
 class LeaveOneOut:
-    """A `Model` for the absolute score. The surrogate sends adaptive requests to a fold model."""
+    """A `Model` for the absolute score. It gains folds for the adaptive one when they are first needed."""
 
     calibration = KIND
 
-    def __init__(self, fit: LeastSquares, x: FloatArray) -> None:
-        self.fit = fit
-        self._x = x
+    def __init__(self, least_squares: LeastSquares, dataset: Dataset, options: Options) -> None:
+        self.least_squares, self._dataset, self._options, self._x = least_squares, dataset, options, dataset.x
         self._kernel: Lazy[JackknifePlus] = Lazy()
+        self._folds: Lazy[Model] = Lazy()
 
     @property
     def degree(self) -> int:
-        return int(self.fit.basis.indices.sum(axis=1).max())
+        return self.least_squares.basis.degree
 
     @property
     def terms(self) -> int:
-        return len(self.fit.basis)
+        return len(self.least_squares.basis)
 
     @property
     def choices(self) -> list[dict[str, Any]]:
@@ -48,49 +52,64 @@ class LeaveOneOut:
 
     @property
     def residuals(self) -> FloatArray:
-        return self.fit.residuals
+        return self.least_squares.residuals
 
     @property
     def nbytes(self) -> int:
         influence = 8 * len(self._x) * self.terms
-        return influence + 2 * self.fit.triangle.nbytes + 4 * self.residuals.nbytes
+        folds = self._folds.value.nbytes if self._folds.value else 0
+        return influence + 2 * self.least_squares.triangle.nbytes + 4 * self.residuals.nbytes + folds
+
+    @property
+    def expansions(self) -> list[list[Expansion]]:
+        return [[self.least_squares.basis]]
+
+    def in_folds(self) -> Model:
+        return self._folds.get(
+            lambda: fit_adaptive_ols(self._dataset, self._options, self.least_squares.basis)
+        )
+
+    def least_squares_of(self, output: int) -> LeastSquares:
+        return self.least_squares
+
+    def held_out(self, rows: IntArray) -> FloatArray:
+        leverage = 1 - self.least_squares.one_minus_leverage[rows, None]
+        return self.predict(self._x[rows]) - leverage * self.residuals[rows]
+
+    def error_covariance(self, x: FloatArray) -> tuple[FloatArray, float]:
+        return self.in_folds().error_covariance(x)
 
     def guarantee(self, rank: int) -> float:
         return ranks.plus_guarantee(rank, len(self._x))
 
     def predict(self, x: FloatArray) -> FloatArray:
-        return self.fit.basis.evaluate(x, self.fit.coefficients)
+        return self.least_squares.basis.evaluate(x, self.least_squares.coefficients)
 
     def bounds(self, x: FloatArray, band: Band) -> tuple[FloatArray, FloatArray, FloatArray]:
         if not band.plus:
             prediction, radius = self.predict(x), self.radius(band)
             return prediction, prediction - radius, prediction + radius
-        kernel, scores = (
-            self.kernel,
-            self._joint[0] if band.joint else self._absolute,
-        )
-        if len(x) == 1:
-            row = self.fit.basis.row(x[0].tolist())
-            found = zip(
-                row.dot(self.fit.coefficients).tolist(),
-                kernel.offsets_at(row, scores, band.rank),
-                strict=True,
-            )
-            table = np.array([(middle, middle - below, middle + above) for middle, (below, above) in found]).T
-            return table[:1], table[1:2], table[2:]
+        kernel, scores = self.kernel, self._plus_scores(band)
         prediction, lower, upper = np.empty((3, len(x), self.residuals.shape[1]))
         step = max(512, _BLOCK_CELLS // self.terms)
         for start in range(0, len(x), step):
             rows = slice(start, start + step)
-            design = self.fit.basis.design(x[rows])
-            centre = np.matmul(design, self.fit.coefficients, out=prediction[rows])
+            design = self.least_squares.basis.design(x[rows])
+            centre = np.matmul(design, self.least_squares.coefficients, out=prediction[rows])
             offsets = kernel.offsets(design, scores, band.rank)
             np.subtract(centre, offsets[0], out=lower[rows])
             np.add(centre, offsets[1], out=upper[rows])
         return prediction, lower, upper
 
+    def bounds_at(self, point: list[float], band: Band) -> FloatArray:
+        if not band.plus:
+            return np.concatenate(self.bounds(np.array([point]), band))
+        row = self.least_squares.basis.row(point)
+        offsets = self.kernel.offsets_at(row, self._plus_scores(band), band.rank)
+        found = zip(row.dot(self.least_squares.coefficients).tolist(), offsets, strict=True)
+        return np.array([(middle, middle - below, middle + above) for middle, (below, above) in found]).T
+
     def scores(self, band: Band) -> FloatArray:
-        """(M, Q): how far each training row would have the bounds reach to either side."""
         if not band.joint:
             return self._absolute.radii
         return self._joint[0].radii if band.plus else self._joint[1]
@@ -100,18 +119,20 @@ class LeaveOneOut:
         return np.asarray(np.partition(self.scores(band), band.rank - 1, axis=0)[band.rank - 1])
 
     def held_out_bounds(self, band: Band) -> tuple[FloatArray, FloatArray]:
-        held_out = self.predict(self._x) - (1 - self.fit.one_minus_leverage[:, None]) * self.residuals
+        held_out = self._dataset.y - self.residuals
         radius = self.radius(replace(band, plus=False))
         return held_out - radius, held_out + radius
 
     def gradient(self, x: FloatArray) -> FloatArray:
-        return self.fit.basis.gradient(x, self.fit.coefficients)
+        return self.least_squares.basis.gradient(x, self.least_squares.coefficients)
 
     def moments(self) -> list[Moments]:
-        return self.fit.basis.moments(self.fit.coefficients)
+        return self.least_squares.basis.moments(
+            self.least_squares.coefficients, self._dataset.variables.distribution
+        )
 
     def state(self) -> State:
-        fit = self.fit
+        fit = self.least_squares
         arrays = {
             "indices": fit.basis.indices,
             "coefficients": fit.coefficients,
@@ -121,10 +142,21 @@ class LeaveOneOut:
         }
         return State({"kind": KIND}, dict(arrays.items()))
 
+    def exported(self, band: Band) -> Iterator[ArrayLike]:
+        fit = self.least_squares
+        yield from (0, self.terms, *fit.basis.exported(), fit.coefficients)
+        if band.plus:
+            yield from (self.kernel.influence, self.residuals)
+
     @property
     def kernel(self) -> JackknifePlus:
         """The jackknife+ kernel, built when it is first needed."""
-        return self._kernel.get(lambda: JackknifePlus(self.fit.basis.design(self._x), self.fit.triangle))
+        return self._kernel.get(
+            lambda: JackknifePlus(self.least_squares.basis.design(self._x), self.least_squares.triangle)
+        )
+
+    def _plus_scores(self, band: Band) -> Scores:
+        return self._joint[0] if band.joint else self._absolute
 
     @cached_property
     def _absolute(self) -> Scores:
@@ -132,12 +164,13 @@ class LeaveOneOut:
 
     @cached_property
     def _joint(self) -> tuple[Scores, FloatArray]:
-        scores, held_out, whole = joint_scores(self.residuals, self.fit.one_minus_leverage)
+        scores, held_out, whole = joint_scores(self.residuals, self.least_squares.one_minus_leverage)
         return Scores(self.residuals, scores[:, None] * held_out, "joint"), scores[:, None] * whole
 
 
-def restore(state: State, marginals: Sequence[Marginal], x: FloatArray, y: FloatArray) -> LeaveOneOut:
+def restore(state: State, dataset: Dataset, options: Options) -> LeaveOneOut:
     """Rebuild a model from `state()`, which may come from an imported file."""
+    y, marginals = dataset.y, dataset.variables.marginals
     indices = state.arrays.get("indices", np.empty(0))
     terms = len(indices) if indices.ndim else 0
     shapes = {
@@ -162,7 +195,9 @@ def restore(state: State, marginals: Sequence[Marginal], x: FloatArray, y: Float
     _require(bool(np.all(np.diag(triangle))), "its triangular factor is singular")
     _require(0 <= one_minus_leverage.min() <= one_minus_leverage.max() <= 1, "a leverage lies outside [0, 1]")
     return LeaveOneOut(
-        LeastSquares(Basis(marginals, indices), coefficients, triangle, one_minus_leverage, residuals), x
+        LeastSquares(Basis(marginals, indices), coefficients, triangle, one_minus_leverage, residuals),
+        dataset,
+        options,
     )
 
 

@@ -4,7 +4,7 @@ A change here that an earlier release could not read needs a new `FORMAT_VERSION
 on reading every earlier one.
 """
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import msgspec
@@ -12,18 +12,20 @@ import numpy as np
 
 from conformal_pce.common.messages import BY_INDEX, Notice
 from conformal_pce.data import support
+from conformal_pce.data.dataset import Dataset
 from conformal_pce.data.variables import VariablesSpec
 from conformal_pce.errors import InputError
-from conformal_pce.models import cross_validated, leave_one_out
+from conformal_pce.models import leave_one_out
 from conformal_pce.models.base import State
-from conformal_pce.models.solvers import Options
-from conformal_pce.surrogate import Surrogate
+from conformal_pce.models.cross_validated import model as cross_validated
+from conformal_pce.models.options import Options
+from conformal_pce.models.trained import Trained
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MODEL = "model."
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Spec(VariablesSpec):
     options: Options
     warnings: list[Notice]
@@ -31,20 +33,21 @@ class _Spec(VariablesSpec):
     model: dict[str, Any]
 
 
-def capture(surrogate: Surrogate) -> State:
+def capture(trained: Trained) -> State:
     """Return everything that `restore` needs."""
-    variables, model = surrogate.variables, surrogate.model.state()
-    spec = variables.spec() | {
-        "options": asdict(surrogate.options),
-        "warnings": [asdict(notice) for notice in surrogate.warnings],
-        "exchangeable": surrogate.exchangeable,
-        "model": model.spec,
-    }
+    dataset, model = trained.dataset, trained.model.state()
+    spec = _Spec(
+        **vars(dataset.variables.spec()),
+        options=trained.options,
+        warnings=list(dataset.warnings),
+        exchangeable=dataset.exchangeable,
+        model=model.spec,
+    )
     arrays = {_MODEL + name: array for name, array in model.arrays.items()}
-    return State(spec, {"x": surrogate.x, "y": surrogate.y} | arrays)
+    return State(msgspec.to_builtins(spec), {"x": dataset.x, "y": dataset.y} | arrays)
 
 
-def restore(state: State) -> Surrogate:
+def restore(state: State) -> Trained:
     """Rebuild a surrogate with no fitting. The state may come from a user, so all of it is checked."""
     try:
         spec = msgspec.convert(state.spec, _Spec)
@@ -67,9 +70,13 @@ def restore(state: State) -> Surrogate:
         support.require_positive(name, marginal, column, BY_INDEX)
 
     arrays = {name.removeprefix(_MODEL): a for name, a in state.arrays.items() if name not in ("x", "y")}
-    rebuild = leave_one_out.restore if spec.options.solver == "ols" else cross_validated.restore
-    model = rebuild(State(spec.model, arrays), variables.marginals, x, y)
-    return Surrogate(variables, x, y, model, spec.options, spec.warnings, spec.exchangeable)
+    dataset = Dataset(
+        x=x, y=y, variables=variables, warnings=tuple(spec.warnings), exchangeable=spec.exchangeable
+    )
+    own, options = State(spec.model, arrays), spec.options
+    if options.solver == "ols":
+        return Trained(dataset, options, leave_one_out.restore(own, dataset, options))
+    return Trained(dataset, options, cross_validated.restore(own, dataset))
 
 
 def _invalid(fault: str) -> InputError:

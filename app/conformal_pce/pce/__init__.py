@@ -1,1 +1,1 @@
-"""Polynomial chaos: distributions, polynomials, bases, solvers and statistics."""
+"""Polynomial chaos: bases of orthonormal terms, and the solvers that fit them."""

@@ -3,19 +3,23 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.common.arrays import FloatArray, IntArray, blocks
 from conformal_pce.distributions import Marginal
+from conformal_pce.distributions.joint import JointDistribution
 from conformal_pce.distributions.polynomials import Recurrence
+from conformal_pce.pce.expansion import Expansion
 from conformal_pce.pce.moments import Moments
 
 # Blocks of about this many numbers stay in a core's own cache.
 _BLOCK_CELLS = 40_000
 
 
-class Basis:
+class Basis(Expansion):
     """The K terms `indices` (K, N) over N independent `marginals`."""
 
     def __init__(self, marginals: Sequence[Marginal], indices: IntArray) -> None:
@@ -42,12 +46,24 @@ class Basis:
     def __len__(self) -> int:
         return len(self.indices)
 
+    @property
+    def degree(self) -> int:
+        """The highest total degree of the terms."""
+        return int(self.indices.sum(axis=1).max())
+
+    @property
+    def factors_per_input(self) -> int:
+        return len(self.recurrence.a) + 1
+
+    def values(self, x: FloatArray) -> FloatArray:
+        return self.design(x).T
+
     def design(self, x: FloatArray) -> FloatArray:
         """Return the (n, K) matrix of every term at every point, in column-major order."""
         if len(x) <= self._block_rows:
             return self._products(self._table(x)).T
         columns = np.empty((len(self), len(x)))
-        for rows in self._blocks(len(x)):
+        for rows in blocks(len(x), self._block_rows):
             columns[:, rows] = self._products(self._table(x[rows]))
         return columns.T
 
@@ -64,15 +80,14 @@ class Basis:
     def evaluate(self, x: FloatArray, coefficients: FloatArray) -> FloatArray:
         """Return the (n, Q) values of the expansions with these (K, Q) coefficients."""
         values = np.empty((len(x), coefficients.shape[1]))
-        for rows in self._blocks(len(x)):
+        for rows in blocks(len(x), self._block_rows):
             values[rows] = self.design(x[rows]) @ coefficients
         return values
 
-    def gradient(self, x: FloatArray, coefficients: FloatArray) -> FloatArray:
-        """Return the (n, Q, N) derivatives of those expansions with respect to x."""
+    def gradient(self, x: FloatArray, weights: FloatArray) -> FloatArray:
         inputs = len(self.marginals)
-        result = np.zeros((len(x), coefficients.shape[1], inputs))
-        for rows in self._blocks(len(x)):
+        result = np.zeros((len(x), weights.shape[1], inputs))
+        for rows in blocks(len(x), self._block_rows):
             t = self._coordinates(x[rows])
             psi = self.recurrence.values(t)
             slopes = self.recurrence.slopes(t, psi) / self.scale
@@ -82,22 +97,37 @@ class Basis:
                 table[:, n] = slopes[:, n]
                 table[0] = 1.0
                 products = table.reshape(-1, t.shape[1])[self._factors[:, terms]].prod(axis=0)
-                result[rows, :, n] = products.T @ coefficients[terms]
+                result[rows, :, n] = products.T @ weights[terms]
         return result
 
-    def moments(self, coefficients: FloatArray) -> list[Moments]:
-        """Decompose each expansion's variance. By orthonormality, a term adds its squared coefficient."""
+    def moments(self, weights: FloatArray, distribution: JointDistribution) -> list[Moments]:
+        """By orthonormality, a term adds its squared coefficient."""
         involved = self.indices > 0
         order = involved.sum(axis=1)
         single, pairs = involved[order == 1], involved[order == 2].astype(np.float64)
         result = []
-        for column in coefficients.T:
+        for column in weights.T:
             power = column**2
             second = (pairs.T * power[order == 2]) @ pairs
             np.fill_diagonal(second, 0.0)
             mean, variance = float(column[order == 0].sum()), float(power[order > 0].sum())
             result.append(Moments(mean, variance, power[order == 1] @ single, second, power @ involved))
         return result
+
+    def relevance(self, weights: FloatArray, angles: FloatArray) -> FloatArray:
+        return np.asarray(((weights**2).sum(axis=1) @ self.indices**2) ** 0.25)
+
+    def describe(self, weights: FloatArray, offsets: FloatArray) -> list[dict[str, Any]]:
+        coefficients = np.vstack([weights[:1] + offsets, weights[1:]])
+        common = {"expansion": "sparse", "degree": self.degree, "indices": self.indices.tolist()}
+        return [common | {"coefficients": own} for own in coefficients.T.tolist()]
+
+    def state(self) -> tuple[dict[str, int], dict[str, NDArray[Any]]]:
+        return {}, {"indices": self.indices}
+
+    def exported(self) -> Iterator[ArrayLike]:
+        a, b = self.recurrence.a[:, :, 0].T, self.recurrence.b[:, :, 0].T
+        yield from (0, a.shape[1], self.shift, self.scale, a, b, self.indices)
 
     @cached_property
     def _plain(self) -> list[tuple[bool, float, float, list[tuple[int, float, float, float]]]]:
@@ -116,10 +146,6 @@ class Basis:
     @property
     def _block_rows(self) -> int:
         return max(64, _BLOCK_CELLS // max(len(self), len(self.marginals)))
-
-    def _blocks(self, count: int) -> Iterator[slice]:
-        step = self._block_rows
-        return (slice(start, start + step) for start in range(0, count, step))
 
     def _coordinates(self, x: FloatArray) -> FloatArray:
         t = x.T.copy()

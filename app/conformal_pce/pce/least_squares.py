@@ -29,7 +29,7 @@ class LeastSquares:
     """A fit of Q outputs on one factorisation.
 
     `coefficients` is (K, Q), `triangle` is R, `one_minus_leverage` is 1 - h and `residuals` holds the (M, Q)
-    leave-one-out residuals. A slack of 0 marks a row that alone determines some term.
+    leave-one-out residuals. Leverage 1 marks a row that alone determines some term.
     """
 
     basis: Basis
@@ -81,7 +81,7 @@ def _factorise(design: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 def _independent_columns(triangle: FloatArray) -> IntArray:
     """Keep columns in order, so that of several that coincide the highest degree goes."""
-    # Under its distribution a term has the length of the constant, which is the yardstick for one that vanishes.
+    # An orthonormal term has the length of the constant, which is the yardstick for one that vanishes.
     floor = _DEPENDENT * np.maximum(np.linalg.norm(triangle, axis=0), abs(triangle[0, 0]))
     small = np.flatnonzero(np.abs(np.diag(triangle)) <= floor)
     if not len(small):

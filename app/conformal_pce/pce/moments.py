@@ -1,8 +1,15 @@
 """The variance decomposition of a model under independent input distributions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+from scipy.stats import qmc
+
 from conformal_pce.common.arrays import FloatArray
+from conformal_pce.distributions.joint import JointDistribution
+
+_FEWEST_POINTS_LOG2, _MOST_POINTS_LOG2 = 9, 16
 
 
 @dataclass(frozen=True)
@@ -20,3 +27,35 @@ class Moments:
     second: FloatArray
     total: FloatArray
     sampled: bool = False
+
+
+def sampled_moments(
+    function: Callable[[FloatArray], FloatArray], distribution: JointDistribution, budget: int
+) -> Moments:
+    """Decompose a function from (n, N) to (n,), in about `budget` evaluations. The points are fixed.
+
+    A and B are two samples. With a_n the change in f when A takes input n from B, and b_n the change when
+    B takes it from A, the total effect is E[a_n^2] / 2, the first-order effect is -E[a_n b_n] / 2 and the
+    interaction of a pair is E[a_n b_m]. All three are exactly zero for an input that does nothing.
+    """
+    inputs = len(distribution)
+    power = int(np.clip(np.log2(max(budget, 1) / (2 * inputs + 2)), _FEWEST_POINTS_LOG2, _MOST_POINTS_LOG2))
+    p = qmc.Sobol(2 * inputs, rng=np.random.default_rng(0)).random_base2(power) + 2.0**-31
+    a, b = (distribution.quantiles(p[:, side::2]) for side in (0, 1))
+    own = np.eye(inputs, dtype=bool)
+    at_a = np.array([function(a), *(function(np.where(swapped, b, a)) for swapped in own)])
+    at_b = np.array([function(b), *(function(np.where(swapped, a, b)) for swapped in own)])
+
+    from_a, from_b = at_a[1:] - at_a[0], at_b[1:] - at_b[0]
+    variance = float(np.var([at_a, at_b]))
+    total = np.minimum((from_a**2 + from_b**2).mean(axis=1) / 4, variance)
+    cross = from_a @ from_b.T / len(p)
+    first = np.clip(-cross.diagonal() / 2, 0.0, total)
+    second = np.clip((cross + cross.T) / 2, 0.0, np.minimum.outer(total - first, total - first))
+    np.fill_diagonal(second, 0.0)
+    # Sampling error must not let the parts exceed the whole.
+    explained = first.sum() + second.sum() / 2
+    shrink = variance / explained if explained > variance else 1.0
+    return Moments(
+        float(np.mean([at_a, at_b])), variance, first * shrink, second * shrink, total, sampled=True
+    )

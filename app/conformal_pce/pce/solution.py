@@ -5,19 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from conformal_pce.bayesian.kernel import Sections
-from conformal_pce.bayesian.modes import Modes
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.pce.basis import Basis
+from conformal_pce.pce.expansion import Expansion
 from conformal_pce.pce.least_squares import LeastSquares
 
-Functions = Basis | Sections | Modes
-
 MOST_INDUCING = 320
-"""The error variance is worked out from this many functions at most, so its table has a fixed size."""
+"""The error variance is worked out from at most this many functions, the inducing points of a kernel.
+
+Its table and the work of each prediction grow with the square of this, and it is exact up to this many runs.
+"""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Solution:
     """A linear fit of C columns on R functions.
 
@@ -26,7 +26,7 @@ class Solution:
     errors and that variance at the first m training rows. The variance is `complete` if A left nothing out.
     """
 
-    functions: Functions
+    expansion: Expansion
     weights: FloatArray
     whitener: FloatArray
     noise: float
@@ -45,5 +45,11 @@ class Solution:
             one_minus_leverage = 1 - np.einsum("mk,mk->m", leading, leading)
         variances = 1 / np.maximum(one_minus_leverage, 1e-6)
         return cls(
-            fit.basis, fit.coefficients, whitener, 1.0, fit.residuals, variances, size == len(fit.basis)
+            expansion=fit.basis,
+            weights=fit.coefficients,
+            whitener=whitener,
+            noise=1.0,
+            errors=fit.residuals,
+            variances=variances,
+            complete=size == len(fit.basis),
         )

@@ -1,7 +1,6 @@
 """The service's settings, read from `CPCE_*` environment variables."""
 
 import os
-from dataclasses import fields
 from functools import cached_property
 
 from pydantic import Field, SecretStr, ValidationError
@@ -38,14 +37,7 @@ class Settings(BaseSettings):
     @cached_property
     def limits(self) -> Limits:
         """The limits, each of which has the setting `CPCE_MAX_<FIELD>`."""
-        chosen = {}
-        for field in fields(Limits):
-            variable = f"CPCE_MAX_{field.name.upper()}"
-            if text := os.environ.get(variable):
-                if not text.isdecimal():
-                    raise InputError("invalid_setting", f"{variable} must be a whole number.")
-                chosen[field.name] = int(text)
-        return Limits(**chosen)
+        return Limits.for_service()
 
 
 def split_list(text: str) -> list[str]:

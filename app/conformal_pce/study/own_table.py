@@ -1,38 +1,34 @@
 """The reshuffle protocol on a user's table."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from conformal_pce.common.files import read_file
 from conformal_pce.common.limits import Limits
-from conformal_pce.data.screening import Runs, screen
-from conformal_pce.data.variables import Input
+from conformal_pce.data.dataset import Dataset
+from conformal_pce.data.screening import screen
 from conformal_pce.errors import InputError
 from conformal_pce.pce.indices import count_terms
 from conformal_pce.study.experiment import Experiment, reshuffled
-from conformal_pce.tables import ReadOptions, read_table, training_columns
+from conformal_pce.tables.formats import read_table
+from conformal_pce.tables.options import ReadOptions
+from conformal_pce.tables.roles import training_runs
 
 _SIZES = 6
 # As in the paper's tightest design, which has 220 terms on 250 rows.
 _MOST_TERMS_PER_ROW = 0.9
 
 
-def read_runs(path: Path, options: ReadOptions, output: str | None, ignore: Sequence[str]) -> Runs:
+def read_runs(path: Path, options: ReadOptions, output: str | None, ignore: Sequence[str]) -> Dataset:
     """Read a file as the service would. Duplicates go now, so that none is both trained and tested on."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError("unreadable_file", f"Cannot read {path}: {error.strerror}.") from None
-    table = read_table(data, options, Limits(), "training_rows")
-    read = training_columns(table, None, None if output is None else [output], ignore)
-    inputs = [Input(name) for name in read.input_names]
-    runs = screen(read.x, read.y, inputs, read.output_names, read.output_units, read.rows)
-    return replace(runs, notices=read.notices + runs.notices)
+    limits = Limits.for_library()
+    table = read_table(read_file(path), options, limits, "training_rows")
+    return screen(training_runs(table, None, None if output is None else [output], ignore), limits)
 
 
-def table_experiment(runs: Runs, degrees: Sequence[int], sizes: Sequence[int]) -> Experiment:
+def table_experiment(runs: Dataset, degrees: Sequence[int], sizes: Sequence[int]) -> Experiment:
     """By default M grows from a quarter to half of the rows, at the two highest degrees to 3 that fit."""
     rows, marginals = len(runs.x), runs.variables.marginals
     sizes = sizes or np.linspace(max(2, rows // 4), max(2, rows // 2), _SIZES).round().astype(int).tolist()

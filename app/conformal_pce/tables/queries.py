@@ -1,12 +1,11 @@
 """Lines a table's columns up with a surrogate's names. No row is dropped or moved."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import Notice, RowLabels, quote, quote_all
+from conformal_pce.data.dataset import Query
 from conformal_pce.errors import InputError
 from conformal_pce.tables.matching import describe_columns, match_names
 from conformal_pce.tables.names import split_heading
@@ -14,19 +13,10 @@ from conformal_pce.tables.table import Column, Table
 from conformal_pce.tables.units import same_unit
 
 
-@dataclass(frozen=True)
-class QueryColumns:
-    """`x` has a column for each name that was asked for. Missing values are NaN."""
-
-    x: FloatArray
-    rows: RowLabels
-    notices: tuple[Notice, ...]
-
-
-def query_columns(table: Table, names: Sequence[str], units: Sequence[str | None]) -> QueryColumns:
-    """Match columns by name, or by position if the table has no names."""
+def query_columns(table: Table, names: Sequence[str], units: Sequence[str | None]) -> Query:
+    """Match columns by name, or by position if the table has no names. Missing values are NaN."""
     if table.flat and len(names) > 1 and table.height == len(names):
-        return QueryColumns(table.numbers(list(table.columns)).T, table.rows, table.notices)
+        return Query(x=table.numbers(list(table.columns)).T, labels=table.rows, warnings=table.notices)
     chosen = _by_name(table, names) if table.named else _by_position(table, names)
     for column, name, unit in zip(chosen, names, units, strict=True):
         _check_unit(column, name, unit or split_heading(name).unit)
@@ -41,7 +31,7 @@ def query_columns(table: Table, names: Sequence[str], units: Sequence[str | None
     if not table.named and table.source.get("skipped_lines") and len(names) > 1:
         message = f"No line names the columns, so they were taken in the order {quote_all(names)}."
         notices.append(Notice("columns_by_position", message))
-    return QueryColumns(x, table.rows, tuple(notices))
+    return Query(x=x, labels=table.rows, warnings=tuple(notices))
 
 
 def _by_name(table: Table, names: Sequence[str]) -> list[Column]:

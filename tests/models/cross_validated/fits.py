@@ -5,28 +5,40 @@ import numpy as np
 from conformal_pce.bayesian.modes import Modes
 from conformal_pce.common.limits import Limits
 from conformal_pce.conformal import ranks
+from conformal_pce.data.dataset import Dataset
+from conformal_pce.data.variables import Variables, name_outputs
 from conformal_pce.distributions.inference import infer_marginal
-from conformal_pce.models import cross_validated
+from conformal_pce.distributions.joint import JointDistribution
 from conformal_pce.models.base import Band
+from conformal_pce.models.cross_validated.fitting import fit_adaptive_ols, fit_auto, fit_lars
+from conformal_pce.models.options import Options
 from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.indices import truncated
 
 SOLVERS = ("auto", "lars", "ols")
 
 
-def inferred(x):
-    return [infer_marginal(column) for column in x.T]
+def dataset(x, y, marginals=None):
+    """The runs as they are, with none screened out."""
+    marginals, y = tuple(marginals or map(infer_marginal, x.T)), y.reshape(len(x), -1)
+    variables = Variables(
+        distribution=JointDistribution(tuple(f"x{n}" for n in range(len(marginals))), marginals),
+        input_units=(None,) * len(marginals),
+        inferred=(False,) * len(marginals),
+        outputs=name_outputs(None, y.shape[1]),
+        output_units=(None,) * y.shape[1],
+    )
+    return Dataset(x=x, y=y, variables=variables)
 
 
 def fit(solver, x, y, marginals=None, folds=3, seed=0, degree=None):
-    marginals, y = marginals or inferred(x), y.reshape(len(x), -1)
+    runs = dataset(x, y, marginals)
+    options = Options(solver=solver, degree=None if solver == "auto" else degree, folds=folds, seed=seed)
     if solver == "ols":
-        basis = Basis(marginals, truncated([marginal.max_degree for marginal in marginals], degree or 2))
-        return cross_validated.fit_adaptive_ols(x, y, basis, folds=folds, seed=seed)
-    options = {"folds": folds, "seed": seed, "limits": Limits(), "progress": lambda _: None}
-    if solver == "lars":
-        return cross_validated.fit_lars(x, y, marginals, degree=degree, q_norm=None, **options)
-    return cross_validated.fit_auto(x, y, marginals, **options)
+        marginals = runs.variables.marginals
+        basis = Basis(marginals, truncated([own.max_degree for own in marginals], degree or 2))
+        return fit_adaptive_ols(runs, options, basis)
+    return (fit_lars if solver == "lars" else fit_auto)(runs, options, Limits(), lambda _: None)
 
 
 def band(model, significance, plus=True, adaptive=True, joint=False):
@@ -42,25 +54,25 @@ def covered(model, x, y, chosen):
 
 def plain_part(component, x):
     """The (n, Q) predictions and adaptive scales."""
-    a, functions, prior = _angles(component.angles, x), component.functions, None
-    if isinstance(functions, Basis):
-        b = functions.design(x).astype(np.longdouble)
+    a, expansion, prior = _angles(component.angles, x), component.expansion, None
+    if isinstance(expansion, Basis):
+        b = expansion.design(x).astype(np.longdouble)
     else:
-        j = np.arange(functions.degree + 1)
+        j = np.arange(expansion.degree + 1)
         here = np.cos(a[:, :, None] * j)
-        if isinstance(functions, Modes):
+        if isinstance(expansion, Modes):
             b = np.einsum(
-                "inj,rnj->irn", here, functions.shapes[np.arange(x.shape[1]), functions.indices]
+                "inj,rnj->irn", here, expansion.shapes[np.arange(x.shape[1]), expansion.indices]
             ).prod(2)
         else:
             there, kernel = (
-                np.cos(_angles(component.angles, functions.centres)[:, :, None] * j),
-                functions.kernel,
+                np.cos(_angles(component.angles, expansion.centres)[:, :, None] * j),
+                expansion.kernel,
             )
             b = np.einsum("inj,rnj->irn", here * kernel.product, there).prod(axis=2)
             b += np.einsum("inj,rnj->ir", here * kernel.additive, there)
             prior = (here**2 * kernel.product).sum(2).prod(1) + (here**2 * kernel.additive).sum((1, 2))
-    z, scale = b @ component.weights, component.scale
+    z, scale = b @ component.weights, component.local_scale
     u = ((b[:, : len(component.whitener)] @ np.tril(component.whitener).T) ** 2).sum(axis=1)
     v = component.noise + (u if prior is None else np.maximum(prior - u, 0))
     p = np.clip(np.column_stack([a, z[:, 0]]), scale.least, scale.greatest)
@@ -70,7 +82,9 @@ def plain_part(component, x):
     if component.ceiling is not None:
         z = np.exp(np.clip(z, -300, component.ceiling))
         h *= z[:, 0]
-    return component.offsets + z @ component.loadings, np.clip(h, 1e-100, 1e100)[:, None] * component.units
+    return component.offsets + z @ component.loadings, np.clip(h, 1e-100, 1e100)[
+        :, None
+    ] * component.output_scales
 
 
 def plain_bounds(model, x, chosen):
@@ -80,7 +94,7 @@ def plain_bounds(model, x, chosen):
         for component in fold_model:
             centres[k][:, component.outputs], scales = plain_part(component, x)
             widths[k][:, component.outputs] = (
-                scales if chosen.adaptive else component.units if chosen.joint else 1
+                scales if chosen.adaptive else component.output_scales if chosen.joint else 1
             )
     folds = model.labels if chosen.plus else np.full(len(model.labels), -1)
     radii = widths[folds] * model.scores(chosen)[:, None]

@@ -6,13 +6,13 @@ import pytest
 
 from conformal_pce.errors import InputError
 from conformal_pce.models.base import State
-from conformal_pce.models.cross_validated import restore
-from tests.models.cross_validated.fits import SOLVERS, band, fit, inferred
+from conformal_pce.models.cross_validated.model import restore
+from tests.models.cross_validated.fits import SOLVERS, band, dataset, fit
 
 X = np.random.default_rng(0).uniform(1, 2, (60, 2))
 A, B = X.T
 Y = np.column_stack([np.exp(np.abs(6 * A - 9) + B), np.sin(6 * A) * np.sqrt(B), A * B, A > B, np.zeros(60)])
-DISTRIBUTIONS = inferred(X)
+RUNS = dataset(X, Y)
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +24,7 @@ def state():
 
 def refused(spec, arrays):
     with pytest.raises(InputError) as caught:
-        restore(State(spec, arrays), DISTRIBUTIONS, X, Y)
+        restore(State(spec, arrays), RUNS)
     return caught.value.code == "invalid_model"
 
 
@@ -33,7 +33,7 @@ def test_a_restored_model_is_identical_to_the_last_bit(solver):
     model = fit(solver, X, Y)
     stored = model.state()
     arrays = {name: np.array(array.tolist(), dtype=array.dtype) for name, array in stored.arrays.items()}
-    again = restore(State(json.loads(json.dumps(stored.spec, allow_nan=False)), arrays), DISTRIBUTIONS, X, Y)
+    again = restore(State(json.loads(json.dumps(stored.spec, allow_nan=False)), arrays), RUNS)
     for chosen in (band(model, 0.1), band(model, 0.1, False, False, True)):
         for points in (X + 0.01, X[:1]):
             np.testing.assert_array_equal(again.bounds(points, chosen), model.bounds(points, chosen))

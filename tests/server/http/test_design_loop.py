@@ -5,7 +5,10 @@ from tests.calls import ASYNC, await_state, predict, refusal, runs, train, uniqu
 
 UNIFORM = {"type": "uniform", "lower": 1, "upper": 2}
 INPUTS = [{"name": "a", "unit": "mm", "distribution": UNIFORM}, {"name": "=b"}]
-DESIGN = {"inputs": [{"name": "a", "distribution": UNIFORM}, {"name": "=b", "distribution": UNIFORM}], "count": 5}
+DESIGN = {
+    "inputs": [{"name": "a", "distribution": UNIFORM}, {"name": "=b", "distribution": UNIFORM}],
+    "count": 5,
+}
 
 
 def more(rows=10, seed=1, **fields):

@@ -3,29 +3,29 @@ from contextlib import closing
 import pytest
 
 from conformal_pce import Surrogate
+from conformal_pce.common.limits import Limits
 from conformal_pce.server.registry.cache import ModelCache
 from conformal_pce.server.registry.database import Database
 from conformal_pce.server.registry.migrate import migrate
 from conformal_pce.server.registry.references import new_id
 from conformal_pce.server.registry.store import Record, Store
-from conformal_pce.server.registry.summary import Origin
 from tests.calls import runs
 
 
 @pytest.fixture
 def stored(tmp_path):
-    surrogate, ids = Surrogate.fit(**runs()), [new_id() for _ in range(4)]
+    trained, ids = Surrogate.fit(**runs())._trained, [new_id() for _ in range(4)]
     with closing(Database(f"sqlite:///{tmp_path}/registry.db")) as database:
         migrate(database)
         with database.write() as connection:
             for identifier in ids:
-                Store(database).insert(connection, Record.encode(identifier, None, surrogate, Origin()))
-        yield Store(database), ids, surrogate.nbytes
+                Store(database).insert(connection, Record.encode(identifier, None, trained))
+        yield Store(database), ids, trained.nbytes
 
 
 def test_the_oldest_models_make_room_within_the_bound(stored):
     store, ids, size = stored
-    cache = ModelCache(store, int(2.5 * size))
+    cache = ModelCache(store, int(2.5 * size), Limits())
     for identifier in ids:
         assert cache.get(identifier).id == identifier
         assert cache.nbytes <= 2.5 * size
@@ -35,6 +35,6 @@ def test_the_oldest_models_make_room_within_the_bound(stored):
 
 def test_a_model_larger_than_the_cache_is_served_but_not_kept(stored):
     store, ids, _ = stored
-    cache = ModelCache(store, 10)
+    cache = ModelCache(store, 10, Limits())
     assert cache.get(ids[0]).id == ids[0]
     assert cache.nbytes == 0

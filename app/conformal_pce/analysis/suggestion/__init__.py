@@ -1,26 +1,25 @@
 """Chooses the next runs.
 
-Among candidates drawn from the distributions, the one that would lower the model's mean squared error most is taken
-and counted as run, and so on. The batch is thus informative as a whole, before any result is known.
+Among candidates drawn from the distributions, the one that would lower the model's mean squared error most is
+taken and counted as run, and so on. The batch is thus informative as a whole, before any result is known.
 """
 
-from typing import Protocol, cast
+from typing import Protocol
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from conformal_pce.analysis.designs import Design
+from conformal_pce.analysis.statistics import caveats
 from conformal_pce.analysis.suggestion.aliasing import Aliasing
-from conformal_pce.analysis.suggestion.candidates import candidates, on_levels
+from conformal_pce.analysis.suggestion.candidates import candidates
 from conformal_pce.analysis.suggestion.variance_reduction import VarianceReduction
-from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray, blocks
+from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice
+from conformal_pce.common.options import whole
 from conformal_pce.errors import InputError
-from conformal_pce.models.cross_validated.model import CrossValidated
-from conformal_pce.models.leave_one_out import LeaveOneOut
-from conformal_pce.pce.basis import Basis
-from conformal_pce.pce.least_squares import fit_least_squares
-from conformal_pce.surrogate import Surrogate
+from conformal_pce.models.trained import Trained
+from conformal_pce.results import Points
 
 MOST_RUNS = 500
 _FEWEST_CANDIDATES = 1024
@@ -35,7 +34,7 @@ _ADAPTIVE = Notice(
 )
 _CORRELATED = Notice(
     "dependent_inputs",
-    "Some inputs are correlated in the runs. Exact ties are kept, but other inputs are drawn "
+    "Some inputs are correlated in the runs. Exact relations are kept, but other inputs are drawn "
     "independently: check that the simulator can run these combinations.",
 )
 
@@ -46,14 +45,14 @@ class _Criterion(Protocol):
     def take(self, best: int) -> None: ...
 
 
-def pool_size(count: int) -> int:
-    """The number of candidates among which `count` runs are chosen."""
-    return max(_FEWEST_CANDIDATES, _CANDIDATES_PER_RUN * count)
-
-
-def suggest(surrogate: Surrogate, count: int, rng: np.random.Generator) -> Design:
+def suggest(trained: Trained, count: int, seed: int, limits: Limits) -> Points:
     """Return `count` runs, the most informative first."""
-    pool = candidates(surrogate, pool_size(count), rng)
+    count, seed = whole("count", count, 1, MOST_RUNS), whole("seed", seed, 0)
+    size, distribution = max(_FEWEST_CANDIDATES, _CANDIDATES_PER_RUN * count), trained.variables.distribution
+    limits.check("training_rows", count, "suggested runs")
+    limits.check("design_cells", size**2, "pairs of candidate runs")
+    # Each version draws other candidates, so that a loop with one seed does not use them up.
+    pool = candidates(trained, size, np.random.default_rng([seed, len(trained.dataset)]))
     if not len(pool):
         raise InputError(
             "design_exhausted",
@@ -61,31 +60,23 @@ def suggest(surrogate: Surrogate, count: int, rng: np.random.Generator) -> Desig
             "continuous distributions declared.",
         )
     notices = [_ADAPTIVE]
-    if any(notice.code == _CORRELATED.code for notice in surrogate.caveats):
+    if any(notice.code == _CORRELATED.code for notice in caveats(trained)):
         notices.append(_CORRELATED)
     if len(pool) < count:
         message = f"Only {len(pool)} untried combinations of the inputs' values were found."
         notices.append(Notice("design_exhausted", message))
-    places, taken = (_probabilities(surrogate, x) for x in (pool, on_levels(surrogate)))
+    places, taken = map(distribution.probabilities, (pool, distribution.nearest(trained.dataset.x)))
     with np.errstate(all="ignore"):
-        chosen = _choose(_criterion(surrogate, pool), places, _gaps(places, taken), min(count, len(pool)))
-    return Design(surrogate.variables.inputs, pool[chosen], tuple(notices))
+        chosen = _choose(_criterion(trained, pool), places, _gaps(places, taken), min(count, len(pool)))
+    return Points(distribution.names, pool[chosen], seed, tuple(notices))
 
 
-def _criterion(surrogate: Surrogate, pool: FloatArray) -> _Criterion:
-    model, x = surrogate.model, surrogate.x
-    if isinstance(model, LeaveOneOut):
-        return Aliasing(model.fit, x, pool)
-    folded = cast(CrossValidated, model)
-    if surrogate.options.solver == "lars":
-        # Its covariance knows only the terms that it kept. Outputs have their own, so the worst one leads.
-        worst = np.argmax([accuracy.relative_error or 0.0 for accuracy in surrogate.accuracy.values()])
-        component = next(component for component in folded.fold_models[-1] if worst in component.outputs)
-        if isinstance(component.functions, Basis):
-            return Aliasing(
-                fit_least_squares(component.functions, x, surrogate.y[:, component.outputs]), x, pool
-            )
-    return VarianceReduction(*folded.error_covariance(pool))
+def _criterion(trained: Trained, pool: FloatArray) -> _Criterion:
+    """Plain terms know nothing of the terms left out. Outputs have their own, so the worst one leads."""
+    worst = int(np.argmax([own.relative_error or 0.0 for own in trained.accuracy.values()]))
+    if trained.options.solver != "auto" and (terms := trained.model.least_squares_of(worst)):
+        return Aliasing(terms, trained.dataset.x, pool)
+    return VarianceReduction(*trained.model.error_covariance(pool))
 
 
 def _choose(criterion: _Criterion, places: FloatArray, gaps: FloatArray, count: int) -> list[int]:
@@ -105,12 +96,6 @@ def _choose(criterion: _Criterion, places: FloatArray, gaps: FloatArray, count: 
     return chosen
 
 
-def _probabilities(surrogate: Surrogate, x: FloatArray) -> FloatArray:
-    """Distances are measured in probability, so that units and long tails do not count."""
-    columns = zip(surrogate.variables.marginals, x.T, strict=True)
-    return np.column_stack([marginal.cdf(column) for marginal, column in columns])
-
-
 def _gaps(places: FloatArray, taken: FloatArray) -> FloatArray:
-    blocks = (taken[start : start + _BLOCK_ROWS] for start in range(0, len(taken), _BLOCK_ROWS))
-    return np.asarray(np.min([cdist(places, block).min(axis=1) for block in blocks], axis=0))
+    nearest = [cdist(places, taken[rows]).min(axis=1) for rows in blocks(len(taken), _BLOCK_ROWS)]
+    return np.asarray(np.min(nearest, axis=0))

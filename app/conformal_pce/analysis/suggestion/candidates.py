@@ -4,49 +4,43 @@ from itertools import combinations
 
 import numpy as np
 
-from conformal_pce.analysis import designs
 from conformal_pce.common.arrays import BoolArray, FloatArray
 from conformal_pce.data.duplicates import row_keys
 from conformal_pce.distributions import ContinuousMarginal
-from conformal_pce.surrogate import Surrogate
+from conformal_pce.models.trained import Trained
 
 # With discrete inputs alone, most draws repeat each other or a run.
 _DRAWS_PER_LATTICE_POINT = 32
 _MOST_LEVELS = 32
-_LEAST_REPEATS_OF_A_TIE = 20
+_LEAST_REPEATS_OF_A_PAIR = 20
 _MOST_ROWS_COMPARED = 5_000
 
 
-def candidates(surrogate: Surrogate, count: int, rng: np.random.Generator) -> FloatArray:
-    """Return up to `count` distinct points from the distributions. Constant and tied inputs stay so."""
-    variables, runs = surrogate.variables, on_levels(surrogate)
-    stepped = np.array([not isinstance(marginal, ContinuousMarginal) for marginal in variables.marginals])
+def candidates(trained: Trained, count: int, rng: np.random.Generator) -> FloatArray:
+    """Return up to `count` distinct points from the distributions. Constant and dependent inputs stay so."""
+    distribution = trained.variables.distribution
+    runs = distribution.nearest(trained.dataset.x)
+    stepped = np.array([not isinstance(marginal, ContinuousMarginal) for marginal in distribution.marginals])
     constant = np.ptp(runs, axis=0) == 0
     draws = count * (_DRAWS_PER_LATTICE_POINT if (stepped | constant).all() else 1)
-    x = designs.draw(variables.inputs, variables.marginals, draws, "sobol", rng)
+    x = distribution.sample(draws, rng, "sobol")
     x[:, constant] = runs[0, constant]
-    if (tied := _linearly_tied(surrogate) | _tied_levels(runs, stepped & ~constant)).any():
-        x[:, tied] = _blends(runs[:, tied], stepped[tied], draws, rng)
+    if (dependent := _collinear(trained) | _dependent_levels(runs, stepped & ~constant)).any():
+        x[:, dependent] = _blends(runs[:, dependent], stepped[dependent], draws, rng)
     x = x[np.sort(np.unique(x, axis=0, return_index=True)[1])]
     return x[~np.isin(row_keys(x), row_keys(runs))][:count]
 
 
-def on_levels(surrogate: Surrogate) -> FloatArray:
-    """The training inputs, with values that a file had rounded put back on what their distributions allow."""
-    columns = zip(surrogate.variables.marginals, surrogate.x.T, strict=True)
-    return np.column_stack([marginal.nearest(column) for marginal, column in columns])
+def _collinear(trained: Trained) -> BoolArray:
+    if (collinear := trained.domain.collinear) is None:
+        return np.zeros(trained.dataset.x.shape[1], dtype=bool)
+    # Far below the weight at which a column could leave a collinear direction, and far above rounding.
+    return np.asarray((np.abs(collinear * np.ptp(trained.dataset.x, axis=0)[:, None]) > 0.05).any(axis=1))
 
 
-def _linearly_tied(surrogate: Surrogate) -> BoolArray:
-    if (collinear := surrogate.domain.collinear) is None:
-        return np.zeros(surrogate.x.shape[1], dtype=bool)
-    # Far below the weight at which a column could break a tie, and far above rounding.
-    return np.asarray((np.abs(collinear * np.ptp(surrogate.x, axis=0)[:, None]) > 0.05).any(axis=1))
-
-
-def _tied_levels(runs: FloatArray, stepped: BoolArray) -> BoolArray:
+def _dependent_levels(runs: FloatArray, stepped: BoolArray) -> BoolArray:
     """Discrete inputs of which one fixes another, as a material fixes its density and its stiffness."""
-    runs, tied = runs[:: -(-len(runs) // _MOST_ROWS_COMPARED)], np.zeros_like(stepped)
+    runs, dependent = runs[:: -(-len(runs) // _MOST_ROWS_COMPARED)], np.zeros_like(stepped)
     codes = {n: np.unique(runs[:, n], return_inverse=True)[1] for n in np.flatnonzero(stepped)}
     few = {n: code for n, code in codes.items() if 0 < code.max() < _MOST_LEVELS}
     for first, second in combinations(few, 2):
@@ -54,13 +48,13 @@ def _tied_levels(runs: FloatArray, stepped: BoolArray) -> BoolArray:
         pairs = np.count_nonzero(np.bincount(few[first] * _MOST_LEVELS + few[second]))
         # Rare levels agree by chance, so only runs off the commonest level count as evidence.
         evidence = min(len(runs) - size.max() for size in sizes) * 2 - pairs
-        if pairs == max(map(len, sizes)) and evidence >= _LEAST_REPEATS_OF_A_TIE:
-            tied[[first, second]] = True
-    return tied
+        if pairs == max(map(len, sizes)) and evidence >= _LEAST_REPEATS_OF_A_PAIR:
+            dependent[[first, second]] = True
+    return dependent
 
 
 def _blends(runs: FloatArray, stepped: BoolArray, count: int, rng: np.random.Generator) -> FloatArray:
-    """Points between two runs that share their discrete values. Those keep every linear tie and range."""
+    """Points between two runs that share their discrete values, which keep every linear relation."""
     groups = np.unique(runs * stepped, axis=0, return_inverse=True)[1].ravel()
     order, sizes = np.argsort(groups, kind="stable"), np.bincount(groups)
     first = rng.integers(len(runs), size=count)

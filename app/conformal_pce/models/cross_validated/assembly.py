@@ -1,4 +1,4 @@
-"""Turn a solver's solution into a part: learn its error scale."""
+"""Turn a solver's solution into a component: learn its error scale."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +12,6 @@ from conformal_pce.conformal.local_scale import fit_local_scale
 from conformal_pce.distributions import Marginal
 from conformal_pce.models.cross_validated.clusters import Cluster
 from conformal_pce.models.cross_validated.component import Component
-from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.solution import Solution
 
 _SCALE_ROWS = 4_000
@@ -23,10 +22,11 @@ _TINY = 1e-200
 
 @dataclass(frozen=True)
 class Training:
-    """The training `rows` of one member, in random order, and their points."""
+    """The training `rows` of one fold model, in random order, with their points and results."""
 
     rows: IntArray
     x: FloatArray
+    y: FloatArray
     marginals: Sequence[Marginal]
 
     @cached_property
@@ -40,7 +40,7 @@ class Training:
         return self.box.angles(self.box.even_warps(self.x), np.full(len(self.marginals), np.pi / 2))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Draft:
     """A solution for the latent columns `z`, with y = offsets + (e^z if `logged` else z) @ loadings."""
 
@@ -49,6 +49,7 @@ class Draft:
     z: FloatArray
     loadings: FloatArray
     offsets: FloatArray
+    angles: AngleMap
     logged: bool = False
 
     def errors(self) -> FloatArray:
@@ -76,44 +77,48 @@ class Draft:
 
 
 def assemble(training: Training, draft: Draft) -> Component:
-    """Build the part."""
-    cluster, solution, functions = draft.cluster, draft.solution, draft.solution.functions
+    """Build the component."""
+    cluster, solution = draft.cluster, draft.solution
     sizes = np.abs(draft.errors())
-    units = _units(cluster, sizes.mean(axis=0))
-    sizes = np.abs(solution.errors[:, 0]) if draft.logged else np.sqrt(((sizes / units) ** 2).mean(axis=1))
+    output_scales = _output_scales(cluster, sizes.mean(axis=0))
+    sizes = (
+        np.abs(solution.errors[:, 0])
+        if draft.logged
+        else np.sqrt(((sizes / output_scales) ** 2).mean(axis=1))
+    )
 
-    angles = training.even_angles if isinstance(functions, Basis) else functions.angles
     used = slice(0, min(_SCALE_ROWS, len(sizes)))
-    placed = angles(training.x[used])
+    placed = draft.angles(training.x[used])
     points = np.vstack([placed, draft.z[used, 0] - solution.errors[used, 0]]).T
-    relevance = _relevance(solution, placed)
+    relevance = solution.expansion.relevance(solution.weights, placed)
     scale = fit_local_scale(
         points, relevance, sizes[used], solution.variances[used], 0.01 if solution.complete else 0.25
     )
     if draft.logged:
-        scale = replace(scale, level=scale.level + float(np.log(abs(draft.loadings[0, 0]) / units[0])))
+        scale = replace(
+            scale, level=scale.level + float(np.log(abs(draft.loadings[0, 0]) / output_scales[0]))
+        )
 
     weights = np.ascontiguousarray(solution.weights)
     loadings = np.ascontiguousarray(draft.loadings[: weights.shape[1]])
     ceiling = float(draft.z.max() + _HEADROOM) if draft.logged else None
     return Component(
-        cluster.outputs, angles, functions, weights, loadings, draft.offsets, ceiling, solution.whitener,
-        solution.noise, scale, units,
-    )  # fmt: skip
+        outputs=cluster.outputs,
+        angles=draft.angles,
+        expansion=solution.expansion,
+        weights=weights,
+        loadings=loadings,
+        offsets=draft.offsets,
+        ceiling=ceiling,
+        whitener=solution.whitener,
+        noise=solution.noise,
+        local_scale=scale,
+        output_scales=output_scales,
+    )
 
 
-def _units(cluster: Cluster, typical: FloatArray) -> FloatArray:
+def _output_scales(cluster: Cluster, typical: FloatArray) -> FloatArray:
     """A typical error of each output. It is positive even if the fit is exact, since scores divide by it."""
     size = np.abs(cluster.y).max(axis=0)
-    units = np.maximum(typical, np.finfo(float).eps * size)
-    return np.maximum(np.where(cluster.spreads > 0, units, np.where(size > 0, size, 1.0)), _TINY)
-
-
-def _relevance(solution: Solution, angles: FloatArray) -> FloatArray:
-    """How quickly the fit changes along each input, over the range of the rows."""
-    functions = solution.functions
-    if isinstance(functions, Basis):
-        power = (solution.weights**2).sum(axis=1)
-        return np.asarray((power @ functions.indices**2) ** 0.25)
-    energies, squares = functions.energies, np.arange(functions.degree + 1.0) ** 2
-    return np.asarray(np.sqrt(energies @ squares / energies.sum(axis=1)) * angles.std(axis=1))
+    output_scales = np.maximum(typical, np.finfo(float).eps * size)
+    return np.maximum(np.where(cluster.spreads > 0, output_scales, np.where(size > 0, size, 1.0)), _TINY)

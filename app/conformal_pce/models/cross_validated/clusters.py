@@ -47,7 +47,7 @@ class Cluster:
         """Return a few of the standardised outputs, as unlike each other as possible."""
         return self.standard[:, _far_apart(_likeness(self.standard), _MOST_REPRESENTATIVES, 0.999)]
 
-    def components(self) -> tuple[FloatArray, FloatArray]:
+    def latents(self) -> tuple[FloatArray, FloatArray]:
         """Return (M, C) latent columns and the (C, Q) matrix that turns them into `standard`."""
         if len(self.outputs) == 1:
             return self.standard, np.ones((1, 1))
@@ -71,7 +71,7 @@ def _partition(standard: FloatArray) -> list[IntArray]:
     if count <= _ALWAYS_ALONE:
         return list(np.arange(count)[:, None])
     likeness = _likeness(standard)
-    # The second nearest, so that a pair of duplicates does not pass for part of a curve.
+    # The second nearest, so that a pair of equal outputs does not pass for part of a curve.
     company = np.partition(likeness, -3, axis=1)[:, -3]
     loners = np.argsort(company, kind="stable")[:_MOST_ALONE]
     loners = loners[company[loners] < _RELATED]

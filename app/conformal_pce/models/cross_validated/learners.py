@@ -1,4 +1,4 @@
-"""How each solver fits one member. All that a member learns comes from the rows that it is given."""
+"""How each solver fits one fold model. All that a fold model learns comes from the rows that it is given."""
 
 from dataclasses import replace
 
@@ -15,27 +15,27 @@ from conformal_pce.pce.lars_search import Candidates, SparseAlternative
 from conformal_pce.pce.least_squares import fit_least_squares
 from conformal_pce.pce.solution import MOST_INDUCING, Solution
 
-# Plain polynomials win clearly only on functions that the tensor expansion already fits this well.
+# Plain polynomials win clearly only on functions that the Bayesian expansion already fits this well.
 _NEARLY_EXACT = 0.03
-# Repeated rows can give a tensor errors below this, which must not keep out an exact polynomial.
+# Repeated rows can give a Bayesian expansion errors below this, which must not keep out an exact polynomial.
 _EXACT = 1e-10
 _FEWEST_ROWS = 3
 
 
-def learn_auto(training: Training, y: FloatArray, alternative: SparseAlternative) -> FoldModel:
-    """The tensor expansion, unless a short plain polynomial is clearly better."""
-    clusters = cluster_outputs(y)
+def learn_auto(training: Training, alternative: SparseAlternative) -> FoldModel:
+    """The Bayesian expansion, unless a short plain polynomial is clearly better."""
+    clusters = cluster_outputs(training.y)
     return tuple(
         assemble(training, _auto(training, cluster, alternative, _inducing(clusters)).trimmed())
         for cluster in clusters
     )
 
 
-def learn_lars(training: Training, y: FloatArray, candidates: Candidates) -> FoldModel:
+def learn_lars(training: Training, candidates: Candidates) -> FoldModel:
     """Least squares on the terms that LARS picks."""
-    clusters, components = cluster_outputs(y), []
+    clusters, components = cluster_outputs(training.y), []
     for cluster in clusters:
-        if cluster.constant or len(y) < _FEWEST_ROWS:
+        if cluster.constant or len(training.y) < _FEWEST_ROWS:
             draft = _mean(training, cluster)
         else:
             terms = candidates.select(training.x, cluster.representatives(), cluster.rounding)
@@ -46,20 +46,20 @@ def learn_lars(training: Training, y: FloatArray, candidates: Candidates) -> Fol
     return tuple(components)
 
 
-def learn_ols(training: Training, y: FloatArray, basis: Basis) -> FoldModel:
+def learn_ols(training: Training, basis: Basis) -> FoldModel:
     """Least squares on the given terms, less the last ones if a fold leaves too few rows for them."""
-    clusters = cluster_outputs(y)
-    if len(y) == 1:
+    clusters = cluster_outputs(training.y)
+    if len(training.y) == 1:
         return tuple(assemble(training, _mean(training, cluster)) for cluster in clusters)
-    if len(basis) >= len(y):
-        basis = Basis(basis.marginals, basis.indices[: len(y) - 1])
+    if len(basis) >= len(training.y):
+        basis = Basis(basis.marginals, basis.indices[: len(training.y) - 1])
     return tuple(
         assemble(training, draft) for draft in _least_squares(training, clusters, basis, _inducing(clusters))
     )
 
 
 def _inducing(clusters: list[Cluster]) -> int:
-    """Many parts share the room that three would take."""
+    """Many components share the room that three would take."""
     return int(MOST_INDUCING * min(1.0, np.sqrt(3 / len(clusters))))
 
 
@@ -93,27 +93,52 @@ def _bayesian(training: Training, cluster: Cluster, representatives: FloatArray,
         loadings = np.array([[tuned.link.span * np.exp(z.mean()) * size]])
         z, offsets = z - z.mean(), np.array([tuned.link.origin(tuned.shift) * size])
     else:
-        z, standard = cluster.components()
+        z, standard = cluster.latents()
         loadings, offsets = standard * cluster.spreads, cluster.offsets
     solution = condition(tuned.kernel, tuned.noise, training.x, training.rows, z, inducing)
-    return Draft(cluster, solution, z, loadings, offsets, logged=tuned.link is not None)
+    return Draft(
+        cluster=cluster,
+        solution=solution,
+        z=z,
+        loadings=loadings,
+        offsets=offsets,
+        angles=tuned.kernel.angles,
+        logged=tuned.link is not None,
+    )
 
 
 def _least_squares(training: Training, clusters: list[Cluster], basis: Basis, inducing: int) -> list[Draft]:
-    """One factorisation serves all the groups."""
-    components = [cluster.components() for cluster in clusters]
-    fit = fit_least_squares(basis, training.x, np.hstack([z for z, _ in components]))
+    """One factorisation serves all the clusters."""
+    latents = [cluster.latents() for cluster in clusters]
+    fit = fit_least_squares(basis, training.x, np.hstack([z for z, _ in latents]))
     whole, drafts, start = Solution.of_least_squares(fit, training.x, inducing), [], 0
-    for cluster, (z, standard) in zip(clusters, components, strict=True):
+    for cluster, (z, standard) in zip(clusters, latents, strict=True):
         own, start = slice(start, start + z.shape[1]), start + z.shape[1]
         solution = replace(whole, weights=whole.weights[:, own], errors=whole.errors[:, own])
-        drafts.append(Draft(cluster, solution, z, standard * cluster.spreads, cluster.offsets))
+        drafts.append(_on_terms(training, cluster, solution, z, standard))
     return drafts
 
 
 def _mean(training: Training, cluster: Cluster) -> Draft:
-    z, standard = cluster.components()
+    z, standard = cluster.latents()
     constant = Basis(training.marginals, np.zeros((1, len(training.marginals)), dtype=np.int64))
     rows, weights = len(z), np.zeros((1, z.shape[1]))
-    solution = Solution(constant, weights, np.array([[rows**-0.5]]), 1.0, z, np.ones(rows), complete=True)
-    return Draft(cluster, solution, z, standard * cluster.spreads, cluster.offsets)
+    solution = Solution(
+        expansion=constant,
+        weights=weights,
+        whitener=np.array([[rows**-0.5]]),
+        noise=1.0,
+        errors=z,
+        variances=np.ones(rows),
+        complete=True,
+    )
+    return _on_terms(training, cluster, solution, z, standard)
+
+
+def _on_terms(
+    training: Training, cluster: Cluster, solution: Solution, z: FloatArray, standard: FloatArray
+) -> Draft:
+    loadings, angles = standard * cluster.spreads, training.even_angles
+    return Draft(
+        cluster=cluster, solution=solution, z=z, loadings=loadings, offsets=cluster.offsets, angles=angles
+    )

@@ -1,19 +1,22 @@
-"""A model calibrated by CV+. The formula of its predictions and bounds is in `part`."""
+"""A model calibrated by CV+. The formula of its predictions and bounds is in `component`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from conformal_pce.bayesian.kernel import Sections
-from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.common.arrays import FloatArray, IntArray, blocks, joined
 from conformal_pce.conformal import folds
 from conformal_pce.conformal.cv_plus import CvPlus
-from conformal_pce.distributions import Marginal
+from conformal_pce.data.dataset import Dataset
 from conformal_pce.models.base import Band, State
-from conformal_pce.models.cross_validated import description, storage
+from conformal_pce.models.cross_validated import storage
 from conformal_pce.models.cross_validated.component import FoldModel, evaluate
+from conformal_pce.pce.basis import Basis
+from conformal_pce.pce.expansion import Expansion
+from conformal_pce.pce.least_squares import LeastSquares, fit_least_squares
 from conformal_pce.pce.moments import Moments
 
 _BLOCK_CELLS = 100_000
@@ -22,12 +25,10 @@ _Item = TypeVar("_Item")
 
 
 class CrossValidated:
-    """A `Model` whose bounds come from members that never saw the rows that calibrate them."""
+    """A `Model` whose bounds come from fold models that never saw the rows that calibrate them."""
 
-    def __init__(self, fitted: storage.Fitted, marginals: Sequence[Marginal], y: FloatArray) -> None:
-        self._fitted = fitted
-        self._laws = tuple(marginals)
-        self._y = y
+    def __init__(self, fitted: storage.Fitted, dataset: Dataset) -> None:
+        self._fitted, self._dataset, self._y = fitted, dataset, dataset.y
         self._sorted: dict[tuple[bool, bool], CvPlus] = {}
 
     @property
@@ -47,15 +48,15 @@ class CrossValidated:
 
     @property
     def degree(self) -> int:
-        return max(description.degree(component) for component in self.fold_models[-1])
+        return max(component.expansion.degree for component in self.fold_models[-1])
 
     @property
     def terms(self) -> int:
-        return max(len(component.functions) for component in self.fold_models[-1])
+        return max(len(component.expansion) for component in self.fold_models[-1])
 
     @property
     def choices(self) -> list[dict[str, Any]]:
-        return self._by_output([description.choices(component) for component in self.fold_models[-1]])
+        return self._by_output([component.choices() for component in self.fold_models[-1]])
 
     @property
     def residuals(self) -> FloatArray:
@@ -64,11 +65,7 @@ class CrossValidated:
     @cached_property
     def nbytes(self) -> int:
         components = [component for fold_model in self.fold_models for component in fold_model]
-        tables = sum(
-            component.functions.nbytes
-            for component in components
-            if isinstance(component.functions, Sections)
-        )
+        tables = sum(component.expansion.nbytes for component in components)
         stored = sum(array.nbytes for array in self.state().arrays.values())
         return (
             stored
@@ -76,6 +73,26 @@ class CrossValidated:
             + sum(component.whitener.nbytes // 2 for component in components)
             + 4 * self.residuals.nbytes
         )
+
+    @property
+    def expansions(self) -> list[list[Expansion]]:
+        return [[component.expansion for component in fold_model] for fold_model in self.fold_models]
+
+    def in_folds(self) -> "CrossValidated":
+        return self
+
+    def least_squares_of(self, output: int) -> LeastSquares | None:
+        component = next(own for own in self.fold_models[-1] if output in own.outputs)
+        if not isinstance(component.expansion, Basis):
+            return None
+        return fit_least_squares(component.expansion, self._dataset.x, self._y[:, component.outputs])
+
+    def held_out(self, rows: IntArray) -> FloatArray:
+        predictions = np.empty((len(rows), self._y.shape[1]))
+        for fold in np.unique(self.labels[rows]):
+            own = self.labels[rows] == fold
+            predictions[own] = evaluate(self.fold_models[fold], self._dataset.x[rows[own]], adaptive=False)[0]
+        return predictions
 
     def guarantee(self, rank: int) -> float:
         return folds.guarantee(np.bincount(self.labels), rank)
@@ -87,7 +104,6 @@ class CrossValidated:
         return predictions
 
     def scores(self, band: Band) -> FloatArray:
-        """(M, Q): each held-out residual over its width. A joint band takes each row's largest."""
         with np.errstate(over="ignore"):
             scores = np.minimum(np.abs(self.residuals) / self._held_out_widths(band), _LARGEST_SCORE)
         if band.joint:
@@ -108,6 +124,9 @@ class CrossValidated:
                     lower[rows], upper[rows] = prediction[rows] - radius, prediction[rows] + radius
         return prediction, lower, upper
 
+    def bounds_at(self, point: list[float], band: Band) -> FloatArray:
+        return np.concatenate(self.bounds(np.array([point]), band))
+
     def held_out_bounds(self, band: Band) -> tuple[FloatArray, FloatArray]:
         centre, radius = self._y - self.residuals, self._quantile(band) * self._held_out_widths(band)
         return centre - radius, centre + radius
@@ -120,14 +139,16 @@ class CrossValidated:
         return result
 
     def moments(self) -> list[Moments]:
-        return self._by_output([component.moments(self._laws) for component in self.fold_models[-1]])
+        return self._by_output(
+            [component.moments(self._dataset.variables.distribution) for component in self.fold_models[-1]]
+        )
 
     def error_covariance(self, x: FloatArray) -> tuple[FloatArray, float]:
         """Outputs count by their error as a share of their range."""
         covariance, noise, spans = np.zeros((len(x), len(x))), 0.0, np.ptp(self._y, axis=0)
         for component in self.fold_models[-1]:
             own = spans[component.outputs]
-            weight = max(float(((component.units[own > 0] / own[own > 0]) ** 2).sum()), 1e-40)
+            weight = max(float(((component.output_scales[own > 0] / own[own > 0]) ** 2).sum()), 1e-40)
             own_covariance, own_noise = component.error_covariance(x)
             covariance += weight * own_covariance
             noise += weight * own_noise
@@ -135,6 +156,13 @@ class CrossValidated:
 
     def state(self) -> State:
         return storage.write(self._fitted)
+
+    def exported(self, band: Band) -> Iterator[ArrayLike]:
+        fold_models = self.fold_models if band.plus else self.fold_models[-1:]
+        yield from (1, len(fold_models) - 1, self.labels)
+        for fold_model in fold_models:
+            numbers = joined([len(fold_model), *(piece for own in fold_model for piece in own.exported())])
+            yield from (len(numbers), numbers)
 
     def _plus(self, x: FloatArray, band: Band) -> tuple[FloatArray, FloatArray]:
         key = band.adaptive, band.joint
@@ -153,15 +181,14 @@ class CrossValidated:
             return self._fitted.scales
         if not band.joint:
             return np.ones(self._y.shape)
-        units = np.empty((len(self.fold_models), self._y.shape[1]))
-        for own, fold_model in zip(units, self.fold_models, strict=True):
+        output_scales = np.empty((len(self.fold_models), self._y.shape[1]))
+        for own, fold_model in zip(output_scales, self.fold_models, strict=True):
             for component in fold_model:
-                own[component.outputs] = component.units
-        return units[self.labels]
+                own[component.outputs] = component.output_scales
+        return output_scales[self.labels]
 
     def _blocks(self, count: int, cells_per_output: int) -> Iterator[slice]:
-        step = max(16, _BLOCK_CELLS // (self._y.shape[1] * cells_per_output))
-        return (slice(start, start + step) for start in range(0, count, step))
+        return blocks(count, max(16, _BLOCK_CELLS // (self._y.shape[1] * cells_per_output)))
 
     def _by_output(self, by_component: list[list[_Item]]) -> list[_Item]:
         order = np.concatenate([component.outputs for component in self.fold_models[-1]]).argsort()
@@ -170,11 +197,11 @@ class CrossValidated:
 
 
 def _widths(fold_model: FoldModel, x: FloatArray, band: Band) -> tuple[FloatArray, FloatArray]:
-    """The member's predictions, and what a score is multiplied by."""
+    """The fold model's predictions, and what a score is multiplied by."""
     predictions, scales = evaluate(fold_model, x, band.adaptive)
     return predictions, scales if band.adaptive or band.joint else np.ones_like(scales)
 
 
-def restore(state: State, marginals: Sequence[Marginal], x: FloatArray, y: FloatArray) -> CrossValidated:
+def restore(state: State, dataset: Dataset) -> CrossValidated:
     """Rebuild a model from `state()`, which may come from an imported file."""
-    return CrossValidated(storage.read(state, marginals, x, y), marginals, y)
+    return CrossValidated(storage.read(state, dataset), dataset)

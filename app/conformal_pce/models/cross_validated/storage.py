@@ -1,16 +1,18 @@
 """The stored form of a cross-validated model, and the checks on one that is read back.
 
-`spec["members"]` lists each member's parts, as the sizes and single numbers of `_Header`. Each array of
-the state joins the field of that name over all parts, in order and row by row. The whitener is stored
-as its lower triangle. `labels`, `residuals` and `scales` belong to the training rows.
+`spec["members"]` lists each fold model's components, as the sizes and single numbers of `_Header`. Each array
+of the state joins the field of that name over all components, in order and row by row. The whitener is stored
+as its lower triangle, and the output scales as `units`. `labels`, `residuals` and `scales` belong to the
+training rows.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 from math import prod
-from typing import Any
+from typing import Annotated, Any, Literal
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -21,21 +23,22 @@ from conformal_pce.bayesian.tuning import HIGHEST_DEGREE
 from conformal_pce.bayesian.warping import AngleMap
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.conformal.local_scale import LocalScale
+from conformal_pce.data.dataset import Dataset
 from conformal_pce.distributions import Marginal
 from conformal_pce.errors import InputError
 from conformal_pce.models.base import State
 from conformal_pce.models.cross_validated.component import Component, FoldModel, evaluate
 from conformal_pce.pce.basis import Basis
-from conformal_pce.pce.solution import MOST_INDUCING, Functions
+from conformal_pce.pce.expansion import Expansion
+from conformal_pce.pce.solution import MOST_INDUCING
 
-KIND = "cross-validated"
 _MAP = ("origin", "rate", "gain", "phase")
 _SCALE = ("least", "greatest", "trend", "stretch", "sites", "totals", "masses")
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """The members, the fold of each row, and the (M, Q) held-out residuals with their adaptive scales."""
+    """The fold models, the fold of each row, and the (M, Q) held-out residuals with their adaptive scales."""
 
     fold_models: tuple[FoldModel, ...]
     labels: IntArray
@@ -43,21 +46,30 @@ class Fitted:
     scales: FloatArray
 
 
-@dataclass(frozen=True)
-class _Header:
+_Size = Annotated[int, msgspec.Meta(ge=0, le=2**31)]
+_Count = Annotated[int, msgspec.Meta(ge=1, le=2**31)]
+_Number = Annotated[float, msgspec.Meta(gt=-1e300, lt=1e300)]
+
+
+class _Header(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     """`degree` is J, or None for terms. `modes` is the number of shapes per input, or None if not modes."""
 
-    outputs: int
-    functions: int
-    latents: int
-    inducing: int
-    sites: int
-    degree: int | None
-    modes: int | None
-    ceiling: float | None
-    noise: float
-    level: float
-    power: float
+    outputs: _Count
+    functions: _Count
+    latents: _Count
+    inducing: Annotated[int, msgspec.Meta(ge=1, le=MOST_INDUCING)] = msgspec.field(name="anchors")
+    sites: _Size
+    degree: Annotated[int, msgspec.Meta(ge=0, le=HIGHEST_DEGREE)] | None = None
+    modes: _Size | None = None
+    ceiling: Annotated[float, msgspec.Meta(gt=-700, lt=700)] | None
+    noise: Annotated[float, msgspec.Meta(gt=0, lt=1e300)]
+    level: _Number
+    power: _Number
+
+
+class _Spec(msgspec.Struct, forbid_unknown_fields=True):
+    kind: Literal["cross-validated"]
+    fold_models: list[list[_Header]] = msgspec.field(name="members")
 
 
 def write(fitted: Fitted) -> State:
@@ -68,35 +80,33 @@ def write(fitted: Fitted) -> State:
             pieces[name].append(array.ravel())
     arrays = {name: np.concatenate(own) for name, own in pieces.items()}
     arrays |= {"labels": fitted.labels, "residuals": fitted.residuals, "scales": fitted.scales}
-    fold_models = [
-        [asdict(_header(component)) for component in fold_model] for fold_model in fitted.fold_models
-    ]
-    return State({"kind": KIND, "members": fold_models}, arrays)
+    headers = [list(map(_header, fold_model)) for fold_model in fitted.fold_models]
+    return State(msgspec.to_builtins(_Spec("cross-validated", headers)), arrays)
 
 
 def _header(component: Component) -> _Header:
-    degree = None if isinstance(component.functions, Basis) else component.functions.degree
-    modes = component.functions.shapes.shape[1] if isinstance(component.functions, Modes) else None
-    sizes = len(component.outputs), len(component.functions), len(component.loadings), len(component.whitener)
-    scale = component.scale
+    scale, sizes = component.local_scale, component.expansion.state()[0]
     return _Header(
-        *sizes, len(scale.sites), degree, modes, component.ceiling, component.noise, scale.level, scale.power
+        outputs=len(component.outputs),
+        functions=len(component.expansion),
+        latents=len(component.loadings),
+        inducing=len(component.whitener),
+        sites=len(scale.sites),
+        degree=sizes.get("degree"),
+        modes=sizes.get("modes"),
+        ceiling=component.ceiling,
+        noise=float(component.noise),
+        level=scale.level,
+        power=scale.power,
     )
 
 
 def _arrays(component: Component) -> dict[str, NDArray[Any]]:
-    arrays = {
-        name: getattr(component, name) for name in ("outputs", "weights", "loadings", "offsets", "units")
-    }
+    arrays = {name: getattr(component, name) for name in ("outputs", "weights", "loadings", "offsets")}
     arrays |= {name: getattr(component.angles, name) for name in _MAP}
-    arrays |= {name: getattr(component.scale, name) for name in _SCALE}
-    arrays["whitener"] = component.whitener[np.tri(len(component.whitener), dtype=bool)]
-    if isinstance(component.functions, Basis):
-        return arrays | {"indices": component.functions.indices}
-    if isinstance(component.functions, Modes):
-        return arrays | {"indices": component.functions.indices, "shapes": component.functions.shapes}
-    kernel = component.functions.kernel
-    return arrays | {"rows": component.functions.rows, "product": kernel.product, "additive": kernel.additive}
+    arrays |= {name: getattr(component.local_scale, name) for name in _SCALE}
+    arrays |= {"units": component.output_scales, "whitener": component.packed_whitener}
+    return arrays | component.expansion.state()[1]
 
 
 class _Reader:
@@ -116,7 +126,7 @@ class _Reader:
         return values
 
     def finish(self) -> None:
-        _require(not any(len(left) for left in self._left.values()), "it has numbers that no part uses")
+        _require(not any(len(left) for left in self._left.values()), "it has numbers that no component uses")
 
     def _take(self, name: str, shape: tuple[int, ...], kinds: str) -> NDArray[Any]:
         left, count = self._left.get(name, np.empty(0)), prod(shape)
@@ -126,12 +136,14 @@ class _Reader:
         return left[:count].reshape(shape)
 
 
-def read(state: State, marginals: Sequence[Marginal], x: FloatArray, y: FloatArray) -> Fitted:
+def read(state: State, dataset: Dataset) -> Fitted:
     """Check a state and rebuild what it holds."""
-    listed = state.spec.get("members")
-    _require(state.spec.get("kind") == KIND and len(state.spec) == 2, "its kind or its fields are unknown")
-    if not isinstance(listed, list) or not 3 <= len(listed) <= len(y) + 1:
-        raise _invalid("it needs from 2 folds to one for each row, and a model of all rows")
+    x, y, marginals = dataset.x, dataset.y, dataset.variables.marginals
+    try:
+        listed = msgspec.convert(state.spec, _Spec).fold_models
+    except msgspec.ValidationError as error:
+        raise _invalid(str(error)[:200]) from None
+    _require(3 <= len(listed) <= len(y) + 1, "it needs from 2 folds to one for each row, and one of all rows")
     reader = _Reader(state.arrays)
     labels = reader.integers("labels", len(y), below=len(listed) - 1)
     _require(len(np.unique(labels)) == len(listed) - 1, "a fold is empty")
@@ -149,38 +161,23 @@ def read(state: State, marginals: Sequence[Marginal], x: FloatArray, y: FloatArr
 
 
 def _fold_model(
-    listed: Any, reader: _Reader, marginals: Sequence[Marginal], x: FloatArray, outputs: int
+    headers: list[_Header], reader: _Reader, marginals: Sequence[Marginal], x: FloatArray, outputs: int
 ) -> FoldModel:
-    _require(isinstance(listed, list) and 1 <= len(listed) <= outputs, "a member has no list of parts")
-    components = tuple(
-        _component(_checked_header(own, len(x)), reader, marginals, x, outputs) for own in listed
-    )
+    _require(1 <= len(headers) <= outputs, "a fold model has too few or too many components")
+    components = tuple(_component(_checked(own, len(x)), reader, marginals, x, outputs) for own in headers)
     covered = np.sort(np.concatenate([component.outputs for component in components]))
-    _require(np.array_equal(covered, np.arange(outputs)), "a member does not hold each output once")
+    _require(np.array_equal(covered, np.arange(outputs)), "a fold model does not hold each output once")
     return components
 
 
-def _checked_header(own: Any, rows: int) -> _Header:
-    names = {field.name for field in fields(_Header)}
-    _require(isinstance(own, dict) and own.keys() == names, "a part has missing or unknown fields")
-    head = _Header(**own)
-    sizes = head.outputs, head.functions, head.latents, head.inducing, head.sites
-    optional = [size for size in (head.degree, head.modes) if size is not None]
-    _require(
-        all(type(size) is int and size >= 0 for size in (*sizes, *optional)), "a size is not a whole number"
-    )
-    numbers = head.noise, head.level, head.power, 0.0 if head.ceiling is None else head.ceiling
-    usable = all(type(number) in (int, float) and abs(number) < 1e300 for number in numbers)
-    _require(usable and head.noise > 0 and abs(head.ceiling or 0) < 700, "a number is out of range")
-    fits = 1 <= head.inducing <= min(head.functions, MOST_INDUCING) and 1 <= head.latents <= head.outputs
-    _require(fits and head.sites <= rows, "the sizes of a part do not agree")
+def _checked(head: _Header, rows: int) -> _Header:
+    """Check the sizes against each other, before anything of those sizes is allocated."""
+    agree = head.inducing <= head.functions and head.latents <= head.outputs and head.sites <= rows
     if head.degree is None:
-        _require(head.functions <= rows and head.modes is None, "the sizes of a part do not agree")
+        agree = agree and head.functions <= rows and head.modes is None and head.ceiling is None
     else:
-        _require(head.degree <= HIGHEST_DEGREE and head.functions <= MOST_FUNCTIONS, "a tensor is too large")
-        _require((head.modes or 0) <= 2 * head.degree + 3, "a tensor has more modes than degrees")
-    lone_bayesian = head.degree is not None and head.outputs == 1
-    _require(head.ceiling is None or lone_bayesian, "only a tensor with one output can be logged")
+        agree = agree and head.functions <= MOST_FUNCTIONS and (head.modes or 0) <= 2 * head.degree + 3
+    _require(agree and (head.ceiling is None or head.outputs == 1), "the sizes of a component do not agree")
     return head
 
 
@@ -196,17 +193,17 @@ def _component(
     return Component(
         outputs=reader.integers("outputs", head.outputs, below=outputs),
         angles=angles,
-        functions=_terms(head, reader, marginals)
+        expansion=_terms(head, reader, marginals)
         if head.degree is None
         else _bayesian(head, reader, angles, x),
         weights=reader.numbers("weights", head.functions, head.latents),
         loadings=reader.numbers("loadings", head.latents, head.outputs),
         offsets=reader.numbers("offsets", head.outputs),
-        ceiling=None if head.ceiling is None else float(head.ceiling),
+        ceiling=head.ceiling,
         whitener=whitener,
-        noise=float(head.noise),
-        scale=_scale(head, reader, len(marginals) + 1),
-        units=reader.numbers("units", head.outputs, least=1e-200),
+        noise=head.noise,
+        local_scale=_scale(head, reader, len(marginals) + 1),
+        output_scales=reader.numbers("units", head.outputs, least=1e-200),
     )
 
 
@@ -218,7 +215,7 @@ def _terms(head: _Header, reader: _Reader, marginals: Sequence[Marginal]) -> Bas
     return Basis(marginals, indices)
 
 
-def _bayesian(head: _Header, reader: _Reader, angles: AngleMap, x: FloatArray) -> Functions:
+def _bayesian(head: _Header, reader: _Reader, angles: AngleMap, x: FloatArray) -> Expansion:
     shape = x.shape[1], (head.degree or 0) + 1
     if head.modes is not None:
         shapes = reader.numbers("shapes", shape[0], head.modes, shape[1])
@@ -235,7 +232,15 @@ def _scale(head: _Header, reader: _Reader, size: int) -> LocalScale:
     sites = reader.numbers("sites", head.sites, size)
     totals, masses = (reader.numbers(name, head.sites, least=0.0) for name in ("totals", "masses"))
     return LocalScale(
-        least, greatest, float(head.level), float(head.power), trend, stretch, sites, totals, masses
+        least=least,
+        greatest=greatest,
+        level=head.level,
+        power=head.power,
+        trend=trend,
+        stretch=stretch,
+        sites=sites,
+        totals=totals,
+        masses=masses,
     )
 
 

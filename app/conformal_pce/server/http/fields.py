@@ -9,8 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from conformal_pce.common.messages import quote
 from conformal_pce.errors import InputError
-from conformal_pce.tables import ReadOptions
-from conformal_pce.tables.datasets import Data
+from conformal_pce.tables.options import ReadOptions
 
 
 def _whole(value: Any) -> Any:
@@ -124,8 +123,3 @@ class RunsFields(DataFields):
     y: Numbers = Field(
         None, description="A result for each row, or rows of results. Null marks a failed run."
     )
-
-    @property
-    def data(self) -> Data:
-        """The runs."""
-        return Data(self.x, self.y)

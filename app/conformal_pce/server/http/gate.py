@@ -15,12 +15,12 @@ from starlette.types import Message, Receive, Scope, Send
 
 from conformal_pce.errors import UnavailableError
 from conformal_pce.server import logs
+from conformal_pce.server.http import single_points
 from conformal_pce.server.http.access import HEALTH_PATHS, Access
 from conformal_pce.server.http.metrics import Metrics
 from conformal_pce.server.http.routes import predictions
 from conformal_pce.server.http.runtime import Runtime
 
-_PREDICT = re.compile(r"/surrogates/([^/]+)/predict")
 _LOGGED = ("request_id", "method", "path", "status", "ms")
 _USABLE_ID = re.compile(rb"[\w.-]{1,64}")
 
@@ -60,19 +60,14 @@ class Gate:
             await send(message)
 
         method, path = scope["method"], scope["path"]
-        predict = _PREDICT.fullmatch(path) if method == "POST" else None
+        predict = single_points.PATH.fullmatch(path) if method == "POST" else None
         try:
             scope["access"] = self._access.check(method, path, headers)
             if path not in HEALTH_PATHS:
                 self._admission.enter(scope)
-            if predict:
-                # FastAPI's routing costs as much as a single prediction does, so this route skips it.
-                scope["app"] = self.app
-                await (await predictions.predict(Request(scope, receive), predict[1]))(
-                    scope, receive, stamped
-                )
-            else:
-                await self.app(scope, receive, stamped)
+            scope["app"] = self.app
+            short = await single_points.answer(Request(scope, receive), predict[1]) if predict else None
+            await (short or self.app)(scope, receive, stamped)
         except (Exception, asyncio.CancelledError) as error:
             if not status:
                 cause = error if isinstance(error, Exception) else _shutting_down()

@@ -1,16 +1,18 @@
 """The OpenAPI document. Routes read their own bodies for speed, so FastAPI is told their shapes here."""
 
+import re
 from collections.abc import Iterator
+from dataclasses import make_dataclass
+from functools import cache
 from typing import Annotated, Any
 
 from fastapi import FastAPI, Path
 from fastapi.openapi.utils import get_openapi
-from pydantic import BaseModel
-from pydantic.json_schema import models_json_schema
+from pydantic import TypeAdapter
 
 from conformal_pce.server.http import problems, replies
 from conformal_pce.server.http.fields import DataFields, Fields
-from conformal_pce.server.http.shapes import Problem
+from conformal_pce.server.http.problems import Problem
 from conformal_pce.server.http.submissions import FILE_FIELD
 
 Reference = Annotated[
@@ -35,6 +37,15 @@ def takes(schema: type[Fields], example: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+@cache
+def answer_of(result: type) -> type:
+    """Return the shape of a reply that holds a result of the library, as `replies.answer` writes it."""
+    name, described = f"{result.__name__}Reply", {"__doc__": result.__doc__}
+    return make_dataclass(
+        name, [("surrogate_id", str)], bases=(result,), namespace=described, frozen=True, kw_only=True
+    )
+
+
 def document(app: FastAPI) -> dict[str, Any]:
     """Build the document once."""
     if app.openapi_schema is not None:
@@ -42,9 +53,13 @@ def document(app: FastAPI) -> dict[str, Any]:
     spec = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
     operations = [operation for path in spec["paths"].values() for operation in path.values()]
     known = {schema.__name__: schema for schema in _subclasses(Fields)}
-    used: list[type[BaseModel]] = [Problem, *(known[op[_SCHEMA]] for op in operations if _SCHEMA in op)]
-    _, shared = models_json_schema([(model, "validation") for model in used], ref_template=_REF)
+    used: list[Any] = [Problem, *(known[op[_SCHEMA]] for op in operations if _SCHEMA in op)]
+    _, shared = TypeAdapter.json_schemas(
+        [(kind, "validation", TypeAdapter(kind)) for kind in used], ref_template=_REF
+    )
     schemas = spec["components"]["schemas"] | shared["$defs"]
+    for shape in schemas.values():
+        _describe_fields(shape)
     spec["components"] = {
         "schemas": {name: shape for name, shape in schemas.items() if not name.endswith("ValidationError")},
         "securitySchemes": {"key": {"type": "http", "scheme": "bearer"}},
@@ -58,6 +73,16 @@ def document(app: FastAPI) -> dict[str, Any]:
             _allow_files(operation["requestBody"], schemas[name]["properties"])
     app.openapi_schema = spec
     return spec
+
+
+def _describe_fields(shape: dict[str, Any]) -> None:
+    """Move the entries under a docstring's Attributes to the fields that they are about."""
+    summary, found, entries = shape.get("description", "").partition("\nAttributes\n----------\n")
+    if found:
+        shape["description"] = summary.strip()
+        for names, text in re.findall(r"^(\S.*?) : .*\n((?: +.*\n?)+)", entries, re.MULTILINE):
+            for name in names.split(", "):
+                shape["properties"][name]["description"] = " ".join(text.split())
 
 
 def _subclasses(base: type[Fields]) -> Iterator[type[Fields]]:

@@ -1,6 +1,7 @@
 """Errors as RFC 9457 problem details. Status codes are decided here and nowhere else."""
 
 import logging
+from dataclasses import dataclass
 from http import HTTPStatus
 
 from fastapi.exceptions import RequestValidationError
@@ -40,6 +41,17 @@ _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503:
 _BASIC_CHALLENGE = {"WWW-Authenticate": 'Basic realm="conformal-pce"'}
 
 
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """An RFC 9457 error. `code` is stable, and `detail` says what to do."""
+
+    type: str
+    title: str
+    status: int
+    code: str
+    detail: str
+
+
 def problem(path: str, exception: BaseException) -> Response:
     """Return the reply for anything raised while serving `path`."""
     status, error, headers = _classify(path, exception)
@@ -47,13 +59,9 @@ def problem(path: str, exception: BaseException) -> Response:
     if path in umbridge_protocol.PATHS:
         status, failure = umbridge_protocol.failure(status, error, detail)
         return json_reply(failure, status, _BASIC_CHALLENGE if status == 401 else headers)
-    body = {
-        "type": "about:blank",
-        "title": HTTPStatus(status).phrase,
-        "status": status,
-        "code": error.code,
-        "detail": detail,
-    }
+    body = Problem(
+        type="about:blank", title=HTTPStatus(status).phrase, status=status, code=error.code, detail=detail
+    )
     return json_reply(body, status, headers, MEDIA_TYPE)
 
 

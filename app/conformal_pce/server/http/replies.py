@@ -1,6 +1,6 @@
 """Writes replies: JSON straight from arrays, and the choice between JSON and other types."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import orjson
 from starlette.responses import Response
 
+from conformal_pce.common.messages import Notice
 from conformal_pce.common.npz import pack
 from conformal_pce.errors import InputError
 
@@ -30,6 +31,11 @@ def json_reply(
 ) -> Response:
     """Return a JSON reply."""
     return Response(dumps(value), status, headers, media_type)
+
+
+def answer(surrogate_id: str, result: object) -> dict[str, Any]:
+    """Return the fields of a reply about one surrogate: its id, and those of the library's result."""
+    return {"surrogate_id": surrogate_id, **vars(result)}
 
 
 def write_npz(fields: Mapping[str, Any]) -> bytes:
@@ -59,3 +65,12 @@ def negotiate(accept: str | None, offered: Sequence[str]) -> str:
             "not_acceptable", f"This route replies in {', '.join(offered)}. Change the Accept header."
         )
     return best
+
+
+def bare_headers(warnings: Iterable[Notice], **facts: object) -> dict[str, str]:
+    """Return the warnings' codes, and each fact that is not None, as CPCE-* headers.
+
+    They carry what a bare table, array or protocol has no room for. None of it is a user's text.
+    """
+    named = {f"CPCE-{name.replace('_', '-')}": str(fact) for name, fact in facts.items() if fact is not None}
+    return named | {"CPCE-Warnings": ",".join(dict.fromkeys(notice.code for notice in warnings))}

@@ -10,7 +10,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from conformal_pce.server.http.admission import Admission
-from conformal_pce.server.http.bodies import read_body
+from conformal_pce.server.http.bodies import receive
 from conformal_pce.server.http.fields import Fields
 from conformal_pce.server.http.submissions import parse
 from conformal_pce.server.registry.cache import Loaded
@@ -59,8 +59,8 @@ class Runtime:
         work: Callable[[Loaded, _Schema], Response],
     ) -> Response:
         """Serve a request about one surrogate: parse its body and do its `work`, off the event loop."""
-        body, loaded = await read_body(request), await self.model(reference)
-        return await self.analyse(lambda: work(loaded, parse(schema, request, body, self.service.limits)))
+        submission, loaded = await receive(request), await self.model(reference)
+        return await self.analyse(lambda: work(loaded, parse(schema, submission)))
 
     def close(self) -> None:
         """Release the threads and the connections."""

@@ -1,32 +1,35 @@
-"""The fields of the requests that train and predict."""
+"""The fields of each request."""
 
 from dataclasses import MISSING, fields
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, WithJsonSchema
+from pydantic import BeforeValidator, Field, WithJsonSchema, WrapValidator
+from pydantic_core import PydanticCustomError, ValidationError
 
+from conformal_pce.analysis.propagation import BINS, QUANTILES, SAMPLES
+from conformal_pce.analysis.suggestion import MOST_RUNS
+from conformal_pce.common.options import LARGEST_SEED
 from conformal_pce.data.variables import Input
 from conformal_pce.distributions import FAMILIES, Marginal
-from conformal_pce.models.bounds import Bounds
-from conformal_pce.models.solvers import Options
+from conformal_pce.models.options import Options
 from conformal_pce.server.http.fields import AS_LIST, DataFields, Fields, RunsFields, Whole
+from conformal_pce.tables.datasets import Roles
 
 
-def _family_schema(marginal: type[Marginal]) -> dict[str, Any]:
+def _family_schema(family: type[Marginal]) -> dict[str, Any]:
     number = {"type": "number"}
-    parameter = {"type": "array", "items": number} if marginal.type == "discrete" else number
+    parameter = {"type": "array", "items": number} if family.type == "discrete" else number
     return {
-        "title": marginal.type,
+        "title": family.type,
         "type": "object",
-        "properties": {"type": {"const": marginal.type}}
-        | {field.name: parameter for field in fields(marginal)},
-        "required": ["type", *(field.name for field in fields(marginal) if field.default is MISSING)],
+        "properties": {"type": {"const": family.type}} | {field.name: parameter for field in fields(family)},
+        "required": ["type", *(field.name for field in fields(family) if field.default is MISSING)],
         "additionalProperties": False,
     }
 
 
 Distribution = Annotated[
-    dict[str, Any], WithJsonSchema({"oneOf": [_family_schema(marginal) for marginal in FAMILIES]})
+    dict[str, Any], WithJsonSchema({"oneOf": [_family_schema(family) for family in FAMILIES]})
 ]
 
 
@@ -66,14 +69,17 @@ class TrainRequest(RunsFields):
     seed: Whole = Field(0, ge=0, description="Seeds the assignment of rows to folds.")
 
     @property
-    def built_inputs(self) -> list[Input] | None:
-        """The inputs as the library takes them."""
-        return None if self.inputs is None else [item.build() for item in self.inputs]
+    def roles(self) -> Roles:
+        """What the request says of the columns."""
+        inputs = None if self.inputs is None else [item.build() for item in self.inputs]
+        return Roles(inputs, self.outputs, self.ignore or ())
 
     @property
     def options(self) -> Options:
         """How to fit."""
-        return Options(self.solver, self.degree, self.q_norm, self.folds, self.seed)
+        return Options(
+            solver=self.solver, degree=self.degree, q_norm=self.q_norm, folds=self.folds, seed=self.seed
+        )
 
 
 class BoundsFields(Fields):
@@ -91,10 +97,80 @@ class BoundsFields(Fields):
     )
 
     @property
-    def bounds(self) -> Bounds:
-        """The choice as the service takes it."""
-        return Bounds(self.significance, self.method, self.score, self.joint, self.clip, self.variance)
+    def bounds(self) -> dict[str, Any]:
+        """The choice as the library's keyword arguments."""
+        return {name: getattr(self, name) for name in _BOUNDS}
+
+
+_BOUNDS = tuple(BoundsFields.model_fields)
 
 
 class PredictRequest(BoundsFields, DataFields):
     """Points, and which bounds to put on their predictions."""
+
+
+def _number(value: Any) -> Any:
+    """A list in a query or a form arrives as text."""
+    try:
+        return float(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
+
+
+def _one_fault(value: Any, validate: Any) -> Any:
+    """A union reports a fault for each of its members, under names that mean nothing to a caller."""
+    try:
+        return validate(value)
+    except ValidationError:
+        raise PydanticCustomError("threshold", "it should be a number, or numbers keyed by output") from None
+
+
+_Probability = Annotated[float, Field(gt=0, lt=1), BeforeValidator(_number)]
+
+
+class GradientRequest(DataFields):
+    """Points at which to differentiate."""
+
+
+class ValidateRequest(BoundsFields, RunsFields):
+    """New runs, and which bounds to check on them."""
+
+    row_limit = "query_rows"
+
+
+class PropagateRequest(BoundsFields):
+    """What to estimate under the input distributions, and which bounds give the ranges."""
+
+    samples: Whole = Field(SAMPLES, ge=2, description="Points drawn from the input distributions.")
+    seed: Whole = Field(0, ge=0, le=LARGEST_SEED)
+    quantiles: Annotated[list[_Probability], AS_LIST] = Field(list(QUANTILES), max_length=1000)
+    bins: Whole = Field(BINS, ge=1, le=10_000, description="Bins of the histogram.")
+    threshold: Annotated[float | dict[str, float] | None, WrapValidator(_one_fault)] = Field(
+        None, description="Gives the probability of a value above it. One number, or keyed by output."
+    )
+
+
+class DesignRequest(Fields):
+    """Inputs with their distributions, and how many points to draw."""
+
+    inputs: Annotated[list[InputItem], AS_LIST] = Field(min_length=1)
+    count: Whole = Field(ge=1)
+    method: Literal["random", "lhs", "sobol"] = Field(
+        "random", description="Only random points keep the proof of coverage."
+    )
+    seed: Whole | None = Field(None, ge=0, le=LARGEST_SEED, description="A fresh one by default.")
+
+
+class SuggestRequest(Fields):
+    """How many runs to choose."""
+
+    count: Whole = Field(10, ge=1, le=MOST_RUNS)
+    seed: Whole = Field(0, ge=0, le=LARGEST_SEED)
+
+
+class RunsRequest(RunsFields):
+    """Runs to add to a surrogate's own."""
+
+    exchangeable: bool = Field(
+        False, description="True states that these runs were drawn at random, as the queries will be."
+    )

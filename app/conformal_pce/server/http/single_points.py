@@ -1,40 +1,72 @@
-"""The short way for a simulation loop, which sends one point after another with the same options.
+"""The one short way: a simulation loop sends one point after another, with the same options.
 
-Once the full route has accepted a choice of options and timed it as quick, a request that repeats the
-choice needs no validation and no thread. Anything else, valid or not, takes the full route.
+Routing, validation and the hop to a thread each cost about as much as predicting a point. The gate hands a
+prediction here before any of them. A plain request for one point is answered from a `Predictor` that is
+kept for its options. Anything else, valid or not, goes on to the full route.
 """
+
+import re
+import time
+from typing import Literal
 
 import msgspec
 import numpy as np
+from starlette.requests import Request
+from starlette.responses import Response
 
-from conformal_pce.common.arrays import FloatArray
+from conformal_pce.data.dataset import Query
+from conformal_pce.models.bounds import Bounds
+from conformal_pce.results import Prediction
+from conformal_pce.server.http.bodies import header, receive
+from conformal_pce.server.http.replies import negotiate
+from conformal_pce.server.http.routes import predictions
+from conformal_pce.server.http.runtime import runtime_of
 
-_SMALL_BODY = 4_000
-QUICK_SECONDS = 1e-3
-MOST_CHOICES = 256
+PATH = re.compile(r"/surrogates/([^/]+)/predict")
+_SMALL_BODY = 8_000
+# A prediction that takes longer would hold up other requests on the event loop, so it gets a thread.
+_QUICK_SECONDS = 1e-3
+_MOST_CHOICES = 256
 
 
 class _Request(msgspec.Struct, forbid_unknown_fields=True):
-    x: list[list[float]]
-    significance: float | msgspec.UnsetType = msgspec.UNSET
-    method: str | msgspec.UnsetType = msgspec.UNSET
-    score: str | msgspec.UnsetType = msgspec.UNSET
-    joint: bool | msgspec.UnsetType = msgspec.UNSET
-    clip: bool | msgspec.UnsetType = msgspec.UNSET
+    x: tuple[list[float]]
+    significance: float = 0.05
+    method: Literal["jackknife+", "jackknife", "none"] = "jackknife+"
+    score: Literal["absolute", "normalized", "adaptive"] | None = None
+    joint: bool = False
+    clip: bool = False
 
 
 _DECODER = msgspec.json.Decoder(_Request)
 
 
-def recognise(body: bytes, inputs: int) -> tuple[object, FloatArray] | None:
-    """Return the choice and the points of a small, plain request. The choice includes their number."""
-    if len(body) > _SMALL_BODY:
+async def answer(request: Request, reference: str) -> Response | None:
+    """Return the reply, or None if the request needs the full route."""
+    scope, runtime = request.scope, runtime_of(request)
+    body = (await receive(request)).body
+    if scope["query_string"] or len(body) > _SMALL_BODY:
         return None
     try:
         given = _DECODER.decode(body)
-        points = np.array(given.x, dtype=np.float64)
-    except (msgspec.DecodeError, ValueError):
+    except (msgspec.DecodeError, UnicodeError):
         return None
-    if points.shape[1:] != (inputs,):
+    media_type, loaded = (
+        negotiate(header(scope, b"accept"), predictions.TYPES),
+        await runtime.model(reference),
+    )
+    if len(given.x[0]) != len(loaded.trained.variables.inputs):
         return None
-    return (len(points), given.significance, given.method, given.score, given.joint, given.clip), points
+    choice, query = msgspec.structs.astuple(given)[1:], Query(x=np.array(given.x))
+    if predictor := loaded.quick.get(choice):
+        return predictions.reply(loaded.id, predictor(query), media_type)
+
+    def work() -> Prediction:
+        options = dict(zip(given.__struct_fields__[1:], choice, strict=True))
+        predictor, start = loaded.trained.predictor(Bounds(**options)), time.thread_time()
+        result = predictor(query)
+        if time.thread_time() - start < _QUICK_SECONDS and len(loaded.quick) < _MOST_CHOICES:
+            loaded.quick[choice] = predictor
+        return result
+
+    return predictions.reply(loaded.id, await runtime.predict(work), media_type)

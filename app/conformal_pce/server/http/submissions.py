@@ -2,17 +2,22 @@
 
 import re
 from collections import defaultdict
+from functools import cached_property
 from typing import Any, TypeVar
 
+from fastapi import Depends, params
 from starlette.requests import Request
 
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import quote
 from conformal_pce.errors import InputError
-from conformal_pce.server.http.bodies import split_form
 from conformal_pce.server.http.fields import DataFields, Fields
+from conformal_pce.server.http.forms import split_form
 from conformal_pce.server.http.json_body import read_request
-from conformal_pce.tables import Table, check_nesting, decode_text, read_table
+from conformal_pce.tables.formats import read_table
+from conformal_pce.tables.table import Table
+from conformal_pce.tables.text.encoding import decode_text
+from conformal_pce.tables.text.nesting import check_nesting
 
 FILE_FIELD = "data"
 _Schema = TypeVar("_Schema", bound=Fields)
@@ -22,9 +27,31 @@ _RUN_TOGETHER = re.compile(rb"(?=[^\[{\r\n].{0,5000}?\d\.\d+-?\d*\.\d)[^\r\n]*")
 _LONGEST_FIELD = 2**23
 
 
-def parse(schema: type[_Schema], request: Request, body: bytes, limits: Limits) -> _Schema:
+class Submission:
+    """A request with its body. A form is split when it is first needed, which is off the event loop."""
+
+    def __init__(self, request: Request, body: bytes, limits: Limits) -> None:
+        self.request, self.body, self.limits = request, body, limits
+
+    @cached_property
+    def form(self) -> list[tuple[str, bytes]] | None:
+        """The name and content of each part, if the body is a multipart form."""
+        content_type = self.request.headers.get("content-type", "")
+        is_form = content_type.lower().startswith("multipart/form-data")
+        return split_form(self.body, content_type) if is_form else None
+
+    def upload(self) -> tuple[bytes, list[tuple[str, str]]]:
+        """Return the document, which is the body or a form's file, and the text fields beside it."""
+        texts = self.request.query_params.multi_items()
+        if self.form is None:
+            return self.body, texts
+        document, fields = _file_and_fields(self.form, self.limits)
+        return document, texts + fields
+
+
+def parse(schema: type[_Schema], submission: Submission) -> _Schema:
     """Return the validated fields. A file arrives as a table in `x`."""
-    body, texts = upload(request, body, limits)
+    request, limits, (body, texts) = submission.request, submission.limits, submission.upload()
     values = _text_values(schema, texts) if texts else {}
 
     takes_data = issubclass(schema, DataFields)
@@ -52,15 +79,6 @@ def parse(schema: type[_Schema], request: Request, body: bytes, limits: Limits) 
     if not isinstance(fields, DataFields):
         return fields
     return fields.model_copy(update={"x": read_table(body, fields.read_options, limits, fields.row_limit)})
-
-
-def upload(request: Request, body: bytes, limits: Limits) -> tuple[bytes, list[tuple[str, str]]]:
-    """Return the document, which is the body or a form's file, and the text fields beside it."""
-    texts, content_type = request.query_params.multi_items(), request.headers.get("content-type", "")
-    if not content_type.lower().startswith("multipart/form-data"):
-        return body, texts
-    document, form = _file_and_fields(split_form(body, content_type), limits)
-    return document, texts + form
 
 
 def _is_table(schema: type[Fields], members: dict[str, Any]) -> bool:
@@ -121,3 +139,20 @@ def _text_values(schema: type[Fields], texts: list[tuple[str, str]]) -> dict[str
         if text or name not in schema.model_fields:
             grouped[name].append(text)
     return {name: schema.from_text(name, given) for name, given in grouped.items()}
+
+
+def only_query(*known: str) -> list[params.Depends]:
+    """Return the `dependencies` of a route that takes these parameters and no others.
+
+    It would otherwise ignore them, as in DELETE with ?version=1.
+    """
+
+    async def check(request: Request) -> None:
+        for name in request.query_params:
+            if name not in known:
+                advice = (
+                    "For one version, use name@3." if name == "version" else "/docs lists the parameters."
+                )
+                raise InputError("unknown_field", f"The parameter {quote(name)} is unknown. {advice}")
+
+    return [Depends(check)]

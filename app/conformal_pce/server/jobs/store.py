@@ -1,7 +1,7 @@
 """The state of each job. Every change is one conditional UPDATE, so that races have one winner."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
 import orjson
 import sqlalchemy as sa
@@ -15,22 +15,39 @@ from conformal_pce.server.registry.references import is_id, new_id
 from conformal_pce.server.registry.schema import job_inputs, jobs, timestamp
 from conformal_pce.server.registry.store import Record, Store
 
-STATES = ("queued", "running", "succeeded", "failed", "cancelled")
+_State = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+STATES: tuple[str, ...] = get_args(_State)
 _OPEN = jobs.c.state.in_(STATES[:2])
 _ERROR_KINDS = {kind.__name__: kind for kind in (errors.InputError, errors.LimitError, errors.StorageError)}
 
 
 @dataclass(frozen=True)
+class JobError:
+    """Why a job failed."""
+
+    code: str
+    detail: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class Job:
-    """`surrogate_id` is set once the job has succeeded, and `error` once it has failed."""
+    """A fit in the queue.
+
+    Attributes
+    ----------
+    progress : float
+        From 0 to 1.
+    surrogate_id, error : str or JobError or None
+        The first is set once the job has succeeded, and the second once it has failed.
+    """
 
     id: str
     name: str | None
-    state: str
+    state: _State
     progress: float
     created_at: str
     surrogate_id: str | None
-    error: Error | None
+    error: JobError | None
 
     @property
     def is_open(self) -> bool:
@@ -71,6 +88,13 @@ class JobStore:
         if not found:
             raise NotFoundError("job_not_found", f"Job {quote(job_id)} was not found. Check the id.")
         return found[0]
+
+    def failure(self, job_id: str) -> Error:
+        """Return the error of a job that has failed, as the fit raised it."""
+        with self.database.read() as connection:
+            stored = connection.execute(sa.select(jobs.c.error).where(jobs.c.id == job_id)).scalar_one()
+        kind, code, message = orjson.loads(stored)
+        return _ERROR_KINDS.get(kind, Error)(code, message)
 
     def open_jobs(self) -> list[Job]:
         """Return the queued and running jobs, oldest first."""
@@ -166,9 +190,8 @@ def _failure(error: Error) -> dict[str, str]:
 
 
 def _job(row: dict[str, Any]) -> Job:
-    error = None
-    if row["error"]:
-        kind, code, message = orjson.loads(row["error"])
-        error = _ERROR_KINDS.get(kind, Error)(code, message)
-    surrogate_id = row["surrogate_id"] if row["state"] == "succeeded" else None
-    return Job(row["id"], row["name"], row["state"], row["progress"], row["created_at"], surrogate_id, error)
+    return Job(
+        **{field: row[field] for field in ("id", "name", "state", "progress", "created_at")},
+        surrogate_id=row["surrogate_id"] if row["state"] == "succeeded" else None,
+        error=JobError(*orjson.loads(row["error"])[1:]) if row["error"] else None,
+    )

@@ -1,22 +1,28 @@
-"""A fit that has been accepted: screened runs, settled options, and where the result goes."""
+"""A fit that has been accepted: its plan, and where the result goes."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import msgspec
 
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, RowLabels
 from conformal_pce.common.npz import pack, unpack
-from conformal_pce.data.screening import Runs
+from conformal_pce.data.dataset import Dataset
 from conformal_pce.data.variables import VariablesSpec
 from conformal_pce.models.base import Progress
-from conformal_pce.models.solvers import Options
+from conformal_pce.models.options import Options
+from conformal_pce.models.plan import Plan
 from conformal_pce.server.registry.store import Record
-from conformal_pce.server.registry.summary import Origin
-from conformal_pce.surrogate import fit_runs
 
 
 @dataclass(frozen=True)
+class _Origin:
+    file: dict[str, Any] | None
+    parent_id: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
 class _Spec(VariablesSpec):
     """Jobs wait in the database across upgrades, so a field added here needs a default."""
 
@@ -25,7 +31,7 @@ class _Spec(VariablesSpec):
     row_noun: str
     notices: tuple[Notice, ...]
     options: Options
-    origin: Origin
+    origin: _Origin
     exchangeable: bool
     limits: Limits
 
@@ -34,33 +40,45 @@ class _Spec(VariablesSpec):
 class Task:
     """The id is fixed before the fit, so that however often the task runs it makes one surrogate."""
 
+    plan: Plan
     surrogate_id: str
     name: str | None
-    runs: Runs
-    options: Options
-    origin: Origin
-    exchangeable: bool
-    limits: Limits
+    parent_id: str | None
 
     def run(self, progress: Progress) -> Record:
         """Fit, and encode the result for the registry."""
-        surrogate = fit_runs(self.runs, self.options, self.limits, progress, self.exchangeable)
-        return Record.encode(self.surrogate_id, self.name, surrogate, self.origin)
+        return Record.encode(self.surrogate_id, self.name, self.plan.fit(progress), self.parent_id)
 
     def encode(self) -> tuple[str, bytes]:
         """Return the task as JSON and a blob of numbers."""
-        runs = self.runs
-        spec = {name: value for name, value in vars(self).items() if name != "runs"}
-        spec |= runs.variables.spec() | {"row_noun": runs.labels.noun, "notices": runs.notices}
-        numbers = {} if runs.labels.numbers is None else {"row_numbers": runs.labels.numbers}
-        return msgspec.json.encode(spec).decode(), pack({"x": runs.x, "y": runs.y, **numbers})
+        dataset = self.plan.dataset
+        spec = _Spec(
+            **vars(dataset.variables.spec()),
+            surrogate_id=self.surrogate_id,
+            name=self.name,
+            row_noun=dataset.labels.noun,
+            notices=dataset.warnings,
+            options=self.plan.options,
+            origin=_Origin(dataset.source, self.parent_id),
+            exchangeable=dataset.exchangeable,
+            limits=self.plan.limits,
+        )
+        numbers = {} if dataset.labels.numbers is None else {"row_numbers": dataset.labels.numbers}
+        return msgspec.json.encode(spec).decode(), pack({"x": dataset.x, "y": dataset.y, **numbers})
 
     @classmethod
     def decode(cls, text: str, blob: bytes) -> "Task":
         """Read what `encode` wrote."""
         spec, arrays = msgspec.json.decode(text, type=_Spec), unpack(blob)
-        labels = RowLabels(arrays.get("row_numbers"), spec.row_noun)
-        runs = Runs(arrays["x"], arrays["y"], spec.build(), labels, spec.notices)
+        dataset = Dataset(
+            x=arrays["x"],
+            y=arrays["y"],
+            variables=spec.build(),
+            labels=RowLabels(arrays.get("row_numbers"), spec.row_noun),
+            warnings=spec.notices,
+            source=spec.origin.file,
+            exchangeable=spec.exchangeable,
+        )
         return cls(
-            spec.surrogate_id, spec.name, runs, spec.options, spec.origin, spec.exchangeable, spec.limits
+            Plan(dataset, spec.options, spec.limits), spec.surrogate_id, spec.name, spec.origin.parent_id
         )

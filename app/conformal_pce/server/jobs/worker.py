@@ -60,7 +60,7 @@ class Worker:
         def attempts(job_id: str) -> None:
             self._see_through(job_id)
 
-        # The board counts attempts, and closes the job with an error that the user can read.
+        # The job store counts attempts, and closes the job with an error that the user can read.
         @DBOS.workflow(name=queue.WORKFLOW, max_recovery_attempts=None)
         def fit(job_id: str) -> None:
             attempts(job_id)

@@ -5,8 +5,10 @@ import time
 from collections import OrderedDict
 from dataclasses import dataclass, field
 
+from conformal_pce.common.limits import Limits
 from conformal_pce.errors import NotFoundError, UnavailableError
 from conformal_pce.models.predictor import Predictor
+from conformal_pce.models.trained import Trained
 from conformal_pce.server.registry.references import Reference
 from conformal_pce.server.registry.store import Store
 from conformal_pce.surrogate import Surrogate
@@ -18,9 +20,13 @@ _LOAD_LOCKS = 16
 
 @dataclass(frozen=True)
 class Loaded:
-    """A surrogate in memory. `quick` holds the choices of bounds that were timed as very short on it."""
+    """A model in memory, and the library's face on it.
+
+    `quick` holds the choices of bounds that were timed as very short on it.
+    """
 
     id: str
+    trained: Trained
     surrogate: Surrogate
     quick: dict[object, Predictor] = field(default_factory=dict)
 
@@ -28,8 +34,8 @@ class Loaded:
 class ModelCache:
     """A model never changes, so only what a reference means has to be asked again, once per lease."""
 
-    def __init__(self, store: Store, most_bytes: int) -> None:
-        self._store, self._most_bytes = store, most_bytes
+    def __init__(self, store: Store, most_bytes: int, limits: Limits) -> None:
+        self._store, self._most_bytes, self._limits = store, most_bytes, limits
         self._models: OrderedDict[str, Loaded] = OrderedDict()
         self._sizes: dict[str, int] = {}
         self._leases: dict[str, tuple[str, float]] = {}
@@ -63,7 +69,7 @@ class ModelCache:
         else:
             # Requests that arrive together for a cold model wait for one load.
             with self._load_locks[hash(identifier) % _LOAD_LOCKS]:
-                loaded = self._models.get(identifier) or Loaded(identifier, self._store.load(identifier))
+                loaded = self._models.get(identifier) or self._load(identifier)
                 self._keep(loaded)
         with self._lock:
             if len(self._leases) >= _MOST_LEASES:
@@ -87,9 +93,13 @@ class ModelCache:
             }
             self._drop(identifier)
 
+    def _load(self, identifier: str) -> Loaded:
+        trained, name = self._store.load(identifier)
+        return Loaded(identifier, trained, Surrogate(trained, self._limits, name))
+
     def _keep(self, loaded: Loaded) -> None:
         # Measured again at each lease, since a model grows when its adaptive score is first used.
-        size = loaded.surrogate.nbytes
+        size = loaded.trained.nbytes
         with self._lock:
             self.nbytes += size - self._sizes.get(loaded.id, 0)
             self._models[loaded.id], self._sizes[loaded.id] = loaded, size

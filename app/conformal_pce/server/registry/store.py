@@ -11,21 +11,21 @@ from conformal_pce.common.npz import pack, unpack
 from conformal_pce.errors import InputError, StorageError
 from conformal_pce.models import snapshot
 from conformal_pce.models.base import State
+from conformal_pce.models.trained import Trained
 from conformal_pce.server.registry.database import Database
 from conformal_pce.server.registry.references import Reference, is_name, not_found
 from conformal_pce.server.registry.schema import names, surrogates, timestamp
-from conformal_pce.server.registry.summary import Origin, summarise
-from conformal_pce.surrogate import Surrogate
+from conformal_pce.server.registry.summary import summarise
 
 Description = dict[str, Any]
-"""A surrogate as the API shows it."""
+"""A `StoredSurrogate` as JSON. A damaged one has its identity and a warning alone."""
 
 _IDENTITY = (surrogates.c.id, surrogates.c.name, surrogates.c.version, surrogates.c.created_at)
 # PostgreSQL cannot send a row of more than 1 GB, and its text protocol doubles a blob.
 _LARGEST_BLOB = 500 * 10**6
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Record:
     """A surrogate encoded for storage, which is done before a transaction takes any lock."""
 
@@ -37,14 +37,23 @@ class Record:
     checksum: str
 
     @classmethod
-    def encode(cls, identifier: str, name: str | None, surrogate: Surrogate, origin: Origin) -> "Record":
+    def encode(
+        cls, identifier: str, name: str | None, trained: Trained, parent_id: str | None = None
+    ) -> "Record":
         """Encode in the current format."""
-        state = snapshot.capture(surrogate)
-        summary, spec, arrays = _dumps(summarise(surrogate, origin)), _dumps(state.spec), pack(state.arrays)
+        state = snapshot.capture(trained)
+        summary, spec, arrays = _dumps(summarise(trained, parent_id)), _dumps(state.spec), pack(state.arrays)
         if len(arrays) > _LARGEST_BLOB:
             message = f"The model needs {len(arrays) // 10**6} MB, and a stored one can have 500 MB."
             raise InputError("model_too_large", f"{message} Use fewer rows or outputs.")
-        return cls(identifier, name, summary, spec, arrays, _checksum(summary, spec, arrays))
+        return cls(
+            id=identifier,
+            name=name,
+            summary=summary,
+            spec=spec,
+            arrays=arrays,
+            checksum=_checksum(summary, spec, arrays),
+        )
 
 
 class Store:
@@ -75,13 +84,13 @@ class Store:
         row = self._find(reference, *_IDENTITY, surrogates.c.summary)
         return _describe(row._asdict(), row.summary)
 
-    def load(self, identifier: str) -> Surrogate:
-        """Return a surrogate, once its format and checksum are found good."""
+    def load(self, identifier: str) -> tuple[Trained, str | None]:
+        """Return a model and its name, once its format and checksum are found good."""
         stored = surrogates.c
         as_bytes = (sa.cast(stored[name], sa.LargeBinary) if self._database.is_sqlite else stored[name]
                     for name in ("summary", "spec", "arrays"))  # fmt: skip
-        format_version, checksum, *parts = self._find(
-            identifier, stored.format_version, stored.checksum, *as_bytes
+        name, format_version, checksum, *parts = self._find(
+            identifier, stored.name, stored.format_version, stored.checksum, *as_bytes
         )
         if format_version not in range(1, snapshot.FORMAT_VERSION + 1):
             raise StorageError(
@@ -90,7 +99,7 @@ class Store:
             )
         if _checksum(*parts) != checksum:
             raise StorageError("model_corrupted", _damage(identifier))
-        return snapshot.restore(State(orjson.loads(parts[1]), unpack(parts[2])))
+        return snapshot.restore(State(orjson.loads(parts[1]), unpack(parts[2]))), name
 
     def page(self, name: str | None, before: int | None, limit: int) -> tuple[list[Description], int | None]:
         """Return descriptions, newest first, and the position from which to go on, if there are more."""

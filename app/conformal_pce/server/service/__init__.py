@@ -1,1 +1,1 @@
-"""The use cases. Every protocol is a thin adapter over these."""
+"""The use cases that involve the registry. Questions to a model go to the library's `Surrogate`."""

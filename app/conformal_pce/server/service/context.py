@@ -15,5 +15,5 @@ class Service:
         self.settings, self.limits = settings, settings.limits
         self.database = Database(settings.database_url)
         self.store = Store(self.database)
-        self.models = ModelCache(self.store, settings.cache_bytes)
+        self.models = ModelCache(self.store, settings.cache_bytes, self.limits)
         self.jobs, self.queue = JobStore(self.database), Queue(self.database)

@@ -1,21 +1,22 @@
-"""Training: a short fit runs at once, and any other goes to the queue."""
+"""The ways to a new surrogate. A short fit runs at once, and any other goes to the queue."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-from conformal_pce.data.screening import Runs
-from conformal_pce.data.variables import Input
+from conformal_pce.common.messages import Notice
+from conformal_pce.data.dataset import Runs
+from conformal_pce.data.screening import extend, screen
 from conformal_pce.errors import ConflictError, NotFoundError, UnavailableError
-from conformal_pce.models import solvers
-from conformal_pce.models.solvers import Options
+from conformal_pce.export import document
+from conformal_pce.models.options import Options
+from conformal_pce.models.plan import plan
 from conformal_pce.server.jobs.store import Job
 from conformal_pce.server.jobs.task import Task
 from conformal_pce.server.registry.idempotency import Key, Outcome
 from conformal_pce.server.registry.references import new_id, require_name
 from conformal_pce.server.registry.store import Description, Record
-from conformal_pce.server.registry.summary import Origin
 from conformal_pce.server.service.context import Service
-from conformal_pce.tables.datasets import Data, training_runs
+from conformal_pce.tables.datasets import as_new_runs
+from conformal_pce.tables.values import Values
 
 # About a quarter of a second of BLAS, which runs without the interpreter lock.
 _MOST_OPERATIONS_IN_A_REQUEST = 5e9
@@ -32,51 +33,39 @@ class Delivery:
     key: Key | None = None
 
 
-def train(
-    service: Service,
-    data: Data,
-    name: str | None,
-    inputs: Sequence[Input] | None,
-    outputs: Sequence[str] | None,
-    ignore: Sequence[str],
-    options: Options,
-    delivery: Delivery,
-) -> Started:
+def train(service: Service, runs: Runs, options: Options, name: str | None, delivery: Delivery) -> Started:
     """Check the runs and start their fit. Bad input is refused here, before anything is stored."""
     require_name(name)
-    runs, report = training_runs(data, inputs, outputs, ignore, service.limits)
-    return start(service, name, runs, options, Origin(file=report), True, delivery)
+    planned = plan(screen(runs, service.limits), options, service.limits)
+    return _start(service, Task(planned, new_id(), name, None), delivery)
 
 
-def start(
-    service: Service,
-    name: str | None,
-    runs: Runs,
-    options: Options,
-    origin: Origin,
-    exchangeable: bool,
-    delivery: Delivery,
+def add_runs(
+    service: Service, reference: str, x: Values, y: Values | None, exchangeable: bool, delivery: Delivery
 ) -> Started:
-    """Fit screened runs as the next version of `name`."""
-    plan = solvers.plan(runs, options, service.limits)
-    if delivery.key:
-        with service.database.read() as connection:
-            earlier = delivery.key.earlier(connection)
-        if earlier:
-            return _replay(service, earlier)
-    task = Task(new_id(), name, runs, plan.options, origin, exchangeable, service.limits)
-    if delivery.queued or plan.operations > _MOST_OPERATIONS_IN_A_REQUEST:
-        return _enqueue(service, task, delivery.key)
-    return publish(service, task.run(lambda _: None), delivery.key)
+    """Fit a surrogate's runs and these together, as the next version of its name."""
+    # Not through the cache, whose idea of the newest version can be a second old.
+    described = service.store.describe(reference)
+    parent = service.models.get(described["id"]).trained
+    dataset = extend(parent.dataset, as_new_runs(x, y, parent.variables), service.limits, exchangeable)
+    planned = plan(dataset.warned(*_branch_notices(service, described)), parent.options, service.limits)
+    return _start(service, Task(planned, new_id(), described["name"], described["id"]), delivery)
 
 
-def publish(service: Service, record: Record, key: Key | None) -> Started:
-    """Store a finished surrogate."""
-    with service.database.write() as connection:
-        earlier = key.claim(service.database, connection, Outcome(record.id)) if key else None
-        description = {} if earlier else service.store.insert(connection, record)
-    service.models.changed(record.name)
-    return _replay(service, earlier) if earlier else description
+def import_document(service: Service, text: bytes, name: str | None, key: Key | None) -> Started:
+    """Store an exported surrogate as the next version of `name`, or else of the name that it had."""
+    trained, own_name = document.read(text, service.limits)
+    require_name(name or own_name)
+    return _publish(service, Record.encode(new_id(), name or own_name, trained), key)
+
+
+def repeated(service: Service, key: Key | None) -> Started | None:
+    """Return what an earlier request with this key started, so that a retry does no work."""
+    if key is None:
+        return None
+    with service.database.read() as connection:
+        earlier = key.earlier(connection)
+    return _replay(service, earlier) if earlier else None
 
 
 def look_up(service: Service, job_id: str) -> Job:
@@ -91,7 +80,11 @@ def conclude(service: Service, job: Job) -> Description:
     """Return the surrogate of a closed job, or raise the reason why it made none."""
     if job.surrogate_id:
         return service.store.describe(job.surrogate_id)
-    raise job.error or ConflictError("job_cancelled", f"Job {job.id} was cancelled. Nothing was stored.")
+    raise (
+        service.jobs.failure(job.id)
+        if job.error
+        else ConflictError("job_cancelled", f"Job {job.id} was cancelled. Nothing was stored.")
+    )
 
 
 def cancel(service: Service, job_id: str) -> Job:
@@ -102,6 +95,30 @@ def cancel(service: Service, job_id: str) -> Job:
             "job_finished", f"Job {job.id} has already {job.state}, so it cannot be cancelled."
         )
     return job
+
+
+def _branch_notices(service: Service, parent: Description) -> list[Notice]:
+    if parent["name"] is None or (newest := service.store.describe(parent["name"]))["id"] == parent["id"]:
+        return []
+    message = (
+        f"This extends version {parent['version']}, although version {newest['version']} exists. "
+        "Runs that only the later versions have are not in it."
+    )
+    return [Notice("parent_not_newest", message)]
+
+
+def _start(service: Service, task: Task, delivery: Delivery) -> Started:
+    if delivery.queued or task.plan.operations > _MOST_OPERATIONS_IN_A_REQUEST:
+        return _enqueue(service, task, delivery.key)
+    return _publish(service, task.run(lambda _: None), delivery.key)
+
+
+def _publish(service: Service, record: Record, key: Key | None) -> Started:
+    with service.database.write() as connection:
+        earlier = key.claim(service.database, connection, Outcome(record.id)) if key else None
+        description = {} if earlier else service.store.insert(connection, record)
+    service.models.changed(record.name)
+    return _replay(service, earlier) if earlier else description
 
 
 def _enqueue(service: Service, task: Task, key: Key | None) -> Started:

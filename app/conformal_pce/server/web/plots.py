@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conformal_pce.analysis import designs, estimates, statistics
-from conformal_pce.analysis.estimates import Histogram, Quantile, Samples
+from conformal_pce.analysis import estimates, statistics
+from conformal_pce.analysis.estimates import Samples
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.common.messages import Notice, RowLabels
+from conformal_pce.data.dataset import Query
 from conformal_pce.errors import InputError, NotFoundError
 from conformal_pce.models.bounds import Bounds
-from conformal_pce.surrogate import Surrogate
+from conformal_pce.models.trained import Trained
+from conformal_pce.results import Histogram, Quantile
 
 _MOST_POINTS = 1_000
 _WORST_KEPT = 20
@@ -22,7 +24,7 @@ _BINS = 40
 _QUANTILES = (0.01, 0.05, 0.5, 0.95, 0.99)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Parity:
     """Some of the runs, each with the prediction and bounds of a model that never saw it.
 
@@ -64,7 +66,7 @@ class Sensitivity:
     sampled: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Distribution:
     """The distribution of the prediction, with no bounds."""
 
@@ -76,13 +78,13 @@ class Distribution:
     extrapolated_share: float
 
 
-def parity(surrogate: Surrogate, output: int, significance: float) -> Parity:
+def parity(trained: Trained, output: int, significance: float) -> Parity:
     """Compare the runs with their held-out predictions."""
-    _require_output(surrogate, output)
-    predictor = surrogate.predictor(Bounds(significance))
+    _require_output(trained, output)
+    predictor = trained.predictor(Bounds(significance=significance))
     if predictor.band is None:
         raise InputError("invalid_option", "A parity plot needs bounds.")
-    actual, errors = surrogate.y[:, output], predictor.model.residuals[:, output]
+    actual, errors = trained.dataset.y[:, output], predictor.model.residuals[:, output]
     lower, upper = (side[:, output] for side in predictor.model.held_out_bounds(predictor.band))
     # A run whose error sets the width lies on its bound, which rounding must not turn into a miss.
     one_minus_leverage = 1e-9 * (upper - lower) + 4 * np.spacing(np.abs(actual))
@@ -92,28 +94,36 @@ def parity(surrogate: Surrogate, output: int, significance: float) -> Parity:
         notable = [*np.argsort(np.abs(errors))[-_WORST_KEPT:], actual.argmin(), actual.argmax()]
         rows, worst = np.union1d(rows, notable), _WORST_KEPT
     return Parity(
-        actual[rows], (actual - errors)[rows], lower[rows], upper[rows], np.flatnonzero(~inside[rows]),
-        int(inside.sum()), worst, predictor.guaranteed_coverage,
-    )  # fmt: skip
+        actual=actual[rows],
+        predicted=(actual - errors)[rows],
+        lower=lower[rows],
+        upper=upper[rows],
+        missed=np.flatnonzero(~inside[rows]),
+        inside=int(inside.sum()),
+        worst_kept=worst,
+        guaranteed_coverage=predictor.guaranteed_coverage,
+    )
 
 
-def widths(surrogate: Surrogate) -> Widths:
+def widths(trained: Trained) -> Widths:
     """Measure the bounds at each significance that the rows support. One output would cost as much as all."""
-    x = surrogate.x[_spread_over(len(surrogate.x), min(100, max(8, _STEPS_FOR_A_WIDTH // surrogate.y.size)))]
-    levels = [level for level in _SIGNIFICANCES if level >= surrogate.min_significance]
+    x = trained.dataset.x[
+        _spread_over(len(trained.dataset.x), min(100, max(8, _STEPS_FOR_A_WIDTH // trained.dataset.y.size)))
+    ]
+    levels = [level for level in _SIGNIFICANCES if level >= trained.min_significance]
     found = []
     for level in levels:
-        at = surrogate.predict(x, level)
+        at = trained.predictor(Bounds(significance=level))(Query(x=x))
         width = (np.asarray(at.upper) - np.asarray(at.lower)).reshape(len(x), -1)
         found.append(np.quantile(width, [0.1, 0.5, 0.9], axis=0))
     low, median, high = np.stack(found, axis=-1)
     return Widths(levels, low, median, high, len(x))
 
 
-def sensitivity(surrogate: Surrogate, output: int) -> Sensitivity:
+def sensitivity(trained: Trained, output: int) -> Sensitivity:
     """Return one output's part of the statistics."""
-    _require_output(surrogate, output)
-    names, moments = surrogate.variables.inputs, surrogate.moments[output]
+    _require_output(trained, output)
+    names, moments = trained.variables.inputs, trained.moments[output]
     indices = statistics.describe(moments, names)
     pairs = [
         (name, other, indices.sobol_second[name][other] or 0.0)
@@ -122,21 +132,24 @@ def sensitivity(surrogate: Surrogate, output: int) -> Sensitivity:
     ]
     strongest = sorted(pairs, key=lambda pair: -pair[2])[:_PAIRS_KEPT]
     first, total = list(indices.sobol_first.values()), list(indices.sobol_total.values())
-    return Sensitivity(first, total, strongest, surrogate.caveats, moments.sampled)
+    return Sensitivity(first, total, strongest, tuple(statistics.caveats(trained)), moments.sampled)
 
 
-def distribution(surrogate: Surrogate, output: int) -> Distribution:
-    """Propagate the input distributions to one output. Every output is evaluated, so many get fewer samples."""
-    _require_output(surrogate, output)
-    variables, count = surrogate.variables, min(20_000, max(2_000, 5_000_000 // surrogate.y.shape[1]))
-    x = designs.draw(variables.inputs, variables.marginals, count, "lhs", np.random.default_rng(0))
-    at = surrogate.predictor(Bounds(method="none"))(x, RowLabels(noun="sample"))
+def distribution(trained: Trained, output: int) -> Distribution:
+    """Sample one output. Every output is evaluated, so a model with many gets fewer samples."""
+    _require_output(trained, output)
+    variables, count = trained.variables, min(20_000, max(2_000, 5_000_000 // trained.dataset.y.shape[1]))
+    x = variables.distribution.sample(count, np.random.default_rng(0), "lhs")
+    at = trained.predictor(Bounds(method="none"))(Query(x=x, labels=RowLabels(noun="sample")))
     samples = Samples(at.prediction.reshape(count, -1)[:, output], None)
     return Distribution(
-        estimates.mean(samples).value, estimates.spread(samples.values),
-        estimates.quantiles(samples, _QUANTILES), estimates.histogram(samples, _BINS), count,
-        len(at.extrapolated) / count,
-    )  # fmt: skip
+        mean=estimates.mean(samples).value,
+        std=estimates.spread(samples.values),
+        quantiles=estimates.quantiles(samples, _QUANTILES),
+        histogram=estimates.histogram(samples, _BINS),
+        samples=count,
+        extrapolated_share=len(at.extrapolated) / count,
+    )
 
 
 def _spread_over(rows: int, most: int) -> IntArray:
@@ -144,6 +157,8 @@ def _spread_over(rows: int, most: int) -> IntArray:
     return np.sort(np.random.default_rng(0).choice(rows, min(rows, most), replace=False))
 
 
-def _require_output(surrogate: Surrogate, output: int) -> None:
-    if not 0 <= output < surrogate.y.shape[1]:
-        raise NotFoundError("unknown_output", f"The outputs count from 0 to {surrogate.y.shape[1] - 1}.")
+def _require_output(trained: Trained, output: int) -> None:
+    if not 0 <= output < trained.dataset.y.shape[1]:
+        raise NotFoundError(
+            "unknown_output", f"The outputs count from 0 to {trained.dataset.y.shape[1] - 1}."
+        )

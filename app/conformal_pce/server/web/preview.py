@@ -11,13 +11,14 @@ from conformal_pce.analysis.estimates import spread
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, quote
-from conformal_pce.data.screening import Runs
-from conformal_pce.data.variables import Input
+from conformal_pce.data.dataset import Dataset
+from conformal_pce.data.screening import screen
 from conformal_pce.distributions.marginal import LARGEST
 from conformal_pce.errors import InputError
-from conformal_pce.tables import Table
-from conformal_pce.tables.datasets import Data, training_runs
-from conformal_pce.tables.roles.skips import screen
+from conformal_pce.tables.datasets import Roles, as_runs
+from conformal_pce.tables.roles.skips import why_skipped
+from conformal_pce.tables.table import Table
+from conformal_pce.tables.values import Values
 
 
 @dataclass(frozen=True)
@@ -54,39 +55,39 @@ class Preview:
     refusal: Refusal | None
 
 
-def preview(
-    data: Data,
-    inputs: Sequence[Input] | None,
-    outputs: Sequence[str] | None,
-    ignore: Sequence[str],
-    limits: Limits,
-) -> Preview:
+def preview(x: Values, y: Values | None, roles: Roles, limits: Limits) -> Preview:
     """A table that cannot be trained on as chosen is still shown, so that the choice can be mended."""
-    table = data.x if isinstance(data.x, Table) and data.y is None else None
+    table = x if isinstance(x, Table) and y is None else None
     try:
-        runs, report = training_runs(data, inputs, outputs, ignore, limits)
+        dataset = screen(as_runs(x, y, roles), limits)
     except InputError as error:
         if table is None:
             raise
         columns = _table_columns(table)
         refusal = Refusal(error.code, error.message, _blamed(error.message, columns))
         return Preview(table.source, table.height, None, columns, table.notices, refusal)
-    if table is None or report is None:
-        return Preview(None, len(runs.x), len(runs.x), _request_columns(runs), runs.notices, None)
+    if table is None or dataset.source is None:
+        return Preview(
+            None, len(dataset.x), len(dataset.x), _request_columns(dataset), dataset.warnings, None
+        )
     marginals = dict(
-        zip(runs.variables.inputs, (marginal.spec() for marginal in runs.variables.marginals), strict=True)
+        zip(
+            dataset.variables.inputs,
+            (marginal.spec() for marginal in dataset.variables.marginals),
+            strict=True,
+        )
     )
     columns = [
         replace(column, **read, distribution=marginals[read["name"]] if read["role"] == "input" else None)
-        for column, read in zip(_table_columns(table), report["columns"], strict=True)
+        for column, read in zip(_table_columns(table), dataset.source["columns"], strict=True)
     ]
-    return Preview(table.source, table.height, len(runs.x), columns, runs.notices, None)
+    return Preview(table.source, table.height, len(dataset.x), columns, dataset.warnings, None)
 
 
 def _table_columns(table: Table) -> list[Column]:
     """The columns in their default roles."""
     named, uses = table.named, Counter(column.heading.name for column in table.columns)
-    skips = [screen(column, table) for column in table.columns]
+    skips = [why_skipped(column, table) for column in table.columns]
     last = max((index for index, skip in enumerate(skips) if skip is None), default=None)
     columns = []
     for index, (column, skip) in enumerate(zip(table.columns, skips, strict=True)):
@@ -101,10 +102,10 @@ def _table_columns(table: Table) -> list[Column]:
     return columns
 
 
-def _request_columns(runs: Runs) -> list[Column]:
-    variables = runs.variables
-    inputs = zip(variables.inputs, variables.input_units, runs.x.T, variables.marginals, strict=True)
-    outputs = zip(variables.outputs, variables.output_units, runs.y.T, strict=True)
+def _request_columns(dataset: Dataset) -> list[Column]:
+    variables = dataset.variables
+    inputs = zip(variables.inputs, variables.input_units, dataset.x.T, variables.marginals, strict=True)
+    outputs = zip(variables.outputs, variables.output_units, dataset.y.T, strict=True)
     return [
         *(
             Column(name, unit, name, "input", None, _summary(x), marginal.spec())

@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 from fastapi import APIRouter, Request, Response
 
+from conformal_pce.models.trained import Trained
 from conformal_pce.server.http import fits, sessions
 from conformal_pce.server.http.access import key_digest
-from conformal_pce.server.http.bodies import read_body
+from conformal_pce.server.http.bodies import receive
 from conformal_pce.server.http.replies import json_reply
 from conformal_pce.server.http.runtime import runtime_of
 from conformal_pce.server.http.schemas import TrainRequest
@@ -15,7 +16,6 @@ from conformal_pce.server.web import overview, plots
 from conformal_pce.server.web.example import train_example
 from conformal_pce.server.web.preview import preview
 from conformal_pce.server.web.sliders import sliders
-from conformal_pce.surrogate import Surrogate
 
 router = APIRouter(prefix="/ui/api", include_in_schema=False)
 
@@ -48,8 +48,7 @@ async def get_registry(request: Request, name: str | None = None, cursor: str | 
 @router.get("/jobs")
 async def get_open_jobs(request: Request) -> Response:
     runtime = runtime_of(request)
-    jobs = await runtime.query(runtime.service.jobs.open_jobs)
-    return json_reply([fits.describe(job) for job in jobs])
+    return json_reply(await runtime.query(runtime.service.jobs.open_jobs))
 
 
 @router.post("/example")
@@ -61,12 +60,11 @@ async def post_example(request: Request) -> Response:
 @router.post("/preview")
 async def post_preview(request: Request) -> Response:
     """Takes what POST /surrogates takes."""
-    runtime, body = runtime_of(request), await read_body(request)
+    runtime, submission = runtime_of(request), await receive(request)
 
     def work() -> Response:
-        limits = runtime.service.limits
-        given = parse(TrainRequest, request, body, limits)
-        return json_reply(preview(given.data, given.built_inputs, given.outputs, given.ignore or (), limits))
+        given = parse(TrainRequest, submission)
+        return json_reply(preview(given.x, given.y, given.roles, submission.limits))
 
     return await runtime.analyse(work)
 
@@ -78,7 +76,7 @@ async def get_sliders(request: Request, reference: str) -> Response:
 
 @router.get("/surrogates/{reference}/parity")
 async def get_parity(request: Request, reference: str, output: int, significance: float) -> Response:
-    return await _about(request, reference, lambda surrogate: plots.parity(surrogate, output, significance))
+    return await _about(request, reference, lambda trained: plots.parity(trained, output, significance))
 
 
 @router.get("/surrogates/{reference}/widths")
@@ -88,15 +86,15 @@ async def get_widths(request: Request, reference: str) -> Response:
 
 @router.get("/surrogates/{reference}/sensitivity")
 async def get_sensitivity(request: Request, reference: str, output: int) -> Response:
-    return await _about(request, reference, lambda surrogate: plots.sensitivity(surrogate, output))
+    return await _about(request, reference, lambda trained: plots.sensitivity(trained, output))
 
 
 @router.get("/surrogates/{reference}/distribution")
 async def get_distribution(request: Request, reference: str, output: int) -> Response:
-    return await _about(request, reference, lambda surrogate: plots.distribution(surrogate, output))
+    return await _about(request, reference, lambda trained: plots.distribution(trained, output))
 
 
-async def _about(request: Request, reference: str, work: Callable[[Surrogate], object]) -> Response:
+async def _about(request: Request, reference: str, work: Callable[[Trained], object]) -> Response:
     runtime = runtime_of(request)
     loaded = await runtime.model(reference)
-    return await runtime.analyse(lambda: json_reply(work(loaded.surrogate)))
+    return await runtime.analyse(lambda: json_reply(work(loaded.trained)))

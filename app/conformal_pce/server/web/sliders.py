@@ -1,4 +1,4 @@
-"""The values that each input's slider offers: round numbers, within the runs, that its distribution allows."""
+"""The values that each input's slider offers: round numbers, within the runs, that the input can take."""
 
 import math
 from dataclasses import dataclass
@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.messages import BY_INDEX
 from conformal_pce.distributions import ContinuousMarginal, Marginal
-from conformal_pce.surrogate import Surrogate
+from conformal_pce.models.trained import Trained
 
 _MOST_STOPS = 200
 
@@ -22,13 +23,13 @@ class Slider:
     stepped: bool
 
 
-def sliders(surrogate: Surrogate) -> list[Slider]:
-    """Start at the medians or, where inputs are tied and the medians break the tie, at the nearest run."""
-    x, marginals = surrogate.x, surrogate.variables.marginals
+def sliders(trained: Trained) -> list[Slider]:
+    """Start at the medians or, where inputs are collinear and the medians are not, at the nearest run."""
+    x, marginals = trained.dataset.x, trained.variables.marginals
     stops = [_stops(marginal, column) for marginal, column in zip(marginals, x.T, strict=True)]
     medians = np.median(x, axis=0)
     start = np.array([own[np.abs(own - median).argmin()] for own, median in zip(stops, medians, strict=True)])
-    if len(surrogate.predict(start[None], method="none").extrapolated):
+    if len(trained.domain.check(start[None], BY_INDEX)[0]):
         spans = np.ptp(x, axis=0)
         start = x[(((x - medians) / np.where(spans > 0, spans, 1)) ** 2).sum(axis=1).argmin()]
     return [

@@ -3,42 +3,28 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray
-from conformal_pce.common.messages import Notice, RowLabels, quote, quote_all
+from conformal_pce.common.messages import quote, quote_all
+from conformal_pce.data.dataset import Runs
+from conformal_pce.data.variables import Input, Output
 from conformal_pce.errors import InputError
 from conformal_pce.tables.matching import describe_columns, duplicate_error, match_names
 from conformal_pce.tables.names import fold
-from conformal_pce.tables.roles.skips import Skip, screen
+from conformal_pce.tables.roles.skips import Skip, why_skipped
 from conformal_pce.tables.roles.warnings import Chosen, assume_output, input_warnings, unused_columns
 from conformal_pce.tables.table import Column, Table
 
 _SOURCE_FIELDS = ("format", "encoding", "delimiter", "decimal", "sheet", "header_line", "unit_line")
 
 
-@dataclass(frozen=True)
-class TrainingColumns:
-    """`x` is (M, N) and `y` is (M, Q). Missing values are NaN. `report` is plain JSON."""
-
-    x: FloatArray
-    y: FloatArray
-    input_names: tuple[str, ...]
-    input_units: tuple[str | None, ...]
-    output_names: tuple[str, ...]
-    output_units: tuple[str | None, ...]
-    rows: RowLabels
-    notices: tuple[Notice, ...]
-    report: dict[str, object]
-
-
-def training_columns(
+def training_runs(
     table: Table, inputs: Sequence[str] | None, outputs: Sequence[str] | None, ignore: Sequence[str] = ()
-) -> TrainingColumns:
+) -> Runs:
     """By default the last usable column is the output, and the other usable ones are the inputs."""
-    skips = {column.position: skip for column in table.columns if (skip := screen(column, table))}
+    skips = {column.position: skip for column in table.columns if (skip := why_skipped(column, table))}
     by_default = [column for column in table.columns if column.position not in skips]
     skips |= {column.position: Skip("ignored") for column in _select(table, ignore, by_default, "ignore")}
     usable = [column for column in table.columns if column.position not in skips]
@@ -54,16 +40,14 @@ def training_columns(
     _fail_short_rows(table, y)
     notices += [column.contents.notice for _, column in xs + ys if column.contents.notice]
     notices += unused_columns(usable, xs + ys) if inputs else input_warnings(xs, ys, skips)
-    return TrainingColumns(
-        x,
-        y,
-        tuple(name for name, _ in xs),
-        tuple(column.heading.unit for _, column in xs),
-        tuple(name for name, _ in ys),
-        tuple(column.heading.unit for _, column in ys),
-        table.rows,
-        tuple(notices),
-        _report(table, xs, ys, skips),
+    return Runs(
+        x=x,
+        y=y,
+        inputs=[Input(name, unit=column.heading.unit) for name, column in xs],
+        outputs=[Output(name, column.heading.unit) for name, column in ys],
+        labels=table.rows,
+        warnings=tuple(notices),
+        source=_report(table, xs, ys, skips),
     )
 
 

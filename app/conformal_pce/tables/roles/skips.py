@@ -33,7 +33,7 @@ class Skip:
     notice: Notice | None = None
 
 
-def screen(column: Column, table: Table) -> Skip | None:
+def why_skipped(column: Column, table: Table) -> Skip | None:
     """Return None for a column that is data."""
     if column.is_empty:
         notice = Notice("column_empty", f"No values in {column.label}, so it was left out.")

@@ -3,16 +3,24 @@
 import numpy as np
 from fastapi import APIRouter, Request, Response
 
-from conformal_pce.results import Gradient
-from conformal_pce.server.http.analysis_schemas import GradientRequest, PropagateRequest, ValidateRequest
-from conformal_pce.server.http.analysis_shapes import GradientReply, PropagationReply, ValidationReply
-from conformal_pce.server.http.headers import bare_headers
-from conformal_pce.server.http.openapi import BINARY, Reference, takes
-from conformal_pce.server.http.replies import CSV, JSON, NPY, NPZ, dumps, json_reply, negotiate, write_npz
+from conformal_pce.results import Gradient, Propagation, Validation
+from conformal_pce.server.http.openapi import BINARY, Reference, answer_of, takes
+from conformal_pce.server.http.replies import (
+    CSV,
+    JSON,
+    NPY,
+    NPZ,
+    answer,
+    bare_headers,
+    dumps,
+    json_reply,
+    negotiate,
+    write_npz,
+)
 from conformal_pce.server.http.runtime import runtime_of
+from conformal_pce.server.http.schemas import GradientRequest, PropagateRequest, ValidateRequest
 from conformal_pce.server.registry.cache import Loaded
-from conformal_pce.server.service import analysis
-from conformal_pce.tables import write_csv, write_npy
+from conformal_pce.tables.writing import write_csv, write_npy
 
 router = APIRouter(tags=["analysis"])
 
@@ -21,7 +29,7 @@ _GRADIENT_TYPES = (JSON, CSV, NPY, NPZ)
 
 @router.post(
     "/surrogates/{id}/validate",
-    response_model=ValidationReply,
+    response_model=answer_of(Validation),
     openapi_extra=takes(ValidateRequest, {"x": [[33.0], [47.0], [58.0]], "y": [0.3906, 0.4662, 0.5179]}),
 )
 async def validate(request: Request, reference: Reference) -> Response:
@@ -29,32 +37,29 @@ async def validate(request: Request, reference: Reference) -> Response:
     runtime = runtime_of(request)
 
     def work(loaded: Loaded, given: ValidateRequest) -> Response:
-        result = analysis.validate(loaded.surrogate, given.data, given.bounds, runtime.service.limits)
-        return json_reply({"surrogate_id": loaded.id, **vars(result)})
+        return json_reply(answer(loaded.id, loaded.surrogate.validate(given.x, given.y, **given.bounds)))
 
     return await runtime.answer(request, reference, ValidateRequest, work)
 
 
 @router.post(
     "/surrogates/{id}/propagate",
-    response_model=PropagationReply,
+    response_model=answer_of(Propagation),
     openapi_extra=takes(PropagateRequest, {"threshold": 0.5, "quantiles": [0.05, 0.5, 0.95]}),
 )
 async def propagate(request: Request, reference: Reference) -> Response:
-    """Estimate each output's quantiles, histogram and chance of passing a threshold, under the input distributions."""
+    """Estimate each output's quantiles, histogram and chance of passing a threshold."""
     runtime = runtime_of(request)
 
     def work(loaded: Loaded, given: PropagateRequest) -> Response:
-        limits = runtime.service.limits
-        result = analysis.propagate(loaded.surrogate, given.question, given.bounds, given.seed, limits)
-        return json_reply({"surrogate_id": loaded.id, "seed": given.seed, **vars(result)})
+        return json_reply(answer(loaded.id, loaded.surrogate.propagate(**dict(given))))
 
     return await runtime.answer(request, reference, PropagateRequest, work)
 
 
 @router.post(
     "/surrogates/{id}/gradient",
-    responses={200: {"model": GradientReply, "content": dict.fromkeys(_GRADIENT_TYPES[1:], BINARY)}},
+    responses={200: {"model": answer_of(Gradient), "content": dict.fromkeys(_GRADIENT_TYPES[1:], BINARY)}},
     openapi_extra=takes(GradientRequest, {"x": [[45.0]]}),
 )
 async def gradient(request: Request, reference: Reference) -> Response:
@@ -62,7 +67,7 @@ async def gradient(request: Request, reference: Reference) -> Response:
     runtime, media_type = runtime_of(request), negotiate(request.headers.get("accept"), _GRADIENT_TYPES)
 
     def work(loaded: Loaded, given: GradientRequest) -> Response:
-        result = analysis.gradient(loaded.surrogate, given.x, runtime.service.limits)
+        result = loaded.surrogate.gradient(given.x)
         headers = bare_headers(
             result.warnings, surrogate_id=loaded.id, extrapolated_rows=len(result.extrapolated)
         )
@@ -72,7 +77,7 @@ async def gradient(request: Request, reference: Reference) -> Response:
 
 
 def _gradient_body(surrogate_id: str, result: Gradient, media_type: str) -> bytes:
-    fields = {"surrogate_id": surrogate_id, **vars(result)}
+    fields = answer(surrogate_id, result)
     if media_type == JSON:
         return dumps(fields)
     if media_type == NPY:

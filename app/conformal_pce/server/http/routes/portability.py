@@ -11,9 +11,8 @@ from conformal_pce.server.http.openapi import BINARY, Reference
 from conformal_pce.server.http.replies import JSON
 from conformal_pce.server.http.runtime import runtime_of
 from conformal_pce.server.http.schemas import BoundsFields
-from conformal_pce.server.http.submissions import upload
-from conformal_pce.server.service import portability
-from conformal_pce.server.service.training import Delivery, Started
+from conformal_pce.server.http.submissions import Submission
+from conformal_pce.server.service.training import Delivery, Started, import_document
 
 router = APIRouter(tags=["export"])
 
@@ -50,9 +49,7 @@ async def export_surrogate(
     """Download a surrogate: JSON for another registry, or one Python or C file that gives its bounds."""
     runtime = runtime_of(request)
     loaded = await runtime.model(reference)
-    content = await runtime.analyse(
-        lambda: portability.export(runtime.service, loaded, given.format, given.bounds, given.prefix)
-    )
+    content = await runtime.analyse(lambda: loaded.surrogate.export(**dict(given)))
     media_type, extension = _FILES[given.format]
     disposition = f'attachment; filename="surrogate_{loaded.id[:8]}.{extension}"'
     return Response(content, media_type=media_type, headers={"Content-Disposition": disposition})
@@ -71,9 +68,9 @@ async def import_surrogate(request: Request) -> Response:
     """Store a JSON export as the next version of `name`, or of the name in the document."""
     service = runtime_of(request).service
 
-    def start(body: bytes, delivery: Delivery) -> Started:
-        document, fields = upload(request, body, service.limits)
+    def start(submission: Submission, delivery: Delivery) -> Started:
+        document, fields = submission.upload()
         given = ImportFields.read(dict(fields))
-        return portability.import_document(service, document, given.name, delivery.key)
+        return import_document(service, document, given.name, delivery.key)
 
     return await fits.respond(request, start)

@@ -4,16 +4,18 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
+from conformal_pce.models.predictor import flat
+from conformal_pce.results import Data, Statistics
 from conformal_pce.server.http import fits
-from conformal_pce.server.http.openapi import Reference, takes
-from conformal_pce.server.http.queries import only_query
-from conformal_pce.server.http.replies import json_reply
+from conformal_pce.server.http.openapi import Reference, answer_of, takes
+from conformal_pce.server.http.replies import answer, json_reply
 from conformal_pce.server.http.runtime import runtime_of
 from conformal_pce.server.http.schemas import TrainRequest
-from conformal_pce.server.http.shapes import DataReply, PageReply, StatisticsReply, SurrogateReply
-from conformal_pce.server.http.submissions import parse
+from conformal_pce.server.http.submissions import Submission, only_query, parse
+from conformal_pce.server.registry.summary import StoredSurrogate
 from conformal_pce.server.service import catalog
 from conformal_pce.server.service.training import Delivery, Started, train
+from conformal_pce.tables.datasets import as_runs
 
 router = APIRouter(tags=["surrogates"])
 
@@ -35,24 +37,18 @@ async def train_surrogate(request: Request) -> Response:
     """Fit runs and store the surrogate. Takes `Prefer: respond-async` and `Idempotency-Key`."""
     service = runtime_of(request).service
 
-    def start(body: bytes, delivery: Delivery) -> Started:
-        given = parse(TrainRequest, request, body, service.limits)
-        ignore = given.ignore or ()
-        return train(
-            service,
-            given.data,
-            given.name,
-            given.built_inputs,
-            given.outputs,
-            ignore,
-            given.options,
-            delivery,
-        )
+    def start(submission: Submission, delivery: Delivery) -> Started:
+        given = parse(TrainRequest, submission)
+        return train(service, as_runs(given.x, given.y, given.roles), given.options, given.name, delivery)
 
     return await fits.respond(request, start)
 
 
-@router.get("/surrogates", response_model=PageReply, dependencies=only_query("name", "cursor", "limit"))
+@router.get(
+    "/surrogates",
+    response_model=catalog.Page[StoredSurrogate],
+    dependencies=only_query("name", "cursor", "limit"),
+)
 async def list_surrogates(
     request: Request,
     name: str | None = None,
@@ -64,7 +60,7 @@ async def list_surrogates(
     return await runtime.query(lambda: json_reply(catalog.page(runtime.service, name, cursor, limit)))
 
 
-@router.get("/surrogates/{id}", response_model=SurrogateReply, dependencies=only_query())
+@router.get("/surrogates/{id}", response_model=StoredSurrogate, dependencies=only_query())
 async def get_surrogate(request: Request, reference: Reference) -> Response:
     """Describe one surrogate."""
     runtime = runtime_of(request)
@@ -79,23 +75,17 @@ async def delete_surrogate(request: Request, reference: Reference) -> Response:
     return Response(status_code=204)
 
 
-@router.get("/surrogates/{id}/data", response_model=DataReply, dependencies=only_query())
+@router.get("/surrogates/{id}/data", response_model=Data, dependencies=only_query())
 async def get_training_data(request: Request, reference: Reference) -> Response:
     """Return the rows that were fitted."""
     runtime = runtime_of(request)
-    surrogate = (await runtime.model(reference)).surrogate
-    y = surrogate.y[:, 0] if surrogate.y.shape[1] == 1 else surrogate.y
-    return await runtime.analyse(lambda: json_reply({"x": surrogate.x, "y": y}))
+    dataset = (await runtime.model(reference)).trained.dataset
+    return await runtime.analyse(lambda: json_reply(Data(dataset.x, flat(dataset.y))))
 
 
-@router.get("/surrogates/{id}/statistics", response_model=StatisticsReply, dependencies=only_query())
+@router.get("/surrogates/{id}/statistics", response_model=answer_of(Statistics), dependencies=only_query())
 async def get_statistics(request: Request, reference: Reference) -> Response:
     """Return each output's mean, variance and Sobol indices under the input distributions."""
     runtime = runtime_of(request)
     loaded = await runtime.model(reference)
-    runtime.service.limits.check(
-        "reply_cells", loaded.surrogate.x.shape[1] ** 2 * loaded.surrogate.y.shape[1], "second-order indices"
-    )
-    return await runtime.analyse(
-        lambda: json_reply({"surrogate_id": loaded.id} | vars(loaded.surrogate.statistics()))
-    )
+    return await runtime.analyse(lambda: json_reply(answer(loaded.id, loaded.surrogate.statistics())))

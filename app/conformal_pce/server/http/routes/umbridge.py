@@ -1,7 +1,6 @@
 """UM-Bridge 1.0. It sits at the root, because the C++ client drops a path prefix."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -11,10 +10,9 @@ from fastapi import APIRouter, Request, Response
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.errors import InputError
 from conformal_pce.results import Gradient, Prediction
-from conformal_pce.server.http.bodies import read_body
-from conformal_pce.server.http.headers import bare_headers
+from conformal_pce.server.http.bodies import receive
 from conformal_pce.server.http.openapi import takes
-from conformal_pce.server.http.replies import json_reply
+from conformal_pce.server.http.replies import bare_headers, json_reply
 from conformal_pce.server.http.runtime import runtime_of
 from conformal_pce.server.http.submissions import parse
 from conformal_pce.server.http.umbridge_protocol import (
@@ -54,7 +52,9 @@ async def model_info(request: Request) -> Response:
 async def input_sizes(request: Request) -> Response:
     """There is one input vector."""
     return await _serve(
-        request, ModelCall, lambda loaded, _: json_reply({"inputSizes": [loaded.surrogate.x.shape[1]]})
+        request,
+        ModelCall,
+        lambda loaded, _: json_reply({"inputSizes": [len(loaded.trained.variables.inputs)]}),
     )
 
 
@@ -63,7 +63,7 @@ async def output_sizes(request: Request) -> Response:
     """There is one output vector, whose length depends on the bounds that `config` asks for."""
 
     def work(loaded: Loaded, call: ModelCall) -> Response:
-        return json_reply({"outputSizes": [loaded.surrogate.y.shape[1] * len(call.config.parts)]})
+        return json_reply({"outputSizes": [len(loaded.surrogate.outputs) * len(call.config.parts)]})
 
     return await _serve(request, ModelCall, work)
 
@@ -75,10 +75,10 @@ async def evaluate(request: Request) -> Response:
     def work(loaded: Loaded, call: EvaluateCall) -> Response:
         bounds, parts = call.config.bounds, call.config.parts
         if parts == ("prediction",):
-            bounds = replace(bounds, method="none")
-        elif bounds.method == "none":
+            bounds = bounds | {"method": "none"}
+        elif bounds["method"] == "none":
             raise InputError("invalid_option", "`bounds` needs the method jackknife+ or jackknife.")
-        result = loaded.surrogate.predict([call.point(loaded.surrogate.x.shape[1])], **vars(bounds))
+        result = loaded.surrogate.predict([call.point(len(loaded.trained.variables.inputs))], **bounds)
         return _output(
             loaded, call, result, np.hstack([getattr(result, part) for part in parts]).reshape(1, -1)
         )
@@ -117,9 +117,9 @@ async def apply_hessian() -> Response:
 async def _serve(
     request: Request, schema: type[_Call], work: Callable[[Loaded, _Call], Response]
 ) -> Response:
-    runtime, body = runtime_of(request), await read_body(request)
-    read = partial(parse, schema, request, body, runtime.service.limits)
-    call = read() if len(body) <= _SMALL_BODY else await runtime.predict(read)
+    runtime, submission = runtime_of(request), await receive(request)
+    read = partial(parse, schema, submission)
+    call = read() if len(submission.body) <= _SMALL_BODY else await runtime.predict(read)
     return await runtime.predict(partial(work, await runtime.model(call.reference), call))
 
 
@@ -128,7 +128,7 @@ def _differentiate(loaded: Loaded, call: EvaluateCall) -> tuple[Gradient, FloatA
         raise InputError(
             "unsupported_feature", "Bounds have no derivatives. Leave them out of `config` for this call."
         )
-    inputs = loaded.surrogate.x.shape[1]
+    inputs = len(loaded.trained.variables.inputs)
     result = loaded.surrogate.gradient([call.point(inputs)])
     return result, result.gradient.reshape(-1, inputs)
 

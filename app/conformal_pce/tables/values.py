@@ -1,0 +1,89 @@
+"""Reads what a Python caller passes: a file, lists, arrays, a data frame, or columns keyed by name."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.files import read_file
+from conformal_pce.common.messages import quote_all
+from conformal_pce.errors import InputError
+from conformal_pce.tables.formats import read_table
+from conformal_pce.tables.options import ReadOptions
+from conformal_pce.tables.table import Budget, Table
+
+Values = FloatArray | Table
+"""Numbers in order, or a table whose columns may have names."""
+
+
+def read_values(given: Any, field: str, options: ReadOptions, budget: Budget) -> Values:
+    """Read a file, and columns or records keyed by name, as a table. Anything else is plain numbers."""
+    if isinstance(given, Table):
+        return given
+    if isinstance(given, str | os.PathLike | bytes):
+        return read_table(read_file(given), options, budget.limits, budget.row_limit)
+    if names := column_names(given) or getattr(getattr(given, "dtype", None), "names", None):
+        given = {name: given[name] for name in names}
+    records = isinstance(given, list | tuple) and given and isinstance(given[0], Mapping)
+    if records or isinstance(given, Mapping):
+        return read_table(
+            json.dumps(given, default=_plain).encode(), options, budget.limits, budget.row_limit
+        )
+    return _numbers(given, field)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return dict(value) if isinstance(value, Mapping) else str(value)
+
+
+def column_names(values: Any) -> list[str] | None:
+    """Return a data frame's names, unless they are mere positions."""
+    names = list(getattr(values, "columns", ()))
+    return names if names and all(isinstance(name, str) for name in names) else None
+
+
+def frame_values(values: Any, field: str, names: Sequence[str | None]) -> Any:
+    """Return a data frame as an array, in the order of `names`. Anything else is left as it is."""
+    if (own := column_names(values)) is None:
+        return values
+    if not names or None in names:
+        return np.asarray(values)
+    if missing := [name for name in names if name not in own]:
+        raise InputError(
+            "missing_column",
+            f"{field} has no column {quote_all(missing)}; it has {quote_all(own)}. Rename its columns, or "
+            "pass a plain array to go by position.",
+        )
+    return np.asarray(values[list(names)])
+
+
+def as_rows(array: FloatArray, field: str, width: int | None = None) -> FloatArray:
+    """Return a 2-D array. A flat list is a column, or one row if it has `width` > 1 values."""
+    if array.ndim > 2 or not array.size:
+        raise InputError("invalid_shape", f"{field} must be a list of one or more rows of numbers.")
+    if array.ndim < 2:
+        array = array.reshape((-1, 1) if width in (None, 1) else (1, -1))
+    if width is not None and array.shape[1] != width:
+        message = f"The rows of {field} have {array.shape[1]} values, but this surrogate needs {width}."
+        raise InputError("wrong_width", message)
+    return np.ascontiguousarray(array)
+
+
+def _numbers(values: Any, field: str) -> FloatArray:
+    """None and masked values become NaN."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError("ragged_rows", f"The rows of {field} differ in length.") from None
+    if array.dtype == object:
+        array = np.array([np.nan if item is None else item for item in array.flat]).reshape(array.shape)
+    if array.dtype.kind not in "fiu":
+        raise InputError("not_a_number", f"{field} must hold real numbers only, not {array.dtype.name}.")
+    if isinstance(values, np.ma.MaskedArray):
+        array = np.where(np.ma.getmaskarray(values), np.nan, array)
+    return array.astype(np.float64, copy=False)
