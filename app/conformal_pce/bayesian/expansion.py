@@ -12,6 +12,7 @@ from conformal_pce.distributions.joint import JointDistribution
 from conformal_pce.pce.expansion import Expansion
 from conformal_pce.pce.moments import Moments
 
+# Larger blocks of points take more memory, and smaller ones more Python calls.
 _GRADIENT_CELLS = 1_000_000
 
 

@@ -20,6 +20,8 @@ AMPLITUDE, DECAY, MAIN_AMPLITUDE, MAIN_DECAY, WARP, MARGIN = range(6)
 POWER, CUTOFF, MAIN_POWER, NOISE, SHIFT = range(-5, 0)
 
 # Mean, deviation between inputs, deviation of what all inputs share, least and greatest value.
+# Here and in `_SHARED`, wider deviations let a few rows overfit, and narrower ones hold an unusual function
+# to the means.
 _OWN = np.array(
     [
         [-2.3, 2.8, 2.0, -40, 8],
@@ -34,9 +36,13 @@ _OWN = np.array(
 _SHARED = np.array(
     [[0.8, 1.6, -4, 12], [-1.4, 1.5, -12, 12], [3.0, 1.5, -2, 12], [-10.0, 10.0, -45, 25], [0.0, 3.0, 0, 0]]
 )
-# An input with a larger effect tends to have a slower decay too.
+# An input with a larger effect tends to have a slower decay too. A stronger coupling learns the decays from
+# fewer rows, but misjudges an input that is strong and smooth.
 _DECAY_PER_AMPLITUDE = -0.2
+# The log noise at the start, and how much slower a rough start decays. More noise hides fine detail from the
+# first steps, and less lets them chase single rows. `Hyperprior.start` gives the trade in roughness.
 _FIRST_NOISE, _ROUGHER = -4.0, 1.5
+# The floor on a log variance is too low to affect a fit, and keeps the tables from underflowing.
 _SMALLEST_LOG = -80.0
 
 
@@ -66,6 +72,7 @@ class Hyperprior:
         deviations = _OWN[:, 1:3].copy()
         # The more inputs there are, the likelier it is that some warp fits by chance.
         deviations[WARP] *= min(1.0, np.sqrt(6 / inputs))
+        # Each block inverts the covariance a^2 I + b^2 1 1', by the Sherman-Morrison formula.
         blocks = [(identity - b**2 / (a**2 + inputs * b**2)) / a**2 for a, b in deviations]
         precision = linalg.block_diag(*blocks, np.diag(_SHARED[:, 1] ** -2))
         amplitudes, decays = slice(0, inputs), slice(inputs, 2 * inputs)

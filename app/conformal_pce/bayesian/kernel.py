@@ -22,6 +22,7 @@ from conformal_pce.bayesian.warping import AngleMap, cosine_slopes, cosines
 from conformal_pce.common.arrays import FloatArray, IntArray, all_but_one, blocks
 from conformal_pce.pce.expansion import whitened_squares
 
+# Larger blocks of points fall out of a core's cache, and smaller ones take more Python calls.
 _BLOCK_CELLS = 40_000
 
 

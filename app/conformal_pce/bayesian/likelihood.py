@@ -5,9 +5,15 @@ overall scale profiled out, the cost is (M ln s^2 + ln det K) / 2. For a paramet
 
     d cost / dp = tr((K^-1 - alpha alpha' / s^2) dK/dp) / 2.
 
-The average information (Gilmour, Thompson and Cullis, 1995) is v_p' K^-1 v_q / (2 s^2) with
-v_p = dK/dp alpha. It costs little more than the gradient, and Newton steps with it need some fifteen
-evaluations where a quasi-Newton method needs a hundred.
+With v_p = dK/dp alpha, the average information (Gilmour, Thompson and Cullis, 1995) is
+
+    (v_p' K^-1 v_q - (v_p' alpha) (v_q' alpha) / (M s^2)) / (2 s^2),
+
+whose second term comes from profiling the scale. It costs little more than the gradient, and Newton steps
+with it need some fifteen evaluations where a quasi-Newton method needs a hundred.
+
+The full cost adds the hyperprior's quadratic form and, under a link, the log of its Jacobian. The link's
+shift moves z instead of K, so `_shift_term` has its derivative.
 """
 
 from dataclasses import dataclass
@@ -23,6 +29,8 @@ from conformal_pce.common.arrays import FloatArray
 
 JITTER = 1e-13
 """The least noise, as a share of the mean prior variance, at which a Cholesky factor is reliable."""
+# The search skips a degree whose variance is below this share of the noise. A larger share is faster, but
+# makes the cost jump as degrees come and go.
 _LOST = 1e-5
 
 
@@ -65,6 +73,7 @@ class Likelihood:
         """Evaluate the cost. None means that these parameters give no usable matrix."""
         rows = len(self.y)
         product, additive = hyperprior.variances(parameters, self._profiles)
+        # A prior variance beyond e^100 is a runaway step, which is refused before it can overflow.
         if np.log(product.sum(axis=1)).sum() > 100:
             return None
         angles, angle_slopes = self._angles(parameters)
@@ -114,6 +123,7 @@ class Likelihood:
         # The jitter is a share of the trace, so it moves with every parameter.
         weight.flat[:: rows + 1] += JITTER * noise_trace / rows
         # Several outputs enter the information as one blend, which is exact for a single output.
+        # The weights differ so that two opposite outputs do not cancel.
         blend = 1 / np.sqrt(point.scales * np.arange(1.5, outputs + 1))
         z, alpha = point.z @ blend, point.alpha @ blend
         norm = np.sqrt(rows / (z @ alpha))
@@ -137,6 +147,7 @@ class Likelihood:
         if self.link is None:
             return float(np.abs(errors).mean())
         z = self.link.forward(self.y, point.parameters[hyperprior.SHIFT])
+        # The cap of e^3 times the largest value keeps one wild prediction from overflowing.
         return float(
             np.abs(np.exp(np.minimum(z - errors, z.max() + 3)) - np.exp(z)).mean() * abs(self.link.span)
         )
@@ -162,6 +173,7 @@ class Likelihood:
         slopes = np.exp(shift - self.link.forward(self.y[:, 0], shift))
         centred = slopes - slopes.mean()
         gradient = point.alpha[:, 0] @ centred / point.scales[0] + slopes.sum()
+        # Scaling z by 1 + e acts like scaling K by 1 - 2 e, so a change dz stands in as v = -2 dz.
         return np.append(-2 * centred / np.sqrt(point.scales[0]), gradient)
 
     def _kernel_terms(
@@ -170,7 +182,7 @@ class Likelihood:
         """The rows for the variances' parameters, in their order, and for warp and margin.
 
         Write T_nj for the vector cos(j a_n) over the rows, * for a product entry by entry, and
-        W = K^-1 - alpha alpha' / s^2. The kernel is a product of factors F_n plus the main effects:
+        W = K^-1 - alpha alpha' / s^2. Noise aside, K is a product of factors F_n plus the main effects:
 
             K = prod_n F_n + sum_nj additive_nj T_nj T_nj',      F_n = sum_j product_nj T_nj T_nj'
 
@@ -180,8 +192,8 @@ class Likelihood:
             v = T_nj * (O_n (T_nj * alpha))                      `by_alpha` holds O_n (T_nj * alpha)
             tr(W dK) = T_nj' (O_n * W) T_nj                      `by_weight` holds (O_n * W) T_nj
 
-        and a main effect the same with O_n = 1. `_spectral` chains these to the parameters. A parameter
-        of the warp moves the angles by a vector u, and T_nj by u * S_nj with S_nj = -j sin(j a_n). So
+        and a main effect the same with O_n = 1. `_spectral` chains these to the parameters. A warp
+        or a margin moves the angles by a vector u, and T_nj by u * S_nj with S_nj = -j sin(j a_n). So
 
             dK = diag(u) G + G' diag(u),      G = O_n * sum_j product_nj S_nj T_nj'
             v = u * (G alpha) + G' (u * alpha),      tr(W dK) / 2 = u . rowsums(W * G)
@@ -236,14 +248,14 @@ class Likelihood:
         return [*spectral, joint[2].sum(axis=0), cutoff * joint[3].sum(axis=0), main[2].sum(axis=0)], angular
 
     def _spectral(self, variances: FloatArray, vectors: FloatArray, traces: FloatArray) -> FloatArray:
-        """Sum each degree's v and trace over the four profiles, giving (4, N, M + 1)."""
+        """Sum v and half the trace over the degrees, for each of the four profiles, giving (4, N, M + 1)."""
         weights = variances[:, None] * self._profiles
         both = np.concatenate([weights @ vectors, weights @ traces[:, :, None] / 2], axis=2)
         return both.transpose(1, 0, 2)
 
 
 def held_out_variances(point: Point) -> FloatArray:
-    """Return the variance of each row's leave-one-out error, in the kernel's units."""
+    """Return the variance of each row's leave-one-out error, on the kernel's scale."""
     return 1 / _inverse(point.cholesky).diagonal()
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from conformal_pce.common.arrays import FloatArray
 
-# Further than this many ranges away, the logarithm is all but straight.
+# Further than this many ranges away, the logarithm is all but straight. A larger bound lets the search drift
+# where nothing changes, and a smaller one forces a curve on the output.
 _FARTHEST_ORIGIN = 30.0
 
 
@@ -28,11 +29,13 @@ class LogLink:
         lowest, highest = float(y.min()), float(y.max())
         centred = (y - y.mean()) / (highest - lowest)
         skewness = np.mean(centred**3) / np.mean(centred**2) ** 1.5
+        # When the skew is slight, the sign of y decides, so that the link can be plain ln |y|.
         upward = skewness + 0.3 * (lowest > 0) - 0.3 * (highest < 0) >= 0
         edge, span = (lowest, highest - lowest) if upward else (highest, lowest - highest)
         distances = (y - edge) / span
         distances = distances[distances > 0]
         typical = float(np.median(distances))
+        # The origin starts at zero if that is within two ranges of the edge, and else a median distance away.
         likely = max(edge / span if 0 < edge / span < 2 else typical, 1e-100)
         # The likelihood grows without bound as the origin nears the edge, so it is kept away.
         least = max(min(likely, float(distances.min())) / 10, 1e-101)

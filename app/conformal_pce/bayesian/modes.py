@@ -16,8 +16,10 @@ from conformal_pce.bayesian.kernel import Kernel
 from conformal_pce.bayesian.warping import AngleMap, cosine_slopes, cosines
 from conformal_pce.common.arrays import FloatArray, IntArray, all_but_one
 
+# More rows rank the modes more exactly, and make the rotation slower.
 _SAMPLE_ROWS = 300
 # Modes are ranked over a range this much wider than the rows', so that they serve just outside it too.
+# A wider range spends modes where few queries fall.
 _WIDER = 1.2
 
 

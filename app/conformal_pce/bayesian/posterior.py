@@ -27,13 +27,23 @@ from conformal_pce.bayesian.modes import Modes
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.pce.solution import Solution
 
+# More functions fit a large table more closely, at cubic cost in the solve and linear cost in a prediction.
 MOST_FUNCTIONS = 2_000
 _MOST_EXACT_ROWS = MOST_FUNCTIONS
+# More candidates give better centres, for quadratic memory. More checked rows give the local scale more
+# errors to learn from, for more time. Larger blocks trade memory for fewer calls. More probes are less likely
+# to miss the worst rounding, and each costs two evaluations.
 _CANDIDATE_CENTRES, _CHECKED_ROWS, _BLOCK_ROWS, _PROBE_ROWS = 3_000, 4_000, 1_000, 32
+# The bound on rows times functions squared. More buys accuracy on very large tables with training time.
 _WORK = 6e10
 # Rounding may move a prediction by this share of the output's deviation. Exports must agree within 1e-9.
+# A larger share risks that agreement, and a smaller one gives up exact sections for modes or more noise.
 _ROUNDING = 7e-11
+# Modes are taken at once if their error is within this factor of the sections'. A larger factor gives away
+# accuracy, and a smaller one spends more solves on raising the noise.
 _AS_GOOD = 1.15
+# A mode or centre with less than this share of the noise variance is left out. A larger share gives a smaller
+# model that fits less closely.
 _NEGLIGIBLE = 1e-3
 
 
@@ -65,6 +75,7 @@ def _error(solution: Solution) -> float:
 def _rounding(solution: Solution, sections: Sections, x: FloatArray) -> float:
     """How far rounding can move a bound. Moving every angle by its last digit rounds everything anew."""
     kernel, probes = sections.kernel, x[:_PROBE_ROWS]
+    # Both nudges are a few units in the last place of a double.
     angles = replace(kernel.angles, gain=kernel.angles.gain * (1 + 1e-15), phase=kernel.angles.phase + 3e-16)
     nudged = Sections(replace(kernel, angles=angles), sections.centres, sections.rows)
     (values, prior), (again, _) = sections.tabulate(probes), nudged.tabulate(probes)
@@ -120,6 +131,7 @@ def _on_modes(
     kernel: Kernel, prior: FloatArray, noise: float, x: FloatArray, z: FloatArray, inducing: int
 ) -> Solution:
     """Ridge regression on the leading modes. The variance of those left out counts as noise."""
+    # Few rows cannot determine many modes, so their number grows with the rows.
     modes = Modes.leading(kernel, x, min(_most_functions(len(x)), 300 + 10 * len(x)), _NEGLIGIBLE * noise)
     design = modes.values(x[:_CHECKED_ROWS]).T
 
@@ -171,7 +183,7 @@ def _factor(matrix: FloatArray, noise: float) -> tuple[IntArray, FloatArray, flo
 
 
 def _dual(order: IntArray, cholesky: FloatArray, z: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return alpha = K^-1 z in the given order, and the leave-one-out errors alpha_m / (K^-1)_mm."""
+    """With A = K + v I, return alpha = A^-1 z in this order, and the errors alpha_m / (A^-1)_mm."""
     alpha = np.ascontiguousarray(lapack.dpotrs(cholesky, z[order], lower=1)[0])
     root = lapack.dtrtri(cholesky, lower=1)[0]
     errors = np.empty_like(z)
@@ -208,6 +220,7 @@ def _primal(
         block = features(x[start : start + _BLOCK_ROWS])
         gram = blas.dsyrk(1.0, block, beta=1.0, c=gram, trans=1, lower=1, overwrite_c=1)
         moments += block.T @ z[start : start + _BLOCK_ROWS]
+    # This keeps the matrix positive definite when the noise is below its rounding.
     gram.flat[:: size + 1] *= 1 + 1e-12
     root = linalg.cholesky(gram, lower=True)
     coefficients = linalg.cho_solve((root, True), moments)

@@ -6,6 +6,10 @@ The effect of a set S of inputs is then sum_r w_r prod_{n in S} v_nr prod_{n not
 
     V_S = sum_rs w_r w_s prod_{n in S} (v_nr . v_ns) prod_{n not in S} m_nr m_ns.
 
+The summands add only to the mean and the main effects. With u_nr the vector of input n's summand,
+
+    V_n = |sum_r w_r (v_nr prod_{k != n} m_kr + u_nr)|^2.
+
 For one and two inputs the sum over r is taken first, which leaves a sum of squares. Only the higher
 orders, which are small, use the quadratic form, where cancellation costs twice the digits.
 """
@@ -21,6 +25,7 @@ from conformal_pce.distributions.joint import JointDistribution
 from conformal_pce.distributions.polynomials import panel_rule
 from conformal_pce.pce.moments import Moments
 
+# Larger blocks of centres take more memory, and smaller ones more Python calls.
 _BLOCK_CELLS = 2_000_000
 
 
@@ -69,6 +74,8 @@ def _quadrature(marginal: Marginal) -> tuple[FloatArray, FloatArray]:
     if (levels := marginal.levels) is not None:
         masses = np.diff(marginal.cdf(levels), prepend=0.0)
         return levels, masses / masses.sum()
+    # The even panels resolve the highest degree, and the geometric ones follow an unbounded quantile
+    # function.
     lower_half = np.concatenate([np.geomspace(1e-12, 0.02, 48)[:-1], np.linspace(0.02, 0.5, 80)])
     p, masses = panel_rule(np.concatenate([lower_half, 1 - lower_half[-2::-1]]), 6)
     return marginal.ppf(p), masses / masses.sum()

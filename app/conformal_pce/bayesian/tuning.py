@@ -15,27 +15,46 @@ from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.distributions import Marginal
 from conformal_pce.errors import InputError
 
+# The degree grows with the rows per input, between these bounds. Higher degrees resolve kinks and narrow
+# features, and slow every evaluation.
 HIGHEST_DEGREE = 64
 _LOWEST_DEGREE = 20
+# Up to this many inputs the search starts rough. That finds narrow features, but among many inputs the rows
+# are too sparse to tell them from a trend.
 _FEW_INPUTS = 8
 # The search runs on this many rows at most, and then takes a few steps on a larger sample.
+# More rows or steps learn the prior better, and each step's time grows with the cube of the rows.
 _SEARCH_ROWS, _POLISH_ROWS, _POLISH_STEPS = 350, 800, 8
+# The search holds an M x M factor for each input. More cells allow wide tables more rows, for more memory.
 _FACTOR_CELLS = 12_000_000
+# The steps in each heat of the race between y and its logarithm, and those that finish a search. Fewer can
+# pick the wrong winner or stop short of the optimum, and more cost time in every fold.
 _HEAT_STEPS, _FINAL_STEPS = 5, 25
+# Two steps in a row that gain fewer nats end a search. A larger value can stop on a plateau, and a smaller
+# one spends steps on changes that the rows cannot tell apart.
 _SMALL_GAIN = 0.3
+# The most that one step moves any parameter. Longer steps overshoot, and shorter ones need more evaluations.
 _LONGEST_STEP = 3.0
+# Warps are damped this much more than the rest. Less lets them hide interactions, and more learns them late.
 _WARP_CAUTION = 30.0
-# Costs are in nats. The logarithm must win by a margin, as it costs the closed-form statistics.
+# Costs are in nats. The logarithm must win by a margin, as it costs the closed-form statistics, but a larger
+# margin misses real power laws. A hopeless lead ends the race after one heat: a smaller one saves time, and
+# can drop a slow starter.
 _LINK_MARGIN, _HOPELESS = 4.0, 8.0
+# With fewer rows the logarithm wins by chance. A higher bound denies it to small designs that need it.
 _FEWEST_ROWS_FOR_LINK = 10
+# Past this shift the logarithm curves so little that the plain output retries from its parameters; a lower
+# value retries more often, for more time. The logarithm must also cut the error to this share: nearer 1 it
+# wins by luck, and lower it loses real gains.
 _NEARLY_STRAIGHT, _CLEARLY = 1.0, 0.93
 # A degree whose prior variance is this far below that of the error changes nothing.
+# A larger share gives a smaller and faster model that fits less closely.
 _NEGLIGIBLE = 5e-3
 
 
 @dataclass(frozen=True)
 class Tuned:
-    """The learned kernel, the noise in its units, and the link with its shift if one was taken."""
+    """The learned kernel, the noise on its scale, and the link with its shift if one was taken."""
 
     kernel: Kernel
     noise: float
@@ -62,6 +81,7 @@ class _Descent:
 
     def _first_point(self, start: FloatArray) -> Point:
         start = np.clip(start, self.likelihood.hyperprior.least, self.likelihood.hyperprior.greatest)
+        # More noise and smaller amplitudes lead, in the end, to a matrix that can be factored.
         for _ in range(60):
             if (point := self.likelihood.at(start)) is not None:
                 return point
@@ -89,6 +109,7 @@ class _Descent:
 
     def _accept(self, point: Point, expected: float) -> None:
         gain, self.point = self.point.cost - point.cost, point
+        # This is the usual trust-region rule: damp less if the quadratic model held, and more if it did not.
         if gain > 0.6 * expected:
             self._damping = max(self._damping / 3, 1e-3)
         elif gain < 0.25 * expected:
@@ -119,7 +140,7 @@ def tune(x: FloatArray, y: FloatArray, marginals: Sequence[Marginal], may_log: b
     if link is None:
         best.advance(_HEAT_STEPS + _FINAL_STEPS)
     else:
-        # A product of powers, the commonest law in engineering, is a sum in the logarithms.
+        # A product of powers, the commonest formula in engineering, is a sum in the logarithms.
         start, log_warps = hyper.start(rough=False), box.log_warps()[box.varies]
         np.copyto(hyperprior.own_parameters(start)[hyperprior.WARP], log_warps, where=np.isfinite(log_warps))
         best = _race(best, _Descent(likelihood(_SEARCH_ROWS, link), start))
@@ -169,7 +190,9 @@ def _tuned(box: Box, descent: _Descent) -> Tuned:
     )
 
     joint = float(point.joint.diagonal().mean())
+    # A squared cosine averages about 1/2, so this is the jitter that the likelihood added.
     noise = float(np.exp(parameters[hyperprior.NOISE]) + JITTER * (joint + point.additive.sum() / 2))
+    # A low quantile keeps the degrees that matter where the model is at its most accurate.
     least = _NEGLIGIBLE * max(noise, float(np.quantile(held_out_variances(point), 0.1)))
     product, additive = np.zeros((2, len(varies), point.product.shape[1]))
     beside = joint / point.product.sum(axis=1, keepdims=True)

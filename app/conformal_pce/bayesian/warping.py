@@ -12,8 +12,11 @@ from conformal_pce.common.arrays import BoolArray, FloatArray
 from conformal_pce.distributions import Marginal
 
 # The logarithm's argument stops at a fifth of its value at the edge of the data.
+# Nearer -1 the map follows the logarithm further outside the data, and grows steeper there.
 _POLE_GUARD = -0.8
+# The formulas are 0/0 at a warp of 0. A smaller floor loses digits in the slope, and a larger one is curved.
 _LEAST_WARP = 1e-6
+# These grids only centre the hyperprior, so finer ones would cost time and gain little. The warps reach +-30.
 _TRIAL_WARPS = np.sinh(np.linspace(-4.1, 4.1, 41))
 _QUANTILES = np.linspace(0, 1, 41)
 
@@ -84,6 +87,7 @@ class Box:
         """Return the mildest warps that spread these rows about evenly."""
         ranked = np.sort(self.positions(x), axis=1)[:, np.rint(_QUANTILES * (len(x) - 1)).astype(np.int64)]
         warped, _ = warp(ranked, _TRIAL_WARPS[:, None])
+        # The penalty keeps the random unevenness of a uniform sample from passing for a warp.
         misfit = ((warped - _QUANTILES) ** 2).mean(axis=2) + 2e-4 * _TRIAL_WARPS[:, None] ** 2
         return np.asarray(_TRIAL_WARPS[misfit.argmin(axis=0)])
 

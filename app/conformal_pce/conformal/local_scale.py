@@ -11,14 +11,22 @@ import numpy as np
 
 from conformal_pce.common.arrays import FloatArray
 
+# More sites find smaller regions of large error, and slow every bound.
 _MOST_SITES = 200
+# The least number of rows within the radius. Fewer make the local average noisy, and more blur a kink.
 _NEIGHBOURS = 8
-# Far from every site the local average is 1. That belief weighs as much as this many rows.
+# Far from every site the local average is 1. That prior weighs as much as this many rows. A heavier one
+# flattens real peaks, and a lighter one follows single errors.
 _PRIOR_ROWS = 0.7
+# Prior deviations of the log scale's slope, per standard deviation of an input and of the prediction. Larger
+# ones fit trends that are chance, and smaller ones miss noise that grows slowly.
 _TREND_DEVIATION, _OUTPUT_DEVIATION = 0.05, 0.12
+# A site further than this squared distance has no effect. The cap keeps exp from underflowing, which is slow.
 _FARTHEST = 60.0
+# Larger blocks of points fall out of a core's cache, and smaller ones take more Python calls.
 _BLOCK_CELLS = 30_000
-# The local average is kept if it raises the likelihood of the errors by this much.
+# The local average is kept if it raises the leave-one-out log-likelihood of the errors by this much. A lower
+# bar keeps patterns that are chance, and a higher one misses faint kinks.
 _LEAST_GAIN = 0.5
 
 
@@ -84,6 +92,7 @@ def fit_local_scale(
     features = np.column_stack(
         [np.ones(len(logs)), logs - logs.mean(), (points - points.mean(axis=0)) * inverse]
     )
+    # The level's deviation of 3 leaves it all but free.
     spread = np.concatenate(
         [[3.0, power_deviation], np.full(len(relevance), _TREND_DEVIATION), [_OUTPUT_DEVIATION]]
     )
@@ -109,14 +118,19 @@ def fit_local_scale(
 
 def _log_linear(features: FloatArray, sizes: FloatArray, spread: FloatArray) -> FloatArray:
     """Fit ln E[size] under a prior with heavy tails: weak trends vanish, and strong ones hardly shrink."""
+    # The trends start with a wide prior, so that a strong one can grow before it is shrunk.
     slopes, variances = np.zeros(len(spread)), spread**2 + 0.05 * (np.arange(len(spread)) > 1)
     # The size of a normal error says about 1.75 times as much about its scale as an exponential one.
+    # The weight of 1.4 lies between the two, which allows for tails heavier than the normal's.
     information = 1.4 * features.T @ features
     for _ in range(12):
+        # The cap keeps one wild error from setting a trend.
         excess = np.minimum(sizes * np.exp(-features @ slopes), 8.0) - 1
         gradient = 1.4 * features.T @ excess - slopes / variances
         step = np.linalg.solve(information + np.diag(1 / variances), gradient)
+        # No step changes the scale at any row by more than a factor of e^2.
         slopes += step / max(1.0, np.abs(features @ step).max() / 2)
+        # A slope widens its own prior, which is what makes the tails heavy.
         variances[2:] = spread[2:] ** 2 + 0.5 * slopes[2:] ** 2
     return slopes
 
@@ -131,6 +145,7 @@ def _local_average(
     left, right = _closeness_factors(points * weights, sites)
     distances = -(left @ right.T)
     neighbours = max(_NEIGHBOURS, int(np.sqrt(len(points))))
+    # The floor keeps the radius above zero when most rows are duplicates.
     radius = np.sqrt(max(np.median(np.partition(distances, neighbours, axis=0)[neighbours]), 1e-3))
     nearest, ratios = distances.argmin(axis=1), ratios / ratios.mean()
     totals = np.bincount(nearest, ratios, len(sites)) / _PRIOR_ROWS
@@ -139,6 +154,7 @@ def _local_average(
     nearness = np.exp(-np.minimum(distances / radius**2, _FARTHEST))
     own = nearness.max(axis=1) / _PRIOR_ROWS
     without_own = (1 + nearness @ totals - own * ratios) / (1 + nearness @ masses - own)
+    # This is the gain in exponential log-likelihood over a constant scale, as the ratios average 1.
     if (1 - np.log(without_own) - ratios / without_own).sum() < _LEAST_GAIN:
         return none
     return weights / radius, np.ascontiguousarray(sites / radius), totals, masses

@@ -8,8 +8,11 @@ from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.common.messages import Notice, RowLabels, quote_all
 
 # A mark is set apart by a gap. An output that merely spans many decades has none.
+# The gaps are ratios of distances from an ordinary value. Smaller ones warn about honest heavy tails, and
+# larger ones miss marks. A value that repeats exactly is suspect already, so it needs less of a gap.
 _CLEAR_GAP = 1e3
 _GAP_OF_A_REPEATED_VALUE = 20
+# Beside a constant output any gap is infinite, so size decides. A lower bound would warn about real steps.
 _UNPHYSICAL = 1e20
 _USUAL_MARKS = (999.0, 9999.0, 99999.0, 999999.0)
 

@@ -11,8 +11,13 @@ from conformal_pce.distributions import ContinuousMarginal, Marginal
 from conformal_pce.distributions.marginal import LARGEST
 from conformal_pce.errors import InputError
 
+# Half a unit in the fifth digit. More would pass values that are truly outside, and less refuse rounded ones.
 _FIVE_DIGITS = 5.0001e-5
+# Runs mostly this far out in a tail are refused. A larger probability would refuse deliberate studies of a
+# tail, and a smaller one would pass more mistakes of unit.
 _IMPLAUSIBLE_TAIL = 1e-12
+# Runs that span less of the probability earn a warning. A higher share warns about sound designs, and a lower
+# one lets statistics extrapolate unannounced.
 _LEAST_COVERED = 0.75
 
 
@@ -78,6 +83,7 @@ def check_column(name: str, marginal: Marginal, column: FloatArray, labels: RowL
             f"{marginal.ppf(np.array(0.5)):.7g}. {seen} Correct its parameters{hint} or its unit.",
         )
     covered = float(np.ptp(probabilities))
+    # The last term is about the probability that a random sample of this size spans so little.
     if least == greatest or covered >= _LEAST_COVERED or len(column) * covered ** (len(column) - 1) > 1e-4:
         return []
     message = (

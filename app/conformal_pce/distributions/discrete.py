@@ -13,7 +13,9 @@ from conformal_pce.distributions import polynomials
 from conformal_pce.distributions.marginal import Coordinate, Marginal
 from conformal_pce.distributions.polynomials import MAX_DEGREE, Recurrence
 
+# Sums over the levels are exact, but their time and memory grow with the count.
 _MOST_LEVELS = 10_000
+# A looser tolerance allows higher degrees, whose coefficients then give less exact variances.
 _ORTHONORMAL_WITHIN = 1e-9
 
 

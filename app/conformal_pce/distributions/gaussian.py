@@ -14,6 +14,8 @@ from conformal_pce.distributions.polynomials import Recurrence
 _LARGEST_LOG_MEAN = 100
 _LARGEST_LOG_STD = 10
 _DEEPEST_CUT = 1e4
+# The quadrature ends where the density has fallen by this many nats. High degrees need the far tail, but
+# doubles underflow a little past 700.
 _NEGLIGIBLE_LOG_DENSITY = 600
 
 

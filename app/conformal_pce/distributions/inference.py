@@ -18,6 +18,8 @@ from conformal_pce.distributions import (
 )
 from conformal_pce.errors import InputError
 
+# A column is discrete if it has at most this many values, each repeated this often on average. Looser bounds
+# take a rounded continuous input for a discrete one, and tighter ones miss the levels of a factorial design.
 _MOST_LEVELS = 32
 _LEAST_REPEATS = 3
 

@@ -14,9 +14,12 @@ from scipy import linalg
 from conformal_pce.common.arrays import FloatArray, IntArray
 
 # A unit column that keeps less than this length beside the chosen ones is a combination of them.
+# A smaller bound admits columns that are mostly rounding, and a larger one refuses useful ones.
 _DEPENDENT = 1e-7
+# A path goes on for this many terms past 1.5 times its best length. More can find a later minimum, for time.
 _LEAST_PATIENCE = 15
-# Most terms that are picked are real, so only a part of the flattery is charged.
+# Most terms that are picked are real, so only this power of the flattery is charged. A higher power drops
+# real terms, and a lower one keeps terms that fit noise.
 _WARINESS = 0.5
 
 
@@ -39,7 +42,7 @@ class _Growing:
         self.size = 0
         self.q = np.empty((most, len(y)))
         self.residual = y - y.mean(axis=0)
-        self._slack = np.full(len(y), 1 - 1 / len(y))
+        self._one_minus_leverage = np.full(len(y), 1 - 1 / len(y))
         self.inverse = np.zeros((most, most))
         self._trace = 1.0
 
@@ -58,14 +61,14 @@ class _Growing:
         self.inverse[k, k] = 1 / length
         self._trace += self.inverse[k] @ self.inverse[k]
         self.residual -= np.multiply.outer(fresh, fresh @ self.residual)
-        self._slack -= fresh * fresh
+        self._one_minus_leverage -= fresh * fresh
         self.size += 1
         return True
 
     def error(self) -> float:
         """The leave-one-out error, raised for the number and the collinearity of terms (Chapelle, 2002)."""
         rows = len(self.residual)
-        errors = self.residual.T / np.maximum(self._slack, 1e-9)
+        errors = self.residual.T / np.maximum(self._one_minus_leverage, 1e-9)
         error = np.vdot(errors, errors) * (1 + self._trace / rows) / (rows - self.size - 1)
         return float(error * flattery(self.size, self._rivals, rows) ** _WARINESS)
 

@@ -12,13 +12,19 @@ from conformal_pce.pce import lars
 from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.indices import count_terms, truncated
 
+# Past the first count fewer sets are tried, and past the second the search sees only a sample. Higher counts
+# pick slightly better terms, and take longer.
 _MANY_ROWS, _SEARCH_ROWS = 500, 2_000
+# More candidates reach higher degrees, and more chosen terms fit more closely. Both cost time in every fold.
 _MOST_CANDIDATES, _MOST_CHOSEN = 3_000, 400
+# Finer steps in degree and more q-norms can find a better set, and each costs a run of LARS.
 _DEGREES = (*range(1, 11), 12, 14, 16, 20, 24, 30, 40)
 _Q_NORMS = (1.0, 0.7, 0.5)
-# Odd or even functions gain nothing from every second degree.
+# A ladder is left after this many sets without a gain. More cost time, and fewer stop too soon, as odd or
+# even functions gain nothing from every second degree.
 _PATIENCE = 3
 # Of two sets that are about as good, the earlier and smaller one stays.
+# Nearer 1 a larger set wins by luck, and a lower share passes up real gains.
 _CLEARLY = 0.97
 
 

@@ -9,6 +9,7 @@ from scipy.stats import qmc
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.distributions.joint import JointDistribution
 
+# Fewer points make the indices noisy, and more make the reply slow: each costs 2 N + 2 evaluations.
 _FEWEST_POINTS_LOG2, _MOST_POINTS_LOG2 = 9, 16
 
 

@@ -21,11 +21,15 @@ from conformal_pce.errors import InputError
 from conformal_pce.models.trained import Trained
 from conformal_pce.results import Points
 
+# Each pick updates every candidate, so the time grows steeply with the size of a batch.
 MOST_RUNS = 500
+# More candidates give better picks, but the covariance between them grows with their square.
 _FEWEST_CANDIDATES = 1024
 _CANDIDATES_PER_RUN = 4
 # A pick must be this far from every run, as a share of the widest gap that is left.
+# A larger share tends to plain space filling, and a smaller one lets a wrong model crowd its picks together.
 _LEAST_GAP = 0.5
+# Larger blocks of runs take more memory, and smaller ones more Python calls.
 _BLOCK_ROWS = 2_000
 _ADAPTIVE = Notice(
     "adaptive_runs",

@@ -19,10 +19,13 @@ from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.least_squares import LeastSquares
 
+# More omitted terms, and higher degrees of them, describe the leak more fully and make each pick slower.
 _OMITTED_TERMS = 300
 _EXTRA_DEGREES = 3
 # Of the residual variance, the share that is put down to noise and to terms that are not listed.
+# A larger share sends runs to the corners, and a smaller one trusts the listed terms to explain every error.
 _NOISE = 0.1
+# Larger blocks of runs take more memory, and smaller ones more Python calls.
 _BLOCK_ROWS = 1_000
 
 
@@ -100,6 +103,7 @@ def _omitted_terms(fit: LeastSquares) -> tuple[IntArray, FloatArray]:
     basis = fit.basis
     power = _relative(fit.coefficients[1:]) ** 2
     shares = (power / np.maximum(power.sum(axis=0), 1.0)).mean(axis=1) @ (basis.indices[1:] > 0)
+    # Each degree at least halves a term's weight. The 0.01 leaves some to inputs that seem inert so far.
     decay = 0.5 * np.sqrt(shares + 0.01) / np.sqrt(shares.max() + 0.01)
     held = {row.tobytes() for row in basis.indices.astype(np.int64)}
     caps = np.array([marginal.max_degree for marginal in basis.marginals])

@@ -10,9 +10,14 @@ from conformal_pce.distributions import ContinuousMarginal
 from conformal_pce.models.trained import Trained
 
 # With discrete inputs alone, most draws repeat each other or a run.
+# More draws find the last untried combinations, and take longer to sort.
 _DRAWS_PER_LATTICE_POINT = 32
+# Inputs with more levels are not tested for dependence. A higher bound finds more, in a larger table of
+# pairs.
 _MOST_LEVELS = 32
+# Less evidence joins inputs that agree by chance, and more suggests combinations that cannot be run.
 _LEAST_REPEATS_OF_A_PAIR = 20
+# Fewer rows are faster to compare, but can miss the rare run that shows two inputs to be independent.
 _MOST_ROWS_COMPARED = 5_000
 
 
@@ -34,7 +39,7 @@ def candidates(trained: Trained, count: int, rng: np.random.Generator) -> FloatA
 def _collinear(trained: Trained) -> BoolArray:
     if (collinear := trained.domain.collinear) is None:
         return np.zeros(trained.dataset.x.shape[1], dtype=bool)
-    # Far below the weight at which a column could leave a collinear direction, and far above rounding.
+    # An input belongs to a collinear direction if its weight there is well above rounding.
     return np.asarray((np.abs(collinear * np.ptp(trained.dataset.x, axis=0)[:, None]) > 0.05).any(axis=1))
 
 

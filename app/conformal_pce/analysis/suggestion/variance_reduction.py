@@ -10,6 +10,7 @@ import numpy as np
 from conformal_pce.common.arrays import FloatArray
 
 # Keeps a candidate whose variance is all rounding from seeming to explain the rest.
+# A higher floor would treat a precise model as noisy.
 _LEAST_NOISE = 1e-10
 
 

@@ -6,9 +6,14 @@ import numpy as np
 
 from conformal_pce.common.arrays import FloatArray, IntArray
 
+# Outputs with a fit of their own, and more clusters, are more accurate. Each adds a whole fit to every fold.
 _ALWAYS_ALONE, _MOST_ALONE, _MOST_CLUSTERS = 6, 16, 3
+# Outputs this correlated may share a fit. A higher bar costs more fits, and a lower one makes unlike outputs
+# share a prior.
 _RELATED = 0.95
+# More rows give steadier correlations, at a cost that grows with the square of the outputs.
 _SAMPLE_ROWS = 2_000
+# More representative outputs suit the shared fit to more of the cluster, and slow the search for it.
 _MOST_REPRESENTATIVES = 6
 
 

@@ -9,6 +9,8 @@ from conformal_pce.errors import UnavailableError
 from conformal_pce.server.settings import Settings
 
 _HELD = "cpce.held_bytes"
+# A larger budget admits more uploads together, and raises the peak memory. The floor keeps a low limit on one
+# body from refusing many small ones.
 _LARGEST_BODIES_AT_ONCE = 4
 _LEAST_BUDGET = 2**28
 _STALL_SECONDS = 30

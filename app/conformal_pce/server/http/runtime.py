@@ -19,8 +19,10 @@ from conformal_pce.server.settings import Settings, cores
 
 _Result = TypeVar("_Result")
 _Schema = TypeVar("_Schema", bound=Fields)
+# More threads let more queries wait on a slow database at once, and each takes a connection.
 _DATABASE_THREADS = 8
 # More threads than cores, so that a short call shares a core with long ones instead of queueing behind them.
+# Each further thread slows the calls that are running, and holds memory of its own.
 _SPARE_THREADS = 6
 
 

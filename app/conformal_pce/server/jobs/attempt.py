@@ -17,6 +17,7 @@ from conformal_pce.server.registry.database import Database
 
 _log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
+# The niceness of a fit. More starves it on a busy host, and less lets it delay predictions.
 _BELOW_PREDICTIONS = 10
 _LONGEST_OUTAGE_SECONDS = 900
 

@@ -9,6 +9,7 @@ from conformal_pce.server.jobs import queue
 from conformal_pce.server.jobs.store import JobStore
 
 _log = logging.getLogger(__name__)
+# More frequent looks time a silence more finely, and every worker pays a query for each.
 _LOOK_SECONDS = 1.0
 
 

@@ -17,6 +17,7 @@ from conformal_pce.server.registry.references import new_id
 from conformal_pce.server.settings import Settings
 
 _log = logging.getLogger(__name__)
+# Shorter intervals show progress, notice a cancellation and start a job sooner, for more database queries.
 _BEAT_SECONDS = 0.5
 _POLL_SECONDS = 0.1
 _HAND_BACK_SECONDS = 5

@@ -13,8 +13,11 @@ from conformal_pce.server.registry.references import Reference
 from conformal_pce.server.registry.store import Store
 from conformal_pce.surrogate import Surrogate
 
+# A longer lease saves queries, and serves a replaced or deleted model for longer.
 LEASE_SECONDS = 1.0
+# The leases are cleared at this count. More take memory, and fewer send references back to the database.
 _MOST_LEASES = 10_000
+# Models share these locks by hash. With fewer, unrelated models wait for each other's loads more often.
 _LOAD_LOCKS = 16
 
 

@@ -21,9 +21,12 @@ from conformal_pce.tables.text.dialect import find_delimiter, records, split_lin
 from conformal_pce.tables.text.layout import HEAD_LINES, Layout, find_layout
 from conformal_pce.tables.text.lines import COMMENT_MARKS, Line
 
+# Larger blocks take fewer calls, but one odd cell sends its whole block down the slow path.
 _BLOCK_CHARACTERS = 2**17
+# The head ends at this many characters or lines. A larger one passes a longer preamble, and is read slowly.
 _HEAD_CHARACTERS = 2**21
 _LONGEST_HEAD = 5000
+# This bounds the length of a line. More admits longer cells, and lets one line take more memory.
 _CHARACTERS_PER_COLUMN = 256
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;]*\s*', re.I)
 _NO_DATA = re.compile(r"[\s,;]*$|\s*(?:[%!]|//|#(?!\d|N/A))")

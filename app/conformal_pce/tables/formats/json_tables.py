@@ -20,6 +20,7 @@ from conformal_pce.tables.text.column_parser import ColumnParser, Decimal
 from conformal_pce.tables.text.nesting import check_nesting
 
 _Named = list[tuple[str, Sequence[Any]]]
+# A row may nest a few groups. Allowing fewer refuses valid records, and more lets parsing allocate more.
 _BRACKETS_PER_ROW = 4
 _SPACE = re.compile(r"\s*")
 

@@ -22,8 +22,12 @@ from conformal_pce.tables.text.column_parser import Decimal
 from conformal_pce.tables.text.layout import HEAD_LINES, find_layout
 from conformal_pce.tables.text.lines import Line
 
+# Larger batches hold more cells as Python objects, and smaller ones take more calls.
 _BATCH_CELLS = 20_000
+# Each sheet is loaded to find the table. With more than this the user must name one, which bounds the time.
 _MOST_SHEETS = 20
+# A sheet with more numbers may be a second table. A higher bound passes over real data, and a lower one asks
+# the user about every cover sheet.
 _COVER_NUMBERS = 20
 _DAMAGE = (
     *(CalamineError, zipfile.BadZipFile, zlib.error, ExpatError),

@@ -16,6 +16,8 @@ from conformal_pce.errors import InputError
 _REFERENCE = re.compile(r"([A-Za-z]{1,7})(\d{1,10})")
 _MEASURED = re.compile(rb"[<:](?:sheetData|sst)[\s>]")
 _CHUNK = 2**20
+# The reader allocates every cell that a sheet spans, so a large range must be filled to one cell in so many.
+# Looser bounds let a stray cell waste memory, and tighter ones refuse sparse tables.
 _SMALL_RANGE = 2_000_000
 _EMPTY_PER_FILLED = 20
 _LAST_ROW = 2**20

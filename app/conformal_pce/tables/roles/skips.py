@@ -22,6 +22,7 @@ _REMARK = re.compile(
     r"(?:.* )?(?:note|comment|remark|description|label|tag|status|message|bemerkung|kommentar)(?:s|en|e)?"
 )
 _DATE = re.compile(r"(?:.* )?(?:date|datum|date ?time|time ?stamp|created(?: at)?)")
+# A shorter column may read 1, 2, 3 by design. A higher bound takes a small table's row numbers for an input.
 _FEWEST_TO_COUNT = 5
 
 

@@ -15,6 +15,7 @@ from conformal_pce.tables.text.layout import Layout
 from conformal_pce.tables.text.lines import COMMENT_MARKS, Line
 from conformal_pce.tables.text.summaries import count_footer, count_leading, find_labelled
 
+# This many last lines wait in case they are a footer. More find a longer one, but are handled one by one.
 _FOOTER_LINES = 30
 _MOST_REPORTED = 100
 

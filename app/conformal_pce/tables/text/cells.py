@@ -31,7 +31,9 @@ _TYPOGRAPHY: dict[int, str | None] = {
     **dict.fromkeys((0, 0x1A, 0x200B, 0x200E, 0x200F, 0xFEFF)),
 }
 _SUPERSCRIPT = re.compile("[\u00b2\u00b3\u00b9\u2070-\u209f]")
+# This holds the largest double written out in full, and spares the patterns from long texts.
 _LONGEST_NUMBER = 400
+# More cells outvote a few with the wrong decimal mark, and take longer to read.
 _ENOUGH_VOTES = 200
 
 

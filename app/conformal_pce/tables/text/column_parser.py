@@ -12,6 +12,7 @@ from conformal_pce.common.messages import Notice, quote
 from conformal_pce.tables.table import Contents, Fault
 from conformal_pce.tables.text.cells import FAILURES, is_number, parse_cell, reads_either_way, tidy
 
+# Text with more distinct values counts as labels, not categories. A higher bound warns about more free text.
 _MOST_LEVELS = 20
 _REAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][-+]?\d+)?"
 _COMPLEX = re.compile(rf"\(?[-+]?(?:{_REAL} ?[-+] ?)?{_REAL} ?\*?[ij]\)?|\( ?[-+]?{_REAL}, ?[-+]?{_REAL} ?\)")

@@ -15,6 +15,7 @@ _TOKEN = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _REMARK = re.compile(r'(?<=\d)\s+[#!] [^"]*$')
 _GLUED = re.compile(r"[-+\d.eEdD]*[,;\s][-+\d.eEdD,;\s]*")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?")
+# A larger sample is harder for odd lines to mislead, but is split once for every candidate delimiter.
 _SAMPLE_LINES = 60
 _SAMPLE_CHARACTERS = 4000
 

@@ -8,6 +8,7 @@ from conformal_pce.tables.text.cells import is_word, parse_cell
 from conformal_pce.tables.text.header_lines import Shape, are_names, are_units, fit_cells
 from conformal_pce.tables.text.lines import Line
 
+# Names are sought below this many rows of numbers. Looking further risks dropping real runs as settings.
 _MOST_SETTINGS = 30
 
 
@@ -17,7 +18,7 @@ class Header:
     names: list[str]
     unit_line: Line | None = None
     units: Sequence[str] = ()
-    doubt: str | None = None
+    warning: str | None = None
 
 
 def is_partial_row(line: Line, shape: Shape) -> bool:
@@ -69,11 +70,11 @@ def find_header(before: Sequence[Line], shape: Shape) -> Header | None:
         if header.unit_line is line and line.number - upper.number <= 1 + below[0].is_decoration:
             return header
         if line.number == upper.number + 1 and all(over_numbers) and not upper.is_comment and shape.width > 2:
-            doubt = (
+            warning = (
                 f"Lines {upper.number} and {line.number} both look like names, and line {line.number} "
                 "was used. Delete the one that is not."
             )
-            return Header(line, names, doubt=doubt)
+            return Header(line, names, warning=warning)
     return _with_units(Header(line, names), [other for other in before if other.number > line.number], shape)
 
 
@@ -82,8 +83,8 @@ def header_below_numbers(rows: Sequence[Line], shape: Shape) -> Header | None:
     for index, line in enumerate(rows[: min(_MOST_SETTINGS, len(rows) // 2)]):
         names = fit_cells(line, shape)
         if names and all(is_word(names[column]) for column in shape.numeric) and len(set(names)) > 1:
-            doubt = f"Line {line.number} was read as the names, and the numbers above it were left out."
-            return _with_units(Header(line, names, doubt=doubt), rows[index + 1 :], shape)
+            warning = f"Line {line.number} was read as the names, and the numbers above it were left out."
+            return _with_units(Header(line, names, warning=warning), rows[index + 1 :], shape)
     return None
 
 
@@ -94,9 +95,9 @@ def header_with_numbers(rows: Sequence[Line], first: Line, shape: Shape, trainin
     rest = [other for other in rows if other.number > line.number]
     if not rest or len(cells) < shape.width:
         return None
-    doubt = f"Line {line.number} was read as the names of the columns. If it is data, set `header` to 0."
+    warning = f"Line {line.number} was read as the names of the columns. If it is data, set `header` to 0."
     if len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]:
-        return Header(line, cells, doubt=doubt)
+        return Header(line, cells, warning=warning)
     if len(cells) > 2 and cells == list(map(str, range(len(cells)))) and _all_have_decimals(rest, shape):
         if not training:
             raise InputError(
@@ -104,10 +105,10 @@ def header_with_numbers(rows: Sequence[Line], first: Line, shape: Shape, trainin
                 f"Line {line.number} may be a point, or the column numbers that pandas writes. "
                 f"Set `header` to 0 if it is a point, or to {line.number} if it is not.",
             )
-        return Header(line, cells, doubt=doubt)
+        return Header(line, cells, warning=warning)
     top = cells[shape.numeric[0]]
     if top[:1].isalpha() and parse_cell(top, ".") is None and all(cells) and len(set(cells)) == len(cells):
-        return Header(line, cells, doubt=doubt)
+        return Header(line, cells, warning=warning)
     return None
 
 

@@ -13,6 +13,7 @@ from conformal_pce.tables.text.layout import Layout
 from conformal_pce.tables.text.lines import Line
 from conformal_pce.tables.units import same_unit
 
+# This many lines are kept between rows of data. More find a header above longer remarks, and take more time.
 _MOST_LINES = 50
 
 

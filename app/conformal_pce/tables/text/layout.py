@@ -26,6 +26,7 @@ from conformal_pce.tables.text.header_lines import (
 )
 from conformal_pce.tables.text.lines import Line
 
+# The layout is learned from this many lines and cells. More see past a longer preamble, and slow every read.
 HEAD_LINES = 500
 _SAMPLE_CELLS = 20_000
 
@@ -77,7 +78,7 @@ def find_layout(head: Sequence[Line], delimiter: str | None, header: int | None,
         [line for line in lines if line.number < start],
         found.line.number if found else None,
         found.unit_line.number if found and found.unit_line else None,
-        (Notice("header_assumed", found.doubt),) if found and found.doubt else (),
+        (Notice("header_assumed", found.warning),) if found and found.warning else (),
     )
 
 
