@@ -14,6 +14,7 @@ from conformal_pce.common.limits import Limits
 from conformal_pce.models import snapshot
 from conformal_pce.models.base import State
 from conformal_pce.server.http.replies import dumps
+from tests.calls import runs, train
 
 
 def parameters(function):
@@ -113,7 +114,7 @@ def test_data_frames_are_matched_by_name():
         fitted = Surrogate.fit(frame, 3 * frame["a"], inputs=inputs, outputs="Cd", degree=1)
         assert fitted.statistics().outputs["Cd"].sobol_total == pytest.approx({"a": 1, "b": 0})
         assert fitted.predict(pd.DataFrame({"a": [0.5], "b": [0.1]})).prediction == pytest.approx([1.5])
-        with pytest.raises(InputError, match="no column 'a'"):
+        with pytest.raises(InputError, match="No column is named 'a'"):
             fitted.predict(frame.rename(columns={"a": "c"}))
 
 
@@ -241,3 +242,22 @@ def test_a_model_moves_between_the_library_and_the_service_and_answers_alike(htt
         result = getattr(local, route)(**questions.get(route, {}))
         assert reply == {"surrogate_id": imported.json()["id"]} | json.loads(dumps(result))
     assert local.export("c", joint=True) == http.get(f"{path}/export?format=c&joint=true").content
+
+
+def test_a_frame_with_units_in_its_headings_and_one_of_its_rows_are_matched_by_name():
+    frame = pd.DataFrame(np.random.default_rng(0).random((30, 2)), columns=["load [kN]", "width"])
+    fitted = Surrogate.fit(frame.assign(stress=3 * frame["load [kN]"]), degree=1)
+    assert fitted.predict(frame).prediction == pytest.approx(3 * frame["load [kN]"])
+    assert fitted.predict(pd.Series({"width": 0.1, "load": 0.5})).prediction == pytest.approx([1.5])
+    with pytest.raises(TypeError, match="signifcance"):
+        fitted.predict(frame, signifcance=0.1)
+
+
+def test_the_short_way_and_the_full_route_agree(http):
+    path = f"/surrogates/{train(http, runs())['id']}/predict"
+    for body in (
+        {"x": [[1.5, 1.5]]},
+        {"x": [[1.5, 3], [1.2, 1.1]], "significance": 0.2, "method": "jackknife"},
+    ):
+        full = http.post(path, json=body | {"variance": "coefficients"}).json()
+        assert [http.post(path, json=body).json() for _ in range(3)] == [full] * 3

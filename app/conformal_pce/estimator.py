@@ -1,6 +1,7 @@
 """A surrogate as a scikit-learn regressor. It needs the extra `sklearn`."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from numbers import Integral
 from typing import Any, Self, Unpack
@@ -13,7 +14,6 @@ from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import Notice
 from conformal_pce.common.options import BoundsOptions, require
 from conformal_pce.data.variables import Input, as_inputs, name_outputs
-from conformal_pce.errors import InputError
 from conformal_pce.surrogate import Surrogate
 
 try:
@@ -77,12 +77,11 @@ class ConformalPCERegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc
         )
         columns = getattr(self, "feature_names_in_", None)
         inputs = as_inputs(columns if self.inputs is None else self.inputs)
-        if (
-            inputs
-            and columns is not None
-            and any(i.name not in (None, c) for i, c in zip(inputs, columns, strict=False))
-        ):
-            raise InputError("invalid_option", "`inputs` must name the columns of X, in their order.")
+        if inputs and columns is not None and len(inputs) == len(columns):
+            pairs = list(zip(inputs, columns, strict=True))
+            agree = all(given.name in (None, column) for given, column in pairs)
+            require(agree, "`inputs` must name the columns of X, in their order.")
+            inputs = [replace(given, name=column) for given, column in pairs]
         y, seed = np.asarray(y, dtype=np.float64), self.random_state
         self._one_column = y.shape[1:] == (1,)
         self.surrogate_ = Surrogate.fit(

@@ -12,7 +12,7 @@ from conformal_pce.common.arrays import FloatArray, frozen_copy
 from conformal_pce.common.files import File, read_file, replace_file
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, listing
-from conformal_pce.common.options import BoundsOptions, FileOptions, QueryOptions
+from conformal_pce.common.options import BoundsOptions, FileOptions, QueryOptions, require, require_known
 from conformal_pce.data.dataset import Query, Runs
 from conformal_pce.data.screening import extend, screen
 from conformal_pce.data.variables import Input, as_inputs
@@ -112,6 +112,7 @@ class Surrogate:
         InputError
             If the runs or the options cannot be used.
         """
+        require(name is None or isinstance(name, str), "`name` must be text.")
         options = Options(solver=solver, degree=degree, q_norm=q_norm, folds=folds, seed=seed)
         limits, given, results = Limits.for_library(), as_inputs(inputs), _listed(outputs)
         if y is not None:
@@ -119,7 +120,7 @@ class Surrogate:
                 as_inputs(column_names(x)) if given is None else given,
                 results or column_names(y),
             )
-            x, y = frame_values(x, "x", [i.name for i in given or ()]), frame_values(y, "y", results or ())
+            x, y = frame_values(x, [i.name for i in given or ()]), frame_values(y, results or ())
         values = _read(x, y, reading, Budget(limits, "training_rows"))
         dataset = screen(as_runs(*values, Roles(given, results, _listed(ignore) or ())), limits)
         return Surrogate(plan(dataset, options, limits).fit(), limits, name)
@@ -267,7 +268,7 @@ class Surrogate:
         """
         given: dict[str, Any] = dict(options)
         reading: Any = {name: given.pop(name) for name in FileOptions.__annotations__ if name in given}
-        choice = Bounds(significance=significance, **given)
+        choice = _bounds(significance, given)
         runs = self._new_runs(x, y, reading, "query_rows")
         return validation.validate(self._trained, runs, choice, self._limits)
 
@@ -298,7 +299,7 @@ class Surrogate:
         question = propagation.Question(
             threshold=threshold, quantiles=quantiles, samples=samples, bins=bins, seed=seed
         )
-        choice = Bounds(significance=significance, **options)
+        choice = _bounds(significance, options)
         return propagation.propagate(self._trained, question, choice, self._limits)
 
     def suggest(self, count: int = 10, seed: int = 0) -> Points:
@@ -347,20 +348,20 @@ class Surrogate:
         significance, **options
             The bounds that a source file gives, as for `predict`.
         """
-        choice = Bounds(significance=significance, **options)
+        choice = _bounds(significance, options)
         return export.export(self._trained, self._name, format, choice, prefix, self._limits)
 
     def _query(self, x: Rows, reading: FileOptions) -> Query:
         variables = self._trained.variables
         values, _ = _read(
-            frame_values(x, "x", variables.inputs), None, reading, Budget(self._limits, "query_rows")
+            frame_values(x, variables.inputs), None, reading, Budget(self._limits, "query_rows")
         )
         return as_query(values, variables)
 
     def _new_runs(self, x: Rows, y: Rows | None, reading: FileOptions, row_limit: str) -> Runs:
         variables = self._trained.variables
         if y is not None:
-            x, y = frame_values(x, "x", variables.inputs), frame_values(y, "y", variables.outputs)
+            x, y = frame_values(x, variables.inputs), frame_values(y, variables.outputs)
         return as_new_runs(*_read(x, y, reading, Budget(self._limits, row_limit)), variables)
 
 
@@ -386,7 +387,13 @@ def design(
     return designs.design(as_inputs(inputs) or (), count, method, seed, Limits.for_library())
 
 
+def _bounds(significance: float, options: Mapping[str, Any]) -> Bounds:
+    require_known(options, BoundsOptions.__annotations__)
+    return Bounds(significance=significance, **options)
+
+
 def _read(x: Rows, y: Rows | None, reading: FileOptions, budget: Budget) -> tuple[Values, Values | None]:
+    require_known(reading, FileOptions.__annotations__)
     options = ReadOptions(**reading)
     return read_values(x, "x", options, budget), None if y is None else read_values(y, "y", options, budget)
 

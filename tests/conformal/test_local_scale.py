@@ -34,7 +34,7 @@ def test_a_patch_of_large_errors_is_found():
     assert middle > 2 * max(left, right)
 
 
-@pytest.mark.parametrize(("doubt", "power"), [(0.001, 0.5), (0.25, 0.0)])
+@pytest.mark.parametrize(("power_deviation", "power"), [(0.001, 0.5), (0.25, 0.0)])
 def test_a_variance_that_is_in_doubt_and_says_nothing_is_ignored(power_deviation, power):
     noise = np.random.default_rng(2).lognormal(0, 2, 400)
     scale = fitted(lambda p: np.ones(len(p)), variances=lambda _: noise, power_deviation=power_deviation)

@@ -23,6 +23,7 @@ from conformal_pce.results import (
     Propagation,
 )
 
+# Random runs leave a sliver of their own distribution uncovered, which is not worth a warning.
 _MOST_EXTRAPOLATED = 0.01
 # These name rows, and the caller has never seen the samples.
 _ABOUT_ROWS = ("extrapolation", "between_levels")

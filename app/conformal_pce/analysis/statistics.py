@@ -12,6 +12,7 @@ from conformal_pce.pce.moments import Moments
 from conformal_pce.results import OutputStatistics, Statistics
 
 _LEAST_Q2 = 0.9
+# Weaker correlations barely move an index, and any large random design shows some.
 _LEAST_CORRELATION = 0.2
 _FALSE_ALARMS = 1e-3
 _MOST_ROWS_RANKED = 5_000

@@ -119,10 +119,10 @@ def _thresholds(texts: list[str]) -> float | dict[str, float] | None:
 
 
 def _figures(report: "Propagation") -> Iterator[list[Any]]:
-    for name, marginal in report["outputs"].items():
-        figures = [("mean", marginal["mean"]["value"], marginal["mean"])]
-        figures += [(f"{100 * q['probability']:g}% quantile", q["value"], q) for q in marginal["quantiles"]]
-        if over := marginal["exceedance"]:
+    for name, output in report["outputs"].items():
+        figures = [("mean", output["mean"]["value"], output["mean"])]
+        figures += [(f"{100 * q['probability']:g}% quantile", q["value"], q) for q in output["quantiles"]]
+        if over := output["exceedance"]:
             figures.append((f"P(above {over['threshold']:g})", over["probability"], over))
         yield from (
             [name, label, value, found["interval"], found["range"]] for label, value, found in figures

@@ -1,4 +1,4 @@
-"""A typed client of the HTTP API. It needs only httpx and NumPy."""
+"""A client of the HTTP API. It needs only httpx and NumPy."""
 
 from conformal_pce.client.documents import Description, Propagation, Validation
 from conformal_pce.client.remote import Job, RemoteSurrogate

@@ -4,7 +4,6 @@ import os
 import uuid
 from pathlib import Path
 
-from conformal_pce.common.messages import quote
 from conformal_pce.errors import InputError
 
 File = str | os.PathLike[str] | bytes
@@ -13,10 +12,14 @@ File = str | os.PathLike[str] | bytes
 
 def read_file(source: File) -> bytes:
     """Return a file's content."""
+    if not isinstance(source, str | os.PathLike | bytes):
+        raise InputError("unreadable_file", f"Give a path or a file's bytes, not {type(source).__name__}.")
     try:
         return source if isinstance(source, bytes) else Path(source).read_bytes()
     except OSError as error:
-        raise InputError("unreadable_file", f"Cannot read {quote(source)}: {error.strerror}.") from None
+        raise InputError(
+            "unreadable_file", f"Cannot read {str(source)[-200:]!r}: {error.strerror}."
+        ) from None
 
 
 def replace_file(path: str | os.PathLike[str], content: bytes) -> None:
@@ -33,4 +36,4 @@ def replace_file(path: str | os.PathLike[str], content: bytes) -> None:
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError("unwritable_file", f"Cannot write {quote(path)}: {error.strerror}.") from None
+        raise InputError("unwritable_file", f"Cannot write {str(path)[-200:]!r}: {error.strerror}.") from None

@@ -1,6 +1,6 @@
 """The options that many calls share, and the checks that name an option which is amiss."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Iterable, Sequence
 from numbers import Integral
 from typing import Literal, TypedDict
 
@@ -52,3 +52,10 @@ def whole(field: str, value: object, least: int, most: int = LARGEST_SEED) -> in
         return int(value)
     message = f"`{field}` must be a whole number from {least} to {most:,}, not {quote(value)}."
     raise InputError("invalid_option", message)
+
+
+def require_known(given: Iterable[str], known: Container[str]) -> None:
+    """Refuse a keyword argument that a call does not take, as Python itself would."""
+    for name in given:
+        if name not in known:
+            raise TypeError(f"got an unexpected keyword argument {name!r}")

@@ -73,9 +73,9 @@ class Domain:
 
     def _collinear_notice(self, collinear: FloatArray, rows: str) -> Notice:
         weight = np.abs(collinear * (self.upper - self.lower)[:, None])
-        tied = np.flatnonzero((weight > 1e-3 * weight.max(axis=0)).any(axis=1))
+        involved = np.flatnonzero((weight > 1e-3 * weight.max(axis=0)).any(axis=1))
         message = (
-            f"{self._quoted(tied)} moved together in every training run, but not in {rows}. The model "
+            f"{self._quoted(involved)} moved together in every training run, but not in {rows}. The model "
             "cannot tell their effects apart, so the bounds there have no guarantee."
         )
         return Notice("extrapolation", message)

@@ -10,6 +10,7 @@ from conformal_pce.common.messages import Notice, RowLabels
 from conformal_pce.distributions import ContinuousMarginal, Discrete, Marginal
 from conformal_pce.distributions.inference import infer_marginal
 
+# Two tables that were each saved with five digits differ by at most this share.
 _FIVE_DIGITS = 1e-4
 _SHARE_OF_THE_RANGE = 1e-3
 _NEIGHBOURS = 6

@@ -35,9 +35,9 @@ class Solution:
     complete: bool
 
     @classmethod
-    def of_least_squares(cls, fit: LeastSquares, x: FloatArray, inducing: int) -> "Solution":
+    def of_least_squares(cls, fit: LeastSquares, x: FloatArray, most_functions: int) -> "Solution":
         """The variance of a new residual is 1 plus the leverage."""
-        size = min(inducing, len(fit.basis))
+        size = min(most_functions, len(fit.basis))
         whitener = linalg.solve_triangular(fit.triangle[:size, :size], np.eye(size)).T.copy()
         one_minus_leverage = fit.one_minus_leverage
         if size < len(fit.basis):

@@ -26,7 +26,13 @@ def read_values(given: Any, field: str, options: ReadOptions, budget: Budget) ->
     if isinstance(given, str | os.PathLike | bytes):
         return read_table(read_file(given), options, budget.limits, budget.row_limit)
     if names := column_names(given) or getattr(getattr(given, "dtype", None), "names", None):
+        if repeated := {name for name in names if names.count(name) > 1}:
+            raise InputError(
+                "duplicate_column", f"Several columns of {field} are named {quote_all(repeated)}."
+            )
         given = {name: given[name] for name in names}
+    if isinstance(given, Mapping):
+        given = {str(name): column for name, column in given.items()}
     records = isinstance(given, list | tuple) and given and isinstance(given[0], Mapping)
     if records or isinstance(given, Mapping):
         return read_table(
@@ -47,19 +53,18 @@ def column_names(values: Any) -> list[str] | None:
     return names if names and all(isinstance(name, str) for name in names) else None
 
 
-def frame_values(values: Any, field: str, names: Sequence[str | None]) -> Any:
-    """Return a data frame as an array, in the order of `names`. Anything else is left as it is."""
-    if (own := column_names(values)) is None:
+def frame_values(values: Any, names: Sequence[str | None]) -> Any:
+    """Return a data frame, or one of its rows, as an array in the order of `names` if it has them all.
+
+    With no names to go by, a frame keeps its order. Anything else is left for `read_values`.
+    """
+    is_row = getattr(values, "ndim", 0) == 1 and hasattr(values, "to_frame")
+    own = list(values.index) if is_row else column_names(values)
+    if own is None or (is_row and not names):
         return values
     if not names or None in names:
         return np.asarray(values)
-    if missing := [name for name in names if name not in own]:
-        raise InputError(
-            "missing_column",
-            f"{field} has no column {quote_all(missing)}; it has {quote_all(own)}. Rename its columns, or "
-            "pass a plain array to go by position.",
-        )
-    return np.asarray(values[list(names)])
+    return np.asarray(values[list(names)]) if all(name in own for name in names) else values
 
 
 def as_rows(array: FloatArray, field: str, width: int | None = None) -> FloatArray:

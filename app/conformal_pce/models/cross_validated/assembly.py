@@ -14,6 +14,7 @@ from conformal_pce.models.cross_validated.clusters import Cluster
 from conformal_pce.models.cross_validated.component import Component
 from conformal_pce.pce.solution import Solution
 
+# The local scale is smooth, so more rows than this would cost time and teach it little.
 _SCALE_ROWS = 4_000
 # A logged output may pass the largest value seen by a factor of e to this power.
 _HEADROOM = 3.0

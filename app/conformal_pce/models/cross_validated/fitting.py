@@ -22,6 +22,7 @@ from conformal_pce.pce.lars_search import Candidates, SparseAlternative
 from conformal_pce.pce.solution import MOST_INDUCING
 
 _Learner = Callable[[Training], FoldModel]
+# Operations that the folds of least squares may take. A request waits for them, so this is about a second.
 _OLS_WORK = 2e9
 
 

@@ -27,7 +27,7 @@ def split_form(body: bytes, content_type: str) -> list[tuple[str, bytes]]:
             raise ValueError
         parts.append(part)
 
-    boundary = parse_options_header(content_type)[1].get(b"boundary")
+    boundary = parse_options_header(content_type)[1].get(b"boundary", b"")
     with suppress(ValueError):
         FormParser(
             "multipart/form-data", keep, keep, lambda: ended.append(True), boundary, config=_CONFIG

@@ -1,7 +1,7 @@
 """The one short way: a simulation loop sends one point after another, with the same options.
 
 Routing, validation and the hop to a thread each cost about as much as predicting a point. The gate hands a
-prediction here before any of them. A plain request for one point is answered from a `Predictor` that is
+prediction here before any of them. A small, plain request is answered from a `Predictor` that is
 kept for its options. Anything else, valid or not, goes on to the full route.
 """
 
@@ -30,7 +30,7 @@ _MOST_CHOICES = 256
 
 
 class _Request(msgspec.Struct, forbid_unknown_fields=True):
-    x: tuple[list[float]]
+    x: list[list[float]]
     significance: float = 0.05
     method: Literal["jackknife+", "jackknife", "none"] = "jackknife+"
     score: Literal["absolute", "normalized", "adaptive"] | None = None
@@ -55,14 +55,18 @@ async def answer(request: Request, reference: str) -> Response | None:
         negotiate(header(scope, b"accept"), predictions.TYPES),
         await runtime.model(reference),
     )
-    if len(given.x[0]) != len(loaded.trained.variables.inputs):
+    if set(map(len, given.x)) != {len(loaded.trained.variables.inputs)}:
         return None
-    choice, query = msgspec.structs.astuple(given)[1:], Query(x=np.array(given.x))
+    choice, query = (len(given.x), *msgspec.structs.astuple(given)[1:]), Query(x=np.array(given.x))
     if predictor := loaded.quick.get(choice):
         return predictions.reply(loaded.id, predictor(query), media_type)
 
     def work() -> Prediction:
-        options = dict(zip(given.__struct_fields__[1:], choice, strict=True))
+        runtime.service.limits.check("query_rows", len(query.x), "rows")
+        runtime.service.limits.check(
+            "reply_cells", len(query.x) * len(loaded.surrogate.outputs), "rows times outputs"
+        )
+        options = dict(zip(given.__struct_fields__[1:], choice[1:], strict=True))
         predictor, start = loaded.trained.predictor(Bounds(**options)), time.thread_time()
         result = predictor(query)
         if time.thread_time() - start < _QUICK_SECONDS and len(loaded.quick) < _MOST_CHOICES:

@@ -1,25 +1,23 @@
 """Listing and deleting surrogates, and checking that the registry answers."""
 
 from dataclasses import dataclass
-from typing import Generic, TypeVar
 
 from conformal_pce.errors import InputError
 from conformal_pce.server.registry.store import Description
 from conformal_pce.server.service.context import Service
 
 _LAST_POSITION = 2**31 - 1
-_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
-class Page(Generic[_Item]):
+class Page:
     """Surrogates, newest first. `next_cursor` is None on the last page."""
 
-    items: list[_Item]
+    items: list[Description]
     next_cursor: str | None
 
 
-def page(service: Service, name: str | None, cursor: str | None, limit: int) -> Page[Description]:
+def page(service: Service, name: str | None, cursor: str | None, limit: int) -> Page:
     """List surrogates, or the versions of one name."""
     if cursor and not (cursor.isdecimal() and len(cursor) <= 10 and int(cursor) <= _LAST_POSITION):
         raise InputError("invalid_cursor", "`cursor` must be the `next_cursor` of an earlier reply.")

@@ -8,7 +8,7 @@ _PAGE = 100
 _KEPT = ("id", "name", "version", "created_at", "solver", "degree", "rows")
 
 
-def entries(service: Service, name: str | None, cursor: str | None) -> catalog.Page[Description]:
+def entries(service: Service, name: str | None, cursor: str | None) -> catalog.Page:
     """List surrogates, newest first, each with the accuracy of its worst output."""
     page = catalog.page(service, name, cursor, _PAGE)
     return catalog.Page([_entry(description) for description in page.items], page.next_cursor)

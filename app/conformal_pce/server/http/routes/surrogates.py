@@ -1,5 +1,6 @@
 """Training, and the registry's contents."""
 
+from dataclasses import dataclass
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -30,6 +31,13 @@ _EXAMPLE = {
 }
 
 
+@dataclass(frozen=True)
+class SurrogatePage(catalog.Page):
+    """Surrogates, newest first. `next_cursor` is null on the last page."""
+
+    items: list[StoredSurrogate]  # type: ignore[assignment]
+
+
 @router.post(
     "/surrogates", status_code=201, responses=fits.RESPONSES, openapi_extra=takes(TrainRequest, _EXAMPLE)
 )
@@ -46,7 +54,7 @@ async def train_surrogate(request: Request) -> Response:
 
 @router.get(
     "/surrogates",
-    response_model=catalog.Page[StoredSurrogate],
+    response_model=SurrogatePage,
     dependencies=only_query("name", "cursor", "limit"),
 )
 async def list_surrogates(
