@@ -5,9 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.common.labels import Labels, as_labels
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, RowLabels, quote
 from conformal_pce.errors import InputError
+
+# A column of remarks differs in every row, and must not be held in memory as Python strings.
+MOST_TEXTS = 100_000
 
 
 @dataclass(frozen=True)
@@ -21,11 +25,21 @@ class Fault:
 
 
 @dataclass(frozen=True)
+class Texts:
+    """The cells of a column that are neither empty nor numbers: row `rows[i]` holds `distinct[codes[i]]`."""
+
+    rows: IntArray = field(default_factory=lambda: np.empty(0, np.int64))
+    codes: IntArray = field(default_factory=lambda: np.empty(0, np.int64))
+    distinct: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Contents:
     """What a column holds besides its numbers.
 
     A `fault` is raised only if the column is used. `is_text` marks labels and remarks, as opposed
     to numbers with dirt among them. `levels` are the distinct texts, if they are few and repeat.
+    `texts` is None if there are more than `MOST_TEXTS` distinct ones.
     """
 
     fault: Fault | None = None
@@ -33,6 +47,7 @@ class Contents:
     levels: tuple[str, ...] = ()
     failed_rows: tuple[int, ...] = ()
     notice: Notice | None = None
+    texts: Texts | None = field(default_factory=Texts)
 
 
 @dataclass(frozen=True)
@@ -62,6 +77,15 @@ class Column:
     @property
     def is_empty(self) -> bool:
         return self.contents.fault is None and bool(np.isnan(self.values).all())
+
+    def as_labels(self) -> Labels:
+        """Return every cell as text, with "" for an empty one."""
+        if (texts := self.contents.texts) is None:
+            raise InputError("too_many_levels", f"The {self.label} has over {MOST_TEXTS:,} different texts.")
+        numbers, places = np.unique(self.values, return_inverse=True)
+        labels = as_labels(numbers.tolist())[places]
+        labels[texts.rows] = np.array(texts.distinct, dtype=object)[texts.codes]
+        return labels
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,15 @@
 
 import math
 import re
+from array import array
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import Notice, quote
-from conformal_pce.tables.table import Contents, Fault
+from conformal_pce.tables.table import MOST_TEXTS, Contents, Fault, Texts
 from conformal_pce.tables.text.cells import FAILURES, is_number, parse_cell, reads_either_way, tidy
 
 # Text with more distinct values counts as labels, not categories. A higher bound warns about more free text.
@@ -54,6 +55,8 @@ class ColumnParser:
         self._either_way: tuple[int, str] | None = None
         self._surely_grouped = False
         self._levels: dict[str, None] = {}
+        self._codes: dict[str, int] = {}
+        self._coded = array("q")
         self._failed: list[int] = []
 
     def read(self, cells: Sequence[str], start: int) -> FloatArray:
@@ -67,6 +70,7 @@ class ColumnParser:
     def add_text(self, text: str, row: int, problem: str | None = None) -> None:
         """Count a cell that is no number. One with a `problem` was surely meant as a number."""
         self._texts += 1
+        self._keep(text, row)
         if len(self._levels) <= _MOST_LEVELS:
             self._levels[text.strip()] = None
         if self._first_text is None:
@@ -77,6 +81,15 @@ class ColumnParser:
 
     def contents(self, values: FloatArray) -> Contents:
         """Sum up the column, given all its numbers."""
+        rows, codes = np.frombuffer(self._coded, np.int64).reshape(-1, 2).T
+        texts = Texts(rows, codes, tuple(self._codes)) if len(self._codes) <= MOST_TEXTS else None
+        return replace(self._judge(values), texts=texts)
+
+    def _keep(self, cell: str, row: int) -> None:
+        if len(self._codes) <= MOST_TEXTS and (text := cell.strip()):
+            self._coded.extend((row, self._codes.setdefault(text, len(self._codes))))
+
+    def _judge(self, values: FloatArray) -> Contents:
         if self._first_text is None:
             return self._judge_grouping(values)
         numbers = int(np.count_nonzero(~np.isnan(values)))
@@ -102,6 +115,7 @@ class ColumnParser:
     def _read_cell(self, cell: str, row: int) -> float:
         if cell in self._levels and not self._near_numbers:
             self._texts += 1
+            self._keep(cell, row)
             return math.nan
         self.filled = self.filled or bool(cell.strip())
         value = parse_cell(cell, self._decimal.mark)
@@ -109,6 +123,7 @@ class ColumnParser:
             self.add_text(cell, row)
             return math.nan
         if math.isnan(value):
+            self._keep(cell, row)
             if tidy(cell) in FAILURES:
                 self._failed.append(row)
         elif self._thousands in cell:
