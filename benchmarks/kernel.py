@@ -12,6 +12,7 @@ from benchmarks.measure import Report, against, best_times
 from conformal_pce import Surrogate
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.conformal import ranks
+from conformal_pce.study.functions import PISTON
 
 
 def unpruned(surrogate: Surrogate, queries: FloatArray, block_cells: int) -> Callable[[], FloatArray]:
@@ -56,17 +57,41 @@ def many_outputs(report: Report) -> None:
 
 def fit_memory(report: Report) -> None:
     x, y = piston.sample(100_000)
-    tracemalloc.start()
-    surrogate = piston.fit(x, y, degree=4)
-    surrogate.predict(x[:10])
-    peak, design = tracemalloc.get_traced_memory()[1], 8 * len(x) * surrogate._trained.model.terms
-    tracemalloc.stop()
+    peak, design = peak_bytes(partial(fit_and_bound, x, y, x[:10], 4)), 8 * len(x) * 330
     what = "fit and first bounds, M = 100,000, K = 330: peak in design matrices"
     report.add(what, peak / design, "<=", 3, f"{peak / 1e6:.0f} MB")
 
 
+def grouped_fit(report: Report) -> None:
+    x = piston.sample(100_000)[0]
+    swept = np.column_stack([x[:, 0], np.repeat(x[:1_000, 1:], 100, axis=0)])
+    works = [partial(fit_and_bound, own, PISTON.evaluate(own), x[:10]) for own in (swept, x)]
+    assert works[0]().groups.max() == 999
+    grouped, plain = best_times(*works, rounds=2)
+    what = "100,000 rows in 1,000 groups over ungrouped, fit and first bounds"
+    report.add(f"{what}: time", grouped / plain, "<=", 3, against(grouped, plain))
+    grouped, plain = map(peak_bytes, works)
+    report.add(f"{what}: memory", grouped / plain, "<=", 3, f"{grouped / 1e6:.0f} MB")
+
+
+def fit_and_bound(
+    x: FloatArray, y: FloatArray, queries: FloatArray, degree: int = piston.DEGREE
+) -> Surrogate:
+    surrogate = piston.fit(x, y, degree)
+    surrogate.predict(queries)
+    return surrogate
+
+
+def peak_bytes(work: Callable[[], object]) -> int:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
 if __name__ == "__main__":
     results = Report()
-    for benchmark in (pruning, many_outputs, fit_memory):
+    for benchmark in (pruning, many_outputs, fit_memory, grouped_fit):
         benchmark(results)
     sys.exit(results.missed)

@@ -11,16 +11,17 @@ from conformal_pce.errors import Error, InputError
 
 if TYPE_CHECKING:
     from conformal_pce.client import Client
-    from conformal_pce.data.variables import Input
+    from conformal_pce.data.variables import Input, Output
     from conformal_pce.results import Prediction
     from conformal_pce.surrogate import Surrogate, design
 
-__all__ = ["Client", "Error", "Input", "InputError", "Prediction", "Surrogate", "design"]
+__all__ = ["Client", "Error", "Input", "InputError", "Output", "Prediction", "Surrogate", "design"]
 
 # Loaded on first use, so that the command line starts without NumPy and SciPy.
 _HOMES = {
     "Client": "client",
     "Input": "data.variables",
+    "Output": "data.variables",
     "Prediction": "results",
     "Surrogate": "surrogate",
     "design": "surrogate",

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import Notice
-from conformal_pce.common.options import BoundsOptions, require
+from conformal_pce.common.options import BoundsOptions, GroupsOption, require
 from conformal_pce.data.variables import Input, as_inputs, name_outputs
 from conformal_pce.surrogate import Surrogate
 
@@ -70,8 +70,8 @@ class ConformalPCERegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc
         tags.target_tags.multi_output = True
         return tags
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit runs with inputs `X` of shape (M, N), and results `y` of shape (M,) or (M, Q)."""
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: GroupsOption = None) -> Self:
+        """Fit inputs `X` of shape (M, N) and results `y` of shape (M,) or (M, Q). See `Surrogate.fit`."""
         X, y = validate_data(
             self, X, y, multi_output=True, y_numeric=True, dtype=np.float64, ensure_min_samples=2
         )
@@ -89,6 +89,7 @@ class ConformalPCERegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc
             y,
             inputs=inputs,
             outputs=_output_names(y, inputs),
+            groups=groups,
             solver=self.solver,
             degree=self.degree,
             q_norm=self.q_norm,

@@ -38,9 +38,11 @@ class Prediction:
     prediction, lower, upper : ndarray of shape (n,) or (n, Q)
         With the method `none`, there are no bounds.
     calibration : str
-        How runs were held out: `leave-one-out`, or say `10-fold`.
+        How runs were held out: `leave-one-out`, or say `10-fold`. It names groups if any row is of a new
+        group.
     guaranteed_coverage : float or None
-        The coverage that is proven for these bounds, if any is. Expect about 1 - `significance`.
+        The coverage that is proven for these bounds. Expect about 1 - `significance`. Where no proof applies
+        to some row, there is none, and a warning says why.
     score_scale : tuple of float or None
         For each output, the constant that normalized scores were divided by.
     extrapolated : ndarray of int
@@ -168,6 +170,8 @@ class Validation:
     ----------
     rows : int
         The number of runs that counted.
+    groups : int or None
+        The number of groups that they form. Each group then counts once in every figure.
     least_coverage : float
         A coverage below this fails.
     joint_coverage : float
@@ -179,6 +183,7 @@ class Validation:
     verdict: Verdict
     message: str
     rows: int
+    groups: int | None
     outputs: dict[str, OutputValidation]
     nominal_coverage: float
     least_coverage: float

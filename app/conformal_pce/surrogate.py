@@ -8,14 +8,21 @@ from numpy.typing import ArrayLike
 
 from conformal_pce import export
 from conformal_pce.analysis import designs, gradients, propagation, statistics, suggestion, validation
-from conformal_pce.common.arrays import FloatArray, frozen_copy
+from conformal_pce.common.arrays import FloatArray, IntArray, frozen_copy
 from conformal_pce.common.files import File, read_file, replace_file
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, listing
-from conformal_pce.common.options import BoundsOptions, FileOptions, QueryOptions, require, require_known
+from conformal_pce.common.options import (
+    BoundsOptions,
+    FileOptions,
+    GroupsOption,
+    QueryOptions,
+    require,
+    require_known,
+)
 from conformal_pce.data.dataset import Query, Runs
 from conformal_pce.data.screening import extend, screen
-from conformal_pce.data.variables import Input, as_inputs
+from conformal_pce.data.variables import Input, Output, as_inputs, as_outputs
 from conformal_pce.export import document
 from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.options import Options
@@ -54,6 +61,7 @@ class Surrogate:
     def __repr__(self) -> str:
         scores = [own.q2 for own in self._trained.accuracy.values() if own.q2 is not None]
         facts = [str(self._trained.options.solver), f"{len(self._trained.dataset):,} runs"]
+        facts += [f"{len(groups):,} groups"] if (groups := self._trained.dataset.groups) else []
         facts += [f"{'lowest ' * (len(scores) > 1)}Q2 {min(scores):.6g}"] if scores else []
         facts += [f"warnings: {', '.join(own.code for own in self.warnings)}"] if self.warnings else []
         name, inputs = f" {self._name!r}" if self._name else "", listing(self._trained.variables.inputs)
@@ -65,7 +73,7 @@ class Surrogate:
         y: Rows | None = None,
         *,
         inputs: Sequence[Input | str | Mapping[str, Any]] | None = None,
-        outputs: Sequence[str] | None = None,
+        outputs: Sequence[Output | str | Mapping[str, Any]] | None = None,
         solver: str | None = None,
         degree: int | None = None,
         q_norm: float | None = None,
@@ -73,6 +81,8 @@ class Surrogate:
         seed: int = 0,
         name: str | None = None,
         ignore: Sequence[str] = (),
+        groups: GroupsOption = None,
+        exchangeable: bool = True,
         **reading: Unpack[FileOptions],
     ) -> "Surrogate":
         """Fit the runs of a simulator.
@@ -85,8 +95,8 @@ class Surrogate:
             The results. None, NaN or a masked value marks a failed run.
         inputs : list of Input or str, optional
             The inputs' names, distributions and units. In a table, they also choose the columns.
-        outputs : list of str, optional
-            The outputs' names. In a table, the last column of numbers by default.
+        outputs : list of Output or str, optional
+            The outputs' names, units and physical ranges. In a table, the last column of numbers by default.
         solver : {"auto", "lars", "ols"}, optional
             `ols` if there is a `degree`, and otherwise `auto`, which is a Gaussian process.
         degree : int, optional
@@ -99,6 +109,11 @@ class Surrogate:
             The name under which a service will import it.
         ignore : list of str, optional
             Columns of a table to leave out.
+        groups : str, list or False, optional
+            Which runs belong together, as replicates or one sweep do: a column's name, a label for each run,
+            or False for none. By default they are detected from `x`.
+        exchangeable : bool
+            False states that the runs were not drawn at random, so that no coverage is claimed.
         **reading
             `delimiter`, `decimal`, `encoding`, `sheet` and `header`, for a file that is ambiguous.
 
@@ -114,15 +129,24 @@ class Surrogate:
         """
         require(name is None or isinstance(name, str), "`name` must be text.")
         options = Options(solver=solver, degree=degree, q_norm=q_norm, folds=folds, seed=seed)
-        limits, given, results = Limits.for_library(), as_inputs(inputs), _listed(outputs)
-        if y is not None:
+        limits, given, results = Limits.for_library(), as_inputs(inputs), as_outputs(outputs)
+        if y is not None and not (isinstance(groups, str) and column_names(x)):
             given, results = (
                 as_inputs(column_names(x)) if given is None else given,
-                results or column_names(y),
+                results or as_outputs(column_names(y)),
             )
-            x, y = frame_values(x, [i.name for i in given or ()]), frame_values(y, results or ())
+            x, y = (
+                frame_values(x, [i.name for i in given or ()]),
+                frame_values(y, [o.name for o in results or ()]),
+            )
         values = _read(x, y, reading, Budget(limits, "training_rows"))
-        dataset = screen(as_runs(*values, Roles(given, results, _listed(ignore) or ())), limits)
+        dataset = screen(
+            as_runs(
+                *values, Roles(given, results, [ignore] if isinstance(ignore, str) else ignore or (), groups)
+            ),
+            limits,
+            bool(exchangeable),
+        )
         return Surrogate(plan(dataset, options, limits).fit(), limits, name)
 
     @staticmethod
@@ -174,6 +198,12 @@ class Surrogate:
         return frozen_copy(self._trained.dataset.y)
 
     @property
+    def groups(self) -> IntArray | None:
+        """The group of each run that was fitted, counted from 0, if the runs are grouped."""
+        groups = self._trained.dataset.groups
+        return groups.labels.copy() if groups else None
+
+    @property
     def accuracy(self) -> dict[str, Accuracy]:
         """The error of each output, on runs that the model had not seen."""
         return dict(self._trained.accuracy)
@@ -181,11 +211,11 @@ class Surrogate:
     @property
     def warnings(self) -> tuple[Notice, ...]:
         """What training left out, assumed or found doubtful."""
-        return self._trained.dataset.warnings
+        return self._trained.warnings
 
     @property
     def min_significance(self) -> float:
-        """The smallest significance that this many runs support."""
+        """The smallest significance that this many runs, or else groups, support."""
         return self._trained.min_significance
 
     def predict(
@@ -250,13 +280,19 @@ class Surrogate:
         return statistics.statistics(self._trained)
 
     def validate(
-        self, x: Rows, y: Rows | None = None, significance: float = 0.05, **options: Unpack[QueryOptions]
+        self,
+        x: Rows,
+        y: Rows | None = None,
+        significance: float = 0.05,
+        *,
+        groups: GroupsOption = None,
+        **options: Unpack[QueryOptions],
     ) -> Validation:
         """Judge the bounds on runs that the model has not seen.
 
         Parameters
         ----------
-        x, y
+        x, y, groups
             The new runs, as for `fit`.
         significance, **options
             The bounds to check, and how to read a file, as for `predict`.
@@ -269,7 +305,7 @@ class Surrogate:
         given: dict[str, Any] = dict(options)
         reading: Any = {name: given.pop(name) for name in FileOptions.__annotations__ if name in given}
         choice = _bounds(significance, given)
-        runs = self._new_runs(x, y, reading, "query_rows")
+        runs = self._new_runs(x, y, groups, reading, "query_rows")
         return validation.validate(self._trained, runs, choice, self._limits)
 
     def propagate(
@@ -313,19 +349,25 @@ class Surrogate:
         return suggestion.suggest(self._trained, count, seed, self._limits)
 
     def add_runs(
-        self, x: Rows, y: Rows | None = None, *, exchangeable: bool = False, **reading: Unpack[FileOptions]
+        self,
+        x: Rows,
+        y: Rows | None = None,
+        *,
+        exchangeable: bool = False,
+        groups: GroupsOption = None,
+        **reading: Unpack[FileOptions],
     ) -> "Surrogate":
         """Return a new surrogate, fitted with the same options to this one's runs and these.
 
         Parameters
         ----------
-        x, y, **reading
+        x, y, groups, **reading
             The new runs, as for `fit`.
         exchangeable : bool
             States that they were drawn at random, as the queries will be. Otherwise, as for runs from
             `suggest`, the new surrogate has no guarantee.
         """
-        runs = self._new_runs(x, y, reading, "training_rows")
+        runs = self._new_runs(x, y, groups, reading, "training_rows")
         dataset = extend(self._trained.dataset, runs, self._limits, exchangeable)
         return Surrogate(plan(dataset, self._trained.options, self._limits).fit(), self._limits, self._name)
 
@@ -358,11 +400,15 @@ class Surrogate:
         )
         return as_query(values, variables)
 
-    def _new_runs(self, x: Rows, y: Rows | None, reading: FileOptions, row_limit: str) -> Runs:
+    def _new_runs(
+        self, x: Rows, y: Rows | None, groups: GroupsOption, reading: FileOptions, row_limit: str
+    ) -> Runs:
         variables = self._trained.variables
-        if y is not None:
+        if y is not None and not (isinstance(groups, str) or self._trained.dataset.grouping.column):
             x, y = frame_values(x, variables.inputs), frame_values(y, variables.outputs)
-        return as_new_runs(*_read(x, y, reading, Budget(self._limits, row_limit)), variables)
+        return as_new_runs(
+            *_read(x, y, reading, Budget(self._limits, row_limit)), self._trained.dataset, groups
+        )
 
 
 def design(
@@ -396,7 +442,3 @@ def _read(x: Rows, y: Rows | None, reading: FileOptions, budget: Budget) -> tupl
     require_known(reading, FileOptions.__annotations__)
     options = ReadOptions(**reading)
     return read_values(x, "x", options, budget), None if y is None else read_values(y, "y", options, budget)
-
-
-def _listed(names: Sequence[str] | None) -> list[str] | None:
-    return None if names is None else [names] if isinstance(names, str) else list(names)

@@ -33,7 +33,9 @@ def test_the_gradient_matches_finite_differences_and_the_curvature_is_positive(y
 
 def test_the_cost_is_the_likelihood_under_the_kernel_that_is_stored():
     likelihood, parameters = evidence_and_parameters(Y[:, :1], None)
-    angles = BOX.angles(hyperprior.own_parameters(parameters)[hyperprior.WARP], hyperprior.ranges(parameters))
+    angles = BOX.angles(
+        hyperprior.own_parameters(parameters)[hyperprior.WARP], hyperprior.angular_ranges(parameters)
+    )
     kernel = Kernel(angles, *hyperprior.variances(parameters, hyperprior.shapes(9)))
     matrix = Sections(kernel, X, np.arange(30)).values(X) + np.exp(parameters[hyperprior.NOISE]) * np.eye(30)
     z, away = Y[:, 0] - Y[:, 0].mean(), parameters - likelihood.hyper.mean

@@ -13,6 +13,7 @@ from tests.compatibility.test_formats import assert_same_answer
 from tests.servers import Server, environment
 
 QUERY = [[1.2, 1.7], [1.9, 1.1], [2.5, 1.5]]
+REPLICATES = runs(x=runs()["x"] * 3, y=np.random.default_rng(0).random(120).tolist())
 CLIENT_PROGRAM = """
 import numpy as np
 from conformal_pce import Client, Input, errors
@@ -63,6 +64,9 @@ def test_its_registry_its_waiting_job_and_its_export_carry_over(release, databas
     with Server(tmp_path, program=release.cpce, database_url=database_url, fit_processes=0) as old:
         stored = old.http.post("/surrogates", **keyed).json()
         answer, export = predict(old.http, "beam", QUERY), old.http.get("/surrogates/beam/export").content
+        train(old.http, REPLICATES | {"name": "replicates"})
+        assert predict(old.http, "replicates", QUERY[:1])["guaranteed_coverage"] == 0.9
+        grouped = submit(old.http, REPLICATES)
         same, other = submit(old.http, runs(name="waiting")), submit(old.http, runs(degree=None, folds=2))
     with Server(tmp_path, database_url=database_url) as new:
         assert stored.items() <= new.http.get("/surrogates/beam").json().items()
@@ -70,6 +74,9 @@ def test_its_registry_its_waiting_job_and_its_export_carry_over(release, databas
         assert new.http.post("/surrogates/import?name=copy", content=export).status_code == 201
         for job in (same, other):
             assert await_state(new.http, job, "succeeded", "failed")["state"] == "succeeded"
+        assert predict(new.http, "replicates", QUERY[:1])["guaranteed_coverage"] is None
+        made = await_state(new.http, grouped, "succeeded", "failed")["surrogate_id"]
+        assert new.http.get(f"/surrogates/{made}").json()["groups"] == {"count": 40, "detected": True}
         for name in ("beam", "copy", "waiting"):
             assert_same_answer(predict(new.http, name, QUERY), answer)
         assert train(new.http, runs(name="beam"))["version"] == 2

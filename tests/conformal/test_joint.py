@@ -46,9 +46,9 @@ def test_a_joint_band_covers_fifty_outputs_and_is_narrower_than_bonferronis(meth
     assert max(ratios) < 0.7
 
 
-def test_a_constant_output_does_not_disturb_a_joint_band():
+def test_a_constant_output_gets_a_width_and_does_not_disturb_a_joint_band():
     x, y = curves(60, np.random.default_rng(2), 2)
     plain = Surrogate.fit(x, y, degree=2).predict(x, joint=True)
     padded = Surrogate.fit(x, np.column_stack([y, np.full(60, 7.1)]), degree=2).predict(x, joint=True)
     np.testing.assert_allclose(padded.upper[:, :2], plain.upper, rtol=1e-9)
-    assert np.all(padded.upper[:, 2] == 7.1)
+    assert np.all((padded.lower[:, 2] < 7.1) & (padded.upper[:, 2] > 7.1) & (padded.upper[:, 2] < 20))

@@ -112,7 +112,7 @@ def test_marks_of_divergence_are_named(rng, mark):
 )
 def test_wide_ranges_and_switches_are_not_taken_for_divergence(rng, output):
     x = rng.random(60)
-    assert not Surrogate.fit(x, output(x), degree=1).warnings
+    assert "diverged_runs" not in {notice.code for notice in Surrogate.fit(x, output(x), degree=1).warnings}
 
 
 @pytest.mark.parametrize("copies", [2, 3])

@@ -35,6 +35,14 @@ def _noisy_step(x, rng):
     return (x[:, 0] > 1.5) + x[:, 1] * x[:, 0] ** 4 * rng.normal(0, 0.02, len(x))
 
 
+def _field(x, rng):
+    """Points that few runs hit, some of them none, beside an output that stops at 0."""
+    return np.column_stack(
+        [np.maximum(x[:, 0] - 1.4, 0), np.maximum(0, 0.04 - abs(x[:, :1] - np.linspace(0.8, 2, 8)))]
+    )
+
+
+_RANGED = [{"name": "depth", "lower": 0}, *"abcdefgh"]
 CASES = {
     "ols": (DISTRIBUTIONS, 130, _mixed, {"degree": 2, "outputs": HOSTILE[:2]}),
     "constant": (DISTRIBUTIONS[:1], 25, lambda x, rng: x[:, 0], {"degree": 0}),
@@ -54,6 +62,13 @@ CASES = {
         lambda x, rng: np.sin(x @ [np.linspace(1, 2, 30), np.ones(30)]),
         {"folds": 3},
     ),
+    "ols-groups": (DISTRIBUTIONS[:2], 90, _field, {"degree": 2, "outputs": _RANGED}),
+    "lars-groups": (
+        DISTRIBUTIONS[:2],
+        90,
+        _field,
+        {"solver": "lars", "degree": 2, "folds": 3, "outputs": _RANGED},
+    ),
 }
 
 
@@ -61,6 +76,10 @@ def training_body(case):
     marginals, rows, function, options = CASES[case]
     rng = np.random.default_rng(0)
     x = draw(marginals, rows, rng)
+    if case.endswith("groups"):
+        # Unequal sweeps of the first input, with the distributions left to each fold to infer.
+        x[:, 1] = x[np.sqrt(np.arange(rows) * 10).astype(int), 1]
+        return {"x": x.tolist(), "y": function(x, rng).tolist(), "groups": "x2"} | options
     inputs = [
         {"name": f"{HOSTILE[n % 3]}{n}", "distribution": marginal} for n, marginal in enumerate(marginals)
     ]
@@ -73,4 +92,6 @@ def queries(case):
     x[:4, 0] = 0.9, 2.1, 2.4, 0.5
     x[4, -1] *= 1.1
     x[5, min(2, x.shape[1] - 1)] += 0.01
+    if case.endswith("groups"):
+        x[6:12, 1] = np.array(training_body(case)["x"])[::15, 1]
     return x

@@ -65,7 +65,7 @@ def test_an_edited_truncated_or_newer_export_is_refused(http):
     ],
 )
 def test_an_export_whose_text_was_edited_is_refused(http, old, new):
-    text = exported(http, train(http, runs(inputs=[{"unit": "mm"}, {}]))["id"]).decode()
+    text = exported(http, train(http, runs() | {"inputs": [{"unit": "mm"}, {}]})["id"]).decode()
     assert old in text
     assert "checksum" in refusal(http.post("/surrogates/import", content=text.replace(old, new, 1)))
 

@@ -45,6 +45,12 @@ class CFile:
         count = ctypes.c_int.in_dll(self.library, f"cpce_{kind}_count").value
         return [name.decode() for name in (ctypes.c_char_p * count).in_dll(self.library, f"cpce_{kind}s")]
 
+    def guarantee(self, point, significance):
+        function = self.library.cpce_guaranteed_coverage
+        function.restype = ctypes.c_double
+        found = function(np.ctypeslib.as_ctypes(np.array(point, dtype=float)), ctypes.c_double(significance))
+        return None if np.isnan(found) else found
+
     def predict(self, x, significance):
         x, pointer = np.array(x, dtype=float), np.ctypeslib.as_ctypes
         results = np.empty((len(x), 3, len(self.names("output"))))
@@ -58,12 +64,13 @@ class CFile:
 def assert_matches_the_service(http, trained, choice, evaluate):
     case, surrogate = trained
     spread = np.std(training_body(case)["y"], axis=0)
+    spread = np.where(spread > 0, spread, spread.max())
     for significance in (0.05, 1 / 3, 0.9):
         expected = predict(http, surrogate["id"], queries(case).tolist(), significance=significance, **choice)
         *results, flags = evaluate(queries(case), significance)
         for part, values in zip(("prediction", "lower", "upper"), results, strict=True):
             assert np.max(np.abs(values.reshape(np.shape(expected[part])) - expected[part]) / spread) < 1e-9
-        assert np.flatnonzero(flags).tolist() == expected["extrapolated"]
+        assert np.flatnonzero(flags == 1).tolist() == expected["extrapolated"]
 
 
 @pytest.mark.parametrize("choice", CHOICES)

@@ -8,8 +8,8 @@ from conformal_pce.pce.moments import sampled_moments
 
 def test_a_known_decomposition_is_recovered_and_an_inert_input_gets_exactly_zero():
     marginals = [Normal(0, 1), Discrete([-1, 1]), Uniform(0, 1)]
-    found = sampled_moments(
-        lambda x: 5 + x[:, 0] + 2 * x[:, 1] + 3 * x[:, 0] * x[:, 1],
+    [found] = sampled_moments(
+        lambda x: (5 + x[:, 0] + 2 * x[:, 1] + 3 * x[:, 0] * x[:, 1])[:, None],
         JointDistribution(("a", "b", "c")[: len(marginals)], tuple(marginals)),
         10**6,
     )

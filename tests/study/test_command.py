@@ -92,7 +92,7 @@ def test_without_matplotlib_it_says_how_to_get_plots_and_still_gives_results(stu
         ("otl --degree 2", "need --table"),
         ("otl --table runs.csv", "Leave out experiment names"),
         ("otl --folder runs.csv", "Cannot write to runs.csv"),
-        ("--table missing.csv", "Cannot read missing.csv"),
+        ("--table missing.csv", "Cannot read 'missing.csv'"),
         ("--table runs.csv --output stress", "'stress'"),
         ("--table runs.csv --rows 160", "leaves none of the table's 160 usable runs"),
         ("--table runs.csv --rows 5", "too few for 6 inputs"),

@@ -63,8 +63,9 @@ def npy_claiming(shape):
 CAPPED_READER = """
 import pathlib, resource, sys
 from conformal_pce.errors import InputError
-from conformal_pce.limits import Limits
-from conformal_pce.tables import ReadOptions, read_table
+from conformal_pce.common.limits import Limits
+from conformal_pce.tables.formats import read_table
+from conformal_pce.tables.options import ReadOptions
 
 used = int(pathlib.Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 150 * 2**20,) * 2)

@@ -16,6 +16,9 @@ def gradient(trained: Trained, query: Query, limits: Limits) -> Gradient:
     at = trained.predictor(Bounds(method="none"))(query)
     with np.errstate(all="ignore"):
         slopes = trained.model.gradient(query.x)
+    if (ends := trained.variables.range_ends) is not None:
+        centres = at.prediction.reshape(len(slopes), -1)
+        slopes[(centres <= ends[0]) | (centres >= ends[1])] = 0.0
     require_no_overflow(slopes.reshape(len(slopes), -1), query.labels)
     return Gradient(
         inputs=trained.variables.inputs,

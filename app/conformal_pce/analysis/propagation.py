@@ -26,7 +26,7 @@ from conformal_pce.results import (
 # Random runs leave a sliver of their own distribution uncovered, which is not worth a warning.
 _MOST_EXTRAPOLATED = 0.01
 # These name rows, and the caller has never seen the samples.
-_ABOUT_ROWS = ("extrapolation", "between_levels")
+_ABOUT_ROWS = ("extrapolation", "between_levels", "untested_combination")
 
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -68,7 +68,8 @@ def propagate(trained: Trained, question: Question, bounds: Bounds, limits: Limi
         name: _describe(_samples(at, q), question, thresholds.get(name)) for q, name in enumerate(at.outputs)
     }
     share = len(at.extrapolated) / question.samples
-    notices = [*caveats(trained), *(notice for notice in at.warnings if notice.code not in _ABOUT_ROWS)]
+    own = (notice for notice in at.warnings if notice.code not in _ABOUT_ROWS)
+    notices = list(dict.fromkeys([*caveats(trained), *own]))
     if share > _MOST_EXTRAPOLATED:
         message = (
             f"{share:.0%} of the samples lie outside the region of the training runs, where neither the "

@@ -11,7 +11,6 @@ from conformal_pce.models.trained import Trained
 from conformal_pce.pce.moments import Moments
 from conformal_pce.results import OutputStatistics, Statistics
 
-_LEAST_Q2 = 0.9
 # Weaker correlations barely move an index, and any large random design shows some.
 _LEAST_CORRELATION = 0.2
 _FALSE_ALARMS = 1e-3
@@ -23,6 +22,7 @@ _INHERITED = (
     "diverged_runs",
     "constant_input",
     "repeated_inputs",
+    "poor_fit",
 )
 
 
@@ -55,8 +55,9 @@ def describe(moments: Moments, inputs: Sequence[str]) -> OutputStatistics:
 
 def caveats(trained: Trained) -> list[Notice]:
     """Reasons why results over the input distributions may not describe the simulator in real use."""
-    variables, errors, notices = trained.variables, trained.accuracy, []
-    if pairs := _dependent_pairs(trained.dataset.x, variables.inputs):
+    dataset, variables, notices = trained.dataset, trained.variables, []
+    independent = dataset.x[dataset.groups.representatives] if dataset.groups else dataset.x
+    if pairs := _dependent_pairs(independent, variables.inputs):
         message = (
             f"The statistics assume independent inputs, but the runs show correlation: {listing(pairs)}. "
             "Predictions and bounds are not affected."
@@ -70,14 +71,8 @@ def caveats(trained: Trained) -> list[Notice]:
             "that spread; declare the distributions to describe real operation."
         )
         notices.append(Notice("inferred_distributions", message))
-    if poor := [name for name, error in errors.items() if error.q2 is not None and error.q2 < _LEAST_Q2]:
-        message = (
-            f"The model explains under {_LEAST_Q2:.0%} of the variance of {quote_all(poor)}. The statistics "
-            "are those of the model, and leave out the rest."
-        )
-        notices.append(Notice("poor_fit", message))
-    inherited = (notice for notice in trained.dataset.warnings if notice.code in _INHERITED)
-    return [*notices, *trained.domain.layout.caveats(variables.marginals), *inherited]
+    inherited = (notice for notice in trained.warnings if notice.code in _INHERITED)
+    return [*notices, *trained.domain.layout.warnings(over_distributions=True), *inherited]
 
 
 def _dependent_pairs(x: FloatArray, names: Sequence[str]) -> list[str]:

@@ -8,6 +8,7 @@ That Beta distribution is exact for a separate calibration set. Left-out residua
 designs scatter up to about twice as much in variance, so the test counts each training run as half.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -18,14 +19,17 @@ from conformal_pce.common.arrays import BoolArray, FloatArray
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, quote_all
 from conformal_pce.data.dataset import Dataset, Runs
-from conformal_pce.data.duplicates import mark_duplicates
+from conformal_pce.data.duplicates import mark_duplicates, row_keys
+from conformal_pce.data.grouping import find_groups
+from conformal_pce.data.groups import Groups, connected
 from conformal_pce.data.screening import finished
 from conformal_pce.distributions.marginal import ContinuousMarginal
 from conformal_pce.errors import InputError
 from conformal_pce.models.accuracy import accuracy
-from conformal_pce.models.bounds import Bounds, level
+from conformal_pce.models.bounds import Bounds
+from conformal_pce.models.predictor import Calibration
 from conformal_pce.models.trained import Trained
-from conformal_pce.results import OutputValidation, Prediction, Validation, Verdict
+from conformal_pce.results import Interval, OutputValidation, Prediction, Validation, Verdict
 
 _FALSE_ALARMS = 1e-3
 _WORTH_OF_A_RUN = 0.5
@@ -48,11 +52,24 @@ def validate(trained: Trained, runs: Runs, bounds: Bounds, limits: Limits) -> Va
             f"Left out {runs.labels.name(np.flatnonzero(seen))}: these repeat training runs, or each other."
         )
         runs, kept = runs.take(np.flatnonzero(~seen)).warned(Notice("training_runs", message)), kept[~seen]
-    result = _compare(trained, runs.x, runs.y, trained.predictor(bounds)(runs))
+    predictor, domain = trained.predictor(bounds), trained.domain
+    # Runs within the training groups are judged as rows, as their bounds are.
+    is_new = not (domain.known and domain.known(runs.x).all())
+    groups = _groups_of(runs, trained) if is_new else None
+    result = _compare(trained, runs, groups, predictor(runs), predictor.calibrations[-is_new])
     if seen.all():
         outputs = {name: replace(output, verdict="inconclusive") for name, output in result.outputs.items()}
         result = replace(result, verdict="inconclusive", message=_ONLY_TRAINING_RUNS, outputs=outputs)
     return replace(result, missed=kept[result.missed], extrapolated=kept[result.extrapolated])
+
+
+def _groups_of(runs: Runs, trained: Trained) -> Groups | None:
+    """The inputs that identify the training groups do so here too, however few the new groups are."""
+    groups, known = find_groups(runs, trained.variables.declared), trained.domain.known
+    if runs.grouping.kind == "detect" and known and len(known.columns):
+        keys = Groups.of(row_keys(runs.x[:, known.columns]), True).labels
+        groups = Groups.of(connected(keys, groups.labels) if groups else keys, True)
+    return groups if groups and len(groups) < len(runs) else None
 
 
 def _trained_on(dataset: Dataset, runs: Runs) -> BoolArray:
@@ -63,9 +80,12 @@ def _trained_on(dataset: Dataset, runs: Runs) -> BoolArray:
     return np.full(len(runs), np.array_equal(runs.x, dataset.x) and np.array_equal(runs.y, dataset.y))
 
 
-def _compare(trained: Trained, x: FloatArray, y: FloatArray, at: Prediction) -> Validation:
-    """Compare the (n, Q) results `y` with the prediction `at` their inputs `x`."""
-    if at.lower is None or at.upper is None:
+def _compare(
+    trained: Trained, new: Runs, groups: Groups | None, at: Prediction, used: Calibration
+) -> Validation:
+    """Compare the results with the prediction `at` their inputs. Every group counts once."""
+    y, weights = new.y, groups.weights if groups else None
+    if at.lower is None or at.upper is None or used.band is None:
         raise InputError(
             "invalid_option", "Validation checks bounds. Use the method jackknife+ or jackknife."
         )
@@ -75,47 +95,53 @@ def _compare(trained: Trained, x: FloatArray, y: FloatArray, at: Prediction) -> 
     # An exact fit has bounds as narrow as its rounding, which must not count as a miss.
     rounding = 1e-12 * np.ptp(trained.dataset.y, axis=0) + 16 * np.spacing(np.abs(y))
     inside = (y >= lower - rounding) & (y <= upper + rounding)
-    rows, runs = len(y), len(trained.dataset)
-    rank = level(at.significance, runs, True).rank
-    least = _fewest_inside(rows, rank, runs, 1 if at.joint else y.shape[1])
+    rows, units, rank = len(y), len(groups or new), used.band.rank
+    runs = int(used.model.fold_sizes.sum())
+    size = f"{runs:,} {'groups' if used.model.groups else 'runs'}"
+    least = _fewest_inside(units, rank, runs, 1 if at.joint else y.shape[1])
     nominal = min(1 - at.significance, rank / (runs + 1))
 
     outputs, errors = {}, y - centre
-    for q, (name, found) in enumerate(accuracy(errors, y, at.outputs).items()):
-        coverage, interval, verdict = _judge(inside[:, q], least)
+    for q, (name, found) in enumerate(accuracy(errors, y, at.outputs, groups).items()):
+        coverage, interval, verdict = _judge(inside[:, q], groups, least)
         outputs[name] = OutputValidation(
             rmse=found.rmse,
             q2=found.q2,
-            bias=float(errors[:, q].mean()),
+            bias=float(np.average(errors[:, q], weights=weights)),
             max_error=float(np.abs(errors[:, q]).max()),
             training_rmse=trained.accuracy[name].rmse,
             coverage=coverage,
             coverage_interval=interval,
-            mean_width=float((upper - lower)[:, q].mean()),
+            mean_width=float(np.average((upper - lower)[:, q], weights=weights)),
             verdict=verdict,
         )
     together = inside.all(axis=1)
     judged = {name: (o.coverage, o.coverage_interval, o.verdict) for name, o in outputs.items()}
     if at.joint and len(outputs) > 1:
-        subject, (coverage, interval, verdict) = "all outputs at once", _judge(together, least)
+        subject, (coverage, interval, verdict) = "all outputs at once", _judge(together, groups, least)
     else:
         worst = min(judged, key=lambda name: judged[name][0])
         subject, (coverage, interval, verdict) = quote_all([worst]), judged[worst]
         subject += ", the worst output," if len(outputs) > 1 else ""
-    notices = [*at.warnings, *_shift_notices(trained.dataset, x)]
+    notices = [
+        *at.warnings,
+        *_shift_notices(trained.dataset, new.x[groups.representatives] if groups else new.x),
+    ]
     advice = _ADVICE[verdict]
     if verdict != "fail" and interval[1] < nominal:
-        advice = f"That is less than was asked, but a model of {runs:,} runs can fall this short by chance."
-        notices.append(_shortfall(interval[1], nominal, runs))
-    held = f"The {100 * nominal:.4g}% bounds on {subject} hold {coverage:.1%} of {rows:,} new runs."
+        advice = f"That is less than was asked, but a model of {size} can fall this short by chance."
+        notices.append(_shortfall(interval[1], nominal, size))
+    within = f", in {units:,} groups" if groups else ""
+    held = f"The {100 * nominal:.4g}% bounds on {subject} hold {coverage:.1%} of {rows:,} new runs{within}."
     return Validation(
         verdict=verdict,
         message=f"{held} {advice}",
         rows=rows,
+        groups=len(groups) if groups else None,
         outputs=outputs,
         nominal_coverage=nominal,
-        least_coverage=least / rows,
-        joint_coverage=float(together.mean()),
+        least_coverage=least / units,
+        joint_coverage=float(np.average(together, weights=weights)),
         significance=at.significance,
         method=at.method,
         score=at.score,
@@ -137,33 +163,36 @@ _ADVICE = {
 }
 
 
-def _fewest_inside(rows: int, rank: int, runs: int, tests: int) -> int:
+def _fewest_inside(rows: int, rank: float, runs: int, tests: int) -> int:
     shape = _WORTH_OF_A_RUN * rank, _WORTH_OF_A_RUN * (runs + 1 - rank)
     probabilities = stats.betabinom.pmf(np.arange(rows + 1), rows, *shape)
     return int(np.searchsorted(np.cumsum(probabilities), _FALSE_ALARMS / tests))
 
 
-def _judge(inside: BoolArray, least: int) -> tuple[float, tuple[float, float], Verdict]:
-    hits = int(np.count_nonzero(inside))
-    lower, upper = exact_interval(hits, len(inside))
+def _judge(inside: BoolArray, groups: Groups | None, least: int) -> tuple[float, Interval, Verdict]:
+    """A group counts as one run that is partly inside. The interval rounds that part outwards."""
+    units = len(groups) if groups else len(inside)
+    hits = round(float(groups.weights @ inside), 9) if groups else int(np.count_nonzero(inside))
+    lower, upper = exact_interval(math.floor(hits), units)[0], exact_interval(math.ceil(hits), units)[1]
     passing: Verdict = "pass" if upper - lower <= _WIDEST_CONCLUSIVE_INTERVAL else "inconclusive"
-    return hits / len(inside), (lower, upper), "fail" if hits < least else passing
+    return hits / units, (lower, upper), "fail" if hits < least else passing
 
 
-def _shortfall(most: float, nominal: float, runs: int) -> Notice:
+def _shortfall(most: float, nominal: float, size: str) -> Notice:
     return Notice(
         "coverage_below_nominal",
-        f"These bounds cover at most about {most:.1%}, not {100 * nominal:.4g}%. Models of {runs:,} runs "
+        f"These bounds cover at most about {most:.1%}, not {100 * nominal:.4g}%. Models of {size} "
         "scatter that much by chance. If the difference matters, lower the significance or add runs.",
     )
 
 
 def _shift_notices(dataset: Dataset, x: FloatArray) -> list[Notice]:
     """Name the inputs that are spread otherwise than in training, by Kolmogorov-Smirnov tests."""
+    old = dataset.x[dataset.groups.representatives] if dataset.groups else dataset.x
     # Runs that were picked adaptively are meant to differ from the queries.
-    if not dataset.exchangeable or min(len(x), len(dataset.x)) < _FEWEST_COMPARED:
+    if not dataset.exchangeable or min(len(x), len(old)) < _FEWEST_COMPARED:
         return []
-    old, new = (rows[:: -(-len(rows) // _MOST_COMPARED)] for rows in (dataset.x, x))
+    old, new = (rows[:: -(-len(rows) // _MOST_COMPARED)] for rows in (old, x))
     shifted = [
         name
         for name, before, after in zip(dataset.variables.inputs, old.T, new.T, strict=True)

@@ -25,6 +25,7 @@ _PASSED_ON = (
     "score",
     "joint",
     "clip",
+    "groups",
 )
 
 Reference = Annotated[str, typer.Argument(metavar="SURROGATE", help="An id, a name or name@3.")]
@@ -32,6 +33,10 @@ File = Annotated[str, typer.Argument(help="CSV or other text, xlsx, JSON or npy.
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Target = Annotated[Path | None, typer.Option("--out", "-o", help="Write this file, not standard output.")]
 Seed = Annotated[int | None, typer.Option(help="Seeds the random choices.")]
+Groups = Annotated[
+    str | None,
+    typer.Option(metavar="COLUMN", help="Names runs that belong together, or false. Detected by default."),
+]
 
 Delimiter = Annotated[
     str | None, typer.Option(help="comma, semicolon, tab, pipe or whitespace.", rich_help_panel=_FILE)

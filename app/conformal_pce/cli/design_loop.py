@@ -52,6 +52,7 @@ def add_runs(
         bool,
         typer.Option("--exchangeable", help="State that the runs are random, which keeps the guarantee."),
     ] = False,
+    groups: given.Groups = None,
     json: given.Json = False,
     delimiter: given.Delimiter = None,
     decimal: given.Decimal = None,

@@ -49,6 +49,7 @@ def validate(
     context: typer.Context,
     reference: given.Reference,
     file: given.File,
+    groups: given.Groups = None,
     json: given.Json = False,
     significance: given.Significance = 0.05,
     method: given.Method = "jackknife+",

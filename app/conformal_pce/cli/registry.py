@@ -25,6 +25,16 @@ def train(
         typer.Option("--output", "--outputs", help="A column of results. Repeatable. The last by default."),
     ] = None,
     ignore: Annotated[list[str] | None, typer.Option(help="A column to leave out. Repeatable.")] = None,
+    ranges: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--range", metavar="OUTPUT=LOWER:UPPER", help="An output with its physical range. Repeatable."
+        ),
+    ] = None,
+    groups: given.Groups = None,
+    exchangeable: Annotated[
+        bool, typer.Option(help="Whether the runs were drawn at random. If not, no coverage is claimed.")
+    ] = True,
     inputs: Annotated[
         str | None, typer.Option(metavar="FILE", help="JSON: the inputs and their distributions.")
     ] = None,
@@ -50,7 +60,12 @@ def train(
         "folds": folds,
         "seed": seed,
     }
-    options |= {"name": name, "outputs": outputs or None, "ignore": ignore or None}
+    options |= {
+        "name": name,
+        "outputs": _with_ranges(outputs or [], ranges or []) or None,
+        "exchangeable": None if exchangeable else False,
+        "ignore": ignore or None,
+    }
     options |= {"inputs": inputs and given.read_inputs(inputs), **given.passed_on(context)}
     runs = given.source(file)
     with display.progress_bar() as progress:
@@ -136,10 +151,11 @@ def describe(surrogate: "RemoteSurrogate", json: bool) -> None:
     if json:
         display.as_json(about)
     elif "inputs" in about:
+        within = f" in {groups['count']:,} groups" if (groups := about.get("groups")) else ""
         display.say(_label(surrogate) + (f", from {about['parent_id']}" if about["parent_id"] else ""))
         display.say(
-            f"{about['solver']}, degree {about['degree']}, {about['terms']:,} terms, {about['rows']:,} runs, "
-            f"{about['calibration']} calibration"
+            f"{about['solver']}, degree {about['degree']}, {about['terms']:,} terms, {about['rows']:,} "
+            f"runs{within}, {about['calibration']} calibration"
         )
         print()
         rows = (
@@ -151,6 +167,23 @@ def describe(surrogate: "RemoteSurrogate", json: bool) -> None:
         errors = ([name, unit, *map(about["accuracy"][name].get, ("rmse", "q2"))] for name, unit in outputs)
         display.table(("output", "unit", "rmse", "q2"), errors)
     display.warn(about["warnings"])
+
+
+def _with_ranges(outputs: list[str], ranges: list[str]) -> list[Any]:
+    """An end that is left out, as in `depth=0:`, is open."""
+    items: dict[str, Any] = {name: name for name in outputs}
+    for text in ranges:
+        name, _, ends = text.rpartition("=")
+        try:
+            lower, upper = (float(end) if end.strip() else None for end in ends.split(":"))
+        except ValueError:
+            name = ""
+        if not name:
+            raise InputError(
+                "invalid_option", "Write --range as OUTPUT=LOWER:UPPER, such as yield=0:1 or depth=0:."
+            )
+        items[name] = {"name": name, "lower": lower, "upper": upper}
+    return list(items.values())
 
 
 def _label(surrogate: "RemoteSurrogate") -> str:

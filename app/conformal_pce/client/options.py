@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from conformal_pce.common.options import FileOptions
+from conformal_pce.common.options import FileOptions, GroupsOption
 
 if TYPE_CHECKING:
-    from conformal_pce.data.variables import Input
+    from conformal_pce.data.variables import Input, Output
 
 Inputs: TypeAlias = Sequence["str | Mapping[str, Any] | Input"]
 """Names, objects as in the HTTP API, or `conformal_pce.Input`s."""
@@ -17,7 +17,9 @@ class TrainOptions(FileOptions, total=False):
 
     name: str | None
     inputs: Inputs | None
-    outputs: Sequence[str] | None
+    outputs: Sequence["str | Mapping[str, Any] | Output"] | None
+    groups: GroupsOption
+    exchangeable: bool | None
     ignore: Sequence[str] | None
     solver: Literal["ols", "lars", "auto"] | None
     degree: int | None

@@ -25,7 +25,7 @@ from conformal_pce.client.documents import (
 from conformal_pce.client.payloads import Data, Values
 from conformal_pce.client.transport import Body, Transport, segment, typed_error
 from conformal_pce.common.arrays import FloatArray
-from conformal_pce.common.options import BoundsOptions, FileOptions, QueryOptions
+from conformal_pce.common.options import BoundsOptions, FileOptions, GroupsOption, QueryOptions
 from conformal_pce.errors import ConflictError, Error, InputError, UnavailableError
 from conformal_pce.results import Gradient, Points, Prediction
 
@@ -58,10 +58,16 @@ class RemoteSurrogate:
         return self._arrays(Gradient, "gradient", payloads.points(x, options))
 
     def validate(
-        self, x: Data, y: Values | None = None, significance: float = 0.05, **options: Unpack[QueryOptions]
+        self,
+        x: Data,
+        y: Values | None = None,
+        significance: float = 0.05,
+        *,
+        groups: GroupsOption = None,
+        **options: Unpack[QueryOptions],
     ) -> Validation:
         """Judge the bounds on runs that the model has not seen."""
-        body = payloads.runs(x, y, {"significance": significance, **options})
+        body = payloads.runs(x, y, {"significance": significance, "groups": groups, **options})
         return cast(Validation, self._transport.json("POST", f"{self._path}/validate", body))
 
     def propagate(
@@ -100,11 +106,12 @@ class RemoteSurrogate:
         y: Values | None = None,
         *,
         exchangeable: bool = False,
+        groups: GroupsOption = None,
         progress: Progress | None = None,
         **options: Unpack[FileOptions],
     ) -> "RemoteSurrogate":
         """Return the next version, with these runs added. `exchangeable` states that they are random."""
-        body = payloads.runs(x, y, {"exchangeable": exchangeable, **options})
+        body = payloads.runs(x, y, {"exchangeable": exchangeable, "groups": groups, **options})
         queued = self.description["solver"] != "ols"
         return fitted(self._transport, self._transport.create(f"{self._path}/runs", body, queued), progress)
 

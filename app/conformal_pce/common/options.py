@@ -9,6 +9,9 @@ from conformal_pce.errors import InputError
 
 LARGEST_SEED = 2**63 - 1
 
+GroupsOption = str | Sequence[object] | bool | None
+"""A column's name, a label for each row, False for no groups, or None to have them detected."""
+
 
 class FileOptions(TypedDict, total=False):
     """How to read a file that is ambiguous."""

@@ -6,7 +6,10 @@ sorted lists, and their k-th smallest is found by discarding from the top of tho
 
 import numpy as np
 
-from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.common.arrays import FloatArray, IntArray, blocks
+from conformal_pce.conformal.quantiles import weighted_quantile
+
+_BLOCK_CELLS = 100_000
 
 
 class CvPlus:
@@ -24,9 +27,9 @@ class CvPlus:
         self._ends = np.cumsum(sizes + 1) - 1 + (self._rows + len(sizes)) * np.arange(outputs)[:, None]
         self._starts = self._ends - sizes
 
-    def bounds(self, centres: FloatArray, scales: FloatArray, rank: int) -> tuple[FloatArray, FloatArray]:
+    def bounds(self, centres: FloatArray, scales: FloatArray, rank: float) -> tuple[FloatArray, FloatArray]:
         """Return the (n, Q) lower and upper bounds from (n, Q, F) predictions and positive scales."""
-        both = self._kth_smallest(np.array([-centres, centres]), np.array([scales, scales]), rank)
+        both = self._kth_smallest(np.array([-centres, centres]), np.array([scales, scales]), int(rank))
         return -both[0], both[1]
 
     def _kth_smallest(self, centres: FloatArray, scales: FloatArray, rank: int) -> FloatArray:
@@ -52,3 +55,26 @@ class CvPlus:
             values[top] = peek(top, step - 1)
             above -= step
         return np.asarray(values.reshape(shape).max(axis=-1))
+
+
+class GroupedCvPlus:
+    """The same for folds of groups, whose rows have `weights`. Only each fold's largest scores can matter."""
+
+    def __init__(self, scores: FloatArray, labels: IntArray, weights: FloatArray) -> None:
+        self._scores, self._labels, self._weights = scores.T, labels, weights
+        self._order = np.lexsort((-self._scores, np.broadcast_to(labels, self._scores.shape)))
+        # For each row in that order, the weight of the larger scores in its own fold.
+        sorted_weights, earlier = weights[self._order], np.append(0, np.cumsum(np.bincount(labels, weights)))
+        self._above = np.cumsum(sorted_weights, axis=1) - sorted_weights - earlier[labels[self._order]]
+
+    def bounds(self, centres: FloatArray, scales: FloatArray, rank: float) -> tuple[FloatArray, FloatArray]:
+        """Return the (n, Q) lower and upper bounds from (n, Q, F) predictions and positive scales."""
+        tail, (lower, upper) = round(self._weights.sum()) - rank, np.empty((2, *centres.shape[:2]))
+        for q, scores in enumerate(self._scores):
+            rows = self._order[q, self._above[q] <= tail + 1e-6]
+            folds, weights = self._labels[rows], self._weights[rows]
+            for own in blocks(len(centres), _BLOCK_CELLS // len(rows) + 1):
+                middle, radii = centres[own, q][:, folds], scales[own, q][:, folds] * scores[rows]
+                lower[own, q] = -weighted_quantile(radii - middle, weights, tail)
+                upper[own, q] = weighted_quantile(radii + middle, weights, tail)
+        return lower, upper

@@ -1,10 +1,10 @@
-"""How rows are dealt into folds, and the coverage that is proven for CV+ on those folds."""
+"""How rows or groups are dealt into folds, and the coverage that is proven for CV+ on those folds."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from conformal_pce.common.arrays import IntArray
+from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.errors import InputError
 
 # From here on the bound for unequal folds is about as strong as the one for equal folds.
@@ -31,6 +31,11 @@ class Folds:
         )
         return cls(rng.permutation(rows), np.array(sizes, dtype=np.int64))
 
+    def of_rows(self, groups: IntArray, rng: np.random.Generator) -> "Folds":
+        """Take these as folds of groups, and return them as folds of the rows with these group labels."""
+        folds, order = self.labels()[groups], rng.permutation(len(groups))
+        return Folds(order[np.argsort(folds[order], kind="stable")], np.bincount(folds))
+
     def __len__(self) -> int:
         return len(self.sizes)
 
@@ -47,20 +52,28 @@ class Folds:
         return labels
 
 
-def guarantee(sizes: IntArray, rank: int) -> float:
-    """Return the coverage proven for CV+ at this rank (Barber et al., 2021, Theorem 4).
+def guarantee(sizes: IntArray, rank: float) -> float:
+    """Return the coverage proven for CV+ at this rank, on folds of this many rows or groups."""
+    slopes, intercepts = guarantee_lines(sizes)
+    return max(0.0, float((slopes * rank + intercepts).max()))
 
-    With M rows, F folds and s = 1 - rank / (M + 1), the theorem gives 1 - 2s less the smaller of
-    2 (F - 1) / (M + F) and (1 - F / M) / (F + 1). The first comes from averaging the folds' p-values,
-    which holds for any sizes once they are weighted by size + 1. The second needs equal folds. It is
-    applied to the folds of one size, with every other row counted against the bound.
+
+def guarantee_lines(sizes: IntArray) -> FloatArray:
+    """Return the (2, L) slopes and intercepts of the bounds on coverage, each a line in the rank.
+
+    With M rows, F folds and s = 1 - rank / (M + 1), the coverage is at least 1 - 2s less 2 (F - 1) / (M + F),
+    for folds of any sizes. For equal folds it is also at least 1 - 2s less (1 - F / M) / (F + 1). That bound
+    is applied to the folds of each size, with every other row counted against it. Barber et al. (2021,
+    Theorem 4) have both for equal folds of rows. docs/proofs.md extends them to unequal folds and to groups.
     """
     rows, count = int(sizes.sum()), len(sizes)
-    best = 2 * rank / (rows + 1) - 1 - 2 * (count - 1) / (rows + count)
+    lines = [(2 / (rows + 1), -1 - 2 * (count - 1) / (rows + count))]
     for size, equal in zip(*np.unique(sizes, return_counts=True), strict=True):
         inside = int(size * equal)
-        best = max(best, 2 * (rank - rows + inside) / (inside + 1) - 1 - (1 - 1 / size) / (equal + 1))
-    return max(0.0, float(best))
+        lines.append(
+            (2 / (inside + 1), 2 * (inside - rows) / (inside + 1) - 1 - (1 - 1 / size) / (equal + 1))
+        )
+    return np.array(lines).T
 
 
 def _even(rows: int, count: int) -> list[int]:

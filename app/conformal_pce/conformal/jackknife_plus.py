@@ -16,14 +16,17 @@ that lands inside it is proven exact by the same counting, and the few other poi
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 from scipy.linalg import blas
 
-from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.common.arrays import FloatArray, IntArray, blocks
+from conformal_pce.conformal.quantiles import weighted_quantile
 
 # Reaches are rounded up to a ladder with this many steps to a doubling, so that points share shortlists.
 _STEPS = 2
@@ -60,7 +63,23 @@ class _Shortlist:
     most: float = math.inf
 
 
-class JackknifePlus:
+@dataclass(frozen=True, kw_only=True)
+class _GroupShortlist:
+    """The same for groups. Row i moves by d(x)' `shifts[places[i]]`, and `tail` of the weight lies above."""
+
+    shifts: FloatArray
+    places: IntArray
+    radii: FloatArray
+    weights: FloatArray
+    tail: float
+    least: float
+    most: float
+
+
+_List = TypeVar("_List", _Shortlist, _GroupShortlist)
+
+
+class _Kernel(ABC, Generic[_List]):
     """The pruned kernel for one design (M, K) with factor `triangle`. It overwrites the design.
 
     Row m of `influence` is A d_m.
@@ -83,13 +102,13 @@ class JackknifePlus:
         tight = np.mean(np.sqrt(lengths * self._norm_factor / leverage)) <= _LOOSEST_CHEAP_REACH
         self._whitener = None if tight else np.asfortranarray(linalg.inv(triangle, check_finite=False))
         self._likely_share = min(1.0, _LIKELY_SHIFTS / math.sqrt(len(triangle)))
-        self._shortlists: dict[tuple[object, ...], _Shortlist] = {}
+        self._shortlists: dict[tuple[object, ...], _List] = {}
         self._cached_rows = 0
 
-    def offsets(self, design: FloatArray, scores: Scores, rank: int) -> FloatArray:
+    def offsets(self, design: FloatArray, scores: Scores, rank: float) -> FloatArray:
         """Return (2, n, Q): how far each lower bound lies below, and each upper above, the prediction."""
         result = np.empty((2, len(design), scores.radii.shape[1]))
-        for level, points, terms in self._groups(design):
+        for level, points, terms in self._ladder(design):
             for output in range(scores.radii.shape[1]):
                 likely = self._shortlist(scores, output, rank, level, self._likely_share)
                 found = self._select(terms, likely)
@@ -100,7 +119,48 @@ class JackknifePlus:
                 result[:, points, output] = found
         return result
 
-    def offsets_at(self, row: FloatArray, scores: Scores, rank: int) -> list[list[float]]:
+    def _ladder(self, design: FloatArray) -> Iterator[tuple[int, IntArray, FloatArray]]:
+        """Yield each step of the ladder with its points and their rows of the design."""
+        if self._whitener is None:
+            whitened, factor = design, self._norm_factor
+        else:
+            whitened, factor = blas.dtrmm(1.0, self._whitener, design, side=1), 1.0
+        leverage = np.einsum("nk,nk->n", whitened, whitened)
+        # fmin also sends a point that overflowed to the last level, where nothing is pruned.
+        levels = np.ceil(np.fmin(_STEPS / 2 * np.log2(leverage * factor), _LAST_LEVEL)).astype(np.int16)
+        for level in np.unique(levels).tolist():
+            points = np.flatnonzero(levels == level)
+            yield level, points, design.T.take(points, axis=1).T
+
+    def _shortlist(self, scores: Scores, output: int, rank: float, level: int, share: float) -> _List:
+        key = scores.name, output, rank, level, share
+        if (shortlist := self._shortlists.get(key)) is not None:
+            return shortlist
+        reach = math.inf if level == _LAST_LEVEL else 2 ** (level / _STEPS) * self._margin
+        shortlist, size = self._prune(
+            scores.residuals[:, output], scores.radii[:, output], rank, reach, share
+        )
+        if self._cached_rows > _MOST_CACHED_ROWS:
+            self._shortlists, self._cached_rows = {}, 0
+        self._shortlists[key] = shortlist
+        self._cached_rows += size + 25
+        return shortlist
+
+    @abstractmethod
+    def _prune(
+        self, residuals: FloatArray, radii: FloatArray, rank: float, reach: float, share: float
+    ) -> tuple[_List, int]:
+        """Return the shortlist for a window of this `share` of the play, and its size in rows."""
+
+    @abstractmethod
+    def _select(self, design: FloatArray, shortlist: _List) -> FloatArray:
+        """Return the (2, n) offsets that a shortlist gives."""
+
+
+class JackknifePlus(_Kernel[_Shortlist]):
+    """Leaves out one row at a time."""
+
+    def offsets_at(self, row: FloatArray, scores: Scores, rank: float) -> list[list[float]]:
         """Return each output's two `offsets` for one row of the design, in as few array calls as can be."""
         reach = (
             row.dot(row) * self._norm_factor
@@ -121,35 +181,6 @@ class JackknifePlus:
             result.append(found)
         return result
 
-    def _groups(self, design: FloatArray) -> Iterator[tuple[int, IntArray, FloatArray]]:
-        """Yield each step of the ladder with its points and their rows of the design."""
-        if self._whitener is None:
-            whitened, factor = design, self._norm_factor
-        else:
-            whitened, factor = blas.dtrmm(1.0, self._whitener, design, side=1), 1.0
-        leverage = np.einsum("nk,nk->n", whitened, whitened)
-        # fmin also sends a point that overflowed to the last level, where nothing is pruned.
-        levels = np.ceil(np.fmin(_STEPS / 2 * np.log2(leverage * factor), _LAST_LEVEL)).astype(np.int16)
-        for level in np.unique(levels).tolist():
-            points = np.flatnonzero(levels == level)
-            yield level, points, design.T.take(points, axis=1).T
-
-    def _shortlist(self, scores: Scores, output: int, rank: int, level: int, share: float) -> _Shortlist:
-        key = scores.name, output, rank, level, share
-        if (shortlist := self._shortlists.get(key)) is not None:
-            return shortlist
-        residuals, radii = scores.residuals[:, output], scores.radii[:, output]
-        if level == _LAST_LEVEL:
-            shortlist = _Shortlist(np.arange(len(radii)), _SIGNS * residuals, radii, rank - 1)
-        else:
-            play = (2 ** (level / _STEPS) * self._margin) * self._root_leverage * np.abs(residuals)
-            shortlist = _prune(residuals, radii, play, rank, share)
-        if self._cached_rows > _MOST_CACHED_ROWS:
-            self._shortlists, self._cached_rows = {}, 0
-        self._shortlists[key] = shortlist
-        self._cached_rows += len(shortlist.rows) + 25
-        return shortlist
-
     def _select(self, design: FloatArray, shortlist: _Shortlist) -> FloatArray:
         weights = self.influence.take(shortlist.rows, axis=0)
         weights *= shortlist.signed[0, :, None]
@@ -165,15 +196,69 @@ class JackknifePlus:
             result[:, start : start + step] = values[:, :, shortlist.position]
         return result
 
+    def _prune(
+        self, residuals: FloatArray, radii: FloatArray, rank: float, reach: float, share: float
+    ) -> tuple[_Shortlist, int]:
+        place = int(rank) - 1
+        if reach == math.inf:
+            return _Shortlist(np.arange(len(radii)), _SIGNS * residuals, radii, place), len(radii)
+        play = reach * self._root_leverage * np.abs(residuals)
+        least = float(np.partition(radii - share * play, place)[place])
+        most = float(np.partition(radii + share * play, place)[place])
+        if not play.any():
+            # A constant output: no row moves, so any one stands in with the known answer.
+            return _Shortlist(np.zeros(1, dtype=np.int64), np.zeros((2, 1)), np.array([least]), 0), 1
+        below = radii + play < least
+        rows = np.flatnonzero(~below & (radii - play <= most))
+        window = (-math.inf, math.inf) if share == 1 else (least, most)
+        return _Shortlist(
+            rows, _SIGNS * residuals[rows], radii[rows], place - int(below.sum()), *window
+        ), len(rows)
 
-def _prune(residuals: FloatArray, radii: FloatArray, play: FloatArray, rank: int, share: float) -> _Shortlist:
-    """Shortlist the rows, each within `play` of its radius, for a window of this `share` of the play."""
-    least = float(np.partition(radii - share * play, rank - 1)[rank - 1])
-    most = float(np.partition(radii + share * play, rank - 1)[rank - 1])
-    if not play.any():
-        # A constant output: no row moves, so any one stands in with the known answer.
-        return _Shortlist(np.zeros(1, dtype=np.int64), np.zeros((2, 1)), np.array([least]), 0)
-    below = radii + play < least
-    rows = np.flatnonzero(~below & (radii - play <= most))
-    window = (-math.inf, math.inf) if share == 1 else (least, most)
-    return _Shortlist(rows, _SIGNS * residuals[rows], radii[rows], rank - 1 - int(below.sum()), *window)
+
+class GroupedJackknifePlus(_Kernel[_GroupShortlist]):
+    """Leaves out whole groups, and takes weighted quantiles.
+
+    Without group g the prediction moves by d(x)' v_g, where v_g sums A d_m r_m over the group. That is at
+    most sqrt(h(x)) |R v_g|, which gives all the rows of a group one bracket.
+    """
+
+    def __init__(self, design: FloatArray, triangle: FloatArray, labels: IntArray) -> None:
+        super().__init__(design, triangle)
+        self._triangle, self._labels, self._sizes = triangle, labels, np.bincount(labels)
+        self._weights = 1 / self._sizes[labels]
+
+    def _prune(
+        self, residuals: FloatArray, radii: FloatArray, rank: float, reach: float, share: float
+    ) -> tuple[_GroupShortlist, int]:
+        labels, weights, tail = self._labels, self._weights, len(self._sizes) - rank
+        sums = sparse.csr_array((residuals, (labels, np.arange(len(labels)))))
+        shifts: FloatArray = np.asarray(sums @ self.influence)
+        rows, least, most = np.arange(len(labels)), -math.inf, math.inf
+        if reach < math.inf:
+            size = np.abs(shifts).max() or 1.0
+            play = reach * size * np.linalg.norm(shifts / size @ self._triangle.T, axis=1)[labels]
+            least, most = weighted_quantile(radii - share * _SIGNS * play, weights, tail).tolist()
+            above = radii - play > most
+            rows, tail = np.flatnonzero(~above & (radii + play >= least)), tail - weights[above].sum()
+        if share == 1:
+            least, most = -math.inf, math.inf
+        used, places = np.unique(labels[rows], return_inverse=True)
+        shortlist = _GroupShortlist(
+            shifts=shifts[used],
+            places=places,
+            radii=radii[rows],
+            weights=weights[rows],
+            tail=tail,
+            least=least,
+            most=most,
+        )
+        return shortlist, len(rows) + shortlist.shifts.size // 4
+
+    def _select(self, design: FloatArray, shortlist: _GroupShortlist) -> FloatArray:
+        result = np.empty((2, len(design)))
+        for points in blocks(len(design), max(8, _BLOCK_CELLS // len(shortlist.radii))):
+            moves = (design[points] @ shortlist.shifts.T)[:, shortlist.places]
+            values = np.array([shortlist.radii + moves, shortlist.radii - moves])
+            result[:, points] = weighted_quantile(values, shortlist.weights, shortlist.tail)
+        return result

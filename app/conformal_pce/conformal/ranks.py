@@ -22,6 +22,11 @@ def rank(significance: float, rows: int) -> int:
     return math.ceil((1 - _exact(significance)) * (rows + 1))
 
 
+def real_rank(significance: float, groups: int) -> float:
+    """Return (1 - s)(G + 1). Rows that weigh a fraction of a group need no rounding up."""
+    return float((1 - _exact(significance)) * (groups + 1))
+
+
 def rows_needed(significance: float) -> int:
     """Return the fewest rows whose rank at this significance is finite."""
     return math.ceil(1 / _exact(significance)) - 1
@@ -33,7 +38,7 @@ def least_significance(k: int, rows: int) -> float:
     return nearest if rank(nearest, rows) <= k else math.nextafter(nearest, 1)
 
 
-def plus_guarantee(k: int, rows: int) -> float:
+def plus_guarantee(k: float, rows: int) -> float:
     """Return the coverage proven for jackknife+ at rank k: 1 - 2s, for the smallest s with that rank."""
     return max(0.0, (2 * k - rows - 1) / (rows + 1))
 

@@ -7,8 +7,9 @@ import numpy as np
 from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
 from conformal_pce.common.messages import Notice, RowLabels, quote_all
 from conformal_pce.data import support
+from conformal_pce.data.dataset import Dataset
+from conformal_pce.data.groups import KnownGroups
 from conformal_pce.data.layout import Layout
-from conformal_pce.data.variables import Variables
 from conformal_pce.distributions import ContinuousMarginal, Marginal
 
 # M random runs leave a gap of more than 15 / M in probability at one end about once in three million.
@@ -20,21 +21,16 @@ _COLLINEAR_VARIANCE = 1e-8
 class Domain:
     """A range for each input, the levels of discrete ones, and any collinear directions."""
 
-    def __init__(self, variables: Variables, x: FloatArray) -> None:
+    def __init__(self, dataset: Dataset) -> None:
+        variables, x = dataset.variables, dataset.x
         self._names, self.marginals = variables.inputs, variables.marginals
-        ranges = np.array(
-            [_range(marginal, column) for marginal, column in zip(self.marginals, x.T, strict=True)]
-        )
+        ranges = np.array([_range(marginal, dataset.draws(n)) for n, marginal in enumerate(self.marginals)])
         self.lower, self.upper = np.ascontiguousarray(ranges.T)
         varying = np.ptp(x, axis=0) > 0
-        declared = [
-            not (isinstance(marginal, ContinuousMarginal) or i)
-            for marginal, i in zip(self.marginals, variables.inferred, strict=True)
-        ]
-        self.declared_steps = np.flatnonzero(varying & declared).tolist()
-        self.layout = Layout(self._names, x, np.flatnonzero(varying & np.logical_not(declared)).tolist())
-        stepped = {n: self.marginals[n] for n in self.declared_steps} | self.layout.levels
-        levels = {n: marginal.levels for n, marginal in stepped.items()}
+        self.declared_steps = np.flatnonzero(varying & variables.declared_discrete).tolist()
+        self.layout = Layout(dataset)
+        self.known = KnownGroups(dataset.groups, x) if dataset.groups else None
+        levels = {n: self.marginals[n].levels for n in self.declared_steps} | self.layout.levels
         known = {n: frozenset([] if values is None else values.tolist()) for n, values in levels.items()}
         self._plain = [(lower, upper, known.get(n)) for n, (lower, upper) in enumerate(ranges.tolist())]
         self.centre = x.mean(axis=0)
@@ -62,14 +58,14 @@ class Domain:
             if len(broken):
                 rows = np.union1d(rows, broken)
                 notices.append(self._collinear_notice(self.collinear, labels.name(broken)))
-        return rows, notices + self.layout.notices(x, labels)
+        return rows, notices
 
     def plainly_contains(self, point: list[float]) -> bool:
-        """Whether `check` would surely have nothing to say of one point."""
+        """Whether `check` and the layout would surely have nothing to say of one point."""
         for value, (lower, upper, levels) in zip(point, self._plain, strict=True):
             if not lower <= value <= upper or (levels is not None and value not in levels):
                 return False
-        return self.collinear is None and not self.layout.one_at_a_time
+        return self.collinear is None and not self.layout.restricts_moves
 
     def _collinear_notice(self, collinear: FloatArray, rows: str) -> Notice:
         weight = np.abs(collinear * (self.upper - self.lower)[:, None])

@@ -1,11 +1,13 @@
-"""Finds results that look like a solver's mark for divergence, such as 1e30 or -9999."""
+"""Finds results that stand out: a solver's mark for divergence, such as 1e30, or a pile at a limit."""
 
+import json
 from collections.abc import Sequence
 
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.common.messages import Notice, RowLabels, quote_all
+from conformal_pce.data.variables import Output
 
 # A mark is set apart by a gap. An output that merely spans many decades has none.
 # The gaps are ratios of distances from an ordinary value. Smaller ones warn about honest heavy tails, and
@@ -13,6 +15,7 @@ from conformal_pce.common.messages import Notice, RowLabels, quote_all
 _CLEAR_GAP = 1e3
 _GAP_OF_A_REPEATED_VALUE = 20
 # Beside a constant output any gap is infinite, so size decides. A lower bound would warn about real steps.
+_FEWEST_PILED = 4
 _UNPHYSICAL = 1e20
 _USUAL_MARKS = (999.0, 9999.0, 99999.0, 999999.0)
 
@@ -61,3 +64,26 @@ def _marks(values: FloatArray, ordinary: float) -> IntArray:
         if suspect:
             return np.sort(order[edge + 1 :])
     return np.empty(0, dtype=np.int64)
+
+
+def pile_notices(y: FloatArray, outputs: Sequence[Output]) -> list[Notice]:
+    """Hint at a physical range that was not declared, where results pile up at an end and nowhere else."""
+    ends = np.array([y.min(axis=0), y.max(axis=0)])
+    piles, piled = (y == ends[:, None]).sum(axis=1), dict[str, dict[str, float]]()
+    for q in np.flatnonzero((piles >= max(_FEWEST_PILED, len(y) / 10)).any(axis=0)).tolist():
+        between = np.unique(y[:, q], return_counts=True)[1][1:-1]
+        for side, end in enumerate(("lower", "upper")):
+            stands_out = len(between) >= _FEWEST_PILED and piles[side, q] >= max(
+                3 * between.max(), len(y) / 10
+            )
+            if stands_out and getattr(outputs[q], end) is None:
+                piled.setdefault(outputs[q].name, {})[end] = float(ends[side, q])
+    if not piled:
+        return []
+    name, found = next(iter(piled.items()))
+    message = (
+        f"The results of {quote_all(piled)} pile up at an end, as at a physical limit that the model may "
+        "pass. If it is one, declare it in `outputs`, as in "
+        f"{json.dumps({'name': name[:60]} | found, ensure_ascii=False)}."
+    )
+    return [Notice("output_at_limit", message)]

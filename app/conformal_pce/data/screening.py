@@ -9,8 +9,9 @@ from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, RowLabels, quote, quote_all
 from conformal_pce.data import duplicates, support
 from conformal_pce.data.dataset import Dataset, Runs
-from conformal_pce.data.outliers import divergence_notices
-from conformal_pce.data.variables import Variables, declared_marginal
+from conformal_pce.data.grouping import find_groups, group_notices, names_with
+from conformal_pce.data.outliers import divergence_notices, pile_notices
+from conformal_pce.data.variables import Range, Variables, declared_marginal
 from conformal_pce.distributions.inference import infer_marginal
 from conformal_pce.distributions.joint import JointDistribution
 from conformal_pce.distributions.marginal import LARGEST, Marginal
@@ -27,36 +28,51 @@ def screen(runs: Runs, limits: Limits, exchangeable: bool = True) -> Dataset:
     names, declared = tuple(str(i.name) for i in runs.inputs), list(map(declared_marginal, runs.inputs))
     runs = finished(runs)[0]
     support.require_finite(runs.x, names, runs.labels)
-    if not duplicates.repeats_are_natural(runs.x, declared):
+    if not (natural := duplicates.repeats_are_natural(runs.x, declared)):
         runs = _without_duplicates(runs)
-        runs = runs.warned(*duplicates.replicate_notices(runs.x, runs.labels))
     if len(runs) < _FEWEST_ROWS:
         raise InputError(
             "too_few_rows", "A fit needs at least 2 different runs with results, and there is 1."
         )
 
-    x, y, labels, notices = runs.x, runs.y, runs.labels, list(runs.warnings)
-    columns = list(zip(names, declared, x.T, strict=True))
+    groups = find_groups(runs, declared)
+    if groups and len(groups) < _FEWEST_ROWS:
+        raise InputError(
+            "too_few_rows", "`groups` puts all the runs in one group, which leaves none to test on."
+        )
+
+    x, y, labels, notices, marginals = runs.x, _within_ranges(runs), runs.labels, list(runs.warnings), []
+    if groups is None and not natural:
+        notices += duplicates.replicate_notices(x, labels)
+    for name, marginal, column in zip(names, declared, x.T, strict=True):
+        draws = column if groups is None else groups.draws(column)
+        marginals.append(marginal or _inferred(name, draws))
+        if marginal is not None:
+            notices += support.check_column(name, marginal, column, labels, len(draws))
     variables = Variables(
-        distribution=JointDistribution(names, tuple(own or _inferred(name, c) for name, own, c in columns)),
+        distribution=JointDistribution(names, tuple(marginals)),
         input_units=tuple(i.unit for i in runs.inputs),
         inferred=tuple(own is None for own in declared),
         outputs=tuple(o.name for o in runs.outputs),
         output_units=tuple(o.unit for o in runs.outputs),
+        output_ranges={
+            o.name: Range(o.lower, o.upper) for o in runs.outputs if (o.lower, o.upper) != (None, None)
+        },
     )
-    for name, marginal, column in columns:
-        if marginal is not None:
-            notices += support.check_column(name, marginal, column, labels)
     notices += _constant_notices(x, y, variables) + divergence_notices(y, variables.outputs, labels)
-    return Dataset(
+    dataset = Dataset(
         x=x,
         y=y,
         labels=labels,
-        warnings=tuple(notices),
+        warnings=(*notices, *pile_notices(y, runs.outputs)),
         source=runs.source,
+        grouping=runs.grouping,
+        group_names=runs.group_names if runs.grouping.kind == "declared" else None,
         variables=variables,
         exchangeable=exchangeable,
+        groups=groups,
     )
+    return dataset.warned(*group_notices(dataset))
 
 
 def extend(dataset: Dataset, new: Runs, limits: Limits, exchangeable: bool) -> Dataset:
@@ -68,10 +84,13 @@ def extend(dataset: Dataset, new: Runs, limits: Limits, exchangeable: bool) -> D
     support.require_finite(new.x, variables.inputs, new.labels)
     for given, column in zip(new.inputs, new.x.T, strict=True):
         if marginal := declared_marginal(given):
-            support.check_column(str(given.name), marginal, column, new.labels)
+            support.check_column(str(given.name), marginal, column, new.labels, len(new))
+    _within_ranges(new)
+    declares = new.grouping.kind == "declared" and dataset.grouping.kind != "declared"
+    grouping, names = new.grouping if declares else dataset.grouping, names_with(dataset, new)
     x, y = np.vstack([dataset.x, new.x]), np.vstack([dataset.y, new.y])
     both = screen(
-        replace(new, x=x, y=y, labels=RowLabels(noun="combined row")),
+        replace(new, x=x, y=y, grouping=grouping, group_names=names, labels=RowLabels(noun="combined row")),
         limits,
         exchangeable and dataset.exchangeable,
     )
@@ -97,6 +116,15 @@ def finished(runs: Runs) -> tuple[Runs, IntArray]:
     return runs.take(kept).warned(Notice("failed_runs", message)), kept
 
 
+def _within_ranges(runs: Runs) -> FloatArray:
+    y = runs.y
+    for q, output in enumerate(runs.outputs):
+        if (output.lower, output.upper) != (None, None):
+            y = y.copy() if y is runs.y else y
+            y[:, q] = support.require_in_range(output, y[:, q], runs.labels)
+    return y
+
+
 def _without_duplicates(runs: Runs) -> Runs:
     if not (copies := duplicates.mark_duplicates(runs.x, runs.y)).any():
         return runs
@@ -116,7 +144,12 @@ def _inferred(name: str, column: FloatArray) -> Marginal:
 def _constant_notices(x: FloatArray, y: FloatArray, variables: Variables) -> list[Notice]:
     kinds = (
         ("constant_input", x, variables.inputs, "has no effect in the model, and other values are flagged"),
-        ("constant_output", y, variables.outputs, "is predicted as that value, with bounds of zero width"),
+        (
+            "constant_output",
+            y,
+            variables.outputs,
+            "is predicted as that value, with bounds of zero width unless `joint`",
+        ),
     )
     notices = []
     for code, values, names, effect in kinds:

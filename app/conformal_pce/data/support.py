@@ -7,6 +7,7 @@ import numpy as np
 
 from conformal_pce.common.arrays import BoolArray, FloatArray
 from conformal_pce.common.messages import Notice, RowLabels, quote
+from conformal_pce.data.variables import Output
 from conformal_pce.distributions import ContinuousMarginal, Marginal
 from conformal_pce.distributions.marginal import LARGEST
 from conformal_pce.errors import InputError
@@ -24,13 +25,36 @@ _LEAST_COVERED = 0.75
 def rounding(marginal: Marginal, values: FloatArray) -> FloatArray:
     """How far writing these values with five digits can move them, but never far within the range."""
     lower, upper = marginal.support
-    return np.minimum(_FIVE_DIGITS * np.abs(values), 0.02 * (upper - lower) + 1e-12 * np.abs(values))
+    return _rounding(values, upper - lower)
 
 
 def impossible(marginal: Marginal, column: FloatArray) -> BoolArray:
     """Which values the distribution cannot produce, rounding aside."""
     nearest = marginal.nearest(column)
     return np.asarray(np.abs(column - nearest) > rounding(marginal, nearest))
+
+
+def off_levels(levels: FloatArray, column: FloatArray) -> BoolArray:
+    """Which values are none of these sorted levels, rounding aside."""
+    nearest = levels[np.searchsorted(levels[:-1] / 2 + levels[1:] / 2, column)]
+    return np.asarray(np.abs(column - nearest) > _rounding(nearest, levels[-1] - levels[0]))
+
+
+def _rounding(values: FloatArray, width: float) -> FloatArray:
+    return np.minimum(_FIVE_DIGITS * np.abs(values), 0.02 * width + 1e-12 * np.abs(values))
+
+
+def require_in_range(output: Output, column: FloatArray, labels: RowLabels) -> FloatArray:
+    """Refuse results outside a declared range. Return them with any rounding past its ends taken back."""
+    inside = np.clip(column, *output.range)
+    if len(rows := np.flatnonzero(np.abs(column - inside) > 1e-6 * np.ptp(column))):
+        raise InputError(
+            "outside_range",
+            f"Output {quote(output.name)} is {column[rows[0]]:.7g} in {labels.name(rows)}, outside its range "
+            f"from {output.range[0]:g} to {output.range[1]:g}. Correct the range, or empty a failed run's "
+            "result.",
+        )
+    return np.asarray(inside)
 
 
 def require_finite(x: FloatArray, names: Sequence[str], labels: RowLabels) -> None:
@@ -55,8 +79,13 @@ def require_positive(name: str, marginal: Marginal, column: FloatArray, labels: 
         )
 
 
-def check_column(name: str, marginal: Marginal, column: FloatArray, labels: RowLabels) -> list[Notice]:
-    """Refuse training values that contradict a declared distribution, and warn if they span little of it."""
+def check_column(
+    name: str, marginal: Marginal, column: FloatArray, labels: RowLabels, draws: int
+) -> list[Notice]:
+    """Refuse training values that contradict a declared distribution, and warn if they span little of it.
+
+    `draws` is the number of independent values among them.
+    """
     require_positive(name, marginal, column, labels)
     least, greatest = float(column.min()), float(column.max())
     seen = f"The runs go from {least:.7g} to {greatest:.7g}."
@@ -84,7 +113,7 @@ def check_column(name: str, marginal: Marginal, column: FloatArray, labels: RowL
         )
     covered = float(np.ptp(probabilities))
     # The last term is about the probability that a random sample of this size spans so little.
-    if least == greatest or covered >= _LEAST_COVERED or len(column) * covered ** (len(column) - 1) > 1e-4:
+    if least == greatest or covered >= _LEAST_COVERED or draws * covered ** (draws - 1) > 1e-4:
         return []
     message = (
         f"The runs span only {covered:.0%} of the distribution of {quote(name)}. {seen} Bounds hold for "

@@ -1,17 +1,24 @@
 """The inputs and outputs of a surrogate."""
 
+import math
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from numbers import Real
 from typing import Any
 
+import numpy as np
+
+from conformal_pce.common.arrays import BoolArray, FloatArray
 from conformal_pce.common.messages import quote, quote_all
 from conformal_pce.common.options import require
 from conformal_pce.distributions import Marginal, marginal_from_spec
 from conformal_pce.distributions.from_scipy import spec_from_scipy
 from conformal_pce.distributions.joint import JointDistribution
+from conformal_pce.distributions.marginal import LARGEST, ContinuousMarginal
 from conformal_pce.errors import InputError
 
 _LONGEST_NAME = 256
@@ -44,10 +51,45 @@ class Input:
 
 @dataclass(frozen=True)
 class Output:
-    """One result of a simulator."""
+    """One result of a simulator.
+
+    Parameters
+    ----------
+    name : str
+        In a table, it also chooses the column.
+    unit : str, optional
+        A file that states another unit for this output is refused.
+    lower, upper : float, optional
+        The ends of its physical range, such as 0 and 1 for a fraction. No prediction or bound passes them.
+    """
 
     name: str
     unit: str | None = None
+    lower: float | None = None
+    upper: float | None = None
+
+    def __post_init__(self) -> None:
+        message = (
+            f"Output {quote(self.name)} needs finite numbers for `lower` and `upper`, with lower < upper."
+        )
+        for end in ("lower", "upper"):
+            if (value := getattr(self, end)) is not None:
+                require(isinstance(value, Real) and abs(float(value)) <= LARGEST, message)
+                object.__setattr__(self, end, float(value))
+        require(self.range[0] < self.range[1], message)
+
+    @property
+    def range(self) -> tuple[float, float]:
+        """The ends, with infinity for one that is open."""
+        return -math.inf if self.lower is None else self.lower, math.inf if self.upper is None else self.upper
+
+
+@dataclass(frozen=True)
+class Range:
+    """The physical range of an output. An end that is open is None."""
+
+    lower: float | None
+    upper: float | None
 
 
 def declared_marginal(given: Input) -> Marginal | None:
@@ -75,6 +117,7 @@ class Variables:
     inferred: tuple[bool, ...]
     outputs: tuple[str, ...]
     output_units: tuple[str | None, ...]
+    output_ranges: Mapping[str, Range] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         require_usable_names((*self.inputs, *self.outputs), (*self.input_units, *self.output_units))
@@ -89,16 +132,44 @@ class Variables:
         """The distribution of each input."""
         return self.distribution.marginals
 
+    @property
+    def declared(self) -> list[Marginal | None]:
+        """Each input's distribution, unless it was inferred."""
+        return [
+            None if inferred else own for own, inferred in zip(self.marginals, self.inferred, strict=True)
+        ]
+
+    @property
+    def declared_discrete(self) -> BoolArray:
+        """Which inputs the user has said to take certain values only."""
+        return np.array([not (own is None or isinstance(own, ContinuousMarginal)) for own in self.declared])
+
+    @cached_property
+    def range_ends(self) -> FloatArray | None:
+        """The (2, Q) ends of the outputs' physical ranges, if any has one."""
+        return np.array([own.range for own in self.as_declared()[1]]).T if self.output_ranges else None
+
+    def clip(self, values: FloatArray) -> FloatArray:
+        """Bring (n, Q) values within the physical ranges. The truth lies there, so a bound loses nothing."""
+        return values if self.range_ends is None else np.clip(values, *self.range_ends)
+
     def spec(self) -> "VariablesSpec":
         """The variables as plain data."""
         columns = zip(self.inputs, self.input_units, self.marginals, self.inferred, strict=True)
         inputs = [InputSpec(name, unit, own.spec(), inferred) for name, unit, own, inferred in columns]
-        return VariablesSpec(inputs=inputs, outputs=list(self.outputs), output_units=list(self.output_units))
+        return VariablesSpec(
+            inputs=inputs,
+            outputs=list(self.outputs),
+            output_units=list(self.output_units),
+            output_ranges=dict(self.output_ranges),
+        )
 
     def as_declared(self) -> tuple[list[Input], list[Output]]:
         """What a caller would have to send to get these variables again."""
         inputs = [Input(i.name, None if i.inferred else i.distribution, i.unit) for i in self.spec().inputs]
-        return inputs, list(map(Output, self.outputs, self.output_units))
+        ends = [self.output_ranges.get(name, Range(None, None)) for name in self.outputs]
+        columns = zip(self.outputs, self.output_units, ends, strict=True)
+        return inputs, [Output(name, unit, own.lower, own.upper) for name, unit, own in columns]
 
 
 @dataclass(frozen=True)
@@ -118,6 +189,7 @@ class VariablesSpec:
     inputs: list[InputSpec]
     outputs: list[str]
     output_units: list[str | None]
+    output_ranges: dict[str, Range] = field(default_factory=dict)
 
     def build(self) -> Variables:
         """Read the distributions."""
@@ -128,6 +200,7 @@ class VariablesSpec:
             inferred=tuple(i.inferred for i in self.inputs),
             outputs=tuple(self.outputs),
             output_units=tuple(self.output_units),
+            output_ranges=self.output_ranges,
         )
 
 
@@ -168,6 +241,21 @@ def as_inputs(given: Sequence[Input | str | Mapping[str, Any]] | None) -> list[I
             raise InputError("invalid_option", message)
         inputs.append(Input(item) if isinstance(item, str) else item)
     return inputs
+
+
+def as_outputs(given: Sequence[Output | str | Mapping[str, Any]] | Output | None) -> list[Output] | None:
+    """Read a Python caller's `outputs`: `Output`s, names, or objects as in the HTTP API."""
+    if given is None:
+        return None
+    outputs = []
+    for item in [given] if isinstance(given, str | Mapping | Output) else given:
+        if isinstance(item, Mapping) and {"name"} <= item.keys() <= {own.name for own in fields(Output)}:
+            item = Output(**item)
+        if not isinstance(item, Output | str):
+            message = "`outputs` must be a list of names, or of Output(name, unit, lower, upper)."
+            raise InputError("invalid_option", message)
+        outputs.append(Output(item) if isinstance(item, str) else item)
+    return outputs
 
 
 def name_inputs(inputs: Sequence[Input] | None, count: int) -> list[Input]:

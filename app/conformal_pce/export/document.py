@@ -113,15 +113,20 @@ def _check_against_runs(trained: Trained) -> None:
     """A model must give bounds, and its own residuals. This finds edits that format 1's checksum misses."""
     x, y = trained.dataset.x, trained.dataset.y
     rows = np.unique(np.linspace(0, len(x) - 1, _ROWS_REPLAYED).astype(np.int64))
-    residuals = trained.model.residuals[rows]
-    with np.errstate(all="ignore"):
-        gaps = np.abs(y[rows] - trained.model.held_out(rows) - residuals)
-        # Far above the rounding of the worst fit that is kept, on any machine.
-        allowed = 1e-4 * (np.ptp(y, axis=0) + np.abs(residuals)) + 1e-9 * np.abs(y[rows])
-    # A held-out prediction that overflowed has no residual to compare.
-    if not ((gaps <= allowed) | (np.abs(residuals) > LARGEST)).all():
-        raise _invalid("its model does not fit its own runs, so it was edited or damaged")
-    trained.predictor(Bounds(significance=0.5))(Query(x=x[:2]))
+    for model in trained.models:
+        residuals = model.residuals[rows]
+        with np.errstate(all="ignore"):
+            gaps = np.abs(y[rows] - model.held_out(rows) - residuals)
+            # Far above the rounding of the worst fit that is kept, on any machine.
+            allowed = 1e-4 * (np.ptp(y, axis=0) + np.abs(model.residuals).max(axis=0)) + 1e-9 * np.abs(
+                y[rows]
+            )
+        # A held-out prediction that overflowed has no residual to compare.
+        if not ((gaps <= allowed) | (np.abs(residuals) > LARGEST)).all():
+            raise _invalid("its model does not fit its own runs, so it was edited or damaged")
+    predictor = trained.predictor(Bounds(significance=0.5))
+    for own in (predictor, predictor.for_new_groups()):
+        own(Query(x=x[:2]))
 
 
 def _checksum(state: State) -> str:

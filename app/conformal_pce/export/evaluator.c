@@ -8,6 +8,8 @@
  *
  *      0  done
  *      1  done, but x is outside the training runs, so the bounds have no guarantee
+ *      2  done, but with no guarantee: x leaves the runs' grid or lines, or they were not drawn at random
+ *      3  done, but the groups of runs are too few for the significance, so the bounds cover less
  *     -1  x is not finite, or not above 0 where its distribution must be
  *     -2  the significance is not below 1, or is too small for the number of training runs
  *     -3  the model overflows at x
@@ -15,26 +17,41 @@
  *
  * After a negative code the results are NaN.
  *
+ *     double ${prefix}_guaranteed_coverage(const double *x, double significance);
+ *
+ * returns the coverage that is proven for the bounds at x, or NaN if there is none. ${prefix}_warnings has the
+ * codes of the warnings from training.
+ *
  * ${about}
  */
+#include <float.h>
 #include <math.h>
 #include <stdlib.h>
 
 int ${prefix}_predict(const double *x, double significance, double *prediction, double *lower, double *upper);
+double ${prefix}_guaranteed_coverage(const double *x, double significance);
 
 enum { N = ${inputs}, Q = ${outputs}, M = ${rows}, MOST_FUNCTIONS = ${functions}, WIDEST = ${widest} };
 
 const int ${prefix}_input_count = N, ${prefix}_output_count = Q;
 const char *const ${prefix}_inputs[N] = {${input_names}};
 const char *const ${prefix}_outputs[Q] = {${output_names}};
+const char *const ${prefix}_warnings = ${warnings};
 
 static const double *table(void);
 
 typedef struct {
+    double value, weight;
+} Row;
+
+typedef struct {
     const double *next; /* The table is read from front to back. */
+    const double *x, *options, *ends;
+    double tail, coverage;
     double t[N], point[N + 1], latents[Q], values[MOST_FUNCTIONS];
     double cosines[N][WIDEST], factors[N][WIDEST];
-    double shifts[M], below[M], above[M];
+    double influences[M], shifts[M];
+    Row below[M], above[M];
     double fold_models[]; /* Each fold model's Q predictions, then its Q widths. */
 } Work;
 
@@ -49,45 +66,58 @@ static double dot(const double *a, const double *b, long size, long b_stride) {
     return sum;
 }
 
-/* The value at position k, from 0, once v is sorted. Hoare's selection. */
-static double smallest(double *v, long k) {
-    long left = 0, right = M - 1;
-    while (left < right) {
-        const double pivot = v[k];
-        long i = left, j = right;
-        while (i <= j) {
-            while (v[i] < pivot) i++;
-            while (pivot < v[j]) j--;
-            if (i <= j) {
-                const double kept = v[i];
-                v[i++] = v[j];
-                v[j--] = kept;
-            }
+/* The smallest value that has at most `tail` of the weight above it. Quickselect, with weights. */
+static double quantile(Row *rows, double tail) {
+    long left = 0, right = M;
+    for (tail += 1e-9;;) {
+        const double pivot = rows[left + (right - left) / 2].value;
+        long larger = left, i = left, smaller = right;
+        double above = 0, equal = 0;
+        while (i < smaller) {
+            const Row row = rows[i];
+            const long place = row.value > pivot ? larger++ : row.value < pivot ? --smaller : i;
+            above += row.value > pivot ? row.weight : 0;
+            equal += row.value == pivot ? row.weight : 0;
+            rows[i] = rows[place];
+            rows[place] = row;
+            i += row.value >= pivot;
         }
-        if (j < k) left = i;
-        if (k < i) right = j;
+        if (above > tail && larger > left) {
+            right = larger;
+        } else if (above + equal > tail || smaller == right) {
+            return pivot;
+        } else {
+            tail -= above + equal;
+            left = smaller;
+        }
     }
-    return v[k];
 }
 
-/* Takes logarithms where marginals need them. Returns 1 if x extrapolates, and -1 if it is unusable. */
-static int read_domain(Work *w, const double *x) {
-    int outside = 0;
-    for (int n = 0; n < N; n++) {
-        const double *own = take(w, 4); /* Logged, lower, upper, width. */
-        const long levels = count(w);
-        if (!(fabs(x[n]) <= 1e150) || (own[0] > 0 && x[n] <= 0)) return -1;
-        w->t[n] = own[0] > 0 ? log(x[n]) : x[n];
-        outside |= x[n] < own[1] || x[n] > own[2];
-        if (levels) {
-            double nearest = levels < 0 ? rint(x[n]) : number(w);
-            for (long i = 1; i < levels; i++) {
-                const double level = number(w);
-                if (fabs(x[n] - level) < fabs(x[n] - nearest)) nearest = level;
-            }
-            outside |= fabs(x[n] - nearest) > fmin(5.0001e-5 * fabs(nearest), 0.02 * own[3] + 1e-12 * fabs(nearest));
-        }
+static int read_off_levels(Work *w, double x) {
+    const double width = number(w);
+    const long levels = count(w);
+    if (!levels) return 0;
+    double nearest = levels < 0 ? rint(x) : number(w);
+    for (long i = 1; i < levels; i++) {
+        const double level = number(w);
+        if (fabs(x - level) < fabs(x - nearest)) nearest = level;
     }
+    return fabs(x - nearest) > fmin(5.0001e-5 * fabs(nearest), 0.02 * width + 1e-12 * fabs(nearest));
+}
+
+/* Returns the code that the point's place among the runs earns. */
+static int read_domain(Work *w) {
+    const double *x = w->x;
+    int outside = 0, off_plan = 0, moved = 0;
+    for (int n = 0; n < N; n++) {
+        const double *own = take(w, 5); /* Logged, lower, upper, anchored, baseline. */
+        if (!(fabs(x[n]) <= 1e150) || (own[0] > 0 && x[n] <= 0)) return -1;
+        outside |= read_off_levels(w, x[n]) || x[n] < own[1] || x[n] > own[2];
+        off_plan |= read_off_levels(w, x[n]);
+        moved += own[3] > 0 && fabs(x[n] - own[4]) > 1e-7 * fabs(own[4]);
+    }
+    const long moves = count(w);
+    off_plan |= take(w, moves)[moved] == 0;
     const long collinear = count(w);
     const double *centre = take(w, N);
     for (long i = 0; i < collinear; i++) {
@@ -95,7 +125,52 @@ static int read_domain(Work *w, const double *x) {
         for (int n = 0; n < N; n++) across += (x[n] - centre[n]) * number(w);
         outside |= fabs(across) > 1;
     }
-    return outside;
+    return outside ? 1 : off_plan || w->options[2] == 0 ? 2 : 0;
+}
+
+/* Whether the point repeats the inputs that the runs of a training group share. */
+static int read_known_groups(Work *w) {
+    const long shared = count(w), groups = count(w);
+    const double *columns = take(w, shared);
+    int known = 0;
+    for (long g = 0; g < groups; g++) {
+        int same = 1;
+        for (long i = 0; i < shared; i++) same &= w->x[(long)columns[i]] == number(w);
+        known |= same;
+    }
+    return known;
+}
+
+/* Reads up to the weights of the calibration that serves x, and settles its tail and coverage. */
+static int read_level(Work *w, const double *x, double significance) {
+    w->next = table() + 2;
+    w->x = x;
+    w->options = take(w, 4); /* Plus, widths, provable, and whether too few groups are clipped. */
+    w->ends = take(w, 2 * Q);
+    const int code = read_domain(w);
+    if (code < 0) return code;
+    const int known = read_known_groups(w);
+    if (count(w) > 1 && !known) take(w, count(w));
+    take(w, 2);
+    const long units = count(w), grouped = count(w);
+    const double *steps = take(w, units);
+    const int clipped = grouped && w->options[3] > 0 && significance >= 1.0 / (M + 1) && significance < steps[0];
+    if (clipped) significance = steps[0];
+    if (!(significance >= steps[0] && significance < 1)) return -2;
+    w->tail = grouped ? significance * (double)(units + 1) - 1 : -1;
+    for (long i = 0; !grouped && i < units; i++) w->tail += steps[i] <= significance;
+    const long lines = count(w);
+    const double *slopes = take(w, 2 * lines);
+    double proven = 0;
+    for (long i = 0; i < lines; i++) proven = fmax(proven, slopes[i] * ((double)units - w->tail) + slopes[lines + i]);
+    const double cost = fmax(1 - 2 * (w->tail + 1) / (double)(units + 1), 0) - proven;
+    w->coverage = code || w->options[0] == 0 ? NAN : fmax(1 - 2 * significance - fmax(cost, 0), 0);
+    return code ? code : clipped ? 3 : 0;
+}
+
+/* Takes the logarithms of the inputs whose polynomials are in ln x. */
+static void read_logarithms(Work *w) {
+    for (int n = 0; n < N; n++) w->t[n] = number(w) > 0 ? log(fmax(w->x[n], DBL_MIN)) : w->x[n];
 }
 
 static void read_products(Work *w, long functions) {
@@ -191,6 +266,7 @@ static double read_scale(Work *w, double prior) {
 
 /* Writes the predictions and the widths of one component's outputs into its fold model. */
 static void read_component(Work *w, long widths, double *model) {
+    read_logarithms(w);
     const double *map = take(w, 4 * N); /* Origins, rates, gains, phases. */
     for (int n = 0; n < N; n++) {
         const double warped = log1p(clip(map[N + n] * (w->t[n] - map[n]), -0.8, 1e300));
@@ -213,18 +289,22 @@ static void read_component(Work *w, long widths, double *model) {
 }
 
 /* Each bound is an order statistic, over the training runs, of a centre plus or minus a radius. */
-static int read_bounds(Work *w, const double *options, long rank, double *const results[3]) {
-    const int plus = options[0] > 0;
-    const double *scores = take(w, (long)M * Q), *labels = NULL, *residuals = NULL;
+static int read_bounds(Work *w, double *const results[3]) {
+    const int plus = w->options[0] > 0;
+    const double *weights = take(w, M), *scores = take(w, (long)M * Q), *labels = NULL, *residuals = NULL;
     long folds = 0;
     if (count(w)) {
         folds = count(w);
         labels = take(w, M);
         for (long f = 0; f <= folds; f++) {
+            double *model = w->fold_models + 2 * Q * f;
             take(w, 1);
-            for (long left = count(w); left; left--) read_component(w, (long)options[1], w->fold_models + 2 * Q * f);
+            for (long left = count(w); left; left--) read_component(w, (long)w->options[1], model);
+            const double *varied = take(w, 2 * Q), *floors = varied + Q;
+            for (int q = 0; q < Q; q++) model[Q + q] = fmax(model[Q + q] * varied[q], floors[q]);
         }
     } else {
+        read_logarithms(w);
         const long terms = count(w);
         read_functions(w, terms);
         const double *coefficients = take(w, terms * Q);
@@ -232,22 +312,27 @@ static int read_bounds(Work *w, const double *options, long rank, double *const 
             w->fold_models[q] = dot(w->values, coefficients + q, terms, Q);
             w->fold_models[Q + q] = 1;
         }
-        for (long m = 0; plus && m < M; m++) w->shifts[m] = dot(take(w, terms), w->values, terms, 1);
+        labels = plus ? take(w, M) : NULL;
+        for (long m = 0; plus && m < M; m++) w->influences[m] = dot(take(w, terms), w->values, terms, 1);
         residuals = plus ? w->next : NULL;
     }
     for (int q = 0; q < Q; q++) {
+        /* Least squares without a group moves by the sum over that group's rows. */
+        for (long m = 0; m < M; m++) w->shifts[m] = 0;
+        for (long m = 0; residuals && m < M; m++) w->shifts[(long)labels[m]] += w->influences[m] * residuals[m * Q + q];
         for (long m = 0; m < M; m++) {
             const double *model = w->fold_models + (folds ? 2 * Q * (long)labels[m] : 0);
-            const double centre = model[q] - (residuals ? w->shifts[m] * residuals[m * Q + q] : 0);
-            w->below[m] = centre - model[Q + q] * scores[m * Q + q];
-            w->above[m] = centre + model[Q + q] * scores[m * Q + q];
-            if (isnan(w->below[m]) || isnan(w->above[m])) return 0;
+            const double centre = model[q] - (residuals ? w->shifts[(long)labels[m]] : 0);
+            w->below[m].value = model[Q + q] * scores[m * Q + q] - centre;
+            w->above[m].value = model[Q + q] * scores[m * Q + q] + centre;
+            w->below[m].weight = w->above[m].weight = weights[m];
+            if (isnan(w->below[m].value) || isnan(w->above[m].value)) return 0;
         }
-        const double low = smallest(w->below, M - rank), high = smallest(w->above, rank - 1);
-        results[0][q] = w->fold_models[2 * Q * folds + q];
-        results[1][q] = low > high ? (low + high) / 2 : low;
-        results[2][q] = low > high ? (low + high) / 2 : high;
-        if (!isfinite(high - low + results[0][q])) return 0;
+        const double low = -quantile(w->below, w->tail), high = quantile(w->above, w->tail);
+        const double centre = w->fold_models[2 * Q * folds + q], middle = (low + high) / 2;
+        const double found[3] = {centre, low > high ? middle : low, low > high ? middle : high};
+        if (!isfinite(high - low + centre)) return 0;
+        for (int i = 0; i < 3; i++) results[i][q] = clip(found[i], w->ends[q], w->ends[Q + q]);
     }
     return 1;
 }
@@ -255,18 +340,18 @@ static int read_bounds(Work *w, const double *options, long rank, double *const 
 int ${prefix}_predict(const double *x, double significance, double *prediction, double *lower, double *upper) {
     double *const results[3] = {prediction, lower, upper};
     Work *w = malloc(sizeof(Work) + sizeof(double) * 2 * Q * ${fold_models});
-    int code = -4;
-    if (w) {
-        long rank = M + 1;
-        w->next = table() + 3;
-        const double *options = take(w, 2);
-        for (long m = 0; m < M; m++) rank -= number(w) <= significance;
-        code = rank > M || significance >= 1 ? -2 : read_domain(w, x);
-        if (code >= 0 && !read_bounds(w, options, rank, results)) code = -3;
-        free(w);
-    }
+    int code = w ? read_level(w, x, significance) : -4;
+    if (code >= 0 && !read_bounds(w, results)) code = -3;
+    free(w);
     for (int q = 0; code < 0 && q < Q; q++) prediction[q] = lower[q] = upper[q] = NAN;
     return code;
+}
+
+double ${prefix}_guaranteed_coverage(const double *x, double significance) {
+    Work *w = malloc(sizeof(Work));
+    const double coverage = w && read_level(w, x, significance) >= 0 ? w->coverage : NAN;
+    free(w);
+    return coverage;
 }
 
 static const double *table(void) {

@@ -3,6 +3,8 @@
 Call `predict(x, significance)`, which is at the end of an exported file with the names and the numbers.
 """
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +13,22 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[np.float64]
 
 
-class Result(NamedTuple):
-    """The first three are (n,) for one output and (n, Q) for several. `extrapolated` flags each row."""
-
+class _Arrays(NamedTuple):
     prediction: Array
     lower: Array
     upper: Array
     extrapolated: NDArray[np.bool_]
+
+
+class Result(_Arrays):
+    """It unpacks to its four arrays. The first three are (n,) for one output and (n, Q) for several.
+
+    `extrapolated` flags each row. `guaranteed_coverage` is None if no proof applies to some row, and
+    `warnings` has the codes that the service would give.
+    """
+
+    guaranteed_coverage: float | None = None
+    warnings: tuple[str, ...] = ()
 
 
 class _Cursor:
@@ -38,78 +49,131 @@ class _Cursor:
         return int(self.array())
 
 
-def evaluate(table: Array, x: ArrayLike, significance: float) -> Result:
+def evaluate(table: Array, x: ArrayLike, significance: float, unproven: tuple[str, ...]) -> Result:
     """Predict each row of `x`. Raises ValueError where the service would refuse."""
     cursor = _Cursor(table)
-    inputs, outputs, rows, *options = cursor.indices(5).tolist()
+    inputs, outputs, plus, widths, provable, clips = cursor.indices(6).tolist()
     points = np.asarray(x, dtype=np.float64)
     points = points.reshape((-1, 1) if inputs == 1 else (1, -1)) if points.ndim < 2 else points
     if points.shape[1:] != (inputs,) or not points.size or not np.all(np.abs(points) <= 1e150):
         raise ValueError(f"x must be rows of {inputs} finite numbers.")
-    steps = cursor.array(rows)
-    if not steps[0] <= significance < 1:
-        raise ValueError(f"The significance must be at least {steps[0]} and below 1.")
-    rank = rows + 1 - int(np.count_nonzero(steps <= significance))
-    t, extrapolated = _domain(cursor, points)
-    scores, step = cursor.array(rows, outputs), max(1, 2_000_000 // (rows * max(outputs, inputs)))
-    with np.errstate(all="ignore"):
-        blocks = [
-            _bounds(_Cursor(cursor.rest), t[i : i + step], scores, rank, *options)
-            for i in range(0, len(t), step)
-        ]
-    results = np.concatenate(blocks, axis=1)
+    ends = cursor.array(2, outputs)
+    flags, known = _domain(cursor, points), _known_groups(cursor, points)
+    warnings = [code for code, rows in flags.items() if rows.any()]
+    provable = provable and plus and set(warnings) <= {"extrapolation"}
+    results, coverage, calibrations = np.empty((3, len(points), outputs)), 1.0, cursor.count()
+    for chosen in (known, ~known) if calibrations > 1 else (known | True,):
+        own = _Cursor(cursor.array(cursor.count()))
+        if chosen.any():
+            rows, tail, proven, clipped = _level(own, significance, clips)
+            coverage, warnings = min(coverage, proven), warnings + ["rank_clipped"] * clipped
+            weights, scores = own.array(rows), own.array(rows, outputs)
+            size = int(chosen.sum()) * rows * max(outputs, inputs)
+            with np.errstate(all="ignore"):
+                blocks = [
+                    _bounds(_Cursor(own.rest), block, scores, weights, tail, plus, widths)
+                    for block in np.array_split(points[chosen], min(size // 2_000_000 + 1, chosen.sum()))
+                ]
+            results[:, chosen] = np.concatenate(blocks, axis=1)
     if not np.isfinite(results).all():
         raise ValueError("The model overflows, far outside the training runs.")
     results[1:] = np.where(results[1] > results[2], (results[1] + results[2]) / 2, results[1:])
+    results = np.clip(results, *ends)
     prediction, lower, upper = results[:, :, 0] if outputs == 1 else results
-    return Result(prediction, lower, upper, extrapolated)
+    result = Result(prediction, lower, upper, flags["extrapolation"])
+    result.guaranteed_coverage, result.warnings = coverage if provable else None, (*warnings, *unproven)
+    return result
 
 
-def _domain(cursor: _Cursor, x: Array) -> tuple[Array, NDArray[np.bool_]]:
-    """Return x with logarithms taken where the distributions ask for them, and which rows extrapolate."""
-    t, outside = x.copy(), np.zeros(len(x), dtype=bool)
+def _level(cursor: _Cursor, significance: float, clips: int) -> tuple[int, float, float, bool]:
+    """Return the rows, the weight that may lie beyond a bound, the coverage, and whether it was clipped."""
+    rows, units, grouped = cursor.indices(3).tolist()
+    steps, (slopes, intercepts) = cursor.array(units), cursor.array(2, cursor.count())
+    clipped = bool(grouped and clips and 1 / (rows + 1) <= significance < steps[0])
+    if not (clipped or steps[0] <= significance < 1):
+        raise ValueError(f"The significance must be at least {steps[0]} and below 1.")
+    significance = max(significance, steps[0])
+    tail = significance * (units + 1) - 1 if grouped else float(np.count_nonzero(steps <= significance) - 1)
+    cost = max(1 - 2 * (tail + 1) / (units + 1), 0) - max((slopes * (units - tail) + intercepts).max(), 0)
+    return rows, tail, float(max(1 - 2 * significance - max(cost, 0), 0)), clipped
+
+
+def _domain(cursor: _Cursor, x: Array) -> dict[str, NDArray[np.bool_]]:
+    """Say which rows lie outside the runs, between their levels, or off the lines that they follow."""
+    (outside, between), moved = np.zeros((2, len(x)), dtype=bool), np.zeros(len(x), dtype=np.int64)
     for n, column in enumerate(x.T):
-        logged, lower, upper, width, count = cursor.array(5)
-        outside |= (column < lower) | (column > upper)
-        if count:
-            levels = cursor.array(max(int(count), 0))
-            nearest = (
-                np.round(column)
-                if count < 0
-                else levels[np.searchsorted(levels[:-1] / 2 + levels[1:] / 2, column)]
-            )
-            outside |= abs(column - nearest) > np.minimum(
-                5.0001e-5 * abs(nearest), 0.02 * width + 1e-12 * abs(nearest)
-            )
-        if logged:
-            if column.min() <= 0:
-                raise ValueError(f"Column {n} of x must be above 0.")
-            t[:, n] = np.log(column)
+        logged, lower, upper, anchored, baseline = cursor.array(5)
+        if logged and column.min() <= 0:
+            raise ValueError(f"Column {n} of x must be above 0.")
+        outside |= (column < lower) | (column > upper) | _off_levels(cursor, column)
+        between |= _off_levels(cursor, column)
+        moved += (anchored > 0) & (abs(column - baseline) > 1e-7 * abs(baseline))
+    untested = cursor.array(cursor.count())[moved] == 0
     collinear, centre = cursor.count(), cursor.array(x.shape[1])
-    return t, outside | (abs((x - centre) @ cursor.array(collinear, x.shape[1]).T) > 1).any(axis=1)
+    outside |= (abs((x - centre) @ cursor.array(collinear, x.shape[1]).T) > 1).any(axis=1)
+    return {"extrapolation": outside, "between_levels": between, "untested_combination": untested}
 
 
-def _bounds(cursor: _Cursor, t: Array, scores: Array, rank: int, plus: int, widths: int) -> Array:
+def _off_levels(cursor: _Cursor, column: Array) -> NDArray[np.bool_]:
+    width, count = cursor.array(), cursor.count()
+    if not count:
+        return np.zeros(len(column), dtype=bool)
+    levels = cursor.array(max(count, 0))
+    nearest = (
+        np.round(column) if count < 0 else levels[np.searchsorted(levels[:-1] / 2 + levels[1:] / 2, column)]
+    )
+    rounding = np.minimum(5.0001e-5 * abs(nearest), 0.02 * width + 1e-12 * abs(nearest))
+    return np.asarray(abs(column - nearest) > rounding)
+
+
+def _known_groups(cursor: _Cursor, x: Array) -> NDArray[np.bool_]:
+    """Say which rows repeat the inputs that the runs of a training group share."""
+    shared, groups = cursor.count(), cursor.count()
+    columns, known = cursor.indices(shared), set(map(tuple, cursor.array(groups, shared).tolist()))
+    return np.array([tuple(row) in known for row in x[:, columns].tolist()])
+
+
+def _bounds(
+    cursor: _Cursor, x: Array, scores: Array, weights: Array, tail: float, plus: int, widths: int
+) -> Array:
     """Each bound is an order statistic over the training rows of a centre plus or minus a radius."""
     rows, outputs = scores.shape
     if cursor.count():
         folds, labels = cursor.count(), cursor.indices(rows) * plus
         fold_models = [
-            _fold_model(_Cursor(cursor.array(cursor.count())), t, outputs, widths) for _ in range(folds + 1)
+            _fold_model(_Cursor(cursor.array(cursor.count())), x, outputs, widths) for _ in range(folds + 1)
         ]
         prediction, (centres, scales) = fold_models[-1][0], np.stack(fold_models, axis=2)[:, :, labels]
     else:
+        t = _logarithms(cursor, x)
         values = _functions(cursor, t, t)[0]
         prediction = values @ cursor.array(values.shape[1], outputs)
         centres, scales = prediction[:, None], 1.0
         if plus:
-            centres = centres - (values @ cursor.array(rows, values.shape[1]).T)[:, :, None] * cursor.array(
-                rows, outputs
-            )
-    lower = np.partition(centres - scales * scores, rows - rank, axis=1)[:, rows - rank]
+            labels, influences = cursor.indices(rows), cursor.array(rows, values.shape[1])
+            shifts = np.zeros((labels.max() + 1, values.shape[1], outputs))
+            np.add.at(shifts, labels, influences[:, :, None] * cursor.array(rows, 1, outputs))
+            centres = centres - np.tensordot(values, shifts, (1, 1))[:, labels]
+    radii = scales * scores
     return np.array(
-        [prediction, lower, np.partition(centres + scales * scores, rank - 1, axis=1)[:, rank - 1]]
+        [prediction, -_quantile(radii - centres, weights, tail), _quantile(radii + centres, weights, tail)]
     )
+
+
+def _quantile(values: Array, weights: Array, tail: float) -> Array:
+    """The smallest of the (n, M, Q) values that has at most `tail` of the weight above it."""
+    reach = min(int(tail / weights.min()) + 2, len(weights))
+    top = np.argpartition(values, -reach, axis=1)[:, -reach:]
+    order = np.take_along_axis(top, np.argsort(np.take_along_axis(values, top, 1), axis=1)[:, ::-1], 1)
+    place = np.minimum(
+        (np.cumsum(weights[order], axis=1) <= tail + 1e-9).sum(axis=1, keepdims=True), reach - 1
+    )
+    return np.take_along_axis(values, np.take_along_axis(order, place, 1), 1)[:, 0]
+
+
+def _logarithms(cursor: _Cursor, x: Array) -> Array:
+    """Take the logarithms of the inputs whose polynomials are in ln x."""
+    return np.where(cursor.array(x.shape[1]) > 0, np.log(np.maximum(x, np.finfo(float).tiny)), x)
 
 
 def _terms(cursor: _Cursor, t: Array, count: int) -> Array:
@@ -130,10 +194,11 @@ def _products(factors: Array, indices: NDArray[np.int64]) -> Array:
     return values
 
 
-def _fold_model(cursor: _Cursor, t: Array, outputs: int, widths: int) -> Array:
+def _fold_model(cursor: _Cursor, x: Array, outputs: int, widths: int) -> Array:
     """Return one fold model's (2, n, Q) predictions and widths."""
-    result = np.ones((2, len(t), outputs))
+    result = np.ones((2, len(x), outputs))
     for _ in range(cursor.count()):
+        t = _logarithms(cursor, x)
         origin, rate, gain, phase = cursor.array(4, t.shape[1])
         angles = np.clip(phase + gain * np.log1p(np.clip(rate * (t - origin), -0.8, 1e300)), 0, np.pi)
         values, prior = _functions(cursor, t, angles)
@@ -145,6 +210,7 @@ def _fold_model(cursor: _Cursor, t: Array, outputs: int, widths: int) -> Array:
         scale = _scale(cursor, values, prior, np.column_stack([angles, z[:, 0]]))[:, None]
         scale = np.clip(scale * linked if logged else scale, 1e-100, 1e100)
         result[1][:, own] = (1.0, output_scales, output_scales * scale)[widths]
+    result[1] = np.maximum(result[1] * cursor.array(outputs), cursor.array(outputs))
     return result
 
 

@@ -25,6 +25,8 @@ _PYTHON_ENDING = '''
 # {about}
 INPUTS = {inputs}
 OUTPUTS = {outputs}
+# The codes of the warnings from training.
+WARNINGS = {warnings}
 _TABLE = np.array("""
 {numbers}
 """.split(","), dtype=np.float64)
@@ -32,7 +34,7 @@ _TABLE = np.array("""
 
 def predict(x: ArrayLike, significance: float = {significance!r}) -> Result:
     """Predict each row of `x`, whose columns are in the order of INPUTS."""
-    return evaluate(_TABLE, x, significance)
+    return evaluate(_TABLE, x, significance, {unproven})
 '''
 
 
@@ -40,20 +42,19 @@ class Source:
     """One surrogate at one choice of method, score and joint band."""
 
     def __init__(self, trained: Trained, choice: Bounds, limits: Limits) -> None:
-        self._variables, self._predictor = (
-            trained.variables,
-            trained.predictor(replace(choice, clip=True)),
-        )
-        least = trained.min_significance if choice.clip else 0.0
-        self._significance = float(max(choice.significance, least))
-        model, band = self._predictor.model, self._predictor.band
+        predictor = trained.predictor(replace(choice, clip=True))
+        self._variables, self._choice = trained.variables, predictor.choice
+        self._significance = float(max(choice.significance, trained.min_significance if choice.clip else 0.0))
+        self._models, band = [own.model for own in predictor.calibrations], predictor.calibrations[0].band
         if band is None:
             raise InputError(
                 "invalid_option", "An export has bounds. Use the method jackknife+ or jackknife."
             )
-        limits.check("reply_cells", model.nbytes // 8, "numbers in the export")
-        self._model, self._exchangeable, self._joint = model, trained.dataset.exchangeable, band.joint
-        self._table = lay_out(model, self._predictor.domain, band)
+        limits.check("reply_cells", sum(model.nbytes for model in self._models) // 8, "numbers in the export")
+        groups, self._joint = trained.dataset.groups, band.joint
+        self._warnings = list(dict.fromkeys(notice.code for notice in trained.warnings))
+        self._unproven = [notice.code for notice in trained.unproven]
+        self._table = lay_out(trained, self._models, band, bool(groups and groups.detected))
 
     def python(self) -> str:
         """Return a module that needs only NumPy."""
@@ -61,6 +62,8 @@ class Source:
             about=self._about,
             inputs=ascii(self._variables.inputs),
             outputs=ascii(self._variables.outputs),
+            warnings=ascii(tuple(self._warnings)),
+            unproven=ascii(tuple(self._unproven)),
             numbers=_numbers(self._table),
             significance=self._significance,
         )
@@ -70,17 +73,18 @@ class Source:
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", prefix):
             message = "`prefix` must be a letter, then up to 39 letters, digits or underscores."
             raise InputError("invalid_option", message)
-        fold_models = self._model.expansions
+        fold_models = [own for model in self._models for own in model.expansions]
         functions = [own for fold_model in fold_models for own in fold_model]
         return Template(_evaluator("evaluator.c")).substitute(
             prefix=prefix,
             about=self._about,
             inputs=len(self._variables.inputs),
             outputs=len(self._variables.outputs),
-            rows=len(self._model.residuals),
+            rows=len(self._models[0].residuals),
             functions=max(map(len, functions)),
             widest=max(own.factors_per_input for own in functions) + 1,
             fold_models=len(fold_models),
+            warnings=_c_strings([" ".join(self._warnings)]),
             input_names=_c_strings(self._variables.inputs),
             output_names=_c_strings(self._variables.outputs),
             numbers=_numbers(self._table),
@@ -88,12 +92,10 @@ class Source:
 
     @property
     def _about(self) -> str:
-        chosen = self._predictor.choice
+        chosen, calibration = self._choice, self._models[-1].calibration
         joint = ", joint over the outputs" if self._joint else ""
-        caveat = (
-            "" if self._exchangeable else " The runs were chosen adaptively, so no coverage is guaranteed."
-        )
-        return f"Bounds: {chosen.method}, {chosen.score} score, {self._model.calibration}{joint}.{caveat}"
+        caveat = " The runs were not drawn at random, so no coverage is guaranteed." * bool(self._unproven)
+        return f"Bounds: {chosen.method}, {chosen.score} score, {calibration}{joint}.{caveat}"
 
 
 def _evaluator(name: str) -> str:

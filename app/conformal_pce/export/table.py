@@ -1,50 +1,85 @@
 """Lays a predictor out as one flat table of numbers, in the order in which both evaluators read it.
 
-    N, Q, M, whether it is jackknife+, and its widths (0 one, 1 output scales, 2 adaptive)
-    the least significance for each rank from M down to 1
-    the domain
-    the (M, Q) scores
-    0 for least squares, or 1 for folds
-    least squares: terms, (K, Q) coefficients and, for jackknife+, (M, K) influences and (M, Q) residuals
-    folds:         the number of folds, each row's fold, and each fold model as its length and components
+    N, Q, whether it is jackknife+, its widths (0 one, 1 output scales, 2 adaptive), whether the runs can
+        have a guarantee, and whether too few groups give the widest bounds rather than a refusal
+    the (2, Q) ends of the outputs' ranges
+    the domain, the layout, and the inputs by which a known group is recognised
+    the number of calibrations, by rows and then by groups, and each as its length and:
+        M, the number U of rows or groups, and whether they are groups
+        the least significance for each whole rank from U down to 1
+        the number of lines in the rank that bound the coverage, their slopes and their intercepts
+        the M weights, and the (M, Q) scores
+        least squares: 0, which inputs are logged, the terms, (K, Q) coefficients and, for jackknife+, each
+            row's group, (M, K) influences and (M, Q) residuals
+        folds: 1, the number of folds, each row's fold, and each fold model as its length, its components,
+            whether each output varied, and the floors of its widths
 
 Arrays are row-major. Each model and expansion lists its own numbers, in its method `exported`.
 `models.cross_validated.component` has the formula of a component.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from conformal_pce.common.arrays import FloatArray, joined
-from conformal_pce.conformal import ranks
+from conformal_pce.conformal import folds, ranks
 from conformal_pce.data.domain import Domain
-from conformal_pce.distributions import Integer
+from conformal_pce.distributions.discrete import Integer
 from conformal_pce.models.base import Band, Model
+from conformal_pce.models.trained import Trained
 
 
-def lay_out(model: Model, domain: Domain, band: Band) -> FloatArray:
+def lay_out(trained: Trained, models: Sequence[Model], band: Band, clips_groups: bool) -> FloatArray:
     """Return the table. The band's rank is not used, since the evaluators take any significance."""
-    rows, outputs = model.residuals.shape
-    heading = len(domain.marginals), outputs, rows, band.plus, 2 if band.adaptive else int(band.joint)
-    steps = [ranks.least_significance(rank, rows) for rank in range(rows, 0, -1)]
-    return joined([heading, steps, *_domain(domain), model.scores(band), *model.exported(band)])
+    domain, (inputs, outputs) = trained.domain, (trained.dataset.x.shape[1], trained.dataset.y.shape[1])
+    heading = (
+        inputs,
+        outputs,
+        band.plus,
+        2 if band.adaptive else int(band.joint),
+        not trained.unproven,
+        clips_groups,
+    )
+    ends, largest = trained.variables.range_ends, np.finfo(float).max
+    ends = np.clip([[-np.inf] * outputs, [np.inf] * outputs] if ends is None else ends, -largest, largest)
+    blocks = [joined(_calibration(model, band)) for model in models]
+    calibrations = [len(blocks), *(piece for block in blocks for piece in (len(block), block))]
+    return joined([heading, ends, *_domain(domain), *_known_groups(domain), *calibrations])
 
 
 def _domain(domain: Domain) -> Iterator[ArrayLike]:
-    """For each input: logged, its range, its distribution's width, and its levels (-1 for whole numbers)."""
+    """For each input: logged, its range, its declared levels and those that the runs tested."""
+    layout, baseline = domain.layout, dict(zip(domain.layout.anchored, domain.layout.baseline, strict=True))
     for n, marginal in enumerate(domain.marginals):
-        stepped = n in domain.declared_steps
-        levels = marginal.levels if stepped and not isinstance(marginal, Integer) else None
-        count = -stepped if levels is None else len(levels)
-        yield (
-            marginal.coordinate.log,
-            domain.lower[n],
-            domain.upper[n],
-            np.ptp(marginal.support) if stepped else 0,
-            count,
-        )
-        yield [] if levels is None else levels
+        yield marginal.coordinate.log, domain.lower[n], domain.upper[n], n in baseline, baseline.get(n, 0.0)
+        if n in domain.declared_steps and isinstance(marginal, Integer):
+            yield np.ptp(marginal.support), -1
+        else:
+            yield from _levels(marginal.levels if n in domain.declared_steps else None)
+        yield from _levels(layout.levels.get(n))
     collinear = np.empty((len(domain.marginals), 0)) if domain.collinear is None else domain.collinear
-    yield from (collinear.shape[1], domain.centre, collinear.T)
+    yield from (len(layout.moves), layout.moves, collinear.shape[1], domain.centre, collinear.T)
+
+
+def _levels(levels: FloatArray | None) -> Iterator[ArrayLike]:
+    """Their width, their number (which is -1 for all whole numbers), and the levels."""
+    yield from (0, 0) if levels is None else (np.ptp(levels), len(levels), levels)
+
+
+def _known_groups(domain: Domain) -> Iterator[ArrayLike]:
+    known = domain.known
+    yield from (len(known.columns), len(known.values), known.columns, known.values) if known else (0, 0)
+
+
+def _calibration(model: Model, band: Band) -> Iterator[ArrayLike]:
+    rows, units, lines = (
+        len(model.residuals),
+        int(model.fold_sizes.sum()),
+        folds.guarantee_lines(model.fold_sizes),
+    )
+    yield rows, units, model.groups is not None
+    yield [ranks.least_significance(rank, units) for rank in range(units, 0, -1)]
+    yield from (lines.shape[1], lines, model.groups.weights if model.groups else np.ones(rows))
+    yield from (model.scores(band), *model.exported(band))

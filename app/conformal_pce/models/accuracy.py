@@ -1,16 +1,25 @@
 """The size of a model's errors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.messages import Notice, quote_all
+from conformal_pce.data.groups import Groups
+from conformal_pce.models.options import Options
 from conformal_pce.results import Accuracy
 
+_LEAST_Q2 = 0.9
 
-def accuracy(residuals: FloatArray, y: FloatArray, outputs: Sequence[str]) -> dict[str, Accuracy]:
-    """Summarise out-of-sample residuals."""
-    errors, spreads = _root_mean_square(residuals), _root_mean_square(y - y.mean(axis=0))
+
+def accuracy(
+    residuals: FloatArray, y: FloatArray, outputs: Sequence[str], groups: Groups | None
+) -> dict[str, Accuracy]:
+    """Summarise out-of-sample residuals. Every group counts once, whatever its size."""
+    weights = groups.weights if groups else None
+    errors = _root_mean_square(residuals, weights)
+    spreads = _root_mean_square(y - np.average(y, axis=0, weights=weights), weights)
     varying = np.ptp(y, axis=0) > 0
     relative = np.minimum(errors / np.where(varying, spreads, 1.0), 1e150) ** 2
     return {
@@ -21,7 +30,25 @@ def accuracy(residuals: FloatArray, y: FloatArray, outputs: Sequence[str]) -> di
     }
 
 
-def _root_mean_square(values: FloatArray) -> FloatArray:
+def _root_mean_square(values: FloatArray, weights: FloatArray | None) -> FloatArray:
     size = np.abs(values).max(axis=0)
     unit = values / np.where(size > 0, size, 1.0)
-    return np.asarray(size * np.sqrt(np.einsum("mq,mq->q", unit, unit) / len(values)))
+    return np.asarray(size * np.sqrt(np.average(unit * unit, axis=0, weights=weights)))
+
+
+def poor_fit_notices(errors: Mapping[str, Accuracy], options: Options, grouped: bool) -> list[Notice]:
+    """Name the outputs that the model explains badly, and say what to try."""
+    scores = {name: own.q2 for name, own in errors.items() if own.q2 is not None and own.q2 < _LEAST_Q2}
+    if not scores:
+        return []
+    more = "more groups of runs" if grouped else "more runs"
+    advice = {"auto": f"Add {more}, or an input that is missing; or the simulator may be noisy"}.get(
+        str(options.solver),
+        f"Try the auto solver, by leaving out `degree` and `solver`; another degree; or {more}",
+    )
+    message = (
+        f"The model explains under {_LEAST_Q2:.0%} of the variance of {quote_all(scores)} on runs that it "
+        f"has not seen (Q² = {min(scores.values()):.3g}{' at worst' * (len(scores) > 1)}). Its bounds are "
+        f"wide to match, and its statistics leave out the rest. {advice}."
+    )
+    return [Notice("poor_fit", message)]

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from numpy.typing import ArrayLike, NDArray
 
 from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.data.groups import Groups
 from conformal_pce.pce.expansion import Expansion
 from conformal_pce.pce.least_squares import LeastSquares
 from conformal_pce.pce.moments import Moments
@@ -19,11 +20,11 @@ Progress = Callable[[float], None]
 class Band:
     """Which bounds to compute.
 
-    `rank` is the order statistic, from 1 to M. `plus` selects jackknife+ (or CV+) over the jackknife.
-    `joint` asks for one band that covers all the outputs at once.
+    `rank` is the order statistic, from 1 to M, or for groups a real number up to G. `plus` selects jackknife+
+    (or CV+) over the jackknife. `joint` asks for one band that covers all the outputs at once.
     """
 
-    rank: int
+    rank: float
     plus: bool
     adaptive: bool
     joint: bool
@@ -45,7 +46,15 @@ class Model(Protocol):
 
     @property
     def calibration(self) -> str:
-        """How rows were held out: "leave-one-out", or say "10-fold"."""
+        """How rows were held out, such as "leave-one-out" or "10-fold by group"."""
+
+    @property
+    def groups(self) -> Groups | None:
+        """The groups that were held out whole, unless single rows were."""
+
+    @property
+    def fold_sizes(self) -> IntArray:
+        """The number of rows, or else of groups, that were held out together. It decides the guarantee."""
 
     @property
     def degree(self) -> int:
@@ -85,9 +94,6 @@ class Model(Protocol):
 
     def error_covariance(self, x: FloatArray) -> tuple[FloatArray, float]:
         """The (n, n) covariance of the error, and the variance of one run, over all the outputs."""
-
-    def guarantee(self, rank: int) -> float:
-        """The coverage that is proven for the plus bounds at this rank, under exchangeability."""
 
     def predict(self, x: FloatArray) -> FloatArray:
         """(n, Q) predictions."""

@@ -6,7 +6,6 @@ from decimal import ROUND_CEILING, Context, Decimal
 from conformal_pce.common.messages import Notice
 from conformal_pce.common.options import require_choice
 from conformal_pce.conformal import ranks
-from conformal_pce.errors import InputError
 
 METHODS = ("jackknife+", "jackknife", "none")
 SCORES = ("absolute", "normalized", "adaptive")
@@ -15,11 +14,16 @@ VARIANCES = ("coefficients", "sample")
 
 @dataclass(frozen=True)
 class Level:
-    """A rank, with the coverage that leave-one-out jackknife+ is proven to have at it."""
+    """A rank, with the coverage that jackknife+ is proven to have at it if it holds out one unit at a time.
 
-    rank: int
+    If the units are too few for the significance, the rank is the highest, and `refusal` is the error for a
+    caller who has not agreed to that.
+    """
+
+    rank: float
     coverage: float
     notices: tuple[Notice, ...] = ()
+    refusal: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,25 +43,24 @@ class Bounds:
         require_choice("variance", self.variance, VARIANCES)
 
 
-def level(significance: float, rows: int, clip: bool) -> Level:
-    """Return the level for a significance, or refuse one that so few rows cannot support."""
-    rank = ranks.rank(significance, rows)
-    if rank <= rows:
+def level(significance: float, count: int, grouped: bool) -> Level:
+    """Return the level for a significance, among `count` rows or, if `grouped`, groups."""
+    rank = ranks.rank(significance, count)
+    if rank <= count:
         slip = f"Significance {significance:g} gives {1 - significance:.0%} bounds. For 95%, send 0.05."
         notices = (Notice("low_coverage", slip),) if significance > 0.5 else ()
-        return Level(rank, ranks.nominal_guarantee(significance), notices)
+        exact = ranks.real_rank(significance, count) if grouped else rank
+        return Level(exact, ranks.nominal_guarantee(significance), notices)
     # Rounded up, so that the figure in the message works when it is sent back.
-    smallest = Context(prec=3, rounding=ROUND_CEILING).divide(Decimal(1), Decimal(rows + 1))
-    needed = ranks.rows_needed(significance)
+    smallest = Context(prec=3, rounding=ROUND_CEILING).divide(Decimal(1), Decimal(count + 1))
+    needed, units = ranks.rows_needed(significance), "groups" if grouped else "rows"
     shortfall = (
-        f"Significance {significance!r} needs {needed if needed < 10**15 else 'over 10^15'} training rows, "
-        f"and this surrogate has {rows}"
+        f"Significance {significance!r} needs {needed if needed < 10**15 else 'over 10^15'} training "
+        f"{units}, and this surrogate has {count}"
     )
-    if not clip:
-        raise InputError(
-            "too_few_rows",
-            f"{shortfall}. Ask for a significance of at least {smallest}, or send clip=true to get the "
-            "widest bounds that these rows support.",
-        )
+    refusal = (
+        f"{shortfall}. Ask for a significance of at least {smallest}, or send clip=true to get the "
+        f"widest bounds that these {units} support."
+    )
     message = f"{shortfall}. These are the bounds for significance {smallest}, and cover less than was asked."
-    return Level(rows, ranks.plus_guarantee(rows, rows), (Notice("rank_clipped", message),))
+    return Level(count, ranks.plus_guarantee(count, count), (Notice("rank_clipped", message),), refusal)

@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import linalg
 
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.common.lazy import Lazy
-from conformal_pce.conformal import ranks
-from conformal_pce.conformal.jackknife_plus import JackknifePlus, Scores
-from conformal_pce.conformal.joint import joint_scores
+from conformal_pce.conformal.jackknife_plus import GroupedJackknifePlus, JackknifePlus, Scores
+from conformal_pce.conformal.joint import least_squares_scales, scale_floors
+from conformal_pce.conformal.quantiles import score_quantile
 from conformal_pce.data.dataset import Dataset
+from conformal_pce.data.groups import Groups
+from conformal_pce.distributions.marginal import LARGEST
 from conformal_pce.errors import InputError
 from conformal_pce.models.base import Band, Model, State
 from conformal_pce.models.cross_validated.fitting import fit_adaptive_ols
@@ -26,17 +29,23 @@ from conformal_pce.pce.moments import Moments
 KIND = "leave-one-out"
 # With larger blocks the allocator returns its memory after each, and page faults cost a fifth of the time.
 _BLOCK_CELLS = 160_000
+_Kernel = JackknifePlus | GroupedJackknifePlus
 
 
 class LeaveOneOut:
     """A `Model` for the absolute score. It gains folds for the adaptive one when they are first needed."""
 
     calibration = KIND
+    groups: Groups | None = None
 
     def __init__(self, least_squares: LeastSquares, dataset: Dataset, options: Options) -> None:
         self.least_squares, self._dataset, self._options, self._x = least_squares, dataset, options, dataset.x
-        self._kernel: Lazy[JackknifePlus] = Lazy()
+        self._kernel: Lazy[_Kernel] = Lazy()
         self._folds: Lazy[Model] = Lazy()
+
+    @property
+    def fold_sizes(self) -> IntArray:
+        return np.ones(len(self.groups or self._dataset), dtype=np.int64)
 
     @property
     def degree(self) -> int:
@@ -66,7 +75,7 @@ class LeaveOneOut:
 
     def in_folds(self) -> Model:
         return self._folds.get(
-            lambda: fit_adaptive_ols(self._dataset, self._options, self.least_squares.basis)
+            lambda: fit_adaptive_ols(self._dataset, self._options, self.least_squares.basis, self.groups)
         )
 
     def least_squares_of(self, output: int) -> LeastSquares:
@@ -78,9 +87,6 @@ class LeaveOneOut:
 
     def error_covariance(self, x: FloatArray) -> tuple[FloatArray, float]:
         return self.in_folds().error_covariance(x)
-
-    def guarantee(self, rank: int) -> float:
-        return ranks.plus_guarantee(rank, len(self._x))
 
     def predict(self, x: FloatArray) -> FloatArray:
         return self.least_squares.basis.evaluate(x, self.least_squares.coefficients)
@@ -102,10 +108,10 @@ class LeaveOneOut:
         return prediction, lower, upper
 
     def bounds_at(self, point: list[float], band: Band) -> FloatArray:
-        if not band.plus:
+        if not (band.plus and isinstance(kernel := self.kernel, JackknifePlus)):
             return np.concatenate(self.bounds(np.array([point]), band))
         row = self.least_squares.basis.row(point)
-        offsets = self.kernel.offsets_at(row, self._plus_scores(band), band.rank)
+        offsets = kernel.offsets_at(row, self._plus_scores(band), band.rank)
         found = zip(row.dot(self.least_squares.coefficients).tolist(), offsets, strict=True)
         return np.array([(middle, middle - below, middle + above) for middle, (below, above) in found]).T
 
@@ -116,7 +122,7 @@ class LeaveOneOut:
 
     def radius(self, band: Band) -> FloatArray:
         """(Q,): how far the jackknife reaches to each side of the prediction."""
-        return np.asarray(np.partition(self.scores(band), band.rank - 1, axis=0)[band.rank - 1])
+        return score_quantile(self.scores(band), band.rank, self.groups.weights if self.groups else None)
 
     def held_out_bounds(self, band: Band) -> tuple[FloatArray, FloatArray]:
         held_out = self._dataset.y - self.residuals
@@ -144,16 +150,23 @@ class LeaveOneOut:
 
     def exported(self, band: Band) -> Iterator[ArrayLike]:
         fit = self.least_squares
-        yield from (0, self.terms, *fit.basis.exported(), fit.coefficients)
+        logged = [marginal.coordinate.log for marginal in fit.basis.marginals]
+        yield from (0, logged, self.terms, *fit.basis.exported(), fit.coefficients)
         if band.plus:
-            yield from (self.kernel.influence, self.residuals)
+            yield from (self._left_out, self.kernel.influence, self.residuals)
 
     @property
-    def kernel(self) -> JackknifePlus:
+    def kernel(self) -> _Kernel:
         """The jackknife+ kernel, built when it is first needed."""
-        return self._kernel.get(
-            lambda: JackknifePlus(self.least_squares.basis.design(self._x), self.least_squares.triangle)
-        )
+        return self._kernel.get(lambda: self._new_kernel(self.least_squares.basis.design(self._x)))
+
+    def _new_kernel(self, design: FloatArray) -> _Kernel:
+        return JackknifePlus(design, self.least_squares.triangle)
+
+    @property
+    def _left_out(self) -> IntArray:
+        """For each row, a label that it shares with the rows that are left out with it."""
+        return self.groups.labels if self.groups else np.arange(len(self._x))
 
     def _plus_scores(self, band: Band) -> Scores:
         return self._joint[0] if band.joint else self._absolute
@@ -164,8 +177,49 @@ class LeaveOneOut:
 
     @cached_property
     def _joint(self) -> tuple[Scores, FloatArray]:
-        scores, held_out, whole = joint_scores(self.residuals, self.least_squares.one_minus_leverage)
-        return Scores(self.residuals, scores[:, None] * held_out, "joint"), scores[:, None] * whole
+        y, labels = self._dataset.y, self._left_out
+        scales = least_squares_scales(self.residuals, self.least_squares.errors, labels)
+        varied, floors = scale_floors(scales, y, labels)
+        scales = np.maximum(np.maximum(scales * varied, floors), np.finfo(float).tiny)
+        with np.errstate(over="ignore"):
+            scores = np.minimum((np.abs(self.residuals) / scales[labels]).max(axis=1, keepdims=True), LARGEST)
+        return Scores(self.residuals, scores * scales[labels], "joint"), scores * scales[-1]
+
+
+class LeaveGroupOut(LeaveOneOut):
+    """The same fit, calibrated by the `residuals` of leaving out each of the dataset's groups."""
+
+    calibration = "leave-one-group-out"
+
+    def __init__(self, rows: LeaveOneOut, residuals: FloatArray) -> None:
+        super().__init__(rows.least_squares, rows._dataset, rows._options)
+        self.groups, self._residuals = self._dataset.groups, residuals
+
+    @property
+    def residuals(self) -> FloatArray:
+        return self._residuals
+
+    def held_out(self, rows: IntArray) -> FloatArray:
+        fit, labels, predictions = self.least_squares, self._left_out, self.predict(self._x[rows])
+        for group in np.unique(labels[rows]):
+            own, asked = labels == group, labels[rows] == group
+            pull = fit.basis.design(self._x[own]).T @ self.residuals[own]
+            shift = linalg.cho_solve((fit.triangle, False), pull, check_finite=False)
+            predictions[asked] -= fit.basis.evaluate(self._x[rows[asked]], shift)
+        return predictions
+
+    def state(self) -> State:
+        return State({"kind": self.calibration}, {"residuals": self.residuals})
+
+    def _new_kernel(self, design: FloatArray) -> _Kernel:
+        return GroupedJackknifePlus(design, self.least_squares.triangle, self._left_out)
+
+
+def restore_by_group(state: State, rows: LeaveOneOut) -> LeaveGroupOut:
+    """Rebuild the calibration by groups from its `state()`."""
+    found = {name: array.shape for name, array in state.arrays.items()}
+    _require(found == {"residuals": rows.residuals.shape}, "its groups' residuals do not fit its rows")
+    return LeaveGroupOut(rows, state.arrays["residuals"].astype(np.float64, copy=False))
 
 
 def restore(state: State, dataset: Dataset, options: Options) -> LeaveOneOut:

@@ -11,13 +11,14 @@ from conformal_pce.common.options import require
 from conformal_pce.data.dataset import Dataset
 from conformal_pce.errors import InputError
 from conformal_pce.models.base import Model, Progress
-from conformal_pce.models.cross_validated.fitting import fit_auto, fit_lars, require_rows_for_folds
-from conformal_pce.models.leave_one_out import LeaveOneOut
+from conformal_pce.models.cross_validated.fitting import fit_in_folds, require_rows_for_folds
+from conformal_pce.models.leave_one_out import LeaveGroupOut, LeaveOneOut
 from conformal_pce.models.options import Options
-from conformal_pce.models.trained import NOT_EXCHANGEABLE, Trained
+from conformal_pce.models.trained import Trained
 from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.indices import count_terms, truncated
 from conformal_pce.pce.least_squares import fit_least_squares
+from conformal_pce.pce.left_out_groups import group_residuals
 
 _MOST_DEFAULT_TERMS = 500
 _MOST_TERMS_QUOTED = 10**15
@@ -34,18 +35,20 @@ class Plan:
 
     def fit(self, progress: Progress = lambda _: None) -> Trained:
         """Fit and calibrate."""
-        model: Model
+        dataset, models = self.dataset, list[Model]()
         with np.errstate(all="ignore"):
             if self.options.solver == "ols":
-                model, notices = _least_squares(self.dataset, self.options)
+                rows, notices = _least_squares(dataset, self.options)
+                dataset, models = dataset.warned(*notices), [rows]
+                if groups := dataset.groups:
+                    residuals = group_residuals(rows.least_squares, dataset.x, dataset.y, groups.labels)
+                    models.append(LeaveGroupOut(rows, residuals))
             else:
-                solve = fit_auto if self.options.solver == "auto" else fit_lars
-                model, notices = solve(self.dataset, self.options, self.limits, progress), []
-        if not np.isfinite(model.residuals).all():
+                models += fit_in_folds(dataset, self.options, self.limits, progress)
+        if not all(np.isfinite(model.residuals).all() for model in models):
             message = "The fit overflows. Check the distributions and units, or lower the degree."
             raise InputError("overflow", message)
-        lost = [] if self.dataset.exchangeable else [NOT_EXCHANGEABLE]
-        return Trained(self.dataset.warned(*notices, *lost), self.options, model)
+        return Trained(dataset, self.options, *models)
 
 
 def plan(dataset: Dataset, options: Options, limits: Limits) -> Plan:
@@ -58,13 +61,18 @@ def plan(dataset: Dataset, options: Options, limits: Limits) -> Plan:
     caps, q_norm, degree = _caps(dataset), options.q_norm or 1.0, options.degree
     if degree is None:
         # This degree comes from x alone, so the closed form stays valid.
-        degree = _highest_degree(
-            caps, q_norm, min(rows // 2, _MOST_DEFAULT_TERMS), min(10, math.isqrt(rows // 2))
-        )
+        half = max(len(dataset.groups) // 2, len(caps) + 1) if dataset.groups else rows // 2
+        half = min(half, rows // 2)
+        degree = _highest_degree(caps, q_norm, min(half, _MOST_DEFAULT_TERMS), min(10, math.isqrt(half)))
     terms = _count_within(caps, degree, q_norm, rows, limits)
     # These folds are fitted only at the first adaptive request, which is too late to refuse them.
     limits.check("design_cells", (options.folds or 0) * (terms**2 + rows), "numbers in the folds' models")
-    return Plan(dataset, replace(options, degree=degree), limits, 4.0 * rows * terms * (terms + outputs))
+    # Among few groups, each may alone decide a term and need a real refit.
+    count = len(dataset.groups or ())
+    fits = 1 + (min(count, terms) if count <= 3 * terms else 1)
+    return Plan(
+        dataset, replace(options, degree=degree), limits, 4.0 * fits * rows * terms * (terms + outputs)
+    )
 
 
 def _caps(dataset: Dataset) -> list[int]:
@@ -96,7 +104,7 @@ def _count_within(caps: list[int], degree: int, q_norm: float, rows: int, limits
     return terms
 
 
-def _least_squares(dataset: Dataset, options: Options) -> tuple[Model, list[Notice]]:
+def _least_squares(dataset: Dataset, options: Options) -> tuple[LeaveOneOut, list[Notice]]:
     caps, degree, q_norm = _caps(dataset), options.degree or 0, options.q_norm or 1.0
     basis = Basis(dataset.variables.marginals, truncated(caps, degree, q_norm))
     fit = fit_least_squares(basis, dataset.x, dataset.y)

@@ -10,11 +10,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from conformal_pce.common.messages import BY_INDEX, Notice
-from conformal_pce.data import support
-from conformal_pce.data.dataset import Dataset
-from conformal_pce.data.variables import VariablesSpec
-from conformal_pce.errors import InputError
+from conformal_pce.common.messages import Notice
+from conformal_pce.data.stored import DatasetSpec, capture_dataset, invalid_model, restore_dataset
 from conformal_pce.models import leave_one_out
 from conformal_pce.models.base import State
 from conformal_pce.models.cross_validated import model as cross_validated
@@ -22,29 +19,27 @@ from conformal_pce.models.options import Options
 from conformal_pce.models.trained import Trained
 
 FORMAT_VERSION = 2
-_MODEL = "model."
+_MODEL, _BY_GROUP = "model.", "by_group."
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Spec(VariablesSpec):
+class _Spec(DatasetSpec):
     options: Options
-    warnings: list[Notice]
-    exchangeable: bool
+    warnings: tuple[Notice, ...]
     model: dict[str, Any]
+    by_group: dict[str, Any] | None = None
 
 
 def capture(trained: Trained) -> State:
     """Return everything that `restore` needs."""
-    dataset, model = trained.dataset, trained.model.state()
+    (own, arrays), states = capture_dataset(trained.dataset), [model.state() for model in trained.models]
+    by_group = states[1].spec if trained.by_group else None
     spec = _Spec(
-        **vars(dataset.variables.spec()),
-        options=trained.options,
-        warnings=list(dataset.warnings),
-        exchangeable=dataset.exchangeable,
-        model=model.spec,
+        **own, options=trained.options, warnings=trained.warnings, model=states[0].spec, by_group=by_group
     )
-    arrays = {_MODEL + name: array for name, array in model.arrays.items()}
-    return State(msgspec.to_builtins(spec), {"x": dataset.x, "y": dataset.y} | arrays)
+    for prefix, state in zip((_MODEL, _BY_GROUP), states, strict=False):
+        arrays |= {prefix + name: array for name, array in state.arrays.items()}
+    return State(msgspec.to_builtins(spec), arrays)
 
 
 def restore(state: State) -> Trained:
@@ -52,32 +47,27 @@ def restore(state: State) -> Trained:
     try:
         spec = msgspec.convert(state.spec, _Spec)
     except msgspec.ValidationError as error:
-        raise _invalid(str(error)[:200]) from None
+        raise invalid_model(str(error)[:200]) from None
     if not all(
-        array.dtype in (np.float64, np.int64) and np.isfinite(array).all() for array in state.arrays.values()
+        own.dtype in (np.float64, np.int64) and np.isfinite(own).all() for own in state.arrays.values()
     ):
-        raise _invalid("its arrays must hold finite numbers")
-    x, y = (state.arrays.get(name, np.empty(0)).astype(np.float64, copy=False) for name in "xy")
-    rows = len(x) if x.ndim else 0
-    fitting = x.shape == (rows, len(spec.inputs)) and y.shape == (rows, len(spec.outputs))
-    if not (fitting and rows > 1 and x.size and y.size and len(spec.output_units) == len(spec.outputs)):
-        raise _invalid("x and y do not fit its inputs and outputs")
-    if spec.options.solver == "ols" and spec.options.degree is None:
-        raise _invalid("least squares needs its degree")
-    variables = spec.build()
-    support.require_finite(x, variables.inputs, BY_INDEX)
-    for name, marginal, column in zip(variables.inputs, variables.marginals, x.T, strict=True):
-        support.require_positive(name, marginal, column, BY_INDEX)
-
-    arrays = {name.removeprefix(_MODEL): a for name, a in state.arrays.items() if name not in ("x", "y")}
-    dataset = Dataset(
-        x=x, y=y, variables=variables, warnings=tuple(spec.warnings), exchangeable=spec.exchangeable
+        raise invalid_model("its arrays must hold finite numbers")
+    dataset, options = restore_dataset(spec, state.arrays, spec.warnings), spec.options
+    if (dataset.groups is None) != (spec.by_group is None):
+        raise invalid_model("its groups and their calibration must come together")
+    rows, groups = (
+        State(
+            own or {},
+            {name.removeprefix(prefix): a for name, a in state.arrays.items() if name.startswith(prefix)},
+        )
+        for prefix, own in ((_MODEL, spec.model), (_BY_GROUP, spec.by_group))
     )
-    own, options = State(spec.model, arrays), spec.options
-    if options.solver == "ols":
-        return Trained(dataset, options, leave_one_out.restore(own, dataset, options))
-    return Trained(dataset, options, cross_validated.restore(own, dataset))
-
-
-def _invalid(fault: str) -> InputError:
-    return InputError("invalid_model", f"This is not a valid surrogate: {fault}.")
+    if options.solver != "ols":
+        by_group = cross_validated.restore(groups, dataset, dataset.groups) if dataset.groups else None
+        return Trained(dataset, options, cross_validated.restore(rows, dataset), by_group)
+    if options.degree is None:
+        raise invalid_model("least squares needs its degree")
+    model = leave_one_out.restore(rows, dataset, options)
+    return Trained(
+        dataset, options, model, leave_one_out.restore_by_group(groups, model) if dataset.groups else None
+    )

@@ -150,7 +150,8 @@ class Basis(Expansion):
     def _coordinates(self, x: FloatArray) -> FloatArray:
         t = x.T.copy()
         if len(self.logged):
-            t[self.logged] = np.log(t[self.logged])
+            # A fold may have inferred a positive input where other runs show that it is not.
+            t[self.logged] = np.log(np.maximum(t[self.logged], np.finfo(float).tiny))
         t -= self.shift
         t /= self.scale
         return t

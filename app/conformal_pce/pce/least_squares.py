@@ -21,7 +21,7 @@ from conformal_pce.pce.basis import Basis
 # A column that keeps less than this share of its length beside the earlier ones is one of them.
 _DEPENDENT = 1e-9
 # Above this leverage, 1 - h and e lose digits to cancellation and are computed another way.
-_HIGH_LEVERAGE = 0.999
+HIGH_LEVERAGE = 0.999
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,11 @@ class LeastSquares:
     one_minus_leverage: FloatArray
     residuals: FloatArray
 
+    @property
+    def errors(self) -> FloatArray:
+        """The (M, Q) ordinary residuals e."""
+        return self.residuals * self.one_minus_leverage[:, None]
+
 
 def fit_least_squares(basis: Basis, x: FloatArray, y: FloatArray) -> LeastSquares:
     """Fit on a basis whose first term is the constant, with more rows than terms.
@@ -46,7 +51,7 @@ def fit_least_squares(basis: Basis, x: FloatArray, y: FloatArray) -> LeastSquare
     """
     while True:
         q, triangle = _factorise(basis.design(x))
-        kept = _independent_columns(triangle)
+        kept = independent_columns(triangle)
         if len(kept) == len(basis):
             break
         del q
@@ -61,7 +66,7 @@ def fit_least_squares(basis: Basis, x: FloatArray, y: FloatArray) -> LeastSquare
     coefficients[0] += offset
 
     one_minus_leverage = 1 - np.einsum("mk,mk->m", q, q)
-    high = np.flatnonzero(one_minus_leverage < 1 - _HIGH_LEVERAGE)
+    high = np.flatnonzero(one_minus_leverage < 1 - HIGH_LEVERAGE)
     one_minus_leverage[high] = 1.0
     residuals = errors / one_minus_leverage[:, None]
     for row in high.tolist():
@@ -79,7 +84,7 @@ def _factorise(design: FloatArray) -> tuple[FloatArray, FloatArray]:
     return np.asarray(q, dtype=np.float64), np.asarray(triangle, dtype=np.float64)
 
 
-def _independent_columns(triangle: FloatArray) -> IntArray:
+def independent_columns(triangle: FloatArray) -> IntArray:
     """Keep columns in order, so that of several that coincide the highest degree goes."""
     # An orthonormal term has the length of the constant, which is the yardstick for one that vanishes.
     floor = _DEPENDENT * np.maximum(np.linalg.norm(triangle, axis=0), abs(triangle[0, 0]))

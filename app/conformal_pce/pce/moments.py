@@ -32,8 +32,8 @@ class Moments:
 
 def sampled_moments(
     function: Callable[[FloatArray], FloatArray], distribution: JointDistribution, budget: int
-) -> Moments:
-    """Decompose a function from (n, N) to (n,), in about `budget` evaluations. The points are fixed.
+) -> list[Moments]:
+    """Decompose each output of a function from (n, N) to (n, Q), at about `budget` fixed points.
 
     A and B are two samples. With a_n the change in f when A takes input n from B, and b_n the change when
     B takes it from A, the total effect is E[a_n^2] / 2, the first-order effect is -E[a_n b_n] / 2 and the
@@ -46,11 +46,14 @@ def sampled_moments(
     own = np.eye(inputs, dtype=bool)
     at_a = np.array([function(a), *(function(np.where(swapped, b, a)) for swapped in own)])
     at_b = np.array([function(b), *(function(np.where(swapped, a, b)) for swapped in own)])
+    return [_decompose(at_a[..., q], at_b[..., q]) for q in range(at_a.shape[2])]
 
+
+def _decompose(at_a: FloatArray, at_b: FloatArray) -> Moments:
     from_a, from_b = at_a[1:] - at_a[0], at_b[1:] - at_b[0]
     variance = float(np.var([at_a, at_b]))
     total = np.minimum((from_a**2 + from_b**2).mean(axis=1) / 4, variance)
-    cross = from_a @ from_b.T / len(p)
+    cross = from_a @ from_b.T / at_a.shape[1]
     first = np.clip(-cross.diagonal() / 2, 0.0, total)
     second = np.clip((cross + cross.T) / 2, 0.0, np.minimum.outer(total - first, total - first))
     np.fill_diagonal(second, 0.0)

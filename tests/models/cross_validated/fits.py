@@ -10,7 +10,7 @@ from conformal_pce.data.variables import Variables, name_outputs
 from conformal_pce.distributions.inference import infer_marginal
 from conformal_pce.distributions.joint import JointDistribution
 from conformal_pce.models.base import Band
-from conformal_pce.models.cross_validated.fitting import fit_adaptive_ols, fit_auto, fit_lars
+from conformal_pce.models.cross_validated.fitting import fit_adaptive_ols, fit_in_folds
 from conformal_pce.models.options import Options
 from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.indices import truncated
@@ -37,8 +37,8 @@ def fit(solver, x, y, marginals=None, folds=3, seed=0, degree=None):
     if solver == "ols":
         marginals = runs.variables.marginals
         basis = Basis(marginals, truncated([own.max_degree for own in marginals], degree or 2))
-        return fit_adaptive_ols(runs, options, basis)
-    return (fit_lars if solver == "lars" else fit_auto)(runs, options, Limits(), lambda _: None)
+        return fit_adaptive_ols(runs, options, basis, None)
+    return fit_in_folds(runs, options, Limits(), lambda _: None)[0]
 
 
 def band(model, significance, plus=True, adaptive=True, joint=False):
@@ -87,17 +87,33 @@ def plain_part(component, x):
     ] * component.output_scales
 
 
-def plain_bounds(model, x, chosen):
-    """Prediction, lower and upper, by a sort of all M values."""
-    centres, widths = np.empty((2, len(model.fold_models), len(x), model.residuals.shape[1]))
-    for k, fold_model in enumerate(model.fold_models):
-        for component in fold_model:
-            centres[k][:, component.outputs], scales = plain_part(component, x)
-            widths[k][:, component.outputs] = (
-                scales if chosen.adaptive else component.output_scales if chosen.joint else 1
-            )
+def plain_fold(fold_model, training_y, x, chosen):
+    """One fold model's (n, Q) predictions and widths. These tests have at most one constant output."""
+    centres, widths, typical = *np.empty((2, len(x), training_y.shape[1])), np.empty(training_y.shape[1])
+    for component in fold_model:
+        centres[:, component.outputs], scales = plain_part(component, x)
+        widths[:, component.outputs] = (
+            scales if chosen.adaptive else component.output_scales if chosen.joint else 1
+        )
+        typical[component.outputs] = component.output_scales
+    constant = np.ptp(training_y, axis=0) == 0
+    if chosen.joint and constant.any():
+        relative = sorted(typical[~constant] / np.sqrt(np.mean(training_y[:, ~constant] ** 2, axis=0)))
+        widths[:, constant] = relative[len(relative) // 2] * np.abs(training_y[0, constant])
+    return centres, widths
+
+
+def plain_bounds(model, x, y, points, chosen):
+    """Prediction, lower and upper, by a sort of all M values, with scores worked out from the residuals."""
+    scores, found = np.empty(y.shape), []
+    for fold, fold_model in enumerate(model.fold_models):
+        held = model.labels == fold
+        found.append(plain_fold(fold_model, y[~held], points, chosen))
+        scores[held] = (np.abs(model.residuals) / plain_fold(fold_model, y[~held], x, chosen)[1])[held]
+    scores = scores.max(axis=1, keepdims=True) if chosen.joint else scores
+    centres, widths = np.array(found).transpose(1, 0, 2, 3)
     folds = model.labels if chosen.plus else np.full(len(model.labels), -1)
-    radii = widths[folds] * model.scores(chosen)[:, None]
+    radii = widths[folds] * scores[:, None]
     lowers, uppers = np.sort(centres[folds] - radii, axis=0), np.sort(centres[folds] + radii, axis=0)
     return centres[-1], lowers[-chosen.rank], uppers[chosen.rank - 1]
 

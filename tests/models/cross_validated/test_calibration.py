@@ -43,8 +43,8 @@ def test_bounds_follow_the_documented_formula_within_1e_9_of_the_spread(solver, 
     model, points = fit(solver, x, y), data(12, seed=1)[0]
     for options in product([False, True], repeat=3):
         chosen = band(model, 0.1, *options)
-        gaps = np.abs(np.subtract(model.bounds(points, chosen), plain_bounds(model, points, chosen)))
-        assert np.all(gaps <= 1e-9 * y.std(axis=0))
+        gaps = np.abs(np.subtract(model.bounds(points, chosen), plain_bounds(model, x, y, points, chosen)))
+        assert np.all(gaps <= 1e-9 * np.where(np.ptp(y, axis=0) > 0, y.std(axis=0), y[0]))
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -90,7 +90,7 @@ def test_adaptive_bounds_cover_each_third_when_the_noise_grows_fivefold(solver):
 
 
 @pytest.mark.parametrize("adaptive", [False, True])
-def test_a_joint_band_covers_all_outputs_at_once_and_keeps_a_constant_exact(adaptive):
+def test_a_joint_band_covers_all_outputs_at_once_and_leaves_room_for_a_constant_to_move(adaptive):
     rng = np.random.default_rng(0)
     x = rng.random((2_300, 2))
     y = np.column_stack(
@@ -102,7 +102,9 @@ def test_a_joint_band_covers_all_outputs_at_once_and_keeps_a_constant_exact(adap
     )
     assert alone.all(axis=1).mean() < 0.7
     assert 0.86 < joint.all(axis=1).mean() < 0.95
-    assert np.all(np.array(model.bounds(x[:5], band(model, 0.1, True, adaptive, True)))[:, :, 5] == 4.2)
+    for joint in (False, True):
+        centre, lower, upper = np.array(model.bounds(x[:5], band(model, 0.1, True, adaptive, joint)))[:, :, 5]
+        assert np.all((centre == 4.2) & ((lower < upper) == joint))
 
 
 def test_the_same_request_gives_the_same_model_and_another_seed_other_folds():

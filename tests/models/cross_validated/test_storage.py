@@ -78,7 +78,7 @@ def test_a_bad_field_of_a_part_is_refused(state, value):
         assert refused(spec, state.arrays), field
 
 
-@pytest.mark.parametrize("members", [None, [], [[], [], [], []], [1, 2, 3, 4], [[{}]] * 4, [[None]] * 4])
+@pytest.mark.parametrize("fold_models", [None, [], [[], [], [], []], [1, 2, 3, 4], [[{}]] * 4, [[None]] * 4])
 def test_a_bad_list_of_members_is_refused(state, fold_models):
     assert refused(state.spec | {"members": fold_models}, state.arrays)
 

@@ -105,6 +105,7 @@ def assemble(training: Training, draft: Draft) -> Component:
     ceiling = float(draft.z.max() + _HEADROOM) if draft.logged else None
     return Component(
         outputs=cluster.outputs,
+        marginals=training.marginals,
         angles=draft.angles,
         expansion=solution.expansion,
         weights=weights,

@@ -41,9 +41,11 @@ the absolute score, and 1 otherwise. Training row m, in fold f(m), has `scores(b
     plus:      upper = the k-th smallest over m of  y_q + w_q score[m, q],  y and w from fold model f(m)
                lower = the k-th largest over m of   y_q - w_q score[m, q]
     not plus:  prediction +- w_q * (the k-th smallest over m of score[m, q]),  w from the last fold model
+
+In a joint band, `conformal.joint` puts a floor under w_q. For groups, the order statistics are weighted.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -54,6 +56,7 @@ from conformal_pce.bayesian.warping import AngleMap
 from conformal_pce.common.arrays import FloatArray, IntArray, blocks
 from conformal_pce.conformal.local_scale import LocalScale
 from conformal_pce.distributions.joint import JointDistribution
+from conformal_pce.distributions.marginal import Marginal
 from conformal_pce.pce.expansion import Expansion
 from conformal_pce.pce.moments import Moments, sampled_moments
 
@@ -64,9 +67,13 @@ _SAMPLING_WORK = 1e9
 
 @dataclass(frozen=True, kw_only=True)
 class Component:
-    """The fit of the `outputs` that share one set of functions. The module's docstring names the rest."""
+    """The fit of the `outputs` that share one set of functions. The module's docstring names the rest.
+
+    `marginals` are as they were declared, or as its own training rows gave them.
+    """
 
     outputs: IntArray
+    marginals: Sequence[Marginal]
     angles: AngleMap
     expansion: Expansion
     weights: FloatArray
@@ -107,7 +114,7 @@ class Component:
         """Decompose each output's variance."""
         if self.ceiling is not None:
             budget = int(_SAMPLING_WORK / (len(self.expansion) * len(distribution)))
-            return [sampled_moments(lambda x: self.evaluate(x, False)[0][:, 0], distribution, budget)]
+            return sampled_moments(lambda x: self.evaluate(x, False)[0], distribution, budget)
         found = zip(
             self.expansion.moments(self.weights @ self.loadings, distribution), self.offsets, strict=True
         )
@@ -134,7 +141,7 @@ class Component:
     def exported(self) -> Iterator[ArrayLike]:
         """Yield its numbers in the order in which the exported evaluators read them."""
         angles, scale = self.angles, self.local_scale
-        yield from (angles.origin, angles.rate, angles.gain, angles.phase)
+        yield from (angles.logged, angles.origin, angles.rate, angles.gain, angles.phase)
         yield from (len(self.expansion), *self.expansion.exported())
         yield len(self.loadings), len(self.outputs), self.ceiling is not None, self.ceiling or 0.0
         yield from (self.weights, self.outputs, self.offsets, self.loadings, self.output_scales)

@@ -7,10 +7,12 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conformal_pce.common.arrays import FloatArray, IntArray, blocks, joined
-from conformal_pce.conformal import folds
-from conformal_pce.conformal.cv_plus import CvPlus
+from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray, blocks, joined
+from conformal_pce.conformal.cv_plus import CvPlus, GroupedCvPlus
+from conformal_pce.conformal.joint import scale_floors
+from conformal_pce.conformal.quantiles import score_quantile
 from conformal_pce.data.dataset import Dataset
+from conformal_pce.data.groups import Groups
 from conformal_pce.models.base import Band, State
 from conformal_pce.models.cross_validated import storage
 from conformal_pce.models.cross_validated.component import FoldModel, evaluate
@@ -27,9 +29,9 @@ _Item = TypeVar("_Item")
 class CrossValidated:
     """A `Model` whose bounds come from fold models that never saw the rows that calibrate them."""
 
-    def __init__(self, fitted: storage.Fitted, dataset: Dataset) -> None:
-        self._fitted, self._dataset, self._y = fitted, dataset, dataset.y
-        self._sorted: dict[tuple[bool, bool], CvPlus] = {}
+    def __init__(self, fitted: storage.Fitted, dataset: Dataset, groups: Groups | None) -> None:
+        self._fitted, self._dataset, self._y, self.groups = fitted, dataset, dataset.y, groups
+        self._sorted: dict[tuple[bool, bool], CvPlus | GroupedCvPlus] = {}
 
     @property
     def fold_models(self) -> tuple[FoldModel, ...]:
@@ -44,7 +46,13 @@ class CrossValidated:
     @property
     def calibration(self) -> str:
         count = len(self.fold_models) - 1
+        if self.groups:
+            return "leave-one-group-out" if count == len(self.groups) else f"{count}-fold by group"
         return "leave-one-out" if count == len(self._y) else f"{count}-fold"
+
+    @property
+    def fold_sizes(self) -> IntArray:
+        return np.bincount(self.labels[self.groups.representatives] if self.groups else self.labels)
 
     @property
     def degree(self) -> int:
@@ -94,9 +102,6 @@ class CrossValidated:
             predictions[own] = evaluate(self.fold_models[fold], self._dataset.x[rows[own]], adaptive=False)[0]
         return predictions
 
-    def guarantee(self, rank: int) -> float:
-        return folds.guarantee(np.bincount(self.labels), rank)
-
     def predict(self, x: FloatArray) -> FloatArray:
         predictions = np.empty((len(x), self._y.shape[1]))
         for rows in self._blocks(len(x), 1):
@@ -106,10 +111,9 @@ class CrossValidated:
     def scores(self, band: Band) -> FloatArray:
         with np.errstate(over="ignore"):
             scores = np.minimum(np.abs(self.residuals) / self._held_out_widths(band), _LARGEST_SCORE)
-        if band.joint:
-            # An output that was never missed, such as a constant, stays exact.
-            return np.asarray(scores.max(axis=1, keepdims=True) * scores.any(axis=0))
-        return scores
+        return np.asarray(
+            np.broadcast_to(scores.max(axis=1, keepdims=True), scores.shape) if band.joint else scores
+        )
 
     def bounds(self, x: FloatArray, band: Band) -> tuple[FloatArray, FloatArray, FloatArray]:
         prediction, (lower, upper) = self.predict(x), np.empty((2, len(x), self._y.shape[1]))
@@ -120,7 +124,7 @@ class CrossValidated:
             else:
                 quantile = self._quantile(band)
                 for rows in self._blocks(len(x), 1):
-                    radius = quantile * _widths(self.fold_models[-1], x[rows], band)[1]
+                    radius = quantile * self._widths(-1, x[rows], band)[1]
                     lower[rows], upper[rows] = prediction[rows] - radius, prediction[rows] + radius
         return prediction, lower, upper
 
@@ -155,37 +159,61 @@ class CrossValidated:
         return covariance, noise
 
     def state(self) -> State:
-        return storage.write(self._fitted)
+        return storage.write(self._fitted, self._dataset.variables)
 
     def exported(self, band: Band) -> Iterator[ArrayLike]:
-        fold_models = self.fold_models if band.plus else self.fold_models[-1:]
-        yield from (1, len(fold_models) - 1, self.labels)
-        for fold_model in fold_models:
-            numbers = joined([len(fold_model), *(piece for own in fold_model for piece in own.exported())])
+        count = len(self.fold_models)
+        folds = range(count) if band.plus else [count - 1]
+        varied, floors = (
+            self._floors if band.joint else (np.ones_like(self._output_scales), 0 * self._output_scales)
+        )
+        yield from (1, len(folds) - 1, self.labels)
+        for fold in folds:
+            pieces = (piece for component in self.fold_models[fold] for piece in component.exported())
+            numbers = joined([len(self.fold_models[fold]), *pieces, varied[fold], floors[fold]])
             yield from (len(numbers), numbers)
 
     def _plus(self, x: FloatArray, band: Band) -> tuple[FloatArray, FloatArray]:
         key = band.adaptive, band.joint
         if key not in self._sorted:
-            self._sorted[key] = CvPlus(self.scores(band), self.labels)
+            scores, groups = self.scores(band), self.groups
+            self._sorted[key] = (
+                GroupedCvPlus(scores, self.labels, groups.weights) if groups else CvPlus(scores, self.labels)
+            )
         centres, widths = np.empty((2, len(x), self._y.shape[1], len(self.fold_models) - 1))
-        for fold, fold_model in enumerate(self.fold_models[:-1]):
-            centres[:, :, fold], widths[:, :, fold] = _widths(fold_model, x, band)
+        for fold in range(len(self.fold_models) - 1):
+            centres[:, :, fold], widths[:, :, fold] = self._widths(fold, x, band)
         return self._sorted[key].bounds(centres, widths, band.rank)
 
     def _quantile(self, band: Band) -> FloatArray:
-        return np.asarray(np.partition(self.scores(band), band.rank - 1, axis=0)[band.rank - 1])
+        return score_quantile(self.scores(band), band.rank, self.groups.weights if self.groups else None)
+
+    def _widths(self, fold: int, x: FloatArray, band: Band) -> tuple[FloatArray, FloatArray]:
+        """A fold model's predictions, and what a score is multiplied by."""
+        predictions, scales = evaluate(self.fold_models[fold], x, band.adaptive)
+        return predictions, self._as_widths(scales, fold, band)
 
     def _held_out_widths(self, band: Band) -> FloatArray:
-        if band.adaptive:
-            return self._fitted.scales
-        if not band.joint:
-            return np.ones(self._y.shape)
-        output_scales = np.empty((len(self.fold_models), self._y.shape[1]))
-        for own, fold_model in zip(output_scales, self.fold_models, strict=True):
+        scales = self._fitted.scales if band.adaptive else self._output_scales[self.labels]
+        return self._as_widths(scales, self.labels, band)
+
+    def _as_widths(self, scales: FloatArray, folds: int | IntArray, band: Band) -> FloatArray:
+        if band.joint:
+            varied, floors = self._floors
+            return np.maximum(scales * varied[folds], floors[folds])
+        return scales if band.adaptive else np.ones_like(scales)
+
+    @cached_property
+    def _output_scales(self) -> FloatArray:
+        scales = np.empty((len(self.fold_models), self._y.shape[1]))
+        for own, fold_model in zip(scales, self.fold_models, strict=True):
             for component in fold_model:
                 own[component.outputs] = component.output_scales
-        return output_scales[self.labels]
+        return scales
+
+    @cached_property
+    def _floors(self) -> tuple[BoolArray, FloatArray]:
+        return scale_floors(self._output_scales, self._y, self.labels)
 
     def _blocks(self, count: int, cells_per_output: int) -> Iterator[slice]:
         return blocks(count, max(16, _BLOCK_CELLS // (self._y.shape[1] * cells_per_output)))
@@ -196,12 +224,6 @@ class CrossValidated:
         return [flat[position] for position in order]
 
 
-def _widths(fold_model: FoldModel, x: FloatArray, band: Band) -> tuple[FloatArray, FloatArray]:
-    """The fold model's predictions, and what a score is multiplied by."""
-    predictions, scales = evaluate(fold_model, x, band.adaptive)
-    return predictions, scales if band.adaptive or band.joint else np.ones_like(scales)
-
-
-def restore(state: State, dataset: Dataset) -> CrossValidated:
+def restore(state: State, dataset: Dataset, groups: Groups | None = None) -> CrossValidated:
     """Rebuild a model from `state()`, which may come from an imported file."""
-    return CrossValidated(storage.read(state, dataset), dataset)
+    return CrossValidated(storage.read(state, dataset, groups), dataset, groups)

@@ -4,6 +4,8 @@
 of the state joins the field of that name over all components, in order and row by row. The whitener is stored
 as its lower triangle, and the output scales as `units`. `labels`, `residuals` and `scales` belong to the
 training rows.
+
+`spec["marginals"]` lists, for each fold, the distributions that it inferred for the undeclared inputs.
 """
 
 from collections import defaultdict
@@ -24,7 +26,9 @@ from conformal_pce.bayesian.warping import AngleMap
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.conformal.local_scale import LocalScale
 from conformal_pce.data.dataset import Dataset
-from conformal_pce.distributions import Marginal
+from conformal_pce.data.groups import Groups
+from conformal_pce.data.variables import Variables
+from conformal_pce.distributions import Marginal, marginal_from_spec
 from conformal_pce.errors import InputError
 from conformal_pce.models.base import State
 from conformal_pce.models.cross_validated.component import Component, FoldModel, evaluate
@@ -70,9 +74,10 @@ class _Header(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
 class _Spec(msgspec.Struct, forbid_unknown_fields=True):
     kind: Literal["cross-validated"]
     fold_models: list[list[_Header]] = msgspec.field(name="members")
+    marginals: list[list[dict[str, Any]]] | None = None
 
 
-def write(fitted: Fitted) -> State:
+def write(fitted: Fitted, variables: Variables) -> State:
     """Return the state."""
     pieces: dict[str, list[NDArray[Any]]] = defaultdict(list)
     for component in (component for fold_model in fitted.fold_models for component in fold_model):
@@ -81,7 +86,15 @@ def write(fitted: Fitted) -> State:
     arrays = {name: np.concatenate(own) for name, own in pieces.items()}
     arrays |= {"labels": fitted.labels, "residuals": fitted.residuals, "scales": fitted.scales}
     headers = [list(map(_header, fold_model)) for fold_model in fitted.fold_models]
-    return State(msgspec.to_builtins(_Spec("cross-validated", headers)), arrays)
+    marginals = [
+        [
+            own.spec()
+            for own, inferred in zip(fold_model[0].marginals, variables.inferred, strict=True)
+            if inferred
+        ]
+        for fold_model in fitted.fold_models[:-1]
+    ]
+    return State(msgspec.to_builtins(_Spec("cross-validated", headers, marginals)), arrays)
 
 
 def _header(component: Component) -> _Header:
@@ -136,28 +149,46 @@ class _Reader:
         return left[:count].reshape(shape)
 
 
-def read(state: State, dataset: Dataset) -> Fitted:
+def read(state: State, dataset: Dataset, groups: Groups | None) -> Fitted:
     """Check a state and rebuild what it holds."""
-    x, y, marginals = dataset.x, dataset.y, dataset.variables.marginals
+    x, y = dataset.x, dataset.y
     try:
-        listed = msgspec.convert(state.spec, _Spec).fold_models
+        spec = msgspec.convert(state.spec, _Spec)
     except msgspec.ValidationError as error:
         raise _invalid(str(error)[:200]) from None
+    listed = spec.fold_models
     _require(3 <= len(listed) <= len(y) + 1, "it needs from 2 folds to one for each row, and one of all rows")
     reader = _Reader(state.arrays)
     labels = reader.integers("labels", len(y), below=len(listed) - 1)
     _require(len(np.unique(labels)) == len(listed) - 1, "a fold is empty")
+    _require(
+        not groups or np.array_equal(labels, labels[groups.representatives][groups.labels]),
+        "a group is split",
+    )
     residuals, scales = (
         reader.numbers("residuals", *y.shape),
         reader.numbers("scales", *y.shape, least=1e-305),
     )
-    fold_models = tuple(_fold_model(own, reader, marginals, x, y.shape[1]) for own in listed)
+    fold_models = tuple(
+        _fold_model(own, reader, marginals, x, y.shape[1])
+        for own, marginals in zip(listed, _marginals(spec, dataset.variables), strict=True)
+    )
     reader.finish()
     for fold, fold_model in enumerate(fold_models):
         with np.errstate(all="ignore"):
             probe = evaluate(fold_model, x[[(labels != fold).argmax()]], adaptive=True)
         _require(bool(np.isfinite(probe).all()), "it overflows at its own training rows")
     return Fitted(fold_models, labels, residuals, scales)
+
+
+def _marginals(spec: _Spec, variables: Variables) -> list[Sequence[Marginal]]:
+    """In format 1, every fold had the distributions that were inferred from all the rows."""
+    if spec.marginals is None:
+        return [variables.marginals] * len(spec.fold_models)
+    sizes = [sum(variables.inferred)] * (len(spec.fold_models) - 1)
+    _require(list(map(len, spec.marginals)) == sizes, "its folds' distributions do not fit its inputs")
+    inferred = [map(marginal_from_spec, own) for own in spec.marginals]
+    return [*([given or next(own) for given in variables.declared] for own in inferred), variables.marginals]
 
 
 def _fold_model(
@@ -192,6 +223,7 @@ def _component(
     )
     return Component(
         outputs=reader.integers("outputs", head.outputs, below=outputs),
+        marginals=marginals,
         angles=angles,
         expansion=_terms(head, reader, marginals)
         if head.degree is None

@@ -5,7 +5,16 @@ from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Self, get_args
 
 import orjson
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WithJsonSchema,
+    WrapValidator,
+)
+from pydantic_core import PydanticCustomError
 
 from conformal_pce.common.messages import quote
 from conformal_pce.errors import InputError
@@ -18,6 +27,18 @@ def _whole(value: Any) -> Any:
 
 def _listed(value: Any) -> Any:
     return value if value is None or isinstance(value, list) else [value]
+
+
+def one_fault(wanted: str) -> WrapValidator:
+    """A union reports a fault for each of its members, under names that mean nothing to a caller."""
+
+    def validate(value: Any, inner: Any) -> Any:
+        try:
+            return inner(value)
+        except ValidationError:
+            raise PydanticCustomError("union", "it should be {wanted}", {"wanted": wanted}) from None
+
+    return WrapValidator(validate)
 
 
 Whole = Annotated[int, BeforeValidator(_whole)]
@@ -78,6 +99,8 @@ class Fields(BaseModel):
         if name == "method":
             # In a query, the + of jackknife+ means a space.
             return text.replace(" ", "+")
+        if name == "groups" and (text.lower() in ("true", "false") or text.lstrip().startswith("[")):
+            return _json(name, text if "[" in text else text.lower())
         if field is None or str in (field.annotation, *get_args(field.annotation)):
             return text
         if text.lstrip().startswith(("[", "{")):
@@ -122,4 +145,10 @@ class RunsFields(DataFields):
 
     y: Numbers = Field(
         None, description="A result for each row, or rows of results. Null marks a failed run."
+    )
+    groups: Annotated[
+        str | bool | list[str | int | float | bool | None] | None,
+        one_fault("a column's name, a list of labels, or false"),
+    ] = Field(
+        None, description="A column's name, a label for each row, or false for none. Detected by default."
     )

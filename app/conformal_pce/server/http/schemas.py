@@ -3,16 +3,15 @@
 from dataclasses import MISSING, fields
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, WrapValidator
-from pydantic_core import PydanticCustomError, ValidationError
+from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from conformal_pce.analysis.propagation import BINS, QUANTILES, SAMPLES
 from conformal_pce.analysis.suggestion import MOST_RUNS
 from conformal_pce.common.options import LARGEST_SEED
-from conformal_pce.data.variables import Input
+from conformal_pce.data.variables import Input, Output
 from conformal_pce.distributions import FAMILIES, Marginal
 from conformal_pce.models.options import Options
-from conformal_pce.server.http.fields import AS_LIST, DataFields, Fields, RunsFields, Whole
+from conformal_pce.server.http.fields import AS_LIST, DataFields, Fields, RunsFields, Whole, one_fault
 from conformal_pce.tables.datasets import Roles
 
 
@@ -46,9 +45,21 @@ class InputFields(Fields):
         return Input(self.name, self.distribution, self.unit)
 
 
-InputItem = Annotated[
-    InputFields, BeforeValidator(lambda item: {"name": item} if isinstance(item, str) else item)
-]
+class OutputFields(Fields):
+    """One output. A bare name stands for an output with no range."""
+
+    name: str
+    unit: str | None = None
+    lower: float | None = Field(None, description="No prediction or bound goes below it.")
+    upper: float | None = Field(None, description="No prediction or bound goes above it.")
+
+
+def _named(item: Any) -> Any:
+    return {"name": item} if isinstance(item, str) else item
+
+
+InputItem = Annotated[InputFields, BeforeValidator(_named, json_schema_input_type=InputFields | str)]
+_OutputItem = Annotated[OutputFields, BeforeValidator(_named, json_schema_input_type=OutputFields | str)]
 
 
 class TrainRequest(RunsFields):
@@ -58,7 +69,7 @@ class TrainRequest(RunsFields):
     inputs: Annotated[list[InputItem] | None, AS_LIST] = Field(
         None, description="With a file, also picks columns."
     )
-    outputs: Annotated[list[str] | None, AS_LIST] = Field(
+    outputs: Annotated[list[_OutputItem] | None, AS_LIST] = Field(
         None, description="With a file, the last by default."
     )
     ignore: Annotated[list[str] | None, AS_LIST] = Field(None, description="Files: columns to leave out.")
@@ -67,12 +78,14 @@ class TrainRequest(RunsFields):
     q_norm: float | None = Field(None, gt=0, le=1, description="Below 1, drops high-order interactions.")
     folds: Whole | None = Field(None, ge=2, description="Calibration folds, where the model is refitted.")
     seed: Whole = Field(0, ge=0, description="Seeds the assignment of rows to folds.")
+    exchangeable: bool = Field(True, description="False states that the runs were not drawn at random.")
 
     @property
     def roles(self) -> Roles:
         """What the request says of the columns."""
         inputs = None if self.inputs is None else [item.build() for item in self.inputs]
-        return Roles(inputs, self.outputs, self.ignore or ())
+        outputs = None if self.outputs is None else [Output(**dict(item)) for item in self.outputs]
+        return Roles(inputs, outputs, self.ignore or (), self.groups)
 
     @property
     def options(self) -> Options:
@@ -117,14 +130,6 @@ def _number(value: Any) -> Any:
         return value
 
 
-def _one_fault(value: Any, validate: Any) -> Any:
-    """A union reports a fault for each of its members, under names that mean nothing to a caller."""
-    try:
-        return validate(value)
-    except ValidationError:
-        raise PydanticCustomError("threshold", "it should be a number, or numbers keyed by output") from None
-
-
 _Probability = Annotated[float, Field(gt=0, lt=1), BeforeValidator(_number)]
 
 
@@ -145,9 +150,9 @@ class PropagateRequest(BoundsFields):
     seed: Whole = Field(0, ge=0, le=LARGEST_SEED)
     quantiles: Annotated[list[_Probability], AS_LIST] = Field(list(QUANTILES), max_length=1000)
     bins: Whole = Field(BINS, ge=1, le=10_000, description="Bins of the histogram.")
-    threshold: Annotated[float | dict[str, float] | None, WrapValidator(_one_fault)] = Field(
-        None, description="Gives the probability of a value above it. One number, or keyed by output."
-    )
+    threshold: Annotated[
+        float | dict[str, float] | None, one_fault("a number, or numbers keyed by output")
+    ] = Field(None, description="Gives the probability of a value above it. One number, or keyed by output.")
 
 
 class DesignRequest(Fields):

@@ -7,7 +7,7 @@ kept for its options. Anything else, valid or not, goes on to the full route.
 
 import re
 import time
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 import numpy as np
@@ -66,7 +66,7 @@ async def answer(request: Request, reference: str) -> Response | None:
         runtime.service.limits.check(
             "reply_cells", len(query.x) * len(loaded.surrogate.outputs), "rows times outputs"
         )
-        options = dict(zip(given.__struct_fields__[1:], choice[1:], strict=True))
+        options: dict[str, Any] = dict(zip(given.__struct_fields__[1:], choice[1:], strict=True))
         predictor, start = loaded.trained.predictor(Bounds(**options)), time.thread_time()
         result = predictor(query)
         if time.thread_time() - start < _QUICK_SECONDS and len(loaded.quick) < _MOST_CHOICES:

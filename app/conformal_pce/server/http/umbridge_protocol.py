@@ -30,13 +30,16 @@ class Config(BoundsFields):
     )
     version: Whole | None = Field(None, ge=1, description="The newest by default.")
     extrapolate: bool = Field(True, description="False refuses a point outside the region of the runs.")
+    guaranteed: bool = Field(False, description="True refuses bounds that have a warning, or no guarantee.")
 
     @property
     def parts(self) -> tuple[str, ...]:
         """The arrays of a prediction that make up the output vector."""
         if isinstance(self.wanted, str):
             return (self.wanted,)
-        described = self.method != "none" and bool(self.model_fields_set & BoundsFields.model_fields.keys())
+        described = self.method != "none" and bool(
+            self.guaranteed or self.model_fields_set & BoundsFields.model_fields.keys()
+        )
         both = described if self.wanted is None else self.wanted
         return ("prediction", "lower", "upper") if both else ("prediction",)
 

@@ -1,6 +1,6 @@
 """A fit that has been accepted: its plan, and where the result goes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import msgspec
@@ -8,8 +8,9 @@ import msgspec
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, RowLabels
 from conformal_pce.common.npz import pack, unpack
-from conformal_pce.data.dataset import Dataset
-from conformal_pce.data.variables import VariablesSpec
+from conformal_pce.data.detection import detect_groups
+from conformal_pce.data.grouping import group_notices
+from conformal_pce.data.stored import DatasetSpec, capture_dataset, restore_dataset
 from conformal_pce.models.base import Progress
 from conformal_pce.models.options import Options
 from conformal_pce.models.plan import Plan
@@ -23,7 +24,7 @@ class _Origin:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Spec(VariablesSpec):
+class _Spec(DatasetSpec):
     """Jobs wait in the database across upgrades, so a field added here needs a default."""
 
     surrogate_id: str
@@ -32,7 +33,6 @@ class _Spec(VariablesSpec):
     notices: tuple[Notice, ...]
     options: Options
     origin: _Origin
-    exchangeable: bool
     limits: Limits
 
 
@@ -52,33 +52,30 @@ class Task:
     def encode(self) -> tuple[str, bytes]:
         """Return the task as JSON and a blob of numbers."""
         dataset = self.plan.dataset
+        own, arrays = capture_dataset(dataset)
         spec = _Spec(
-            **vars(dataset.variables.spec()),
+            **own,
             surrogate_id=self.surrogate_id,
             name=self.name,
             row_noun=dataset.labels.noun,
             notices=dataset.warnings,
             options=self.plan.options,
             origin=_Origin(dataset.source, self.parent_id),
-            exchangeable=dataset.exchangeable,
             limits=self.plan.limits,
         )
         numbers = {} if dataset.labels.numbers is None else {"row_numbers": dataset.labels.numbers}
-        return msgspec.json.encode(spec).decode(), pack({"x": dataset.x, "y": dataset.y, **numbers})
+        return msgspec.json.encode(spec).decode(), pack(arrays | numbers)
 
     @classmethod
     def decode(cls, text: str, blob: bytes) -> "Task":
         """Read what `encode` wrote."""
         spec, arrays = msgspec.json.decode(text, type=_Spec), unpack(blob)
-        dataset = Dataset(
-            x=arrays["x"],
-            y=arrays["y"],
-            variables=spec.build(),
-            labels=RowLabels(arrays.get("row_numbers"), spec.row_noun),
-            warnings=spec.notices,
-            source=spec.origin.file,
-            exchangeable=spec.exchangeable,
-        )
+        labels = RowLabels(arrays.get("row_numbers"), spec.row_noun)
+        dataset = replace(restore_dataset(spec, arrays, spec.notices), labels=labels, source=spec.origin.file)
+        if spec.grouping is None and (groups := detect_groups(dataset.x, dataset.variables.declared)):
+            # The release that accepted this job knew nothing of groups.
+            dataset = replace(dataset, groups=groups)
+            dataset = dataset.warned(*group_notices(dataset))
         return cls(
             Plan(dataset, spec.options, spec.limits), spec.surrogate_id, spec.name, spec.origin.parent_id
         )

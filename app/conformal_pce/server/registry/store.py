@@ -15,7 +15,7 @@ from conformal_pce.models.trained import Trained
 from conformal_pce.server.registry.database import Database
 from conformal_pce.server.registry.references import Reference, is_name, not_found
 from conformal_pce.server.registry.schema import names, surrogates, timestamp
-from conformal_pce.server.registry.summary import summarise
+from conformal_pce.server.registry.summary import ADDED_FIELDS, summarise
 
 Description = dict[str, Any]
 """A `StoredSurrogate` as JSON. A damaged one has its identity and a warning alone."""
@@ -158,7 +158,7 @@ def _damage(identifier: str) -> str:
 def _describe(row: dict[str, Any], summary: str) -> Description:
     identity = {str(column.name): row[column.name] for column in _IDENTITY}
     try:
-        return identity | dict(orjson.loads(summary))
+        return identity | (own := dict(orjson.loads(summary))) | (ADDED_FIELDS | own)
     except (ValueError, TypeError):
         # One damaged row must not take the whole listing down.
         return identity | {"warnings": [{"code": "model_corrupted", "message": _damage(row["id"])}]}

@@ -8,6 +8,17 @@ from conformal_pce.data.variables import VariablesSpec
 from conformal_pce.models.trained import Trained
 from conformal_pce.results import Accuracy
 
+ADDED_FIELDS: dict[str, Any] = {"groups": None, "output_ranges": {}}
+"""What a summary that was stored in format 1 lacks."""
+
+
+@dataclass(frozen=True)
+class GroupCount:
+    """The groups of runs, which were either `detected` or declared."""
+
+    count: int
+    detected: bool
+
 
 @dataclass(frozen=True, kw_only=True)
 class Summary(VariablesSpec):
@@ -18,6 +29,7 @@ class Summary(VariablesSpec):
     q_norm: float | None
     seed: int
     rows: int
+    groups: GroupCount | None
     terms: int
     calibration: str
     exchangeable: bool
@@ -36,7 +48,11 @@ class StoredSurrogate(Summary):
     Attributes
     ----------
     exchangeable : bool
-        False if runs were chosen adaptively, which voids the guarantee.
+        False if the runs were not drawn at random, which voids the guarantee.
+    groups : GroupCount or None
+        If there are groups, then `accuracy`, `calibration` and `min_significance` are those of a new group.
+    output_ranges : dict
+        The physical range of each output that has one.
     chosen : dict
         For each output, what the solver chose.
     file : dict or None
@@ -53,7 +69,7 @@ class StoredSurrogate(Summary):
 
 def summarise(trained: Trained, parent_id: str | None) -> Summary:
     """Describe a model."""
-    dataset, model, options = trained.dataset, trained.model, trained.options
+    dataset, model, options = trained.dataset, trained.models[-1], trained.options
     return Summary(
         **vars(dataset.variables.spec()),
         solver=str(options.solver),
@@ -61,6 +77,7 @@ def summarise(trained: Trained, parent_id: str | None) -> Summary:
         q_norm=options.q_norm,
         seed=options.seed,
         rows=len(dataset),
+        groups=GroupCount(len(dataset.groups), dataset.groups.detected) if dataset.groups else None,
         terms=model.terms,
         calibration=model.calibration,
         exchangeable=dataset.exchangeable,
@@ -69,7 +86,7 @@ def summarise(trained: Trained, parent_id: str | None) -> Summary:
         chosen={
             name: made for name, made in zip(dataset.variables.outputs, model.choices, strict=True) if made
         },
-        warnings=dataset.warnings,
+        warnings=trained.warnings,
         file=dataset.source,
         parent_id=parent_id,
     )

@@ -1,9 +1,10 @@
 """The ways to a new surrogate. A short fit runs at once, and any other goes to the queue."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from conformal_pce.common.messages import Notice
-from conformal_pce.data.dataset import Runs
+from conformal_pce.data.dataset import Dataset, Runs
 from conformal_pce.data.screening import extend, screen
 from conformal_pce.errors import ConflictError, NotFoundError, UnavailableError
 from conformal_pce.export import document
@@ -15,8 +16,6 @@ from conformal_pce.server.registry.idempotency import Key, Outcome
 from conformal_pce.server.registry.references import new_id, require_name
 from conformal_pce.server.registry.store import Description, Record
 from conformal_pce.server.service.context import Service
-from conformal_pce.tables.datasets import as_new_runs
-from conformal_pce.tables.values import Values
 
 # About a quarter of a second of BLAS, which runs without the interpreter lock.
 _MOST_OPERATIONS_IN_A_REQUEST = 5e9
@@ -33,21 +32,23 @@ class Delivery:
     key: Key | None = None
 
 
-def train(service: Service, runs: Runs, options: Options, name: str | None, delivery: Delivery) -> Started:
+def train(
+    service: Service, runs: Runs, exchangeable: bool, options: Options, name: str | None, delivery: Delivery
+) -> Started:
     """Check the runs and start their fit. Bad input is refused here, before anything is stored."""
     require_name(name)
-    planned = plan(screen(runs, service.limits), options, service.limits)
+    planned = plan(screen(runs, service.limits, exchangeable), options, service.limits)
     return _start(service, Task(planned, new_id(), name, None), delivery)
 
 
 def add_runs(
-    service: Service, reference: str, x: Values, y: Values | None, exchangeable: bool, delivery: Delivery
+    service: Service, reference: str, read: Callable[[Dataset], Runs], exchangeable: bool, delivery: Delivery
 ) -> Started:
-    """Fit a surrogate's runs and these together, as the next version of its name."""
+    """Fit a surrogate's runs and those that `read` lines up with them, as its name's next version."""
     # Not through the cache, whose idea of the newest version can be a second old.
     described = service.store.describe(reference)
     parent = service.models.get(described["id"]).trained
-    dataset = extend(parent.dataset, as_new_runs(x, y, parent.variables), service.limits, exchangeable)
+    dataset = extend(parent.dataset, read(parent.dataset), service.limits, exchangeable)
     planned = plan(dataset.warned(*_branch_notices(service, described)), parent.options, service.limits)
     return _start(service, Task(planned, new_id(), described["name"], described["id"]), delivery)
 

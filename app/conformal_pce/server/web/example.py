@@ -17,4 +17,4 @@ def train_example(service: Service, delivery: training.Delivery) -> training.Sta
     x, y = HEAT_SINK.sample(_RUNS, np.random.default_rng(0))
     inputs = [Input(name, marginal.spec(), unit) for name, unit, marginal in INPUTS]
     runs = Runs(x=x, y=y[:, None], inputs=inputs, outputs=[Output("resistance", "K/W")])
-    return training.train(service, runs, Options(), HEAT_SINK.name, delivery)
+    return training.train(service, runs, True, Options(), HEAT_SINK.name, delivery)

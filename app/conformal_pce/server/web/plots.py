@@ -29,6 +29,7 @@ class Parity:
     """Some of the runs, each with the prediction and bounds of a model that never saw it.
 
     `inside` counts all the runs. If they were thinned, the `worst_kept` largest errors are among those left.
+    If `on_plan_only`, the guarantee holds only for points that keep to the values which the runs tested.
     """
 
     actual: FloatArray
@@ -39,6 +40,7 @@ class Parity:
     inside: int
     worst_kept: int
     guaranteed_coverage: float | None
+    on_plan_only: bool
 
 
 @dataclass(frozen=True)
@@ -81,11 +83,12 @@ class Distribution:
 def parity(trained: Trained, output: int, significance: float) -> Parity:
     """Compare the runs with their held-out predictions."""
     _require_output(trained, output)
-    predictor = trained.predictor(Bounds(significance=significance))
-    if predictor.band is None:
-        raise InputError("invalid_option", "A parity plot needs bounds.")
-    actual, errors = trained.dataset.y[:, output], predictor.model.residuals[:, output]
-    lower, upper = (side[:, output] for side in predictor.model.held_out_bounds(predictor.band))
+    used, clip = trained.predictor(Bounds(significance=significance)).calibrations[-1], trained.variables.clip
+    if used.refusal or used.band is None:
+        raise InputError("too_few_rows", used.refusal or "A parity plot needs bounds.")
+    actual = trained.dataset.y[:, output]
+    errors = actual - clip(trained.dataset.y - used.model.residuals)[:, output]
+    lower, upper = (clip(side)[:, output] for side in used.model.held_out_bounds(used.band))
     # A run whose error sets the width lies on its bound, which rounding must not turn into a miss.
     one_minus_leverage = 1e-9 * (upper - lower) + 4 * np.spacing(np.abs(actual))
     inside = (lower - one_minus_leverage <= actual) & (actual <= upper + one_minus_leverage)
@@ -101,7 +104,9 @@ def parity(trained: Trained, output: int, significance: float) -> Parity:
         missed=np.flatnonzero(~inside[rows]),
         inside=int(inside.sum()),
         worst_kept=worst,
-        guaranteed_coverage=predictor.guaranteed_coverage,
+        guaranteed_coverage=used.guaranteed_coverage,
+        on_plan_only=bool(trained.domain.layout.warnings(over_distributions=True))
+        or trained.domain.layout.has_linked_inputs,
     )
 
 
@@ -113,7 +118,7 @@ def widths(trained: Trained) -> Widths:
     levels = [level for level in _SIGNIFICANCES if level >= trained.min_significance]
     found = []
     for level in levels:
-        at = trained.predictor(Bounds(significance=level))(Query(x=x))
+        at = trained.predictor(Bounds(significance=level)).for_new_groups()(Query(x=x))
         width = (np.asarray(at.upper) - np.asarray(at.lower)).reshape(len(x), -1)
         found.append(np.quantile(width, [0.1, 0.5, 0.9], axis=0))
     low, median, high = np.stack(found, axis=-1)

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray
-from conformal_pce.common.messages import quote, quote_all
+from conformal_pce.common.labels import Labels
+from conformal_pce.common.messages import Notice, quote, quote_all
 from conformal_pce.data.dataset import Runs
 from conformal_pce.data.variables import Input, Output
 from conformal_pce.errors import InputError
@@ -21,12 +22,18 @@ _SOURCE_FIELDS = ("format", "encoding", "delimiter", "decimal", "sheet", "header
 
 
 def training_runs(
-    table: Table, inputs: Sequence[str] | None, outputs: Sequence[str] | None, ignore: Sequence[str] = ()
+    table: Table,
+    inputs: Sequence[str] | None,
+    outputs: Sequence[str] | None,
+    ignore: Sequence[str] = (),
+    groups: Column | None = None,
 ) -> Runs:
     """By default the last usable column is the output, and the other usable ones are the inputs."""
     skips = {column.position: skip for column in table.columns if (skip := why_skipped(column, table))}
     by_default = [column for column in table.columns if column.position not in skips]
     skips |= {column.position: Skip("ignored") for column in _select(table, ignore, by_default, "ignore")}
+    if groups and is_label(groups):
+        skips[groups.position] = Skip("groups")
     usable = [column for column in table.columns if column.position not in skips]
     choose = _choose_by_name if table.named else _choose_by_position
     xs, ys = choose(table, inputs or None, outputs or None, usable)
@@ -40,6 +47,15 @@ def training_runs(
     _fail_short_rows(table, y)
     notices += [column.contents.notice for _, column in xs + ys if column.contents.notice]
     notices += unused_columns(usable, xs + ys) if inputs else input_warnings(xs, ys, skips)
+    if groups and groups.position in {column.position for _, column in ys}:
+        raise InputError(
+            "invalid_groups", f"The {groups.label} is an output, and results must not decide groups."
+        )
+    if groups and not inputs and groups.position in {c.position for c in by_default} and is_label(groups):
+        message = (
+            f"The {groups.label} names the groups, so it is no input. If it is one, list it in `inputs`."
+        )
+        notices.append(Notice("column_skipped", message))
     return Runs(
         x=x,
         y=y,
@@ -47,8 +63,28 @@ def training_runs(
         outputs=[Output(name, column.heading.unit) for name, column in ys],
         labels=table.rows,
         warnings=tuple(notices),
+        group_names=run_numbers(table, [column for _, column in xs + ys]),
         source=_report(table, xs, ys, skips),
     )
+
+
+def group_column(table: Table, name: str) -> Column:
+    """Return the column that `groups` refers to."""
+    return _select(table, [name], [c for c in table.columns if not why_skipped(c, table)], "groups")[0]
+
+
+def run_numbers(table: Table, used: Sequence[Column]) -> Labels | None:
+    """Return what tells the groups apart in the file itself: a column of run numbers in which some repeat."""
+    for column in _without(table.columns, used):
+        skip = why_skipped(column, table)
+        if skip and skip.reason == "run number" and 1 < len(np.unique(column.values)) < table.height:
+            return column.as_labels()
+    return None
+
+
+def is_label(column: Column) -> bool:
+    """A column of fractions, or one with a unit, is a quantity that also happens to name the groups."""
+    return not column.heading.unit and not (column.values % 1 > 0).any()
 
 
 def _find(table: Table, names: Sequence[str], usable: Sequence[Column]) -> list[Column | None]:

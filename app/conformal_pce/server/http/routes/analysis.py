@@ -37,7 +37,11 @@ async def validate(request: Request, reference: Reference) -> Response:
     runtime = runtime_of(request)
 
     def work(loaded: Loaded, given: ValidateRequest) -> Response:
-        return json_reply(answer(loaded.id, loaded.surrogate.validate(given.x, given.y, **given.bounds)))
+        return json_reply(
+            answer(
+                loaded.id, loaded.surrogate.validate(given.x, given.y, groups=given.groups, **given.bounds)
+            )
+        )
 
     return await runtime.answer(request, reference, ValidateRequest, work)
 

@@ -1,5 +1,7 @@
 """The design loop: points to simulate, and adding their results."""
 
+from functools import partial
+
 from fastapi import APIRouter, Request, Response
 
 from conformal_pce.analysis import designs
@@ -14,6 +16,7 @@ from conformal_pce.server.http.submissions import Submission, parse
 from conformal_pce.server.registry.cache import Loaded
 from conformal_pce.server.service import training
 from conformal_pce.server.service.training import Delivery, Started
+from conformal_pce.tables.datasets import as_new_runs
 from conformal_pce.tables.writing import write_csv, write_npy
 
 router = APIRouter(tags=["design loop"])
@@ -72,7 +75,8 @@ async def add_runs(request: Request, reference: Reference) -> Response:
 
     def start(submission: Submission, delivery: Delivery) -> Started:
         given = parse(RunsRequest, submission)
-        return training.add_runs(service, reference, given.x, given.y, given.exchangeable, delivery)
+        read = partial(as_new_runs, given.x, given.y, groups=given.groups)
+        return training.add_runs(service, reference, read, given.exchangeable, delivery)
 
     return await fits.respond(request, start)
 

@@ -47,7 +47,14 @@ async def train_surrogate(request: Request) -> Response:
 
     def start(submission: Submission, delivery: Delivery) -> Started:
         given = parse(TrainRequest, submission)
-        return train(service, as_runs(given.x, given.y, given.roles), given.options, given.name, delivery)
+        return train(
+            service,
+            as_runs(given.x, given.y, given.roles),
+            given.exchangeable,
+            given.options,
+            given.name,
+            delivery,
+        )
 
     return await fits.respond(request, start)
 

@@ -146,4 +146,9 @@ def _output(loaded: Loaded, call: ModelCall, result: Prediction | Gradient, outp
     if len(result.extrapolated) and not call.config.extrapolate:
         reason = next(notice.message for notice in result.warnings if notice.code == "extrapolation")
         raise InputError("extrapolation", reason)
-    return json_reply({"output": output}, headers=bare_headers(result.warnings, surrogate_id=loaded.id))
+    guarantee = getattr(result, "guaranteed_coverage", None)
+    if call.config.guaranteed and (guarantee is None or result.warnings):
+        reasons = " ".join(notice.message for notice in result.warnings) or "Ask for jackknife+ bounds."
+        raise InputError("no_guarantee", f"This answer lacks the guarantee that was asked for. {reasons}")
+    headers = bare_headers(result.warnings, surrogate_id=loaded.id, guaranteed_coverage=guarantee)
+    return json_reply({"output": output}, headers=headers)

@@ -103,3 +103,7 @@ export function parse(text) {
   const value = /^\s*[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*$/i.test(text) ? Number(text) : NaN;
   return Number.isFinite(value) ? value : NaN;
 }
+
+/** A surrogate's runs, with their groups if they have any. */
+export const runs = ({ rows, groups }) =>
+  counted(rows, "run") + (groups ? ` in ${counted(groups.count, "group")}` : "");

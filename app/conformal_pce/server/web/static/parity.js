@@ -34,7 +34,7 @@ export function showParity(view) {
     output,
     significance,
     level,
-    surrogate: { rows, calibration },
+    surrogate: { rows, groups, calibration },
   } = view;
   return show(byId("parity"), async () => {
     const data = await view.data("parity", { output: output.index, significance });
@@ -50,7 +50,7 @@ export function showParity(view) {
         ["guide", "Exact"],
       ),
       note(
-        `Each run is predicted by a model fitted without it (${calibration}). `,
+        `Each run is predicted by a model fitted without ${groups ? "its group" : "it"} (${calibration}). `,
         data.worst_kept > 0 && thinned,
         `${format.count(data.inside)} of ${format.count(rows)} lie inside their bounds. `,
         "These same runs set the bounds, so only new runs can test the coverage.",

@@ -6,7 +6,7 @@ import * as format from "./format.js";
 function verdict({ surrogate, output: { name, unit, accuracy } }) {
   const from =
     `${format.counted(surrogate.inputs.length, "input")}, ` +
-    `learnt from ${format.counted(surrogate.rows, "run")}`;
+    `learnt from ${format.runs(surrogate)}`;
   const others =
     surrogate.outputs.length > 1 && ` and ${format.counted(surrogate.outputs.length - 1, "other output")}`;
   const error = html("strong", {}, format.withUnit(format.number(accuracy.rmse, 3), unit));
@@ -22,7 +22,7 @@ function verdict({ surrogate, output: { name, unit, accuracy } }) {
     ` from ${from}. `,
     share
       ? [
-          "On runs that it did not see, its root-mean-square error is ",
+          `On ${surrogate.groups ? "groups" : "runs"} that it did not see, its root-mean-square error is `,
           error,
           `, or ${share} of the output's standard deviation.`,
         ]
@@ -54,7 +54,8 @@ export async function showSummary(view) {
   const proven = found?.guaranteed_coverage;
   // Rounded down, since it is a promise. The small addition keeps 0.9 from becoming 89.9%.
   const promise = proven ? `≥ ${format.percent(Math.floor(1000 * proven + 1e-9) / 1000)}` : "none";
-  fill(byId("figures"), figures(found ? promise : "unknown"));
+  const limit = proven && found.on_plan_only && [" ", tag("only at tested values", "warn")];
+  fill(byId("figures"), figures(found ? [promise, limit] : "unknown"));
 }
 
 export function showDetails({ surrogate }) {
@@ -73,8 +74,12 @@ export function showDetails({ surrogate }) {
         "Model",
         `${surrogate.solver}, degree ${surrogate.degree}, ${format.counted(surrogate.terms, "term")}`,
       ],
-      ["Calibration", `${surrogate.calibration}, on ${format.counted(surrogate.rows, "run")}`],
-      ["Significance", `down to 1 / ${format.count(surrogate.rows + 1)}`],
+      ["Calibration", `${surrogate.calibration}, on ${format.runs(surrogate)}`],
+      ["Significance", `down to 1 / ${format.count((surrogate.groups?.count ?? surrogate.rows) + 1)}`],
+      ...Object.entries(surrogate.output_ranges).map(([output, { lower, upper }]) => [
+        `Range of ${output}`,
+        `${lower ?? "−∞"} to ${upper ?? "∞"}`,
+      ]),
       file && ["File", format.source(file)],
     ]),
   );

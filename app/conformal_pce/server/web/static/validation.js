@@ -29,7 +29,7 @@ function report(file, reply, { outputs, output_units: units }) {
     "RMSE in training",
     "Q²",
   ];
-  const what = `${file.name}, ${format.counted(reply.rows, "run")}, ${format.percent(reply.nominal_coverage)} bounds`;
+  const what = `${file.name}, ${format.runs({ rows: reply.rows, groups: reply.groups && { count: reply.groups } })}, ${format.percent(reply.nominal_coverage)} bounds`;
   return [
     html("p", {}, html("strong", {}, what), " ", tag(reply.verdict, TONES[reply.verdict])),
     html("p", {}, reply.message),

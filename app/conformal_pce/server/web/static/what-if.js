@@ -2,7 +2,7 @@
 
 import { post } from "./api.js";
 import { curvePoints, responseCurve } from "./curve.js";
-import { byId, failure, fill, html, notices, oneAtATime } from "./dom.js";
+import { byId, failure, fill, html, notices, oneAtATime, tag } from "./dom.js";
 import * as format from "./format.js";
 
 const MOST_WITHOUT_A_FILTER = 12;
@@ -161,7 +161,8 @@ class WhatIf {
       message: message.replace("In row 0,", "Here,").replace("in row 0", "here"),
     });
     fill(byId("readout"), readout(here, output, level));
-    fill(byId("point-notes"), notices(this.view.unshown(answer.warnings).map(aboutThisPoint)));
+    const unproven = answer.guaranteed_coverage === null && html("p", {}, tag("No guarantee here", "warn"));
+    fill(byId("point-notes"), unproven, notices(this.view.unshown(answer.warnings).map(aboutThisPoint)));
     const curve = { xs, ...columnsOf(along, output.index) };
     fill(
       byId("curve"),

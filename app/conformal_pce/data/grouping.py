@@ -1,0 +1,91 @@
+"""Settles the groups of runs, from what the caller declared and from what x shows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.labels import Labels, as_labels, factorise
+from conformal_pce.common.messages import Notice, quote_all
+from conformal_pce.data.dataset import Dataset, Runs
+from conformal_pce.data.detection import detect_groups
+from conformal_pce.data.duplicates import row_keys
+from conformal_pce.data.groups import Groups, KnownGroups, connected
+from conformal_pce.distributions.marginal import Marginal
+from conformal_pce.errors import InputError
+
+_GROUPS_FOR_95 = 19
+# A number that takes fewer values marks a batch or a revision rather than a design.
+_FEWEST_NUMBERED = 3
+
+
+def find_groups(runs: Runs, declared: Sequence[Marginal | None]) -> Groups | None:
+    """Return the groups. If every run is alone in its own, there are none."""
+    names, groups = runs.group_names, None
+    if runs.grouping.kind == "declared" and names is not None:
+        if len(missing := np.flatnonzero(names == "")):
+            raise InputError("invalid_groups", f"`groups` has no label for {runs.labels.name(missing)}.")
+        groups = Groups(factorise(names)[0], detected=False)
+    elif runs.grouping.kind == "detect":
+        groups = detect_groups(runs.x, declared)
+        if names is not None and (numbered := _by_run_number(runs.x, names)):
+            found = numbered.labels if groups is None else connected(numbered.labels, groups.labels)
+            groups = Groups.of(found, True) if len(np.unique(found)) >= _FEWEST_NUMBERED else groups
+    return groups if groups and len(groups) < len(runs) else None
+
+
+def names_with(dataset: Dataset, new: Runs) -> Labels | None:
+    """Return the `group_names` of a dataset's runs followed by the new ones.
+
+    Where inputs identify a group, they link new runs to old ones, since a new file may count from 1 again.
+    """
+    if dataset.grouping.kind == "none" and new.group_names is None:
+        return None
+    own = dataset.group_names if dataset.grouping.kind == "declared" else None
+    if dataset.groups is None and own is None and new.group_names is None:
+        return None
+    x, old = np.vstack([dataset.x, new.x]), len(dataset)
+    columns = KnownGroups(dataset.groups, dataset.x).columns if dataset.groups else np.empty(0, np.int64)
+    if own is not None and not len(columns):
+        if new.group_names is None or new.grouping.kind != "declared":
+            message = "This surrogate's runs were sent in groups. Send `groups` for the new runs too."
+            raise InputError("missing_field", message)
+        return np.concatenate([own, new.group_names])
+    partitions = [np.full(len(x), -1), np.full(len(x), -1)]
+    partitions[0][:old] = dataset.groups.labels if dataset.groups else np.arange(old)
+    if added := find_groups(new, dataset.variables.declared):
+        partitions[1][old:] = added.labels
+    if len(columns):
+        partitions.append(Groups.of(row_keys(x[:, columns]), True).labels)
+    return as_labels(connected(*partitions).tolist())
+
+
+def group_notices(dataset: Dataset) -> list[Notice]:
+    """Say that groups were found, and if they are too few for the usual bounds."""
+    if (groups := dataset.groups) is None:
+        return []
+    notices, count = [], len(groups)
+    if groups.detected:
+        shared = [dataset.variables.inputs[n] for n in groups.shared(dataset.x)]
+        message = (
+            f"The {len(dataset):,} runs form {count:,} "
+            f"groups{f' that each share {quote_all(shared)}' * bool(shared)}. Runs of one group vouch for "
+            "each other, so the accuracy, and the bounds for new groups, come from leaving whole groups "
+            "out. Set `groups` to name them yourself, or to false."
+        )
+        notices.append(Notice("grouped_runs", message))
+    if count < _GROUPS_FOR_95:
+        message = (
+            f"95% bounds for a new group need {_GROUPS_FOR_95} groups, and there are {count}. The widest "
+            f"bounds aim at {count / (count + 1):.1%}. Run more groups: more runs within these do not help."
+        )
+        notices.append(Notice("few_groups", message))
+    return notices
+
+
+def _by_run_number(x: FloatArray, names: Labels) -> Groups | None:
+    """Files that were joined repeat their run numbers too, but in rows that lie apart and share nothing."""
+    labels = np.where(names == "", -1 - np.arange(len(names)), factorise(names)[0])
+    groups = Groups.of(labels, True)
+    together = np.count_nonzero(np.diff(groups.labels)) == len(groups) - 1
+    return groups if len(groups) < len(x) and (together or len(groups.shared(x))) else None

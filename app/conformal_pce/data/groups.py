@@ -1,0 +1,95 @@
+"""Runs that belong together, as replicates or the steps of one sweep do.
+
+Such runs are near copies, so a left-out run is predicted by its siblings. The unit that is exchangeable with
+a new design is then the group, and bounds for a new design must leave whole groups out.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
+from conformal_pce.data.duplicates import row_keys
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """`labels` gives each row's group, from 0 with none unused. Unless `detected`, the user named them."""
+
+    labels: IntArray
+    detected: bool
+
+    @classmethod
+    def of(cls, keys: NDArray[Any], detected: bool) -> "Groups":
+        """Put rows with equal keys together. Groups are numbered by their first rows."""
+        _, first, places = np.unique(keys, return_index=True, return_inverse=True)
+        return cls(np.argsort(np.argsort(first))[places], detected)
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    @cached_property
+    def sizes(self) -> IntArray:
+        """The number of rows in each group."""
+        return np.bincount(self.labels)
+
+    @cached_property
+    def weights(self) -> FloatArray:
+        """Each row's share of its group, so that every group weighs 1."""
+        return 1 / self.sizes[self.labels]
+
+    @cached_property
+    def representatives(self) -> IntArray:
+        """One row of each group. It is a random one, since sweeps all start at the same step."""
+        order, rows = np.random.default_rng(0).permutation(len(self.labels)), np.empty_like(self.sizes)
+        rows[self.labels[order]] = order
+        return rows
+
+    def shared(self, x: FloatArray) -> IntArray:
+        """Return the inputs that vary, but never within a group."""
+        same = (x == x[self.representatives][self.labels]).all(axis=0)
+        return np.flatnonzero(same & (np.ptp(x, axis=0) > 0))
+
+    def draws(self, column: FloatArray) -> FloatArray:
+        """Return an input's values, counting each once for each group that has it."""
+        own = column[self.representatives]
+        if (column == own[self.labels]).all():
+            return own
+        order = np.lexsort((column, self.labels))
+        fresh = np.append(True, (np.diff(column[order]) != 0) | (np.diff(self.labels[order]) != 0))
+        return np.asarray(column[order[fresh]])
+
+
+class KnownGroups:
+    """Recognises a point of a training group by the inputs that the group's runs share."""
+
+    def __init__(self, groups: Groups, x: FloatArray) -> None:
+        self.columns = groups.shared(x)
+        self.values = np.unique(x[groups.representatives][:, self.columns], axis=0)
+        # Inputs that most groups have in common, such as one of two materials, identify none of them.
+        if 2 * len(self.values) <= len(groups) or not len(self.columns):
+            self.columns, self.values = self.columns[:0], np.empty((0, 0))
+        self._keys = np.sort(row_keys(self.values)) if len(self.columns) else None
+
+    def __call__(self, x: FloatArray) -> BoolArray:
+        if self._keys is None:
+            return np.zeros(len(x), dtype=bool)
+        keys = row_keys(x[:, self.columns])
+        return np.asarray(self._keys[np.searchsorted(self._keys, keys) % len(self._keys)] == keys)
+
+
+def connected(*partitions: IntArray) -> IntArray:
+    """Label the rows that any chain of these partitions joins. A label below 0 joins nothing."""
+    rows, starts, ends, offset = len(partitions[0]), [], [], len(partitions[0])
+    for labels in partitions:
+        starts.append(np.flatnonzero(labels >= 0))
+        ends.append(offset + labels[starts[-1]])
+        offset += int(labels.max()) + 1
+    start, end = np.concatenate(starts), np.concatenate(ends)
+    graph = sparse.coo_array((np.ones(len(start)), (start, end)), shape=(offset, offset))
+    return np.asarray(csgraph.connected_components(graph, directed=False)[1][:rows], dtype=np.int64)

@@ -1,0 +1,165 @@
+"""Which runs are taken for groups, and how a caller says otherwise."""
+
+import numpy as np
+import pytest
+
+from conformal_pce import InputError, Surrogate
+from tests import designs
+
+
+def fit(x, **options):
+    return Surrogate.fit(x, np.random.default_rng(9).random(len(x)), degree=1, **options)
+
+
+def codes(result):
+    return {notice.code for notice in result.warnings} - {"poor_fit"}
+
+
+def nested(rng):
+    cases = np.column_stack([designs.replicates(rng, 20, 3, 2), rng.random(60)])
+    return np.column_stack([np.repeat(cases, 4, axis=0), np.tile([0, 0.3, 0.6, 1], 60)])
+
+
+def on_levels(rng, levels=6, inputs=4, count=24):
+    """Hulls from a few values of each dimension, so that no one input tells them apart."""
+    hulls = designs.grid(levels, inputs)[rng.choice(levels**inputs, count, replace=False)]
+    return np.column_stack([np.repeat(hulls, 10, axis=0), np.tile(np.linspace(0, 1, 10), count)])
+
+
+@pytest.mark.parametrize(
+    ("make", "count"),
+    [
+        (lambda rng: designs.replicates(rng, 25, 4, 6), 25),
+        (lambda rng: designs.replicates(rng, 25, 3, 1), 25),
+        (lambda rng: designs.replicates(rng, 30, rng.integers(1, 6, 30), 3), 30),
+        (lambda rng: designs.sweeps(rng, 20, 6, 6), 20),
+        (lambda rng: designs.sweeps(rng, 30, 50, 4).round(3), 30),
+        (lambda rng: np.column_stack([rng.random(200), designs.replicates(rng, 40, 5, 1)]), 40),
+        (lambda rng: designs.saltelli(rng, 30, 2), 30),
+        (lambda rng: designs.saltelli(rng, 20, 5), 20),
+        (nested, 20),
+        (on_levels, 24),
+        (lambda rng: on_levels(rng, 3, 3, 15), 15),
+    ],
+)
+def test_groups_are_found_from_x_in_any_order_of_the_rows(make, count):
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        surrogate = fit(rng.permutation(make(rng)))
+        assert (surrogate.groups.max() + 1, surrogate.min_significance) == (
+            count,
+            pytest.approx(1 / (count + 1)),
+        )
+        assert "grouped_runs" in codes(surrogate)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda rng, shape: rng.random(shape),
+        lambda rng, shape: rng.random(shape).round(2),
+        lambda rng, shape: rng.lognormal(size=shape),
+        lambda rng, shape: 0.3 * rng.normal(size=shape) + rng.normal(size=(shape[0], 1)),
+        lambda rng, shape: designs.latin_hypercube(rng, *shape),
+        lambda rng, shape: designs.sobol(rng, *shape),
+        lambda rng, shape: np.column_stack([rng.random(shape), rng.integers(5, 26, shape[0])]),
+    ],
+)
+def test_random_and_space_filling_runs_have_no_groups_and_keep_their_guarantee(make):
+    for seed, shape in enumerate([(20, 3), (40, 1), (60, 6), (100, 2), (300, 12)]):
+        rng = np.random.default_rng(seed)
+        surrogate = fit(make(rng, shape))
+        assert surrogate.groups is None
+        assert codes(surrogate) == set()
+        assert surrogate.predict(make(rng, (200, shape[1]))).guaranteed_coverage == 0.9
+
+
+@pytest.mark.parametrize(
+    "x", [designs.grid(4, 3), designs.grid(40, 2), designs.composite(3), designs.one_at_a_time(8, 4)]
+)
+def test_a_plan_is_not_grouped(x):
+    assert (fit(x).groups, codes(fit(x))) == (None, {"planned_runs"})
+
+
+def table(header, rows):
+    return "\n".join([header, *(",".join(map(str, row)) for row in rows)]).encode()
+
+
+def batches(label=lambda n: f"lot {n}", first=0, count=8):
+    """Runs whose groups no input shows."""
+    rng = np.random.default_rng(first)
+    return [[label(first + n // 3), *rng.random(3)] for n in range(3 * count)]
+
+
+@pytest.mark.parametrize("label", [lambda n: f"lot {n}", lambda n: 10 * n])
+def test_a_named_column_gives_the_groups_and_is_no_input(label):
+    surrogate = Surrogate.fit(table("lot,a,b,y", batches(label)), groups="lot", degree=1)
+    assert surrogate.groups.tolist() == np.repeat(range(8), 3).tolist()
+    assert [own.name for own in surrogate.inputs] == ["a", "b"]
+    more = table("lot,a,b,y", batches(label, first=7, count=3))
+    assert surrogate.add_runs(more).groups.max() + 1 == 10
+    assert surrogate.validate(more, significance=0.2).groups == 3
+    with pytest.raises(InputError, match="Send `groups`"):
+        surrogate.add_runs([[0.5, 0.5]], [1.0])
+
+
+def test_a_run_number_that_repeats_gives_groups_unless_two_files_were_joined():
+    assert Surrogate.fit(table("run,a,b,y", batches(int)), degree=1).groups.max() == 7
+    joined = [[n % 12, *row[1:]] for n, row in enumerate(batches())]
+    assert Surrogate.fit(table("run,a,b,y", joined), degree=1).groups is None
+
+
+def test_labels_follow_their_rows_past_failed_runs():
+    x = np.random.default_rng(0).random((12, 1))
+    y = np.where(np.arange(12) < 3, np.nan, x[:, 0])
+    assert Surrogate.fit(x, y, groups=list("aabbbcccdddd"), degree=1).groups.tolist() == [
+        0,
+        0,
+        1,
+        1,
+        1,
+        2,
+        2,
+        2,
+        2,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("groups", "cause"),
+    [
+        ([1, 2], "each of the 6 rows"),
+        ([1, 1, None, 2, 2, 3], "row 2"),
+        ([1] * 6, "one group"),
+        ("lot", "'x1'"),
+    ],
+)
+def test_groups_that_cannot_be_used_are_refused(groups, cause):
+    with pytest.raises(InputError, match=cause):
+        fit(np.arange(6.0), groups=groups)
+
+
+def test_too_few_groups_are_clipped_if_detected_and_refused_if_declared():
+    x = designs.replicates(np.random.default_rng(0), 10, 4, 2)
+    detected, declared = fit(x), fit(x, groups=np.arange(40) // 4)
+    at = detected.predict([0.5, 0.5])
+    assert (codes(at), at.guaranteed_coverage) == ({"rank_clipped"}, pytest.approx(9 / 11))
+    assert "few_groups" in codes(detected) & codes(declared)
+    with pytest.raises(InputError, match="19 training groups"):
+        declared.predict([0.5, 0.5])
+    assert declared.predict([0.5, 0.5], clip=True).upper == at.upper
+    assert declared.predict(x[0]).guaranteed_coverage == 0.9
+
+
+def test_groups_that_were_switched_off_leave_new_designs_no_guarantee():
+    x = designs.sweeps(np.random.default_rng(0), 50, 4, 3)
+    surrogate = fit(x, groups=False)
+    assert surrogate.groups is None
+    assert [surrogate.predict(point).guaranteed_coverage for point in (x[0], [0, 0.5, 0.5])] == [0.9, None]
+
+
+def test_added_runs_join_the_groups_whose_inputs_they_share():
+    rng = np.random.default_rng(0)
+    x = designs.sweeps(rng, 20, 4, 3)
+    more = np.vstack([[0.5, *x[0, 1:]], designs.sweeps(rng, 2, 4, 3)])
+    assert fit(x).add_runs(more, rng.random(9)).groups[-9:].tolist() == [0, 20, 20, 20, 20, 21, 21, 21, 21]
