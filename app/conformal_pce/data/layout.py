@@ -67,6 +67,11 @@ class Layout:
         self.is_crowded = all(is_crowded(x, variables.distribution, columns) for columns in spaces)
 
     @property
+    def unproven(self) -> list[Notice]:
+        """The reasons, if there are any, why no query at all has a guarantee."""
+        return [CROWDED] if self.is_crowded else []
+
+    @property
     def has_linked_inputs(self) -> bool:
         """Whether the runs show groups that the calibration does not leave out."""
         return bool(self._linked)

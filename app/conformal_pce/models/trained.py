@@ -9,7 +9,6 @@ from conformal_pce.common.messages import Notice
 from conformal_pce.conformal import folds, ranks
 from conformal_pce.data.dataset import Dataset
 from conformal_pce.data.domain import Domain
-from conformal_pce.data.layout import CROWDED
 from conformal_pce.data.variables import Variables
 from conformal_pce.errors import InputError
 from conformal_pce.models.accuracy import accuracy, poor_fit_notices
@@ -93,7 +92,7 @@ class Trained:
     @property
     def unproven(self) -> list[Notice]:
         """The reasons, if there are any, why no query at all has a guarantee."""
-        crowded = [CROWDED] if self.domain.layout.is_crowded else []
+        crowded = self.domain.layout.unproven
         return crowded if self.dataset.exchangeable else [_NOT_EXCHANGEABLE, *crowded]
 
     @cached_property
