@@ -5,7 +5,7 @@ COPY pyproject.toml constraints.txt README.md ./
 COPY app app
 COPY migrations migrations
 RUN python -m venv /opt/cpce \
-    && /opt/cpce/bin/pip install --no-cache-dir --constraint constraints.txt . \
+    && /opt/cpce/bin/pip install --no-cache-dir --constraint constraints.txt ".[parquet]" \
     && install -d -o 65534 -g 65534 /var/lib/cpce
 
 ENV PATH=/opt/cpce/bin:$PATH

@@ -23,6 +23,7 @@ from conformal_pce.tables.formats import read_table
 from conformal_pce.tables.options import ReadOptions
 from conformal_pce.tables.queries import query_columns
 from conformal_pce.tables.writing import write_csv, write_npy
+from tests.tables import writers
 
 NAMES = [f"p{index}" for index in range(8)]
 MOST_GROWTH = 12.0
@@ -54,12 +55,42 @@ def xlsx(matrix: FloatArray) -> bytes:
     return stream.getvalue()
 
 
+def xlsb(matrix: FloatArray) -> bytes:
+    return writers.xlsb([NAMES, *matrix.tolist()])
+
+
+def xls(matrix: FloatArray) -> bytes:
+    return writers.xls([NAMES, *matrix.tolist()])
+
+
+def ods(matrix: FloatArray) -> bytes:
+    return writers.ods([NAMES, *matrix.tolist()])
+
+
+def parquet(matrix: FloatArray) -> bytes:
+    return writers.parquet(dict(zip(NAMES, matrix.T, strict=True)))
+
+
+def mat(matrix: FloatArray) -> bytes:
+    return writers.mat({"X": matrix})
+
+
+def npz(matrix: FloatArray) -> bytes:
+    return writers.npz({"X": matrix})
+
+
 CASES: list[tuple[Callable[[FloatArray], bytes], int]] = [
     (plain_csv, 1_000_000),
     (decimal_commas, 1_000_000),
     (labelled_csv, 500_000),
     (json_records, 200_000),
     (xlsx, 50_000),
+    (xlsb, 50_000),
+    (xls, 50_000),
+    (ods, 50_000),
+    (parquet, 1_000_000),
+    (mat, 1_000_000),
+    (npz, 1_000_000),
 ]
 
 

@@ -58,6 +58,14 @@ def names_of(variables):
     return tuple(variable.name for variable in variables)
 
 
+def headings_in(table):
+    return [column.heading.name for column in table.columns]
+
+
+def cells_of(table):
+    return [column.as_labels().tolist() for column in table.columns]
+
+
 def units_of(variables):
     return tuple(variable.unit for variable in variables)
 

@@ -2,11 +2,13 @@
 
 import io
 import json
+import struct
 import subprocess
 import sys
 from dataclasses import replace
 
 import numpy as np
+import pyarrow
 import pytest
 import xlsxwriter
 from hypothesis import given, settings
@@ -17,11 +19,20 @@ from conformal_pce.tables.text import nesting
 from conformal_pce.tables.text.nesting import check_nesting
 from conformal_pce.tables.writing import write_npy
 from tests.tables.samples import BODY, DEFAULTS, HEADER, NAMES, ROWS, altered, read, refusal, workbook
+from tests.tables.writers import mat, npz, ods, ods_cell, ods_of, ods_row, parquet, xls, xlsb, zipped
 
 SHEET = "xl/worksheets/sheet1.xml"
 
 
-@pytest.mark.parametrize("data", [HEADER + BODY, json.dumps(ROWS), write_npy(np.array(ROWS))])
+@pytest.mark.parametrize(
+    "data",
+    [
+        *(HEADER + BODY, json.dumps(ROWS), write_npy(np.array(ROWS))),
+        *(write(dict(zip(NAMES, np.array(ROWS).T, strict=True))) for write in (parquet, mat, npz)),
+        *(write(ROWS) for write in (xls, xlsb, ods)),
+    ],
+    ids=["csv", "json", "npy", "parquet", "mat", "npz", "xls", "xlsb", "ods"],
+)
 @pytest.mark.parametrize(("limit", "size"), [("training_rows", 6), ("columns", 4), ("table_cells", 24)])
 def test_a_limit_admits_its_value_and_no_more(data, limit, size):
     assert read(data, limits=replace(DEFAULTS, **{limit: size})).height == 6
@@ -61,26 +72,29 @@ def npy_claiming(shape):
 
 
 CAPPED_READER = """
-import pathlib, resource, sys
+import pathlib, resource, sys, time
+import pyarrow.compute, pyarrow.parquet
 from conformal_pce.errors import InputError
 from conformal_pce.common.limits import Limits
 from conformal_pce.tables.formats import read_table
 from conformal_pce.tables.options import ReadOptions
 
+pyarrow.set_memory_pool(pyarrow.system_memory_pool())
+pyarrow.array([1]).to_numpy()
 used = int(pathlib.Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 150 * 2**20,) * 2)
 limits = Limits(unpacked_bytes=2**23)
 for path in sys.argv[1:]:
+    start = time.process_time()
     try:
         read_table(pathlib.Path(path).read_bytes(), ReadOptions(), limits, "training_rows")
     except InputError as error:
-        print(error.code)
+        print(error.code if time.process_time() - start < 10 else "slow")
 """
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="caps the address space as Linux does")
-def test_oversized_files_are_refused_under_a_memory_cap(tmp_path):
-    cases = [
+def oversized_text_npy_and_xlsx():
+    return [
         ("limit_table_cells", with_cell_at(b"XFD1048576")),
         ("sparse_sheet", with_cell_at(b"Z1000000")),
         ("limit_unpacked_bytes", altered(lambda name, xml: xml + b" " * 10**7 * (name == SHEET))),
@@ -96,6 +110,61 @@ def test_oversized_files_are_refused_under_a_memory_cap(tmp_path):
         ("limit_nesting", b"[" * 10**7),
         ("limit_table_cells", json.dumps([{f"k{index % 4000}": 1} for index in range(10**5)]).encode()),
     ]
+
+
+def oversized_workbooks():
+    one, spaces = ods_cell(1), ods_cell("TEXT").replace("TEXT", '<text:s text:c="2000000000"/>')
+    declared = struct.pack("<2H2I", 0x200, 14, 0, 6)
+    return [
+        ("limit_table_cells", ods_of(ods_row(ods_cell(1, 16_000), 10**6))),
+        ("limit_unpacked_bytes", ods_of(ods_row(ods_cell(1, 70), 400_000))),
+        ("limit_unpacked_bytes", ods_of(ods_row(ods_cell("x" * 10**6), 3000))),
+        ("limit_unpacked_bytes", ods_of(ods_row(ods_cell(None, 10**9) + one))),
+        ("limit_unpacked_bytes", ods_of(ods_row(spaces))),
+        ("unreadable_file", ods_of(ods_row(ods_cell(None), 10**9) + ods_row(one))),
+        ("limit_table_cells", xlsb(ROWS, (10**6, 16_000))),
+        ("sparse_sheet", xlsb(ROWS, (10**6, 25))),
+        ("limit_unpacked_bytes", xlsb([["x" * 10**6]] * 3000)),
+        ("sparse_sheet", xls(ROWS, far=(65_535, 255))),
+        ("limit_unpacked_bytes", xls(ROWS, **{f"s{index}": (7000, 255) for index in range(20)})),
+        ("limit_unpacked_bytes", xls([["a" * 9000], *[["x" * 30_000]] * 10_000])),
+        ("limit_table_cells", xls(ROWS).replace(declared, declared[:-4] + struct.pack("<I", 2**31))),
+        ("unreadable_file", xls(ROWS)[:44] + struct.pack("<I", 2**30) + xls(ROWS)[48:]),
+    ]
+
+
+def mat_claiming(value, rows):
+    shape = struct.pack("<4I", 5, 8, 1, 1)
+    return mat({"a": value}, compressed=False).replace(shape, struct.pack("<4I", 5, 8, rows, 1), 1)
+
+
+def oversized_arrays():
+    nested = {"a": 1}
+    for _ in range(30):
+        nested = {"a": nested}
+    long_text = pyarrow.DictionaryArray.from_arrays(np.zeros(3000, np.int32), ["x" * 10**6])
+    deltas = {"use_dictionary": False, "column_encoding": "DELTA_BYTE_ARRAY", "compression": "zstd"}
+    return [
+        ("limit_unpacked_bytes", npz({"a": np.zeros(2 * 10**6)})),
+        ("limit_training_rows", npz({"a": np.zeros(10**6, np.uint8)})),
+        ("unreadable_file", zipped({"a.npy": npy_claiming((10**12, 8))})),
+        ("limit_unpacked_bytes", mat({"a": np.zeros(2 * 10**6)})),
+        ("limit_table_cells", mat_claiming(np.array([1.0], object), 2**30)),
+        ("limit_unpacked_bytes", mat_claiming({"b": 1}, 25 * 10**6)),
+        ("limit_unpacked_bytes", mat_claiming("x", 2**30)),
+        ("limit_nesting", mat(nested)),
+        ("limit_training_rows", parquet({"a": np.zeros(10**6, np.int8)})),
+        ("limit_unpacked_bytes", parquet({f"c{index}": pyarrow.nulls(400_000) for index in range(70)})),
+        ("limit_unpacked_bytes", parquet({"a": long_text}, store_schema=False)),
+        ("limit_unpacked_bytes", parquet({"a": ["x" * 10**7]}, compression="zstd")),
+        ("limit_unpacked_bytes", parquet({"a": ["x" * 10**4] * 3000}, **deltas)),
+    ]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="caps the address space as Linux does")
+@pytest.mark.parametrize("files", [oversized_text_npy_and_xlsx, oversized_workbooks, oversized_arrays])
+def test_oversized_files_are_refused_quickly_under_a_memory_cap(tmp_path, files):
+    cases = files()
     paths = [tmp_path / str(index) for index in range(len(cases))]
     for path, (_, data) in zip(paths, cases, strict=True):
         path.write_bytes(data)

@@ -227,7 +227,8 @@ def test_options_settle_what_cannot_be_guessed():
         ('a,b,note\n1,2,"open\n3,4,x\n5,6,shut"\n', "unclosed_quote", "Line 2"),
         (HEADER + BODY + "inlet,flow,pitch,duty\n" + BODY, "not_a_number", "Line 8"),
         ("<html><table></table></html>", "unsupported_format", "HTML"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", "unsupported_format", "xls"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "unreadable_file", "workbook"),
+        ("a:b\n1:2\n3:4\n", "no_rows", "`delimiter`"),
     ],
 )
 def test_a_broken_file_is_refused_with_its_cause(text, code, said):

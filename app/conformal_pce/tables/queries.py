@@ -73,6 +73,12 @@ def _spacing_notice(table: Table) -> list[Notice]:
 def _check_unit(column: Column, name: str, unit: str | None) -> None:
     stated = column.heading.unit
     retyped = column.heading.name != split_heading(name).name
+    if column.heading.unit_in_cells and not unit:
+        raise InputError(
+            "unit_mismatch",
+            f"The cells of {column.label} are in {quote(stated)}, but the surrogate was trained with no "
+            "unit. Write plain numbers on the scale of the training runs.",
+        )
     if stated and unit and not same_unit(stated, unit, retyped):
         raise InputError(
             "unit_mismatch",

@@ -58,6 +58,7 @@ class Heading:
     unit: str | None = None
     written: str = ""
     is_index: bool = False
+    unit_in_cells: bool = False
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,8 @@ class Table:
 
     `source` says how the file was read. `short_rows` end before the last column of numbers, so their
     cells may have slipped. `gaps` are lines among the data that were left out but may be meant as rows.
-    `flat` marks a plain list, which is one row or one column.
+    `flat` marks a plain list, which is one row or one column. `blocks` numbers each row's block from 0,
+    if the file is in blocks with parameters of their own.
     """
 
     columns: tuple[Column, ...]
@@ -104,6 +106,7 @@ class Table:
     short_rows: IntArray = field(default_factory=lambda: np.empty(0, np.int64))
     gaps: tuple[int, ...] = ()
     flat: bool = False
+    blocks: IntArray | None = None
 
     @property
     def height(self) -> int:

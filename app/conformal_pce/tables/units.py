@@ -45,7 +45,7 @@ def is_unit(text: str) -> bool:
 
 
 def same_unit(stated: str, trained: str, retyped: bool) -> bool:
-    """Compare two units. Letter case tells milli from mega, unless the whole heading was `retyped`."""
+    """Compare two units. Letter case tells milli from mega, and ms from mS unless the name was `retyped`."""
     first, second = _canonical(stated), _canonical(trained)
     if first == second:
         return True
@@ -53,7 +53,14 @@ def same_unit(stated: str, trained: str, retyped: bool) -> bool:
         return (first or second) not in ("%", "‰", "ppm", "ppb")
     if first.casefold() != second.casefold():
         return False
+    if any(map(_only_prefix_differs, first.split("/"), second.split("/"))):
+        return False
     return retyped or not (is_unit(first) and is_unit(second)) or not _prefix_differs(first, second)
+
+
+def _only_prefix_differs(first: str, second: str) -> bool:
+    """Whether the units are as mW and MW, which no change of the heading's case can excuse."""
+    return {first[:1], second[:1]} == {"m", "M"} and first[1:] == second[1:] and is_unit(first[1:])
 
 
 def _prefix_differs(first: str, second: str) -> bool:

@@ -6,21 +6,22 @@ from dataclasses import replace
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice
 from conformal_pce.errors import InputError
+from conformal_pce.tables.formats.archive import archive_format
 from conformal_pce.tables.formats.delimited import read_delimited
 from conformal_pce.tables.formats.json_tables import read_json
-from conformal_pce.tables.formats.npy import read_npy
+from conformal_pce.tables.formats.mat import read_mat
+from conformal_pce.tables.formats.npy import read_npy, read_npz
+from conformal_pce.tables.formats.parquet import read_parquet
 from conformal_pce.tables.formats.workbook import read_workbook
 from conformal_pce.tables.options import ReadOptions
 from conformal_pce.tables.table import Budget, Table, no_rows
 from conformal_pce.tables.text.encoding import find_encoding
 
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password",
     b"\x1f\x8b": "compressed with gzip",
     b"\x89HDF": "HDF5",
-    b"MATLAB 5.0": "a MATLAB MAT-file",
-    b"MATLAB 7.3": "a MATLAB MAT-file",
-    b"PAR1\x15": "Parquet",
+    b"MATLAB 7.3": "a MAT-file of version 7.3, which is HDF5 (MATLAB's `save -v7` writes one that is read)",
+    b"ARROW1\0": "Arrow or Feather",
     b"%PDF-": "a PDF",
     b"\x89PNG": "an image",
     b"\xff\xd8\xff": "an image",
@@ -44,7 +45,16 @@ def read_table(data: bytes, options: ReadOptions, limits: Limits, row_limit: str
     if data.startswith(b"\x93NUMPY"):
         return read_npy(data, budget)
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return read_workbook(data, options, budget)
+        kind = archive_format(data)
+        return (
+            read_npz(data, options, budget) if kind == "npz" else read_workbook(data, kind, options, budget)
+        )
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        return read_workbook(data, "xls", options, budget)
+    if data[124:128] in (b"\0\1IM", b"\1\0MI") and data.startswith(b"MATLAB"):
+        return read_mat(data, options, budget)
+    if data.startswith(b"PAR1\x15"):
+        return read_parquet(data, budget)
     for magic, kind in _OTHER_FORMATS.items():
         if data.startswith(magic):
             raise _unsupported(kind)
@@ -74,4 +84,7 @@ def _read_text(data: bytes, options: ReadOptions, budget: Budget) -> Table:
 
 
 def _unsupported(kind: str) -> InputError:
-    return InputError("unsupported_format", f"The file is {kind}. Send the table as CSV, xlsx, JSON or npy.")
+    return InputError(
+        "unsupported_format",
+        f"The file is {kind}. Send the table as CSV, a workbook, JSON, Parquet, MAT, npy or npz.",
+    )

@@ -20,6 +20,7 @@ from conformal_pce.tables.text.column_parser import Decimal
 from conformal_pce.tables.text.dialect import find_delimiter, records, split_line
 from conformal_pce.tables.text.layout import HEAD_LINES, Layout, find_layout
 from conformal_pce.tables.text.lines import COMMENT_MARKS, Line
+from conformal_pce.tables.text.turned import find_runs_across, read_turned
 
 # Larger blocks take fewer calls, but one odd cell sends its whole block down the slow path.
 _BLOCK_CHARACTERS = 2**17
@@ -107,8 +108,18 @@ def read_delimited(data: bytes, encoding: str, options: ReadOptions, budget: Bud
         options.delimiter or (declared and ReadOptions(declared[1]).delimiter) or find_delimiter(texts)
     )
     head = text.split(texts, delimiter)
-    layout = find_layout(head, delimiter, options.header, budget.for_training)
+    source: dict[str, object] = {
+        "format": _FORMATS.get(delimiter, "csv"),
+        "encoding": encoding.removesuffix("-sig"),
+        "delimiter": "whitespace" if delimiter == WHITESPACE else delimiter,
+    }
     _refuse_padding(data, encoding, budget)
+    if across := find_runs_across(head):
+        decimal = Decimal.of(options.decimal, find_decimal(cell for line in head for cell in line.cells))
+        lines = chain(head, chain.from_iterable(text.split(block, delimiter) for block in text.blocks()))
+        notices = _decimal_notice(head, delimiter, decimal)
+        return read_turned(across, lines, decimal, budget, source | {"decimal": decimal.mark}, notices)
+    layout = find_layout(head, delimiter, options.header, budget.for_training)
     rows = [line for line in head if line.number >= layout.start]
     shown = None if options.decimal else _find_decimal(rows, data, encoding, layout, budget)
     decimal = Decimal.of(options.decimal, shown)
@@ -120,13 +131,7 @@ def read_delimited(data: bytes, encoding: str, options: ReadOptions, budget: Bud
             body.add_numbers(values, text.lines_read - len(block) + 1)
         else:
             body.add_lines(text.split(block, delimiter))
-    source: dict[str, object] = {
-        "format": _FORMATS.get(delimiter, "csv"),
-        "encoding": encoding.removesuffix("-sig"),
-        "delimiter": "whitespace" if delimiter == WHITESPACE else delimiter,
-        "decimal": decimal.mark,
-    }
-    return body.finish(source, _decimal_notice(rows, delimiter, decimal))
+    return body.finish(source | {"decimal": decimal.mark}, _decimal_notice(rows, delimiter, decimal))
 
 
 def _refuse_padding(data: bytes, encoding: str, budget: Budget) -> None:

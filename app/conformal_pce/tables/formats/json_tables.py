@@ -183,7 +183,7 @@ def _column(position: int, heading: Heading, cells: Sequence[Any]) -> Column:
         return Column(position, heading, np.array(cells, dtype=np.float64))
     parser = ColumnParser(Decimal())
     values = np.array([_number(cell, row, parser) for row, cell in enumerate(cells)])
-    return Column(position, heading, values, parser.contents(values))
+    return parser.column(position, heading, values)
 
 
 def _number(cell: object, row: int, parser: ColumnParser) -> float:

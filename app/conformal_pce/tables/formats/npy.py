@@ -1,4 +1,4 @@
-"""Reads NumPy's npy format. The header is checked before any array is made, and nothing is unpickled."""
+"""Reads NumPy's npy and npz. A header is checked before any array is made, and nothing is unpickled."""
 
 import io
 import math
@@ -11,48 +11,74 @@ from numpy.typing import NDArray
 
 from conformal_pce.common.messages import RowLabels, quote
 from conformal_pce.errors import InputError
+from conformal_pce.tables.formats.archive import unpack
+from conformal_pce.tables.formats.arrays import array_column
+from conformal_pce.tables.formats.damage import damage_refused
+from conformal_pce.tables.formats.variables import chosen_variables, table_of_variables
 from conformal_pce.tables.names import headings_of
-from conformal_pce.tables.table import Budget, Column, Table, no_rows
+from conformal_pce.tables.options import ReadOptions
+from conformal_pce.tables.table import Budget, Table, no_rows
+
+# A header is parsed as Python, so its length is bounded. This admits thousands of fields with long names.
+_LONGEST_HEADER = 2**18
 
 
 def read_npy(data: bytes, budget: Budget) -> Table:
     """Read a matrix, a vector, or a vector of records with named fields."""
-    stream = io.BytesIO(data)
-    shape, fortran_order, dtype = _read_header(stream)
+    shape, _, dtype = _read_header(io.BytesIO(data))
     fields = dtype.names or ()
     if len(shape) > (1 if fields else 2) or any(size < 0 for size in shape):
         raise InputError(
             "unreadable_file", f"The array has shape {quote(shape)}. Send a matrix with a row for each point."
         )
-    for part in [dtype[name] for name in fields] or [dtype]:
-        _check_type(part)
     rows, width = (*shape, 1, 1)[0], len(fields) or (*shape, 1, 1)[1]
     budget.check(rows, width)
     if rows * width == 0:
         raise no_rows("The array is empty.")
-    if len(data) - stream.tell() != math.prod(shape) * dtype.itemsize:
-        raise InputError(
-            "unreadable_file", "The npy file is not as long as its header says. Save one array in it again."
-        )
-    flat = np.frombuffer(data, dtype, offset=stream.tell())
-    parts: list[NDArray[Any]] = [flat[name] for name in fields] or list(
-        flat.reshape((rows, width), order="F" if fortran_order else "C").T
-    )
     headings = headings_of(fields or [""] * width)
-    with np.errstate(over="ignore", invalid="ignore"):
+    with damage_refused("npy file"):
+        array = _load(data, "The array")
+        parts = [array[name].reshape(rows) for name in fields] or list(array.reshape(rows, width).T)
         columns = tuple(
-            Column(index + 1, headings[index], part.astype(np.float64, copy=False))
+            array_column(index + 1, headings[index], part.astype(float) if part.dtype == bool else part)
             for index, part in enumerate(parts)
         )
     return Table(columns, RowLabels(), {"format": "npy"}, flat=len(shape) < 2 and not fields)
+
+
+def read_npz(data: bytes, options: ReadOptions, budget: Budget) -> Table:
+    """Read the arrays that `options` lists as the sheet, or else all of them."""
+    with damage_refused("npz file"):
+        members: dict[str, bytes] = {}
+        for name, content in unpack(data, budget.limits):
+            members[name.removesuffix(".npy")] = content
+            budget.check(0, len(members))
+        arrays = {
+            name: _load(members[name], f"The array {quote(name)}")
+            for name in chosen_variables(list(members), options.sheet)
+        }
+        return table_of_variables(arrays, "npz", budget)
+
+
+def _load(data: bytes, label: str) -> NDArray[Any]:
+    """A view of the bytes, which allocates nothing. `label` starts a sentence about the array."""
+    stream = io.BytesIO(data)
+    shape, fortran_order, dtype = _read_header(stream)
+    for part in [dtype[name] for name in dtype.names or ()] or [dtype]:
+        _check_type(part, label)
+    if len(data) - stream.tell() != math.prod(shape) * dtype.itemsize:
+        raise InputError("unreadable_file", f"{label} is not as long as its header says. Save it again.")
+    return np.frombuffer(data, dtype, offset=stream.tell()).reshape(
+        shape, order="F" if fortran_order else "C"
+    )
 
 
 def _read_header(stream: io.BytesIO) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     try:
         version = npy_format.read_magic(stream)
         if version == (1, 0):
-            return npy_format.read_array_header_1_0(stream)
-        shape, fortran_order, dtype = npy_format.read_array_header_2_0(stream)
+            return npy_format.read_array_header_1_0(stream, _LONGEST_HEADER)
+        shape, fortran_order, dtype = npy_format.read_array_header_2_0(stream, _LONGEST_HEADER)
         if version == (3, 0) and dtype.names:  # The same header as in version 2, but in UTF-8.
             dtype.names = tuple(name.encode("latin-1").decode() for name in dtype.names)
     except (ValueError, TypeError, LookupError, SyntaxError, RecursionError, tokenize.TokenError) as error:
@@ -62,13 +88,15 @@ def _read_header(stream: io.BytesIO) -> tuple[tuple[int, ...], bool, np.dtype[An
     return shape, fortran_order, dtype
 
 
-def _check_type(dtype: np.dtype[Any]) -> None:
+def _check_type(dtype: np.dtype[Any], label: str) -> None:
     if dtype.kind == "c":
         raise InputError(
             "complex_number",
-            "The array holds complex numbers. Give the real and imaginary parts in columns of their own.",
+            f"{label} holds complex numbers. Give the real and imaginary parts in columns of their own.",
         )
-    if dtype.kind not in "fiub":
+    if dtype.kind not in "fiubUSMm":
         raise InputError(
-            "not_a_number", f"The array holds {quote(dtype.name)}, not numbers. Save array.astype(float)."
+            "not_a_number",
+            f"{label} holds {quote(dtype.name)}, not numbers or text. "
+            "Save array.astype(float) or array.astype(str).",
         )

@@ -1,18 +1,24 @@
-"""Reads one sheet of an xlsx workbook."""
+"""Reads one sheet of an xlsx, xlsb, xls or ods workbook."""
 
+import datetime
 import io
-import zipfile
-import zlib
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import islice
+from itertools import chain, islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from xml.parsers.expat import ExpatError
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from conformal_pce.common.messages import Notice, quote, quote_all
-from conformal_pce.errors import Error, InputError
-from conformal_pce.tables.formats.workbook_size import check_workbook
+from conformal_pce.errors import InputError
+from conformal_pce.tables.formats.damage import damage_refused
+from conformal_pce.tables.formats.sizes.ods import check_ods
+from conformal_pce.tables.formats.sizes.xls import check_xls
+from conformal_pce.tables.formats.sizes.xlsb import check_xlsb
+from conformal_pce.tables.formats.sizes.xlsx import check_xlsx
 from conformal_pce.tables.names import fold
 from conformal_pce.tables.options import ReadOptions
 from conformal_pce.tables.table import Budget, Table, no_rows
@@ -21,6 +27,7 @@ from conformal_pce.tables.text.cells import find_decimal, is_number
 from conformal_pce.tables.text.column_parser import Decimal
 from conformal_pce.tables.text.layout import HEAD_LINES, find_layout
 from conformal_pce.tables.text.lines import Line
+from conformal_pce.tables.text.turned import find_runs_across, read_turned
 
 # Larger batches hold more cells as Python objects, and smaller ones take more calls.
 _BATCH_CELLS = 20_000
@@ -29,17 +36,16 @@ _MOST_SHEETS = 20
 # A sheet with more numbers may be a second table. A higher bound passes over real data, and a lower one asks
 # the user about every cover sheet.
 _COVER_NUMBERS = 20
-_DAMAGE = (
-    *(CalamineError, zipfile.BadZipFile, zlib.error, ExpatError),
-    *(ValueError, OverflowError, LookupError, EOFError, OSError, RuntimeError),
-)
+_CHECKS = {"xlsx": check_xlsx, "xlsb": check_xlsb, "xls": check_xls, "ods": check_ods}
+# A time of a day or more arrives as a date just after this one, or from ods as text.
+_DAY_ZERO = datetime.datetime(1899, 12, 31)
+_LONGEST_TIME = datetime.timedelta(days=59)
+_ISO_TIME = re.compile(r"PT(\d{1,9})H(\d\d?)M(\d\d?(?:\.\d+)?)S")
 
 
-def read_workbook(data: bytes, options: ReadOptions, budget: Budget) -> Table:
+def read_workbook(data: bytes, kind: str, options: ReadOptions, budget: Budget) -> Table:
     """Read the sheet that `options` names, or else the one that holds the table."""
-    with _damage_refused():
-        check_workbook(data, budget.limits)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    with damage_refused("workbook", CalamineError, ExpatError), _opened(data, kind, budget) as book:
         name, notices = (
             (_named_sheet(book, options.sheet), []) if options.sheet else _find_sheet(book, budget)
         )
@@ -51,27 +57,29 @@ def read_workbook(data: bytes, options: ReadOptions, budget: Budget) -> Table:
         decimal = Decimal.of(options.decimal, None if options.decimal else find_decimal(texts))
         lines = (Line(number, [_as_text(cell, decimal.mark) for cell in row]) for number, row in _rows(sheet))
         head = list(islice(lines, min(_head_rows(sheet) + (options.header or 0), sheet.height)))
+        source: dict[str, object] = {"format": kind, "sheet": name, "decimal": decimal.mark}
+        if across := find_runs_across(head):
+            return read_turned(across, chain(head, lines), decimal, budget, source, notices)
         layout = find_layout(head, None, options.header, budget.for_training)
         body = Body(layout, decimal, budget)
         body.add_lines(line for line in head if line.number >= layout.start)
         while batch := list(islice(lines, _BATCH_CELLS // sheet.width + 1)):
             body.add_lines(batch)
-    return body.finish({"format": "xlsx", "sheet": name, "decimal": decimal.mark}, notices)
+    return body.finish(source, notices)
 
 
 @contextmanager
-def _damage_refused() -> Iterator[None]:
-    try:
-        yield
-    except Error:
-        raise
-    except BaseException as error:
-        # A panic in calamine arrives as a class that cannot be imported and is no `Exception`.
-        if not isinstance(error, _DAMAGE) and type(error).__name__ != "PanicException":
-            raise
-        raise InputError(
-            "unreadable_file", "The workbook is damaged or incomplete. Save it again as xlsx or CSV."
-        ) from error
+def _opened(data: bytes, kind: str, budget: Budget) -> Iterator[CalamineWorkbook]:
+    _CHECKS[kind](data, budget.limits)
+    if kind != "xls":
+        yield CalamineWorkbook.from_filelike(io.BytesIO(data))
+        return
+    # Without a name to go by, calamine would go on to read an unmeasured archive inside a damaged file.
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "book.xls")
+        path.write_bytes(data)
+        with CalamineWorkbook.from_path(path) as book:
+            yield book
 
 
 def _head_rows(sheet: CalamineSheet) -> int:
@@ -88,7 +96,20 @@ def _rows(sheet: CalamineSheet) -> Iterator[tuple[int, list[object]]]:
 def _as_text(cell: object, decimal: str) -> str:
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0").replace(".", decimal)
-    return str(cell)
+    seconds = _seconds(cell)
+    return str(cell) if seconds is None else f"{_as_text(round(seconds, 6), decimal)} s"
+
+
+def _seconds(cell: object) -> float | None:
+    """The length of a cell that is formatted as a time."""
+    if isinstance(cell, str) and (match := _ISO_TIME.fullmatch(cell)):
+        return 3600 * int(match[1]) + 60 * int(match[2]) + float(match[3])
+    if isinstance(cell, datetime.time):
+        cell = datetime.datetime.combine(_DAY_ZERO, cell)
+    if isinstance(cell, datetime.date):
+        since = datetime.datetime.fromisoformat(cell.isoformat()).replace(tzinfo=None) - _DAY_ZERO
+        return since.total_seconds() if datetime.timedelta() <= since <= _LONGEST_TIME else None
+    return cell.total_seconds() if isinstance(cell, datetime.timedelta) else None
 
 
 def _named_sheet(book: CalamineWorkbook, wanted: str) -> str:

@@ -8,6 +8,7 @@ from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.common.messages import Notice, RowLabels, listing, quote
 from conformal_pce.errors import InputError
 from conformal_pce.tables.table import Budget, Column, Table, no_rows
+from conformal_pce.tables.text.blocks import Blocks
 from conformal_pce.tables.text.cells import is_number, is_word
 from conformal_pce.tables.text.column_parser import ColumnParser, Decimal
 from conformal_pce.tables.text.joins import Joins
@@ -30,6 +31,7 @@ class Body:
         self._parsers = [ColumnParser(decimal) for _ in layout.headings]
         self._repeats = {_signature(line) for line in layout.above}
         self._joins = Joins(layout)
+        self._blocks = Blocks(layout.above, decimal, budget)
         # These grow in place, whereas joining a list of batches would hold the table twice.
         self._values = bytearray()
         self._numbers = bytearray()
@@ -77,7 +79,7 @@ class Body:
             "unit_line": layout.unit_line,
             "skipped_lines": skipped[:_MOST_REPORTED],
         }
-        return Table(
+        table = Table(
             self._columns(),
             RowLabels(numbers, "line"),
             source,
@@ -85,11 +87,12 @@ class Body:
             np.array(self._short, dtype=np.int64),
             self._find_gaps(numbers),
         )
+        return self._blocks.extend(table, numbers)
 
     def _is_plain(self, line: Line) -> bool:
         """A quick test that passes nearly every row of data, and no other line."""
         cells = line.cells
-        if len(cells) < self.width:
+        if len(cells) < self.width or not self._layout.shape.numeric:
             return False
         probe = cells[self._layout.shape.numeric[0]]
         return (
@@ -114,7 +117,7 @@ class Body:
             self._gaps.append(line.number)
         else:
             return True
-        self._joins.add(line)
+        self._joins.add(line, self._blocks.add(line))
         self._passed_over += 1
         self._budget.check_idle(self._passed_over)
         return False
@@ -147,7 +150,7 @@ class Body:
                 f"Line {line.number} has {len(line.cells)} cells, but the table has {self.width} columns: "
                 f"{quote(surplus[0])} is left over. {advice} if it would split the cell.",
             )
-        if len(line.cells) <= self._layout.shape.numeric[-1]:
+        if len(line.cells) < self._layout.shape.needed:
             self._short.append(row)
         return line.cells[: self.width] + [""] * (self.width - len(line.cells))
 
@@ -159,13 +162,11 @@ class Body:
 
     def _columns(self) -> tuple[Column, ...]:
         """The columns, without the margins that spreadsheets and trailing delimiters leave."""
-        headings = self._layout.headings
+        headings = self._joins.headings
         used = [index for index, parser in enumerate(self._parsers) if parser.filled or headings[index].name]
         values = np.frombuffer(self._values, np.float64).reshape(self._height, self.width)
         return tuple(
-            Column(
-                position, headings[index], values[:, index], self._parsers[index].contents(values[:, index])
-            )
+            self._parsers[index].column(position, headings[index], values[:, index])
             for position, index in enumerate(range(used[0], used[-1] + 1), 1)
         )
 

@@ -5,6 +5,9 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from functools import lru_cache
+
+from conformal_pce.tables.units import is_unit
 
 FAILURES = frozenset(
     {"fail", "failed", "failure", "error", "err", "diverged", "crashed", "aborted", "timeout"}
@@ -24,6 +27,9 @@ _MANTISSA = {
     ".": re.compile(r"\d*\.?\d*|[1-9]\d{0,2}(?:[,' ]\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"\d*,?\d*|[1-9]\d{0,2}(?:[.' ]\d{3})+(?:,\d*)?"),
 }
+_QUANTITY = re.compile(r"([-+\u2212]?[\d.,']*\d\.?(?:[eE][-+]?\d+)?+)\s?\[?((?:[^\W\d_]|[%‰°€$])[^\[\]]*)\]?")
+_LONGEST_QUANTITY = 80
+_is_unit = lru_cache(maxsize=256)(is_unit)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _TYPOGRAPHY: dict[int, str | None] = {
     **dict.fromkeys((0x2212, 0x2010, 0x2012, 0x2013, 0x2014), "-"),
@@ -81,6 +87,12 @@ def is_word(text: str) -> bool:
     return parse_cell(text, ".") is None and ("," not in text or parse_cell(text, ",") is None)
 
 
+def split_quantity(text: str) -> tuple[str, str] | None:
+    """Split a cell such as "12.5 mm" into its number and its unit."""
+    match = _QUANTITY.fullmatch(text.strip()) if len(text) <= _LONGEST_QUANTITY else None
+    return (match[1], match[2]) if match and _is_unit(match[2]) and is_number(match[1]) else None
+
+
 def reads_either_way(text: str) -> bool:
     """Whether the cell is like 1,234, whose mark may be decimal or group the thousands."""
     return _EITHER_WAY.fullmatch(tidy(text)) is not None
@@ -91,7 +103,8 @@ def find_decimal(cells: Iterable[str]) -> str | None:
     votes: Counter[str] = Counter()
     for cell in cells:
         if "." in cell or "," in cell:
-            marks = [mark for mark in ".," if parse_cell(cell, mark) is not None]
+            number, _ = split_quantity(cell) or (cell, "")
+            marks = [mark for mark in ".," if parse_cell(number, mark) is not None]
             if len(marks) == 1:
                 votes[marks[0]] += 1
                 if votes.total() == _ENOUGH_VOTES:

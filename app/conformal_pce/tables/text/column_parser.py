@@ -10,8 +10,9 @@ import numpy as np
 
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import Notice, quote
-from conformal_pce.tables.table import MOST_TEXTS, Contents, Fault, Texts
+from conformal_pce.tables.table import MOST_TEXTS, Column, Contents, Fault, Heading, Texts
 from conformal_pce.tables.text.cells import FAILURES, is_number, parse_cell, reads_either_way, tidy
+from conformal_pce.tables.text.quantities import Quantities
 
 # Text with more distinct values counts as labels, not categories. A higher bound warns about more free text.
 _MOST_LEVELS = 20
@@ -58,6 +59,7 @@ class ColumnParser:
         self._codes: dict[str, int] = {}
         self._coded = array("q")
         self._failed: list[int] = []
+        self._quantities = Quantities(decimal.mark)
 
     def read(self, cells: Sequence[str], start: int) -> FloatArray:
         """Return the numbers of the cells, of which the first is in row `start`."""
@@ -71,6 +73,8 @@ class ColumnParser:
         """Count a cell that is no number. One with a `problem` was surely meant as a number."""
         self._texts += 1
         self._keep(text, row)
+        if number := self._quantities.add(text, row):
+            self._note_grouping(number, row)
         if len(self._levels) <= _MOST_LEVELS:
             self._levels[text.strip()] = None
         if self._first_text is None:
@@ -79,11 +83,19 @@ class ColumnParser:
             self._near_numbers += 1
             self._first_near_number = self._first_near_number or self._fault(text, row, problem)
 
-    def contents(self, values: FloatArray) -> Contents:
-        """Sum up the column, given all its numbers."""
+    def column(self, position: int, heading: Heading, values: FloatArray) -> Column:
+        """Sum up the column, given all its numbers. Those that came with a unit are filled in."""
+        if not self._quantities.fill(values):
+            contents = self._judge(values)
+        elif fault := self._quantities.conflict(heading.unit):
+            contents = Contents(fault)
+        else:
+            contents = self._judge_grouping(values)
+            if not heading.unit:
+                heading = replace(heading, unit=self._quantities.unit, unit_in_cells=True)
         rows, codes = np.frombuffer(self._coded, np.int64).reshape(-1, 2).T
         texts = Texts(rows, codes, tuple(self._codes)) if len(self._codes) <= MOST_TEXTS else None
-        return replace(self._judge(values), texts=texts)
+        return Column(position, heading, values, replace(contents, texts=texts))
 
     def _keep(self, cell: str, row: int) -> None:
         if len(self._codes) <= MOST_TEXTS and (text := cell.strip()):
@@ -113,7 +125,7 @@ class ColumnParser:
         return values if len(values) == len(cells) else None
 
     def _read_cell(self, cell: str, row: int) -> float:
-        if cell in self._levels and not self._near_numbers:
+        if cell in self._levels and not self._near_numbers and not self._quantities.possible:
             self._texts += 1
             self._keep(cell, row)
             return math.nan
@@ -126,12 +138,16 @@ class ColumnParser:
             self._keep(cell, row)
             if tidy(cell) in FAILURES:
                 self._failed.append(row)
-        elif self._thousands in cell:
+        else:
+            self._note_grouping(cell, row)
+        return value
+
+    def _note_grouping(self, cell: str, row: int) -> None:
+        if self._thousands in cell:
             if not reads_either_way(cell):
                 self._surely_grouped = True
             elif self._either_way is None:
                 self._either_way = (row, cell)
-        return value
 
     def _judge_grouping(self, values: FloatArray) -> Contents:
         """1,234 is taken for thousands only if the file and the column agree."""

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from conformal_pce.tables.options import WHITESPACE
-from conformal_pce.tables.text.cells import is_number, is_word
+from conformal_pce.tables.text.cells import is_number, is_word, split_quantity
 from conformal_pce.tables.text.lines import COMMENT_MARKS, Line
 
 # Rarer marks come first: a file that splits well at semicolons has its commas inside the cells.
@@ -44,12 +44,14 @@ def find_delimiter(lines: Sequence[str]) -> str:
     """Return the delimiter that splits the most lines into equally many cells, some of them numbers."""
     texts = [line[:_SAMPLE_CHARACTERS].strip("\n ") for line in lines]
     texts = [text for text in texts if text.strip() and not _is_comment(text)]
-    if _is_one_column_with_decimal_commas(texts):
+    if _is_one_column(texts):
         return ";"
     sample = [text for text in texts if re.search(r"\d", text)][-_SAMPLE_LINES:]
     scores = {mark: _score(sample, mark) for mark in _CANDIDATES}
     best = max(scores.values())
     lone_numbers = sum(is_number(text) and not {",", " "} & set(text) for text in sample)
+    if scores[WHITESPACE] == best and (mark := _mark_between_words(texts)):
+        return mark
     if best == 0 or best < lone_numbers:
         return next((mark for mark in _CANDIDATES[:-1] if texts and mark in texts[-1]), ";")
     if scores[WHITESPACE] == best and _is_aligned_with_tabs(texts):
@@ -61,12 +63,28 @@ def _is_comment(text: str) -> bool:
     return Line(0, re.split(r"[,;\s]", text.strip(), maxsplit=1), text).is_comment
 
 
-def _is_one_column_with_decimal_commas(texts: Sequence[str]) -> bool:
+def _mark_between_words(texts: Sequence[str]) -> str | None:
+    """The mark that splits a table of text evenly, though its cells have spaces as in "grade 5"."""
+    for mark in _CANDIDATES[:-1]:
+        if texts and all(mark in text for text in texts):
+            rows = [split_line(text, mark) for text in texts[-_SAMPLE_LINES:]]
+            numeric = any(is_number(cell) or _GLUED.fullmatch(cell) for cell in rows[-1])
+            if len(set(map(len, rows))) == 1 and not numeric:
+                return mark
+    return None
+
+
+def _is_one_column(texts: Sequence[str]) -> bool:
+    """Whether the commas and spaces below one name belong to numbers, as in "0,5" and "2 mm"."""
     return (
         len(texts) > 1
         and is_word(texts[0])
         and not set(texts[0]) & set(",;\t|")
-        and all(_DECIMAL_COMMA.fullmatch(text) for text in texts[1:])
+        and all(
+            _DECIMAL_COMMA.fullmatch(text)
+            or (" " not in texts[0].partition(" [")[0] and split_quantity(text))
+            for text in texts[1:]
+        )
     )
 
 
@@ -90,6 +108,6 @@ def _score(texts: Sequence[str], delimiter: str) -> float:
 
 
 def _kind(cell: str, delimiter: str) -> str:
-    if is_number(cell) and not (delimiter == "," and " " in cell):
+    if (is_number(cell) and not (delimiter == "," and " " in cell)) or split_quantity(cell):
         return "number"
     return "glued" if _GLUED.fullmatch(cell) and any(map(str.isdigit, cell)) else "other"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 from conformal_pce.errors import InputError
 from conformal_pce.tables.text.cells import is_word, parse_cell
@@ -83,9 +84,28 @@ def header_below_numbers(rows: Sequence[Line], shape: Shape) -> Header | None:
     for index, line in enumerate(rows[: min(_MOST_SETTINGS, len(rows) // 2)]):
         names = fit_cells(line, shape)
         if names and all(is_word(names[column]) for column in shape.numeric) and len(set(names)) > 1:
-            warning = f"Line {line.number} was read as the names, and the numbers above it were left out."
-            return _with_units(Header(line, names, warning=warning), rows[index + 1 :], shape)
+            return _below_numbers(line, names, rows[index + 1 :], shape)
     return None
+
+
+def header_below_settings(rows: Sequence[Line], first: Line, shape: Shape) -> Header | None:
+    """Recognise names below numbers that do not fill a row, and so cannot be a run or a point."""
+    below = [line for line in rows if line.number >= first.number]
+    settings = list(takewhile(lambda line: shape.count_numbers(line.cells) < len(shape.numeric), below))
+    for line in settings[1:_MOST_SETTINGS]:
+        names = fit_cells(line, shape) or []
+        if len(set(names)) == shape.width and all(map(is_word, names)):
+            # The same names above the numbers show that files were joined, and the numbers are a row.
+            if any(set(other.cells) & set(names) for other in rows if other.number < first.number):
+                return None
+            rest = [other for other in below if other.number > line.number]
+            return _below_numbers(line, names, rest, shape) if rest else None
+    return None
+
+
+def _below_numbers(line: Line, names: list[str], rest: Sequence[Line], shape: Shape) -> Header:
+    warning = f"Line {line.number} was read as the names, and the numbers above it were left out."
+    return _with_units(Header(line, names, warning=warning), rest, shape)
 
 
 def header_with_numbers(rows: Sequence[Line], first: Line, shape: Shape, training: bool) -> Header | None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from conformal_pce.tables.names import split_heading
 from conformal_pce.tables.options import WHITESPACE
@@ -14,6 +15,12 @@ from conformal_pce.tables.units import is_dimensionless, is_unit, unbracket
 
 _PREFIX = re.compile(r"\s*(?:[#%!]+|//)?\s*(?:(?:variables|columns|fields|units)\s*[=:]\s*)?", re.I)
 _PROSE = re.compile(r"\S*[:=]|by|the|of|from|with|for|and|this|generated|created|written|exported", re.I)
+_SETTING = re.compile(r"[^=@()]+=.+")
+_TYPE = re.compile(
+    r"<?(?:types?|data|u?int(?:eger)?\d*|float\d*|double|dbl|real|num(?:ber|eric)?|long|decimal|continuous"
+    r"|discrete|bool(?:ean)?|str(?:ing)?|text|object|categor(?:y|ical))>?",
+    re.I,
+)
 _ALIAS = re.compile(r"(P\d+) - (.+)")
 _NUMBERED = re.compile(r"\W*(?:col(?:umn)?\.? ?)?(\d+)\s*[:=.)]\s+(\S.*)", re.I)
 _QUOTED_ONLY = re.compile(r'\s*"[^"]*",?\s*')
@@ -24,6 +31,7 @@ _LONGEST_HEADER = 2**17 - 1
 class Shape:
     """What the rows of data look like. `delimiter` is None for a sheet.
 
+    `numeric` lists the columns of numbers, and is empty for a table of text.
     `labelled` says that the first cell of a row may be a label with no heading, as R writes it.
     """
 
@@ -31,6 +39,11 @@ class Shape:
     numeric: tuple[int, ...]
     delimiter: str | None
     labelled: bool
+
+    @property
+    def needed(self) -> int:
+        """The number of cells that a line must have. Those after the last number may be left off."""
+        return self.numeric[-1] + 1 if self.numeric else self.width
 
     def count_numbers(self, cells: Sequence[str]) -> int:
         return sum(is_number(cells[index]) for index in self.numeric if index < len(cells))
@@ -45,7 +58,7 @@ def fit_cells(line: Line, shape: Shape) -> list[str] | None:
     for cells in options:
         if shape.labelled and len(cells) == shape.width - 1:
             return ["", *cells]
-    if shape.delimiter != WHITESPACE and len(options[0]) > shape.numeric[-1]:
+    if shape.delimiter != WHITESPACE and len(options[0]) >= shape.needed:
         return options[0] + [""] * (shape.width - len(options[0]))
     return None
 
@@ -56,6 +69,8 @@ def are_names(cells: Sequence[str], line: Line, shape: Shape) -> bool:
     if any(map(is_number, above)) or not any(map(is_word, above)):
         return False
     if line.is_comment and any(_PROSE.fullmatch(cell) for cell in above):
+        return False
+    if line.is_comment and all(_SETTING.fullmatch(cell) for cell in above):
         return False
     named = sum(map(bool, above))
     return named == len(above) or 2 * named > len(above) or (named == len(above) - 1 and not above[0])
@@ -70,6 +85,23 @@ def are_units(cells: Sequence[str], shape: Shape) -> bool:
     stated = [cell for cell in stated if cell.lower().strip("#:") not in ("unit", "units", "einheit")]
     known = sum(unbracket(cell) != cell or is_unit(cell) for cell in stated)
     return 5 * known >= 3 * len(stated) > 0
+
+
+def rule_out_types(lines: Sequence[Line], shape: Shape) -> list[Line]:
+    """Turn a row of types below the names, such as "int,float,float", into a ruled line."""
+    kept = list(lines[:1])
+    for upper, line in pairwise(lines):
+        cells = fit_cells(line, shape)
+        typed = cells and all(_TYPE.fullmatch(cells[index].strip()) for index in shape.numeric)
+        names = fit_cells(upper, shape) if typed else None
+        if (
+            names
+            and all(names[index].strip() for index in shape.numeric[1:])
+            and are_names(names, upper, shape)
+        ):
+            line = Line(line.number, ["==="])
+        kept.append(line)
+    return kept
 
 
 def join_variables(lines: Sequence[Line]) -> list[Line]:

@@ -1,7 +1,9 @@
 """Refuses a file that was joined from several whose headers differ."""
 
+import re
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 
 from conformal_pce.common.messages import quote
 from conformal_pce.errors import InputError
@@ -15,6 +17,7 @@ from conformal_pce.tables.units import same_unit
 
 # This many lines are kept between rows of data. More find a header above longer remarks, and take more time.
 _MOST_LINES = 50
+_RUN_NUMBER = re.compile(r" \(\d+\)")
 
 
 class Joins:
@@ -28,11 +31,15 @@ class Joins:
         self._stretch: deque[Line] = deque(maxlen=_MOST_LINES)
         self._judged: list[list[str]] = []
         self._end = 0
+        self._new_block = False
+        self.headings = list(layout.headings)
 
-    def add(self, line: Line) -> None:
-        """Take the next line that is no row of data."""
+    def add(self, line: Line, new_block: bool) -> None:
+        """Take the next line that is no row of data. One that changes a parameter starts a `new_block`."""
         if line.number > self._end + 1:
             self.check(line.number - 1)
+            self._new_block = False
+        self._new_block |= new_block
         self._end = line.number
         if self._names and line.filled:
             self._stretch.append(line)
@@ -58,7 +65,11 @@ class Joins:
         if not self._in_comment and 2 * shared < len(self._folded):
             return
         for position, (old, new) in enumerate(zip(self._layout.headings, headings, strict=False), 1):
-            if old.name and self._differ(old, new):
+            if not old.name or not self._differ(old, new):
+                continue
+            if self._new_block and not self._differ(_unnumbered(old), _unnumbered(new)):
+                self.headings[position - 1] = _unnumbered(old)
+            else:
                 raise InputError(
                     "header_changed",
                     f"Line {line.number} reads as another header: column {position} is {_shown(new)} there, "
@@ -75,6 +86,13 @@ class Joins:
         ):
             return True
         return bool(old.unit and new.unit and not same_unit(new.unit, old.unit, retyped))
+
+
+def _unnumbered(heading: Heading) -> Heading:
+    """Each block may put its own number in a name, as in "gain (3)"."""
+    return replace(
+        heading, name=_RUN_NUMBER.sub("", heading.name), written=_RUN_NUMBER.sub("", heading.written)
+    )
 
 
 def _shown(heading: Heading) -> str:

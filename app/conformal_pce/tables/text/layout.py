@@ -1,18 +1,20 @@
 """Finds the names, the units and the first row of data among the first lines of a file or sheet."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from conformal_pce.common.messages import Notice, quote
+from conformal_pce.common.messages import Notice
 from conformal_pce.errors import InputError
 from conformal_pce.tables.names import headings_of
 from conformal_pce.tables.options import WHITESPACE
-from conformal_pce.tables.table import Heading, no_rows
+from conformal_pce.tables.table import Heading
 from conformal_pce.tables.text.cells import is_number
 from conformal_pce.tables.text.header import (
     find_header,
     header_below_numbers,
+    header_below_settings,
     header_with_numbers,
     is_partial_row,
     stated_header,
@@ -23,8 +25,11 @@ from conformal_pce.tables.text.header_lines import (
     join_variables,
     numbered_names,
     resolve_aliases,
+    rule_out_types,
 )
 from conformal_pce.tables.text.lines import Line
+from conformal_pce.tables.text.turned import refuse_names_down_the_side
+from conformal_pce.tables.text.words import is_table_of_words, names_of_words, shape_of_words
 
 # The layout is learned from this many lines and cells. More see past a longer preamble, and slow every read.
 HEAD_LINES = 500
@@ -48,15 +53,21 @@ def find_layout(head: Sequence[Line], delimiter: str | None, header: int | None,
     """`header` is the user's option. Only a `training` table may lose a doubtful first row to the names."""
     lines = [line for line in join_variables(head) if line.filled]
     rows = [line for line in lines if line.number > (header or 0) and line.may_be_data]
+    _refuse_step_log(rows)
     shape = _find_shape(rows, delimiter)
+    if shape is None or is_table_of_words(rows, shape):
+        return _layout_of_words(lines, rows, delimiter, header, training)
     first = next((line for line in rows if _is_full_row(line, shape)), rows[-1])
     before = [line for line in lines if line.number < first.number]
+    before = rule_out_types(before, shape)
+    lines = before + lines[len(before) :]
     found = None
     if header:
         found = stated_header(lines, header, shape)
     elif header is None:
         found = (
-            find_header(before, shape)
+            header_below_settings(rows, first, shape)
+            or find_header(before, shape)
             or (header_below_numbers(rows, shape) if training else None)
             or header_with_numbers(rows, first, shape, training)
         )
@@ -68,6 +79,8 @@ def find_layout(head: Sequence[Line], delimiter: str | None, header: int | None,
         names = numbered_names(before, shape.width) if header is None else None
         if header is None and names is None:
             _refuse_misfit([line for line in before if line.number < start], start, shape)
+            if training:
+                refuse_names_down_the_side([line for line in rows if line.number >= start], shape)
         headings = headings_of(names or [""] * shape.width)
     for line in before:
         start += line.number == start and line.is_decoration
@@ -82,11 +95,37 @@ def find_layout(head: Sequence[Line], delimiter: str | None, header: int | None,
     )
 
 
-def _find_shape(rows: Sequence[Line], delimiter: str | None) -> Shape:
+def _layout_of_words(
+    lines: Sequence[Line], rows: Sequence[Line], delimiter: str | None, header: int | None, training: bool
+) -> Layout:
+    """With no numbers to show where the data start, the first full line holds the names."""
+    shape = shape_of_words(rows, delimiter, training)
+    found = stated_header(lines, header, shape) if header else None
+    if header is None:
+        comments = [line for line in lines if line.number < rows[0].number]
+        every_column = replace(shape, numeric=tuple(range(shape.width)))
+        found = names_of_words(rows, shape) or find_header(comments, every_column)
+    start = found.line.number + 1 if found else rows[0].number
+    headings = headings_of(found.names if found else [""] * shape.width)
+    above = [line for line in lines if line.number < start]
+    return Layout(shape, headings, start, above, found.line.number if found else None, None, ())
+
+
+def _refuse_step_log(rows: Sequence[Line]) -> None:
+    steps = [line.number for line in rows if re.match(r"\.step \w+=", line.text or line.cells[0])]
+    if len(steps) > 1:
+        raise InputError(
+            "unsupported_layout",
+            f"The file is a SPICE step log: the parameters are listed from line {steps[0]}, apart from the "
+            "measurements. Export one table with a row for each step and a column for each parameter.",
+        )
+
+
+def _find_shape(rows: Sequence[Line], delimiter: str | None) -> Shape | None:
     """Learn the shape from the last lines of the sample, which are past any preamble."""
     numbered = [line for line in rows if any(map(is_number, line.cells))]
     if not numbered:
-        raise _no_numbers(rows)
+        return None
     weights: Counter[int] = Counter()
     for line in reversed(numbered):
         weights[len(line.cells)] += min(sum(map(is_number, line.cells[:20])), 2) ** 2
@@ -109,21 +148,6 @@ def _find_shape(rows: Sequence[Line], delimiter: str | None) -> Shape:
 def _count_up(cells: Sequence[str]) -> bool:
     counts = ([str(first + index) for index in range(len(cells))] for first in (0, 1))
     return len(cells) > 2 and list(cells) in counts
-
-
-def _no_numbers(rows: Sequence[Line]) -> InputError:
-    if len(rows) < 2:
-        return no_rows("The file has no rows of data.")
-    cell = rows[-1].filled[-1]
-    if cell.strip(" ()").endswith(("i", "j")) and any(map(str.isdigit, cell)):
-        return InputError(
-            "complex_number",
-            f"Line {rows[-1].number}: {quote(cell)} is a complex number. Send real numbers only.",
-        )
-    return no_rows(
-        f"No numbers were found: line {rows[-1].number} has {quote(cell)}. If the cells were not told "
-        "apart, set `delimiter`, for example to semicolon."
-    )
 
 
 def _is_full_row(line: Line, shape: Shape) -> bool:

@@ -1,0 +1,107 @@
+"""Makes columns of the parameters that a file states above each block of rows, as in "# width=2"."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from conformal_pce.common.arrays import IntArray
+from conformal_pce.common.messages import Notice, quote_all
+from conformal_pce.tables.names import fold, split_heading
+from conformal_pce.tables.table import Budget, Column, Table
+from conformal_pce.tables.text.cells import is_number, split_quantity
+from conformal_pce.tables.text.column_parser import ColumnParser, Decimal
+from conformal_pce.tables.text.lines import Line
+
+_WORD = r"[^\W\d][\w.]{0,80}+"
+_ASSIGNMENT = re.compile(
+    rf"(?<![\w.])(?P<words>(?:{_WORD} ){{0,3}})(?P<name>{_WORD}(?: ?[\[(][^\[\]()=]{{1,20}}[\])])?)"
+    r'(?P<sign>\s{0,40}[=:]\s{0,40})(?P<value>"[^"]{0,200}"|(?:[^\s,;{}()="]|,(?=\d)){1,200}+)(?!\s{0,40}=)'
+    r"(?P<unit> [^\s,;{}=]{1,20}+(?=\s{0,40}(?:[,;}]|$)))?"
+)
+# Tecplot's keywords describe the file, not the runs.
+_ZONE = re.compile(r"\s*(?:ZONE\b|I=|DT=|TITLE|VARIABLES)", re.I)
+_BATCH_CELLS = 20_000
+
+
+class Blocks:
+    """A parameter keeps its value until a later line states another."""
+
+    def __init__(self, above: Iterable[Line], decimal: Decimal, budget: Budget) -> None:
+        self._decimal = decimal
+        self._budget = budget
+        self._changes: defaultdict[str, list[tuple[int, str]]] = defaultdict(list)
+        self._count = 0
+        for line in above:
+            self.add(line)
+
+    def add(self, line: Line) -> bool:
+        """Take a line that is no row of data, and return whether it changes a parameter."""
+        before = self._count
+        for name, value in _assignments(line):
+            changes = self._changes[name]
+            if not changes or changes[-1][1] != value:
+                changes.append((line.number, value))
+                self._count += 1
+                self._budget.limits.check("query_rows", self._count, "parameters in comments")
+        return self._count > before
+
+    def extend(self, table: Table, lines: IntArray) -> Table:
+        """Put the parameters that vary before the columns of the table, whose rows are on these `lines`."""
+        own = {fold(column.heading.name) for column in table.columns}
+        columns: list[Column] = []
+        late: list[str] = []
+        starts = np.zeros(table.height, dtype=bool)
+        for name, changes in self._changes.items():
+            among_rows = any(lines[0] < number < lines[-1] for number, _ in changes)
+            if len(changes) < 2 or not among_rows or fold(split_heading(name).name) in own:
+                continue
+            if changes[0][0] > lines[0]:
+                late.append(name)
+                continue
+            self._budget.check(table.height, len(table.columns) + len(columns) + 1)
+            places = np.searchsorted([number for number, _ in changes], lines) - 1
+            starts[1:] |= np.diff(places) > 0
+            columns.append(self._column(len(columns) + 1, name, [value for _, value in changes], places))
+        notices = (*table.notices, *_notices(columns, late))
+        if not columns:
+            return replace(table, notices=notices)
+        moved = [replace(column, position=column.position + len(columns)) for column in table.columns]
+        return replace(table, columns=(*columns, *moved), notices=notices, blocks=np.cumsum(starts))
+
+    def _column(self, position: int, name: str, texts: list[str], places: IntArray) -> Column:
+        # Parameters may be written with points above rows that have decimal commas.
+        pointed = not self._decimal.stated and any("." in text for text in texts)
+        parser = ColumnParser(Decimal() if pointed else self._decimal)
+        batches = [
+            parser.read([texts[place] for place in places[start : start + _BATCH_CELLS].tolist()], start)
+            for start in range(0, len(places), _BATCH_CELLS)
+        ]
+        return parser.column(position, split_heading(name), np.concatenate(batches))
+
+
+def _assignments(line: Line) -> Iterator[tuple[str, str]]:
+    text = line.text.strip().removeprefix('"') or "; ".join(line.filled)
+    if ("=" not in text and ":" not in text) or _ZONE.match(text):
+        return
+    for match in _ASSIGNMENT.finditer(text):
+        value = match["value"].strip('"')
+        if match["unit"] and split_quantity(value + match["unit"]):
+            value += match["unit"]
+        # A colon also follows the start of a remark, so it counts only before a number.
+        if "=" in match["sign"] or is_number(value) or split_quantity(value):
+            yield (match["name"] if match["sign"] == "=" else match["words"] + match["name"]), value
+
+
+def _notices(columns: list[Column], late: list[str]) -> Iterator[Notice]:
+    if columns:
+        names = quote_all([column.heading.name for column in columns])
+        yield Notice("block_parameters", f"The lines above each block of rows gave the columns {names}.")
+    if late:
+        yield Notice(
+            "block_parameters_ignored",
+            f"Comments among the rows change {quote_all(late)}, but none gives a value for the first rows, "
+            "so they were left out. If they are inputs, state them above every block.",
+        )

@@ -1,0 +1,213 @@
+"""Blocks with parameters, runs in columns, units in cells, and tables of text."""
+
+import pandas as pd
+import pytest
+
+from tests.tables.samples import (
+    BODY,
+    HEADER,
+    NAMES,
+    ROWS,
+    cells_of,
+    headings_in,
+    lines,
+    query,
+    read,
+    refusal,
+    workbook,
+)
+
+
+def numbers(table):
+    return table.numbers(list(table.columns)).tolist()
+
+
+def units_in(table):
+    return [column.heading.unit for column in table.columns]
+
+
+def as_sheet(text):
+    return workbook(S=[line.split(",") for line in text.splitlines()])
+
+
+def blocks(top):
+    return "".join(
+        top.format(fins=fins, n=n) + f"\n0.5\t{n}.25\n1.5\t{n}.75\n" for n, fins in enumerate([4, 9])
+    )
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        '#Sweep = {{tubes=12; fins={fins}}}\n#"flow / kg/s"\t"duty [W]"\n#-----',
+        '#Sweep = {{tubes=12; fins={fins}}}\n#"flow / kg/s"\t"duty ({n}) [W]"\n#-----',
+        "\n% fins = {fins} mm, tubes = 12\n% flow\tduty",
+        "# fins: {fins}\nflow\tduty",
+        "# tubes=12,fins={fins}\nflow\tduty",
+        "flow\tduty\nStep Information: fins={fins}  (Run: {n}/2)",
+    ],
+)
+def test_parameters_that_change_between_blocks_are_columns(top):
+    for limit in ("training_rows", "query_rows"):
+        table = read(blocks(top), limit)
+        assert (headings_in(table), table.blocks.tolist()) == (["fins", "flow", "duty"], [0, 0, 1, 1])
+        assert numbers(table) == [[4, 0.5, 0.25], [4, 1.5, 0.75], [9, 0.5, 1.25], [9, 1.5, 1.75]]
+        assert [column.position for column in table.columns] == [1, 2, 3]
+
+
+def test_a_parameter_holds_until_it_is_stated_again():
+    rows = "1.5,2\n" * 30_000
+    table = read(f"# fluid=oil\n# fins=4\na,b\n{rows}# fins=9\n{rows}# fluid=brine\n1,2\n# fins=1\n")
+    fluid, fins, *_ = (cells[::30_000] for cells in cells_of(table))
+    assert (fluid, fins, table.blocks[::30_000].tolist()) == (["oil", "oil", "brine"], list("499"), [0, 1, 2])
+
+
+def test_settings_that_do_not_change_make_no_blocks():
+    table = read(f"# tol=1\n# tol=2\n{HEADER}{BODY}# tol=2\n# note: restarted\n{BODY}")
+    assert (headings_in(table), table.blocks, table.notices) == (list(NAMES), None, ())
+
+
+def test_parameters_below_their_blocks_are_left_out_aloud():
+    table = read(f"{HEADER}{BODY}# fins=4\n{BODY}# fins=9\n")
+    assert ([notice.code for notice in table.notices], table.blocks) == (["block_parameters_ignored"], None)
+
+
+def test_numbered_names_must_agree_where_no_parameter_changes():
+    assert refusal("header_changed", read, blocks('# tubes=12\n#"flow"\t"mode ({n})"'))
+
+
+def test_a_step_log_is_refused_by_name():
+    text = ".step r=1\n.step r=2\n\nMeasurement: top\n step\tv\tAT\n 1\t0.5\t0\n 2\t0.7\t0\n"
+    assert "SPICE step log" in refusal("unsupported_layout", read, text)
+
+
+def turned(corner, label, leads):
+    top = corner + "".join("," + label.format(n) for n in range(1, 7)) + "\n"
+    columns = zip(leads, zip(*ROWS, strict=True), strict=True)
+    return top + "".join(f"{lead},{','.join(map(str, cells))}\n" for lead, cells in columns)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        turned("Name,Units", "Case {}", ["flow,kg/s", "inlet,K", "pitch,mm", "duty,W"]),
+        "Exchanger\n" + turned("", "run_{}", ["flow [kg/s]", "inlet [K]", "pitch [mm]", "duty [W]"]),
+        turned("Variable,Unit,Low", "{}", ["flow,kg/s,0", "inlet,K,0", "pitch,mm,0", "duty,W,0"]),
+    ],
+)
+def test_runs_may_be_in_columns(text):
+    for content in (text, as_sheet(text), text.replace(",", ";").replace(".", ",")):
+        table = read(content)
+        assert (headings_in(table), units_in(table)) == (list(NAMES), ["kg/s", "K", "mm", "W"])
+        assert numbers(table) == ROWS
+
+
+def test_runs_in_columns_keep_text_and_are_refused_by_column():
+    text = "Parameter,Run 1,Run 2\nfluid,oil,brine\na,1,x\n"
+    assert cells_of(read(text))[0] == ["oil", "brine"]
+    assert "Column 3, column 'a'" in refusal("not_a_number", query, text, ["a"])
+    assert "Line 4" in refusal("ragged_row", read, text + "b,1\n")
+
+
+def test_numbered_outputs_are_not_runs():
+    assert read("part,Test 1,Test 2,Test 3\np1,1,2,3\np2,4,5,6\n").height == 2
+    assert read("part,gap,Test 1,Test 2,Test 3\nleft,1,1,2,3\nright,2,4,5,6\n").height == 2
+
+
+def test_runs_in_columns_with_no_labels_are_refused_by_name():
+    text = "flow,1,2,3,4,5,6\nduty,2,4,6,8,10,12\n"
+    assert "in columns" in refusal("unsupported_layout", read, text)
+    assert read(text, header=0).height == 2
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        HEADER + lines("{}kg/s,{}K,{}mm,{}"),
+        HEADER.replace("duty", "duty [W]") + lines("{} kg/s,{} K,{} mm,{} W"),
+        (HEADER + lines("{} kg/s,{}K,{} [mm],{}W")).replace(",", ";").replace(".", ","),
+        lines("{}kg/s {}K {}mm {}"),
+    ],
+)
+def test_a_unit_in_every_cell_is_the_unit_of_the_column(text):
+    table = read(text)
+    assert (numbers(table), units_in(table)[:3]) == (ROWS, ["kg/s", "K", "mm"])
+
+
+@pytest.mark.parametrize(
+    ("text", "code"),
+    [
+        ("a,b\n1 mm,2\n3 m,4\n", "mixed_units"),
+        ("a,b\n1 mW,2\n3 MW,4\n", "mixed_units"),
+        ("a [mm],b\n1 m,2\n3 m,4\n", "mixed_units"),
+        ("a,b\n1 mm,2\n3,4\n", "not_a_number"),
+        ("a;b\n1,250 mm;2\n3,500 mm;4\n", "ambiguous_decimal"),
+        ("a,b\n1 m,2\n3 m,4\n", "unit_mismatch"),
+        ("a\n1 m\n3 m\n", "unit_mismatch"),
+    ],
+)
+def test_units_in_cells_must_agree(text, code):
+    assert refusal(code, query, text, ["a"], ["mm"])
+
+
+def test_cells_with_units_may_have_their_names_in_a_comment():
+    assert query("# b a\n1mm 2kg\n3mm 4kg\n", units=["kg", "mm"]).x.tolist() == [[2, 1], [4, 3]]
+
+
+def test_a_date_above_one_column_of_numbers_is_no_level():
+    assert headings_in(read("Study,fins\nDate,2026-03-01\nfluid,gap\noil,1\nbrine,2\n")) == ["fluid", "gap"]
+
+
+def test_units_in_cells_need_a_trained_unit():
+    assert "no unit" in refusal("unit_mismatch", query, "a,b\n20%,1\n")
+
+
+@pytest.mark.parametrize(("heading", "unit"), [("Power [MW]", "mW"), ("POWER [mW/m2]", "MW/m2")])
+def test_a_retyped_name_does_not_turn_milli_into_mega(heading, unit):
+    assert refusal("unit_mismatch", query, f"{heading}\n3\n", ["power"], [unit])
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        HEADER + "float,double,float64,REAL\n",
+        HEADER + "DATA,DATA,DATA,DATA\nkg/s,K,mm,W\n",
+        HEADER + "kg/s,K,mm,W\nreal,real,real,real\n",
+        '"Exchanger"\nlow,high,step\n0,10,2\n' + HEADER,
+        "Exchanger,,,\nlow,high,step,\n0,10,2,\n" + HEADER,
+    ],
+)
+@pytest.mark.parametrize("limit", ["training_rows", "query_rows"])
+def test_types_and_settings_are_neither_names_nor_rows(top, limit):
+    table = read(top + BODY, limit)
+    assert (headings_in(table), numbers(table)) == (list(NAMES), ROWS)
+
+
+TEXT_TABLES = [
+    {"fluid": ["oil", "sea water", "oil"]},
+    {"fluid": ["oil"], "finned": ["True"]},
+    {"class": ["A", "C", "A"], "finned": ["True", "False", "False"]},
+    {"finish": ["as cast", "as cast"], "alloy": ["grade 5", "grade 2"]},
+    {"alloy": ["6061-T6", "316L", "304", "316L"]},
+    {"alloy": ["316L", "304", "304", "304"], "finish": ["rough", "fine", "fine", "rough"]},
+    {"alloy": ["brass", "304", "nylon", "304", "brass"]},
+    {"alloy": ["316L", "304L", "316L"], "gap": ["1.5", "2", "3"]},
+    {"alloy": ["316L", "304", "304", "6061-T6"], "gap": ["1.5", "2", "3", "4"], "duty": list("5678")},
+    {"tube": ["K1", "K2", "K1"], "shell": ["Z-9", "Z-9", "Q"], "duty": list("567")},
+]
+
+
+@pytest.mark.parametrize("columns", TEXT_TABLES)
+@pytest.mark.parametrize("limit", ["training_rows", "query_rows"])
+def test_a_table_of_text_keeps_its_names_and_every_cell(columns, limit):
+    frame = pd.DataFrame(columns)
+    text = frame.to_csv(index=False)
+    for content in (text, text.replace(",", ";"), text.replace(",", "\t"), as_sheet(text), frame.to_csv()):
+        table = read(content, limit)
+        assert dict(list(zip(headings_in(table), cells_of(table), strict=True))[-len(columns) :]) == columns
+        assert not any(units_in(table))
+
+
+def test_a_table_of_text_may_have_a_title_or_no_names():
+    assert headings_in(read("Exchanger,\n,\nfluid,finish\noil,rough\n")) == ["fluid", "finish"]
+    assert cells_of(read("oil,rough\nbrine,fine\n", header=0)) == [["oil", "brine"], ["rough", "fine"]]
