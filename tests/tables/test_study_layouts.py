@@ -158,6 +158,15 @@ def test_a_date_above_one_column_of_numbers_is_no_level():
     assert headings_in(read("Study,fins\nDate,2026-03-01\nfluid,gap\noil,1\nbrine,2\n")) == ["fluid", "gap"]
 
 
+def test_plain_numbers_settle_the_decimal_mark_before_cells_with_units():
+    assert query("p;q;a\n0.5mm;1.5mm;2,5\n", ["a"]).x.tolist() == [[2.5]]
+
+
+def test_categories_in_a_guessed_encoding_are_announced():
+    table = read("fluid,gap\nÖl,1\nÖl,2\nSole,3\n".encode("cp1252"))
+    assert [notice.code for notice in table.notices] == ["encoding_assumed"]
+
+
 def test_units_in_cells_need_a_trained_unit():
     assert "no unit" in refusal("unit_mismatch", query, "a,b\n20%,1\n")
 

@@ -75,9 +75,11 @@ def _read_text(data: bytes, options: ReadOptions, budget: Budget) -> Table:
         table = replace(table, source=table.source | {"encoding": encoding.removesuffix("-sig")})
     else:
         table = read_delimited(data, encoding, options, budget)
-    headings = "".join(column.heading.written + (column.heading.unit or "") for column in table.columns)
+    names = "".join(
+        c.heading.written + (c.heading.unit or "") + "".join(c.contents.levels) for c in table.columns
+    )
     guessed = not options.encoding and not encoding.startswith("utf")
-    if headings.isascii() or not (guessed or "\ufffd" in headings):
+    if names.isascii() or not (guessed or "\ufffd" in names):
         return table
     message = f"The file is not valid UTF-8, and was read as {encoding}. If names look wrong, set `encoding`."
     return replace(table, notices=(*table.notices, Notice("encoding_assumed", message)))

@@ -100,13 +100,17 @@ def reads_either_way(text: str) -> bool:
 
 def find_decimal(cells: Iterable[str]) -> str | None:
     """Return the decimal mark of the first cells that can be read only one way, if there are any."""
-    votes: Counter[str] = Counter()
+    plain: Counter[str] = Counter()
+    with_units: Counter[str] = Counter()
     for cell in cells:
         if "." in cell or "," in cell:
-            number, _ = split_quantity(cell) or (cell, "")
+            number, unit = split_quantity(cell) or (cell, "")
             marks = [mark for mark in ".," if parse_cell(number, mark) is not None]
             if len(marks) == 1:
+                votes = with_units if unit else plain
                 votes[marks[0]] += 1
                 if votes.total() == _ENOUGH_VOTES:
                     break
+    # A spreadsheet writes its numbers in its own locale, but leaves "0.5 mm" as it was typed.
+    votes = plain or with_units
     return max(".,", key=votes.__getitem__) if votes else None
