@@ -28,7 +28,7 @@ def against_mapie(report: Report, server: Server) -> None:
     (x, y), queries = piston.sample(1_200), piston.sample(10_000, seed=1)[0]
     training, query = piston.training_body(1_200), piston.encode(x=queries)
     # MAPIE gets the design matrices ready made, so that only its own work is timed.
-    design, at = map(piston.fit(x, y)._trained.model.least_squares.basis.design, (x, queries))
+    design, at = map(piston.fit(x, y)._trained.fits[0].model.least_squares.basis.design, (x, queries))
 
     def peer() -> None:
         regressor = CrossConformalRegressor(

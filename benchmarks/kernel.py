@@ -17,7 +17,7 @@ from conformal_pce.study.functions import PISTON
 
 def unpruned(surrogate: Surrogate, queries: FloatArray, block_cells: int) -> Callable[[], FloatArray]:
     """Every leave-one-out prediction, in blocks, with all that can be prepared beforehand prepared."""
-    fit, rows = surrogate._trained.model.least_squares, len(surrogate.x)
+    fit, rows = surrogate._trained.fits[0].model.least_squares, len(surrogate.x)
     shifts = np.linalg.pinv(fit.basis.design(surrogate.x)) * fit.residuals[:, 0]
     scores, k, step = np.abs(fit.residuals[:, 0]), ranks.rank(0.05, rows) - 1, max(16, block_cells // rows)
 

@@ -155,7 +155,7 @@ def test_moving_a_held_out_x_leaves_its_folds_model_untouched(options, moved):
     y, changed = np.log(x[:, 0]) * np.exp(x[:, 1]), x.copy()
     changed[7, 0] = moved
     before, after = (
-        Surrogate.load(Surrogate.fit(own, y, folds=3, **options).export())._trained.model.in_folds()
+        Surrogate.load(Surrogate.fit(own, y, folds=3, **options).export())._trained.fits[0].model.in_folds()
         for own in (x, changed)
     )
     fold = before.labels[7]
@@ -200,3 +200,27 @@ def test_a_range_is_hinted_at_if_undeclared_and_enforced_if_declared():
     assert '{"name": "y", "lower": 0.0, "upper": 1.0}' in hints["output_at_limit"]
     with pytest.raises(InputError, match=r"'y' is 1 in rows .* from -inf to 0.9"):
         Surrogate.fit(x, fraction(x), outputs=[{"name": "y", "upper": 0.9}], inputs=[Input(), Input()])
+
+
+@pytest.mark.parametrize(("steps", "replicates"), [([2] * 25, 6), ([600] + [2] * 24, 1)])
+def test_a_known_group_gets_the_bounds_of_rows_only_where_rows_speak_for_it(steps, replicates):
+    covered = []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        designs = rng.random((25, 2))
+        x = np.repeat(
+            np.column_stack([np.repeat(designs, steps, axis=0), rng.random(sum(steps))]), replicates, axis=0
+        )
+        new = np.column_stack([np.repeat(designs, 8, axis=0), rng.random(200)])
+        y, truth = (np.sin(own @ [4, 3, 5]) + rng.normal(0, 1e-3, len(own)) for own in (x, new))
+        groups = np.repeat(np.arange(25), np.array(steps) * replicates)
+        found = Surrogate.fit(x, y, groups=groups, degree=3).predict(new)
+        covered.append(np.mean((found.lower <= truth) & (truth <= found.upper)))
+    assert np.mean(covered) > 0.92
+
+
+def test_changing_a_constant_or_parting_collinear_inputs_voids_the_guarantee():
+    a, b = np.random.default_rng(0).random((2, 40))
+    surrogate = Surrogate.fit(np.column_stack([a, b, a + b, np.ones(40)]), a * b, degree=2)
+    points = [[0.5, 0.5, 1, 1], [1.02, 0.5, 1.52, 1], [0.5, 0.5, 0.5, 1], [0.5, 0.5, 1, 2]]
+    assert [surrogate.predict(point).guaranteed_coverage for point in points] == [0.9, 0.9, None, None]

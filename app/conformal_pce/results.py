@@ -6,6 +6,8 @@ Rows are samples: n rows, N inputs and Q outputs. With one output, arrays have n
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
+from numpy.typing import NDArray
+
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.common.messages import Notice
 
@@ -22,7 +24,7 @@ class _InJson:
 
 _Indices = Annotated[IntArray, _InJson(list[int])]
 _Vector = Annotated[FloatArray, _InJson(list[float])]
-_Matrix = Annotated[FloatArray, _InJson(list[list[float]])]
+_Points = Annotated[NDArray[Any], _InJson(list[list[float | str | bool]])]
 _ByOutput = Annotated[FloatArray, _InJson(list[float] | list[list[float]])]
 _Jacobians = Annotated[FloatArray, _InJson(list[list[float]] | list[list[list[float]]])]
 Interval = tuple[float, float]
@@ -71,7 +73,7 @@ class Gradient:
     Attributes
     ----------
     gradient : ndarray of shape (n, N) or (n, Q, N)
-        By row, output and input, in output units per input unit.
+        By row, output and input, in output units per input unit. It is 0 for a categorical input.
     extrapolated : ndarray of int
         The rows outside the region of the runs, counted from 0.
     """
@@ -86,10 +88,10 @@ class Gradient:
 
 @dataclass(frozen=True)
 class Data:
-    """The runs that were fitted."""
+    """The runs that were fitted. A result that is missing is null."""
 
-    x: _Matrix
-    y: _ByOutput
+    x: _Points
+    y: Annotated[FloatArray, _InJson(list[float] | list[list[float | None]])]
 
 
 @dataclass(frozen=True)
@@ -298,12 +300,15 @@ class Points:
     Attributes
     ----------
     x : ndarray of shape (n, N)
-        A row for each run, in the order of `inputs`.
+        A row for each run, in the order of `inputs`. With a categorical input, it holds objects.
     seed : int
         The seed that gives these points again.
+    units : tuple of str or None
+        The unit of each input.
     """
 
     inputs: tuple[str, ...]
-    x: _Matrix
+    x: _Points
     seed: int
     warnings: tuple[Notice, ...]
+    units: tuple[str | None, ...] = ()

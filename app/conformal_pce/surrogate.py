@@ -4,14 +4,14 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Unpack
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from conformal_pce import export
 from conformal_pce.analysis import designs, gradients, propagation, statistics, suggestion, validation
 from conformal_pce.common.arrays import FloatArray, IntArray, frozen_copy
 from conformal_pce.common.files import File, read_file, replace_file
 from conformal_pce.common.limits import Limits
-from conformal_pce.common.messages import Notice, listing
+from conformal_pce.common.messages import Notice, listing, quote
 from conformal_pce.common.options import (
     BoundsOptions,
     FileOptions,
@@ -23,6 +23,7 @@ from conformal_pce.common.options import (
 from conformal_pce.data.dataset import Query, Runs
 from conformal_pce.data.screening import extend, screen
 from conformal_pce.data.variables import Input, Output, as_inputs, as_outputs
+from conformal_pce.errors import InputError
 from conformal_pce.export import document
 from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.options import Options
@@ -83,6 +84,7 @@ class Surrogate:
         ignore: Sequence[str] = (),
         groups: GroupsOption = None,
         exchangeable: bool = True,
+        failed_values: Sequence[float] = (),
         **reading: Unpack[FileOptions],
     ) -> "Surrogate":
         """Fit the runs of a simulator.
@@ -90,11 +92,13 @@ class Surrogate:
         Parameters
         ----------
         x : array of shape (M, N), data frame, dict or path
-            The inputs of each run. With no `y`, a table that holds the results too.
+            The inputs of each run. Text and booleans are categorical inputs. With no `y`, a table that holds
+            the results too.
         y : array of shape (M,) or (M, Q), data frame, dict or path, optional
-            The results. None, NaN or a masked value marks a failed run.
+            The results. None, NaN or a masked value is a missing one, which costs that output its row.
         inputs : list of Input or str, optional
-            The inputs' names, distributions and units. In a table, they also choose the columns.
+            The inputs' names, distributions and units. In a table, they also choose the columns, and a name
+            may be a range of positions (`9-22`) or a pattern (`load_*`).
         outputs : list of Output or str, optional
             The outputs' names, units and physical ranges. In a table, the last column of numbers by default.
         solver : {"auto", "lars", "ols"}, optional
@@ -114,6 +118,8 @@ class Surrogate:
             or False for none. By default they are detected from `x`.
         exchangeable : bool
             False states that the runs were not drawn at random, so that no coverage is claimed.
+        failed_values : list of float, optional
+            Results that mean a failed run, such as -1. They also apply to runs that are added or validated.
         **reading
             `delimiter`, `decimal`, `encoding`, `sheet` and `header`, for a file that is ambiguous.
 
@@ -130,6 +136,10 @@ class Surrogate:
         require(name is None or isinstance(name, str), "`name` must be text.")
         options = Options(solver=solver, degree=degree, q_norm=q_norm, folds=folds, seed=seed)
         limits, given, results = Limits.for_library(), as_inputs(inputs), as_outputs(outputs)
+        if isinstance(y, str) and y in (column_names(x) or ()):
+            raise InputError(
+                "invalid_field", f"To take a column of x as the result, send outputs=[{quote(y)}]."
+            )
         if y is not None and not (isinstance(groups, str) and column_names(x)):
             given, results = (
                 as_inputs(column_names(x)) if given is None else given,
@@ -142,7 +152,14 @@ class Surrogate:
         values = _read(x, y, reading, Budget(limits, "training_rows"))
         dataset = screen(
             as_runs(
-                *values, Roles(given, results, [ignore] if isinstance(ignore, str) else ignore or (), groups)
+                *values,
+                Roles(
+                    given,
+                    results,
+                    [ignore] if isinstance(ignore, str) else ignore or (),
+                    groups,
+                    failed_values,
+                ),
             ),
             limits,
             bool(exchangeable),
@@ -188,13 +205,13 @@ class Surrogate:
         return self._trained.variables.outputs
 
     @property
-    def x(self) -> FloatArray:
-        """The (M, N) inputs of the runs that were fitted, as a read-only copy."""
-        return frozen_copy(self._trained.dataset.x)
+    def x(self) -> NDArray[Any]:
+        """The (M, N) inputs of the runs that were fitted, as a read-only copy. With levels, objects."""
+        return frozen_copy(self._trained.variables.distribution.named(self._trained.dataset.x))
 
     @property
     def y(self) -> FloatArray:
-        """Their (M, Q) results, as a read-only copy."""
+        """Their (M, Q) results, as a read-only copy. One that is missing is NaN."""
         return frozen_copy(self._trained.dataset.y)
 
     @property
@@ -215,7 +232,7 @@ class Surrogate:
 
     @property
     def min_significance(self) -> float:
-        """The smallest significance that this many runs, or else groups, support."""
+        """The smallest significance that this many runs, or else groups, support for every output."""
         return self._trained.min_significance
 
     def predict(
@@ -407,7 +424,10 @@ class Surrogate:
         if y is not None and not (isinstance(groups, str) or self._trained.dataset.grouping.column):
             x, y = frame_values(x, variables.inputs), frame_values(y, variables.outputs)
         return as_new_runs(
-            *_read(x, y, reading, Budget(self._limits, row_limit)), self._trained.dataset, groups
+            *_read(x, y, reading, Budget(self._limits, row_limit)),
+            self._trained.dataset,
+            groups,
+            row_limit == "training_rows",
         )
 
 

@@ -37,7 +37,7 @@ def test_moments_of_one_input_are_the_known_ones(marginal, function, degree, mea
 
 def test_three_integers_cap_the_degree_at_two():
     surrogate = fit([{"type": "integer", "lower": 1, "upper": 3}], np.positive, 4)
-    assert surrogate._trained.model.terms == 3
+    assert surrogate._trained.fits[0].model.terms == 3
     assert "'x1' at 2" in surrogate.warnings[0].message
 
 

@@ -31,7 +31,7 @@ def test_variance_reduction_matches_conditioning_afresh():
 
 def test_aliasing_gains_match_refits_of_the_omitted_terms():
     surrogate, pool = two_outputs("ols"), points(25, 1)
-    least_squares, runs = surrogate._trained.model.least_squares, surrogate.x
+    least_squares, runs = surrogate._trained.fits[0].model.least_squares, surrogate.x
     everywhere = np.vstack([pool, runs])
     design, omitted = (
         least_squares.basis.design(everywhere),

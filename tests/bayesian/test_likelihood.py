@@ -6,15 +6,17 @@ from conformal_pce.bayesian.kernel import Kernel, Sections
 from conformal_pce.bayesian.likelihood import Likelihood
 from conformal_pce.bayesian.link import LogLink
 from conformal_pce.bayesian.warping import Box
-from conformal_pce.distributions import Uniform
+from conformal_pce.distributions import Categorical, Uniform
 
-X = np.random.default_rng(0).random((30, 3))
-Y = np.column_stack([np.exp(2 * X[:, 0] * X[:, 1]) + X[:, 2], np.sin(4 * X[:, 2])])
-BOX = Box.around(X, [Uniform(0, 1)] * 3)
+X = np.column_stack([np.random.default_rng(0).random((30, 3)), np.arange(30) % 4])
+Y = np.column_stack([np.exp(2 * X[:, 0] * X[:, 1]) + X[:, 2], np.sin(4 * X[:, 2]) + X[:, 3] % 2])
+BOX = Box.around(X, [*[Uniform(0, 1)] * 3, Categorical(list("abcd"))])
 
 
 def evidence_and_parameters(y, link):
-    hyper = hyperprior.Hyperprior.about(np.array([0.5, -1.0, 0.0]), link.shifts if link else (0.0, 0.0, 0.0))
+    hyper = hyperprior.Hyperprior.about(
+        np.array([0.5, -1.0, 0.0, 0.0]), BOX.levels, link.shifts if link else (0.0, 0.0, 0.0)
+    )
     parameters = hyper.start(rough=False) + np.random.default_rng(1).normal(0, 0.3, len(hyper.mean))
     return Likelihood(BOX.positions(X), y, hyper, 9, link), parameters
 
@@ -36,10 +38,10 @@ def test_the_cost_is_the_likelihood_under_the_kernel_that_is_stored():
     angles = BOX.angles(
         hyperprior.own_parameters(parameters)[hyperprior.WARP], hyperprior.angular_ranges(parameters)
     )
-    kernel = Kernel(angles, *hyperprior.variances(parameters, hyperprior.shapes(9)))
+    kernel = Kernel(angles, *hyperprior.variances(parameters, hyperprior.shapes(9), BOX.levels))
     matrix = Sections(kernel, X, np.arange(30)).values(X) + np.exp(parameters[hyperprior.NOISE]) * np.eye(30)
-    z, away = Y[:, 0] - Y[:, 0].mean(), parameters - likelihood.hyper.mean
+    z, away = Y[:, 0] - Y[:, 0].mean(), parameters - likelihood.hyperprior.mean
     twice = 30 * np.log(z @ np.linalg.solve(matrix, z) / 30) + np.linalg.slogdet(matrix)[1]
     assert 2 * likelihood.at(parameters).cost == pytest.approx(
-        twice + away @ likelihood.hyper.precision @ away
+        twice + away @ likelihood.hyperprior.precision @ away
     )

@@ -216,3 +216,18 @@ def test_a_terminal_shows_progress_and_asks_before_deleting(server, http, tmp_pa
     assert "100%" in on_a_terminal(server, "train", tmp_path / "runs.csv", "--name", name, "--degree", "1")
     assert "Nothing was deleted" in on_a_terminal(server, "delete", name, typed=b"n\n")
     assert http.get(f"/surrogates/{name}").status_code == 200
+
+
+def test_a_study_in_two_files_goes_in_by_pattern_and_comes_back_with_its_columns(cpce, tmp_path):
+    sizes, name = np.linspace(1, 2, 30), unique_name()
+    (x := tmp_path / "x.csv").write_text(
+        "run,lid,size [m]\n" + "".join(f"{m},{m % 2 == 0},{v}\n" for m, v in enumerate(sizes))
+    )
+    (y := tmp_path / "y.csv").write_text(
+        "s1,s2\n" + "".join(f"{v + m % 2},{v if m else -3}\n" for m, v in enumerate(sizes))
+    )
+    options = ("--input", "2-3", "--output", "s*", "--failed-value", "-3", "--degree", "1")
+    assert "categorical: 'False', 'True'" in cpce("train", x, "--results", y, "--name", name, *options).stdout
+    assert cpce("data", name).stdout.splitlines()[:2] == ["lid,size [m],s1,s2", "true,1.0,1.0,"]
+    assert cpce("predict", name, x, "--with-query").stdout.startswith("run,lid,size [m],s1_prediction")
+    assert cpce("suggest", name, "--units").stdout.startswith("lid,size [m]\n")

@@ -101,7 +101,10 @@ def test_folds_hold_whole_groups_and_give_the_weighted_bounds(options):
     x, labels, _ = CASES["unequal"]
     y = results(x)[:, 0]
     surrogate = Surrogate.fit(x, y, groups=labels, folds=3, **options)
-    found, model = surrogate.predict(QUERIES, 0.1, score="adaptive"), surrogate._trained.by_group.in_folds()
+    found, model = (
+        surrogate.predict(QUERIES, 0.1, score="adaptive"),
+        surrogate._trained.fits[0].by_group.in_folds(),
+    )
     assert all(len(set(model.labels[labels == g])) == 1 for g in range(39))
     rows, queries = (
         np.array([plain_part(own[0], at) for own in model.fold_models[:3]])[..., 0] for at in (x, QUERIES)

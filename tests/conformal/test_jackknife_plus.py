@@ -56,7 +56,7 @@ def test_bounds_equal_mapies_leave_one_out_plus(noise, significance):
 
 
 def unpruned(surrogate, queries, significance):
-    fit = surrogate._trained.model.least_squares
+    fit = surrogate._trained.fits[0].model.least_squares
     at, residuals = fit.basis.design(queries), fit.residuals[:, 0]
     q = linalg.solve_triangular(fit.triangle, fit.basis.design(surrogate.x).T, trans="T")
     centres = at @ fit.coefficients - (at @ linalg.solve_triangular(fit.triangle, q)) * residuals
@@ -71,7 +71,7 @@ def test_pruning_changes_nothing_but_rounding_however_bad_the_conditioning(sprea
     y = np.cos(x.sum(axis=1)) + 1e-3 * rng.standard_t(2, 900)
     surrogate = Surrogate.fit(x, y, inputs=uniform_inputs(3), degree=degree)
     queries = np.vstack([x[:300] + 1e-3 * spread, rng.uniform(-1, 1, (300, 3))])
-    rounding = 1e-13 + 1e-16 * np.linalg.cond(surrogate._trained.model.least_squares.triangle)
+    rounding = 1e-13 + 1e-16 * np.linalg.cond(surrogate._trained.fits[0].model.least_squares.triangle)
     assert_same_bounds(surrogate.predict(queries), *unpruned(surrogate, queries, 0.05), rounding)
 
 

@@ -38,7 +38,7 @@ def test_a_huge_basis_is_refused_without_being_built(rng, q_norm, monkeypatch):
 def test_a_grid_drops_the_terms_that_it_cannot_tell_apart(rng):
     x = np.array(list(itertools.product([-1, 0, 1], np.linspace(-1, 1, 10))))
     surrogate = Surrogate.fit(x, np.exp(x.sum(axis=1)), inputs=uniform_inputs(2), degree=3)
-    assert surrogate._trained.model.terms == 9
+    assert surrogate._trained.fits[0].model.terms == 9
     assert "'x1' at 2" in warning(surrogate, "degree_capped")
     assert_equals_refits(surrogate, 3, rng.uniform(-1, 1, (20, 2)))
 

@@ -11,7 +11,7 @@ def test_the_cases_reach_every_distribution_and_every_branch_of_the_evaluators()
         body["inputs"] = [Input(**item) for item in body["inputs"]]
         components += [
             component
-            for fold_model in Surrogate.fit(**body)._trained.model.fold_models
+            for fold_model in Surrogate.fit(**body)._trained.fits[0].model.fold_models
             for component in fold_model
         ]
     assert {"Modes", "Sections"} <= {type(component.expansion).__name__ for component in components}

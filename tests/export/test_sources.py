@@ -8,7 +8,7 @@ import pytest
 
 from tests.calls import predict, refusal, runs, train
 from tests.databases import unavailable
-from tests.export.models import queries, training_body
+from tests.export.models import HOSTILE, queries, training_body
 
 CHOICES = [
     {},
@@ -140,3 +140,42 @@ end program
 @pytest.mark.parametrize("query", ["format=xml", "format=c&prefix=a();", "format=c&method=none", "formats=c"])
 def test_an_export_that_cannot_be_made_is_refused(http, query):
     refusal(http.get(f"/surrogates/{train(http, runs())['id']}/export?{query}"))
+
+
+@pytest.mark.parametrize(
+    "options", [{"degree": 2}, {"solver": "lars", "degree": 2, "folds": 3}, {"folds": 3}]
+)
+@pytest.mark.parametrize("joint", [False, True])
+def test_both_files_take_levels_and_outputs_with_rows_of_their_own(http, options, joint, tmp_path):
+    rng, levels = np.random.default_rng(0), [*HOSTILE, "never run"]
+    numbers = np.column_stack([rng.random(70), rng.integers(3, size=70)])
+    y = np.sin(numbers @ [[2, 1, 3], [1, 2, 2]]) + rng.normal(0, 0.01, (70, 3))
+    y[25:, 1] = np.nan
+    rows = [[value, levels[int(place)]] for value, place in numbers.tolist()]
+    inputs = [{"name": "a"}, {"name": "b", "distribution": {"type": "categorical", "values": levels}}]
+    body = {"x": rows, "y": np.where(np.isnan(y), None, y).tolist(), "inputs": inputs}
+    reference = train(http, body | options)["id"]
+    module, compiled = (
+        python_file(http, reference, tmp_path, joint=joint),
+        CFile(http, reference, tmp_path, joint=joint),
+    )
+    for significance, place in ((0.05, 1), (0.02, 2), (0.3, 0), (0.3, 3)):
+        expected = predict(http, reference, [[0.5, levels[place]]], significance=significance, joint=joint)
+        by_name = module["predict"]({"b": [levels[place]], "a": [0.5]}, significance)
+        for found in (
+            by_name,
+            module["predict"]([0.5, place], significance),
+            compiled.predict([[0.5, place]], significance),
+        ):
+            np.testing.assert_allclose(
+                found[:3], [expected[part] for part in ("prediction", "lower", "upper")], atol=1e-9
+            )
+        coverage = pytest.approx(expected["guaranteed_coverage"])
+        assert (by_name.guaranteed_coverage, compiled.guarantee([0.5, place], significance)) == (
+            coverage,
+            coverage,
+        )
+    assert [name.decode() for name in (ctypes.c_char_p * 4).in_dll(compiled.library, "cpce_levels")] == levels
+    assert compiled.predict([[0.5, 4], [0.5, 0.5]], 0.1)[3].tolist() == [-1, -1]
+    with pytest.raises(ValueError, match="Its levels are"):
+        module["predict"]([0.5, "other"])

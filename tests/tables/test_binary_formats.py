@@ -73,7 +73,10 @@ def test_a_damaged_file_is_read_or_refused_and_nothing_else(kind):
 )
 def test_variables_are_lined_up_with_the_results_last(write, variables, names):
     table = read(write(variables))
-    assert (table.numbers(list(table.columns)).tolist(), headings_in(table)) == (ROWS, names)
+    assert (np.column_stack(list(map(table.numbers, table.columns))).tolist(), headings_in(table)) == (
+        ROWS,
+        names,
+    )
 
 
 @pytest.mark.parametrize("write", [mat, npz])

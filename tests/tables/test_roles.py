@@ -78,7 +78,7 @@ def test_an_unnamed_counter_is_dropped_with_a_notice_unless_it_is_the_only_input
     ("name", "cells", "code"),
     [
         ("material", "steel,brass,steel", "categorical_column"),
-        ("status", "ok,failed,ok", "runs_marked_failed"),
+        ("check", "pass,fail,pass", "runs_marked_failed"),
         ("date", "46023,46024,46024", "column_skipped"),
         ("gap", ",,", "column_empty"),
     ],
@@ -88,9 +88,7 @@ def test_a_column_that_may_matter_is_skipped_aloud(name, cells, code):
     assert (names_of(columns.inputs), codes(columns)) == (("a",), {code})
 
 
-@pytest.mark.parametrize(
-    "cell", ["3 MPa", "12%", "=A2*2", "c=3", "tensor(2.1)", "array([0.5])", "Decimal('2.1')"]
-)
+@pytest.mark.parametrize("cell", ["<3 MPa", "=A2*2", "c=3", "tensor(2.1)", "array([0.5])", "Decimal('2.1')"])
 def test_a_column_that_was_meant_as_numbers_is_never_skipped(cell):
     message = refusal("not_a_number", train, f"a,b,c\n1,2,{cell}\n2,3,{cell}\n")
     assert repr(cell) in message

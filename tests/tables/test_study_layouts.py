@@ -1,5 +1,6 @@
 """Blocks with parameters, runs in columns, units in cells, and tables of text."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -19,7 +20,7 @@ from tests.tables.samples import (
 
 
 def numbers(table):
-    return table.numbers(list(table.columns)).tolist()
+    return np.column_stack(list(map(table.numbers, table.columns))).tolist()
 
 
 def units_in(table):

@@ -39,7 +39,7 @@ def design(inputs: Sequence[Input], count: int, method: str, seed: int | None, l
         above = 1 << count.bit_length()
         message = f"Sobol points are balanced when their count is a power of 2, as {above // 2} or {above}."
         notices.append(Notice("sobol_unbalanced", message))
-    return Points(names, x, seed, tuple(notices))
+    return Points(names, distribution.named(x), seed, tuple(notices), tuple(i.unit for i in named))
 
 
 def _declared(given: Input) -> Marginal:

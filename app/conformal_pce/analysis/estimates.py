@@ -7,6 +7,7 @@ that, and usually far less, so they err on the safe side.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import special, stats
@@ -28,6 +29,7 @@ class Samples:
     bounds: tuple[FloatArray, FloatArray] | None
 
 
+@lru_cache(maxsize=1024)
 def exact_interval(hits: int, trials: int) -> Interval:
     """Return the Clopper-Pearson interval of a proportion, which holds even with no hits at all."""
     found = stats.binomtest(hits, trials).proportion_ci(1 - 2 * _TAIL, method="exact")

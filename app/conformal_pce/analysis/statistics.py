@@ -56,8 +56,7 @@ def describe(moments: Moments, inputs: Sequence[str]) -> OutputStatistics:
 def caveats(trained: Trained) -> list[Notice]:
     """Reasons why results over the input distributions may not describe the simulator in real use."""
     dataset, variables, notices = trained.dataset, trained.variables, []
-    independent = dataset.x[dataset.groups.representatives] if dataset.groups else dataset.x
-    if pairs := _dependent_pairs(independent, variables.inputs):
+    if pairs := _dependent_pairs(dataset.designs, variables.inputs):
         message = (
             f"The statistics assume independent inputs, but the runs show correlation: {listing(pairs)}. "
             "Predictions and bounds are not affected."

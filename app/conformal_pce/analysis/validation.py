@@ -9,24 +9,27 @@ designs scatter up to about twice as much in variance, so the test counts each t
 """
 
 import math
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import stats
 
 from conformal_pce.analysis.estimates import LARGEST_SUMMED, exact_interval
-from conformal_pce.common.arrays import BoolArray, FloatArray
+from conformal_pce.common.arrays import BoolArray
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, quote_all
 from conformal_pce.data.dataset import Dataset, Runs
 from conformal_pce.data.duplicates import mark_duplicates, row_keys
+from conformal_pce.data.failures import finished
 from conformal_pce.data.grouping import find_groups
-from conformal_pce.data.groups import Groups, connected
-from conformal_pce.data.screening import finished
+from conformal_pce.data.groups import Groups, KnownGroups, connected
 from conformal_pce.distributions.marginal import ContinuousMarginal
 from conformal_pce.errors import InputError
 from conformal_pce.models.accuracy import accuracy
 from conformal_pce.models.bounds import Bounds
+from conformal_pce.models.fit import Fit
 from conformal_pce.models.predictor import Calibration
 from conformal_pce.models.trained import Trained
 from conformal_pce.results import Interval, OutputValidation, Prediction, Validation, Verdict
@@ -35,6 +38,11 @@ _FALSE_ALARMS = 1e-3
 _WORTH_OF_A_RUN = 0.5
 _WIDEST_CONCLUSIVE_INTERVAL = 0.25
 _FEWEST_COMPARED, _MOST_COMPARED = 5, 20_000
+_NO_GROUPS = Notice(
+    "groups_missing",
+    "The training runs were sent in groups, but these were not, so each counts as a group of its own. "
+    "If some belong together, send `groups`: the verdict is otherwise too sure.",
+)
 _ONLY_TRAINING_RUNS = (
     "These are the training runs, which the model has seen, so they cannot check it. Validate on new runs."
 )
@@ -52,11 +60,17 @@ def validate(trained: Trained, runs: Runs, bounds: Bounds, limits: Limits) -> Va
             f"Left out {runs.labels.name(np.flatnonzero(seen))}: these repeat training runs, or each other."
         )
         runs, kept = runs.take(np.flatnonzero(~seen)).warned(Notice("training_runs", message)), kept[~seen]
-    predictor, domain = trained.predictor(bounds), trained.domain
     # Runs within the training groups are judged as rows, as their bounds are.
-    is_new = not (domain.known and domain.known(runs.x).all())
-    groups = _groups_of(runs, trained) if is_new else None
-    result = _compare(trained, runs, groups, predictor(runs), predictor.calibrations[-is_new])
+    is_new = not (trained.domain.known and trained.domain.known(runs.x).all())
+    groups = _groups_of(runs, trained) if is_new or runs.grouping.kind == "declared" else None
+    if is_new and not groups and trained.dataset.group_names is not None and runs.grouping.kind == "detect":
+        runs = runs.warned(_NO_GROUPS)
+    at, share = trained.predictor(bounds)(runs), trained.share(bounds)
+    if at.lower is None or at.upper is None:
+        message = "Validation checks bounds. Use the method jackknife+ or jackknife."
+        raise InputError("invalid_option", message)
+    used = {fit: fit.predictor(share).calibrations[-is_new] for fit in trained.fits}
+    result = _compare(trained, runs, groups, at, used)
     if seen.all():
         outputs = {name: replace(output, verdict="inconclusive") for name, output in result.outputs.items()}
         result = replace(result, verdict="inconclusive", message=_ONLY_TRAINING_RUNS, outputs=outputs)
@@ -65,7 +79,11 @@ def validate(trained: Trained, runs: Runs, bounds: Bounds, limits: Limits) -> Va
 
 def _groups_of(runs: Runs, trained: Trained) -> Groups | None:
     """The inputs that identify the training groups do so here too, however few the new groups are."""
-    groups, known = find_groups(runs, trained.variables.declared), trained.domain.known
+    dataset = trained.dataset
+    groups, known = (
+        find_groups(runs, trained.variables.declared),
+        dataset.groups and KnownGroups.of(dataset.groups, dataset.x),
+    )
     if runs.grouping.kind == "detect" and known and len(known.columns):
         keys = Groups.of(row_keys(runs.x[:, known.columns]), True).labels
         groups = Groups.of(connected(keys, groups.labels) if groups else keys, True)
@@ -77,71 +95,95 @@ def _trained_on(dataset: Dataset, runs: Runs) -> BoolArray:
     varying = zip(dataset.variables.marginals, np.ptp(dataset.x, axis=0) > 0, strict=True)
     if any(varies and isinstance(marginal, ContinuousMarginal) for marginal, varies in varying):
         return mark_duplicates(np.vstack([dataset.x, runs.x]), np.vstack([dataset.y, runs.y]))[len(dataset) :]
-    return np.full(len(runs), np.array_equal(runs.x, dataset.x) and np.array_equal(runs.y, dataset.y))
+    return np.full(
+        len(runs), np.array_equal(runs.x, dataset.x) and np.array_equal(runs.y, dataset.y, equal_nan=True)
+    )
+
+
+@dataclass(frozen=True)
+class _Aim:
+    """The bounds of a model of this many `units`, at this rank among them."""
+
+    rank: float
+    units: int
+    grouped: bool
+
+    @classmethod
+    def of(cls, used: Sequence[Calibration]) -> "_Aim":
+        """The aim of one calibration, or of several at once, whose misses add up."""
+        units = [int(own.model.fold_sizes.sum()) for own in used]
+        ranks = [own.band.rank for own in used if own.band]
+        misses = sum(1 - rank / (count + 1) for rank, count in zip(ranks, units, strict=True))
+        rank = ranks[0] if len(used) == 1 else max((1 - misses) * (min(units) + 1), 1.0)
+        return cls(rank, min(units), any(own.model.groups for own in used))
+
+
+@dataclass(frozen=True)
+class _Judgement:
+    coverage: float
+    interval: Interval
+    verdict: Verdict
+    least: float
+    aim: _Aim
 
 
 def _compare(
-    trained: Trained, new: Runs, groups: Groups | None, at: Prediction, used: Calibration
+    trained: Trained, new: Runs, groups: Groups | None, at: Prediction, used: Mapping[Fit, Calibration]
 ) -> Validation:
     """Compare the results with the prediction `at` their inputs. Every group counts once."""
-    y, weights = new.y, groups.weights if groups else None
-    if at.lower is None or at.upper is None or used.band is None:
-        raise InputError(
-            "invalid_option", "Validation checks bounds. Use the method jackknife+ or jackknife."
-        )
-    centre, lower, upper = (part.reshape(y.shape) for part in (at.prediction, at.lower, at.upper))
+    y = new.y
+    centre, lower, upper = (np.asarray(part).reshape(y.shape) for part in (at.prediction, at.lower, at.upper))
     if max(np.abs(part).max() for part in (centre, lower, upper)) > LARGEST_SUMMED:
         raise InputError("overflow", "The model overflows on these runs. Check their units.")
     # An exact fit has bounds as narrow as its rounding, which must not count as a miss.
-    rounding = 1e-12 * np.ptp(trained.dataset.y, axis=0) + 16 * np.spacing(np.abs(y))
-    inside = (y >= lower - rounding) & (y <= upper + rounding)
-    rows, units, rank = len(y), len(groups or new), used.band.rank
-    runs = int(used.model.fold_sizes.sum())
-    size = f"{runs:,} {'groups' if used.model.groups else 'runs'}"
-    least = _fewest_inside(units, rank, runs, 1 if at.joint else y.shape[1])
-    nominal = min(1 - at.significance, rank / (runs + 1))
+    spread = np.nanmax(trained.dataset.y, axis=0) - np.nanmin(trained.dataset.y, axis=0)
+    rounding = 1e-12 * spread + 16 * np.spacing(np.abs(y))
+    inside = ~((y < lower - rounding) | (y > upper + rounding))
 
-    outputs, errors = {}, y - centre
-    for q, (name, found) in enumerate(accuracy(errors, y, at.outputs, groups).items()):
-        coverage, interval, verdict = _judge(inside[:, q], groups, least)
+    outputs, judged, aims = {}, {}, {fit: _Aim.of([own]) for fit, own in used.items()}
+    for q, (name, (fit, _)) in enumerate(zip(at.outputs, trained.by_output, strict=True)):
+        if not len(rows := np.flatnonzero(~np.isnan(y[:, q]))):
+            raise InputError("no_results", f"None of the new runs has a result in {quote_all([name])}.")
+        own = groups if not groups or len(rows) == len(y) else Groups.of(groups.labels[rows], True)
+        errors, weights = (y[:, q] - centre[:, q])[rows], own.weights if own else None
+        found = accuracy(errors[:, None], y[rows, q, None], [name], own)[name]
+        judged[name] = _judge(inside[rows, q], own, aims[fit], 1 if at.joint else y.shape[1])
         outputs[name] = OutputValidation(
             rmse=found.rmse,
             q2=found.q2,
-            bias=float(np.average(errors[:, q], weights=weights)),
-            max_error=float(np.abs(errors[:, q]).max()),
-            training_rmse=trained.accuracy[name].rmse,
-            coverage=coverage,
-            coverage_interval=interval,
-            mean_width=float(np.average((upper - lower)[:, q], weights=weights)),
-            verdict=verdict,
+            bias=float(np.average(errors, weights=weights)),
+            max_error=float(np.abs(errors).max()),
+            training_rmse=(fit.accuracy if aims[fit].grouped else fit.accuracy_by_rows)[name].rmse,
+            coverage=judged[name].coverage,
+            coverage_interval=judged[name].interval,
+            mean_width=float(np.average(upper[rows, q] - lower[rows, q], weights=weights)),
+            verdict=judged[name].verdict,
         )
-    together = inside.all(axis=1)
-    judged = {name: (o.coverage, o.coverage_interval, o.verdict) for name, o in outputs.items()}
+    together, count = inside.all(axis=1), len(y)
     if at.joint and len(outputs) > 1:
-        subject, (coverage, interval, verdict) = "all outputs at once", _judge(together, groups, least)
+        subject, worst = "all outputs at once", _judge(together, groups, _Aim.of(list(used.values())), 1)
     else:
-        worst = min(judged, key=lambda name: judged[name][0])
-        subject, (coverage, interval, verdict) = quote_all([worst]), judged[worst]
-        subject += ", the worst output," if len(outputs) > 1 else ""
-    notices = [
-        *at.warnings,
-        *_shift_notices(trained.dataset, new.x[groups.representatives] if groups else new.x),
-    ]
-    advice = _ADVICE[verdict]
-    if verdict != "fail" and interval[1] < nominal:
+        name = min(judged, key=lambda name: (judged[name].verdict != "fail", judged[name].coverage))
+        subject, worst = quote_all([name]) + ", the worst output," * (len(outputs) > 1), judged[name]
+        count = int(np.isfinite(y[:, at.outputs.index(name)]).sum())
+    nominal = min(1 - at.significance, worst.aim.rank / (worst.aim.units + 1))
+    notices = [*at.warnings, *_shift_notices(trained.dataset, new, groups)]
+    advice = _ADVICE[worst.verdict]
+    if worst.verdict != "fail" and worst.interval[1] < nominal:
+        size = f"{worst.aim.units:,} {'groups' if worst.aim.grouped else 'runs'}"
         advice = f"That is less than was asked, but a model of {size} can fall this short by chance."
-        notices.append(_shortfall(interval[1], nominal, size))
-    within = f", in {units:,} groups" if groups else ""
-    held = f"The {100 * nominal:.4g}% bounds on {subject} hold {coverage:.1%} of {rows:,} new runs{within}."
+        notices.append(_shortfall(worst.interval[1], nominal, size))
+    within = f", in {len(groups):,} groups" if groups else ""
+    held = f"The {100 * nominal:.4g}% bounds on {subject} hold {worst.coverage:.1%} of {count:,} new runs"
     return Validation(
-        verdict=verdict,
-        message=f"{held} {advice}",
-        rows=rows,
+        verdict=worst.verdict,
+        message=f"{held}{within}. {advice}",
+        rows=len(y),
         groups=len(groups) if groups else None,
         outputs=outputs,
         nominal_coverage=nominal,
-        least_coverage=least / units,
-        joint_coverage=float(np.average(together, weights=weights)),
+        least_coverage=worst.least,
+        joint_coverage=float(np.average(together, weights=groups.weights if groups else None)),
         significance=at.significance,
         method=at.method,
         score=at.score,
@@ -163,19 +205,21 @@ _ADVICE = {
 }
 
 
+@lru_cache(maxsize=16)
 def _fewest_inside(rows: int, rank: float, runs: int, tests: int) -> int:
     shape = _WORTH_OF_A_RUN * rank, _WORTH_OF_A_RUN * (runs + 1 - rank)
     probabilities = stats.betabinom.pmf(np.arange(rows + 1), rows, *shape)
     return int(np.searchsorted(np.cumsum(probabilities), _FALSE_ALARMS / tests))
 
 
-def _judge(inside: BoolArray, groups: Groups | None, least: int) -> tuple[float, Interval, Verdict]:
+def _judge(inside: BoolArray, groups: Groups | None, aim: _Aim, tests: int) -> _Judgement:
     """A group counts as one run that is partly inside. The interval rounds that part outwards."""
     units = len(groups) if groups else len(inside)
     hits = round(float(groups.weights @ inside), 9) if groups else int(np.count_nonzero(inside))
     lower, upper = exact_interval(math.floor(hits), units)[0], exact_interval(math.ceil(hits), units)[1]
     passing: Verdict = "pass" if upper - lower <= _WIDEST_CONCLUSIVE_INTERVAL else "inconclusive"
-    return hits / units, (lower, upper), "fail" if hits < least else passing
+    least = _fewest_inside(units, aim.rank, aim.units, tests)
+    return _Judgement(hits / units, (lower, upper), "fail" if hits < least else passing, least / units, aim)
 
 
 def _shortfall(most: float, nominal: float, size: str) -> Notice:
@@ -186,17 +230,18 @@ def _shortfall(most: float, nominal: float, size: str) -> Notice:
     )
 
 
-def _shift_notices(dataset: Dataset, x: FloatArray) -> list[Notice]:
+def _shift_notices(dataset: Dataset, runs: Runs, groups: Groups | None) -> list[Notice]:
     """Name the inputs that are spread otherwise than in training, by Kolmogorov-Smirnov tests."""
-    old = dataset.x[dataset.groups.representatives] if dataset.groups else dataset.x
+    old, x = dataset.designs, runs.x[groups.representatives] if groups else runs.x
     # Runs that were picked adaptively are meant to differ from the queries.
     if not dataset.exchangeable or min(len(x), len(old)) < _FEWEST_COMPARED:
         return []
     old, new = (rows[:: -(-len(rows) // _MOST_COMPARED)] for rows in (old, x))
     shifted = [
         name
-        for name, before, after in zip(dataset.variables.inputs, old.T, new.T, strict=True)
-        if stats.ks_2samp(before, after, method="asymp").pvalue < _FALSE_ALARMS / x.shape[1]
+        for n, (name, before, after) in enumerate(zip(dataset.variables.inputs, old.T, new.T, strict=True))
+        if n not in runs.omitted
+        and stats.ks_2samp(before, after, method="asymp").pvalue < _FALSE_ALARMS / x.shape[1]
     ]
     message = (
         f"The new runs spread {quote_all(shifted)} otherwise than the training runs did. The guarantee does "

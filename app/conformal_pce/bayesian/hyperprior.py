@@ -6,6 +6,10 @@ For degree j >= 1 of input n, with s = softplus,
     ln additive[n, j] = main_amplitude_n - s(main_decay_n) (j - 1) - main_power ln j
 
 so that one family spans entire functions, functions with a pole nearby, and kinks.
+
+A categorical input of L levels has no decay: both tables hold e^amplitude / (L - 1) up to degree L - 1. On
+Chebyshev's nodes, sum_j cos(j a) cos(j a') is (L - 1) / 2 for one level and -1 / 2 for two. Its factor thus
+correlates all pairs of levels alike, whatever their order, and its amplitude learns how much they share.
 """
 
 from dataclasses import dataclass
@@ -13,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special
 
-from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray, IntArray
 
 # A parameter vector holds these for every input, one kind after another, and then the shared ones.
 AMPLITUDE, DECAY, MAIN_AMPLITUDE, MAIN_DECAY, WARP, MARGIN = range(6)
@@ -44,6 +48,8 @@ _DECAY_PER_AMPLITUDE = -0.2
 _FIRST_NOISE, _ROUGHER = -4.0, 1.5
 # The floor on a log variance is too low to affect a fit, and keeps the tables from underflowing.
 _SMALLEST_LOG = -80.0
+# The margin at which the angular range rounds to pi.
+_WHOLE_RANGE = -40.0
 
 
 @dataclass(frozen=True)
@@ -54,10 +60,14 @@ class Hyperprior:
     precision: FloatArray
     least: FloatArray
     greatest: FloatArray
+    levels: IntArray
 
     @classmethod
-    def about(cls, warps: FloatArray, shift: tuple[float, float, float]) -> "Hyperprior":
-        """The hyperprior for inputs that these warps spread evenly. `shift` is (least, likely, greatest)."""
+    def about(cls, warps: FloatArray, levels: IntArray, shift: tuple[float, float, float]) -> "Hyperprior":
+        """The hyperprior for inputs that these warps spread evenly. `shift` is (least, likely, greatest).
+
+        `levels` counts those of each categorical input, and is 0 for the others.
+        """
         inputs = len(warps)
         mean, least, greatest = (
             np.concatenate([np.repeat(_OWN[:, own], inputs), _SHARED[:, shared]])
@@ -66,6 +76,8 @@ class Hyperprior:
         own_parameters(mean)[WARP] = warps
         # With many inputs the product would otherwise put all its weight on terms of high order.
         own_parameters(mean)[AMPLITUDE] -= max(0.0, np.log(inputs / 10))
+        for own in (mean, least, greatest):
+            own_parameters(own)[WARP, levels > 0], own_parameters(own)[MARGIN, levels > 0] = 0.0, _WHOLE_RANGE
         least[SHIFT], mean[SHIFT], greatest[SHIFT] = shift
 
         identity = np.eye(inputs)
@@ -73,13 +85,20 @@ class Hyperprior:
         # The more inputs there are, the likelier it is that some warp fits by chance.
         deviations[WARP] *= min(1.0, np.sqrt(6 / inputs))
         # Each block inverts the covariance a^2 I + b^2 1 1', by the Sherman-Morrison formula.
-        blocks = [(identity - b**2 / (a**2 + inputs * b**2)) / a**2 for a, b in deviations]
+        # A category has amplitudes alone, so its other parameters say nothing of what the inputs share.
+        sharing = np.array(
+            [(levels == 0) | (kind in (AMPLITUDE, MAIN_AMPLITUDE)) for kind in range(len(_OWN))]
+        )
+        blocks = [
+            (identity - np.outer(own, own) * b**2 / (a**2 + own.sum() * b**2)) / a**2
+            for (a, b), own in zip(deviations, sharing, strict=True)
+        ]
         precision = linalg.block_diag(*blocks, np.diag(_SHARED[:, 1] ** -2))
         amplitudes, decays = slice(0, inputs), slice(inputs, 2 * inputs)
-        coupling = _DECAY_PER_AMPLITUDE * (identity - 1 / inputs)
+        coupling = _DECAY_PER_AMPLITUDE * (identity - 1 / inputs) * np.outer(sharing[DECAY], sharing[DECAY])
         precision[:, amplitudes] -= precision[:, decays] @ coupling
         precision[amplitudes] -= coupling @ precision[decays]
-        return cls(mean, precision, least, greatest)
+        return cls(mean, precision, least, greatest, levels)
 
     def start(self, rough: bool) -> FloatArray:
         """Where a search begins. Ample noise keeps its first steps from chasing single rows.
@@ -110,7 +129,9 @@ def shapes(degree: int) -> FloatArray:
     return np.column_stack([np.zeros(4), [np.ones(degree), 1 - j, -np.log(j), (1 - j**2) / 60]])
 
 
-def variances(parameters: FloatArray, profiles: FloatArray) -> tuple[FloatArray, FloatArray]:
+def variances(
+    parameters: FloatArray, profiles: FloatArray, levels: IntArray
+) -> tuple[FloatArray, FloatArray]:
     """Return the (N, J + 1) tables `product` and `additive`, given `profiles = shapes(J)`."""
     own = own_parameters(parameters)
     factors = np.zeros((2, own.shape[1], 4))
@@ -118,6 +139,10 @@ def variances(parameters: FloatArray, profiles: FloatArray) -> tuple[FloatArray,
     factors[:, :, 1] = np.logaddexp(0, own[[DECAY, MAIN_DECAY]])
     factors[:, :, 2] = parameters[[POWER, MAIN_POWER], None]
     factors[0, :, 3] = np.logaddexp(0, parameters[CUTOFF])
-    product, additive = np.exp(np.maximum(factors @ profiles, _SMALLEST_LOG))
+    logs = factors @ profiles
+    for n in np.flatnonzero(levels):
+        logs[:, n, 1:] = _SMALLEST_LOG
+        logs[:, n, 1 : levels[n]] = factors[:, n, :1] - np.log(levels[n] - 1)
+    product, additive = np.exp(np.maximum(logs, _SMALLEST_LOG))
     additive[:, 0] = 0.0
     return product, additive

@@ -72,7 +72,7 @@ class Likelihood:
     def at(self, parameters: FloatArray) -> Point | None:
         """Evaluate the cost. None means that these parameters give no usable matrix."""
         rows = len(self.y)
-        product, additive = hyperprior.variances(parameters, self._profiles)
+        product, additive = hyperprior.variances(parameters, self._profiles, self.hyperprior.levels)
         # A prior variance beyond e^100 is a runaway step, which is refused before it can overflow.
         if np.log(product.sum(axis=1)).sum() > 100:
             return None
@@ -250,6 +250,7 @@ class Likelihood:
     def _spectral(self, variances: FloatArray, vectors: FloatArray, traces: FloatArray) -> FloatArray:
         """Sum v and half the trace over the degrees, for each of the four profiles, giving (4, N, M + 1)."""
         weights = variances[:, None] * self._profiles
+        weights[self.hyperprior.levels > 0, 1:] = 0.0
         both = np.concatenate([weights @ vectors, weights @ traces[:, :, None] / 2], axis=2)
         return both.transpose(1, 0, 2)
 

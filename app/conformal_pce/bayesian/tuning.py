@@ -125,11 +125,11 @@ def tune(x: FloatArray, y: FloatArray, marginals: Sequence[Marginal], may_log: b
     box = Box.around(x, marginals)
     positions = box.positions(x)[box.varies]
     inputs, rows = positions.shape
-    degree = int(np.clip(1.2 * rows / inputs, _LOWEST_DEGREE, HIGHEST_DEGREE))
+    degree = max(int(np.clip(1.2 * rows / inputs, _LOWEST_DEGREE, HIGHEST_DEGREE)), int(box.levels.max()) - 1)
     most_rows = int(np.sqrt(_FACTOR_CELLS / inputs))
     link = LogLink.suited_to(y[:, 0]) if may_log and rows >= _FEWEST_ROWS_FOR_LINK else None
     hyper = hyperprior.Hyperprior.about(
-        box.even_warps(x)[box.varies], link.shifts if link else (0.0, 0.0, 0.0)
+        box.even_warps(x)[box.varies], box.levels[box.varies], link.shifts if link else (0.0, 0.0, 0.0)
     )
 
     def likelihood(count: int, link: LogLink | None) -> Likelihood:
@@ -196,8 +196,10 @@ def _tuned(box: Box, descent: _Descent) -> Tuned:
     least = _NEGLIGIBLE * max(noise, float(np.quantile(held_out_variances(point), 0.1)))
     product, additive = np.zeros((2, len(varies), point.product.shape[1]))
     beside = joint / point.product.sum(axis=1, keepdims=True)
-    product[varies] = np.where(point.product * beside > least, point.product, 0.0)
-    additive[varies] = np.where(point.additive > least, point.additive, 0.0)
+    # A category's degrees matter together, however many they are.
+    together = np.maximum(box.levels[varies] - 1, 1)[:, None]
+    product[varies] = np.where(point.product * beside * together > least, point.product, 0.0)
+    additive[varies] = np.where(point.additive * together > least, point.additive, 0.0)
     product[:, 0] = 1.0
     size = np.flatnonzero((product + additive).any(axis=0))[-1] + 1
     kernel = Kernel(box.angles(warps, ranges), product[:, :size].copy(), additive[:, :size].copy())

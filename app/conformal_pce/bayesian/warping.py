@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conformal_pce.common.arrays import BoolArray, FloatArray
+from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
 from conformal_pce.distributions import Marginal
+from conformal_pce.distributions.categorical import categories
 
 # The logarithm's argument stops at a fifth of its value at the edge of the data.
 # Nearer -1 the map follows the logarithm further outside the data, and grows steeper there.
@@ -61,18 +62,26 @@ class Box:
     log(1 + (e^b - 1) s) / b, which is s at b = 0 and a logarithm of x at b = ln(upper / lower).
     The angular range is what the box covers, centred on pi / 2. A small range gives plain
     polynomials in the warped input, and a large one a prior that is the same all across the box.
+
+    A categorical input has a number of `levels`, and the others 0. Its box reaches half a step past its first
+    and last position, so that with no warp and the whole range the levels lie on Chebyshev's nodes.
     """
 
     logged: BoolArray
     lower: FloatArray
     upper: FloatArray
+    levels: IntArray
 
     @classmethod
     def around(cls, x: FloatArray, marginals: Sequence[Marginal]) -> "Box":
         """The box of these rows, in ln x where the distribution's polynomials are."""
         logged = np.array([marginal.coordinate.log for marginal in marginals])
         t = _coordinates(x, logged)
-        return cls(logged, t.min(axis=1), t.max(axis=1))
+        lower, upper, levels = t.min(axis=1), t.max(axis=1), np.zeros(len(t), dtype=np.int64)
+        for n, own in categories(marginals).items():
+            if lower[n] < upper[n]:
+                lower[n], upper[n], levels[n] = -0.5, len(own.values) - 0.5, len(own.values)
+        return cls(logged, lower, upper, levels)
 
     @property
     def varies(self) -> BoolArray:
@@ -89,7 +98,7 @@ class Box:
         warped, _ = warp(ranked, _TRIAL_WARPS[:, None])
         # The penalty keeps the random unevenness of a uniform sample from passing for a warp.
         misfit = ((warped - _QUANTILES) ** 2).mean(axis=2) + 2e-4 * _TRIAL_WARPS[:, None] ** 2
-        return np.asarray(_TRIAL_WARPS[misfit.argmin(axis=0)])
+        return np.where(self.levels > 0, 0.0, _TRIAL_WARPS[misfit.argmin(axis=0)])
 
     def log_warps(self) -> FloatArray:
         """Return the warps that take logarithms of the positive inputs, and NaN for the others."""

@@ -12,8 +12,8 @@ from conformal_pce.errors import Error
 _Command = Callable[..., None]
 _PANELS: dict[str, tuple[_Command, ...]] = {
     "Make and manage surrogates": (
-        registry.train, registry.list_surrogates, registry.show, registry.export, registry.import_surrogate,
-        registry.delete,
+        registry.train, registry.list_surrogates, registry.show, registry.data, registry.export,
+        registry.import_surrogate, registry.delete,
     ),
     "Use a surrogate": (questions.predict, questions.validate, questions.propagate),
     "Choose runs": (design_loop.design, design_loop.suggest, design_loop.add_runs),

@@ -29,7 +29,12 @@ _PASSED_ON = (
 )
 
 Reference = Annotated[str, typer.Argument(metavar="SURROGATE", help="An id, a name or name@3.")]
-File = Annotated[str, typer.Argument(help="CSV or other text, xlsx, JSON or npy. - is standard input.")]
+File = Annotated[
+    str, typer.Argument(help="Text, a workbook, JSON, Parquet, MAT, npy or npz. - is standard input.")
+]
+Results = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The results, if they are in a file of their own.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Target = Annotated[Path | None, typer.Option("--out", "-o", help="Write this file, not standard output.")]
 Seed = Annotated[int | None, typer.Option(help="Seeds the random choices.")]

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from conformal_pce.client import Points
 
 _Count = Annotated[int, typer.Option("--count", "-n", help="How many runs.")]
+_Units = Annotated[bool, typer.Option("--units", help="Write each heading with its unit, as in mass [kg].")]
 
 
 def design(
@@ -23,12 +24,13 @@ def design(
     ] = "random",
     seed: given.Seed = None,
     target: given.Target = None,
+    units: _Units = False,
     json: given.Json = False,
 ) -> None:
     """Draw the points to simulate first. A pipe gets CSV, and a file CSV or JSON by its ending."""
     json = given.wants_json(target, json)
     chosen: Any = method
-    _show(given.connect(context).design(given.read_inputs(file), count, chosen, seed), target, json)
+    _show(given.connect(context).design(given.read_inputs(file), count, chosen, seed), target, json, units)
 
 
 def suggest(
@@ -37,17 +39,19 @@ def suggest(
     count: _Count = 10,
     seed: given.Seed = None,
     target: given.Target = None,
+    units: _Units = False,
     json: given.Json = False,
 ) -> None:
     """Choose the most informative points to simulate next. A pipe gets CSV, and a file CSV or JSON."""
     json = given.wants_json(target, json)
-    _show(given.connect(context).get(reference).suggest(count, seed or 0), target, json)
+    _show(given.connect(context).get(reference).suggest(count, seed or 0), target, json, units)
 
 
 def add_runs(
     context: typer.Context,
     reference: given.Reference,
     file: given.File,
+    results: given.Results = None,
     exchangeable: Annotated[
         bool,
         typer.Option("--exchangeable", help="State that the runs are random, which keeps the guarantee."),
@@ -65,14 +69,17 @@ def add_runs(
     parent = given.connect(context).get(reference)
     with display.progress_bar() as progress:
         child = parent.add_runs(
-            runs, exchangeable=exchangeable, progress=progress, **given.passed_on(context)
+            runs, results, exchangeable=exchangeable, progress=progress, **given.passed_on(context)
         )
     registry.describe(child, json)
 
 
-def _show(points: "Points", target: Path | None, json: bool) -> None:
+def _show(points: "Points", target: Path | None, json: bool, units: bool) -> None:
+    from conformal_pce.tables.writing import heading
+
     if json:
         display.as_json(points, target)
     else:
-        display.columns(list(zip(points.inputs, points.x.T, strict=True)), target)
+        names = map(heading, points.inputs, points.units) if units else points.inputs
+        display.columns(list(zip(names, points.x.T, strict=True)), target)
     display.warn(points.warnings)

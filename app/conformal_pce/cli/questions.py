@@ -20,6 +20,9 @@ def predict(
     reference: given.Reference,
     file: given.File,
     target: given.Target = None,
+    with_query: Annotated[
+        bool, typer.Option("--with-query", help="Start each row of CSV with the table's own columns.")
+    ] = False,
     json: given.Json = False,
     significance: given.Significance = 0.05,
     method: given.Method = "jackknife+",
@@ -33,22 +36,41 @@ def predict(
     header: given.Header = None,
 ) -> None:
     """Predict each row of a table, with bounds. A pipe gets CSV, and a file CSV or JSON by its ending."""
+    from conformal_pce.common.files import read_file
     from conformal_pce.tables.writing import prediction_columns
 
-    json = given.wants_json(target, json)
+    json, content = given.wants_json(target, json), read_file(given.source(file))
+    if json and with_query:
+        raise InputError("invalid_option", "--with-query is for CSV, not JSON.")
     surrogate = given.connect(context).get(reference)
-    result = surrogate.predict(given.source(file), **given.passed_on(context))
+    result = surrogate.predict(content, **given.passed_on(context))
     if json:
         display.as_json({"surrogate_id": surrogate.id, **vars(result)}, target)
     else:
-        display.columns(list(prediction_columns(result).items()), target)
+        names = [own["name"] for own in surrogate.description["inputs"]]
+        query = _own_columns(context, content, names, len(result.prediction)) if with_query else []
+        display.columns([*query, *prediction_columns(result).items()], target)
     display.warn(result.warnings)
+
+
+def _own_columns(
+    context: typer.Context, content: bytes, inputs: list[str], rows: int
+) -> list[tuple[str, Any]]:
+    from conformal_pce.common.limits import Limits
+    from conformal_pce.common.options import FileOptions
+    from conformal_pce.tables.formats import read_table
+    from conformal_pce.tables.options import ReadOptions
+    from conformal_pce.tables.writing import own_columns
+
+    options = ReadOptions(**{name: context.params[name] for name in FileOptions.__annotations__})
+    return own_columns(read_table(content, options, Limits.for_library(), "query_rows"), inputs, rows)
 
 
 def validate(
     context: typer.Context,
     reference: given.Reference,
     file: given.File,
+    results: given.Results = None,
     groups: given.Groups = None,
     json: given.Json = False,
     significance: given.Significance = 0.05,
@@ -63,7 +85,11 @@ def validate(
     header: given.Header = None,
 ) -> None:
     """Check the bounds on new runs. Exits with 3 if they fail, and 4 if the runs cannot tell."""
-    report = given.connect(context).get(reference).validate(given.source(file), **given.passed_on(context))
+    report = (
+        given.connect(context)
+        .get(reference)
+        .validate(given.source(file), results, **given.passed_on(context))
+    )
     if json:
         display.as_json(report)
     else:

@@ -19,12 +19,21 @@ _Name = Annotated[str | None, typer.Option(help="A name that is in use gets its 
 def train(
     context: typer.Context,
     file: given.File,
+    results: given.Results = None,
     name: _Name = None,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option("--input", help="A column of inputs. Repeatable. All the others by default."),
+    ] = None,
     outputs: Annotated[
         list[str] | None,
         typer.Option("--output", "--outputs", help="A column of results. Repeatable. The last by default."),
     ] = None,
     ignore: Annotated[list[str] | None, typer.Option(help="A column to leave out. Repeatable.")] = None,
+    failed_values: Annotated[
+        list[float] | None,
+        typer.Option("--failed-value", help="A result that means a failed run. Repeatable."),
+    ] = None,
     ranges: Annotated[
         list[str] | None,
         typer.Option(
@@ -52,7 +61,12 @@ def train(
     sheet: given.Sheet = None,
     header: given.Header = None,
 ) -> None:
-    """Fit a table of runs and store the surrogate."""
+    """Fit a table of runs and store the surrogate.
+
+    A column is a name, a position from 1, a range such as 9-22, or a pattern such as 'stress_*'.
+    """
+    if inputs and columns:
+        raise InputError("invalid_option", "Choose the inputs with either --input or --inputs.")
     options: dict[str, Any] = {
         "solver": solver,
         "degree": degree,
@@ -65,11 +79,15 @@ def train(
         "outputs": _with_ranges(outputs or [], ranges or []) or None,
         "exchangeable": None if exchangeable else False,
         "ignore": ignore or None,
+        "failed_values": failed_values or None,
     }
-    options |= {"inputs": inputs and given.read_inputs(inputs), **given.passed_on(context)}
+    options |= {
+        "inputs": given.read_inputs(inputs) if inputs else columns or None,
+        **given.passed_on(context),
+    }
     runs = given.source(file)
     with display.progress_bar() as progress:
-        surrogate = given.connect(context).train(runs, progress=progress, **options)
+        surrogate = given.connect(context).train(runs, results, progress=progress, **options)
     describe(surrogate, json)
 
 
@@ -91,6 +109,18 @@ def list_surrogates(
 def show(context: typer.Context, reference: given.Reference, json: given.Json = False) -> None:
     """Describe a surrogate: its inputs, its accuracy and its warnings."""
     describe(given.connect(context).get(reference), json)
+
+
+def data(context: typer.Context, reference: given.Reference, target: given.Target = None) -> None:
+    """Write the runs that a surrogate was fitted to, as CSV with their names and units."""
+    from conformal_pce.tables.writing import heading
+
+    given.format_of(target, "csv", {".csv": "csv", ".txt": "csv"})
+    surrogate = given.connect(context).get(reference)
+    (x, y), about = surrogate.data(), surrogate.description
+    names = [heading(own["name"], own["unit"]) for own in about["inputs"]]
+    names += map(heading, about["outputs"], about["output_units"])
+    display.columns(list(zip(names, [*x.T, *y.reshape(len(x), -1).T], strict=True)), target)
 
 
 def export(
@@ -164,8 +194,18 @@ def describe(surrogate: "RemoteSurrogate", json: bool) -> None:
         display.table(("input", "unit", "distribution"), rows)
         print()
         outputs = zip(about["outputs"], about["output_units"], strict=True)
-        errors = ([name, unit, *map(about["accuracy"][name].get, ("rmse", "q2"))] for name, unit in outputs)
-        display.table(("output", "unit", "rmse", "q2"), errors)
+        errors = [[name, unit, *map(about["accuracy"][name].get, ("rmse", "q2"))] for name, unit in outputs]
+        headings = ["output", "unit", "rmse", "q2"]
+        for key, field in (
+            ("incomplete_outputs", "rows"),
+            ("output_ranges", "lower"),
+            ("output_ranges", "upper"),
+        ):
+            if own := about.get(key):
+                headings.append(field)
+                for row in errors:
+                    row.append(own.get(row[0], about).get(field))
+        display.table(headings, errors)
     display.warn(about["warnings"])
 
 
@@ -193,6 +233,10 @@ def _label(surrogate: "RemoteSurrogate") -> str:
 
 
 def _distribution(marginal: dict[str, Any], inferred: bool) -> str:
+    from conformal_pce.common.messages import quote_all
+
+    if marginal["type"] == "categorical":
+        return f"categorical: {quote_all(marginal['values'])}{' (inferred)' if inferred else ''}"
     parameters = ", ".join(
         f"{len(value)} {name}" if isinstance(value, list) else f"{name} {display.cell(value)}"
         for name, value in marginal.items()

@@ -3,6 +3,7 @@
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from conformal_pce.common.messages import Notice
 from conformal_pce.results import Points
@@ -25,8 +26,14 @@ Statistics: TypeAlias = dict[str, Any]
 
 def read_points(reply: dict[str, Any]) -> Points:
     """Read the reply of /designs or /suggest."""
-    x = np.array(reply["x"], dtype=np.float64)
-    return Points(tuple(reply["inputs"]), x, reply["seed"], notices(reply["warnings"]))
+    inputs, units = tuple(reply["inputs"]), tuple(reply.get("units", ()))
+    return Points(inputs, read_rows(reply["x"]), reply["seed"], notices(reply["warnings"]), units)
+
+
+def read_rows(rows: list[list[Any]]) -> NDArray[Any]:
+    """Return rows as doubles or, if they hold levels, as objects."""
+    has_levels = any(isinstance(value, str | bool) for row in rows for value in row)
+    return np.array(rows, dtype=object if has_levels else np.float64)
 
 
 def notices(warnings: list[dict[str, str]]) -> tuple[Notice, ...]:

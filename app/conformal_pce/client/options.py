@@ -20,6 +20,7 @@ class TrainOptions(FileOptions, total=False):
     outputs: Sequence["str | Mapping[str, Any] | Output"] | None
     groups: GroupsOption
     exchangeable: bool | None
+    failed_values: Sequence[float] | None
     ignore: Sequence[str] | None
     solver: Literal["ols", "lars", "auto"] | None
     degree: int | None

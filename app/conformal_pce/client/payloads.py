@@ -43,21 +43,24 @@ def options(fields: Mapping[str, Any]) -> Body:
     return Body(_dumps({name: value for name, value in fields.items() if value is not None}).encode(), JSON)
 
 
-def runs(x: Data, y: Values | None, fields: Mapping[str, Any]) -> Body:
+def runs(x: Data, y: Data | None, fields: Mapping[str, Any]) -> Body:
     """Runs with their results. With no `y`, the results are columns of `x`."""
     if isinstance(x, str | os.PathLike | bytes):
         if y is not None:
-            raise InputError("invalid_field", "A file holds its own results. Leave out `y`.")
+            if not isinstance(y, str | os.PathLike | bytes):
+                raise InputError("invalid_field", "With a file as `x`, `y` must be a file too, or left out.")
+            return Body(read_file(x), None, _as_text(fields), read_file(y))
         return Body(read_file(x), None, _as_text(fields))
     return options({**fields, "x": _values(x, "x"), "y": None if y is None else _values(y, "y")})
 
 
-def points(x: Data, fields: Mapping[str, Any]) -> Body:
-    """Query points, in binary wherever they are plain numbers."""
+def points(x: Data, fields: Mapping[str, Any], has_levels: bool) -> Body:
+    """Query points, in binary wherever they are plain numbers. Binary would take a level for its position."""
     if isinstance(x, str | os.PathLike | bytes):
         return runs(x, None, fields)
     values = _values(_one_row(x), "x")
-    if (array := _records(values) if isinstance(values, dict) else values) is None or array.dtype == object:
+    array = _records(values) if isinstance(values, dict) else values
+    if has_levels or array is None or array.dtype == object:
         return options({**fields, "x": values})
     stream = io.BytesIO()
     np.save(stream, array, allow_pickle=False)
@@ -76,7 +79,11 @@ def _values(given: Any, field: str) -> NDArray[Any] | _Columns:
     # pandas numbers the columns that have no names.
     if not labels or (labels == list(range(len(labels))) and not isinstance(given, Mapping)):
         array = _array(given, field)
-        if array.dtype == object and not all(isinstance(item, Mapping) for item in array.flat):
+        if (
+            field == "y"
+            and array.dtype == object
+            and not all(isinstance(item, Mapping) for item in array.flat)
+        ):
             raise InputError("not_a_number", f"{field} must hold real numbers only.")
         return array
     names = list(map(str, labels))
@@ -95,7 +102,10 @@ def _array(given: Any, field: str) -> NDArray[Any]:
         numbers = array.astype(np.float64, copy=False)
         # A masked entry still holds a number, which is not a result.
         return np.where(np.ma.getmaskarray(given), np.nan, numbers) if np.ma.isMaskedArray(given) else numbers
-    return array if array.dtype == object else array.astype(str).astype(object)
+    if array.dtype.kind in "OU":
+        # Numbers in a list beside text stay numbers.
+        return np.atleast_1d(np.array(given, dtype=object))
+    return array.astype(str).astype(object)
 
 
 def _is_foreign(item: object) -> bool:

@@ -11,6 +11,7 @@ from typing import Any, Literal, TypeVar, Unpack, cast
 
 import httpx
 import numpy as np
+from numpy.typing import NDArray
 
 from conformal_pce.client import payloads
 from conformal_pce.client.documents import (
@@ -21,8 +22,9 @@ from conformal_pce.client.documents import (
     Validation,
     notices,
     read_points,
+    read_rows,
 )
-from conformal_pce.client.payloads import Data, Values
+from conformal_pce.client.payloads import Data
 from conformal_pce.client.transport import Body, Transport, segment, typed_error
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.options import BoundsOptions, FileOptions, GroupsOption, QueryOptions
@@ -50,17 +52,19 @@ class RemoteSurrogate:
     def predict(self, x: Data, significance: float = 0.05, **options: Unpack[QueryOptions]) -> Prediction:
         """Predict each row of `x`, with bounds that miss about a share `significance` of the time."""
         return self._arrays(
-            Prediction, "predict", payloads.points(x, {"significance": significance, **options})
+            Prediction,
+            "predict",
+            payloads.points(x, {"significance": significance, **options}, self._has_levels),
         )
 
     def gradient(self, x: Data, **options: Unpack[FileOptions]) -> Gradient:
         """Differentiate the prediction at each row of `x`."""
-        return self._arrays(Gradient, "gradient", payloads.points(x, options))
+        return self._arrays(Gradient, "gradient", payloads.points(x, options, self._has_levels))
 
     def validate(
         self,
         x: Data,
-        y: Values | None = None,
+        y: Data | None = None,
         significance: float = 0.05,
         *,
         groups: GroupsOption = None,
@@ -90,10 +94,10 @@ class RemoteSurrogate:
         """Return each output's mean, variance and Sobol indices."""
         return cast(Statistics, self._transport.json("GET", f"{self._path}/statistics"))
 
-    def data(self) -> tuple[FloatArray, FloatArray]:
-        """Return the x and y that were fitted."""
+    def data(self) -> tuple[NDArray[Any], FloatArray]:
+        """Return the x and y that were fitted. Levels make x hold objects, and a missing result is NaN."""
         rows = self._transport.json("GET", f"{self._path}/data")
-        return np.array(rows["x"], dtype=np.float64), np.array(rows["y"], dtype=np.float64)
+        return read_rows(rows["x"]), np.array(rows["y"], dtype=np.float64)
 
     def suggest(self, count: int = 10, seed: int = 0) -> Points:
         """Choose the runs to simulate next."""
@@ -103,7 +107,7 @@ class RemoteSurrogate:
     def add_runs(
         self,
         x: Data,
-        y: Values | None = None,
+        y: Data | None = None,
         *,
         exchangeable: bool = False,
         groups: GroupsOption = None,
@@ -131,6 +135,10 @@ class RemoteSurrogate:
     def delete(self) -> None:
         """Delete this version."""
         self._transport.send("DELETE", self._path)
+
+    @property
+    def _has_levels(self) -> bool:
+        return any(own["distribution"]["type"] == "categorical" for own in self.description.get("inputs", ()))
 
     def _arrays(self, kind: type[_Arrays], route: str, body: Body) -> _Arrays:
         reply = self._transport.send(

@@ -7,7 +7,7 @@ from typing import Literal, Self, Unpack
 from conformal_pce.client import payloads
 from conformal_pce.client.documents import read_points
 from conformal_pce.client.options import Inputs, TrainOptions
-from conformal_pce.client.payloads import Data, Values
+from conformal_pce.client.payloads import Data
 from conformal_pce.client.remote import Job, Progress, RemoteSurrogate, fitted, look_up
 from conformal_pce.client.transport import Body, Transport
 from conformal_pce.common.files import read_file
@@ -51,7 +51,7 @@ class Client:
     def train(
         self,
         x: Data,
-        y: Values | None = None,
+        y: Data | None = None,
         *,
         progress: Progress | None = None,
         **options: Unpack[TrainOptions],
@@ -62,7 +62,7 @@ class Client:
         reply = self._transport.create("/surrogates", _training_body(x, y, options), queued=solver != "ols")
         return fitted(self._transport, reply, progress)
 
-    def submit(self, x: Data, y: Values | None = None, **options: Unpack[TrainOptions]) -> Job:
+    def submit(self, x: Data, y: Data | None = None, **options: Unpack[TrainOptions]) -> Job:
         """Queue a fit and return at once. Bad input is still refused here."""
         reply = self._transport.create("/surrogates", _training_body(x, y, options), queued=True)
         return self.job(self._transport.document(reply)["id"])
@@ -104,7 +104,7 @@ class Client:
         return fitted(self._transport, self._transport.create("/surrogates/import", body, queued=False), None)
 
 
-def _training_body(x: Data, y: Values | None, options: TrainOptions) -> Body:
+def _training_body(x: Data, y: Data | None, options: TrainOptions) -> Body:
     """A named series lends its name to the output."""
     name = getattr(y, "name", None) if getattr(y, "ndim", 1) == 1 else None
     outputs = (

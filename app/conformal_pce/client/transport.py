@@ -37,11 +37,13 @@ class Body:
     content: bytes
     media_type: str | None = None
     fields: Mapping[str, str] = field(default_factory=dict)
+    results: bytes | None = None
 
     def arguments(self) -> dict[str, Any]:
-        """The arguments for httpx. With no media type, the content is a file in a form."""
+        """The arguments for httpx. With no media type, the content and any `results` are files in a form."""
         if self.media_type is None:
-            return {"files": {"data": ("data", self.content)}, "data": self.fields}
+            files = {"data": self.content} if self.results is None else {"x": self.content, "y": self.results}
+            return {"files": {name: (name, own) for name, own in files.items()}, "data": self.fields}
         return {"content": self.content, "params": self.fields}
 
 

@@ -16,6 +16,10 @@ class Notice:
     code: str
     message: str
 
+    def about(self, outputs: Iterable[str]) -> "Notice":
+        """Return the same warning for some of the outputs only."""
+        return Notice(self.code, f"For {quote_all(outputs)}: {self.message}")
+
 
 def quote(text: object) -> str:
     """Quote a user's text, cut short so that a message never echoes a large body."""

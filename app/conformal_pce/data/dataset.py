@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal, Self
 
-from conformal_pce.common.arrays import FloatArray, IntArray
+import numpy as np
+
+from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
 from conformal_pce.common.labels import Labels
 from conformal_pce.common.messages import BY_INDEX, Notice, RowLabels
 from conformal_pce.data.groups import Groups
@@ -16,11 +19,15 @@ from conformal_pce.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class Query:
-    """(n, N) points in the order of a surrogate's inputs. `labels` names the rows as the user sent them."""
+    """(n, N) points in the order of a surrogate's inputs. `labels` names the rows as the user sent them.
+
+    The columns of the categorical inputs that were `omitted` hold 0.
+    """
 
     x: FloatArray
     labels: RowLabels = BY_INDEX
     warnings: tuple[Notice, ...] = ()
+    omitted: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -39,12 +46,14 @@ class _Rows(Query):
     """Points with their (M, Q) results. `source` says how their file was read, as plain JSON.
 
     `group_names` has each row's declared group or, where groups are detected, a run number that repeats.
+    A result among the `failed_values` is missing, in these runs and in later ones.
     """
 
     y: FloatArray
     source: dict[str, Any] | None = None
     grouping: Grouping = field(default_factory=Grouping)
     group_names: Labels | None = None
+    failed_values: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         if len(self.x) != len(self.y):
@@ -64,25 +73,54 @@ class _Rows(Query):
         return replace(self, warnings=(*self.warnings, *notices))
 
 
+@dataclass(frozen=True)
+class Status:
+    """Which runs a file's `column` marks as failed."""
+
+    column: str
+    failed: BoolArray
+
+
 @dataclass(frozen=True, kw_only=True)
 class Runs(_Rows):
-    """Runs as they were sent: every column has its role and name, and nothing else has been checked."""
+    """Runs as they were sent: every column has its role and name, and nothing else has been checked.
+
+    The `detected` inputs are categories whose levels came from the table, and not from the caller.
+    `failures.finished` uses up the `status`, and goes before any other choice of rows.
+    """
 
     inputs: Sequence[Input]
     outputs: Sequence[Output]
+    detected: tuple[int, ...] = ()
+    status: Status | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Dataset(_Rows):
     """Runs that can be fitted, as `screening.screen` makes them. Everything below the library takes one.
 
-    The numbers are finite, and every input has a distribution. Unless `exchangeable`, the runs were not
-    drawn at random.
+    The numbers are finite, but for missing results, which are NaN. Every input has a distribution. Unless
+    `exchangeable`, the runs were not drawn at random.
     """
 
     variables: Variables
     exchangeable: bool = True
     groups: Groups | None = None
+
+    @property
+    def designs(self) -> FloatArray:
+        """The points that are independent of each other: one of each group, or else all."""
+        return self.x if self.groups is None else self.x[self.groups.representatives]
+
+    @cached_property
+    def output_sets(self) -> list[IntArray]:
+        """The outputs, in sets that have results in the same rows."""
+        return output_sets(self.y)
+
+    @property
+    def parts(self) -> list["Dataset"]:
+        """A dataset with no missing result for each of the `output_sets`."""
+        return [self] if len(self.output_sets) == 1 else list(map(self._part, self.output_sets))
 
     def draws(self, n: int) -> FloatArray:
         """Return the values of input n, with those that a group repeats counted once."""
@@ -97,3 +135,27 @@ class Dataset(_Rows):
         marginals = tuple(given or infer_marginal(own.draws(n)) for n, given in declared)
         distribution = JointDistribution(self.variables.inputs, marginals)
         return replace(own, variables=replace(self.variables, distribution=distribution))
+
+    def _part(self, outputs: IntArray) -> "Dataset":
+        rows = np.flatnonzero(~np.isnan(self.y[:, outputs[0]]))
+        own, groups = (
+            self.take(rows),
+            self.groups and Groups.of(self.groups.labels[rows], self.groups.detected),
+        )
+        return replace(
+            own,
+            y=np.ascontiguousarray(own.y[:, outputs]),
+            variables=self.variables.with_outputs(outputs.tolist()),
+            groups=groups if groups and len(groups) < len(rows) else None,
+            warnings=(),
+        )
+
+
+def output_sets(y: FloatArray) -> list[IntArray]:
+    """Return the outputs in sets that are missing in the same rows, in the order of their first."""
+    if not (missing := np.isnan(y)).any():
+        return [np.arange(y.shape[1])]
+    sets: dict[bytes, list[int]] = {}
+    for q, pattern in enumerate(np.packbits(missing.T, axis=1)):
+        sets.setdefault(pattern.tobytes(), []).append(q)
+    return list(map(np.array, sets.values()))

@@ -1,20 +1,26 @@
 """The region in which the training runs speak for a query. Outside it, coverage is not promised."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
 from conformal_pce.common.messages import Notice, RowLabels, quote_all
 from conformal_pce.data import support
-from conformal_pce.data.dataset import Dataset
+from conformal_pce.data.dataset import Dataset, Query
 from conformal_pce.data.groups import KnownGroups
 from conformal_pce.data.layout import Layout
 from conformal_pce.distributions import ContinuousMarginal, Marginal
+from conformal_pce.errors import InputError
 
 # M random runs leave a gap of more than 15 / M in probability at one end about once in three million.
 _WIDEST_GAP = 15
 _OPEN_TAIL = 1e-4
+# Each combination of omitted levels costs one whole prediction.
+_MOST_FILLINGS = 4_096
 _COLLINEAR_VARIANCE = 1e-8
 
 
@@ -28,20 +34,32 @@ class Domain:
         self.lower, self.upper = np.ascontiguousarray(ranges.T)
         varying = np.ptp(x, axis=0) > 0
         self.declared_steps = np.flatnonzero(varying & variables.declared_discrete).tolist()
+        self.run_levels = {n: np.unique(x[:, n]) for n in variables.categories}
+        # The runs say nothing at all of another value of these.
+        self.strict = sorted({*np.flatnonzero(~varying).tolist(), *self.run_levels})
         self.layout = Layout(dataset)
-        self.known = KnownGroups(dataset.groups, x) if dataset.groups else None
-        levels = {n: self.marginals[n].levels for n in self.declared_steps} | self.layout.levels
+        self.known = KnownGroups.like_a_row(dataset.groups, x) if dataset.groups else None
+        levels = (
+            {n: self.marginals[n].levels for n in self.declared_steps} | self.run_levels | self.layout.levels
+        )
         known = {n: frozenset([] if values is None else values.tolist()) for n, values in levels.items()}
         self._plain = [(lower, upper, known.get(n)) for n, (lower, upper) in enumerate(ranges.tolist())]
         self.centre = x.mean(axis=0)
         self.collinear = _collinear_directions(x - self.centre, varying)
 
-    def check(self, x: FloatArray, labels: RowLabels) -> tuple[IntArray, list[Notice]]:
-        """Return the rows that extrapolate. Refuse those at which the model has no value."""
+    def check(self, x: FloatArray, labels: RowLabels) -> tuple[IntArray, list[Notice], bool]:
+        """Return the rows that extrapolate, warnings, and whether the guarantee survives them.
+
+        Random queries do pass the runs' range now and then, and the guarantee counts those. They do not
+        change a constant, or part inputs that moved together. Rows at which the model has no value are
+        refused.
+        """
         inside = (x >= self.lower) & (x <= self.upper)
         for n in self.declared_steps:
             inside[:, n] &= ~support.impossible(self.marginals[n], x[:, n])
-        notices, rows = [], np.empty(0, dtype=np.int64)
+        for n, levels in self.run_levels.items():
+            inside[:, n] = np.isin(x[:, n], levels)
+        notices, rows, proven = [], np.empty(0, dtype=np.int64), bool(inside[:, self.strict].all())
         if not inside.all():
             support.require_finite(x, self._names, labels)
             columns = np.flatnonzero(~inside.all(axis=0))
@@ -49,16 +67,31 @@ class Domain:
                 support.require_positive(self._names[n], self.marginals[n], x[:, n], labels)
             rows = np.flatnonzero(~inside.all(axis=1))
             message = (
-                f"In {labels.name(rows)}, {self._quoted(columns)} is outside the values that the model was "
-                "trained for. The bounds there have no guarantee."
+                f"In {labels.name(rows)}, {self._quoted(columns)} {'is' if len(columns) == 1 else 'are'} "
+                "outside the values that the model was trained for. The bounds there have no guarantee."
             )
             notices.append(Notice("extrapolation", message))
         if self.collinear is not None:
             broken = np.flatnonzero((np.abs((x - self.centre) @ self.collinear) > 1).any(axis=1))
             if len(broken):
-                rows = np.union1d(rows, broken)
+                rows, proven = np.union1d(rows, broken), False
                 notices.append(self._collinear_notice(self.collinear, labels.name(broken)))
-        return rows, notices
+        return rows, notices, proven
+
+    def fillings(self, query: Query) -> Iterator[Query]:
+        """Yield the query with each combination of the levels of the inputs that it omits."""
+        levels = [self.run_levels[n] for n in query.omitted]
+        if (count := math.prod(map(len, levels))) > _MOST_FILLINGS:
+            raise InputError(
+                "missing_column",
+                f"The query has no {self._quoted(list(query.omitted))}, whose levels have {count:,} "
+                f"combinations. At most {_MOST_FILLINGS:,} can be averaged over, so send some of these "
+                "inputs.",
+            )
+        for combination in product(*levels):
+            x = query.x.copy()
+            x[:, query.omitted] = combination
+            yield replace(query, x=x, omitted=())
 
     def plainly_contains(self, point: list[float]) -> bool:
         """Whether `check` and the layout would surely have nothing to say of one point."""

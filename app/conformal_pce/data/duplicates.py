@@ -43,7 +43,7 @@ def repeats_are_natural(x: FloatArray, declared: Sequence[Marginal | None]) -> b
 
 def mark_duplicates(x: FloatArray, y: FloatArray | None = None) -> BoolArray:
     """Mark the rows that repeat an earlier one, exactly or as a table saved with fewer digits does."""
-    rows = x if y is None else np.hstack([x, y])
+    rows = x if y is None else np.hstack([x, _filled(y)])
     marked = np.zeros(len(x), dtype=bool)
     if len(np.unique(x[:, 0])) < len(x):
         marked[:] = True
@@ -73,6 +73,11 @@ def row_keys(rows: FloatArray) -> NDArray[np.void]:
     return rows.view(np.dtype((np.void, rows.shape[1] * rows.itemsize))).ravel()
 
 
+def _filled(y: FloatArray) -> FloatArray:
+    """Put an output's least value, with its last digit moved, where its result is missing."""
+    return np.where(np.isnan(y), np.nextafter(np.fmin.reduce(y), -np.inf), y) if np.isnan(y).any() else y
+
+
 def _rounded_copies(x: FloatArray, rows: FloatArray) -> IntArray:
     """A dense design has close pairs by chance, but then has far more at ten times the distance."""
     spans = np.ptp(x, axis=0)
@@ -87,9 +92,7 @@ def _rounded_copies(x: FloatArray, rows: FloatArray) -> IntArray:
     return close[:0]
 
 
-def _with_earlier_neighbour(
-    x: FloatArray, rows: FloatArray, order: IntArray, one_minus_leverage: float
-) -> IntArray:
+def _with_earlier_neighbour(x: FloatArray, rows: FloatArray, order: IntArray, widening: float) -> IntArray:
     found, reach = [], _SHARE_OF_THE_RANGE * np.ptp(rows, axis=0)
     for lag in range(1, _NEIGHBOURS + 1):
         one, other = order[:-lag], order[lag:]
@@ -97,7 +100,7 @@ def _with_earlier_neighbour(
         for columns in (slice(1), slice(x.shape[1]), slice(None)):
             a, b = rows[one, columns], rows[other, columns]
             tolerance = np.minimum(_FIVE_DIGITS * np.abs(a), reach[columns])
-            close = (np.abs(a - b) <= one_minus_leverage * tolerance).all(axis=1)
+            close = (np.abs(a - b) <= widening * tolerance).all(axis=1)
             one, other = one[close], other[close]
         found.append(np.maximum(one, other))
     return np.unique(np.concatenate(found))

@@ -45,7 +45,7 @@ def names_with(dataset: Dataset, new: Runs) -> Labels | None:
     if dataset.groups is None and own is None and new.group_names is None:
         return None
     x, old = np.vstack([dataset.x, new.x]), len(dataset)
-    columns = KnownGroups(dataset.groups, dataset.x).columns if dataset.groups else np.empty(0, np.int64)
+    columns = KnownGroups.of(dataset.groups, dataset.x).columns if dataset.groups else np.empty(0, np.int64)
     if own is not None and not len(columns):
         if new.group_names is None or new.grouping.kind != "declared":
             message = "This surrogate's runs were sent in groups. Send `groups` for the new runs too."
@@ -58,6 +58,18 @@ def names_with(dataset: Dataset, new: Runs) -> Labels | None:
     if len(columns):
         partitions.append(Groups.of(row_keys(x[:, columns]), True).labels)
     return as_labels(connected(*partitions).tolist())
+
+
+def reused_name_notices(dataset: Dataset, new: Runs) -> list[Notice]:
+    """Warn where labels alone join new runs to old groups, since a new file may count from 1 again."""
+    if dataset.group_names is None or new.group_names is None or new.grouping.kind != "declared":
+        return []
+    if dataset.groups and len(KnownGroups.of(dataset.groups, dataset.x).columns):
+        return []
+    if not (reused := sorted(set(dataset.group_names) & set(new.group_names))):
+        return []
+    message = f"The new runs labelled {quote_all(reused)} joined the earlier groups of those names."
+    return [Notice("groups_joined", f"{message} If they are new groups, give them new labels.")]
 
 
 def group_notices(dataset: Dataset) -> list[Notice]:

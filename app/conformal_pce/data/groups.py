@@ -16,6 +16,11 @@ from scipy.sparse import csgraph
 from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
 from conformal_pce.data.duplicates import row_keys
 
+# Above this share of distinct rows, the replicates are too few to narrow the bounds much.
+_FEW_REPLICATES = 0.9
+# As a share of the size of a typical row's group. A higher one gives more known groups the wider bounds.
+_SMALL_GROUP = 0.25
+
 
 @dataclass(frozen=True, eq=False)
 class Groups:
@@ -66,15 +71,32 @@ class Groups:
 
 
 class KnownGroups:
-    """Recognises a point of a training group by the inputs that the group's runs share."""
+    """Recognises a point of a training group by its `values` in certain `columns`."""
 
-    def __init__(self, groups: Groups, x: FloatArray) -> None:
-        self.columns = groups.shared(x)
-        self.values = np.unique(x[groups.representatives][:, self.columns], axis=0)
+    def __init__(self, columns: IntArray, x: FloatArray) -> None:
+        self.columns = columns
+        self.values = np.unique(x[:, columns], axis=0) if len(columns) else np.empty((0, 0))
+        self._keys = np.sort(row_keys(self.values)) if len(columns) else None
+
+    @classmethod
+    def of(cls, groups: Groups, x: FloatArray) -> "KnownGroups":
+        """Go by the inputs that the runs of a group share."""
+        known = cls(groups.shared(x), x[groups.representatives])
         # Inputs that most groups have in common, such as one of two materials, identify none of them.
-        if 2 * len(self.values) <= len(groups) or not len(self.columns):
-            self.columns, self.values = self.columns[:0], np.empty((0, 0))
-        self._keys = np.sort(row_keys(self.values)) if len(self.columns) else None
+        return known if 2 * len(known.values) > len(groups) else cls(known.columns[:0], x)
+
+    @classmethod
+    def like_a_row(cls, groups: Groups, x: FloatArray) -> "KnownGroups":
+        """Recognise only the points that are as hard to predict as a typical left-out row.
+
+        A small group is harder, since the rows' errors come mostly from the large ones. Where rows have
+        replicates, so is any point that has none.
+        """
+        columns = cls.of(groups, x).columns
+        if len(columns) and len(np.unique(row_keys(x))) < _FEW_REPLICATES * len(x):
+            columns = np.arange(x.shape[1])
+        sizes = groups.sizes[groups.labels]
+        return cls(columns, x[sizes >= _SMALL_GROUP * sizes.mean()])
 
     def __call__(self, x: FloatArray) -> BoolArray:
         if self._keys is None:

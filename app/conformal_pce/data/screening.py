@@ -4,20 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, RowLabels, quote, quote_all
 from conformal_pce.data import duplicates, support
-from conformal_pce.data.dataset import Dataset, Runs
-from conformal_pce.data.grouping import find_groups, group_notices, names_with
+from conformal_pce.data.dataset import Dataset, Runs, output_sets
+from conformal_pce.data.failures import finished, only_complete
+from conformal_pce.data.grouping import find_groups, group_notices, names_with, reused_name_notices
 from conformal_pce.data.outliers import divergence_notices, pile_notices
 from conformal_pce.data.variables import Range, Variables, declared_marginal
+from conformal_pce.distributions.categorical import Categorical
 from conformal_pce.distributions.inference import infer_marginal
 from conformal_pce.distributions.joint import JointDistribution
 from conformal_pce.distributions.marginal import LARGEST, Marginal
 from conformal_pce.errors import InputError
 
 _FEWEST_ROWS = 2
+# Each set of outputs that lacks its own rows is fitted apart, and takes as long as a whole surrogate.
+MOST_FITS = 256
 
 
 def screen(runs: Runs, limits: Limits, exchangeable: bool = True) -> Dataset:
@@ -25,9 +29,13 @@ def screen(runs: Runs, limits: Limits, exchangeable: bool = True) -> Dataset:
     limits.check("inputs", len(runs.inputs), "inputs")
     limits.check("outputs", len(runs.outputs), "outputs")
     limits.check("table_cells", runs.x.size + runs.y.size, "numbers")
-    names, declared = tuple(str(i.name) for i in runs.inputs), list(map(declared_marginal, runs.inputs))
     runs = finished(runs)[0]
+    if len(output_sets(runs.y)) > MOST_FITS:
+        runs = only_complete(runs, MOST_FITS)
+    names = tuple(str(i.name) for i in runs.inputs)
     support.require_finite(runs.x, names, runs.labels)
+    runs = _without_unused_levels(runs)
+    declared = list(map(declared_marginal, runs.inputs))
     if not (natural := duplicates.repeats_are_natural(runs.x, declared)):
         runs = _without_duplicates(runs)
     if len(runs) < _FEWEST_ROWS:
@@ -52,19 +60,19 @@ def screen(runs: Runs, limits: Limits, exchangeable: bool = True) -> Dataset:
     variables = Variables(
         distribution=JointDistribution(names, tuple(marginals)),
         input_units=tuple(i.unit for i in runs.inputs),
-        inferred=tuple(own is None for own in declared),
+        inferred=tuple(own is None or n in runs.detected for n, own in enumerate(declared)),
         outputs=tuple(o.name for o in runs.outputs),
         output_units=tuple(o.unit for o in runs.outputs),
         output_ranges={
             o.name: Range(o.lower, o.upper) for o in runs.outputs if (o.lower, o.upper) != (None, None)
         },
     )
-    notices += _constant_notices(x, y, variables) + divergence_notices(y, variables.outputs, labels)
     dataset = Dataset(
         x=x,
         y=y,
         labels=labels,
-        warnings=(*notices, *pile_notices(y, runs.outputs)),
+        warnings=(*notices, *_constant_notices(x, y, variables)),
+        failed_values=runs.failed_values,
         source=runs.source,
         grouping=runs.grouping,
         group_names=runs.group_names if runs.grouping.kind == "declared" else None,
@@ -72,7 +80,15 @@ def screen(runs: Runs, limits: Limits, exchangeable: bool = True) -> Dataset:
         exchangeable=exchangeable,
         groups=groups,
     )
-    return dataset.warned(*group_notices(dataset))
+    notices = []
+    for part in dataset.parts:
+        names = part.variables.outputs
+        if len(part.groups or part) < _FEWEST_ROWS:
+            message = f"A fit needs 2 runs or groups, and only one has a result in {quote_all(names)}."
+            raise InputError("too_few_rows", f"{message} Leave that out of `outputs`.")
+        notices += divergence_notices(part.y, names, part.labels)
+        notices += pile_notices(part.y, part.variables.as_declared()[1])
+    return dataset.warned(*notices, *group_notices(dataset))
 
 
 def extend(dataset: Dataset, new: Runs, limits: Limits, exchangeable: bool) -> Dataset:
@@ -86,34 +102,42 @@ def extend(dataset: Dataset, new: Runs, limits: Limits, exchangeable: bool) -> D
         if marginal := declared_marginal(given):
             support.check_column(str(given.name), marginal, column, new.labels, len(new))
     _within_ranges(new)
+    new = new.warned(*reused_name_notices(dataset, new))
     declares = new.grouping.kind == "declared" and dataset.grouping.kind != "declared"
     grouping, names = new.grouping if declares else dataset.grouping, names_with(dataset, new)
     x, y = np.vstack([dataset.x, new.x]), np.vstack([dataset.y, new.y])
-    both = screen(
-        replace(new, x=x, y=y, grouping=grouping, group_names=names, labels=RowLabels(noun="combined row")),
-        limits,
-        exchangeable and dataset.exchangeable,
-    )
+    runs = replace(new, x=x, y=y, grouping=grouping, group_names=names, labels=RowLabels(noun="combined row"))
+    both = screen(_without_omitted(runs), limits, exchangeable and dataset.exchangeable)
     if both.labels.numbers is not None and both.labels.numbers[-1] < len(dataset):
         raise InputError("no_new_runs", "The surrogate already has every one of these runs.")
     return both
 
 
-def finished(runs: Runs) -> tuple[Runs, IntArray]:
-    """Return the runs that have every result, with a warning of the others, and their indices."""
-    missing = ~(np.abs(runs.y) <= LARGEST)
-    failed = missing.any(axis=1)
-    kept = np.flatnonzero(~failed)
-    if not failed.any():
-        return runs, kept
-    affected = quote_all(runs.outputs[q].name for q in np.flatnonzero(missing.any(axis=0)).tolist())
-    if failed.all():
-        raise InputError("no_results", f"Every run has an empty, NaN or infinite result in {affected}.")
+def _without_unused_levels(runs: Runs) -> Runs:
+    """A level that was seen only in failed runs is no level of the surrogate."""
+    x, inputs = runs.x.copy() if runs.detected else runs.x, list(runs.inputs)
+    for n in runs.detected:
+        used, x[:, n] = np.unique(x[:, n], return_inverse=True)
+        values = [inputs[n].distribution["values"][int(position)] for position in used]
+        inputs[n] = replace(inputs[n], distribution=Categorical(values).spec())
+    return replace(runs, x=x, inputs=inputs)
+
+
+def _without_omitted(runs: Runs) -> Runs:
+    """Runs that do not give a level cannot be placed, so the new version does without that input."""
+    if not runs.omitted:
+        return runs
+    kept = [n for n in range(len(runs.inputs)) if n not in runs.omitted]
     message = (
-        f"Left out {runs.labels.name(np.flatnonzero(failed))}: the result in {affected} is empty, NaN, "
-        "infinite or beyond 1e150. The bounds hold for runs that finish, and say nothing of where they fail."
+        f"The new runs have no {quote_all(runs.inputs[n].name for n in runs.omitted)}, so this version does "
+        "not use it. To keep it, add the runs to the earlier version with their levels."
     )
-    return runs.take(kept).warned(Notice("failed_runs", message)), kept
+    inputs, detected = (
+        [runs.inputs[n] for n in kept],
+        tuple(new for new, n in enumerate(kept) if n in runs.detected),
+    )
+    runs = replace(runs, x=runs.x[:, kept], inputs=inputs, detected=detected, omitted=())
+    return runs.warned(Notice("input_omitted", message))
 
 
 def _within_ranges(runs: Runs) -> FloatArray:
@@ -121,7 +145,8 @@ def _within_ranges(runs: Runs) -> FloatArray:
     for q, output in enumerate(runs.outputs):
         if (output.lower, output.upper) != (None, None):
             y = y.copy() if y is runs.y else y
-            y[:, q] = support.require_in_range(output, y[:, q], runs.labels)
+            rows = np.flatnonzero(~np.isnan(y[:, q]))
+            y[rows, q] = support.require_in_range(output, y[rows, q], runs.labels.take(rows))
     return y
 
 
@@ -153,9 +178,14 @@ def _constant_notices(x: FloatArray, y: FloatArray, variables: Variables) -> lis
     )
     notices = []
     for code, values, names, effect in kinds:
-        constant = np.flatnonzero(np.ptp(values, axis=0) == 0)
+        constant = np.flatnonzero((least := np.nanmin(values, axis=0)) == np.nanmax(values, axis=0))
         if len(constant) == 1:
-            subject = f"{quote(names[constant[0]])} is constant at {values[0, constant[0]]:.10g}. It"
+            value = (
+                "one level"
+                if values is x and constant[0] in variables.categories
+                else f"{least[constant[0]]:.10g}"
+            )
+            subject = f"{quote(names[constant[0]])} is constant at {value}. It"
             notices.append(Notice(code, f"{subject} {effect}."))
         elif len(constant):
             notices.append(

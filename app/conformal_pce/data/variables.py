@@ -1,7 +1,6 @@
 """The inputs and outputs of a surrogate."""
 
 import math
-import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,15 +12,15 @@ from typing import Any
 import numpy as np
 
 from conformal_pce.common.arrays import BoolArray, FloatArray
+from conformal_pce.common.labels import LONGEST_NAME, is_writable
 from conformal_pce.common.messages import quote, quote_all
 from conformal_pce.common.options import require
 from conformal_pce.distributions import Marginal, marginal_from_spec
+from conformal_pce.distributions.categorical import Categorical, categories
 from conformal_pce.distributions.from_scipy import spec_from_scipy
 from conformal_pce.distributions.joint import JointDistribution
 from conformal_pce.distributions.marginal import LARGEST, ContinuousMarginal
 from conformal_pce.errors import InputError
-
-_LONGEST_NAME = 256
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Input:
         `x1`, `x2` and so on by default.
     distribution : dict or frozen scipy.stats distribution, optional
         Such as ``{"type": "normal", "mean": 10, "std": 2}`` or ``scipy.stats.norm(10, 2)``. Without one, it
-        is inferred from the runs.
+        is inferred from the runs. Text and booleans are ``{"type": "categorical", "values": [...]}``.
     unit : str, optional
         A file that states another unit for this input is refused. Units are never converted.
     """
@@ -134,10 +133,19 @@ class Variables:
 
     @property
     def declared(self) -> list[Marginal | None]:
-        """Each input's distribution, unless it was inferred."""
-        return [
-            None if inferred else own for own, inferred in zip(self.marginals, self.inferred, strict=True)
-        ]
+        """Each input's distribution, unless it was inferred. A list of levels is the same in every fold."""
+        pairs = enumerate(zip(self.marginals, self.inferred, strict=True))
+        return [None if inferred and n not in self.categories else own for n, (own, inferred) in pairs]
+
+    @cached_property
+    def categories(self) -> dict[int, Categorical]:
+        """The categorical inputs, by their indices."""
+        return categories(self.marginals)
+
+    @property
+    def optional(self) -> tuple[int, ...]:
+        """The inputs that a query may omit: categories that were found in a table, and not declared."""
+        return tuple(n for n in self.categories if self.inferred[n])
 
     @property
     def declared_discrete(self) -> BoolArray:
@@ -153,6 +161,12 @@ class Variables:
         """Bring (n, Q) values within the physical ranges. The truth lies there, so a bound loses nothing."""
         return values if self.range_ends is None else np.clip(values, *self.range_ends)
 
+    def with_outputs(self, chosen: Sequence[int]) -> "Variables":
+        """Return the same inputs with these outputs alone."""
+        names, units = tuple(self.outputs[q] for q in chosen), tuple(self.output_units[q] for q in chosen)
+        ranges = {name: self.output_ranges[name] for name in names if name in self.output_ranges}
+        return replace(self, outputs=names, output_units=units, output_ranges=ranges)
+
     def spec(self) -> "VariablesSpec":
         """The variables as plain data."""
         columns = zip(self.inputs, self.input_units, self.marginals, self.inferred, strict=True)
@@ -166,10 +180,11 @@ class Variables:
 
     def as_declared(self) -> tuple[list[Input], list[Output]]:
         """What a caller would have to send to get these variables again."""
-        inputs = [Input(i.name, None if i.inferred else i.distribution, i.unit) for i in self.spec().inputs]
+        columns = zip(self.inputs, self.declared, self.input_units, strict=True)
+        inputs = [Input(name, own and own.spec(), unit) for name, own, unit in columns]
         ends = [self.output_ranges.get(name, Range(None, None)) for name in self.outputs]
-        columns = zip(self.outputs, self.output_units, ends, strict=True)
-        return inputs, [Output(name, unit, own.lower, own.upper) for name, unit, own in columns]
+        results = zip(self.outputs, self.output_units, ends, strict=True)
+        return inputs, [Output(name, unit, own.lower, own.upper) for name, unit, own in results]
 
 
 @dataclass(frozen=True)
@@ -207,24 +222,15 @@ class VariablesSpec:
 def require_usable_names(names: Sequence[str], units: Sequence[str | None]) -> None:
     """Refuse names that repeat, and text that a file or a database could not hold."""
     for text in (*names, *filter(None, units)):
-        if (
-            not isinstance(text, str)
-            or not text.strip()
-            or len(text) > _LONGEST_NAME
-            or any(map(_unwritable, text))
-        ):
+        if not is_writable(text):
             raise InputError(
                 "invalid_name",
-                f"{quote(text)} cannot be a name or a unit. Use 1 to {_LONGEST_NAME} characters of text.",
+                f"{quote(text)} cannot be a name or a unit. Use 1 to {LONGEST_NAME} characters of text.",
             )
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(
             "duplicate_name", f"Inputs and outputs need names that differ: {quote_all(repeated)} repeats."
         )
-
-
-def _unwritable(character: str) -> bool:
-    return character == "\0" or unicodedata.category(character) == "Cs"
 
 
 def as_inputs(given: Sequence[Input | str | Mapping[str, Any]] | None) -> list[Input] | None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from conformal_pce.common.messages import quote, quote_all
 from conformal_pce.distributions.bounded import Beta, LogUniform, Triangular, Uniform
+from conformal_pce.distributions.categorical import Categorical
 from conformal_pce.distributions.discrete import Discrete, Integer
 from conformal_pce.distributions.gaussian import LogNormal, Normal, TruncatedNormal
 from conformal_pce.distributions.marginal import ContinuousMarginal, Coordinate, Marginal
@@ -15,6 +16,7 @@ from conformal_pce.errors import InputError
 __all__ = [
     "FAMILIES",
     "Beta",
+    "Categorical",
     "ContinuousMarginal",
     "Coordinate",
     "Discrete",
@@ -35,7 +37,7 @@ __all__ = [
 
 FAMILIES: tuple[type[Marginal], ...] = (
     Uniform, LogUniform, Integer, Normal, LogNormal, TruncatedNormal, Beta, Triangular, Gamma, Weibull,
-    Gumbel, Exponential, Discrete,
+    Gumbel, Exponential, Discrete, Categorical,
 )  # fmt: skip
 
 

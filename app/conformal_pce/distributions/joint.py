@@ -1,13 +1,16 @@
 """The distribution of all the inputs together."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.stats import qmc
 
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import quote
 from conformal_pce.common.options import require_choice
+from conformal_pce.distributions.categorical import categories
 from conformal_pce.distributions.marginal import LARGEST, Marginal
 from conformal_pce.errors import InputError
 
@@ -38,6 +41,15 @@ class JointDistribution:
                 "values beyond 1e150. Check its parameters.",
             )
         return x
+
+    def named(self, x: FloatArray) -> NDArray[Any]:
+        """Return points as users write them: with any categorical input, objects that hold its levels."""
+        if not (found := categories(self.marginals)):
+            return x
+        rows = x.astype(object)
+        for n, own in found.items():
+            rows[:, n] = np.array(own.values, dtype=object)[x[:, n].astype(np.int64)]
+        return rows
 
     def quantiles(self, probabilities: FloatArray) -> FloatArray:
         """Map (n, N) points of the open unit cube to the inputs."""

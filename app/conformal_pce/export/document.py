@@ -19,6 +19,7 @@ from conformal_pce.errors import InputError
 from conformal_pce.models import snapshot
 from conformal_pce.models.base import State
 from conformal_pce.models.bounds import Bounds
+from conformal_pce.models.fit import Fit
 from conformal_pce.models.trained import Trained
 from conformal_pce.tables.text.encoding import decode_text
 from conformal_pce.tables.text.nesting import check_nesting
@@ -79,7 +80,8 @@ def read(text: bytes, limits: Limits) -> tuple[Trained, str | None]:
         raise _invalid("it does not match its checksum, so it was edited or damaged")
     _check_limits(arrays, limits)
     trained = snapshot.restore(state)
-    _check_against_runs(trained)
+    for fit in trained.fits:
+        _check_against_runs(fit)
     return trained, document.name
 
 
@@ -99,21 +101,20 @@ def _array(key: str, array: _Array) -> NDArray[Any]:
 
 
 def _check_limits(arrays: Mapping[str, NDArray[Any]], limits: Limits) -> None:
-    (rows, inputs), (_, outputs), (terms, _) = (
-        np.atleast_2d(arrays.get(key, 0)).shape for key in ("x", "y", "model.coefficients")
-    )
+    (rows, inputs), (_, outputs) = (np.atleast_2d(arrays.get(key, 0)).shape for key in "xy")
+    terms = [len(np.atleast_2d(own)) for key, own in arrays.items() if key.endswith("model.coefficients")]
     limits.check("training_rows", rows, "rows")
     limits.check("inputs", inputs, "inputs")
     limits.check("outputs", outputs, "outputs")
-    limits.check("terms", terms, "terms")
-    limits.check("design_cells", rows * terms, "rows times terms")
+    limits.check("terms", max(terms, default=0), "terms")
+    limits.check("design_cells", rows * sum(terms), "rows times terms")
 
 
-def _check_against_runs(trained: Trained) -> None:
+def _check_against_runs(fit: Fit) -> None:
     """A model must give bounds, and its own residuals. This finds edits that format 1's checksum misses."""
-    x, y = trained.dataset.x, trained.dataset.y
+    x, y = fit.dataset.x, fit.dataset.y
     rows = np.unique(np.linspace(0, len(x) - 1, _ROWS_REPLAYED).astype(np.int64))
-    for model in trained.models:
+    for model in fit.models:
         residuals = model.residuals[rows]
         with np.errstate(all="ignore"):
             gaps = np.abs(y[rows] - model.held_out(rows) - residuals)
@@ -124,7 +125,7 @@ def _check_against_runs(trained: Trained) -> None:
         # A held-out prediction that overflowed has no residual to compare.
         if not ((gaps <= allowed) | (np.abs(residuals) > LARGEST)).all():
             raise _invalid("its model does not fit its own runs, so it was edited or damaged")
-    predictor = trained.predictor(Bounds(significance=0.5))
+    predictor = fit.predictor(Bounds(significance=0.5))
     for own in (predictor, predictor.for_new_groups()):
         own(Query(x=x[:2]))
 

@@ -7,15 +7,18 @@
  * ${prefix}_output_count values. The function keeps no state, so threads may share it. It returns:
  *
  *      0  done
- *      1  done, but x is outside the training runs, so the bounds have no guarantee
+ *      1  done, but x is outside the training runs, where the bounds can be too narrow
  *      2  done, but with no guarantee: x leaves the runs' grid or lines, or they were not drawn at random
- *      3  done, but the groups of runs are too few for the significance, so the bounds cover less
- *     -1  x is not finite, or not above 0 where its distribution must be
+ *      3  done, but the groups, or one output's runs, are too few for the significance, so the bounds cover less
+ *     -1  x is not finite, is no level's position, or is not above 0 where its distribution must be
  *     -2  the significance is not below 1, or is too small for the number of training runs
  *     -3  the model overflows at x
  *     -4  out of memory
  *
  * After a negative code the results are NaN.
+ *
+ * A categorical input is given as the position of its level, from 0. ${prefix}_level_counts has the number of
+ * levels of each input, or 0, and ${prefix}_levels has all their names, one input after another.
  *
  *     double ${prefix}_guaranteed_coverage(const double *x, double significance);
  *
@@ -36,6 +39,8 @@ enum { N = ${inputs}, Q = ${outputs}, M = ${rows}, MOST_FUNCTIONS = ${functions}
 const int ${prefix}_input_count = N, ${prefix}_output_count = Q;
 const char *const ${prefix}_inputs[N] = {${input_names}};
 const char *const ${prefix}_outputs[Q] = {${output_names}};
+const int ${prefix}_level_counts[N] = {${level_counts}};
+const char *const ${prefix}_levels[] = {${level_names}};
 const char *const ${prefix}_warnings = ${warnings};
 
 static const double *table(void);
@@ -46,7 +51,9 @@ typedef struct {
 
 typedef struct {
     const double *next; /* The table is read from front to back. */
-    const double *x, *options, *ends;
+    const double *x, *options, *ends, *places;
+    long rows, outputs; /* Of the fit that is being read. Outputs that lack the same results share a fit. */
+    int void_proof;
     double tail, coverage;
     double t[N], point[N + 1], latents[Q], values[MOST_FUNCTIONS];
     double cosines[N][WIDEST], factors[N][WIDEST];
@@ -67,8 +74,8 @@ static double dot(const double *a, const double *b, long size, long b_stride) {
 }
 
 /* The smallest value that has at most `tail` of the weight above it. Quickselect, with weights. */
-static double quantile(Row *rows, double tail) {
-    long left = 0, right = M;
+static double quantile(const Work *w, Row *rows, double tail) {
+    long left = 0, right = w->rows;
     for (tail += 1e-9;;) {
         const double pivot = rows[left + (right - left) / 2].value;
         long larger = left, i = left, smaller = right;
@@ -108,11 +115,14 @@ static int read_off_levels(Work *w, double x) {
 /* Returns the code that the point's place among the runs earns. */
 static int read_domain(Work *w) {
     const double *x = w->x;
-    int outside = 0, off_plan = 0, moved = 0;
+    int outside = 0, off_plan = 0, moved = 0, parted = 0;
     for (int n = 0; n < N; n++) {
-        const double *own = take(w, 5); /* Logged, lower, upper, anchored, baseline. */
+        const double *own = take(w, 7); /* Logged, lower, upper, anchored, baseline, strict, levels. */
         if (!(fabs(x[n]) <= 1e150) || (own[0] > 0 && x[n] <= 0)) return -1;
-        outside |= read_off_levels(w, x[n]) || x[n] < own[1] || x[n] > own[2];
+        if (own[6] > 0 && (x[n] < 0 || x[n] >= own[6] || x[n] != floor(x[n]))) return -1;
+        const int away = read_off_levels(w, x[n]) || x[n] < own[1] || x[n] > own[2];
+        outside |= away;
+        parted |= away && own[5] > 0;
         off_plan |= read_off_levels(w, x[n]);
         moved += own[3] > 0 && fabs(x[n] - own[4]) > 1e-7 * fabs(own[4]);
     }
@@ -123,9 +133,10 @@ static int read_domain(Work *w) {
     for (long i = 0; i < collinear; i++) {
         double across = 0;
         for (int n = 0; n < N; n++) across += (x[n] - centre[n]) * number(w);
-        outside |= fabs(across) > 1;
+        parted |= fabs(across) > 1;
     }
-    return outside ? 1 : off_plan || w->options[2] == 0 ? 2 : 0;
+    w->void_proof = parted || off_plan || w->options[2] == 0 || w->options[0] == 0;
+    return outside || parted ? 1 : off_plan || w->options[2] == 0 ? 2 : 0;
 }
 
 /* Whether the point repeats the inputs that the runs of a training group share. */
@@ -142,11 +153,12 @@ static int read_known_groups(Work *w) {
 }
 
 /* Reads up to the weights of the calibration that serves x, and settles its tail and coverage. */
-static int read_level(Work *w, const double *x, double significance) {
-    w->next = table() + 2;
-    w->x = x;
-    w->options = take(w, 4); /* Plus, widths, provable, and whether too few groups are clipped. */
-    w->ends = take(w, 2 * Q);
+static int read_level(Work *w, double significance, int clips) {
+    w->rows = count(w);
+    w->outputs = count(w);
+    w->places = take(w, w->outputs);
+    w->options = take(w, 3); /* Plus, widths, provable. */
+    w->ends = take(w, 2 * w->outputs);
     const int code = read_domain(w);
     if (code < 0) return code;
     const int known = read_known_groups(w);
@@ -154,9 +166,9 @@ static int read_level(Work *w, const double *x, double significance) {
     take(w, 2);
     const long units = count(w), grouped = count(w);
     const double *steps = take(w, units);
-    const int clipped = grouped && w->options[3] > 0 && significance >= 1.0 / (M + 1) && significance < steps[0];
+    const int clipped = significance < steps[0];
+    if (clipped && !clips) return -2;
     if (clipped) significance = steps[0];
-    if (!(significance >= steps[0] && significance < 1)) return -2;
     w->tail = grouped ? significance * (double)(units + 1) - 1 : -1;
     for (long i = 0; !grouped && i < units; i++) w->tail += steps[i] <= significance;
     const long lines = count(w);
@@ -164,7 +176,7 @@ static int read_level(Work *w, const double *x, double significance) {
     double proven = 0;
     for (long i = 0; i < lines; i++) proven = fmax(proven, slopes[i] * ((double)units - w->tail) + slopes[lines + i]);
     const double cost = fmax(1 - 2 * (w->tail + 1) / (double)(units + 1), 0) - proven;
-    w->coverage = code || w->options[0] == 0 ? NAN : fmax(1 - 2 * significance - fmax(cost, 0), 0);
+    w->coverage = w->void_proof ? NAN : fmax(1 - 2 * significance - fmax(cost, 0), 0);
     return code ? code : clipped ? 3 : 0;
 }
 
@@ -180,7 +192,7 @@ static void read_products(Work *w, long functions) {
     }
 }
 
-/* Products of orthonormal polynomials, by their three-term recurrence. */
+/* Products of orthonormal polynomials, by their three-term recurrence, and of levels' contrasts. */
 static void read_terms(Work *w, long functions) {
     const long degree = count(w);
     const double *shift = take(w, N);
@@ -193,6 +205,8 @@ static void read_terms(Work *w, long functions) {
         psi[0] = 1;
         for (long j = 0; j < degree; j++)
             psi[j + 1] = ((u - a[j]) * psi[j] - (j ? b[j - 1] * psi[j - 1] : 0)) / b[j];
+        const long contrasts = count(w), levels = count(w);
+        for (long j = 0; j < contrasts; j++) psi[j] = take(w, levels)[(long)w->x[n]];
     }
     read_products(w, functions);
 }
@@ -284,73 +298,90 @@ static void read_component(Work *w, long widths, double *model) {
     const double scale = clip(read_scale(w, prior) * (logged ? w->latents[0] : 1), 1e-100, 1e100);
     for (long q = 0; q < outputs; q++) {
         model[(long)own[q]] = offsets[q] + dot(w->latents, loadings + q, latents, outputs);
-        model[Q + (long)own[q]] = widths == 0 ? 1 : widths == 1 ? scales[q] : scales[q] * scale;
+        model[w->outputs + (long)own[q]] = widths == 0 ? 1 : widths == 1 ? scales[q] : scales[q] * scale;
     }
 }
 
 /* Each bound is an order statistic, over the training runs, of a centre plus or minus a radius. */
 static int read_bounds(Work *w, double *const results[3]) {
     const int plus = w->options[0] > 0;
-    const double *weights = take(w, M), *scores = take(w, (long)M * Q), *labels = NULL, *residuals = NULL;
+    const double *weights = take(w, w->rows), *scores = take(w, (long)w->rows * w->outputs), *labels = NULL, *residuals = NULL;
     long folds = 0;
     if (count(w)) {
         folds = count(w);
-        labels = take(w, M);
+        labels = take(w, w->rows);
         for (long f = 0; f <= folds; f++) {
-            double *model = w->fold_models + 2 * Q * f;
+            double *model = w->fold_models + 2 * w->outputs * f;
             take(w, 1);
             for (long left = count(w); left; left--) read_component(w, (long)w->options[1], model);
-            const double *varied = take(w, 2 * Q), *floors = varied + Q;
-            for (int q = 0; q < Q; q++) model[Q + q] = fmax(model[Q + q] * varied[q], floors[q]);
+            const double *varied = take(w, 2 * w->outputs), *floors = varied + w->outputs;
+            for (int q = 0; q < w->outputs; q++) model[w->outputs + q] = fmax(model[w->outputs + q] * varied[q], floors[q]);
         }
     } else {
         read_logarithms(w);
         const long terms = count(w);
         read_functions(w, terms);
-        const double *coefficients = take(w, terms * Q);
-        for (int q = 0; q < Q; q++) {
-            w->fold_models[q] = dot(w->values, coefficients + q, terms, Q);
-            w->fold_models[Q + q] = 1;
+        const double *coefficients = take(w, terms * w->outputs);
+        for (int q = 0; q < w->outputs; q++) {
+            w->fold_models[q] = dot(w->values, coefficients + q, terms, w->outputs);
+            w->fold_models[w->outputs + q] = 1;
         }
-        labels = plus ? take(w, M) : NULL;
-        for (long m = 0; plus && m < M; m++) w->influences[m] = dot(take(w, terms), w->values, terms, 1);
+        labels = plus ? take(w, w->rows) : NULL;
+        for (long m = 0; plus && m < w->rows; m++) w->influences[m] = dot(take(w, terms), w->values, terms, 1);
         residuals = plus ? w->next : NULL;
     }
-    for (int q = 0; q < Q; q++) {
+    for (int q = 0; q < w->outputs; q++) {
         /* Least squares without a group moves by the sum over that group's rows. */
-        for (long m = 0; m < M; m++) w->shifts[m] = 0;
-        for (long m = 0; residuals && m < M; m++) w->shifts[(long)labels[m]] += w->influences[m] * residuals[m * Q + q];
-        for (long m = 0; m < M; m++) {
-            const double *model = w->fold_models + (folds ? 2 * Q * (long)labels[m] : 0);
+        for (long m = 0; m < w->rows; m++) w->shifts[m] = 0;
+        for (long m = 0; residuals && m < w->rows; m++) w->shifts[(long)labels[m]] += w->influences[m] * residuals[m * w->outputs + q];
+        for (long m = 0; m < w->rows; m++) {
+            const double *model = w->fold_models + (folds ? 2 * w->outputs * (long)labels[m] : 0);
             const double centre = model[q] - (residuals ? w->shifts[(long)labels[m]] : 0);
-            w->below[m].value = model[Q + q] * scores[m * Q + q] - centre;
-            w->above[m].value = model[Q + q] * scores[m * Q + q] + centre;
+            w->below[m].value = model[w->outputs + q] * scores[m * w->outputs + q] - centre;
+            w->above[m].value = model[w->outputs + q] * scores[m * w->outputs + q] + centre;
             w->below[m].weight = w->above[m].weight = weights[m];
             if (isnan(w->below[m].value) || isnan(w->above[m].value)) return 0;
         }
-        const double low = -quantile(w->below, w->tail), high = quantile(w->above, w->tail);
-        const double centre = w->fold_models[2 * Q * folds + q], middle = (low + high) / 2;
+        const double low = -quantile(w, w->below, w->tail), high = quantile(w, w->above, w->tail);
+        const double centre = w->fold_models[2 * w->outputs * folds + q], middle = (low + high) / 2;
         const double found[3] = {centre, low > high ? middle : low, low > high ? middle : high};
         if (!isfinite(high - low + centre)) return 0;
-        for (int i = 0; i < 3; i++) results[i][q] = clip(found[i], w->ends[q], w->ends[Q + q]);
+        for (int i = 0; i < 3; i++) results[i][(long)w->places[q]] = clip(found[i], w->ends[q], w->ends[w->outputs + q]);
     }
     return 1;
 }
 
-int ${prefix}_predict(const double *x, double significance, double *prediction, double *lower, double *upper) {
-    double *const results[3] = {prediction, lower, upper};
+/* Goes through the fits. Returns the gravest of their codes. With no results to fill, only the coverage is found. */
+static int evaluate(const double *x, double significance, double *const *results, double *coverage) {
+    const double *heading = table(), *fit = heading + 5; /* N, Q, fits, share, least significance that is clipped. */
     Work *w = malloc(sizeof(Work) + sizeof(double) * 2 * Q * ${fold_models});
-    int code = w ? read_level(w, x, significance) : -4;
-    if (code >= 0 && !read_bounds(w, results)) code = -3;
+    int code = !w ? -4 : significance < 1 ? 0 : -2;
+    double least = 1, misses = 0;
+    for (long f = 0; code >= 0 && f < (long)heading[2]; f++, fit += 1 + (long)fit[0]) {
+        w->x = x;
+        w->next = fit + 1;
+        int own = read_level(w, significance * heading[3], significance >= heading[4]);
+        if (own >= 0 && results && !read_bounds(w, results)) own = -3;
+        if (own && (!code || own < code)) code = own;
+        if (own < 0) break;
+        least = fmin(least, w->coverage);
+        misses += 1 - w->coverage;
+    }
     free(w);
+    *coverage = code < 0 || isnan(misses) ? NAN : heading[3] == 1 ? least : fmax(1 - misses, 0);
+    return code;
+}
+
+int ${prefix}_predict(const double *x, double significance, double *prediction, double *lower, double *upper) {
+    double *const results[3] = {prediction, lower, upper}, coverage;
+    const int code = evaluate(x, significance, results, &coverage);
     for (int q = 0; code < 0 && q < Q; q++) prediction[q] = lower[q] = upper[q] = NAN;
     return code;
 }
 
 double ${prefix}_guaranteed_coverage(const double *x, double significance) {
-    Work *w = malloc(sizeof(Work));
-    const double coverage = w && read_level(w, x, significance) >= 0 ? w->coverage : NAN;
-    free(w);
+    double coverage;
+    evaluate(x, significance, NULL, &coverage);
     return coverage;
 }
 

@@ -5,10 +5,11 @@ Call `predict(x, significance)`, which is at the end of an exported file with th
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
@@ -30,6 +31,10 @@ class Result(_Arrays):
     guaranteed_coverage: float | None = None
     warnings: tuple[str, ...] = ()
 
+    def __repr__(self) -> str:
+        caveats = f"guaranteed_coverage={self.guaranteed_coverage}, warnings={self.warnings}"
+        return f"{super().__repr__()[:-1]}, {caveats})"
+
 
 class _Cursor:
     """Reads the table from front to back."""
@@ -49,26 +54,86 @@ class _Cursor:
         return int(self.array())
 
 
-def evaluate(table: Array, x: ArrayLike, significance: float, unproven: tuple[str, ...]) -> Result:
-    """Predict each row of `x`. Raises ValueError where the service would refuse."""
+def as_numbers(x: Any, inputs: Sequence[str], levels: Mapping[str, Sequence[Any]]) -> Array:
+    """Return rows in the order of the inputs, with each level as its position.
+
+    A data frame or a dictionary goes by its names. A number is a level's position, unless levels are numbers.
+    """
+    names = list(x) if isinstance(x, Mapping) else list(getattr(x, "columns", ()))
+    if any(isinstance(name, str) for name in names):
+        if missing := [name for name in inputs if name not in names]:
+            raise ValueError(f"x has no column named {missing}.")
+        x = np.column_stack([np.array(x[name], dtype=object) for name in inputs])
+    points = np.array(x, dtype=object if levels else np.float64)
+    points = points.reshape((-1, 1) if len(inputs) == 1 else (1, -1)) if points.ndim < 2 else points
+    for n, name in enumerate(inputs):
+        if name in levels and points.shape[1:] == (len(inputs),):
+            points[:, n] = [_position(cell, name, levels[name]) for cell in points[:, n]]
+    return points.astype(np.float64, copy=False)
+
+
+def _position(cell: Any, name: str, levels: Sequence[Any]) -> float:
+    def key(value: Any) -> Any:
+        try:
+            return float(value)
+        except (TypeError, ValueError):
+            text = "".join(str(value).casefold().split())
+            return {"true": 1.0, "false": 0.0}.get(text, text)
+
+    keys = list(map(key, levels))
+    fitting = [i for i, own in enumerate(levels) if own == cell] or [
+        i for i, own in enumerate(keys) if own == key(cell)
+    ]
+    if len(fitting) == 1:
+        return fitting[0]
+    if isinstance(cell, (str, bool)) or not all(isinstance(own, str) for own in keys):
+        raise ValueError(f"Input {name!r} is {cell!r}. Its levels are {list(levels)}.")
+    return float(cell)
+
+
+def evaluate(table: Array, points: Array, significance: float, unproven: tuple[str, ...]) -> Result:
+    """Predict each row. Raises ValueError where the service would refuse."""
     cursor = _Cursor(table)
-    inputs, outputs, plus, widths, provable, clips = cursor.indices(6).tolist()
-    points = np.asarray(x, dtype=np.float64)
-    points = points.reshape((-1, 1) if inputs == 1 else (1, -1)) if points.ndim < 2 else points
+    (inputs, outputs, fits), (share, least) = cursor.indices(3).tolist(), cursor.array(2)
     if points.shape[1:] != (inputs,) or not points.size or not np.all(np.abs(points) <= 1e150):
         raise ValueError(f"x must be rows of {inputs} finite numbers.")
+    if not significance < 1:
+        raise ValueError("The significance must be below 1.")
+    results, outside = np.empty((3, len(points), outputs)), np.zeros(len(points), dtype=bool)
+    coverages, warnings = [], []
+    for _ in range(fits):
+        own = _Cursor(cursor.array(cursor.count()))
+        chosen = own.indices(own.indices(2)[1])
+        results[:, :, chosen], flags, coverage = _fit(
+            own, points, len(chosen), significance * share, significance >= least
+        )
+        outside |= flags["extrapolation"]
+        warnings += [code for code, rows in flags.items() if rows.any()]
+        coverages.append(coverage)
+    prediction, lower, upper = results[:, :, 0] if outputs == 1 else results
+    result = Result(prediction, lower, upper, outside)
+    if not np.isnan(coverages).any():
+        result.guaranteed_coverage = min(coverages) if share == 1 else max(sum(coverages) - fits + 1, 0.0)
+    result.warnings = (*dict.fromkeys(warnings), *unproven)
+    return result
+
+
+def _fit(
+    cursor: _Cursor, points: Array, outputs: int, significance: float, clips: bool
+) -> tuple[Array, dict[str, NDArray[np.bool_]], float]:
+    """Return the (3, n, Q) results of some outputs, the rows for each warning, and the coverage or NaN."""
+    plus, widths, provable = cursor.indices(3).tolist()
     ends = cursor.array(2, outputs)
-    flags, known = _domain(cursor, points), _known_groups(cursor, points)
-    warnings = [code for code, rows in flags.items() if rows.any()]
-    provable = provable and plus and set(warnings) <= {"extrapolation"}
+    (flags, void), known = _domain(cursor, points), _known_groups(cursor, points)
     results, coverage, calibrations = np.empty((3, len(points), outputs)), 1.0, cursor.count()
+    flags["rank_clipped"] = np.zeros(len(points), dtype=bool)
     for chosen in (known, ~known) if calibrations > 1 else (known | True,):
         own = _Cursor(cursor.array(cursor.count()))
         if chosen.any():
-            rows, tail, proven, clipped = _level(own, significance, clips)
-            coverage, warnings = min(coverage, proven), warnings + ["rank_clipped"] * clipped
+            rows, tail, proven, flags["rank_clipped"][chosen] = _level(own, significance, clips)
+            coverage = min(coverage, proven)
             weights, scores = own.array(rows), own.array(rows, outputs)
-            size = int(chosen.sum()) * rows * max(outputs, inputs)
+            size = int(chosen.sum()) * rows * max(outputs, points.shape[1])
             with np.errstate(all="ignore"):
                 blocks = [
                     _bounds(_Cursor(own.rest), block, scores, weights, tail, plus, widths)
@@ -78,40 +143,42 @@ def evaluate(table: Array, x: ArrayLike, significance: float, unproven: tuple[st
     if not np.isfinite(results).all():
         raise ValueError("The model overflows, far outside the training runs.")
     results[1:] = np.where(results[1] > results[2], (results[1] + results[2]) / 2, results[1:])
-    results = np.clip(results, *ends)
-    prediction, lower, upper = results[:, :, 0] if outputs == 1 else results
-    result = Result(prediction, lower, upper, flags["extrapolation"])
-    result.guaranteed_coverage, result.warnings = coverage if provable else None, (*warnings, *unproven)
-    return result
+    return np.clip(results, *ends), flags, coverage if provable and plus and not void else np.nan
 
 
-def _level(cursor: _Cursor, significance: float, clips: int) -> tuple[int, float, float, bool]:
+def _level(cursor: _Cursor, significance: float, clips: bool) -> tuple[int, float, float, bool]:
     """Return the rows, the weight that may lie beyond a bound, the coverage, and whether it was clipped."""
     rows, units, grouped = cursor.indices(3).tolist()
     steps, (slopes, intercepts) = cursor.array(units), cursor.array(2, cursor.count())
-    clipped = bool(grouped and clips and 1 / (rows + 1) <= significance < steps[0])
-    if not (clipped or steps[0] <= significance < 1):
-        raise ValueError(f"The significance must be at least {steps[0]} and below 1.")
+    clipped = bool(significance < steps[0])
+    if clipped and not clips:
+        raise ValueError(
+            f"With {units} {'groups' if grouped else 'runs'}, the significance must be at least {steps[0]}."
+        )
     significance = max(significance, steps[0])
     tail = significance * (units + 1) - 1 if grouped else float(np.count_nonzero(steps <= significance) - 1)
     cost = max(1 - 2 * (tail + 1) / (units + 1), 0) - max((slopes * (units - tail) + intercepts).max(), 0)
     return rows, tail, float(max(1 - 2 * significance - max(cost, 0), 0)), clipped
 
 
-def _domain(cursor: _Cursor, x: Array) -> dict[str, NDArray[np.bool_]]:
-    """Say which rows lie outside the runs, between their levels, or off the lines that they follow."""
-    (outside, between), moved = np.zeros((2, len(x)), dtype=bool), np.zeros(len(x), dtype=np.int64)
+def _domain(cursor: _Cursor, x: Array) -> tuple[dict[str, NDArray[np.bool_]], bool]:
+    """Say which rows leave the runs' region, levels or lines, and whether that voids the proof."""
+    (outside, between, void), moved = np.zeros((3, len(x)), dtype=bool), np.zeros(len(x), dtype=np.int64)
     for n, column in enumerate(x.T):
-        logged, lower, upper, anchored, baseline = cursor.array(5)
+        logged, lower, upper, anchored, baseline, strict, size = cursor.array(7)
         if logged and column.min() <= 0:
             raise ValueError(f"Column {n} of x must be above 0.")
-        outside |= (column < lower) | (column > upper) | _off_levels(cursor, column)
+        if size and not np.isin(column, np.arange(size)).all():
+            raise ValueError(f"Column {n} of x must hold levels, or their positions from 0 to {size - 1:g}.")
+        away = (column < lower) | (column > upper) | _off_levels(cursor, column)
+        outside, void = outside | away, void | (away & (strict > 0))
         between |= _off_levels(cursor, column)
         moved += (anchored > 0) & (abs(column - baseline) > 1e-7 * abs(baseline))
     untested = cursor.array(cursor.count())[moved] == 0
     collinear, centre = cursor.count(), cursor.array(x.shape[1])
-    outside |= (abs((x - centre) @ cursor.array(collinear, x.shape[1]).T) > 1).any(axis=1)
-    return {"extrapolation": outside, "between_levels": between, "untested_combination": untested}
+    parted = (abs((x - centre) @ cursor.array(collinear, x.shape[1]).T) > 1).any(axis=1)
+    flags = {"extrapolation": outside | parted, "between_levels": between, "untested_combination": untested}
+    return flags, bool((void | parted | between | untested).any())
 
 
 def _off_levels(cursor: _Cursor, column: Array) -> NDArray[np.bool_]:
@@ -177,14 +244,18 @@ def _logarithms(cursor: _Cursor, x: Array) -> Array:
 
 
 def _terms(cursor: _Cursor, t: Array, count: int) -> Array:
-    """Products of orthonormal polynomials, by their three-term recurrence."""
+    """Products of orthonormal polynomials, by their three-term recurrence, and of levels' contrasts."""
     degree, inputs = cursor.count(), t.shape[1]
     u = (t - cursor.array(inputs)) / cursor.array(inputs)
     a, b = cursor.array(2, inputs, degree)
     psi = [np.ones_like(u)]
     for j in range(degree):
         psi.append(((u - a[:, j]) * psi[j] - (b[:, j - 1] * psi[j - 1] if j else 0)) / b[:, j])
-    return _products(np.stack(psi, axis=2), cursor.indices(count, inputs))
+    factors = np.stack(psi, axis=2)
+    for n in range(inputs):
+        if len(contrasts := cursor.array(*cursor.indices(2))):
+            factors[:, n, : len(contrasts)] = contrasts.T[t[:, n].astype(np.int64)]
+    return _products(factors, cursor.indices(count, inputs))
 
 
 def _products(factors: Array, indices: NDArray[np.int64]) -> Array:

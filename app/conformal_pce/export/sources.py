@@ -14,6 +14,7 @@ import orjson
 
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.limits import Limits
+from conformal_pce.conformal import ranks
 from conformal_pce.errors import InputError
 from conformal_pce.export.table import lay_out
 from conformal_pce.models.bounds import Bounds
@@ -25,6 +26,8 @@ _PYTHON_ENDING = '''
 # {about}
 INPUTS = {inputs}
 OUTPUTS = {outputs}
+# The levels of each categorical input.
+LEVELS = {levels}
 # The codes of the warnings from training.
 WARNINGS = {warnings}
 _TABLE = np.array("""
@@ -32,9 +35,9 @@ _TABLE = np.array("""
 """.split(","), dtype=np.float64)
 
 
-def predict(x: ArrayLike, significance: float = {significance!r}) -> Result:
-    """Predict each row of `x`, whose columns are in the order of INPUTS."""
-    return evaluate(_TABLE, x, significance, {unproven})
+def predict(x: Any, significance: float = {significance!r}) -> Result:
+    """Predict each row of `x`, whose columns are in the order of INPUTS or else have their names."""
+    return evaluate(_TABLE, as_numbers(x, INPUTS, LEVELS), significance, {unproven})
 '''
 
 
@@ -42,19 +45,22 @@ class Source:
     """One surrogate at one choice of method, score and joint band."""
 
     def __init__(self, trained: Trained, choice: Bounds, limits: Limits) -> None:
-        predictor = trained.predictor(replace(choice, clip=True))
-        self._variables, self._choice = trained.variables, predictor.choice
-        self._significance = float(max(choice.significance, trained.min_significance if choice.clip else 0.0))
-        self._models, band = [own.model for own in predictor.calibrations], predictor.calibrations[0].band
-        if band is None:
+        predictors = [fit.predictor(trained.share(replace(choice, clip=True))) for fit in trained.fits]
+        self._variables, self._choice = trained.variables, predictors[0].choice
+        rows = len(trained.fullest.dataset)
+        self._significance = float(
+            max(choice.significance, ranks.least_significance(rows, rows) * choice.clip)
+        )
+        self._models = [own.model for predictor in predictors for own in predictor.calibrations]
+        if choice.method == "none":
             raise InputError(
                 "invalid_option", "An export has bounds. Use the method jackknife+ or jackknife."
             )
         limits.check("reply_cells", sum(model.nbytes for model in self._models) // 8, "numbers in the export")
-        groups, self._joint = trained.dataset.groups, band.joint
+        self._joint = choice.joint and len(trained.by_output) > 1
         self._warnings = list(dict.fromkeys(notice.code for notice in trained.warnings))
-        self._unproven = [notice.code for notice in trained.unproven]
-        self._table = lay_out(trained, self._models, band, bool(groups and groups.detected))
+        self._unproven = list(dict.fromkeys(notice.code for fit in trained.fits for notice in fit.unproven))
+        self._table = lay_out(trained, predictors, self._joint, choice.clip)
 
     def python(self) -> str:
         """Return a module that needs only NumPy."""
@@ -62,6 +68,9 @@ class Source:
             about=self._about,
             inputs=ascii(self._variables.inputs),
             outputs=ascii(self._variables.outputs),
+            levels=ascii(
+                {self._variables.inputs[n]: own.values for n, own in self._variables.categories.items()}
+            ),
             warnings=ascii(tuple(self._warnings)),
             unproven=ascii(tuple(self._unproven)),
             numbers=_numbers(self._table),
@@ -73,6 +82,8 @@ class Source:
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", prefix):
             message = "`prefix` must be a letter, then up to 39 letters, digits or underscores."
             raise InputError("invalid_option", message)
+        found = self._variables.categories
+        levels = [found[n].names if n in found else () for n in range(len(self._variables.inputs))]
         fold_models = [own for model in self._models for own in model.expansions]
         functions = [own for fold_model in fold_models for own in fold_model]
         return Template(_evaluator("evaluator.c")).substitute(
@@ -80,13 +91,15 @@ class Source:
             about=self._about,
             inputs=len(self._variables.inputs),
             outputs=len(self._variables.outputs),
-            rows=len(self._models[0].residuals),
+            rows=max(len(model.residuals) for model in self._models),
             functions=max(map(len, functions)),
             widest=max(own.factors_per_input for own in functions) + 1,
-            fold_models=len(fold_models),
+            fold_models=max(len(model.expansions) for model in self._models),
             warnings=_c_strings([" ".join(self._warnings)]),
             input_names=_c_strings(self._variables.inputs),
             output_names=_c_strings(self._variables.outputs),
+            level_counts=", ".join(str(len(names)) for names in levels),
+            level_names=_c_strings([name for names in levels for name in names] or [""]),
             numbers=_numbers(self._table),
         )
 

@@ -1,7 +1,11 @@
 """Lays a predictor out as one flat table of numbers, in the order in which both evaluators read it.
 
-    N, Q, whether it is jackknife+, its widths (0 one, 1 output scales, 2 adaptive), whether the runs can
-        have a guarantee, and whether too few groups give the widest bounds rather than a refusal
+    N, Q, the number of fits, the share of the significance that each gets, and the least significance that
+        gives the widest bounds rather than a refusal
+    each fit as its length, its M, its Q, its outputs' indices, and then:
+
+    whether it is jackknife+, its widths (0 one, 1 output scales, 2 adaptive), and whether the runs can have
+        a guarantee
     the (2, Q) ends of the outputs' ranges
     the domain, the layout, and the inputs by which a known group is recognised
     the number of calibrations, by rows and then by groups, and each as its length and:
@@ -19,42 +23,68 @@ Arrays are row-major. Each model and expansion lists its own numbers, in its met
 """
 
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conformal_pce.common.arrays import FloatArray, joined
+from conformal_pce.common.arrays import FloatArray, IntArray, joined
 from conformal_pce.conformal import folds, ranks
 from conformal_pce.data.domain import Domain
 from conformal_pce.distributions.discrete import Integer
 from conformal_pce.models.base import Band, Model
+from conformal_pce.models.fit import Fit
+from conformal_pce.models.predictor import Predictor
 from conformal_pce.models.trained import Trained
 
 
-def lay_out(trained: Trained, models: Sequence[Model], band: Band, clips_groups: bool) -> FloatArray:
-    """Return the table. The band's rank is not used, since the evaluators take any significance."""
-    domain, (inputs, outputs) = trained.domain, (trained.dataset.x.shape[1], trained.dataset.y.shape[1])
+def lay_out(trained: Trained, predictors: Sequence[Predictor], joint: bool, clip: bool) -> FloatArray:
+    """Return the table. The predictors' ranks are not used, since the evaluators take any significance."""
+    fits, groups = trained.fits, trained.dataset.groups
+    clips = len(fits) > 1 or (groups and (clip or groups.detected))
+    least = (
+        ranks.least_significance(len(trained.fullest.dataset), len(trained.fullest.dataset)) if clips else 1.0
+    )
     heading = (
-        inputs,
+        *trained.dataset.x.shape[1:],
+        len(trained.by_output),
+        len(fits),
+        1 / len(fits) if joint else 1.0,
+        least,
+    )
+    blocks = list(map(_fit, fits, trained.dataset.output_sets, predictors))
+    return joined([heading, *(piece for block in blocks for piece in (len(block), block))])
+
+
+def _fit(fit: Fit, indices: IntArray, predictor: Predictor) -> FloatArray:
+    domain, outputs, band = fit.domain, len(indices), cast(Band, predictor.calibrations[0].band)
+    heading = (
+        len(fit.dataset),
         outputs,
+        *indices,
         band.plus,
         2 if band.adaptive else int(band.joint),
-        not trained.unproven,
-        clips_groups,
+        not fit.unproven,
     )
-    ends, largest = trained.variables.range_ends, np.finfo(float).max
+    ends, largest = fit.variables.range_ends, np.finfo(float).max
     ends = np.clip([[-np.inf] * outputs, [np.inf] * outputs] if ends is None else ends, -largest, largest)
-    blocks = [joined(_calibration(model, band)) for model in models]
+    blocks = [joined(_calibration(own.model, band)) for own in predictor.calibrations]
     calibrations = [len(blocks), *(piece for block in blocks for piece in (len(block), block))]
     return joined([heading, ends, *_domain(domain), *_known_groups(domain), *calibrations])
 
 
 def _domain(domain: Domain) -> Iterator[ArrayLike]:
-    """For each input: logged, its range, its declared levels and those that the runs tested."""
+    """For each input: logged, range, baseline, whether it is strict, and its possible and tested levels.
+
+    Leaving the range or the levels of a strict input voids the guarantee. A category also has its size.
+    """
     layout, baseline = domain.layout, dict(zip(domain.layout.anchored, domain.layout.baseline, strict=True))
     for n, marginal in enumerate(domain.marginals):
         yield marginal.coordinate.log, domain.lower[n], domain.upper[n], n in baseline, baseline.get(n, 0.0)
-        if n in domain.declared_steps and isinstance(marginal, Integer):
+        yield n in domain.strict, marginal.max_degree + 1 if n in domain.run_levels else 0
+        if n in domain.run_levels:
+            yield from _levels(domain.run_levels[n])
+        elif n in domain.declared_steps and isinstance(marginal, Integer):
             yield np.ptp(marginal.support), -1
         else:
             yield from _levels(marginal.levels if n in domain.declared_steps else None)

@@ -36,19 +36,27 @@ def _root_mean_square(values: FloatArray, weights: FloatArray | None) -> FloatAr
     return np.asarray(size * np.sqrt(np.average(unit * unit, axis=0, weights=weights)))
 
 
-def poor_fit_notices(errors: Mapping[str, Accuracy], options: Options, grouped: bool) -> list[Notice]:
+def poor_fit_notices(
+    errors: Mapping[str, Accuracy], options: Options, within_groups: Mapping[str, Accuracy]
+) -> list[Notice]:
     """Name the outputs that the model explains badly, and say what to try."""
     scores = {name: own.q2 for name, own in errors.items() if own.q2 is not None and own.q2 < _LEAST_Q2}
     if not scores:
         return []
-    more = "more groups of runs" if grouped else "more runs"
-    advice = {"auto": f"Add {more}, or an input that is missing; or the simulator may be noisy"}.get(
-        str(options.solver),
-        f"Try the auto solver, by leaving out `degree` and `solver`; another degree; or {more}",
-    )
+    worst = min(scores, key=scores.__getitem__)
+    unseen, more, bounds = "runs", "more runs", "Its bounds are wide to match"
+    if worst in within_groups:
+        unseen, more = "groups", "more groups of runs, since each design counts once however many runs it has"
+        bounds = (
+            f"Within known groups Q² is {within_groups[worst].q2:.3g}. Bounds for new ones are wide to match"
+        )
+    advice = f"Try the auto solver, by leaving out `degree` and `solver`; another degree; or {more}"
+    if options.solver == "auto":
+        advice = f"Add {more}. An input may also be missing, or the simulator noisy"
+        advice += ". With so little to go by, `degree` 1 may do better" * (scores[worst] < 0)
     message = (
-        f"The model explains under {_LEAST_Q2:.0%} of the variance of {quote_all(scores)} on runs that it "
-        f"has not seen (Q² = {min(scores.values()):.3g}{' at worst' * (len(scores) > 1)}). Its bounds are "
-        f"wide to match, and its statistics leave out the rest. {advice}."
+        f"The model explains under {_LEAST_Q2:.0%} of the variance of {quote_all(scores)} on {unseen} that "
+        f"it has not seen (Q² = {scores[worst]:.3g}{' at worst' * (len(scores) > 1)}). {bounds}, and its "
+        f"statistics leave out the rest. {advice}."
     )
     return [Notice("poor_fit", message)]

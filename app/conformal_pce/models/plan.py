@@ -1,17 +1,19 @@
 """From a dataset and options to a trained model, in two steps, so that a queue can stand between them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from conformal_pce.common.limits import Limits
-from conformal_pce.common.messages import Notice, listing, quote
+from conformal_pce.common.messages import Notice, listing, quote, quote_all
 from conformal_pce.common.options import require
 from conformal_pce.data.dataset import Dataset
 from conformal_pce.errors import InputError
 from conformal_pce.models.base import Model, Progress
 from conformal_pce.models.cross_validated.fitting import fit_in_folds, require_rows_for_folds
+from conformal_pce.models.fit import Fit
 from conformal_pce.models.leave_one_out import LeaveGroupOut, LeaveOneOut
 from conformal_pce.models.options import Options
 from conformal_pce.models.trained import Trained
@@ -22,6 +24,8 @@ from conformal_pce.pce.left_out_groups import group_residuals
 
 _MOST_DEFAULT_TERMS = 500
 _MOST_TERMS_QUOTED = 10**15
+# Least squares degrades fast as the terms near the rows.
+_MOST_TERMS_PER_ROW = 0.75
 
 
 @dataclass(frozen=True)
@@ -34,69 +38,131 @@ class Plan:
     operations: float = math.inf
 
     def fit(self, progress: Progress = lambda _: None) -> Trained:
-        """Fit and calibrate."""
-        dataset, models = self.dataset, list[Model]()
-        with np.errstate(all="ignore"):
-            if self.options.solver == "ols":
-                rows, notices = _least_squares(dataset, self.options)
-                dataset, models = dataset.warned(*notices), [rows]
-                if groups := dataset.groups:
-                    residuals = group_residuals(rows.least_squares, dataset.x, dataset.y, groups.labels)
-                    models.append(LeaveGroupOut(rows, residuals))
-            else:
-                models += fit_in_folds(dataset, self.options, self.limits, progress)
-        if not all(np.isfinite(model.residuals).all() for model in models):
-            message = "The fit overflows. Check the distributions and units, or lower the degree."
-            raise InputError("overflow", message)
-        return Trained(dataset, self.options, *models)
+        """Fit and calibrate each part of the dataset."""
+        parts, fits, notices = self.dataset.parts, list[Fit](), list[Notice]()
+        for part in parts:
+            with np.errstate(all="ignore"):
+                models, own = self._models(part, lambda done: progress((len(fits) + done) / len(parts)))
+            if not all(np.isfinite(model.residuals).all() for model in models):
+                message = "The fit overflows. Check the distributions and units, or lower the degree."
+                raise InputError("overflow", message)
+            fits.append(Fit(part, self.options, *models))
+            notices += [notice.about(part.variables.outputs) if len(parts) > 1 else notice for notice in own]
+        return Trained(self.dataset.warned(*notices), self.options, tuple(fits))
+
+    def _models(self, part: Dataset, progress: Progress) -> tuple[Sequence[Model], list[Notice]]:
+        if self.options.solver != "ols":
+            return fit_in_folds(part, self.options, self.limits, progress), []
+        rows, notices = _least_squares(part, self.options, self.limits)
+        if part.groups is None:
+            return [rows], notices
+        residuals = group_residuals(rows.least_squares, part.x, part.y, part.groups.labels)
+        return [rows, LeaveGroupOut(rows, residuals)], notices
 
 
 def plan(dataset: Dataset, options: Options, limits: Limits) -> Plan:
     """Refuse at once what cannot be fitted, before anything is allocated or queued."""
-    rows, outputs = dataset.y.shape
+    parts, operations, cells = dataset.parts, 0.0, 0
+    if options.solver == "ols" and options.degree is None:
+        options = replace(options, degree=min(_default_degree(part, options.q_norm or 1.0) for part in parts))
+    for part in parts:
+        try:
+            terms = _check(part, options, limits)
+        except InputError as error:
+            if len(part) == len(dataset):
+                raise
+            about = f"Only {len(part):,} runs have a result in {quote_all(part.variables.outputs)}."
+            raise InputError(error.code, f"{about} {error}") from None
+        # Among few groups, each may alone decide a term and need a real refit.
+        count = len(part.groups or ())
+        fits = 1 + (min(count, terms) if count <= 3 * terms else 1)
+        operations += 4.0 * fits * len(part) * terms * (terms + part.y.shape[1])
+        cells += len(part) * (terms + part.x.shape[1] * (len(parts) > 1))
+    limits.check("design_cells", cells, "rows times terms")
+    return Plan(dataset, options, limits, operations or math.inf)
+
+
+def _check(part: Dataset, options: Options, limits: Limits) -> int:
+    """Return the number of terms of least squares, or 0 for another solver."""
+    rows = len(part)
     require((options.folds or 0) <= rows, f"`folds` is {options.folds}, but there are only {rows} runs.")
     if options.solver != "ols":
         require_rows_for_folds(rows)
-        return Plan(dataset, options, limits)
-    caps, q_norm, degree = _caps(dataset), options.q_norm or 1.0, options.degree
-    if degree is None:
-        # This degree comes from x alone, so the closed form stays valid.
-        half = max(len(dataset.groups) // 2, len(caps) + 1) if dataset.groups else rows // 2
-        half = min(half, rows // 2)
-        degree = _highest_degree(caps, q_norm, min(half, _MOST_DEFAULT_TERMS), min(10, math.isqrt(half)))
-    terms = _count_within(caps, degree, q_norm, rows, limits)
+        return 0
+    terms = _count_within(_Terms.of(part, options, limits)[0], options.degree or 0, rows, limits)
     # These folds are fitted only at the first adaptive request, which is too late to refuse them.
     limits.check("design_cells", (options.folds or 0) * (terms**2 + rows), "numbers in the folds' models")
-    # Among few groups, each may alone decide a term and need a real refit.
-    count = len(dataset.groups or ())
-    fits = 1 + (min(count, terms) if count <= 3 * terms else 1)
-    return Plan(
-        dataset, replace(options, degree=degree), limits, 4.0 * fits * rows * terms * (terms + outputs)
+    return terms
+
+
+@dataclass(frozen=True)
+class _Terms:
+    """The sets of terms that least squares can have on some runs. `pce.indices` explains the fields."""
+
+    caps: list[int]
+    q_norm: float
+    contrasts: dict[int, int]
+
+    @classmethod
+    def all(cls, dataset: Dataset, q_norm: float) -> "_Terms":
+        """L distinct values of an input can tell apart its degrees up to L - 1."""
+        variables = dataset.variables
+        caps = [
+            own.max_degree if n in variables.categories else min(own.max_degree, len(np.unique(column)) - 1)
+            for n, (own, column) in enumerate(zip(variables.marginals, dataset.x.T, strict=True))
+        ]
+        return cls(caps, q_norm, dict.fromkeys(variables.categories, 1))
+
+    @classmethod
+    def of(cls, dataset: Dataset, options: Options, limits: Limits) -> tuple["_Terms", list[Notice]]:
+        """Categories that the caller never mentioned must not cost a refusal, so they give up terms first."""
+        whole, degree = cls.all(dataset, options.q_norm or 1.0), options.degree or 0
+        rows, found = len(dataset), dataset.variables.optional
+        room = min(int(_MOST_TERMS_PER_ROW * rows), limits.terms, limits.design_cells // rows)
+        if not found or whole.count(degree, room) <= room:
+            return whole, []
+        terms, effect = (
+            replace(whole, contrasts=whole.contrasts | dict.fromkeys(found, degree)),
+            "only shifts the result",
+        )
+        if terms.count(degree, room) > min(rows - 1, limits.terms, limits.design_cells // rows):
+            terms = replace(whole, caps=[0 if n in found else cap for n, cap in enumerate(whole.caps)])
+            effect = "has no effect in the model"
+        message = (
+            f"Degree {degree} has too many terms for {rows:,} runs, so the level of "
+            f"{quote_all(dataset.variables.inputs[n] for n in found)} {effect}. Leave out `degree` to use "
+            "it fully."
+        )
+        return terms, [Notice("terms_dropped", message)]
+
+    def count(self, degree: int, most: int) -> int:
+        return count_terms(self.caps, degree, self.q_norm, most, self.contrasts)
+
+    def highest_degree(self, most_terms: int, most_degree: int) -> int:
+        too_high = (d for d in range(1, most_degree + 1) if self.count(d, most_terms) > most_terms)
+        return next(too_high, most_degree + 1) - 1
+
+
+def _default_degree(dataset: Dataset, q_norm: float) -> int:
+    """This degree comes from x alone, so the closed form stays valid."""
+    terms, rows = _Terms.all(dataset, q_norm), len(dataset)
+    half = (
+        min(max(len(dataset.groups) // 2, terms.count(1, rows)), rows // 2) if dataset.groups else rows // 2
     )
+    degree = terms.highest_degree(min(half, _MOST_DEFAULT_TERMS), min(10, math.isqrt(half)))
+    return max(degree, 1) if dataset.variables.optional and len(terms.caps) < rows // 2 else degree
 
 
-def _caps(dataset: Dataset) -> list[int]:
-    """L distinct values of an input can tell apart its degrees up to L - 1."""
-    columns = zip(dataset.variables.marginals, dataset.x.T, strict=True)
-    return [min(marginal.max_degree, len(np.unique(column)) - 1) for marginal, column in columns]
-
-
-def _highest_degree(caps: list[int], q_norm: float, most_terms: int, most_degree: int) -> int:
-    degrees = range(1, most_degree + 1)
-    too_high = (d for d in degrees if count_terms(caps, d, q_norm, most_terms) > most_terms)
-    return next(too_high, most_degree + 1) - 1
-
-
-def _count_within(caps: list[int], degree: int, q_norm: float, rows: int, limits: Limits) -> int:
+def _count_within(sets: _Terms, degree: int, rows: int, limits: Limits) -> int:
     most = max(rows, limits.terms)
-    terms = count_terms(caps, degree, q_norm, most)
+    terms = sets.count(degree, most)
     if terms >= rows:
-        known = terms < _MOST_TERMS_QUOTED and (q_norm == 1 or terms <= most)
+        known = terms < _MOST_TERMS_QUOTED and (sets.q_norm == 1 or terms <= most)
         count, needed = (terms, terms + 1) if known else (f"over {most}", f"more than {most}")
         raise InputError(
             "too_few_rows",
-            f"Degree {degree} in {len(caps)} inputs has {count} terms and needs {needed} rows, but there are "
-            f"{rows}. The highest degree that fits is {_highest_degree(caps, q_norm, rows - 1, degree)}. "
+            f"Degree {degree} in {len(sets.caps)} inputs has {count} terms and needs {needed} rows, but "
+            f"there are {rows}. The highest degree that fits is {sets.highest_degree(rows - 1, degree)}. "
             "Lower `degree`, or leave it out to use the auto solver.",
         )
     limits.check("terms", terms, "terms")
@@ -104,14 +170,15 @@ def _count_within(caps: list[int], degree: int, q_norm: float, rows: int, limits
     return terms
 
 
-def _least_squares(dataset: Dataset, options: Options) -> tuple[LeaveOneOut, list[Notice]]:
-    caps, degree, q_norm = _caps(dataset), options.degree or 0, options.q_norm or 1.0
-    basis = Basis(dataset.variables.marginals, truncated(caps, degree, q_norm))
+def _least_squares(dataset: Dataset, options: Options, limits: Limits) -> tuple[LeaveOneOut, list[Notice]]:
+    (terms, notices), degree = _Terms.of(dataset, options, limits), options.degree or 0
+    basis = Basis(dataset.variables.marginals, truncated(terms.caps, degree, terms.q_norm, terms.contrasts))
     fit = fit_least_squares(basis, dataset.x, dataset.y)
 
-    notices = []
     if capped := [
-        f"{quote(n)} at {c}" for n, c in zip(dataset.variables.inputs, caps, strict=True) if 0 < c < degree
+        f"{quote(dataset.variables.inputs[n])} at {cap}"
+        for n, cap in enumerate(terms.caps)
+        if 0 < cap < degree and n not in terms.contrasts
     ]:
         message = (
             f"Dropped the terms that too few distinct values cannot tell apart, by capping the degree of "
@@ -121,7 +188,8 @@ def _least_squares(dataset: Dataset, options: Options) -> tuple[LeaveOneOut, lis
     if dropped := len(basis) - len(fit.basis):
         message = (
             f"Dropped {dropped} of {len(basis)} terms, highest degree first, because the rows cannot tell "
-            "them from other terms. Some inputs are collinear, or the runs lie on a grid."
+            "them from other terms. Some inputs are collinear, the runs lie on a grid, or a level has too "
+            "few runs."
         )
         notices.append(Notice("terms_dropped", message))
     if len(alone := np.flatnonzero(fit.one_minus_leverage == 0)):

@@ -11,34 +11,48 @@ import msgspec
 import numpy as np
 
 from conformal_pce.common.messages import Notice
+from conformal_pce.data.dataset import Dataset
 from conformal_pce.data.stored import DatasetSpec, capture_dataset, invalid_model, restore_dataset
 from conformal_pce.models import leave_one_out
 from conformal_pce.models.base import State
 from conformal_pce.models.cross_validated import model as cross_validated
+from conformal_pce.models.fit import Fit
 from conformal_pce.models.options import Options
 from conformal_pce.models.trained import Trained
 
 FORMAT_VERSION = 2
-_MODEL, _BY_GROUP = "model.", "by_group."
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Spec(DatasetSpec):
-    options: Options
-    warnings: tuple[Notice, ...]
+class _FitSpec:
     model: dict[str, Any]
     by_group: dict[str, Any] | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Spec(DatasetSpec, _FitSpec):
+    """The first fit stands at the top. The arrays of the next have the prefix `1.`, and so on."""
+
+    options: Options
+    warnings: tuple[Notice, ...]
+    further_fits: tuple[_FitSpec, ...] = ()
+
+
 def capture(trained: Trained) -> State:
     """Return everything that `restore` needs."""
-    (own, arrays), states = capture_dataset(trained.dataset), [model.state() for model in trained.models]
-    by_group = states[1].spec if trained.by_group else None
+    (own, arrays), fits = capture_dataset(trained.dataset), []
+    for index, fit in enumerate(trained.fits):
+        states = [model.state() for model in fit.models]
+        fits.append(_FitSpec(model=states[0].spec, by_group=states[1].spec if fit.by_group else None))
+        for prefix, state in zip(_prefixes(index), states, strict=False):
+            arrays |= {prefix + name: array for name, array in state.arrays.items()}
     spec = _Spec(
-        **own, options=trained.options, warnings=trained.warnings, model=states[0].spec, by_group=by_group
+        **own,
+        **vars(fits[0]),
+        options=trained.options,
+        warnings=trained.warnings,
+        further_fits=tuple(fits[1:]),
     )
-    for prefix, state in zip((_MODEL, _BY_GROUP), states, strict=False):
-        arrays |= {prefix + name: array for name, array in state.arrays.items()}
     return State(msgspec.to_builtins(spec), arrays)
 
 
@@ -52,22 +66,34 @@ def restore(state: State) -> Trained:
         own.dtype in (np.float64, np.int64) and np.isfinite(own).all() for own in state.arrays.values()
     ):
         raise invalid_model("its arrays must hold finite numbers")
-    dataset, options = restore_dataset(spec, state.arrays, spec.warnings), spec.options
-    if (dataset.groups is None) != (spec.by_group is None):
-        raise invalid_model("its groups and their calibration must come together")
-    rows, groups = (
-        State(
-            own or {},
-            {name.removeprefix(prefix): a for name, a in state.arrays.items() if name.startswith(prefix)},
+    dataset, listed = restore_dataset(spec, state.arrays, spec.warnings), (spec, *spec.further_fits)
+    if len(listed) != len(dataset.output_sets):
+        raise invalid_model("its fits do not match its missing results")
+    fits = []
+    for index, (own, part) in enumerate(zip(listed, dataset.parts, strict=True)):
+        if (part.groups is None) != (own.by_group is None) or len(part.groups or part) < 2:
+            raise invalid_model("its groups and their calibration must come together")
+        rows, groups = (
+            State(
+                model or {},
+                {key.removeprefix(prefix): a for key, a in state.arrays.items() if key.startswith(prefix)},
+            )
+            for prefix, model in zip(_prefixes(index), (own.model, own.by_group), strict=True)
         )
-        for prefix, own in ((_MODEL, spec.model), (_BY_GROUP, spec.by_group))
-    )
+        fits.append(_restore_fit(part, spec.options, rows, groups))
+    return Trained(dataset, spec.options, tuple(fits))
+
+
+def _prefixes(index: int) -> tuple[str, str]:
+    start = f"{index}." if index else ""
+    return f"{start}model.", f"{start}by_group."
+
+
+def _restore_fit(part: Dataset, options: Options, rows: State, groups: State) -> Fit:
     if options.solver != "ols":
-        by_group = cross_validated.restore(groups, dataset, dataset.groups) if dataset.groups else None
-        return Trained(dataset, options, cross_validated.restore(rows, dataset), by_group)
+        by_group = cross_validated.restore(groups, part, part.groups) if part.groups else None
+        return Fit(part, options, cross_validated.restore(rows, part), by_group)
     if options.degree is None:
         raise invalid_model("least squares needs its degree")
-    model = leave_one_out.restore(rows, dataset, options)
-    return Trained(
-        dataset, options, model, leave_one_out.restore_by_group(groups, model) if dataset.groups else None
-    )
+    model = leave_one_out.restore(rows, part, options)
+    return Fit(part, options, model, leave_one_out.restore_by_group(groups, model) if part.groups else None)

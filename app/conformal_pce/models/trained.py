@@ -1,52 +1,38 @@
-"""A model with the runs that it was fitted to: what the registry stores, and what analyses take."""
+"""A study with its fits: what the registry stores, and what analyses take."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import Notice
-from conformal_pce.conformal import folds, ranks
-from conformal_pce.data.dataset import Dataset
+from conformal_pce.data.dataset import Dataset, Query
 from conformal_pce.data.domain import Domain
 from conformal_pce.data.variables import Variables
 from conformal_pce.errors import InputError
-from conformal_pce.models.accuracy import accuracy, poor_fit_notices
-from conformal_pce.models.base import Band, Model
+from conformal_pce.models.accuracy import poor_fit_notices
 from conformal_pce.models.bounds import Bounds, level
+from conformal_pce.models.fit import Fit
 from conformal_pce.models.options import Options
-from conformal_pce.models.predictor import Calibration, Predictor
-from conformal_pce.pce.moments import Moments, sampled_moments
-from conformal_pce.results import Accuracy
+from conformal_pce.models.predictor import Predictor, flat
+from conformal_pce.pce.moments import Moments
+from conformal_pce.results import Accuracy, Prediction
 
 _OVERHEAD_BYTES = 50_000
-# Points at which a model is evaluated, if a physical range leaves its statistics no closed form.
-_SAMPLES = 300_000
-_NOT_EXCHANGEABLE = Notice(
-    "guarantee_lost",
-    "Some training runs were not drawn at random, as when an optimiser or an earlier model chose them. "
-    "They are not exchangeable with random queries, so they can flatter Q² and no coverage is guaranteed. "
-    "Check the bounds on fresh random runs with /validate.",
-)
 
 
 @dataclass(frozen=True, eq=False)
 class Trained:
     """It never changes, and is safe to share between threads.
 
-    `model` is calibrated by leaving out rows. If the runs are grouped, `by_group` is the same fit calibrated
-    by leaving out groups, which serves every query that is not part of a training group.
+    There is a fit for each of the dataset's `parts`, and so only one unless results are missing.
     """
 
     dataset: Dataset
     options: Options
-    model: Model
-    by_group: Model | None = None
-
-    @property
-    def models(self) -> list[Model]:
-        """The calibration by rows, and then that by groups if there is one."""
-        return [self.model, self.by_group] if self.by_group else [self.model]
+    fits: tuple[Fit, ...]
 
     @property
     def variables(self) -> Variables:
@@ -55,110 +41,113 @@ class Trained:
 
     @property
     def min_significance(self) -> float:
-        """The smallest significance that this many rows, or else groups, support."""
-        count = len(self.dataset.groups or self.dataset)
-        return ranks.least_significance(count, count)
+        """The smallest significance that every output supports."""
+        return max(fit.min_significance for fit in self.fits)
+
+    @property
+    def fullest(self) -> Fit:
+        """The fit with the most rows, which stands for all where a reply has room for one."""
+        return max(self.fits, key=lambda fit: len(fit.dataset))
 
     @property
     def nbytes(self) -> int:
         """Roughly the memory that it holds once in use."""
-        models = sum(model.nbytes for model in self.models)
-        return self.dataset.x.nbytes + self.dataset.y.nbytes + models + _OVERHEAD_BYTES
+        return sum(fit.nbytes for fit in self.fits) + _OVERHEAD_BYTES
+
+    @cached_property
+    def by_output(self) -> list[tuple[Fit, int]]:
+        """Each output's fit, and its index there."""
+        places = {name: (fit, q) for fit in self.fits for q, name in enumerate(fit.variables.outputs)}
+        return [places[name] for name in self.variables.outputs]
 
     @cached_property
     def accuracy(self) -> dict[str, Accuracy]:
         """The error of each output on a new run or, if the runs are grouped, on a new group."""
-        y, residuals = self.dataset.y, self.models[-1].residuals
-        if self.variables.output_ranges:
-            residuals = y - self.variables.clip(y - residuals)
-        return accuracy(residuals, y, self.variables.outputs, self.dataset.groups)
+        pairs = zip(self.variables.outputs, self.by_output, strict=True)
+        return {name: fit.accuracy[name] for name, (fit, _) in pairs}
 
     @cached_property
     def domain(self) -> Domain:
-        """The region in which the runs speak for a query."""
-        return Domain(self.dataset)
+        """The region of all the runs. Each fit judges queries by its own."""
+        return self.fits[0].domain if len(self.fits) == 1 else Domain(self.dataset)
 
     @cached_property
     def warnings(self) -> tuple[Notice, ...]:
-        """Those of the runs and the fit. Some are derived here, so that older models get them too."""
+        """Those of the runs and the fits. Some are derived here, so that older models get them too."""
+        within = {
+            name: own for fit in self.fits if fit.by_group for name, own in fit.accuracy_by_rows.items()
+        }
         derived = [
-            *([] if self.dataset.exchangeable else [_NOT_EXCHANGEABLE]),
-            *self.domain.layout.warnings(over_distributions=False),
-            *poor_fit_notices(self.accuracy, self.options, self.by_group is not None),
+            *(notice for fit in self.fits for notice in fit.unproven),
+            *(notice for fit in self.fits for notice in fit.domain.layout.warnings(over_distributions=False)),
+            *poor_fit_notices(self.accuracy, self.options, within),
         ]
         stored = {notice.code for notice in self.dataset.warnings}
-        return (*self.dataset.warnings, *(notice for notice in derived if notice.code not in stored))
+        return (
+            *self.dataset.warnings,
+            *{own.code: own for own in derived if own.code not in stored}.values(),
+        )
 
     @property
-    def unproven(self) -> list[Notice]:
-        """The reasons, if there are any, why no query at all has a guarantee."""
-        crowded = self.domain.layout.unproven
-        return crowded if self.dataset.exchangeable else [_NOT_EXCHANGEABLE, *crowded]
-
-    @cached_property
     def moments(self) -> list[Moments]:
         """The variance decomposition of each output."""
-        with np.errstate(all="ignore"):
-            moments = self._within_ranges(self.model.moments())
-        if not all(np.isfinite([m.mean, m.variance, *m.total]).all() for m in moments):
-            message = "The model's variance overflows. Check the distributions and the units."
-            raise InputError("overflow", message)
-        return moments
+        return [fit.moments[q] for fit, q in self.by_output]
 
-    def predictor(self, choice: Bounds) -> Predictor:
+    def gradient(self, x: FloatArray) -> FloatArray:
+        """Return the (n, Q, N) derivatives of the prediction."""
+        return self._side_by_side([fit.gradient(x) for fit in self.fits])
+
+    def share(self, choice: Bounds) -> Bounds:
+        """Return what each fit is asked for. A joint band splits the significance evenly (Bonferroni).
+
+        An output with too few rows gets its widest bounds and a warning, unless that goes for all.
+        """
+        if len(self.fits) == 1:
+            return choice
+        found = level(float(choice.significance), len(self.fullest.dataset), grouped=False)
+        if found.refusal and not (choice.clip or choice.method == "none"):
+            raise InputError("too_few_rows", found.refusal)
+        ways = len(self.fits) if choice.joint else 1
+        return replace(choice, significance=choice.significance / ways, clip=True)
+
+    def predictor(self, choice: Bounds) -> Callable[[Query], Prediction]:
         """Settle a choice of bounds, for one call or for many."""
-        choice = replace(
-            choice, score=choice.score or ("adaptive" if self.options.solver == "auto" else "absolute")
-        )
-        return Predictor(
-            calibrations=[self._calibration(model, choice) for model in self.models],
-            domain=self.domain,
-            variables=self.variables,
-            choice=choice,
-            score_scale=self._score_scale(choice.variance) if choice.score == "normalized" else None,
+        if len(self.fits) == 1:
+            return self.fits[0].predictor(choice)
+        return partial(self._merged, choice, [fit.predictor(self.share(choice)) for fit in self.fits])
+
+    def _merged(self, choice: Bounds, predictors: Sequence[Predictor], query: Query) -> Prediction:
+        found = [predictor(query) for predictor in predictors]
+
+        def joined(part: str) -> FloatArray:
+            return flat(self._side_by_side([getattr(at, part).reshape(len(query.x), -1) for at in found]))
+
+        proven = [at.guaranteed_coverage for at in found if at.guaranteed_coverage is not None]
+        together = max(0.0, 1 - sum(1 - own for own in proven)) if choice.joint else min(proven, default=0.0)
+        owners: dict[Notice, list[str]] = {}
+        for at in found:
+            for notice in at.warnings:
+                owners.setdefault(notice, []).extend(at.outputs)
+        scales = [np.array([at.score_scale]) for at in found if at.score_scale]
+        return replace(
+            found[self.fits.index(self.fullest)],
+            outputs=self.variables.outputs,
+            prediction=joined("prediction"),
+            lower=None if choice.method == "none" else joined("lower"),
+            upper=None if choice.method == "none" else joined("upper"),
+            significance=choice.significance,
+            guaranteed_coverage=together if len(proven) == len(found) else None,
+            score_scale=tuple(self._side_by_side(scales)[0].tolist()) if scales else None,
+            extrapolated=np.unique(np.concatenate([at.extrapolated for at in found])),
+            warnings=tuple(
+                own if len(names) == len(self.by_output) else own.about(names)
+                for own, names in owners.items()
+            ),
         )
 
-    def _calibration(self, model: Model, choice: Bounds) -> Calibration:
-        groups = model.groups
-        count = len(groups or self.dataset)
-        found = level(float(choice.significance), count, groups is not None)
-        if choice.method == "none":
-            return Calibration(model)
-        # Groups that the caller never mentioned must not cost a refusal.
-        refusal = None if choice.clip or (groups and groups.detected) else found.refusal
-        if refusal and groups is None:
-            raise InputError("too_few_rows", refusal)
-        adaptive, plus, guarantee = choice.score == "adaptive", choice.method == "jackknife+", None
-        model = model.in_folds() if adaptive else model
-        if plus and not self.unproven:
-            cost_of_folds = ranks.plus_guarantee(found.rank, count) - folds.guarantee(
-                model.fold_sizes, found.rank
-            )
-            # With one row or group to a fold, the two differ by rounding alone.
-            guarantee = max(0.0, found.coverage - (cost_of_folds if cost_of_folds > 1e-12 else 0.0))
-        band = Band(
-            rank=found.rank, plus=plus, adaptive=adaptive, joint=choice.joint and self.dataset.y.shape[1] > 1
-        )
-        return Calibration(model, band, guarantee, (*found.notices, *self.unproven), refusal)
-
-    def _within_ranges(self, moments: list[Moments]) -> list[Moments]:
-        """Sample the outputs that pass an end of their physical range, since predictions stop there."""
-        if (ends := self.variables.range_ends) is None:
-            return moments
-        distribution = self.variables.distribution
-        probes = self.model.predict(distribution.sample(4_096, np.random.default_rng(0), "sobol"))
-        passing = np.flatnonzero(((probes < ends[0]) | (probes > ends[1])).any(axis=0))
-        if not len(passing):
-            return moments
-        budget = min(_SAMPLES, 50 * _SAMPLES // probes.shape[1])
-        found = sampled_moments(
-            lambda x: self.variables.clip(self.model.predict(x))[:, passing], distribution, budget
-        )
-        sampled = dict(zip(passing.tolist(), found, strict=True))
-        return [sampled.get(q, own) for q, own in enumerate(moments)]
-
-    def _score_scale(self, variance: str) -> tuple[float, ...]:
-        """Scores are divided by this and their quantile multiplied by it, so the bounds never need it."""
-        if variance == "sample":
-            return tuple(self.dataset.y.std(axis=0, ddof=1).tolist())
-        return tuple(max(moments.variance, 0.0) ** 0.5 for moments in self.moments)
+    def _side_by_side(self, parts: Sequence[FloatArray]) -> FloatArray:
+        """Join the fits' arrays along the axis of the outputs, in the order of the outputs."""
+        if len(parts) == 1:
+            return parts[0]
+        order = np.argsort(np.concatenate(self.dataset.output_sets))
+        return np.ascontiguousarray(np.concatenate(parts, axis=1)[:, order])

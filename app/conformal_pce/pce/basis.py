@@ -1,4 +1,4 @@
-"""An orthonormal basis in several inputs: products of each distribution's polynomials."""
+"""An orthonormal basis in several inputs: products of each distribution's polynomials or contrasts."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from conformal_pce.common.arrays import FloatArray, IntArray, blocks
 from conformal_pce.distributions import Marginal
+from conformal_pce.distributions.categorical import categories
 from conformal_pce.distributions.joint import JointDistribution
 from conformal_pce.distributions.polynomials import Recurrence
 from conformal_pce.pce.expansion import Expansion
+from conformal_pce.pce.indices import degrees_of
 from conformal_pce.pce.moments import Moments
 
 # Blocks of about this many numbers stay in a core's own cache.
@@ -37,6 +39,7 @@ class Basis(Expansion):
             own = marginal.recurrence(degree)
             a[:degree, n, 0], b[:degree, n, 0] = own.a, own.b
         self.recurrence = Recurrence(a, b)
+        self._contrasts = {n: own.contrasts[: len(a) + 1] for n, own in categories(marginals).items()}
 
         # A term has few factors other than 1. Row l lists each term's l-th, as a row of `_table`.
         depth = max(1, int(np.count_nonzero(indices, axis=1).max()))
@@ -49,7 +52,7 @@ class Basis(Expansion):
     @property
     def degree(self) -> int:
         """The highest total degree of the terms."""
-        return int(self.indices.sum(axis=1).max())
+        return int(degrees_of(self.indices, self._contrasts).sum(axis=1).max())
 
     @property
     def factors_per_input(self) -> int:
@@ -69,6 +72,8 @@ class Basis(Expansion):
 
     def row(self, point: list[float]) -> FloatArray:
         """Return `design` at one point, as (K,). At this size plain floats are quicker than arrays."""
+        if self._contrasts:
+            return np.asarray(self.design(np.array([point]))[0])
         table = [1.0] * (len(self.marginals) * (len(self.recurrence.a) + 1))
         for value, (log, shift, scale, steps) in zip(point, self._plain, strict=True):
             t, earlier, psi = ((math.log(value) if log else value) - shift) / scale, 0.0, 1.0
@@ -89,8 +94,9 @@ class Basis(Expansion):
         result = np.zeros((len(x), weights.shape[1], inputs))
         for rows in blocks(len(x), self._block_rows):
             t = self._coordinates(x[rows])
-            psi = self.recurrence.values(t)
+            psi = self._table(x[rows]).reshape(-1, *t.shape)
             slopes = self.recurrence.slopes(t, psi) / self.scale
+            slopes[:, list(self._contrasts)] = 0.0
             slopes[:, self.logged] /= x[rows].T[self.logged]
             for n in range(inputs):
                 table, terms = psi.copy(), np.flatnonzero(self.indices[:, n])
@@ -115,7 +121,7 @@ class Basis(Expansion):
         return result
 
     def relevance(self, weights: FloatArray, angles: FloatArray) -> FloatArray:
-        return np.asarray(((weights**2).sum(axis=1) @ self.indices**2) ** 0.25)
+        return np.asarray(((weights**2).sum(axis=1) @ degrees_of(self.indices, self._contrasts) ** 2) ** 0.25)
 
     def describe(self, weights: FloatArray, offsets: FloatArray) -> list[dict[str, Any]]:
         coefficients = np.vstack([weights[:1] + offsets, weights[1:]])
@@ -127,7 +133,11 @@ class Basis(Expansion):
 
     def exported(self) -> Iterator[ArrayLike]:
         a, b = self.recurrence.a[:, :, 0].T, self.recurrence.b[:, :, 0].T
-        yield from (0, a.shape[1], self.shift, self.scale, a, b, self.indices)
+        yield from (0, a.shape[1], self.shift, self.scale, a, b)
+        for n in range(len(self.marginals)):
+            own = self._contrasts.get(n, np.empty((0, 0)))
+            yield from (own.shape, own)
+        yield self.indices
 
     @cached_property
     def _plain(self) -> list[tuple[bool, float, float, list[tuple[int, float, float, float]]]]:
@@ -159,6 +169,8 @@ class Basis(Expansion):
     def _table(self, x: FloatArray) -> FloatArray:
         """Row j * N + n holds psi_j of input n at each point."""
         psi = self.recurrence.values(self._coordinates(x))
+        for n, own in self._contrasts.items():
+            psi[: len(own), n] = own.take(x[:, n].astype(np.int64), axis=1)
         return psi.reshape(len(psi) * len(self.marginals), len(x))
 
     def _products(self, table: FloatArray) -> FloatArray:

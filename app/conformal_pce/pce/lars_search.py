@@ -8,9 +8,10 @@ import numpy as np
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.common.limits import Limits
 from conformal_pce.distributions import Marginal
+from conformal_pce.distributions.categorical import categories
 from conformal_pce.pce import lars
 from conformal_pce.pce.basis import Basis
-from conformal_pce.pce.indices import count_terms, truncated
+from conformal_pce.pce.indices import count_terms, degrees_of, truncated
 
 # Past the first count fewer sets are tried, and past the second the search sees only a sample. Higher counts
 # pick slightly better terms, and take longer.
@@ -49,16 +50,16 @@ class Candidates:
         limits: Limits,
     ) -> "Candidates":
         """The sets for a request. They depend on no data, so every fold shares them."""
-        caps, searched = [marginal.max_degree for marginal in marginals], min(rows, _SEARCH_ROWS)
+        searched = min(rows, _SEARCH_ROWS)
         most = min(_MOST_CHOSEN, limits.terms - 1, limits.design_cells // rows - 1)
         if degree is None:
             room = min(_MOST_CANDIDATES, 40 * rows, limits.terms, limits.design_cells // searched)
             norms = (q_norm,) if q_norm else _Q_NORMS if len(marginals) > 1 else (1.0,)
-            ladders = [_ladder(marginals, _DEGREES, norm, max(room, len(marginals) + 1)) for norm in norms]
+            ladders = [_ladder(marginals, _DEGREES, norm, max(room, _count(marginals, 1))) for norm in norms]
             if rows > _MANY_ROWS:
                 ladders = [_thinned(ladder) for ladder in ladders[:2]]
         else:
-            count = count_terms(caps, degree, q_norm or 1.0, limits.terms)
+            count = _count(marginals, degree, q_norm or 1.0, limits.terms)
             limits.check("terms", count, "candidate terms")
             limits.check("design_cells", count * searched, "cells in the matrix of candidate terms")
             ladders = [
@@ -83,7 +84,7 @@ class Candidates:
             if len(terms):
                 columns = _columns(Basis(basis.marginals, terms), x)
                 terms = terms[lars.in_order(columns, y, np.arange(len(terms)), rounding).columns]
-        return with_constant(terms)
+        return with_constant(terms, basis.marginals)
 
     def _search(self, x: FloatArray, y: FloatArray, most: int, rounding: float) -> tuple[IntArray, Basis]:
         """The best terms for one output, and a set a little larger than the one they came from."""
@@ -103,22 +104,32 @@ class Candidates:
         return terms, widest
 
 
-def with_constant(terms: IntArray) -> IntArray:
+def with_constant(terms: IntArray, marginals: Sequence[Marginal]) -> IntArray:
     """Put the constant first, and the other terms in order of degree."""
     terms = np.vstack([np.zeros((1, terms.shape[1]), dtype=np.int64), terms])
-    return terms[np.lexsort([*-terms.T[::-1], terms.sum(axis=1)])]
+    return terms[np.lexsort([*-terms.T[::-1], degrees_of(terms, categories(marginals)).sum(axis=1)])]
+
+
+def _count(marginals: Sequence[Marginal], degree: int, q_norm: float = 1.0, most: int = 10**6) -> int:
+    caps = [marginal.max_degree for marginal in marginals]
+    return count_terms(caps, degree, q_norm, most, dict.fromkeys(categories(marginals), 1))
+
+
+def _basis(marginals: Sequence[Marginal], degree: int, q_norm: float = 1.0) -> Basis:
+    caps = [marginal.max_degree for marginal in marginals]
+    return Basis(marginals, truncated(caps, degree, q_norm, dict.fromkeys(categories(marginals), 1)))
 
 
 def _ladder(
     marginals: Sequence[Marginal], degrees: Sequence[int], q_norm: float, room: int
 ) -> tuple[Basis, ...]:
-    caps, ladder = [marginal.max_degree for marginal in marginals], list[Basis]()
+    ladder = list[Basis]()
     for degree in degrees:
-        count = count_terms(caps, degree, q_norm, room)
+        count = _count(marginals, degree, q_norm, room)
         if count > room:
             break
         if not ladder or count > len(ladder[-1]):
-            ladder.append(Basis(marginals, truncated(caps, degree, q_norm)))
+            ladder.append(_basis(marginals, degree, q_norm))
     return tuple(ladder)
 
 
@@ -141,9 +152,8 @@ class SparseAlternative:
 
     def __init__(self, marginals: Sequence[Marginal], rows: int, limits: Limits) -> None:
         room = min(max(10 * rows, 100), 1_400, limits.terms)
-        caps = [marginal.max_degree for marginal in marginals]
-        degree = max((d for d in _DEGREES if count_terms(caps, d) <= room), default=1)
-        self._basis = Basis(marginals, truncated(caps, degree))
+        degree = max((d for d in _DEGREES if _count(marginals, d) <= room), default=1)
+        self._basis = _basis(marginals, degree)
 
     def beat(self, x: FloatArray, y: FloatArray, error: float, rounding: float) -> IntArray | None:
         """Return terms for the (M, C) outputs whose mean squared error is clearly below `error`."""
@@ -158,4 +168,4 @@ class SparseAlternative:
             flattery = lars.flattery(len(sparse.columns), len(columns), rows)
             if sparse.error <= rounding**2 or sparse.error * flattery < lowest:
                 best, lowest = sparse.columns, sparse.error * flattery
-        return with_constant(self._basis.indices[best]) if lowest < error / 4 else None
+        return with_constant(self._basis.indices[best], self._basis.marginals) if lowest < error / 4 else None

@@ -36,6 +36,12 @@ def fold(name: str) -> str:
     return re.sub(r"^[#%](?=.)|[\s_]", "", unicodedata.normalize("NFKC", clean(name)).casefold())
 
 
+def words(name: str) -> str:
+    """A name in lower case, with a space between its words and no brackets around it."""
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:100]).lower()
+    return " ".join(re.split(r"[\s_.:\[\]-]+", parted)).strip()
+
+
 def split_heading(text: str) -> Heading:
     """Split "width [mm]", but leave "x[0]", "V(out)" and "stress (max)" whole."""
     text = clean(text)

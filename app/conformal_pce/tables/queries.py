@@ -1,28 +1,47 @@
 """Lines a table's columns up with a surrogate's names. No row is dropped or moved."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from types import MappingProxyType
 
 import numpy as np
 
 from conformal_pce.common.messages import Notice, RowLabels, quote, quote_all
 from conformal_pce.data.dataset import Query
+from conformal_pce.distributions.categorical import Categorical
 from conformal_pce.errors import InputError
+from conformal_pce.tables.levels import positions
 from conformal_pce.tables.matching import describe_columns, match_names
 from conformal_pce.tables.names import split_heading
-from conformal_pce.tables.table import Column, Table
+from conformal_pce.tables.table import Column, Contents, Fault, Heading, Table, Texts
 from conformal_pce.tables.units import same_unit
 
 
-def query_columns(table: Table, names: Sequence[str], units: Sequence[str | None]) -> Query:
-    """Match columns by name, or by position if the table has no names. Missing values are NaN."""
-    if table.flat and len(names) > 1 and table.height == len(names):
-        return Query(x=table.numbers(list(table.columns)).T, labels=table.rows, warnings=table.notices)
-    chosen = _by_name(table, names) if table.named else _by_position(table, names)
-    for column, name, unit in zip(chosen, names, units, strict=True):
-        _check_unit(column, name, unit or split_heading(name).unit)
-    x = table.numbers(chosen)
+def query_columns(
+    table: Table,
+    names: Sequence[str],
+    units: Sequence[str | None],
+    categories: Mapping[int, Categorical] = MappingProxyType({}),
+    optional: Sequence[int] = (),
+) -> Query:
+    """Match columns by name, or by position if the table has no names. Missing values are NaN.
+
+    The `categories` are keyed by their place among the names, and the `optional` ones may be absent.
+    """
+    table, found = line_up(table, names, optional)
+    x, notices = np.zeros((table.height, len(names))), list(table.notices)
+    for n, column in found.items():
+        if n not in categories:
+            _check_unit(column, names[n], units[n] or split_heading(names[n]).unit)
+    for n, column in found.items():
+        if n in categories:
+            x[:, n] = positions(column, table, names[n], categories[n])
+        else:
+            x[:, n] = table.numbers(column)
+            notices += filter(None, [column.contents.notice])
     _check_rows(table)
-    notices = [*table.notices, *(column.contents.notice for column in chosen if column.contents.notice)]
+    chosen = found.values()
     used = {column.position for column in chosen}
     unused = [c for c in table.columns if c.position not in used and (c.heading.name or not c.is_empty)]
     if unused:
@@ -31,29 +50,54 @@ def query_columns(table: Table, names: Sequence[str], units: Sequence[str | None
     if not table.named and table.source.get("skipped_lines") and len(names) > 1:
         message = f"No line names the columns, so they were taken in the order {quote_all(names)}."
         notices.append(Notice("columns_by_position", message))
-    return Query(x=x, labels=table.rows, warnings=tuple(notices))
+    omitted = tuple(n for n in optional if n not in found)
+    return Query(x=x, labels=table.rows, warnings=tuple(notices), omitted=omitted)
 
 
-def _by_name(table: Table, names: Sequence[str]) -> list[Column]:
+def line_up(table: Table, names: Sequence[str], optional: Sequence[int]) -> tuple[Table, dict[int, Column]]:
+    """Return the table, turned if it is a flat list of one row, and the columns of the names."""
+    required = [n for n in range(len(names)) if n not in optional]
+    if table.named:
+        return table, _by_name(table, names, required)
+    has_text = table.columns[0].contents.fault is not None
+    widths = [len(names)] if has_text else [] if len(required) == 1 else [len(required), len(names)]
+    if table.flat and table.height > 1 and table.height in widths:
+        table = _as_row(table)
+    return table, _by_position(table, names, required)
+
+
+def _as_row(table: Table) -> Table:
+    column, columns, first = table.columns[0], [], np.zeros(1, dtype=np.int64)
+    for index, label in enumerate(column.as_labels()):
+        value, contents = column.values[index : index + 1], Contents()
+        if label and np.isnan(value[0]):
+            fault = Fault(0, label, "not_a_number", "is not a number.")
+            contents = Contents(fault, is_text=True, texts=Texts(first, first, (label,)))
+        columns.append(Column(index + 1, Heading(), value, contents))
+    return replace(table, columns=tuple(columns), rows=table.rows.take(first), flat=False)
+
+
+def _by_name(table: Table, names: Sequence[str], required: Sequence[int]) -> dict[int, Column]:
     found = match_names(names, table.columns)
-    if missing := [name for name, column in zip(names, found, strict=True) if column is None]:
+    if missing := [names[n] for n in required if found[n] is None]:
         advice = " To go by position, set `header` to 0." if table.source.get("header_line") else ""
         raise InputError(
             "missing_column",
             f"No column is named {quote_all(missing)}. The columns are {describe_columns(table.columns)}. "
             f"Add or rename what is missing.{advice}",
         )
-    return [column for column in found if column]
+    return {n: column for n, column in enumerate(found) if column}
 
 
-def _by_position(table: Table, names: Sequence[str]) -> list[Column]:
+def _by_position(table: Table, names: Sequence[str], required: Sequence[int]) -> dict[int, Column]:
     data = [column for column in table.columns if not column.heading.is_index]
-    for columns in (data, [column for column in data if not column.contents.is_text]):
-        if len(columns) == len(names):
-            return columns
+    numbers = data if table.source.get("format") == "rows" else [c for c in data if not c.contents.is_text]
+    for columns, places in product((data, numbers), (range(len(names)), required)):
+        if len(columns) == len(places):
+            return dict(zip(places, columns, strict=True))
     count = f"{table.height} values" if table.flat else f"{len(data)} columns"
     raise InputError(
-        "column_count",
+        "wrong_width" if table.source.get("format") == "rows" else "column_count",
         f"The table has no names and {count}, but {len(names)} are needed: {quote_all(names)}. "
         "Send exactly those, in that order, or name the columns.",
     )

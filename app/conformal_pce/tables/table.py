@@ -1,6 +1,8 @@
 """A file as it was read, before its columns are given roles."""
 
+from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -38,14 +40,11 @@ class Contents:
     """What a column holds besides its numbers.
 
     A `fault` is raised only if the column is used. `is_text` marks labels and remarks, as opposed
-    to numbers with dirt among them. `levels` are the distinct texts, if they are few and repeat.
-    `texts` is None if there are more than `MOST_TEXTS` distinct ones.
+    to numbers with dirt among them. `texts` is None if there are more than `MOST_TEXTS` distinct ones.
     """
 
     fault: Fault | None = None
     is_text: bool = False
-    levels: tuple[str, ...] = ()
-    failed_rows: tuple[int, ...] = ()
     notice: Notice | None = None
     texts: Texts | None = field(default_factory=Texts)
 
@@ -96,7 +95,8 @@ class Table:
     `source` says how the file was read. `short_rows` end before the last column of numbers, so their
     cells may have slipped. `gaps` are lines among the data that were left out but may be meant as rows.
     `flat` marks a plain list, which is one row or one column. `blocks` numbers each row's block from 0,
-    if the file is in blocks with parameters of their own.
+    if the file is in blocks with parameters of their own. If the results came in a file of their own, their
+    columns start at the position `results_from`.
     """
 
     columns: tuple[Column, ...]
@@ -107,24 +107,28 @@ class Table:
     gaps: tuple[int, ...] = ()
     flat: bool = False
     blocks: IntArray | None = None
+    results_from: int | None = None
 
     @property
     def height(self) -> int:
         return len(self.columns[0].values)
 
-    @property
+    @cached_property
     def named(self) -> bool:
         return any(column.heading.name for column in self.columns)
 
-    def numbers(self, columns: list[Column], advice: str = "") -> FloatArray:
-        """Return these columns side by side, or refuse the first cell that is no number."""
-        for column in columns:
-            if fault := column.contents.fault:
-                place = f"{self.rows.name([fault.row]).capitalize()}, {column.label}"
-                if self.rows.numbers is not None and not self.named:
-                    advice += " If a line holds the names, set `header` to its number."
-                raise InputError(fault.code, f"{place}: {quote(fault.text)} {fault.problem}{advice}")
-        return np.stack([column.values for column in columns], axis=1)
+    @cached_property
+    def name_counts(self) -> Counter[str]:
+        return Counter(column.heading.name for column in self.columns)
+
+    def numbers(self, column: Column, advice: str = "") -> FloatArray:
+        """Return a column's values, or refuse the first cell that is no number."""
+        if fault := column.contents.fault:
+            place = f"{self.rows.name([fault.row]).capitalize()}, {column.label}"
+            if self.rows.numbers is not None and not self.named:
+                advice += " If a line holds the names, set `header` to its number."
+            raise InputError(fault.code, f"{place}: {quote(fault.text)} {fault.problem}{advice}")
+        return column.values
 
     def short_row_error(self, rows: IntArray) -> InputError:
         return InputError(

@@ -3,15 +3,19 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.files import read_file
 from conformal_pce.common.messages import quote_all
 from conformal_pce.errors import InputError
+from conformal_pce.results import Points
 from conformal_pce.tables.formats import read_table
+from conformal_pce.tables.formats.json_tables import table_of_rows
 from conformal_pce.tables.options import ReadOptions
 from conformal_pce.tables.table import Budget, Table
 
@@ -20,9 +24,10 @@ Values = FloatArray | Table
 
 
 def read_values(given: Any, field: str, options: ReadOptions, budget: Budget) -> Values:
-    """Read a file, and columns or records keyed by name, as a table. Anything else is plain numbers."""
+    """Read a file, and columns or records keyed by name, as a table. So are rows that hold text."""
     if isinstance(given, Table):
         return given
+    given = given.x if isinstance(given, Points) else given
     if isinstance(given, str | os.PathLike | bytes):
         return read_table(read_file(given), options, budget.limits, budget.row_limit)
     if names := column_names(given) or getattr(getattr(given, "dtype", None), "names", None):
@@ -38,7 +43,13 @@ def read_values(given: Any, field: str, options: ReadOptions, budget: Budget) ->
         return read_table(
             json.dumps(given, default=_plain).encode(), options, budget.limits, budget.row_limit
         )
-    return _numbers(given, field)
+    array = _array(given, field)
+    if array.dtype.kind in "OUb" and field == "x" and array.ndim <= 2 and array.size:
+        cells = np.atleast_1d(np.array(given, dtype=object)).tolist()
+        return table_of_rows(json.loads(json.dumps(cells, default=_plain), parse_int=float), budget)
+    if array.dtype.kind not in "fiu":
+        raise InputError("not_a_number", f"{field} must hold real numbers only, not {array.dtype.name}.")
+    return array.astype(np.float64, copy=False)
 
 
 def _plain(value: Any) -> Any:
@@ -79,16 +90,18 @@ def as_rows(array: FloatArray, field: str, width: int | None = None) -> FloatArr
     return np.ascontiguousarray(array)
 
 
-def _numbers(values: Any, field: str) -> FloatArray:
+def _array(values: Any, field: str) -> NDArray[Any]:
     """None and masked values become NaN."""
     try:
         array = np.asarray(values)
     except ValueError:
         raise InputError("ragged_rows", f"The rows of {field} differ in length.") from None
-    if array.dtype == object:
-        array = np.array([np.nan if item is None else item for item in array.flat]).reshape(array.shape)
-    if array.dtype.kind not in "fiu":
-        raise InputError("not_a_number", f"{field} must hold real numbers only, not {array.dtype.name}.")
-    if isinstance(values, np.ma.MaskedArray):
+    if array.dtype == object and all(item is None or _is_number(item) for item in array.flat):
+        array = array.astype(np.float64)
+    if isinstance(values, np.ma.MaskedArray) and array.dtype.kind in "fiu":
         array = np.where(np.ma.getmaskarray(values), np.nan, array)
-    return array.astype(np.float64, copy=False)
+    return array
+
+
+def _is_number(item: object) -> bool:
+    return isinstance(item, Real) and not isinstance(item, bool)

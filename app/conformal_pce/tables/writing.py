@@ -1,6 +1,7 @@
 """Replies as CSV and npy."""
 
 import io
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +11,9 @@ import orjson
 from numpy.typing import NDArray
 
 from conformal_pce.results import Prediction
-from conformal_pce.tables.names import escape_formula
+from conformal_pce.tables.names import escape_formula, split_heading
+from conformal_pce.tables.table import Column, Table
+from conformal_pce.tables.values import Values
 
 _BATCH_CELLS = 100_000
 # Quotes also keep a name such as "#1" or "% error" from starting a comment.
@@ -31,11 +34,32 @@ def prediction_columns(result: Prediction) -> dict[str, NDArray[Any]]:
     return named | {"extrapolated": flags}
 
 
+def heading(name: str, unit: str | None) -> str:
+    """A column's heading, from which the reader takes the same name and unit."""
+    return f"{name} [{unit}]" if unit and not split_heading(name).unit else name
+
+
+def own_columns(query: Values, inputs: Sequence[str], rows: int) -> list[tuple[str, NDArray[Any]]]:
+    """The columns of a query of this many rows, each with its heading. Those with no name get an input's."""
+    if not isinstance(query, Table):
+        found = [("", column) for column in query.reshape(rows, -1).T]
+    else:
+        found = [
+            (heading(c.heading.name, None if c.heading.unit_in_cells else c.heading.unit), own)
+            for c in query.columns
+            for own in _as_sent(c).reshape(rows, -1).T
+        ]
+    by_order = len(found) == len(inputs) and not any(name for name, _ in found)
+    return [
+        (inputs[n] if by_order else name or f"column {n + 1}", own) for n, (name, own) in enumerate(found)
+    ]
+
+
 def write_csv(names: Sequence[str], columns: Sequence[NDArray[Any]]) -> bytes:
     """Write UTF-8, with the shortest digits that read back as the same floats."""
     if len(names) != len(columns) or len({len(column) for column in columns}) != 1:
         raise ValueError("write_csv needs one name for each column, and columns of one length")
-    parts = [",".join(map(_heading, names)).encode(errors="replace")]
+    parts = [",".join(map(_text, names)).encode(errors="replace")]
     step = _BATCH_CELLS // len(columns) + 1
     for start in range(0, len(columns[0]), step):
         cells = [_cells(column[start : start + step]) for column in columns]
@@ -50,14 +74,39 @@ def write_npy(array: NDArray[Any]) -> bytes:
     return stream.getvalue()
 
 
-def _heading(name: str) -> str:
+def _as_sent(column: Column) -> NDArray[Any]:
+    cells, texts = column.values.astype(object), column.contents.texts
+    whole = (np.abs(column.values) < 2**53) & (np.floor(column.values) == column.values)
+    cells[whole] = column.values[whole].astype(np.int64).tolist()
+    if texts is None or len(texts.rows):
+        rows = texts.rows if texts else np.isnan(column.values)
+        cells[rows] = column.as_labels()[rows]
+    return cells
+
+
+def _text(name: str) -> str:
     text = escape_formula(name)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
+def _cell(value: object) -> bytes:
+    """A number that is missing leaves its cell empty."""
+    if isinstance(value, str):
+        return _text(value).encode(errors="replace")
+    return (
+        orjson.dumps(value)
+        if not isinstance(value, float) or math.isfinite(value)
+        else b""
+        if math.isnan(value)
+        else str(value).encode()
+    )
+
+
 def _cells(column: NDArray[Any]) -> list[bytes]:
+    if column.dtype == object:
+        return list(map(_cell, column.tolist()))
     values = np.ascontiguousarray(column, dtype=np.int64 if column.dtype.kind in "biu" else np.float64)
     cells = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].split(b",")
     for index in np.flatnonzero(~np.isfinite(values)):
-        cells[index] = str(values[index]).encode()
+        cells[index] = _cell(float(values[index]))
     return cells

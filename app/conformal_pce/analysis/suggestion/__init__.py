@@ -17,6 +17,8 @@ from conformal_pce.common.arrays import FloatArray, blocks
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice
 from conformal_pce.common.options import whole
+from conformal_pce.distributions.categorical import categories
+from conformal_pce.distributions.joint import JointDistribution
 from conformal_pce.errors import InputError
 from conformal_pce.models.trained import Trained
 from conformal_pce.results import Points
@@ -69,18 +71,32 @@ def suggest(trained: Trained, count: int, seed: int, limits: Limits) -> Points:
     if len(pool) < count:
         message = f"Only {len(pool)} untried combinations of the inputs' values were found."
         notices.append(Notice("design_exhausted", message))
-    places, taken = map(distribution.probabilities, (pool, distribution.nearest(trained.dataset.x)))
+    places, taken = (_places(distribution, x) for x in (pool, distribution.nearest(trained.dataset.x)))
     with np.errstate(all="ignore"):
         chosen = _choose(_criterion(trained, pool), places, _gaps(places, taken), min(count, len(pool)))
-    return Points(distribution.names, pool[chosen], seed, tuple(notices))
+    return Points(
+        distribution.names,
+        distribution.named(pool[chosen]),
+        seed,
+        tuple(notices),
+        trained.variables.input_units,
+    )
+
+
+def _places(distribution: JointDistribution, x: FloatArray) -> FloatArray:
+    """Points in the unit cube, where all the levels of a category lie half a side apart."""
+    found = categories(distribution.marginals)
+    corners = [(x[:, [n]] == own.levels) / np.sqrt(8) for n, own in found.items()]
+    return np.hstack([np.delete(distribution.probabilities(x), list(found), axis=1), *corners])
 
 
 def _criterion(trained: Trained, pool: FloatArray) -> _Criterion:
     """Plain terms know nothing of the terms left out. Outputs have their own, so the worst one leads."""
     worst = int(np.argmax([own.relative_error or 0.0 for own in trained.accuracy.values()]))
-    if trained.options.solver != "auto" and (terms := trained.model.least_squares_of(worst)):
-        return Aliasing(terms, trained.dataset.x, pool)
-    return VarianceReduction(*trained.model.error_covariance(pool))
+    fit, own = trained.by_output[worst]
+    if trained.options.solver != "auto" and (terms := fit.model.least_squares_of(own)):
+        return Aliasing(terms, fit.dataset.x, pool)
+    return VarianceReduction(*fit.model.error_covariance(pool))
 
 
 def _choose(criterion: _Criterion, places: FloatArray, gaps: FloatArray, count: int) -> list[int]:

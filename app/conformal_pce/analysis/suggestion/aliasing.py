@@ -107,7 +107,7 @@ def _omitted_terms(fit: LeastSquares) -> tuple[IntArray, FloatArray]:
     decay = 0.5 * np.sqrt(shares + 0.01) / np.sqrt(shares.max() + 0.01)
     held = {row.tobytes() for row in basis.indices.astype(np.int64)}
     caps = np.array([marginal.max_degree for marginal in basis.marginals])
-    ranked = _by_weight(decay, caps, int(basis.indices.sum(axis=1).max()) + _EXTRA_DEGREES)
+    ranked = _by_weight(decay, caps, basis.degree + _EXTRA_DEGREES)
     beyond = (index for index in ranked if index.tobytes() not in held)
     indices = np.array(list(islice(beyond, _OMITTED_TERMS)), dtype=np.int64).reshape(-1, len(caps))
     weights = np.prod(decay**indices, axis=1)

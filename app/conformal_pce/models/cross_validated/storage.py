@@ -89,8 +89,8 @@ def write(fitted: Fitted, variables: Variables) -> State:
     marginals = [
         [
             own.spec()
-            for own, inferred in zip(fold_model[0].marginals, variables.inferred, strict=True)
-            if inferred
+            for own, given in zip(fold_model[0].marginals, variables.declared, strict=True)
+            if not given
         ]
         for fold_model in fitted.fold_models[:-1]
     ]
@@ -185,7 +185,7 @@ def _marginals(spec: _Spec, variables: Variables) -> list[Sequence[Marginal]]:
     """In format 1, every fold had the distributions that were inferred from all the rows."""
     if spec.marginals is None:
         return [variables.marginals] * len(spec.fold_models)
-    sizes = [sum(variables.inferred)] * (len(spec.fold_models) - 1)
+    sizes = [variables.declared.count(None)] * (len(spec.fold_models) - 1)
     _require(list(map(len, spec.marginals)) == sizes, "its folds' distributions do not fit its inputs")
     inferred = [map(marginal_from_spec, own) for own in spec.marginals]
     return [*([given or next(own) for given in variables.declared] for own in inferred), variables.marginals]

@@ -1,6 +1,7 @@
 """The base of every request schema, and how a form's or a query's text becomes its values."""
 
 import difflib
+import re
 from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Self, get_args
 
@@ -19,6 +20,9 @@ from pydantic_core import PydanticCustomError
 from conformal_pce.common.messages import quote
 from conformal_pce.errors import InputError
 from conformal_pce.tables.options import ReadOptions
+
+# A name such as [run number] starts with a bracket too.
+_JSON_LIST = re.compile(r"""\s*(?:\{|\[\s*(?:[-\d"'{\[\]]|true|false|null|$))""")
 
 
 def _whole(value: Any) -> Any:
@@ -47,7 +51,7 @@ Whole = Annotated[int, BeforeValidator(_whole)]
 AS_LIST = BeforeValidator(_listed)
 """Takes a bare value for a list of one, as MATLAB writes it."""
 
-_NUMBER = {"type": ["number", "null"]}
+_NUMBER = {"type": ["number", "string", "boolean", "null"]}
 _LIST = {"type": "array", "items": _NUMBER, "minItems": 1}
 _RECORD = {"type": "object", "additionalProperties": _NUMBER}
 _SHAPES = [
@@ -90,7 +94,7 @@ class Fields(BaseModel):
         """Read the text of one field of a form or a query. A list may be repeated, or use commas."""
         field = cls.model_fields.get(name)
         if field is not None and AS_LIST in field.metadata:
-            if len(texts) == 1 and not texts[0].lstrip().startswith(("[", "{")):
+            if len(texts) == 1 and not _JSON_LIST.match(texts[0]):
                 return [item.strip() for item in texts[0].split(",")]
             return _json(name, texts[0]) if len(texts) == 1 else list(texts)
         if len(set(texts)) > 1:
@@ -99,7 +103,7 @@ class Fields(BaseModel):
         if name == "method":
             # In a query, the + of jackknife+ means a space.
             return text.replace(" ", "+")
-        if name == "groups" and (text.lower() in ("true", "false") or text.lstrip().startswith("[")):
+        if name == "groups" and (text.lower() in ("true", "false") or _JSON_LIST.match(text)):
             return _json(name, text if "[" in text else text.lower())
         if field is None or str in (field.annotation, *get_args(field.annotation)):
             return text
@@ -143,9 +147,7 @@ class RunsFields(DataFields):
 
     row_limit = "training_rows"
 
-    y: Numbers = Field(
-        None, description="A result for each row, or rows of results. Null marks a failed run."
-    )
+    y: Numbers = Field(None, description="A result for each row, or rows of results. Null is a missing one.")
     groups: Annotated[
         str | bool | list[str | int | float | bool | None] | None,
         one_fault("a column's name, a list of labels, or false"),

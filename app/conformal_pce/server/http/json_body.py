@@ -13,8 +13,9 @@ from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import quote
 from conformal_pce.errors import InputError
 from conformal_pce.tables.formats import read_table
+from conformal_pce.tables.formats.json_tables import read_rows
 from conformal_pce.tables.options import ReadOptions
-from conformal_pce.tables.table import Table
+from conformal_pce.tables.table import Budget, Table
 from conformal_pce.tables.text.encoding import decode_text
 from conformal_pce.tables.text.nesting import check_nesting
 
@@ -42,7 +43,7 @@ _NOT_FINITE = b'"<not finite>"'
 
 
 def read_request(body: bytes, limits: Limits, row_limit: str) -> dict[str, Any] | None:
-    """Return the members of a JSON object, with `x` and `y` as arrays or, if keyed by name, as tables.
+    """Return the members of a JSON object, with `x` and `y` as arrays, or as tables if not plain.
 
     Return None for a large object that has no `x`, which is a table rather than a request.
     """
@@ -95,6 +96,15 @@ def _read_option(raw: bytes, name: str, limits: Limits) -> Any:
 def _read_values(raw: memoryview, field: str, limits: Limits, row_limit: str) -> FloatArray | Table:
     if _KEYED.match(raw):
         return read_table(bytes(raw), ReadOptions(), limits, row_limit)
+    try:
+        return _read_numbers(raw, field, limits, row_limit)
+    except InputError as error:
+        if field != "x" or error.code != "not_a_number":
+            raise
+    return read_rows(bytes(raw), Budget(limits, row_limit))
+
+
+def _read_numbers(raw: memoryview, field: str, limits: Limits, row_limit: str) -> FloatArray:
     inner = raw[1:-1] if raw[0] == ord("[") else raw
     nested = _NESTED.match(raw) is not None
     if len(raw) > 2 * min(limits.columns, limits.table_cells, getattr(limits, row_limit)):

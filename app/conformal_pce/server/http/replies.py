@@ -21,6 +21,8 @@ def dumps(value: object) -> bytes:
 
 
 def _contiguous(value: object) -> object:
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return value.tolist()
     if isinstance(value, np.ndarray) and not value.flags.c_contiguous:
         return np.ascontiguousarray(value)
     raise TypeError(type(value).__name__)

@@ -17,11 +17,13 @@ from conformal_pce.tables.datasets import Roles
 
 def _family_schema(family: type[Marginal]) -> dict[str, Any]:
     number = {"type": "number"}
-    parameter = {"type": "array", "items": number} if family.type == "discrete" else number
+    item = {"type": ["string", "boolean", "number"]} if family.type == "categorical" else number
+    lists = {"values": {"type": "array", "items": item}, "probabilities": {"type": "array", "items": number}}
     return {
         "title": family.type,
         "type": "object",
-        "properties": {"type": {"const": family.type}} | {field.name: parameter for field in fields(family)},
+        "properties": {"type": {"const": family.type}}
+        | {field.name: lists.get(field.name, number) for field in fields(family)},
         "required": ["type", *(field.name for field in fields(family) if field.default is MISSING)],
         "additionalProperties": False,
     }
@@ -62,17 +64,29 @@ InputItem = Annotated[InputFields, BeforeValidator(_named, json_schema_input_typ
 _OutputItem = Annotated[OutputFields, BeforeValidator(_named, json_schema_input_type=OutputFields | str)]
 
 
+def _number(value: Any) -> Any:
+    """A list in a query or a form arrives as text."""
+    try:
+        return float(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
+
+
 class TrainRequest(RunsFields):
     """Runs, and how to fit them."""
 
     name: str | None = Field(None, description="Training under a used name makes its next version.")
     inputs: Annotated[list[InputItem] | None, AS_LIST] = Field(
-        None, description="With a file, also picks columns."
+        None,
+        description="With a file, also picks columns: by name, position, range (2-5) or pattern (load_*).",
     )
     outputs: Annotated[list[_OutputItem] | None, AS_LIST] = Field(
         None, description="With a file, the last by default."
     )
     ignore: Annotated[list[str] | None, AS_LIST] = Field(None, description="Files: columns to leave out.")
+    failed_values: Annotated[list[Annotated[float, BeforeValidator(_number)]] | None, AS_LIST] = Field(
+        None, description="Results that mean a failed run, such as -1."
+    )
     solver: Literal["ols", "lars", "auto"] | None = Field(None, description="ols with a degree, else auto.")
     degree: Whole | None = Field(None, ge=0, description="The total degree. For lars, the highest to try.")
     q_norm: float | None = Field(None, gt=0, le=1, description="Below 1, drops high-order interactions.")
@@ -85,7 +99,7 @@ class TrainRequest(RunsFields):
         """What the request says of the columns."""
         inputs = None if self.inputs is None else [item.build() for item in self.inputs]
         outputs = None if self.outputs is None else [Output(**dict(item)) for item in self.outputs]
-        return Roles(inputs, outputs, self.ignore or (), self.groups)
+        return Roles(inputs, outputs, self.ignore or (), self.groups, self.failed_values or ())
 
     @property
     def options(self) -> Options:
@@ -121,13 +135,7 @@ _BOUNDS = tuple(BoundsFields.model_fields)
 class PredictRequest(BoundsFields, DataFields):
     """Points, and which bounds to put on their predictions."""
 
-
-def _number(value: Any) -> Any:
-    """A list in a query or a form arrives as text."""
-    try:
-        return float(value) if isinstance(value, str) else value
-    except ValueError:
-        return value
+    with_query: bool = Field(False, description="CSV replies: start each row with the query's own columns.")
 
 
 _Probability = Annotated[float, Field(gt=0, lt=1), BeforeValidator(_number)]
@@ -155,7 +163,13 @@ class PropagateRequest(BoundsFields):
     ] = Field(None, description="Gives the probability of a value above it. One number, or keyed by output.")
 
 
-class DesignRequest(Fields):
+class PointsFields(Fields):
+    """How to write points."""
+
+    units: bool = Field(False, description="CSV replies: write each heading with its unit, as in mass [kg].")
+
+
+class DesignRequest(PointsFields):
     """Inputs with their distributions, and how many points to draw."""
 
     inputs: Annotated[list[InputItem], AS_LIST] = Field(min_length=1)
@@ -166,7 +180,7 @@ class DesignRequest(Fields):
     seed: Whole | None = Field(None, ge=0, le=LARGEST_SEED, description="A fresh one by default.")
 
 
-class SuggestRequest(Fields):
+class SuggestRequest(PointsFields):
     """How many runs to choose."""
 
     count: Whole = Field(10, ge=1, le=MOST_RUNS)

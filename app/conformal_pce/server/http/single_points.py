@@ -55,7 +55,8 @@ async def answer(request: Request, reference: str) -> Response | None:
         negotiate(header(scope, b"accept"), predictions.TYPES),
         await runtime.model(reference),
     )
-    if set(map(len, given.x)) != {len(loaded.trained.variables.inputs)}:
+    variables = loaded.trained.variables
+    if variables.categories or set(map(len, given.x)) != {len(variables.inputs)}:
         return None
     choice, query = (len(given.x), *msgspec.structs.astuple(given)[1:]), Query(x=np.array(given.x))
     if predictor := loaded.quick.get(choice):

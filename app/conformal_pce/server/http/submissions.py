@@ -45,16 +45,29 @@ class Submission:
         texts = self.request.query_params.multi_items()
         if self.form is None:
             return self.body, texts
-        document, fields = _file_and_fields(self.form, self.limits)
-        return document, texts + fields
+        return self.file(FILE_FIELD) or b"", texts + _text_fields(self.form, self.limits)
+
+    def file(self, field: str) -> bytes | None:
+        """Return the content of a form's file, if it has one of this name."""
+        files = [content for name, content in self.form or () if name == field]
+        if len(files) > 1:
+            raise InputError("invalid_field", f"The form has several files in `{field}`. Send one.")
+        return files[0] if files else None
 
 
 def parse(schema: type[_Schema], submission: Submission) -> _Schema:
-    """Return the validated fields. A file arrives as a table in `x`."""
+    """Return the validated fields. A file arrives as a table in `x`, and one of results in `y`."""
     request, limits, (body, texts) = submission.request, submission.limits, submission.upload()
     values = _text_values(schema, texts) if texts else {}
 
     takes_data = issubclass(schema, DataFields)
+    if apart := {name: file for name in "xy" if (file := submission.file(name)) is not None}:
+        if body or "x" not in apart or not apart.keys() <= schema.model_fields.keys():
+            message = (
+                f"Send one file in `{FILE_FIELD}` or, for runs, the inputs in `x` and their results in `y`."
+            )
+            raise InputError("invalid_field", message)
+        return _with_files(schema, values, apart, limits)
     if _OBJECT.match(body):
         members = read_request(body, limits, getattr(schema, "row_limit", "query_rows"))
         if members is not None and not (takes_data and _is_table(schema, members)):
@@ -75,10 +88,23 @@ def parse(schema: type[_Schema], submission: Submission) -> _Schema:
     ):
         raise InputError("invalid_json", "The body must be a JSON object. /docs lists its fields.")
     _refuse_flattened_file(request, body)
-    fields = schema.read(values | {"x": None})
+    return _with_files(schema, values, {"x": body}, limits)
+
+
+def _with_files(
+    schema: type[_Schema], values: dict[str, Any], files: dict[str, bytes], limits: Limits
+) -> _Schema:
+    fields, tables = schema.read(values | {"x": None}), {}
     if not isinstance(fields, DataFields):
         return fields
-    return fields.model_copy(update={"x": read_table(body, fields.read_options, limits, fields.row_limit)})
+    for name, content in files.items():
+        try:
+            tables[name] = read_table(content, fields.read_options, limits, fields.row_limit)
+        except InputError as error:
+            raise type(error)(
+                error.code, f"In the file {name}: " * (len(files) > 1) + error.message
+            ) from None
+    return fields.model_copy(update=tables)
 
 
 def _is_table(schema: type[Fields], members: dict[str, Any]) -> bool:
@@ -115,27 +141,26 @@ def _has_rows(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and isinstance(value[0], list)
 
 
-def _file_and_fields(parts: list[tuple[str, bytes]], limits: Limits) -> tuple[bytes, list[tuple[str, str]]]:
-    files = [content for name, content in parts if name == FILE_FIELD]
-    if len(files) > 1:
-        raise InputError("invalid_field", f"The form has several files in `{FILE_FIELD}`. Send one.")
+def _text_fields(parts: list[tuple[str, bytes]], limits: Limits) -> list[tuple[str, str]]:
     fields = []
     for name, content in parts:
-        if name != FILE_FIELD:
+        if name not in (FILE_FIELD, "x", "y"):
             if len(content) > _LONGEST_FIELD:
                 raise InputError(
                     "invalid_field", f"The field {quote(name)} is too long. A file goes in `{FILE_FIELD}`."
                 )
             check_nesting(content, limits)
             fields.append((name, decode_text(content, None) if content else ""))
-    return files[0] if files else b"", fields
+    return fields
 
 
 def _text_values(schema: type[Fields], texts: list[tuple[str, str]]) -> dict[str, Any]:
     grouped = defaultdict(list)
     for name, text in texts:
         if name in ("x", "y"):
-            raise InputError("invalid_field", f"`{name}` goes in a JSON body, not in a form or a query.")
+            raise InputError(
+                "invalid_field", f"`{name}` goes in a JSON body or a form's file, not in a query."
+            )
         if text or name not in schema.model_fields:
             grouped[name].append(text)
     return {name: schema.from_text(name, given) for name, given in grouped.items()}

@@ -3,12 +3,14 @@
 import threading
 import time
 from collections import OrderedDict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from conformal_pce.common.limits import Limits
+from conformal_pce.data.dataset import Query
 from conformal_pce.errors import NotFoundError, UnavailableError
-from conformal_pce.models.predictor import Predictor
 from conformal_pce.models.trained import Trained
+from conformal_pce.results import Prediction
 from conformal_pce.server.registry.references import Reference
 from conformal_pce.server.registry.store import Store
 from conformal_pce.surrogate import Surrogate
@@ -31,7 +33,7 @@ class Loaded:
     id: str
     trained: Trained
     surrogate: Surrogate
-    quick: dict[object, Predictor] = field(default_factory=dict)
+    quick: dict[object, Callable[[Query], Prediction]] = field(default_factory=dict)
 
 
 class ModelCache:

@@ -8,7 +8,7 @@ from conformal_pce.data.variables import VariablesSpec
 from conformal_pce.models.trained import Trained
 from conformal_pce.results import Accuracy
 
-ADDED_FIELDS: dict[str, Any] = {"groups": None, "output_ranges": {}}
+ADDED_FIELDS: dict[str, Any] = {"groups": None, "output_ranges": {}, "incomplete_outputs": {}}
 """What a summary that was stored in format 1 lacks."""
 
 
@@ -18,6 +18,14 @@ class GroupCount:
 
     count: int
     detected: bool
+
+
+@dataclass(frozen=True)
+class OwnRows:
+    """The runs that have a result in one output, and the smallest significance that they support."""
+
+    rows: int
+    min_significance: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +42,7 @@ class Summary(VariablesSpec):
     calibration: str
     exchangeable: bool
     min_significance: float
+    incomplete_outputs: dict[str, OwnRows]
     accuracy: dict[str, Accuracy]
     chosen: dict[str, dict[str, Any]]
     warnings: tuple[Notice, ...]
@@ -53,6 +62,9 @@ class StoredSurrogate(Summary):
         If there are groups, then `accuracy`, `calibration` and `min_significance` are those of a new group.
     output_ranges : dict
         The physical range of each output that has one.
+    incomplete_outputs : dict
+        The outputs that lack a result in some of the `rows`. The surrogate's `min_significance` suits them
+        all.
     chosen : dict
         For each output, what the solver chose.
     file : dict or None
@@ -69,7 +81,12 @@ class StoredSurrogate(Summary):
 
 def summarise(trained: Trained, parent_id: str | None) -> Summary:
     """Describe a model."""
-    dataset, model, options = trained.dataset, trained.models[-1], trained.options
+    dataset, model, options = trained.dataset, trained.fullest.models[-1], trained.options
+    choices = {
+        name: made
+        for fit in trained.fits
+        for name, made in zip(fit.variables.outputs, fit.model.choices, strict=True)
+    }
     return Summary(
         **vars(dataset.variables.spec()),
         solver=str(options.solver),
@@ -83,9 +100,12 @@ def summarise(trained: Trained, parent_id: str | None) -> Summary:
         exchangeable=dataset.exchangeable,
         min_significance=trained.min_significance,
         accuracy=trained.accuracy,
-        chosen={
-            name: made for name, made in zip(dataset.variables.outputs, model.choices, strict=True) if made
+        incomplete_outputs={
+            name: OwnRows(len(fit.dataset), fit.min_significance)
+            for name, (fit, _) in zip(dataset.variables.outputs, trained.by_output, strict=True)
+            if len(fit.dataset) < len(dataset)
         },
+        chosen={name: choices[name] for name in dataset.variables.outputs if choices[name]},
         warnings=trained.warnings,
         file=dataset.source,
         parent_id=parent_id,

@@ -83,15 +83,16 @@ class Distribution:
 def parity(trained: Trained, output: int, significance: float) -> Parity:
     """Compare the runs with their held-out predictions."""
     _require_output(trained, output)
-    used, clip = trained.predictor(Bounds(significance=significance)).calibrations[-1], trained.variables.clip
+    fit, output = trained.by_output[output]
+    used, clip = fit.predictor(Bounds(significance=significance)).calibrations[-1], fit.variables.clip
     if used.refusal or used.band is None:
         raise InputError("too_few_rows", used.refusal or "A parity plot needs bounds.")
-    actual = trained.dataset.y[:, output]
-    errors = actual - clip(trained.dataset.y - used.model.residuals)[:, output]
+    actual = fit.dataset.y[:, output]
+    errors = actual - clip(fit.dataset.y - used.model.residuals)[:, output]
     lower, upper = (clip(side)[:, output] for side in used.model.held_out_bounds(used.band))
     # A run whose error sets the width lies on its bound, which rounding must not turn into a miss.
-    one_minus_leverage = 1e-9 * (upper - lower) + 4 * np.spacing(np.abs(actual))
-    inside = (lower - one_minus_leverage <= actual) & (actual <= upper + one_minus_leverage)
+    tolerance = 1e-9 * (upper - lower) + 4 * np.spacing(np.abs(actual))
+    inside = (lower - tolerance <= actual) & (actual <= upper + tolerance)
     rows, worst = _spread_over(len(actual), _MOST_POINTS), 0
     if len(rows) < len(actual):
         notable = [*np.argsort(np.abs(errors))[-_WORST_KEPT:], actual.argmin(), actual.argmax()]
@@ -105,8 +106,8 @@ def parity(trained: Trained, output: int, significance: float) -> Parity:
         inside=int(inside.sum()),
         worst_kept=worst,
         guaranteed_coverage=used.guaranteed_coverage,
-        on_plan_only=bool(trained.domain.layout.warnings(over_distributions=True))
-        or trained.domain.layout.has_linked_inputs,
+        on_plan_only=bool(fit.domain.layout.warnings(over_distributions=True))
+        or fit.domain.layout.has_linked_inputs,
     )
 
 
@@ -118,8 +119,10 @@ def widths(trained: Trained) -> Widths:
     levels = [level for level in _SIGNIFICANCES if level >= trained.min_significance]
     found = []
     for level in levels:
-        at = trained.predictor(Bounds(significance=level)).for_new_groups()(Query(x=x))
-        width = (np.asarray(at.upper) - np.asarray(at.lower)).reshape(len(x), -1)
+        width = np.empty((len(x), len(trained.by_output)))
+        for fit, outputs in zip(trained.fits, trained.dataset.output_sets, strict=True):
+            at = fit.predictor(Bounds(significance=level)).for_new_groups()(Query(x=x))
+            width[:, outputs] = (np.asarray(at.upper) - np.asarray(at.lower)).reshape(len(x), -1)
         found.append(np.quantile(width, [0.1, 0.5, 0.9], axis=0))
     low, median, high = np.stack(found, axis=-1)
     return Widths(levels, low, median, high, len(x))

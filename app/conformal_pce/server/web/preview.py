@@ -1,6 +1,5 @@
 """How a file would be trained on, with nothing fitted or stored."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +15,7 @@ from conformal_pce.data.screening import screen
 from conformal_pce.distributions.marginal import LARGEST
 from conformal_pce.errors import InputError
 from conformal_pce.tables.datasets import Roles, as_runs
+from conformal_pce.tables.roles.selection import reference
 from conformal_pce.tables.roles.skips import why_skipped
 from conformal_pce.tables.table import Table
 from conformal_pce.tables.values import Values
@@ -86,18 +86,22 @@ def preview(x: Values, y: Values | None, roles: Roles, limits: Limits) -> Previe
 
 def _table_columns(table: Table) -> list[Column]:
     """The columns in their default roles."""
-    named, uses = table.named, Counter(column.heading.name for column in table.columns)
     skips = [why_skipped(column, table) for column in table.columns]
     last = max((index for index, skip in enumerate(skips) if skip is None), default=None)
     columns = []
     for index, (column, skip) in enumerate(zip(table.columns, skips, strict=True)):
         heading, place = column.heading, f"column {column.position}"
-        unique = heading.name and uses[heading.name] == 1
-        reference = heading.name if unique else place if named else str(column.position)
-        role = "skipped" if skip else "output" if index == last else "input"
-        reason = skip.reason if skip else None
+        role = "skipped" if skip and not skip.is_category else "output" if index == last else "input"
+        reason = skip.reason if skip and role == "skipped" else None
         columns.append(
-            Column(heading.name or place, heading.unit, reference, role, reason, _summary(column.values))
+            Column(
+                heading.name or place,
+                heading.unit,
+                reference(column, table),
+                role,
+                reason,
+                _summary(column.values),
+            )
         )
     return columns
 

@@ -14,7 +14,7 @@ from conformal_pce.tables.formats.npy import read_npy, read_npz
 from conformal_pce.tables.formats.parquet import read_parquet
 from conformal_pce.tables.formats.workbook import read_workbook
 from conformal_pce.tables.options import ReadOptions
-from conformal_pce.tables.table import Budget, Table, no_rows
+from conformal_pce.tables.table import Budget, Column, Table, no_rows
 from conformal_pce.tables.text.encoding import find_encoding
 
 _OTHER_FORMATS = {
@@ -75,14 +75,18 @@ def _read_text(data: bytes, options: ReadOptions, budget: Budget) -> Table:
         table = replace(table, source=table.source | {"encoding": encoding.removesuffix("-sig")})
     else:
         table = read_delimited(data, encoding, options, budget)
-    names = "".join(
-        c.heading.written + (c.heading.unit or "") + "".join(c.contents.levels) for c in table.columns
-    )
+    names = "".join(c.heading.written + (c.heading.unit or "") + _levels(c) for c in table.columns)
     guessed = not options.encoding and not encoding.startswith("utf")
     if names.isascii() or not (guessed or "\ufffd" in names):
         return table
     message = f"The file is not valid UTF-8, and was read as {encoding}. If names look wrong, set `encoding`."
     return replace(table, notices=(*table.notices, Notice("encoding_assumed", message)))
+
+
+def _levels(column: Column) -> str:
+    """The texts that may become the levels of an input, as opposed to remarks."""
+    texts = column.contents.texts
+    return "".join(texts.distinct) if texts and len(texts.distinct) < len(texts.rows) else ""
 
 
 def _unsupported(kind: str) -> InputError:

@@ -70,6 +70,25 @@ def table_from_json(value: object, limits: Limits, row_limit: str) -> Table:
     return replace(table, flat=len(columns) == 1 and not table.named and not _is_list_of(value, list))
 
 
+def table_of_rows(rows: Sequence[Any], budget: Budget) -> Table:
+    """Read a request's `x` that has text or booleans among its numbers. No row of it holds names."""
+    flat = not any(isinstance(row, list) for row in rows)
+    if not flat and not (_is_list_of(rows, list) and rows[0] and len(set(map(len, rows))) == 1):
+        raise InputError("ragged_rows", "The rows of x differ in length. Give every row the same.")
+    budget.check(len(rows), 1 if flat else len(rows[0]))
+    cells = [rows] if flat else list(zip(*rows, strict=True))
+    columns = tuple(_column(index, Heading(), own) for index, own in enumerate(cells, 1))
+    return Table(columns, RowLabels(), {"format": "rows"}, flat=flat)
+
+
+def read_rows(text: bytes, budget: Budget) -> Table:
+    """Read such rows as JSON."""
+    check_nesting(text, budget.limits)
+    _check_size(text.decode(), budget)
+    rows = json.loads(text, parse_int=float)
+    return table_of_rows(rows if isinstance(rows, list) else [rows], budget)
+
+
 def _check_size(text: str, budget: Budget) -> None:
     """Bound what parsing allocates. The exact counts are checked afterwards."""
     budget.limits.check("table_cells", text.count(","), "values in the JSON")

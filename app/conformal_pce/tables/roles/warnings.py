@@ -1,12 +1,16 @@
 """What the user must hear about the roles that training gave to a table's columns."""
 
+import json
 from collections.abc import Sequence
 
 from conformal_pce.common.messages import Notice, quote, quote_all
 from conformal_pce.errors import InputError
 from conformal_pce.tables.matching import describe_columns
-from conformal_pce.tables.roles.skips import Skip, counts_up, is_remark
+from conformal_pce.tables.roles.selection import reference
+from conformal_pce.tables.roles.skips import Skip, counts_up, is_remark, looks_like_identifier
 from conformal_pce.tables.table import Column, Table
+
+_MOST_SPELT_OUT = 20
 
 Chosen = list[tuple[str, Column]]
 
@@ -49,13 +53,37 @@ def unused_columns(usable: Sequence[Column], chosen: Chosen) -> list[Notice]:
 
 def input_warnings(xs: Chosen, ys: Chosen, skips: dict[int, Skip]) -> list[Notice]:
     """Say where the inputs that were taken by default may be too few or too many."""
-    used = {column.position for _, column in ys}
+    used = {column.position for _, column in xs + ys}
     notices = [skip.notice for position, skip in skips.items() if skip.notice and position not in used]
     for name, column in xs:
-        if len(xs) > 1 and counts_up(column.values):
+        if looks_like_identifier(column):
+            message = (
+                f"{quote(name)} is named like an identifier but does not count, so it was kept as an input."
+            )
+            notices.append(Notice("input_named_like_id", f"{message} If it is one, put it in `ignore`."))
+        elif len(xs) > 1 and counts_up(column.values):
             message = f"{quote(name)} counts the rows, and was kept as an input. If it is a run number, "
             notices.append(Notice("input_counts_rows", message + "put its name in `ignore`."))
     return notices + _inputs_among_results(xs, ys)
+
+
+def result_warnings(table: Table, likely: Chosen, ys: Chosen) -> list[Notice]:
+    """Name the inputs that look like results, and give the `outputs` that would make them so."""
+    if not likely:
+        return []
+    columns = [column for _, column in likely + ys]
+    listed = [reference(column, table) for column in columns]
+    first, last = columns[0].position, columns[-1].position
+    if len(columns) > _MOST_SPELT_OUT and last - first == len(columns) - 1:
+        listed = [f"{first}-{last}"]
+    plain = not any("," in name or name.startswith(("[", "{")) for name in listed)
+    paste = ",".join(listed) if plain else json.dumps(listed, ensure_ascii=False)
+    message = (
+        f"{quote_all(name for name, _ in likely)} can be predicted from the columns before, as results can. "
+        "A result that is taken as an input makes the model look better than it is. If so, send "
+        f"outputs={paste}"
+    )
+    return [Notice("input_looks_like_result", message)]
 
 
 def _inputs_among_results(xs: Chosen, ys: Chosen) -> list[Notice]:
@@ -63,7 +91,9 @@ def _inputs_among_results(xs: Chosen, ys: Chosen) -> list[Notice]:
     first = min(column.position for _, column in xs)
     cuts = [column.position for _, column in ys if column.position > first]
     cut = min(cuts, default=None)
-    if cut is None or not (late := [name for name, column in xs if column.position > cut]):
+    if cut is None or not (
+        late := [name for name, column in xs if column.position > cut and not column.contents.is_text]
+    ):
         return []
     message = (
         f"Columns to the right of an output were taken as inputs: {quote_all(late)}. Put any that are "

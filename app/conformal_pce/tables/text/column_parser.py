@@ -11,11 +11,11 @@ import numpy as np
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import Notice, quote
 from conformal_pce.tables.table import MOST_TEXTS, Column, Contents, Fault, Heading, Texts
-from conformal_pce.tables.text.cells import FAILURES, is_number, parse_cell, reads_either_way, tidy
+from conformal_pce.tables.text.cells import is_number, parse_cell, reads_either_way, tidy
 from conformal_pce.tables.text.quantities import Quantities
 
-# Text with more distinct values counts as labels, not categories. A higher bound warns about more free text.
-_MOST_LEVELS = 20
+# This many of a column's texts are recognised without being parsed again.
+_MOST_REMEMBERED = 200
 _REAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][-+]?\d+)?"
 _COMPLEX = re.compile(rf"\(?[-+]?(?:{_REAL} ?[-+] ?)?{_REAL} ?\*?[ij]\)?|\( ?[-+]?{_REAL}, ?[-+]?{_REAL} ?\)")
 _STARTS_AS_NUMBER = re.compile(
@@ -55,10 +55,9 @@ class ColumnParser:
         self._near_numbers = 0
         self._either_way: tuple[int, str] | None = None
         self._surely_grouped = False
-        self._levels: dict[str, None] = {}
+        self._seen: set[str] = set()
         self._codes: dict[str, int] = {}
         self._coded = array("q")
-        self._failed: list[int] = []
         self._quantities = Quantities(decimal.mark)
 
     def read(self, cells: Sequence[str], start: int) -> FloatArray:
@@ -75,8 +74,8 @@ class ColumnParser:
         self._keep(text, row)
         if number := self._quantities.add(text, row):
             self._note_grouping(number, row)
-        if len(self._levels) <= _MOST_LEVELS:
-            self._levels[text.strip()] = None
+        if len(self._seen) < _MOST_REMEMBERED:
+            self._seen.add(text.strip())
         if self._first_text is None:
             self._first_text = self._fault(text, row, problem)
         if problem or _is_near_number(text):
@@ -107,9 +106,8 @@ class ColumnParser:
         numbers = int(np.count_nonzero(~np.isnan(values)))
         # Labels may include the odd number, but a tenth of them means that numbers were intended.
         is_text = 10 * numbers < numbers + self._texts and 2 * self._near_numbers <= self._texts
-        repeats = len(self._levels) <= _MOST_LEVELS and len(self._levels) < self._texts
         fault = self._first_text if is_text or numbers else self._first_near_number
-        return Contents(fault, is_text, tuple(self._levels) if repeats else (), tuple(self._failed))
+        return Contents(fault, is_text)
 
     def _read_plain(self, cells: Sequence[str]) -> FloatArray | None:
         text = "\n".join(cells)
@@ -125,7 +123,7 @@ class ColumnParser:
         return values if len(values) == len(cells) else None
 
     def _read_cell(self, cell: str, row: int) -> float:
-        if cell in self._levels and not self._near_numbers and not self._quantities.possible:
+        if cell in self._seen and not self._near_numbers and not self._quantities.possible:
             self._texts += 1
             self._keep(cell, row)
             return math.nan
@@ -136,8 +134,6 @@ class ColumnParser:
             return math.nan
         if math.isnan(value):
             self._keep(cell, row)
-            if tidy(cell) in FAILURES:
-                self._failed.append(row)
         else:
             self._note_grouping(cell, row)
         return value

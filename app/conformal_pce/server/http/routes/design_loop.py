@@ -1,10 +1,16 @@
 """The design loop: points to simulate, and adding their results."""
 
+from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
 from fastapi import APIRouter, Request, Response
 
 from conformal_pce.analysis import designs
+from conformal_pce.common.labels import as_labels
+from conformal_pce.data.variables import declared_marginal
+from conformal_pce.distributions.categorical import Categorical
+from conformal_pce.distributions.marginal import Marginal
 from conformal_pce.results import Points
 from conformal_pce.server.http import fits
 from conformal_pce.server.http.bodies import receive
@@ -17,7 +23,7 @@ from conformal_pce.server.registry.cache import Loaded
 from conformal_pce.server.service import training
 from conformal_pce.server.service.training import Delivery, Started
 from conformal_pce.tables.datasets import as_new_runs
-from conformal_pce.tables.writing import write_csv, write_npy
+from conformal_pce.tables.writing import heading, write_csv, write_npy
 
 router = APIRouter(tags=["design loop"])
 
@@ -40,9 +46,8 @@ async def draw_design(request: Request) -> Response:
     def work() -> Response:
         given = parse(DesignRequest, submission)
         inputs = [item.build() for item in given.inputs]
-        return _reply(
-            designs.design(inputs, given.count, given.method, given.seed, submission.limits), media_type
-        )
+        design = designs.design(inputs, given.count, given.method, given.seed, submission.limits)
+        return _reply(design, list(map(declared_marginal, inputs)), media_type, given.units)
 
     return await runtime.analyse(work)
 
@@ -58,7 +63,9 @@ async def suggest_runs(request: Request, reference: Reference) -> Response:
 
     def work(loaded: Loaded, given: SuggestRequest) -> Response:
         design = loaded.surrogate.suggest(given.count, given.seed)
-        return _reply(design, media_type, surrogate_id=loaded.id)
+        return _reply(
+            design, loaded.trained.variables.marginals, media_type, given.units, surrogate_id=loaded.id
+        )
 
     return await runtime.answer(request, reference, SuggestRequest, work)
 
@@ -81,8 +88,19 @@ async def add_runs(request: Request, reference: Reference) -> Response:
     return await fits.respond(request, start)
 
 
-def _reply(design: Points, media_type: str, **facts: object) -> Response:
+def _reply(
+    design: Points, marginals: Sequence[Marginal | None], media_type: str, units: bool, **facts: object
+) -> Response:
     if media_type == JSON:
         return json_reply(facts | vars(design))
-    body = write_npy(design.x) if media_type == NPY else write_csv(design.inputs, list(design.x.T))
+    if media_type == NPY:
+        columns = zip(marginals, design.x.T, strict=True)
+        numbers = [
+            list(map(own.position, as_labels(x))) if isinstance(own, Categorical) else x for own, x in columns
+        ]
+        body = write_npy(np.array(numbers, dtype=np.float64).T)
+    else:
+        body = write_csv(
+            list(map(heading, design.inputs, design.units)) if units else design.inputs, list(design.x.T)
+        )
     return Response(body, 200, bare_headers(design.warnings, **facts, seed=design.seed), media_type)

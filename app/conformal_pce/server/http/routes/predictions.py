@@ -1,8 +1,13 @@
 """Predictions, as JSON, CSV or NumPy arrays."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from fastapi import APIRouter, Request, Response
+from numpy.typing import NDArray
 
+from conformal_pce.common.options import require
 from conformal_pce.results import Prediction
 from conformal_pce.server.http.bodies import receive
 from conformal_pce.server.http.openapi import BINARY, Reference, answer_of, takes
@@ -20,7 +25,7 @@ from conformal_pce.server.http.replies import (
 from conformal_pce.server.http.runtime import runtime_of
 from conformal_pce.server.http.schemas import PredictRequest
 from conformal_pce.server.http.submissions import parse
-from conformal_pce.tables.writing import prediction_columns, write_csv, write_npy
+from conformal_pce.tables.writing import own_columns, prediction_columns, write_csv, write_npy
 
 router = APIRouter(tags=["predictions"])
 
@@ -43,13 +48,18 @@ async def predict(request: Request, reference: Reference) -> Response:
 
     def work() -> Response:
         given = parse(PredictRequest, submission)
-        return reply(loaded.id, loaded.surrogate.predict(given.x, **given.bounds), media_type)
+        require(media_type == CSV or not given.with_query, "`with_query` is for CSV. Send Accept: text/csv.")
+        result, inputs = loaded.surrogate.predict(given.x, **given.bounds), loaded.trained.variables.inputs
+        own = own_columns(given.x, inputs, len(result.prediction)) if given.with_query else []
+        return reply(loaded.id, result, media_type, own)
 
     return await runtime.predict(work)
 
 
-def reply(surrogate_id: str, result: Prediction, media_type: str) -> Response:
-    """Write a prediction in one of the `TYPES`."""
+def reply(
+    surrogate_id: str, result: Prediction, media_type: str, own: Sequence[tuple[str, NDArray[Any]]] = ()
+) -> Response:
+    """Write a prediction in one of the `TYPES`. CSV starts with the query's `own` columns."""
     fields = answer(surrogate_id, result)
     if media_type == JSON:
         return Response(dumps(fields), media_type=JSON)
@@ -59,8 +69,7 @@ def reply(surrogate_id: str, result: Prediction, media_type: str) -> Response:
         parts = [part for part in (result.prediction, result.lower, result.upper) if part is not None]
         body = write_npy(np.stack(parts, axis=-1) if len(parts) > 1 else result.prediction)
     else:
-        named = prediction_columns(result)
-        body = write_csv(list(named), list(named.values()))
+        body = write_csv(*zip(*own, *prediction_columns(result).items(), strict=True))
     facts = {name: fields[name] for name in _IN_HEADERS}
     headers = bare_headers(result.warnings, **facts, extrapolated_rows=len(result.extrapolated))
     return Response(body, media_type=media_type, headers=headers)

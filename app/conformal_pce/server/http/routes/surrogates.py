@@ -8,8 +8,8 @@ from fastapi import APIRouter, Query, Request, Response
 from conformal_pce.models.predictor import flat
 from conformal_pce.results import Data, Statistics
 from conformal_pce.server.http import fits
-from conformal_pce.server.http.openapi import Reference, answer_of, takes
-from conformal_pce.server.http.replies import answer, json_reply
+from conformal_pce.server.http.openapi import BINARY, Reference, answer_of, takes
+from conformal_pce.server.http.replies import CSV, JSON, answer, json_reply, negotiate
 from conformal_pce.server.http.runtime import runtime_of
 from conformal_pce.server.http.schemas import TrainRequest
 from conformal_pce.server.http.submissions import Submission, only_query, parse
@@ -17,6 +17,7 @@ from conformal_pce.server.registry.summary import StoredSurrogate
 from conformal_pce.server.service import catalog
 from conformal_pce.server.service.training import Delivery, Started, train
 from conformal_pce.tables.datasets import as_runs
+from conformal_pce.tables.writing import heading, write_csv
 
 router = APIRouter(tags=["surrogates"])
 
@@ -90,12 +91,26 @@ async def delete_surrogate(request: Request, reference: Reference) -> Response:
     return Response(status_code=204)
 
 
-@router.get("/surrogates/{id}/data", response_model=Data, dependencies=only_query())
+@router.get(
+    "/surrogates/{id}/data",
+    responses={200: {"model": Data, "content": {CSV: BINARY}}},
+    dependencies=only_query(),
+)
 async def get_training_data(request: Request, reference: Reference) -> Response:
-    """Return the rows that were fitted."""
+    """Return the rows that were fitted. With `Accept: text/csv`, they come with names and units."""
     runtime = runtime_of(request)
     dataset = (await runtime.model(reference)).trained.dataset
-    return await runtime.analyse(lambda: json_reply(Data(dataset.x, flat(dataset.y))))
+
+    def work() -> Response:
+        variables, x = dataset.variables, dataset.variables.distribution.named(dataset.x)
+        accept = request.headers.get("accept", "")
+        # Any other type gets JSON rather than a refusal, which programs may rely on.
+        if CSV not in accept.lower() or negotiate(f"{accept},*/*;q=0.001", (JSON, CSV)) == JSON:
+            return json_reply(Data(x, flat(dataset.y)))
+        names, units = variables.inputs + variables.outputs, variables.input_units + variables.output_units
+        return Response(write_csv(list(map(heading, names, units)), [*x.T, *dataset.y.T]), media_type=CSV)
+
+    return await runtime.analyse(work)
 
 
 @router.get("/surrogates/{id}/statistics", response_model=answer_of(Statistics), dependencies=only_query())

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from fastapi import APIRouter, Request, Response
+from numpy.typing import NDArray
 
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.errors import InputError
@@ -24,6 +25,7 @@ from conformal_pce.server.http.umbridge_protocol import (
     sized,
 )
 from conformal_pce.server.registry.cache import Loaded
+from conformal_pce.tables.levels import require_positions
 
 router = APIRouter(tags=["UM-Bridge"], responses={"default": {"model": Failure, "description": "An error."}})
 
@@ -78,7 +80,7 @@ async def evaluate(request: Request) -> Response:
             bounds = bounds | {"method": "none"}
         elif bounds["method"] == "none":
             raise InputError("invalid_option", "`bounds` needs the method jackknife+ or jackknife.")
-        result = loaded.surrogate.predict([call.point(len(loaded.trained.variables.inputs))], **bounds)
+        result = loaded.surrogate.predict(_point(loaded, call), **bounds)
         return _output(
             loaded, call, result, np.hstack([getattr(result, part) for part in parts]).reshape(1, -1)
         )
@@ -128,9 +130,20 @@ def _differentiate(loaded: Loaded, call: EvaluateCall) -> tuple[Gradient, FloatA
         raise InputError(
             "unsupported_feature", "Bounds have no derivatives. Leave them out of `config` for this call."
         )
-    inputs = len(loaded.trained.variables.inputs)
-    result = loaded.surrogate.gradient([call.point(inputs)])
-    return result, result.gradient.reshape(-1, inputs)
+    result = loaded.surrogate.gradient(_point(loaded, call))
+    return result, result.gradient.reshape(-1, len(result.inputs))
+
+
+def _point(loaded: Loaded, call: EvaluateCall) -> NDArray[Any]:
+    """The protocol has numbers only, so a level is sent as its position."""
+    variables = loaded.trained.variables
+    size, fewest = len(variables.inputs), len(variables.inputs) - len(variables.optional)
+    x = np.array([call.point(fewest if list(map(len, call.input)) == [fewest] else size)])
+    if x.size < size:
+        return x
+    for n, levels in variables.categories.items():
+        require_positions(x[:, n], variables.inputs[n], levels)
+    return variables.distribution.named(x)
 
 
 def _apply(matrix: FloatArray, field: str, vector: list[float]) -> FloatArray:
@@ -147,7 +160,7 @@ def _output(loaded: Loaded, call: ModelCall, result: Prediction | Gradient, outp
         reason = next(notice.message for notice in result.warnings if notice.code == "extrapolation")
         raise InputError("extrapolation", reason)
     guarantee = getattr(result, "guaranteed_coverage", None)
-    if call.config.guaranteed and (guarantee is None or result.warnings):
+    if call.config.guaranteed and isinstance(result, Prediction) and (guarantee is None or result.warnings):
         reasons = " ".join(notice.message for notice in result.warnings) or "Ask for jackknife+ bounds."
         raise InputError("no_guarantee", f"This answer lacks the guarantee that was asked for. {reasons}")
     headers = bare_headers(result.warnings, surrogate_id=loaded.id, guaranteed_coverage=guarantee)

@@ -1,0 +1,155 @@
+"""An input whose values have names and no order, such as a material."""
+
+import math
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.labels import as_labels, is_writable
+from conformal_pce.common.messages import quote
+from conformal_pce.distributions.discrete import Discrete
+from conformal_pce.distributions.marginal import Coordinate, Marginal
+from conformal_pce.distributions.polynomials import Recurrence
+from conformal_pce.errors import InputError
+
+MOST_LEVELS = 64
+"""L levels take L - 1 degrees of the Bayesian expansion, which has 64."""
+
+TRUTH = {"true": True, "wahr": True, "vrai": True, "verdadero": True}
+TRUTH |= {"false": False, "falsch": False, "faux": False, "falso": False}
+"""Booleans as programs and spreadsheets write them."""
+
+_ALSO_TRUTH = TRUTH | {"1": True, "yes": True, "0": False, "no": False}
+
+Level = str | bool | float
+
+
+@dataclass(frozen=True)
+class Categorical(Marginal):
+    """The listed `values`, equally likely unless `probabilities` are given.
+
+    Below the library's face, x holds a level's position among them, counted from 0.
+    """
+
+    type = "categorical"
+    values: Sequence[Level]
+    probabilities: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        given: Any = self.values
+        listed = isinstance(given, list | tuple | np.ndarray)
+        self._require(listed and 1 <= len(given) <= MOST_LEVELS, f"a list of 1 to {MOST_LEVELS} values")
+        object.__setattr__(self, "values", tuple(map(self._level, given)))
+        # A file's cells 1.1 and 1.10 are one number by the time that they are compared.
+        distinct = {name if _as_number(name) is None else _as_number(name) for name in self.names}
+        self._require(len(distinct) == len(self.values), "values that all differ, also as numbers")
+        try:
+            object.__setattr__(self, "probabilities", self._positions.probabilities)
+        except InputError as error:
+            raise InputError(error.code, str(error).replace(Discrete.type, self.type, 1)) from None
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """Each level as text."""
+        return tuple(as_labels(self.values))
+
+    @property
+    def has_numbers(self) -> bool:
+        """Whether some level is named by a number, which could be taken for a position."""
+        return any(_as_number(name) is not None for name in self.names)
+
+    @cached_property
+    def contrasts(self) -> FloatArray:
+        """(L, L): orthonormal functions of the level, by row. After the constant come Helmert's contrasts.
+
+        Function j sets level j - 1 against all the later ones. They stand in for polynomials of degree 1.
+        """
+        own = np.diff(self.cdf(self.levels), prepend=0.0).clip(1e-300)
+        left = np.cumsum(own[::-1])[::-1]
+        alone, later = np.sqrt(left[1:] / left[:-1] / own[:-1]), -np.sqrt(own[:-1] / left[:-1] / left[1:])
+        table = np.triu(np.repeat(np.append(1.0, later)[:, None], len(own), axis=1))
+        table[np.arange(1, len(own)), np.arange(len(own) - 1)] = alone
+        return table
+
+    def position(self, name: str) -> int | None:
+        """Return the level that a text means. Case and spaces are forgiven, unless two levels would fit."""
+        if name in self.names:
+            return self.names.index(name)
+        fitting = self._by_key.get(level_key(name), [])
+        return fitting[0] if len(fitting) == 1 else None
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self._positions.support
+
+    @property
+    def coordinate(self) -> Coordinate:
+        return Coordinate(0.0, float(len(self.values)))
+
+    @property
+    def levels(self) -> FloatArray:
+        return self._positions.levels
+
+    @property
+    def max_degree(self) -> int:
+        return len(self.values) - 1
+
+    def recurrence(self, degree: int) -> Recurrence:
+        """Bounded values, which a basis overwrites with the `contrasts`."""
+        return Recurrence(np.zeros(degree), np.ones(degree))
+
+    def cdf(self, x: FloatArray) -> FloatArray:
+        return self._positions.cdf(x)
+
+    def ppf(self, p: FloatArray) -> FloatArray:
+        return self._positions.ppf(p)
+
+    def nearest(self, x: FloatArray) -> FloatArray:
+        return self._positions.nearest(x)
+
+    @cached_property
+    def _positions(self) -> Discrete:
+        return Discrete(list(range(len(self.values))), self.probabilities)
+
+    @cached_property
+    def _by_key(self) -> dict[str, list[int]]:
+        found = defaultdict(list)
+        for position, (value, name) in enumerate(zip(self.values, self.names, strict=True)):
+            spellings = [word for word, truth in _ALSO_TRUTH.items() if truth is value] or [level_key(name)]
+            for key in spellings:
+                found[key].append(position)
+        return dict(found)
+
+    def _level(self, given: Any) -> Level:
+        value: Level = given.item() if isinstance(given, np.generic) else given
+        if isinstance(value, str):
+            self._require(is_writable(value), f"values of 1 to 256 characters of text, not {quote(value)}")
+        elif not isinstance(value, bool):
+            self._number("values, unless they are text or booleans", value)
+        return value
+
+
+def categories(marginals: Sequence[Marginal]) -> dict[int, Categorical]:
+    """Return the categorical inputs by their indices."""
+    return {n: own for n, own in enumerate(marginals) if isinstance(own, Categorical)}
+
+
+def level_key(name: str) -> str:
+    """The form in which levels are compared when they do not match exactly."""
+    if (number := _as_number(name)) is not None:
+        return str(as_labels([number])[0])
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _as_number(name: str) -> float | None:
+    try:
+        number = float(name)
+    except ValueError:
+        return None
+    return number if math.isfinite(number) and "_" not in name else None

@@ -1,0 +1,171 @@
+"""A model with the runs that it was fitted to, which all have every one of its outputs."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.messages import Notice
+from conformal_pce.conformal import folds, ranks
+from conformal_pce.data.dataset import Dataset
+from conformal_pce.data.domain import Domain
+from conformal_pce.data.variables import Variables
+from conformal_pce.errors import InputError
+from conformal_pce.models.accuracy import accuracy
+from conformal_pce.models.base import Band, Model
+from conformal_pce.models.bounds import Bounds, level
+from conformal_pce.models.options import Options
+from conformal_pce.models.predictor import Calibration, Predictor
+from conformal_pce.pce.moments import Moments, sampled_moments
+from conformal_pce.results import Accuracy
+
+# Points at which a model is evaluated, if a physical range leaves its statistics no closed form.
+_SAMPLES = 300_000
+_NOT_EXCHANGEABLE = Notice(
+    "guarantee_lost",
+    "Some training runs were not drawn at random, as when an optimiser or an earlier model chose them. "
+    "They are not exchangeable with random queries, so they can flatter Q² and no coverage is guaranteed. "
+    "Check the bounds on fresh random runs with /validate. If added runs were random, send them with "
+    "`exchangeable` set to true.",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """It never changes, and is safe to share between threads.
+
+    `model` is calibrated by leaving out rows. If the runs are grouped, `by_group` is the same fit calibrated
+    by leaving out groups, which serves every query that is not part of a training group.
+    """
+
+    dataset: Dataset
+    options: Options
+    model: Model
+    by_group: Model | None = None
+
+    @property
+    def models(self) -> list[Model]:
+        """The calibration by rows, and then that by groups if there is one."""
+        return [self.model, self.by_group] if self.by_group else [self.model]
+
+    @property
+    def variables(self) -> Variables:
+        """The inputs and outputs."""
+        return self.dataset.variables
+
+    @property
+    def min_significance(self) -> float:
+        """The smallest significance that this many rows, or else groups, support."""
+        count = len(self.dataset.groups or self.dataset)
+        return ranks.least_significance(count, count)
+
+    @property
+    def nbytes(self) -> int:
+        """Roughly the memory that it holds once in use."""
+        models = sum(model.nbytes for model in self.models)
+        return self.dataset.x.nbytes + self.dataset.y.nbytes + models
+
+    @cached_property
+    def accuracy(self) -> dict[str, Accuracy]:
+        """The error of each output on a new run or, if the runs are grouped, on a new group."""
+        return self._accuracy(self.models[-1])
+
+    @cached_property
+    def accuracy_by_rows(self) -> dict[str, Accuracy]:
+        """The error of each output on a new run, which may be one of a known group."""
+        return self._accuracy(self.model)
+
+    @cached_property
+    def domain(self) -> Domain:
+        """The region in which the runs speak for a query."""
+        return Domain(self.dataset)
+
+    @property
+    def unproven(self) -> list[Notice]:
+        """The reasons, if there are any, why no query at all has a guarantee."""
+        crowded = self.domain.layout.unproven
+        return crowded if self.dataset.exchangeable else [_NOT_EXCHANGEABLE, *crowded]
+
+    @cached_property
+    def moments(self) -> list[Moments]:
+        """The variance decomposition of each output."""
+        with np.errstate(all="ignore"):
+            moments = self._within_ranges(self.model.moments())
+        if not all(np.isfinite([m.mean, m.variance, *m.total]).all() for m in moments):
+            message = "The model's variance overflows. Check the distributions and the units."
+            raise InputError("overflow", message)
+        return moments
+
+    def predictor(self, choice: Bounds) -> Predictor:
+        """Settle a choice of bounds, for one call or for many."""
+        choice = replace(
+            choice, score=choice.score or ("adaptive" if self.options.solver == "auto" else "absolute")
+        )
+        return Predictor(
+            calibrations=[self._calibration(model, choice) for model in self.models],
+            domain=self.domain,
+            variables=self.variables,
+            choice=choice,
+            score_scale=self._score_scale(choice.variance) if choice.score == "normalized" else None,
+        )
+
+    def gradient(self, x: FloatArray) -> FloatArray:
+        """Return the (n, Q, N) derivatives of the prediction. It is flat at the end of a physical range."""
+        slopes = self.model.gradient(x)
+        slopes[:, :, list(self.variables.categories)] = 0.0
+        if (ends := self.variables.range_ends) is not None:
+            centres = self.model.predict(x)
+            slopes[(centres <= ends[0]) | (centres >= ends[1])] = 0.0
+        return slopes
+
+    def _accuracy(self, model: Model) -> dict[str, Accuracy]:
+        y, residuals = self.dataset.y, model.residuals
+        if self.variables.output_ranges:
+            residuals = y - self.variables.clip(y - residuals)
+        return accuracy(residuals, y, self.variables.outputs, model.groups)
+
+    def _calibration(self, model: Model, choice: Bounds) -> Calibration:
+        groups = model.groups
+        count = len(groups or self.dataset)
+        found = level(float(choice.significance), count, groups is not None)
+        if choice.method == "none":
+            return Calibration(model)
+        # Groups that the caller never mentioned must not cost a refusal.
+        refusal = None if choice.clip or (groups and groups.detected) else found.refusal
+        if refusal and groups is None:
+            raise InputError("too_few_rows", refusal)
+        adaptive, plus, guarantee = choice.score == "adaptive", choice.method == "jackknife+", None
+        model = model.in_folds() if adaptive else model
+        if plus and not self.unproven:
+            cost_of_folds = ranks.plus_guarantee(found.rank, count) - folds.guarantee(
+                model.fold_sizes, found.rank
+            )
+            # With one row or group to a fold, the two differ by rounding alone.
+            guarantee = max(0.0, found.coverage - (cost_of_folds if cost_of_folds > 1e-12 else 0.0))
+        band = Band(
+            rank=found.rank, plus=plus, adaptive=adaptive, joint=choice.joint and self.dataset.y.shape[1] > 1
+        )
+        return Calibration(model, band, guarantee, (*found.notices, *self.unproven), refusal)
+
+    def _within_ranges(self, moments: list[Moments]) -> list[Moments]:
+        """Sample the outputs that pass an end of their physical range, since predictions stop there."""
+        if (ends := self.variables.range_ends) is None:
+            return moments
+        distribution = self.variables.distribution
+        probes = self.model.predict(distribution.sample(4_096, np.random.default_rng(0), "sobol"))
+        passing = np.flatnonzero(((probes < ends[0]) | (probes > ends[1])).any(axis=0))
+        if not len(passing):
+            return moments
+        budget = min(_SAMPLES, 50 * _SAMPLES // probes.shape[1])
+        found = sampled_moments(
+            lambda x: self.variables.clip(self.model.predict(x))[:, passing], distribution, budget
+        )
+        sampled = dict(zip(passing.tolist(), found, strict=True))
+        return [sampled.get(q, own) for q, own in enumerate(moments)]
+
+    def _score_scale(self, variance: str) -> tuple[float, ...]:
+        """Scores are divided by this and their quantile multiplied by it, so the bounds never need it."""
+        if variance == "sample":
+            return tuple(self.dataset.y.std(axis=0, ddof=1).tolist())
+        return tuple(max(moments.variance, 0.0) ** 0.5 for moments in self.moments)

@@ -1,0 +1,118 @@
+"""Reads columns of text and booleans as categorical inputs."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.labels import LONGEST_NAME, factorise, is_writable
+from conformal_pce.common.messages import Notice, listing, quote
+from conformal_pce.distributions.categorical import MOST_LEVELS, TRUTH, Categorical, Level, level_key
+from conformal_pce.errors import InputError
+from conformal_pce.tables.names import clean
+from conformal_pce.tables.table import Column, Table
+
+# In a symbol this short, case carries meaning: Co is not CO.
+_LONGEST_SYMBOL = 2
+# Spellings of one level are merged, but a column with this many is not read to find out.
+_MOST_SPELLINGS = 8 * MOST_LEVELS
+_GRADE = re.compile(r"[^\W\d][\w /+-]*|\d+-?[A-Z][\w/+-]*")
+
+
+def spellings(column: Column) -> Counter[str] | None:
+    """Count each text of a column, with "" for the empty cells. None means far too many for levels."""
+    texts = column.contents.texts
+    if texts is None or len(texts.distinct) + len(np.unique(column.values)) > _MOST_SPELLINGS:
+        return None
+    counts = Counter[str]()
+    for label, count in Counter(column.as_labels().tolist()).items():
+        counts[clean(label)] += count
+    return counts
+
+
+def holds_labels(column: Column) -> bool:
+    """Whether a column is text, or else grades such as 304, 316L and 6061-T6, which look like bad numbers."""
+    fault, texts = column.contents.fault, column.contents.texts
+    if column.contents.is_text or not fault or not texts:
+        return column.contents.is_text
+    if fault.code != "not_a_number" or column.heading.unit or (column.values % 1 > 0).any():
+        return False
+    graded = 4 * len(texts.rows) >= len(column.values) and len(texts.distinct) <= MOST_LEVELS
+    return (
+        graded and all(map(_GRADE.fullmatch, texts.distinct)) and 3 * len(texts.distinct) <= len(texts.rows)
+    )
+
+
+def find_levels(counts: Mapping[str, int]) -> dict[Level, list[str]]:
+    """Return each level with its spellings, in an order that the order of the rows cannot change."""
+    alike = defaultdict(list)
+    for name in sorted(filter(None, counts), key=lambda name: (-counts[name], name)):
+        alike[name if len(name) <= _LONGEST_SYMBOL else level_key(name)].append(name)
+    if alike.keys() <= TRUTH.keys():
+        truths = sorted({TRUTH[key] for key in alike})
+        return {own: [name for key in alike if TRUTH[key] is own for name in alike[key]] for own in truths}
+    return {names[0]: names for _, names in sorted(alike.items())}
+
+
+def detect(column: Column, known: Iterable[Level] = ()) -> tuple[Categorical, list[Notice]]:
+    """Return the levels of a column. Any that are already `known` keep their positions."""
+    values, counts = list(known), spellings(column)
+    if counts and values:
+        earlier = Categorical(values)
+        counts = Counter({name: count for name, count in counts.items() if earlier.position(name) is None})
+    found = {} if counts is None else find_levels(counts)
+    if counts is None or len(values) + len(found) > MOST_LEVELS:
+        raise InputError(
+            "too_many_levels",
+            f"The {column.label} has over {MOST_LEVELS} different values, which is the most for a "
+            "categorical input. Describe its levels by numbers, such as their properties, or leave it out.",
+        )
+    if not all(is_writable(own) for own in found if isinstance(own, str)):
+        message = f"The {column.label} holds a text of over {LONGEST_NAME} characters, too long for a level."
+        raise InputError("invalid_name", message)
+    merged = [
+        " = ".join(map(quote, names))
+        for own, names in found.items()
+        if len(names) > 1 and isinstance(own, str)
+    ]
+    message = (
+        f"In {column.label}, spellings that differ only in case or spaces were taken as one level: "
+        f"{listing(merged)}. To keep them apart, declare the input's `values`."
+    )
+    return Categorical([*values, *found]), [Notice("levels_merged", message)] * bool(merged)
+
+
+def positions(column: Column, table: Table, name: str, levels: Categorical) -> FloatArray:
+    """Return each cell's position among the levels, or NaN if it is empty."""
+    texts = column.contents.texts
+    if table.source.get("format") == "npy" and not column.contents.fault and not (texts and len(texts.rows)):
+        return require_positions(column.values, name, levels)
+    codes, labels = factorise(column.as_labels())
+    found = np.full(len(labels), np.nan)
+    for code, label in enumerate(labels):
+        position = levels.position(label) if label in levels.names else _forgiven(levels, label)
+        if position is None and clean(label):
+            rows = table.rows.name(np.flatnonzero(codes == code))
+            raise _unknown(name, f"{quote(label)} in {rows}", levels)
+        found[code] = np.nan if position is None else position
+    return np.asarray(found[codes])
+
+
+def require_positions(values: FloatArray, name: str, levels: Categorical) -> FloatArray:
+    """Check numbers that stand for levels, where a format has no room for text."""
+    if len(odd := values[~np.isin(values, levels.levels) & ~np.isnan(values)]):
+        raise _unknown(name, f"{odd[0]:g}, where a position from 0 to {levels.max_degree} is due", levels)
+    return values
+
+
+def _forgiven(levels: Categorical, label: str) -> int | None:
+    """A declared level may itself have the spaces, or the apostrophe, that reading a file takes off."""
+    alike = [position for position, name in enumerate(levels.names) if clean(name) == clean(label)]
+    return alike[0] if len(alike) == 1 else levels.position(clean(label))
+
+
+def _unknown(name: str, found: str, levels: Categorical) -> InputError:
+    known = ", ".join(map(quote, levels.names))
+    return InputError("unknown_level", f"Input {quote(name)} is {found}. Its levels are {known}.")

@@ -1,0 +1,123 @@
+"""Runs that failed, and results that are missing."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from conformal_pce import InputError, Output, Surrogate
+
+RNG = np.random.default_rng(0)
+X, NEW = RNG.random((90, 2)), RNG.random((200, 2))
+FAILED = np.arange(90) % 9 == 4
+
+
+def results(x):
+    return np.column_stack([40 + np.exp(x[:, 0]), np.sin(3 * x[:, 1]) + x[:, 0], np.cos(x.sum(axis=1))])
+
+
+def with_holes(y):
+    y = y.copy()
+    y[::3, 1] = np.nan
+    return y
+
+
+def codes(result):
+    return [notice.code for notice in result.warnings]
+
+
+@pytest.mark.parametrize("options", [{"degree": 2}, {"solver": "lars", "degree": 2, "folds": 3}])
+@pytest.mark.parametrize("groups", [None, np.arange(90) // 2])
+def test_each_output_is_fitted_as_if_its_own_rows_had_been_sent_alone(options, groups):
+    y, inputs = with_holes(results(X)), [{"distribution": {"type": "uniform", "lower": 0, "upper": 1}}] * 2
+    whole = Surrogate.load(Surrogate.fit(X, y, inputs=inputs, groups=groups, **options).export())
+    found, slopes, statistics = whole.predict(NEW), whole.gradient(NEW).gradient, whole.statistics()
+    for outputs, rows in (([0, 2], slice(None)), ([1], np.arange(90) % 3 > 0)):
+        own = None if groups is None else groups[rows]
+        alone = Surrogate.fit(X[rows], y[rows][:, outputs], inputs=inputs, groups=own, **options)
+        np.testing.assert_allclose(found.upper[:, outputs], alone.predict(NEW).upper.reshape(200, -1))
+        np.testing.assert_allclose(slopes[:, outputs], alone.gradient(NEW).gradient.reshape(200, -1, 2))
+        name, first = whole.outputs[outputs[0]], alone.outputs[0]
+        assert whole.accuracy[name].rmse == pytest.approx(alone.accuracy[first].rmse)
+        assert statistics.outputs[name].mean == pytest.approx(alone.statistics().outputs[first].mean)
+    np.testing.assert_array_equal(whole.y, y)
+    assert whole.min_significance == alone.min_significance
+    assert len(whole.suggest(3).x) == 3
+
+
+def test_a_joint_band_over_outputs_with_different_rows_covers():
+    covered = []
+    for seed in range(20):
+        x = np.random.default_rng(seed).random((120, 2))
+        found = Surrogate.fit(x, with_holes(results(x)), degree=1).predict(NEW, 0.1, joint=True)
+        covered.append(((found.lower <= results(NEW)) & (results(NEW) <= found.upper)).all(axis=1).mean())
+    assert np.mean(covered) > 0.89
+    assert (found.significance, found.guaranteed_coverage) == (0.1, pytest.approx(0.8))
+
+
+def test_an_output_with_few_rows_costs_the_others_no_refusal():
+    y = results(X)
+    y[10:, 1] = np.nan
+    surrogate = Surrogate.fit(X, y, degree=1)
+    found = surrogate.predict(X[:3])
+    assert (codes(found), found.guaranteed_coverage) == (["rank_clipped"], pytest.approx(9 / 11))
+    assert "'y2'" in found.warnings[0].message
+    with pytest.raises(InputError, match="has 90"):
+        surrogate.predict(NEW, 0.001)
+    with pytest.raises(InputError, match="Only 10 runs have a result in 'y2'"):
+        Surrogate.fit(X, y, degree=3)
+
+
+def test_validation_and_added_runs_take_missing_results_and_the_stored_marks():
+    surrogate = Surrogate.fit(X, with_holes(results(X)), degree=3, failed_values=[-7])
+    surrogate, y = Surrogate.load(surrogate.export()), results(NEW)
+    y[:150, 0] = -7
+    report, errors = surrogate.validate(NEW, y), surrogate.predict(NEW).prediction - y
+    assert report.outputs["y1"].max_error == pytest.approx(np.abs(errors[150:, 0]).max())
+    assert report.outputs["y2"].max_error == pytest.approx(np.abs(errors[:, 1]).max())
+    assert np.isfinite(surrogate.add_runs(NEW, y).y).sum(axis=0).tolist() == [140, 260, 290]
+
+
+@pytest.mark.parametrize(("mark", "kept"), [(-1, 80), (-999, 80), (1e30, 80), (5000, 80), (0, 90)])
+def test_one_mark_in_every_output_is_a_failure_unless_it_is_zero(mark, kept):
+    y = np.where(FAILED[:, None], mark, results(X))
+    surrogate = Surrogate.fit(X, y, degree=2)
+    assert (len(surrogate.x), "failed_runs" in codes(surrogate)) == (kept, kept < 90)
+    assert len(Surrogate.fit(X, y, degree=2, failed_values=[mark]).x) == 80
+
+
+def test_outputs_that_meet_at_a_limit_are_results():
+    saturating = np.minimum(1, np.column_stack([2 * X[:, 0], 3 * X[:, 0]]))
+    assert len(Surrogate.fit(X, saturating, degree=2).x) == 90
+    ranged = [Output("a", lower=-1), Output("b", lower=-1)]
+    assert len(Surrogate.fit(X, np.where(FAILED[:, None], -1, X), outputs=ranged, degree=2).x) == 90
+
+
+@pytest.mark.parametrize(
+    ("name", "good", "bad"),
+    [
+        ("status", "OK", "FAILED"),
+        ("Run Status", "Converged", "Error: negative volume"),
+        ("state", "COMPLETE", "PRUNED"),
+        ("outcome", "done", "timeout"),
+        ("status", "", "failed"),
+        ("converged", True, False),
+        ("is_converged", 1, 0),
+        ("crashed", "no", "yes"),
+        ("exit_code", 0, 137),
+    ],
+)
+def test_a_status_column_leaves_runs_out_and_is_no_input(name, good, bad):
+    table = pd.DataFrame({"a": X[:, 0], "b": X[:, 1], "t": np.where(FAILED, 3.0, 40 + X[:, 0])})
+    content = table.assign(**{name: [bad if own else good for own in FAILED]}).to_csv(index=False).encode()
+    surrogate = Surrogate.fit(content, degree=1)
+    assert (surrogate.x.shape, surrogate.outputs) == ((80, 2), ("t",))
+    assert surrogate.predict([0.5, 0.5]).prediction == pytest.approx([40.5])
+    assert surrogate.validate(content).outputs["t"].max_error < 1e-9
+    assert len(Surrogate.fit(content, degree=1, ignore=[name]).x) == 90
+
+
+@pytest.mark.parametrize(("name", "good", "bad"), [("check", "pass", "fail"), ("status", 1, 0)])
+def test_a_verdict_or_a_bare_code_leaves_no_run_out_but_is_reported(name, good, bad):
+    table = pd.DataFrame({"a": X[:, 0], "t": X[:, 0] ** 2, name: [bad if own else good for own in FAILED]})
+    surrogate = Surrogate.fit(table.to_csv(index=False).encode(), degree=2)
+    assert (surrogate.x.shape, "runs_marked_failed" in codes(surrogate)) == ((90, 1), True)
