@@ -25,7 +25,13 @@ DESIGNS: dict[str, tuple[_Draw, bool]] = {
     "Grid": (lambda _: designs.grid(3, INPUTS), False),
     "Composite": (lambda _: designs.composite(INPUTS), False),
     "One at a time": (lambda _: designs.one_at_a_time(20, INPUTS), False),
-    "Optimiser's history": (lambda rng: designs.crowd(rng, 20, 60, INPUTS), False),
+    "One at a time, and a random run": (
+        lambda rng: designs.with_extras(rng, designs.one_at_a_time(20, INPUTS), 1),
+        False,
+    ),
+    "Grid with measured inputs": (lambda rng: designs.measured(rng, designs.grid(3, INPUTS)), False),
+    "Random runs, then a crowd": (lambda rng: designs.crowd(rng, 20, 60, INPUTS), False),
+    "Random walk": (lambda rng: designs.walk(rng, 80, INPUTS), False),
 }
 FUNCTIONS = ("smooth", "kinked", "noisy")
 SOLVERS = {"auto": {}, "lars": {"solver": "lars", "degree": 4}, "ols": {"degree": 2}}

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from scipy import optimize
 from scipy.stats import qmc
 
 from conformal_pce import Input
@@ -62,3 +63,48 @@ def crowd(rng, spread, close, inputs, radius=0.03):
     """Random runs, and then many around one point, as an optimiser leaves them."""
     near = rng.uniform(0.2, 0.8, inputs) + rng.uniform(-radius, radius, (close, inputs))
     return np.vstack([rng.random((spread, inputs)), near])
+
+
+def taguchi():
+    """Six columns of the L27 array."""
+    a, b, c = 2 * grid(3, 3).T
+    return np.column_stack([a, b, c, (a + b) % 3, (a + 2 * b) % 3, (a + c) % 3]) / 2
+
+
+def half_fraction(inputs):
+    corners = grid(2, inputs - 1)
+    return np.column_stack([corners, corners.sum(axis=1) % 2])
+
+
+def with_extras(rng, plan, count):
+    return np.vstack([plan, rng.random((count, plan.shape[1]))])
+
+
+def measured(rng, plan, noise=0.002):
+    """The inputs as an instrument read them, rather than as they were set."""
+    return np.clip(plan + rng.normal(0, noise, plan.shape), 0, 1)
+
+
+def trajectories(rng, count, steps, inputs):
+    start, end = rng.random((2, count, 1, inputs))
+    return (start + np.linspace(0, 0.6, steps)[:, None] * (end - start)).reshape(-1, inputs)
+
+
+def walk(rng, steps, inputs, stride=0.05):
+    """A random walk that is reflected at the faces."""
+    return np.abs((1.5 + np.cumsum(rng.normal(0, stride, (steps, inputs)), axis=0)) % 2 - 1)
+
+
+def history(rng, method, runs, inputs):
+    """The first points that Nelder-Mead or differential evolution tries."""
+    tried, best, bounds = [], rng.uniform(0.2, 0.8, inputs), [(0, 1)] * inputs
+
+    def cost(x):
+        tried.append(x.copy())
+        return np.square(x - best).sum() + np.sin(3 * (x - best).sum()) ** 2 / 3
+
+    if method == "evolution":
+        optimize.differential_evolution(cost, bounds, popsize=4, maxiter=runs // 8, polish=False, rng=rng)
+    else:
+        optimize.minimize(cost, rng.uniform(0.1, 0.9, inputs), method=method, bounds=bounds)
+    return np.array(tried[:runs])

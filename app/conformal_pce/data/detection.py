@@ -20,8 +20,8 @@ from conformal_pce.distributions.marginal import ContinuousMarginal, Marginal
 FEWEST_GROUPS = 5
 # If a smaller share of the runs have a sibling, 95% bounds lose at most half a point of coverage.
 _LEAST_SHARE = 0.1
-# One input alone is weak evidence, so it must at least give enough groups for 95% bounds.
-_FEWEST_OF_ONE_INPUT = 19
+# The widest bounds from G groups miss a new one once in G + 1 times.
+GROUPS_FOR_95 = math.ceil(1 / 0.05) - 1
 _FALSE_ALARMS = 1e-6
 # These two bound the work on a large table.
 _MOST_SEEDS, _MOST_PAIRS = 12, 2_000
@@ -50,6 +50,9 @@ def is_rounded(column: FloatArray) -> bool:
     needed = min(0.5, 1 - len(values) / len(column))
     gaps = np.diff(values)
     decades = 10 ** np.floor(np.log10(np.maximum(np.minimum(np.abs(values[1:]), np.abs(values[:-1])), gaps)))
+    # A few values may have been written more finely than the rest.
+    if len(gaps) > 2 and np.mean(np.abs(gaps / np.median(gaps) - 1) < 1e-3) > 0.5:
+        return True
     # The lattice is that of a fixed number of decimals, or of significant digits.
     return any(np.mean(steps <= 1.5 * steps.min()) >= needed for steps in (gaps, gaps / decades))
 
@@ -192,7 +195,8 @@ def _by_one_input(codes: _Codes) -> IntArray | None:
     for n in codes.seeds:
         counts, keys = codes.counts[n], codes.of[n]
         orderly = counts.min() == counts.max() or np.count_nonzero(np.diff(keys)) == len(counts) - 1
-        many = len(counts) >= _FEWEST_OF_ONE_INPUT and _sibling_share(counts) > 0.5
+        # One input alone is weak evidence, so it must at least give enough groups for 95% bounds.
+        many = len(counts) >= GROUPS_FOR_95 and _sibling_share(counts) > 0.5
         if many and orderly and not is_rounded(codes.x[:, n]):
             found.append(keys)
     return connected(*found) if found and not is_full_grid(codes.x) else None

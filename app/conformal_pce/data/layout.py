@@ -7,29 +7,34 @@ guarantee. Each test here nearly always passes a query that is exchangeable with
 
 import numpy as np
 
-from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
+from conformal_pce.common.arrays import BoolArray, FloatArray
 from conformal_pce.common.messages import Notice, RowLabels, listing, quote_all
-from conformal_pce.data import support
-from conformal_pce.data.crowding import is_crowded
+from conformal_pce.data import plans, support
+from conformal_pce.data.crowding import is_crowded, is_sequential, keeps_near_values
 from conformal_pce.data.dataset import Dataset
-from conformal_pce.data.detection import is_full_grid, is_rounded, linked_inputs
+from conformal_pce.data.detection import linked_inputs
+from conformal_pce.data.duplicates import row_keys
 from conformal_pce.distributions.marginal import ContinuousMarginal
 
-_MOST_LEVELS = 32
-# The share of values seen once estimates how often an exchangeable query has a new one (Good and Turing).
-_MOST_SEEN_ONCE = 0.1
-_LEVELS_OF_A_COMPOSITE = 5
-_LEAST_AT_BASELINE = 0.3
-_FEWEST_ROWS = 6
-# Independent inputs miss moves that were expected of this many runs about once in a thousand designs.
-_MOST_MISSING_RUNS = 7
 _ADVICE = "Validate on random runs, or train on some."
 CROWDED = Notice(
     "crowded_runs",
-    "Many runs crowd around a few points, as an optimiser leaves them. They predict each other, which "
-    "flatters Q² and narrows the bounds, so no coverage is guaranteed. Train on the runs that were drawn "
-    "at random, or put each crowd in one of the `groups`. If queries will crowd in the same way, declare "
-    "the distributions.",
+    "Many runs crowd around a few points or values, as an optimiser or measured settings leave them. They "
+    "predict each other, which flatters Q² and narrows the bounds, so no coverage is guaranteed. Train on "
+    "the runs that were drawn at random, send settings as they were set, or put each crowd in one of the "
+    "`groups`. If queries will crowd in the same way, declare the distributions.",
+)
+SEQUENTIAL = Notice(
+    "sequential_runs",
+    "Each run depends on those before it, as in a trajectory, a Markov chain or an optimiser's history. Such "
+    "runs predict each other, which flatters Q² and narrows the bounds, so no coverage is guaranteed. Train "
+    "on runs that were drawn at random, or put each sequence in one of the `groups`.",
+)
+FRACTION = Notice(
+    "partial_grid",
+    "The runs are a balanced part of a grid, such as a fractional factorial or a Taguchi array. It hides "
+    "some interactions from every run, so at other combinations of the levels the bounds can be far too "
+    f"narrow, and no coverage is guaranteed. {_ADVICE}",
 )
 
 
@@ -43,7 +48,8 @@ class Layout:
     def __init__(self, dataset: Dataset) -> None:
         variables, groups = dataset.variables, dataset.groups
         self._names, self._marginals = variables.inputs, variables.marginals
-        x = dataset.x if groups is None else dataset.x[groups.representatives]
+        rows = slice(None) if groups is None else np.sort(groups.representatives)
+        x, y = dataset.x[rows], dataset.y[rows]
         varying = np.ptp(dataset.x, axis=0) > 0
         free = varying & ~variables.declared_discrete
         self._linked = linked_inputs(x, free)
@@ -51,25 +57,41 @@ class Layout:
         baseline, counted = {}, False
         for n in np.flatnonzero(varying).tolist():
             values, counts = np.unique(dataset.draws(n), return_counts=True)
-            if free[n] and (n in self._linked or _has_levels(values, counts, dataset.x)):
-                self.levels[n] = _with_whole_numbers(values, counts)
-                counted = counted or len(self.levels[n]) > len(values)
-            if (rest := _baseline(values, counts)) is not None:
+            if n in self._linked:
+                self.levels[n] = values
+            elif free[n] and (levels := plans.find_levels(values, counts, dataset.x)) is not None:
+                self.levels[n], counted = levels, counted or len(levels) > len(values)
+            if (rest := plans.find_baseline(values, counts)) is not None:
                 baseline[n] = rest
         self.anchored, self.baseline = list(baseline), np.array(list(baseline.values()))
-        self.moves = _tested_moves(self._moved(x))
+        moved, all_anchored = self._moved(x), len(baseline) == varying.sum()
+        self.moves = plans.find_moves(moved, all_anchored)
         self.restricts_moves = not self.moves.all()
         on_levels = bool(self.levels) and len(self.levels) == free.sum() and not counted
-        self.is_plan = bool(on_levels or (self.restricts_moves and len(baseline) == varying.sum()))
+        self.is_plan = bool(on_levels or (self.restricts_moves and all_anchored))
+        points = len(np.unique(row_keys(x))) if on_levels else 0
+        # If one input alone tells the points apart, they form no grid.
+        self._points = points if points in map(len, self.levels.values()) else 0
+        # A fraction can also be the corners of a composite design, or the designs that are swept.
+        parts = [dataset.x[:, varying]]
+        if self.restricts_moves:
+            parts.append(x[moved.all(axis=1)][:, varying])
+        if groups is not None:
+            parts.append(x[:, groups.shared(dataset.x)])
+        self.is_fraction = any(map(plans.is_fraction, parts))
         spread = [n for n in np.flatnonzero(free).tolist() if n not in self.levels and n not in baseline]
         # Runs that are close in those inputs may still differ in the others.
         spaces = [spread] if len(spread) == varying.sum() else [spread, np.flatnonzero(varying).tolist()]
-        self.is_crowded = all(is_crowded(x, variables.distribution, columns) for columns in spaces)
+        self.is_crowded = keeps_near_values(x, variables.distribution, spread) or all(
+            is_crowded(x, variables.distribution, columns) for columns in spaces
+        )
+        self.is_sequential = not self.is_crowded and is_sequential(x, y, variables.distribution, spread)
 
     @property
     def unproven(self) -> list[Notice]:
         """The reasons, if there are any, why no query at all has a guarantee."""
-        return [CROWDED] if self.is_crowded else []
+        found = (CROWDED, self.is_crowded), (SEQUENTIAL, self.is_sequential), (FRACTION, self.is_fraction)
+        return [notice for notice, holds in found if holds]
 
     @property
     def has_linked_inputs(self) -> bool:
@@ -100,57 +122,20 @@ class Layout:
 
     def warnings(self, over_distributions: bool) -> list[Notice]:
         """What to say at training or, if `over_distributions`, of results that range over the inputs."""
-        notices = [CROWDED] if self.is_crowded else []
+        notices = self.unproven
         between = any(isinstance(self._marginals[n], ContinuousMarginal) for n in self.levels)
         if self.is_plan or (over_distributions and (between or self.restricts_moves)):
+            shape = (
+                f"repeat only {self._points:,} points"
+                if self._points
+                else "lie on a grid or along a few lines"
+            )
             message = (
-                "The runs lie on a grid or along a few lines. They predict each other, which flatters Q²: "
-                f"between them the model can be far less accurate, and no coverage is guaranteed. {_ADVICE}"
+                f"The runs {shape}. They predict each other, which flatters Q²: between them the model can "
+                f"be far less accurate, and no coverage is guaranteed. {_ADVICE}"
             )
             notices.append(Notice("planned_runs", message))
         return notices
 
     def _moved(self, x: FloatArray) -> BoolArray:
         return np.asarray(np.abs(x[:, self.anchored] - self.baseline) > 1e-7 * np.abs(self.baseline))
-
-
-def _has_levels(values: FloatArray, counts: IntArray, x: FloatArray) -> bool:
-    draws, singles = counts.sum(), np.count_nonzero(counts == 1)
-    # A small composite design has each of its two outermost levels only once.
-    if len(values) <= min(_LEVELS_OF_A_COMPOSITE, 0.6 * draws) and singles <= 2:
-        return True
-    if singles > _MOST_SEEN_ONCE * draws:
-        return False
-    return len(values) <= _MOST_LEVELS or not is_rounded(np.repeat(values, counts)) or is_full_grid(x)
-
-
-def _with_whole_numbers(values: FloatArray, counts: IntArray) -> FloatArray:
-    """A count that was drawn at random may skip a whole number, which a query is then free to use."""
-    span = values[-1] - values[0]
-    whole = not (values % 1).any() and np.diff(values).min() == 1 and span < 2 * len(values)
-    if whole and len(values) > _LEVELS_OF_A_COMPOSITE and counts.min() < counts.max():
-        return np.arange(values[0] - span, values[-1] + span + 1)
-    return values
-
-
-def _baseline(values: FloatArray, counts: IntArray) -> float | None:
-    """The centre of a design with a few levels, or else a value that many runs share."""
-    if len(values) in (3, _LEVELS_OF_A_COMPOSITE) and counts.max() < counts.sum() / 2:
-        return float(values[len(values) // 2]) if counts.sum() > len(values) else None
-    return (
-        float(values[counts.argmax()]) if counts.max() >= max(2, _LEAST_AT_BASELINE * counts.sum()) else None
-    )
-
-
-def _tested_moves(moved: BoolArray) -> BoolArray:
-    """Say for each number of moved inputs whether it was run, or else is missing by mere chance."""
-    rows, inputs = moved.shape
-    seen, expected = np.bincount(moved.sum(axis=1), minlength=inputs + 1) > 0, np.array([float(rows)])
-    for rate in moved.mean(axis=0):
-        expected = np.convolve(expected, [1 - rate, rate])
-    most = np.flatnonzero(seen).max()
-    one_at_a_time = rows >= _FEWEST_ROWS and most <= 2 and most < inputs
-    if not one_at_a_time and expected[~seen].sum() <= _MOST_MISSING_RUNS:
-        return np.ones(inputs + 1, dtype=bool)
-    # The baseline itself lies on every line of the plan.
-    return np.asarray(seen | (np.arange(inputs + 1) <= (most if one_at_a_time else 0)))
