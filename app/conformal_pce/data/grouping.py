@@ -8,13 +8,12 @@ from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.labels import Labels, as_labels, factorise
 from conformal_pce.common.messages import Notice, quote_all
 from conformal_pce.data.dataset import Dataset, Runs
-from conformal_pce.data.detection import detect_groups
+from conformal_pce.data.detection import GROUPS_FOR_95, detect_groups
 from conformal_pce.data.duplicates import row_keys
 from conformal_pce.data.groups import Groups, KnownGroups, connected
 from conformal_pce.distributions.marginal import Marginal
 from conformal_pce.errors import InputError
 
-_GROUPS_FOR_95 = 19
 # A number that takes fewer values marks a batch or a revision rather than a design.
 _FEWEST_NUMBERED = 3
 
@@ -86,9 +85,9 @@ def group_notices(dataset: Dataset) -> list[Notice]:
             "out. Set `groups` to name them yourself, or to false."
         )
         notices.append(Notice("grouped_runs", message))
-    if count < _GROUPS_FOR_95:
+    if count < GROUPS_FOR_95:
         message = (
-            f"95% bounds for a new group need {_GROUPS_FOR_95} groups, and there are {count}. The widest "
+            f"95% bounds for a new group need {GROUPS_FOR_95} groups, and there are {count}. The widest "
             f"bounds aim at {count / (count + 1):.1%}. Run more groups: more runs within these do not help."
         )
         notices.append(Notice("few_groups", message))
