@@ -101,7 +101,7 @@ def test_case_and_spaces_are_forgiven_and_an_unknown_level_is_refused(fitted):
     assert fitted.predict([[" LEAD\u00a0", 0.5]]).prediction == pytest.approx([5.65])
     assert "'cork', 'glass', 'lead', 'oak'" in refusal("unknown_level", fitted.predict, [["iron", 0.5]])
     refusal("unknown_level", fitted.predict, np.array([[1.0, 0.5]]))
-    refusal("not_finite", fitted.predict, [[None, 0.5], ["oak", 0.5]])
+    assert codes(fitted.predict([[None, 0.5], ["oak", 0.5]])) == {"input_omitted"}
 
 
 def test_spellings_are_merged_with_a_warning_but_short_symbols_are_not():
@@ -109,7 +109,7 @@ def test_spellings_are_merged_with_a_warning_but_short_symbols_are_not():
     runs.loc[runs.index[runs.stuff == "lead"][:2], "stuff"] = "Lead "
     surrogate = Surrogate.fit(runs, outputs=["mass"], degree=2)
     assert surrogate.inputs[0].distribution["values"] == ["CO", "Co", "cork", "lead"]
-    assert codes(surrogate) == {"levels_merged"}
+    assert codes(surrogate) == {"levels_merged", "levels_alike"}
     assert surrogate.predict([["Co", 1], ["CO", 1]]).prediction == pytest.approx([0.7, 2.5])
     refusal("unknown_level", surrogate.predict, [["co", 1]])
 
@@ -191,3 +191,23 @@ def test_a_column_with_too_many_levels_is_skipped_or_refused():
     runs = study(400).assign(stuff=[f"lot {n % 65}" for n in range(400)])
     assert "categorical_column" in codes(Surrogate.fit(runs, outputs=["mass"], degree=1))
     refusal("too_many_levels", Surrogate.fit, runs, inputs=["stuff", "size"], outputs=["mass"])
+
+
+def test_omitted_levels_keep_to_combinations_that_occur_and_to_what_each_output_has_seen():
+    runs = study(noise=0.1)
+    twins = Surrogate.fit(runs.assign(code="m-" + runs.stuff)[["stuff", "code", "size", "mass"]], degree=2)
+    assert (twins.predict([0.5]).guaranteed_coverage, codes(twins.predict([0.5]))) == (0.9, {"input_omitted"})
+    partly = Surrogate.fit(
+        runs.assign(cost=runs.mass.where(runs.stuff != "lead")), outputs=["mass", "cost"], degree=1
+    )
+    assert partly.predict([0.5]).guaranteed_coverage is None
+
+
+def test_the_training_runs_cannot_validate_a_model_by_omitting_their_level(fitted):
+    assert fitted.validate(study()[["size", "mass"]]).verdict == "inconclusive"
+
+
+def test_a_flat_row_with_a_boolean_is_one_point():
+    runs = study().assign(stuff=lambda own: own.stuff == "lead")
+    surrogate = Surrogate.fit(runs, outputs=["mass"], degree=2)
+    assert surrogate.predict([True, 0.5]).prediction == pytest.approx([5.65], abs=0.1)

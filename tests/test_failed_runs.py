@@ -99,6 +99,8 @@ def test_outputs_that_meet_at_a_limit_are_results():
         ("Run Status", "Converged", "Error: negative volume"),
         ("state", "COMPLETE", "PRUNED"),
         ("outcome", "done", "timeout"),
+        ("job_status", "COMPLETED", "OUT_OF_MEMORY"),
+        ("status", True, False),
         ("status", "", "failed"),
         ("converged", True, False),
         ("is_converged", 1, 0),
@@ -121,3 +123,17 @@ def test_a_verdict_or_a_bare_code_leaves_no_run_out_but_is_reported(name, good, 
     table = pd.DataFrame({"a": X[:, 0], "t": X[:, 0] ** 2, name: [bad if own else good for own in FAILED]})
     surrogate = Surrogate.fit(table.to_csv(index=False).encode(), degree=2)
     assert (surrogate.x.shape, "runs_marked_failed" in codes(surrogate)) == ((90, 1), True)
+
+
+def test_a_mark_is_found_beside_a_missing_result_and_is_kept_for_later_runs():
+    y = with_holes(np.where(FAILED[:, None], -1, results(X)))
+    y[FAILED, 2] = np.nan
+    surrogate = Surrogate.fit(X, y, degree=2)
+    assert len(surrogate.x) == 80
+    assert surrogate.validate(NEW[:2], [[-1, -1, -1], results(NEW)[1]]).rows == 1
+
+
+def test_a_run_that_lacks_an_input_and_a_result_is_left_out():
+    x = X.copy()
+    x[0, 0] = np.nan
+    assert len(Surrogate.fit(x, with_holes(results(X)), degree=2).x) == 89

@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from conformal_pce import export
@@ -26,6 +27,7 @@ from conformal_pce.data.variables import Input, Output, as_inputs, as_outputs
 from conformal_pce.errors import InputError
 from conformal_pce.export import document
 from conformal_pce.models.bounds import Bounds
+from conformal_pce.models.omitted import Fillings
 from conformal_pce.models.options import Options
 from conformal_pce.models.plan import plan
 from conformal_pce.models.trained import Trained
@@ -412,10 +414,21 @@ class Surrogate:
 
     def _query(self, x: Rows, reading: FileOptions) -> Query:
         variables = self._trained.variables
+        if (
+            variables.categories
+            and isinstance(x, list | tuple)
+            and bool in set(map(type, x[: len(variables.inputs)]))
+        ):
+            # NumPy would turn the booleans of a flat row into numbers.
+            x = np.array(x, dtype=object)
         values, _ = _read(
             frame_values(x, variables.inputs), None, reading, Budget(self._limits, "query_rows")
         )
-        return as_query(values, variables)
+        query = as_query(values, variables)
+        if query.omitted:
+            cells = len(query.x) * len(self.outputs) * len(Fillings(self._trained.dataset, query.omitted))
+            self._limits.check("design_cells", cells, "rows times outputs times omitted levels")
+        return query
 
     def _new_runs(
         self, x: Rows, y: Rows | None, groups: GroupsOption, reading: FileOptions, row_limit: str

@@ -33,7 +33,7 @@ def codes(surrogate):
     [
         (["in:a", "in:b", "out:volume", "out:price"], {"img": [f"{n}.png" for n in range(48)]}),
         (["a", "b", "obj_fn", "nln_ineq_con_1"], {}),
-        (["params_a", "params_b", "values_0", "values_1"], {"user_attrs_time": RNG.random(48)}),
+        (["params_a", "params_b", "values_0", "values_1"], {"state": "COMPLETE"}),
     ],
 )
 def test_the_marks_of_a_file_give_the_roles(names, beside):
@@ -86,6 +86,14 @@ def test_two_files_are_paired_by_row_and_checked_by_their_run_numbers():
     assert roles(Surrogate.fit(csv(x), csv(RESULTS, header=False), degree=1))[1] == ["y1", "y2"]
     with pytest.raises(InputError, match="differs between x and y"):
         fit(x, y | {"run": np.arange(48)[::-1]})
+    names = [f"case {n}" for n in range(49)]
+    for left, right in (
+        ({"run": range(48)}, {"run_id": range(48, 0, -1)}),
+        ({"name": names[1:]}, {"name": names[:-1]}),
+    ):
+        with pytest.raises(InputError, match="differs between x and y"):
+            fit(left | {"a": A}, right | RESULTS)
+    assert roles(fit({"run": range(48), "a": A}, {"run_id": range(1, 49)} | RESULTS))[0] == ["a"]
     with pytest.raises(InputError, match="48 rows and y has 47"):
         fit(x, {"volume": A[1:]})
 
@@ -116,6 +124,9 @@ def test_an_inner_diameter_is_an_input():
         ("operator", ["day shift", "night shift", "weekend"], False),
         ("day", ["2030-01-02", "2030-01-03", "2030-01-04"], False),
         ("finish", ["matt", "", "gloss"], False),
+        ("state", ["running", "idle", "off"], True),
+        ("valve status", ["open", "closed", "half"], True),
+        ("load case", ["normal", "engine failure", "gust"], True),
     ],
 )
 def test_text_that_recurs_is_an_input_unless_it_labels_the_run(name, cells, is_input):
@@ -133,3 +144,12 @@ def test_a_text_column_does_not_move_the_names_or_the_distributions_of_the_numbe
     declared = [{"distribution": {"type": "uniform", "lower": 1, "upper": 3}}] * 2
     assert roles(Surrogate.fit(content, inputs=declared, degree=1))[0] == ["x1", "x2"]
     assert roles(Surrogate.fit(content, inputs=["p", "q"], degree=1))[0] == ["p", "q"]
+
+
+def test_text_after_the_results_is_an_input_unless_it_follows_from_the_inputs():
+    surrogate = fit({"a": A, "b": B, "y": A * B, "feasible": A * B < 3, "metal": ["tin", "zinc"] * 24})
+    assert (roles(surrogate)[0], codes(surrogate)) == (["a", "b", "metal"], {"categorical_column"})
+
+
+def test_a_column_that_the_marks_pass_over_is_named():
+    assert codes(fit({"in:a": A, "b": B, "out:y": A + B})) == {"columns_ignored"}

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.limits import Limits
 from conformal_pce.data.dataset import Query
 from conformal_pce.models.bounds import Bounds
+from conformal_pce.models.omitted import Fillings
 from conformal_pce.models.predictor import flat, require_no_overflow
 from conformal_pce.models.trained import Trained
 from conformal_pce.results import Gradient
@@ -16,10 +16,16 @@ def gradient(trained: Trained, query: Query, limits: Limits) -> Gradient:
     limits.check("reply_cells", query.x.size * len(trained.variables.outputs), "derivatives")
     at = trained.predictor(Bounds(method="none"))(query)
     given = [n for n in range(query.x.shape[1]) if n not in query.omitted]
+    fillings, shape = (
+        Fillings(trained.dataset, query.omitted),
+        (-1, len(query.x), len(at.outputs), len(given)),
+    )
     with np.errstate(all="ignore"):
-        slopes: FloatArray = np.zeros(1)
-        for count, filled in enumerate(trained.domain.fillings(query), 1):
-            slopes = slopes + (trained.gradient(filled.x)[:, :, given] - slopes) / count
+        parts = (
+            trained.gradient(batch.x)[:, :, given].reshape(shape).sum(axis=0)
+            for batch in fillings.batches(query)
+        )
+        slopes = np.asarray(sum(parts) / len(fillings))
     require_no_overflow(slopes.reshape(len(slopes), -1), query.labels)
     return Gradient(
         inputs=tuple(trained.variables.inputs[n] for n in given),

@@ -93,11 +93,10 @@ def _groups_of(runs: Runs, trained: Trained) -> Groups | None:
 def _trained_on(dataset: Dataset, runs: Runs) -> BoolArray:
     """With discrete inputs alone, a fresh random run may well repeat a training run, and counts."""
     varying = zip(dataset.variables.marginals, np.ptp(dataset.x, axis=0) > 0, strict=True)
+    old, new = (np.delete(own.x, runs.omitted, axis=1) for own in (dataset, runs))
     if any(varies and isinstance(marginal, ContinuousMarginal) for marginal, varies in varying):
-        return mark_duplicates(np.vstack([dataset.x, runs.x]), np.vstack([dataset.y, runs.y]))[len(dataset) :]
-    return np.full(
-        len(runs), np.array_equal(runs.x, dataset.x) and np.array_equal(runs.y, dataset.y, equal_nan=True)
-    )
+        return mark_duplicates(np.vstack([old, new]), np.vstack([dataset.y, runs.y]))[len(dataset) :]
+    return np.full(len(runs), np.array_equal(new, old) and np.array_equal(runs.y, dataset.y, equal_nan=True))
 
 
 @dataclass(frozen=True)

@@ -1,26 +1,20 @@
 """The region in which the training runs speak for a query. Outside it, coverage is not promised."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
 from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
 from conformal_pce.common.messages import Notice, RowLabels, quote_all
 from conformal_pce.data import support
-from conformal_pce.data.dataset import Dataset, Query
+from conformal_pce.data.dataset import Dataset
 from conformal_pce.data.groups import KnownGroups
 from conformal_pce.data.layout import Layout
 from conformal_pce.distributions import ContinuousMarginal, Marginal
-from conformal_pce.errors import InputError
 
 # M random runs leave a gap of more than 15 / M in probability at one end about once in three million.
 _WIDEST_GAP = 15
 _OPEN_TAIL = 1e-4
-# Each combination of omitted levels costs one whole prediction.
-_MOST_FILLINGS = 4_096
 _COLLINEAR_VARIANCE = 1e-8
 
 
@@ -77,21 +71,6 @@ class Domain:
                 rows, proven = np.union1d(rows, broken), False
                 notices.append(self._collinear_notice(self.collinear, labels.name(broken)))
         return rows, notices, proven
-
-    def fillings(self, query: Query) -> Iterator[Query]:
-        """Yield the query with each combination of the levels of the inputs that it omits."""
-        levels = [self.run_levels[n] for n in query.omitted]
-        if (count := math.prod(map(len, levels))) > _MOST_FILLINGS:
-            raise InputError(
-                "missing_column",
-                f"The query has no {self._quoted(list(query.omitted))}, whose levels have {count:,} "
-                f"combinations. At most {_MOST_FILLINGS:,} can be averaged over, so send some of these "
-                "inputs.",
-            )
-        for combination in product(*levels):
-            x = query.x.copy()
-            x[:, query.omitted] = combination
-            yield replace(query, x=x, omitted=())
 
     def plainly_contains(self, point: list[float]) -> bool:
         """Whether `check` and the layout would surely have nothing to say of one point."""

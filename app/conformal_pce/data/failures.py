@@ -26,11 +26,21 @@ def finished(runs: Runs) -> tuple[Runs, IntArray]:
     if runs.status and gone.any():
         notices.append(_left_out(runs, gone, f"column {quote(runs.status.column)} marks them as failed"))
     missing = ~(np.abs(y) <= LARGEST) | _among(y, runs.failed_values)
-    if (marked := _marked(runs, ~gone & ~missing.any(axis=1))).any():
-        marks = listing([f"{mark:.10g}" for mark in np.unique(y[marked, 0])])
-        advice = " If those are real results, give an output a range that holds them."
-        notices.append(_left_out(runs, marked, f"every output is {marks}, as if to mark a failure", advice))
-    gone |= marked
+    marks, marked = _marks(runs, np.where(missing | np.c_[gone], np.nan, y))
+    if marks:
+        why = f"every output is {listing([f'{mark:.10g}' for mark in marks])}, as if to mark a failure"
+        notices.append(
+            _left_out(runs, marked, why, " If those are results, give an output a range that holds them.")
+        )
+        # Later runs may be too few to show the marks.
+        runs = replace(runs, failed_values=(*runs.failed_values, *marks))
+        missing |= _among(y, runs.failed_values)
+    # A run that lacks an input and a result was cut short.
+    if (cut := ~gone & missing.any(axis=1) & ~missing.all(axis=1)).any() and (
+        cut := cut & np.isnan(runs.x).any(axis=1)
+    ).any():
+        notices.append(_left_out(runs, cut, "an input and a result are missing"))
+    gone |= marked | cut
     missing[gone] = False
     if not (gone.any() or missing.any()):
         return replace(runs, status=None), np.arange(len(y))
@@ -84,29 +94,22 @@ def _among(y: FloatArray, marks: tuple[float, ...]) -> BoolArray:
         return np.isin(y, [*marks, *np.array(marks, dtype=np.float32).tolist()])
 
 
-def _marked(runs: Runs, complete: BoolArray) -> BoolArray:
-    """Which runs have one number, other than 0, in all of several outputs that otherwise differ.
+def _marks(runs: Runs, y: FloatArray) -> tuple[list[float], BoolArray]:
+    """Return the numbers other than 0 that stand in all of several unlike outputs, and their rows.
 
-    It must be a usual mark, or else repeat far from some output's other results. A run with no load can
-    truly give one temperature everywhere, but that lies next to the others.
+    Such a number must be a usual mark, or else repeat far from some output's other results. A run with no
+    load can truly give one temperature everywhere, but that lies next to the others.
     """
-    y = runs.y
-    if y.shape[1] < 2:
-        return np.zeros(len(y), dtype=bool)
-    even = complete & (y == y[:, :1]).all(axis=1)
-    if not even.any() or len(np.unique(others := y[complete & ~even])) < _FEWEST_VALUES:
-        return np.zeros(len(y), dtype=bool)
-    (values, counts), lower, upper = (
-        np.unique(y[even, 0], return_counts=True),
-        others.min(axis=0),
-        others.max(axis=0),
-    )
-    declared = np.array([own.range for own in runs.outputs if (own.lower, own.upper) != (None, None)])
-    marks = []
-    for value, count in zip(values.tolist(), counts.tolist(), strict=True):
-        gaps = np.maximum(lower - value, value - upper)
-        usual = _USUAL_MARK.fullmatch(f"{value:.10g}") and not (others == value).any()
-        allowed = len(declared) and ((declared[:, 0] <= value) & (value <= declared[:, 1])).all()
-        if value and not allowed and (usual or (count > 1 and (gaps > (upper - lower) / 2).any())):
+    least, present = np.fmin.reduce(y, axis=1), np.isfinite(y).sum(axis=1)
+    even = (present > 1) & (least == np.fmax.reduce(y, axis=1)) & (least != 0)
+    if not even.any() or len(np.unique(others := y[~even & (present > 0)])) < _FEWEST_VALUES:
+        return [], np.zeros(len(y), dtype=bool)
+    lower, upper = np.fmin.reduce(others), np.fmax.reduce(others)
+    ranges = [own.range for own in runs.outputs if (own.lower, own.upper) != (None, None)]
+    marks, (values, counts) = [], np.unique(least[even], return_counts=True)
+    for value, count, shared in zip(values.tolist(), counts.tolist(), np.isin(values, others), strict=True):
+        far = count > 1 and (np.maximum(lower - value, value - upper) > (upper - lower) / 2).any()
+        allowed = ranges and all(low <= value <= high for low, high in ranges)
+        if not allowed and (far or (_USUAL_MARK.fullmatch(f"{value:.10g}") and not shared)):
             marks.append(value)
-    return np.asarray(even & np.isin(y[:, 0], marks))
+    return marks, even & np.isin(least, marks)

@@ -59,11 +59,6 @@ class Categorical(Marginal):
         """Each level as text."""
         return tuple(as_labels(self.values))
 
-    @property
-    def has_numbers(self) -> bool:
-        """Whether some level is named by a number, which could be taken for a position."""
-        return any(_as_number(name) is not None for name in self.names)
-
     @cached_property
     def contrasts(self) -> FloatArray:
         """(L, L): orthonormal functions of the level, by row. After the constant come Helmert's contrasts.

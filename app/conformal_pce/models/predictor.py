@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
-from conformal_pce.common.messages import Notice, RowLabels, quote_all
+from conformal_pce.common.messages import Notice, RowLabels
 from conformal_pce.data.dataset import Query
 from conformal_pce.data.domain import Domain
 from conformal_pce.data.variables import Variables
@@ -45,7 +45,7 @@ class Predictor:
     def __call__(self, query: Query) -> Prediction:
         """Predict each row."""
         with np.errstate(all="ignore"):
-            return self._over_levels(query) if query.omitted else self._one_point(query) or self._rows(query)
+            return self._one_point(query) or self._rows(query)
 
     def for_new_groups(self) -> "Predictor":
         """Return a predictor that takes every point for one of a new group, even a training run."""
@@ -80,30 +80,6 @@ class Predictor:
             extrapolated,
             (*query.warnings, *notices, *off_plan, *own_notices),
         )
-
-    def _over_levels(self, query: Query) -> Prediction:
-        """The mean over the omitted inputs' levels, and bounds that hold whichever is the true one."""
-        fillings = self.domain.fillings(query)
-        found = self._rows(next(fillings))
-        notices = {notice.code: notice for notice in found.warnings}
-        for count, filled in enumerate(fillings, 2):
-            at = self._rows(filled)
-            proven = found.guaranteed_coverage, at.guaranteed_coverage
-            found = replace(
-                found,
-                prediction=found.prediction + (at.prediction - found.prediction) / count,
-                lower=None if found.lower is None or at.lower is None else np.minimum(found.lower, at.lower),
-                upper=None if found.upper is None or at.upper is None else np.maximum(found.upper, at.upper),
-                guaranteed_coverage=None if None in proven else min(cast(tuple[float, float], proven)),
-                extrapolated=np.union1d(found.extrapolated, at.extrapolated),
-            )
-            notices = {notice.code: notice for notice in at.warnings} | notices
-        message = (
-            f"The query has no {quote_all(self.variables.inputs[n] for n in query.omitted)}. Each prediction "
-            "is the mean over the levels, and its bounds hold for any level. Send the level for narrower "
-            "ones."
-        )
-        return replace(found, warnings=(*notices.values(), Notice("input_omitted", message)))
 
     def _one_point(self, query: Query) -> Prediction | None:
         """The short way's arithmetic. At this size, plain floats are several times quicker than arrays."""

@@ -15,6 +15,7 @@ from conformal_pce.errors import InputError
 from conformal_pce.models.accuracy import poor_fit_notices
 from conformal_pce.models.bounds import Bounds, level
 from conformal_pce.models.fit import Fit
+from conformal_pce.models.omitted import over_levels
 from conformal_pce.models.options import Options
 from conformal_pce.models.predictor import Predictor, flat
 from conformal_pce.pce.moments import Moments
@@ -112,9 +113,11 @@ class Trained:
 
     def predictor(self, choice: Bounds) -> Callable[[Query], Prediction]:
         """Settle a choice of bounds, for one call or for many."""
-        if len(self.fits) == 1:
-            return self.fits[0].predictor(choice)
-        return partial(self._merged, choice, [fit.predictor(self.share(choice)) for fit in self.fits])
+        own = [fit.predictor(self.share(choice)) for fit in self.fits]
+        predict: Callable[[Query], Prediction] = (
+            own[0] if len(own) == 1 else partial(self._merged, choice, own)
+        )
+        return partial(over_levels, predict, self.dataset) if self.variables.optional else predict
 
     def _merged(self, choice: Bounds, predictors: Sequence[Predictor], query: Query) -> Prediction:
         found = [predictor(query) for predictor in predictors]

@@ -27,6 +27,7 @@ from conformal_pce.tables.matching import describe_columns, match_names
 from conformal_pce.tables.pairs import require_aligned, side_by_side
 from conformal_pce.tables.queries import line_up, query_columns
 from conformal_pce.tables.roles import group_column, is_label, run_numbers, training_runs
+from conformal_pce.tables.roles.categories import unsuitable
 from conformal_pce.tables.roles.inputs import ReadInputs, read_inputs
 from conformal_pce.tables.roles.selection import expand, find, reference
 from conformal_pce.tables.roles.skips import Skip, why_skipped
@@ -41,15 +42,17 @@ _Variable = TypeVar("_Variable", Input, Output)
 
 
 def as_query(values: Values, variables: Variables) -> Query:
-    """Return points in the order of a surrogate's inputs."""
-    return _columns(
+    """Return points in the order of a surrogate's inputs. An optional one with an empty cell is omitted."""
+    values, names, units = (
         _with_text(values, bool(variables.categories)),
-        "x",
         variables.inputs,
         variables.input_units,
-        variables.categories,
-        variables.optional,
     )
+    query = _columns(values, "x", names, units, variables.categories, variables.optional)
+    if blank := [n for n in variables.optional if np.isnan(query.x[:, n]).any()]:
+        query.x[:, blank] = 0.0
+        query = replace(query, omitted=tuple(sorted([*query.omitted, *blank])))
+    return query
 
 
 @dataclass(frozen=True)
@@ -288,6 +291,9 @@ def _training_columns(
         kept = [c for c in x.columns if not skips[c.position]]
         if not 0 < len(roles.inputs or ()) == len(kept):
             kept = [c for c in x.columns if not (skip := skips[c.position]) or skip.is_category]
+            sound = [column for column in kept if skips[column.position] or not column.contents.fault]
+            odd = unsuitable(sound, (), status.failed if status else np.zeros(x.height, dtype=bool))
+            kept = [column for column in kept if column.position not in odd] or kept
         if not kept:
             raise InputError("no_inputs", "No column of x can be an input. Choose them with `inputs`.")
         chosen = [(c.heading.name or f"x{n}", c) for n, c in enumerate(kept, 1)]

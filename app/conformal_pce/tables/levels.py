@@ -8,7 +8,7 @@ import numpy as np
 
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.labels import LONGEST_NAME, factorise, is_writable
-from conformal_pce.common.messages import Notice, listing, quote
+from conformal_pce.common.messages import Notice, listing, quote, quote_all
 from conformal_pce.distributions.categorical import MOST_LEVELS, TRUTH, Categorical, Level, level_key
 from conformal_pce.errors import InputError
 from conformal_pce.tables.names import clean
@@ -16,6 +16,7 @@ from conformal_pce.tables.table import Column, Table
 
 # In a symbol this short, case carries meaning: Co is not CO.
 _LONGEST_SYMBOL = 2
+_WORDS = ("on", "no", "up", "in", "ok", "ja")
 # Spellings of one level are merged, but a column with this many is not read to find out.
 _MOST_SPELLINGS = 8 * MOST_LEVELS
 _GRADE = re.compile(r"[^\W\d][\w /+-]*|\d+-?[A-Z][\w/+-]*")
@@ -49,7 +50,9 @@ def find_levels(counts: Mapping[str, int]) -> dict[Level, list[str]]:
     """Return each level with its spellings, in an order that the order of the rows cannot change."""
     alike = defaultdict(list)
     for name in sorted(filter(None, counts), key=lambda name: (-counts[name], name)):
-        alike[name if len(name) <= _LONGEST_SYMBOL else level_key(name)].append(name)
+        alike[
+            name if len(name) <= _LONGEST_SYMBOL and name.lower() not in _WORDS else level_key(name)
+        ].append(name)
     if alike.keys() <= TRUTH.keys():
         truths = sorted({TRUTH[key] for key in alike})
         return {own: [name for key in alike if TRUTH[key] is own for name in alike[key]] for own in truths}
@@ -81,7 +84,16 @@ def detect(column: Column, known: Iterable[Level] = ()) -> tuple[Categorical, li
         f"In {column.label}, spellings that differ only in case or spaces were taken as one level: "
         f"{listing(merged)}. To keep them apart, declare the input's `values`."
     )
-    return Categorical([*values, *found]), [Notice("levels_merged", message)] * bool(merged)
+    notices, keys = (
+        [Notice("levels_merged", message)] * bool(merged),
+        Counter(level_key(str(own)) for own in found),
+    )
+    if alike := [own for own in found if keys[level_key(str(own))] > 1]:
+        message = (
+            f"In {column.label}, {quote_all(alike)} differ only in case, and were kept apart as symbols."
+        )
+        notices.append(Notice("levels_alike", f"{message} If they are one level, write them alike."))
+    return Categorical([*values, *found]), notices
 
 
 def positions(column: Column, table: Table, name: str, levels: Categorical) -> FloatArray:

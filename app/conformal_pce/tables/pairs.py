@@ -7,6 +7,7 @@ import numpy as np
 from conformal_pce.errors import InputError
 from conformal_pce.tables.matching import match_names
 from conformal_pce.tables.roles.skips import why_skipped
+from conformal_pce.tables.roles.status import failed_rows
 from conformal_pce.tables.table import Column, Heading, Table
 
 
@@ -23,15 +24,24 @@ def require_aligned(x: Table, y: Table) -> list[Column]:
             )
     named = [column for column in y.columns if column.heading.name]
     pairs = list(zip(match_names([c.heading.name for c in named], x.columns), named, strict=True))
-    if x.columns[0].heading.is_index and y.columns[0].heading.is_index:
-        pairs.append((x.columns[0], y.columns[0]))
+    counters = [next((c for c in own.columns if _is_counter(c, own)), None) for own in (x, y)]
+    if counters[0] and counters[1]:
+        pairs.append((counters[0], counters[1]))
     repeats = []
     for first, second in pairs:
-        if first is None or x.height != y.height:
+        if first is None or x.height != y.height or failed_rows(second) is not None:
             continue
-        if not len(rows := np.flatnonzero(first.as_labels() != second.as_labels())):
+        counted = _is_counter(first, x) and not (first.contents.fault or second.contents.fault)
+        # One file may count from 0, and the other from 1.
+        start = (
+            first.values.min() - second.values.min()
+            if counted and first.heading.name != second.heading.name
+            else 0
+        )
+        differ = first.values != second.values + start if counted else first.as_labels() != second.as_labels()
+        if not len(rows := np.flatnonzero(differ)):
             repeats.append(second)
-        elif ((skip := why_skipped(first, x)) and skip.reason == "run number") or _same_labels(first, second):
+        elif counted or first.contents.is_text or _same_labels(first, second):
             raise InputError(
                 "rows_differ",
                 f"The {second.label} differs between x and y, first in {y.rows.name(rows[:1])} of y. Rows "
@@ -55,6 +65,10 @@ def side_by_side(x: Table, y: Table) -> Table:
     return replace(
         x, columns=columns, notices=notices, short_rows=y.short_rows, flat=False, results_from=len(first) + 1
     )
+
+
+def _is_counter(column: Column, table: Table) -> bool:
+    return (skip := why_skipped(column, table)) is not None and skip.reason == "run number"
 
 
 def _same_labels(first: Column, second: Column) -> bool:

@@ -1,20 +1,17 @@
-"""Chooses a table's inputs and outputs, and reports how the file was read."""
+"""Gives each column of a training table its role, and reports how the file was read."""
 
-import re
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.labels import Labels, as_labels
-from conformal_pce.common.messages import Notice, quote_all
+from conformal_pce.common.messages import Notice
 from conformal_pce.data.dataset import Runs
 from conformal_pce.data.variables import Input, Output
 from conformal_pce.errors import InputError
-from conformal_pce.tables.levels import holds_labels
-from conformal_pce.tables.matching import describe_columns, duplicate_error
+from conformal_pce.tables.roles.categories import unsuitable
+from conformal_pce.tables.roles.choice import choose, name_of, without
 from conformal_pce.tables.roles.inputs import ReadInputs, read_inputs
 from conformal_pce.tables.roles.marks import marked_columns
 from conformal_pce.tables.roles.results import first_result
@@ -54,7 +51,14 @@ def training_runs(
     skips |= {column.position: Skip("ignored") for column in ignored}
     if groups and is_label(groups):
         skips[groups.position] = Skip("groups")
-    xs, ys, assumed = _choose(table, inputs, outputs, skips, len(declared))
+    xs, ys, assumed = choose(table, inputs, outputs, skips, len(declared))
+    if not (inputs or declared):
+        failed = np.isnan([column.values for _, column in ys]).any(axis=0) | (
+            status.failed if status else False
+        )
+        found = [column for _, column in xs if column.position in skips or not column.contents.fault]
+        if len(odd := unsuitable(found, [column for _, column in ys], np.asarray(failed))) < len(xs):
+            xs, skips = [(name, column) for name, column in xs if column.position not in odd], skips | odd
     notices = [*table.notices, *([assume_output(table, xs, ys[0], skips)] if assumed else [])]
     advice = " To leave the column out, put its name or position in `ignore`."
     runs = read_inputs(table, xs, declared, "" if inputs else advice)
@@ -62,7 +66,8 @@ def training_runs(
     _fail_short_rows(table, y)
     notices += [*runs.notices, *(column.contents.notice for _, column in ys if column.contents.notice)]
     usable = [column for column in table.columns if column.position not in skips]
-    notices += unused_columns(usable, xs + ys) if inputs else input_warnings(xs, ys, skips)
+    notices += unused_columns(usable if inputs else without(usable, marked_columns(table)[1]), xs + ys)
+    notices += [] if inputs else input_warnings(xs, ys, skips)
     suggested = [] if inputs or not assumed else _likely_results(xs, runs)
     notices += result_warnings(table, suggested, ys)
     if groups and groups.position in {column.position for _, column in ys}:
@@ -96,47 +101,11 @@ def group_column(table: Table, name: str) -> Column:
 
 def run_numbers(table: Table, used: Sequence[Column]) -> Labels | None:
     """Return what tells the groups apart in the file itself: run numbers that repeat, or else its blocks."""
-    for column in _without(table.columns, used):
+    for column in without(table.columns, used):
         skip = why_skipped(column, table)
         if skip and skip.reason == "run number" and 1 < len(set(labels := column.as_labels())) < table.height:
             return labels
     return None if table.blocks is None else as_labels(table.blocks.tolist())
-
-
-def _choose(
-    table: Table,
-    inputs: Sequence[str] | None,
-    outputs: Sequence[str] | None,
-    skips: dict[int, Skip],
-    count: int,
-) -> tuple[Chosen, Chosen, bool]:
-    """Return the inputs, the outputs, and whether those were a guess. `count` is how many inputs were listed.
-
-    Marks in the file, and categories, add to the `skips` and take from them.
-    """
-    marked_inputs, marked = marked_columns(table)
-    if table.results_from:
-        marked_inputs, marked = (
-            list(table.columns[: table.results_from - 1]),
-            list(table.columns[table.results_from - 1 :]),
-        )
-    results = [column for column in marked if column.position not in skips]
-    if not inputs and (marked_inputs or (marked and outputs)):
-        spare = _without(table.columns, marked_inputs) if marked_inputs else marked
-        skips |= {c.position: Skip("not marked as an input") for c in spare if _can_be_input(c, skips)}
-    usable = [column for column in table.columns if column.position not in skips]
-    usable = sorted([*usable, *_without(results, usable)], key=lambda column: column.position)
-    categories = [
-        column for column in table.columns if column.position in skips and _can_be_input(column, skips)
-    ]
-    choose = _choose_by_name if table.named else _choose_by_position
-    xs, ys = choose(table, inputs or None, outputs or None, _Offer(usable, results, categories, count))
-    _check_choice(xs, ys)
-    return xs, ys, not (outputs or results)
-
-
-def _can_be_input(column: Column, skips: dict[int, Skip]) -> bool:
-    return column.position not in skips or skips[column.position].is_category
 
 
 def _likely_results(xs: Chosen, runs: ReadInputs) -> Chosen:
@@ -147,95 +116,6 @@ def _likely_results(xs: Chosen, runs: ReadInputs) -> Chosen:
 def is_label(column: Column) -> bool:
     """A column of fractions, or one with a unit, is a quantity that also happens to name the groups."""
     return not column.heading.unit and not (column.values % 1 > 0).any()
-
-
-def _without(columns: Sequence[Column], others: Sequence[Column]) -> list[Column]:
-    taken = {column.position for column in others}
-    return [column for column in columns if column.position not in taken]
-
-
-@dataclass(frozen=True)
-class _Offer:
-    """The `usable` columns of numbers, those of them that are marked as `results`, and the `categories`."""
-
-    usable: list[Column]
-    results: list[Column]
-    categories: list[Column]
-    count: int
-
-    def inputs(self, ys: Sequence[Column]) -> list[Column]:
-        """A list of `count` inputs that fits the numbers alone was written with no thought of categories."""
-        numbers = _without(self.usable, [*ys, *self.results])
-        found = [] if self.count == len(numbers) > 0 else _without(self.categories, ys)
-        return sorted([*numbers, *found], key=lambda column: column.position)
-
-
-def _choose_by_name(
-    table: Table, inputs: Sequence[str] | None, outputs: Sequence[str] | None, offer: _Offer
-) -> tuple[Chosen, Chosen]:
-    xs = select(table, inputs or (), offer.usable, "inputs")
-    default = _without(offer.results, xs) or _without(offer.usable, xs)[-1:]
-    ys = select(table, outputs, offer.usable, "outputs") if outputs else default
-    return [(_name(column), column) for column in xs or offer.inputs(ys)], [(_name(c), c) for c in ys]
-
-
-def _name(column: Column) -> str:
-    return column.heading.name or f"column {column.position}"
-
-
-def _choose_by_position(
-    table: Table, inputs: Sequence[str] | None, outputs: Sequence[str] | None, offer: _Offer
-) -> tuple[Chosen, Chosen]:
-    """Names that refer to no column label the columns in order: inputs first, outputs last."""
-    usable = offer.usable
-    found = find(table, inputs or (), usable)
-    xs = [column for column in found if column] if all(found) else []
-    if outputs and all(find(table, outputs, usable)):
-        ys = select(table, outputs, usable, "outputs")
-    else:
-        ys = offer.results or _without(usable, xs)[-len(outputs or "y") :]
-    rest = offer.inputs(ys)
-    if inputs and not xs and len(rest) < len(inputs) == len(table.columns) - len(ys):
-        rest = _without(table.columns, ys)  # What looked like a run number or a label has been given a name.
-    if (inputs and not xs and len(inputs) != len(rest)) or (outputs and len(outputs) != len(ys)):
-        raise InputError(
-            "unknown_column",
-            f"The file has no names and {len(rest) + len(ys)} columns of data, which does not fit "
-            f"{quote_all([*(inputs or ()), *(outputs or ())])}. Name every column in order, or choose "
-            "columns by position, counted from 1.",
-        )
-    return _label(xs or rest, inputs, "x"), _label(ys, outputs, "y")
-
-
-def _label(columns: Sequence[Column], given: Sequence[str] | None, letter: str) -> Chosen:
-    """Only the numbers are counted, so that a column of text does not change their names."""
-    position = r"\s*\d+\s*" if letter == "x" else r"\s*x?\d+\s*"
-    if given and not all(re.fullmatch(position, name) for name in given):
-        return list(zip(given, columns, strict=True))
-    if letter == "y" and len(columns) == 1:
-        return [("y", columns[0])]
-    numbers = (f"{letter}{index}" for index in range(1, len(columns) + 1))
-    return [(_name(column) if holds_labels(column) else next(numbers), column) for column in columns]
-
-
-def _check_choice(xs: Chosen, ys: Chosen) -> None:
-    if not xs or not ys:
-        found = describe_columns([column for _, column in xs + ys]) or "none"
-        raise InputError(
-            "too_few_columns",
-            f"Training needs an input and an output, and the usable columns of numbers are: {found}. "
-            "Choose columns with `inputs` and `outputs`, or set `delimiter` if they were not told apart.",
-        )
-    by_name: defaultdict[str, list[Column]] = defaultdict(list)
-    seen: set[int] = set()
-    for name, column in xs + ys:
-        if column.position in seen:
-            raise InputError("duplicate_column", f"The {column.label} is chosen twice. Give it one role.")
-        seen.add(column.position)
-        by_name[name].append(column)
-    for name, columns in by_name.items():
-        if len(columns) > 1:
-            raise duplicate_error(name, columns)
 
 
 def _fail_short_rows(table: Table, y: FloatArray) -> None:
@@ -251,7 +131,7 @@ def _report(table: Table, xs: Chosen, ys: Chosen, skips: dict[int, Skip]) -> dic
     roles |= {column.position: (name, "output") for name, column in ys}
     columns = []
     for column in table.columns:
-        name, role = roles.get(column.position, (_name(column), "skipped"))
+        name, role = roles.get(column.position, (name_of(column), "skipped"))
         reason = skips.get(column.position, Skip("not chosen")).reason if role == "skipped" else None
         columns.append({"name": name, "unit": column.heading.unit, "role": role, "reason": reason})
     return {

@@ -8,7 +8,7 @@ from conformal_pce.tables.table import Column, Table
 
 @dataclass(frozen=True)
 class _Convention:
-    """With no pattern for the `inputs`, they are not marked. `formats` narrows down where it holds."""
+    """The `inputs` may be unmarked. With `formats`, it holds for their last columns."""
 
     outputs: str
     inputs: str | None = None
@@ -30,13 +30,16 @@ _CONVENTIONS = (
 
 def marked_columns(table: Table) -> tuple[list[Column], list[Column]]:
     """Return the inputs and the outputs that are marked. Either may be empty."""
+    if table.results_from:
+        return list(table.columns[: table.results_from - 1]), list(table.columns[table.results_from - 1 :])
 
     def fitting(pattern: str | None) -> list[Column]:
         return [c for c in table.columns if pattern and re.fullmatch(pattern, c.heading.name, re.IGNORECASE)]
 
     for own in _CONVENTIONS:
         inputs, outputs = fitting(own.inputs), fitting(own.outputs)
-        applies = not own.formats or table.source.get("format") in own.formats
+        last = [column.position for column in table.columns[-len(outputs) :]] == [c.position for c in outputs]
+        applies = not own.formats or (last and table.source.get("format") in own.formats)
         if applies and outputs and (inputs or not own.needs_inputs):
             return inputs, outputs
     return [], []

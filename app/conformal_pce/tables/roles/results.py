@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from conformal_pce.common.arrays import BoolArray, FloatArray
+from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
 
 # More rows and terms notice weaker relations, and slow every upload.
 _MOST_ROWS, _MOST_TERMS = 400, 120
@@ -13,6 +13,8 @@ _LEAST_Q2, _CHANCE = 0.6, 1e-7
 # Inputs that were drawn with a correlation follow a straight line, with scatter. So a result must follow a
 # curve this much more closely, or else have next to no scatter.
 _CURVED, _EXACT = 0.8, 1e-3
+# Text after the results is more often one of them, so less evidence will do.
+_CHANCE_OF_A_VERDICT = 5e-3
 
 
 def first_result(x: FloatArray, categorical: BoolArray) -> int | None:
@@ -71,3 +73,21 @@ def _errors(x: FloatArray, categorical: BoolArray, richness: int) -> FloatArray:
             if stats.beta.cdf(np.mean(errors**2), (count - size) / 2, (size - 1) / 2) < _CHANCE:
                 found[n] = np.mean((errors / np.maximum(1 - (q[:, :size] ** 2).sum(axis=1), 1e-3)) ** 2)
     return found
+
+
+def depends_on(x: FloatArray, codes: IntArray) -> bool:
+    """Whether a category follows from the numbers, as a verdict does and a level that was drawn does not."""
+    rows = np.flatnonzero((np.abs(x) < 1e100).all(axis=1))
+    rows = rows[np.random.default_rng(0).permutation(len(rows))[:_MOST_ROWS]]
+    if not len(rows) or not x.shape[1]:
+        return False
+    z = (x[rows] - x[rows].mean(axis=0))[:, :_MOST_TERMS] / x[rows].std(axis=0).clip(1e-300)[:_MOST_TERMS]
+    commonest = 1.0 * (codes[rows] == np.bincount(codes[rows]).argmax())
+    for terms in (z, np.hstack([z, z**2])):
+        design = np.column_stack([np.ones(len(z)), terms])
+        coefficients, _, size, _ = np.linalg.lstsq(design, commonest)
+        if 1 < size < len(z) and commonest.var():
+            unexplained = np.var(commonest - design @ coefficients) / commonest.var()
+            if stats.beta.cdf(unexplained, (len(z) - size) / 2, (size - 1) / 2) < _CHANCE_OF_A_VERDICT:
+                return True
+    return False

@@ -18,7 +18,7 @@ def expand(table: Table, name: str, taken: Collection[int], option: str) -> list
     if span := _RANGE.fullmatch(name):
         first, last = map(int, span.groups())
         found = list(table.columns[first - 1 : last]) if 1 <= first <= last <= len(table.columns) else []
-    elif "*" in name or "?" in name:
+    elif table.named and ("*" in name or "?" in name):
         pattern = re.compile(fnmatch.translate(name.strip().replace("[", "[[]")), re.IGNORECASE)
         found = [
             c for c in table.columns if pattern.match(c.heading.name) or pattern.match(c.heading.written)

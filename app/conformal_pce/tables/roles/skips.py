@@ -1,17 +1,17 @@
 """Decides which columns cannot be inputs or outputs unless the user names them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from conformal_pce.common.arrays import BoolArray, FloatArray
-from conformal_pce.common.labels import factorise, is_writable
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.labels import is_writable
 from conformal_pce.common.messages import Notice, quote_all
 from conformal_pce.distributions.categorical import MOST_LEVELS
 from conformal_pce.tables.levels import find_levels, holds_labels, spellings
-from conformal_pce.tables.matching import describe_columns
 from conformal_pce.tables.names import words
+from conformal_pce.tables.roles.status import STATUS
 from conformal_pce.tables.table import Column, Table
 from conformal_pce.tables.text.cells import FAILURES
 
@@ -24,7 +24,7 @@ _IDENTIFIER = re.compile(
     rf"(?:.* )?(?:(?:{_THING}) ?(?:{_NUMBER})|uuid)|run|#|№|unnamed: \d+|(?:std|run) ?order|row ?names?"
 )
 _MAYBE_IDENTIFIER = re.compile(r"(?:.* )?id")
-_CODE = re.compile(r"(?:.* )?status|exit ?flag")
+_CODE = re.compile(STATUS + r"|exit ?flag")
 _MOST_CODES = 6
 _BOOKKEEPING = re.compile(
     r"(?:.* )?(?:user|author|operator|host|file|path|folder|dir|directory|img|image)(?: ?name)?|id"
@@ -32,7 +32,7 @@ _BOOKKEEPING = re.compile(
 _CLOCK = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}|\d+:\d\d")
 _COUNTER = re.compile(rf"{_THING}|{_NUMBER}|name|label|lfd nr|s no|serial|seed|level 0|iter|iteration")
 _REMARK = re.compile(
-    r"(?:.* )?(?:note|comment|remark|description|label|tag|status|message|bemerkung|kommentar)(?:s|en|e)?"
+    r"(?:.* )?(?:note|comment|remark|description|label|tag|message|bemerkung|kommentar)(?:s|en|e)?|" + STATUS
 )
 _DATE = re.compile(r"(?:.* )?(?:date|datum|date ?time|time ?stamp|created(?: at)?)")
 # A shorter column may read 1, 2, 3 by design. A higher bound takes a small table's row numbers for an input.
@@ -43,7 +43,7 @@ _FEWEST_TO_COUNT = 5
 class Skip:
     """Why a column is left out, and the warning that is due if that may be a mistake.
 
-    A column that `is_category` is no column of numbers, but an input by default.
+    A column that `is_category` is left out of the numbers only, and joins them among the default inputs.
     """
 
     reason: str
@@ -139,74 +139,37 @@ def _left_out(column: Column, why: str) -> Notice:
     )
 
 
-def _text(column: Column, table: Table) -> Skip:
-    """Judge a column of text. It is a category if a few values recur, unless it only describes the run."""
-    name, counts = words(column.heading.name), spellings(column)
-    texts, start = column.contents.texts, _sentence_start(column)
-    found = find_levels(counts) if counts else {}
-    filled = table.height - (counts[""] if counts else 0)
-    repeats = 1 < len(found) < filled if counts else bool(texts and len(texts.distinct) <= filled / 2)
-    if counts and (failures := [own for own in counts if words(own) in FAILURES]):
-        message = (
-            f"{start} holds {quote_all(failures)}, but was not taken for the status of the runs, so no run "
-            "was left out for it. Empty the results that are not to be trusted. If it is an input, list it "
-            "in `inputs`."
-        )
-        return Skip("text", Notice("runs_marked_failed", message))
-    if (
-        not repeats
-        or is_remark(column)
-        or _DATE.fullmatch(name)
-        or all(map(_CLOCK.match, map(str, found or "-")))
-    ):
-        mixed = not np.isnan(column.values).all()
-        return Skip(
-            "text",
-            Notice("column_skipped", f"{start} is mostly text, so it was left out.") if mixed else None,
-        )
-    if not counts or len(found) > MOST_LEVELS:
-        why = f"has over {MOST_LEVELS} levels, the most for an input"
-    elif len(found) > filled / 2:
-        why = "has under two runs for each"
-    elif _IDENTIFIER.fullmatch(name) or _BOOKKEEPING.fullmatch(name):
-        why = "is named like a label of the run"
-    elif not all(is_writable(str(own)) for own in found):
-        why = "holds long texts"
-    elif counts[""] and not _only_failed(column.as_labels() == "", table):
-        why = "has empty cells"
-    elif twins := _described_by(column, table):
-        why = f"only names the values of {describe_columns(twins)}"
-    else:
-        message = f"{start} holds categories, and is not among the inputs. If it affects the result, list it."
-        return Skip("text", Notice("categorical_column", message), is_category=True)
-    message = f"{start} holds categories ({quote_all(list(found))}) but {why}, so it was left out."
-    reason = "run number" if _IDENTIFIER.fullmatch(name) else "text"
+def category_left_out(column: Column, why: str, reason: str = "text") -> Skip:
+    """Leave out a column of text that recurs. `why` goes on from its name."""
+    levels = quote_all(column.contents.texts.distinct if column.contents.texts else ())
+    message = f"{_sentence_start(column)} holds categories ({levels}) but {why}, so it was left out."
     return Skip(reason, Notice("categorical_column", f"{message} If it is an input, list it in `inputs`."))
 
 
-def _only_failed(rows: BoolArray, table: Table) -> bool:
-    """Whether these rows all lack a number as well."""
-    numbers = [
-        c.values
-        for c in table.columns
-        if not c.contents.fault and 2 * np.isnan(c.values).sum() < table.height
-    ]
-    return bool(numbers) and bool(np.isnan([values[rows] for values in numbers]).any(axis=0).all())
-
-
-def _described_by(column: Column, table: Table) -> list[Column]:
-    """The columns of numbers that are fixed by the level, if together they tell all the levels apart.
-
-    A material beside its density adds nothing, and a query that gives only the density must not be averaged
-    over materials that cannot have it.
-    """
-    codes = factorise(column.as_labels())[0]
-    first = np.unique(codes, return_index=True)[1]
-    numbers = [c for c in table.columns if not c.contents.fault and not c.is_empty][:-1]
-    fixed = [c for c in numbers if np.ptp(c.values[first]) > 0 and (c.values == c.values[first][codes]).all()]
-    fixed = [c for c in fixed if not why_skipped(c, table)]
-    apart = fixed and len(np.unique([c.values[first] for c in fixed], axis=1).T) == len(first)
-    return fixed if apart else []
+def _text(column: Column, table: Table) -> Skip:
+    """Judge a column of text. It is a category if a few values recur, unless it only describes the run."""
+    name, counts, texts = words(column.heading.name), spellings(column), column.contents.texts
+    found, filled = find_levels(counts or {}), table.height - (counts[""] if counts else 0)
+    if failures := [own for own in counts or () if words(own) in FAILURES]:
+        message = (
+            f"{_sentence_start(column)} holds {quote_all(failures)}, but was not taken for the status of the "
+            "runs, so no run was left out for it. Empty the results that are not to be trusted. If it is an "
+            "input, list it in `inputs`."
+        )
+        return Skip("text", Notice("runs_marked_failed", message))
+    repeats = 1 < len(found) < filled if counts else texts and len(texts.distinct) <= filled / 2
+    if not repeats or _DATE.fullmatch(name) or (found and all(_CLOCK.match(str(own)) for own in found)):
+        notice = Notice("column_skipped", f"{_sentence_start(column)} is mostly text, so it was left out.")
+        return Skip("text", None if np.isnan(column.values).all() else notice)
+    if not counts or len(found) > MOST_LEVELS:
+        return category_left_out(column, f"has over {MOST_LEVELS} of them, the most for an input")
+    if _IDENTIFIER.fullmatch(name):
+        return category_left_out(column, "is named like an identifier", "run number")
+    if is_remark(column) or _BOOKKEEPING.fullmatch(name) or not all(is_writable(str(own)) for own in found):
+        return category_left_out(column, "reads like a note on the run")
+    if len(found) > filled / 2:
+        return category_left_out(column, "has under two runs for each")
+    return replace(category_left_out(column, "is not among the `inputs` given"), is_category=True)
 
 
 def _sentence_start(column: Column) -> str:

@@ -12,22 +12,29 @@ from conformal_pce.distributions.categorical import TRUTH
 from conformal_pce.tables.names import words
 from conformal_pce.tables.table import Column, Table
 
-_OF_A_RUN = r"(?:(?:run|job|sim|simulation|solver|case|trial|eval|evaluation|is|has|exit) )?"
-_STATUS = re.compile(r"(?:.* )?(?:status|convergence)|" + _OF_A_RUN + "state")
+_OF_A_RUN = (
+    r"(?:(?:run|job|sim|simulation|solver|solve|solution|case|trial|eval|evaluation|design|mesh|task|analysis"
+    r"|convergence|completion|final|exit|is|has) )?"
+)
+STATUS = _OF_A_RUN + "status"
+"""The names of a run's status, as opposed to that of a valve or a pump."""
+
+_ABOUT_THE_RUN = re.compile(STATUS + "|convergence|termination.*")
 _TRUE_IF_GOOD = re.compile(
-    _OF_A_RUN + "(?:converged|success|successful|succeeded|finished|completed?|solved)"
+    _OF_A_RUN + "(?:converged|success|successful|succeeded|finished|completed?|solved|status)"
 )
 _TRUE_IF_BAD = re.compile(_OF_A_RUN + "(?:crashed|diverged|aborted|timed out)|(?:run|job|sim|solver) failed")
 _EXIT_CODE = re.compile(r"(?:exit|return|ret|error) ?code|exit ?status")
 _GOOD = re.compile(
-    r"ok|okay|success(?:ful)?|succeeded|done|completed?|finished|converged|solved|normal|valid"
+    r"(?:ok|okay|success(?:ful)?|succeeded|done|completed?|finished|converged|solved|valid|up to date"
+    r"|normal termination|no errors?)(?: with warnings?| successfully| normally)?"
 )
 _BAD = re.compile(
-    r"(?:.* )?(?:fail(?:ed|ure)?|err(?:or)?|diverg(?:ed|ence)|crash(?:ed)?|abort(?:ed)?|time ?out|timed out"
-    r"|killed|cancell?ed|pruned|running|waiting|pending|queued|invalid|incomplete|unconverged|nok"
-    r"|(?:not|non|no) (?:ok|converge\w*|run|started|finished|solved))\b.*"
+    r"(?:fail|err|diverg|crash|abort|time ?out|timed out|kill|cancel|pruned|invalid|incomplete|unsuccess"
+    r"|nok\b|(?:un|non ?|not |no )(?:ok|converg|run|started|finished|solved)).*"
 )
-_DENIED = re.compile(r"(?:.* )?(?:no|0|without) (?:err|fail).*")
+# Under a name that says nothing, a column with more texts is not read to see whether it is a status.
+_MOST_OUTCOMES = 20
 _YES = TRUTH | {"1": True, "yes": True, "y": True, "0": False, "no": False, "n": False}
 
 
@@ -52,24 +59,25 @@ def failed_rows(column: Column) -> BoolArray | None:
     name, texts = words(column.heading.name), column.contents.texts
     if _EXIT_CODE.fullmatch(name) and not column.contents.fault:
         return np.asarray(np.nan_to_num(column.values) != 0)
-    flag = _TRUE_IF_GOOD.fullmatch(name) or _TRUE_IF_BAD.fullmatch(name)
-    if texts is None or not (flag or (len(texts.rows) and np.isnan(column.values).all())):
+    flag, has_text = (
+        _TRUE_IF_GOOD.fullmatch(name) or _TRUE_IF_BAD.fullmatch(name),
+        bool(texts and len(texts.rows)),
+    )
+    if texts is None or not (has_text or (flag and not _ABOUT_THE_RUN.fullmatch(name))):
+        return None
+    named = bool(flag or _ABOUT_THE_RUN.fullmatch(name))
+    if not named and (len(texts.distinct) > _MOST_OUTCOMES or not np.isnan(column.values).all()):
         return None
     codes, labels = factorise(column.as_labels())
     said = [words(label) for label in labels]
     if flag and set(said) <= {*_YES, ""}:
-        bad = [_YES.get(own) is bool(_TRUE_IF_BAD.fullmatch(name)) for own in said]
-        return np.asarray(np.array(bad)[codes])
-    bad = [bool(_BAD.fullmatch(own)) and not _DENIED.fullmatch(own) for own in said]
-    good = [bool(_GOOD.fullmatch(own)) for own in said]
-    plain = (
-        any(bad) and any(good) and all(b or g or not own for b, g, own in zip(bad, good, said, strict=True))
-    )
-    named = (
-        (flag or _STATUS.fullmatch(name)) and (any(bad) or any(good)) and not {"pass", "passed"} & set(said)
-    )
-    return (
-        np.asarray(np.array(bad)[codes])
-        if (plain and not name.startswith(("fail", "check"))) or named
-        else None
-    )
+        return np.asarray(
+            np.array([_YES.get(own) is bool(_TRUE_IF_BAD.fullmatch(name)) for own in said])[codes]
+        )
+    good, bad = (np.array([bool(kind.fullmatch(own)) for own in said]) for kind in (_GOOD, _BAD))
+    if {"pass", "passed"} & set(said) or name.startswith(("fail", "check")):
+        return None
+    # Once the word for success is known, any other word is a failure.
+    if good.any() and (named or bad.any() or (name == "state" and good.all())):
+        return np.asarray((~good & (np.array(labels) != ""))[codes])
+    return np.asarray(bad[codes]) if named and bad.any() else None

@@ -40,7 +40,7 @@ def assume_output(table: Table, xs: Chosen, output: tuple[str, Column], skips: d
 
 
 def unused_columns(usable: Sequence[Column], chosen: Chosen) -> list[Notice]:
-    """Name the columns of numbers that the user's own list of inputs leaves out."""
+    """Name the columns of numbers that the user's own list of inputs, or the file's marks, leave out."""
     used = {column.position for _, column in chosen}
     if not (unused := [column for column in usable if column.position not in used]):
         return []

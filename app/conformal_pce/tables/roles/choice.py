@@ -1,0 +1,130 @@
+"""Picks the inputs and outputs from what the caller listed, what the file marks, and the defaults."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from conformal_pce.common.messages import quote_all
+from conformal_pce.errors import InputError
+from conformal_pce.tables.levels import holds_labels
+from conformal_pce.tables.matching import describe_columns, duplicate_error
+from conformal_pce.tables.roles.marks import marked_columns
+from conformal_pce.tables.roles.selection import find, select
+from conformal_pce.tables.roles.skips import Skip
+from conformal_pce.tables.roles.warnings import Chosen
+from conformal_pce.tables.table import Column, Table
+
+
+def choose(
+    table: Table,
+    inputs: Sequence[str] | None,
+    outputs: Sequence[str] | None,
+    skips: Mapping[int, Skip],
+    count: int,
+) -> tuple[Chosen, Chosen, bool]:
+    """Return the inputs, the outputs, and whether those were a guess. `count` inputs were listed."""
+    marked_inputs, marked = marked_columns(table)
+    offered = marked_inputs if marked_inputs and not inputs else table.columns
+    usable = [column for column in table.columns if column.position not in skips]
+    results = [column for column in marked if column.position not in skips]
+    numbers = without([column for column in offered if column.position not in skips], results)
+    categories = without(
+        [c for c in offered if c.position in skips and skips[c.position].is_category], marked
+    )
+    pick = _choose_by_name if table.named else _choose_by_position
+    xs, ys = pick(table, inputs or None, outputs or None, _Offer(usable, results, numbers, categories, count))
+    _check_choice(xs, ys)
+    return xs, ys, not (outputs or results)
+
+
+def without(columns: Sequence[Column], others: Sequence[Column]) -> list[Column]:
+    """Return the columns that are not among the others."""
+    taken = {column.position for column in others}
+    return [column for column in columns if column.position not in taken]
+
+
+@dataclass(frozen=True)
+class _Offer:
+    """The `usable` columns of numbers, those marked as `results`, and the two kinds of default inputs."""
+
+    usable: list[Column]
+    results: list[Column]
+    numbers: list[Column]
+    categories: list[Column]
+    count: int
+
+    def inputs(self, ys: Sequence[Column]) -> list[Column]:
+        """A list of `count` inputs that fits the numbers alone was written with no thought of categories."""
+        numbers = without(self.numbers, ys)
+        found = [] if self.count == len(numbers) > 0 else without(self.categories, ys)
+        return sorted([*numbers, *found], key=lambda column: column.position)
+
+
+def _choose_by_name(
+    table: Table, inputs: Sequence[str] | None, outputs: Sequence[str] | None, offer: _Offer
+) -> tuple[Chosen, Chosen]:
+    xs = select(table, inputs or (), offer.usable, "inputs")
+    default = without(offer.results, xs) or without(offer.usable, xs)[-1:]
+    ys = select(table, outputs, offer.usable, "outputs") if outputs else default
+    return [(name_of(column), column) for column in xs or offer.inputs(ys)], [(name_of(c), c) for c in ys]
+
+
+def name_of(column: Column) -> str:
+    """Return the name under which a column is an input or an output."""
+    return column.heading.name or f"column {column.position}"
+
+
+def _choose_by_position(
+    table: Table, inputs: Sequence[str] | None, outputs: Sequence[str] | None, offer: _Offer
+) -> tuple[Chosen, Chosen]:
+    """Names that refer to no column label the columns in order: inputs first, outputs last."""
+    usable = offer.usable
+    found = find(table, inputs or (), usable)
+    xs = [column for column in found if column] if all(found) else []
+    if outputs and all(find(table, outputs, usable)):
+        ys = select(table, outputs, usable, "outputs")
+    else:
+        ys = offer.results or without(usable, xs)[-len(outputs or "y") :]
+    rest = offer.inputs(ys)
+    if inputs and not xs and len(rest) < len(inputs) == len(table.columns) - len(ys):
+        rest = without(table.columns, ys)  # What looked like a run number or a label has been given a name.
+    if (inputs and not xs and len(inputs) != len(rest)) or (outputs and len(outputs) != len(ys)):
+        raise InputError(
+            "unknown_column",
+            f"The file has no names and {len(rest) + len(ys)} columns of data, which does not fit "
+            f"{quote_all([*(inputs or ()), *(outputs or ())])}. Name every column in order, or choose "
+            "columns by position, counted from 1.",
+        )
+    return _label(xs or rest, inputs, "x"), _label(ys, outputs, "y")
+
+
+def _label(columns: Sequence[Column], given: Sequence[str] | None, letter: str) -> Chosen:
+    """Only the numbers are counted, so that a column of text does not change their names."""
+    position = r"\s*\d+\s*" if letter == "x" else r"\s*x?\d+\s*"
+    if given and not all(re.fullmatch(position, name) for name in given):
+        return list(zip(given, columns, strict=True))
+    if letter == "y" and len(columns) == 1:
+        return [("y", columns[0])]
+    numbers = (f"{letter}{index}" for index in range(1, len(columns) + 1))
+    return [(name_of(column) if holds_labels(column) else next(numbers), column) for column in columns]
+
+
+def _check_choice(xs: Chosen, ys: Chosen) -> None:
+    if not xs or not ys:
+        found = describe_columns([column for _, column in xs + ys]) or "none"
+        raise InputError(
+            "too_few_columns",
+            f"Training needs an input and an output, and the usable columns of numbers are: {found}. "
+            "Choose columns with `inputs` and `outputs`, or set `delimiter` if they were not told apart.",
+        )
+    by_name: defaultdict[str, list[Column]] = defaultdict(list)
+    seen: set[int] = set()
+    for name, column in xs + ys:
+        if column.position in seen:
+            raise InputError("duplicate_column", f"The {column.label} is chosen twice. Give it one role.")
+        seen.add(column.position)
+        by_name[name].append(column)
+    for name, columns in by_name.items():
+        if len(columns) > 1:
+            raise duplicate_error(name, columns)
