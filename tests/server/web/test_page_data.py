@@ -42,9 +42,9 @@ def test_thinning_keeps_the_worst_run(http):
 def test_widths_and_the_distribution_are_those_of_the_api(http):
     body = runs(60)
     stored = train(http, body | {"y": [[y, 100 * y**2] for y in body["y"]]})
-    widths = fetch(http, stored, "widths")
+    widths = fetch(http, stored, "widths", output=1)
     assert widths["significance"][0] == 0.02
-    for significance, median in zip(widths["significance"], widths["median"][1], strict=True):
+    for significance, median in zip(widths["significance"], widths["median"], strict=True):
         at = predict(http, stored["id"], body["x"], significance=significance)
         assert median == pytest.approx(np.median(np.subtract(at["upper"], at["lower"])[:, 1]))
     whole = http.post(f"/surrogates/{stored['id']}/propagate", json={"method": "none"}).json()

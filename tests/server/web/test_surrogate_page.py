@@ -37,7 +37,7 @@ def test_the_indices_the_chance_and_the_verdict_are_those_of_the_api(visit, http
     expect(page.locator("#validation")).to_contain_text(verdict["message"])
     expect(page.locator("#validation td").nth(2)).to_have_text(f"{100 * verdict['joint_coverage']:.3g}%")
 
-    for label, query in (("JSON", "json"), ("Python module", "python"), ("C source", "c")):
+    for label, query in (("JSON, to", "json"), ("Python module", "python"), ("C source", "c")):
         with page.expect_download() as saved:
             page.locator("#exports").get_by_role("link", name=label).click()
         assert saved.value.path().read_bytes() == http.get(f"{path}/export", params={"format": query}).content

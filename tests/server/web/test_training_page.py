@@ -2,15 +2,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 from tests.calls import ASYNC, predict, slow_runs, unique_name
-from tests.server.web.visits import assert_shown, beam, csv
-
-
-def start_training(visit, name, degree):
-    page = visit.page
-    page.get_by_label("Name").last.fill(name)
-    page.get_by_label("Solver").select_option("ols")
-    page.get_by_label("Degree").fill(str(degree))
-    page.get_by_role("button", name="Train").click()
+from tests.server.web.visits import assert_shown, beam, csv, start_training
 
 
 def test_a_file_becomes_a_surrogate_whose_sliders_show_the_numbers_of_the_api(visit, http):

@@ -59,6 +59,14 @@ class Visit:
         assert self.page.evaluate("document.documentElement.scrollWidth") <= 380
 
 
+def start_training(visit, name, degree):
+    page = visit.page
+    page.get_by_label("Name").last.fill(name)
+    page.get_by_label("Solver").select_option("ols")
+    page.get_by_label("Degree").fill(str(degree))
+    page.get_by_role("button", name="Train").click()
+
+
 def assert_shown(shown, reply, output=None):
     """The page may round, but only by a hundredth of the width, and its bounds only outwards."""
     exact = [reply[field][0] for field in ("prediction", "lower", "upper")]

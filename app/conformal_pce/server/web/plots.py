@@ -11,6 +11,7 @@ from conformal_pce.common.messages import Notice, RowLabels
 from conformal_pce.data.dataset import Query
 from conformal_pce.errors import InputError, NotFoundError
 from conformal_pce.models.bounds import Bounds
+from conformal_pce.models.fit import Fit
 from conformal_pce.models.trained import Trained
 from conformal_pce.results import Histogram, Quantile
 
@@ -28,7 +29,8 @@ _QUANTILES = (0.01, 0.05, 0.5, 0.95, 0.99)
 class Parity:
     """Some of the runs, each with the prediction and bounds of a model that never saw it.
 
-    `inside` counts all the runs. If they were thinned, the `worst_kept` largest errors are among those left.
+    `inside` counts all the runs that have this result. If they were thinned, the `worst_kept` largest errors
+    are among those left.
     If `on_plan_only`, the guarantee holds only for points that keep to the values which the runs tested.
     """
 
@@ -41,13 +43,15 @@ class Parity:
     worst_kept: int
     guaranteed_coverage: float | None
     on_plan_only: bool
+    calibration: str
+    grouped: bool
 
 
 @dataclass(frozen=True)
 class Widths:
     """The 10th, 50th and 90th percentile of the default bounds' width, over `points` of the runs.
 
-    Each is indexed by output and significance.
+    Each is indexed by significance.
     """
 
     significance: list[float]
@@ -82,8 +86,7 @@ class Distribution:
 
 def parity(trained: Trained, output: int, significance: float) -> Parity:
     """Compare the runs with their held-out predictions."""
-    _require_output(trained, output)
-    fit, output = trained.by_output[output]
+    fit, output = _fit_of(trained, output)
     used, clip = fit.predictor(Bounds(significance=significance)).calibrations[-1], fit.variables.clip
     if used.refusal or used.band is None:
         raise InputError("too_few_rows", used.refusal or "A parity plot needs bounds.")
@@ -108,30 +111,30 @@ def parity(trained: Trained, output: int, significance: float) -> Parity:
         guaranteed_coverage=used.guaranteed_coverage,
         on_plan_only=bool(fit.domain.layout.warnings(over_distributions=True))
         or fit.domain.layout.has_linked_inputs,
+        calibration=fit.models[-1].calibration,
+        grouped=fit.by_group is not None,
     )
 
 
-def widths(trained: Trained) -> Widths:
-    """Measure the bounds at each significance that the rows support. One output would cost as much as all."""
-    x = trained.dataset.x[
-        _spread_over(len(trained.dataset.x), min(100, max(8, _STEPS_FOR_A_WIDTH // trained.dataset.y.size)))
-    ]
-    levels = [level for level in _SIGNIFICANCES if level >= trained.min_significance]
+def widths(trained: Trained, output: int) -> Widths:
+    """Measure one output's bounds at each significance that its own runs support."""
+    fit, output = _fit_of(trained, output)
+    points = min(100, max(8, _STEPS_FOR_A_WIDTH // fit.dataset.y.size))
+    x = fit.dataset.x[_spread_over(len(fit.dataset), points)]
+    levels = [level for level in _SIGNIFICANCES if level >= fit.min_significance]
     found = []
     for level in levels:
-        width = np.empty((len(x), len(trained.by_output)))
-        for fit, outputs in zip(trained.fits, trained.dataset.output_sets, strict=True):
-            at = fit.predictor(Bounds(significance=level)).for_new_groups()(Query(x=x))
-            width[:, outputs] = (np.asarray(at.upper) - np.asarray(at.lower)).reshape(len(x), -1)
-        found.append(np.quantile(width, [0.1, 0.5, 0.9], axis=0))
+        at = fit.predictor(Bounds(significance=level)).for_new_groups()(Query(x=x))
+        width = (np.asarray(at.upper) - np.asarray(at.lower)).reshape(len(x), -1)[:, output]
+        found.append(np.quantile(width, [0.1, 0.5, 0.9]))
     low, median, high = np.stack(found, axis=-1)
     return Widths(levels, low, median, high, len(x))
 
 
 def sensitivity(trained: Trained, output: int) -> Sensitivity:
     """Return one output's part of the statistics."""
-    _require_output(trained, output)
-    names, moments = trained.variables.inputs, trained.moments[output]
+    fit, output = _fit_of(trained, output)
+    names, moments = fit.variables.inputs, fit.moments[output]
     indices = statistics.describe(moments, names)
     pairs = [
         (name, other, indices.sobol_second[name][other] or 0.0)
@@ -144,11 +147,11 @@ def sensitivity(trained: Trained, output: int) -> Sensitivity:
 
 
 def distribution(trained: Trained, output: int) -> Distribution:
-    """Sample one output. Every output is evaluated, so a model with many gets fewer samples."""
-    _require_output(trained, output)
-    variables, count = trained.variables, min(20_000, max(2_000, 5_000_000 // trained.dataset.y.shape[1]))
+    """Sample one output. Every output of its fit is evaluated, so a fit with many gets fewer samples."""
+    fit, output = _fit_of(trained, output)
+    variables, count = fit.variables, min(20_000, max(2_000, 5_000_000 // fit.dataset.y.shape[1]))
     x = variables.distribution.sample(count, np.random.default_rng(0), "lhs")
-    at = trained.predictor(Bounds(method="none"))(Query(x=x, labels=RowLabels(noun="sample")))
+    at = fit.predictor(Bounds(method="none"))(Query(x=x, labels=RowLabels(noun="sample")))
     samples = Samples(at.prediction.reshape(count, -1)[:, output], None)
     return Distribution(
         mean=estimates.mean(samples).value,
@@ -165,8 +168,10 @@ def _spread_over(rows: int, most: int) -> IntArray:
     return np.sort(np.random.default_rng(0).choice(rows, min(rows, most), replace=False))
 
 
-def _require_output(trained: Trained, output: int) -> None:
+def _fit_of(trained: Trained, output: int) -> tuple[Fit, int]:
+    """The fit to the runs that have this result, and the output's index there."""
     if not 0 <= output < trained.dataset.y.shape[1]:
         raise NotFoundError(
             "unknown_output", f"The outputs count from 0 to {trained.dataset.y.shape[1] - 1}."
         )
+    return trained.by_output[output]

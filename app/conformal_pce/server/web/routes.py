@@ -80,8 +80,8 @@ async def get_parity(request: Request, reference: str, output: int, significance
 
 
 @router.get("/surrogates/{reference}/widths")
-async def get_widths(request: Request, reference: str) -> Response:
-    return await _about(request, reference, plots.widths)
+async def get_widths(request: Request, reference: str, output: int) -> Response:
+    return await _about(request, reference, lambda trained: plots.widths(trained, output))
 
 
 @router.get("/surrogates/{reference}/sensitivity")

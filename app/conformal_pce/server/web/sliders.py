@@ -1,6 +1,7 @@
 """The values that each input's slider offers: round numbers, within the runs, that the input can take."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import BY_INDEX
 from conformal_pce.distributions import ContinuousMarginal, Marginal
+from conformal_pce.distributions.categorical import Categorical, Level
 from conformal_pce.models.trained import Trained
 
 _MOST_STOPS = 200
@@ -15,35 +17,48 @@ _MOST_STOPS = 200
 
 @dataclass(frozen=True)
 class Slider:
-    """`stepped` marks an input that has no values between its `stops`. `start` is one of them."""
+    """`stepped` marks an input that has no values between its `stops`. `start` is one of them.
+
+    The stops of a category are positions among its `levels`.
+    """
 
     stops: FloatArray
     start: float
     log: bool
     stepped: bool
+    levels: Sequence[Level] | None
 
 
 def sliders(trained: Trained) -> list[Slider]:
-    """Start at the medians or, where inputs are collinear and the medians are not, at the nearest run."""
+    """Start at the medians or, where inputs are collinear and the medians are not, at the nearest run.
+
+    A category has no median, so its commonest level stands in.
+    """
     x, marginals = trained.dataset.x, trained.variables.marginals
     stops = [_stops(marginal, column) for marginal, column in zip(marginals, x.T, strict=True)]
-    medians = np.median(x, axis=0)
+    medians, categories = np.median(x, axis=0), list(trained.variables.categories)
+    medians[categories] = [np.bincount(x[:, n].astype(np.int64)).argmax() for n in categories]
     start = np.array([own[np.abs(own - median).argmin()] for own, median in zip(stops, medians, strict=True)])
     if len(trained.domain.check(start[None], BY_INDEX)[0]):
         spans = np.ptp(x, axis=0)
-        start = x[(((x - medians) / np.where(spans > 0, spans, 1)) ** 2).sum(axis=1).argmin()]
+        gaps = (x - medians) / np.where(spans > 0, spans, 1)
+        gaps[:, categories] = gaps[:, categories] != 0
+        start = x[(gaps**2).sum(axis=1).argmin()]
     return [
         Slider(
             np.union1d(own, [value]),
             value,
             marginal.coordinate.log,
             not isinstance(marginal, ContinuousMarginal),
+            marginal.values if isinstance(marginal, Categorical) else None,
         )
         for own, value, marginal in zip(stops, start.tolist(), marginals, strict=True)
     ]
 
 
 def _stops(marginal: Marginal, column: FloatArray) -> FloatArray:
+    if isinstance(marginal, Categorical):
+        return marginal.levels
     lower, upper = float(column.min()), float(column.max())
     if lower == upper:
         return np.array([lower])

@@ -27,9 +27,10 @@ export async function post(path, fields, headers = {}) {
   return (await send(path, { ...options, body: JSON.stringify(fields) })).json();
 }
 
-export async function upload(path, file, fields, headers = {}) {
+/** `files` is {data}, or else {x, y}. */
+export async function upload(path, files, fields, headers = {}) {
   const body = new FormData();
-  body.append("data", file, "data");
+  for (const [name, file] of Object.entries(files)) body.append(name, file, name);
   for (const [name, value] of Object.entries(fields)) {
     body.append(name, typeof value === "string" ? value : JSON.stringify(value));
   }

@@ -4,6 +4,8 @@ import { fill, html, svg } from "./dom.js";
 import { number } from "./format.js";
 
 const LETTER = 7.4;
+const LINE = 13;
+const LONGEST_UPRIGHT = 120;
 
 /** The range of some values with a margin, and never so narrow that rounding shows. */
 export function extent(values, margin = 0.05) {
@@ -64,6 +66,16 @@ function shortened(text, room) {
     : `${letters.slice(0, half).join("")}…${letters.slice(1 - half).join("")}`;
 }
 
+/** Ticks for names at 0, 1, 2 and so on. If they do not fit side by side, they stand upright and `rise`. */
+function namedTicks(names, width) {
+  const [all, slot] = [names.map((name, n) => [n, name]), width / names.length];
+  const upright = widest(all) > slot - 8 && slot < LONGEST_UPRIGHT;
+  const marks = all
+    .filter(([n]) => n % Math.ceil(LINE / slot) === 0)
+    .map(([n, name]) => [n, shortened(name, upright ? LONGEST_UPRIGHT : Math.max(slot - 8, 2 * LETTER))]);
+  return { marks, rise: upright ? widest(marks) : 0 };
+}
+
 /** The marks that a chart's `draw` is given. They take data coordinates and a CSS class. */
 function pen(x, y) {
   const path = (xs, ys) => xs.map((value, n) => `${x(value)},${y(ys[n])}`);
@@ -89,20 +101,25 @@ function pen(x, y) {
 function drawing({ x: across, y: up, draw, label, height = 300 }, width) {
   const yTicks = ticks(up, 7);
   const [left, right, top, bottom] = [widest(yTicks) + 30, width - 14, 8, height - 44];
-  const xTicks = ticks(across, Math.max(2, Math.floor((right - left) / (widest(ticks(across, 8)) + 22))));
+  const fitting = () => Math.max(2, Math.floor((right - left) / (widest(ticks(across, 8)) + 22)));
+  const { marks: xTicks, rise = 0 } = across.names
+    ? namedTicks(across.names, right - left)
+    : { marks: ticks(across, fitting()) };
   const [x, y] = [scale(across, left, right), scale(up, bottom, top)];
   const text = (at, content, more = {}) =>
     svg("text", { x: at[0], y: at[1], "text-anchor": "middle", ...more }, content);
   return svg(
     "svg",
-    { width, height, role: "img", "aria-label": label },
+    { width, height: height + rise, role: "img", "aria-label": label },
     yTicks.map(([value, shown]) => [
       svg("line", { x1: left, x2: right, y1: y(value), y2: y(value), class: "rule" }),
       text([left - 7, y(value) + 4], shown, { "text-anchor": "end" }),
     ]),
     xTicks.map(([value, shown]) => [
       svg("line", { x1: x(value), x2: x(value), y1: bottom, y2: bottom + 4, class: "axis" }),
-      text([Math.min(x(value), width - (shown.length * LETTER) / 2), bottom + 18], shown),
+      rise
+        ? text([-bottom - 8, x(value) + 4], shown, { "text-anchor": "end", transform: "rotate(-90)" })
+        : text([Math.min(x(value), width - (shown.length * LETTER) / 2), bottom + 18], shown),
     ]),
     // A nested drawing clips the marks to the axes.
     svg(
@@ -117,7 +134,7 @@ function drawing({ x: across, y: up, draw, label, height = 300 }, width) {
       draw(pen(x, y)),
     ),
     svg("path", { d: `M${left},${top}V${bottom}H${right}`, class: "axis" }),
-    text([(left + right) / 2, height - 6], shortened(across.title, right - left), { class: "title" }),
+    text([(left + right) / 2, height + rise - 6], shortened(across.title, right - left), { class: "title" }),
     text([-(top + bottom) / 2, 13], shortened(up.title, bottom - top), {
       class: "title",
       transform: "rotate(-90)",
@@ -146,7 +163,7 @@ class Chart extends HTMLElement {
 }
 customElements.define("xy-chart", Chart);
 
-/** `plan` has a `label`, axes `x` and `y` ({title, range, log, whole}), and `draw`, which returns the marks. */
+/** `plan` has a `label`, axes `x` and `y` ({title, range, log, whole, names}), and `draw`, for the marks. */
 export const chart = (plan) => Object.assign(html("xy-chart", { class: "chart" }), { plan });
 
 /** Entries are [CSS class, text]. */

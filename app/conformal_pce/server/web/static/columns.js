@@ -1,37 +1,31 @@
 // The table in which each column of a file gets a role and, if it is an input, a distribution.
 
-import { byId, fill, html } from "./dom.js";
+import { byId, fill, html, levelList } from "./dom.js";
 import * as format from "./format.js";
+import { familiesFor, Marginal } from "./marginal.js";
 
-const FAMILIES = JSON.parse(byId("training").dataset.families);
 const ROLES = ["input", "output", "skipped"];
 const FIRST_SHOWN = 16;
 const LAST_SHOWN = 6;
+const LEVELS_SHOWN = 8;
 
 const options = (values, chosen) =>
   values.map((value) => html("option", { selected: value === chosen }, value));
 
-/** The parameters with which a newly declared marginal starts, as text. */
-function suggestion(type, column) {
-  const { lower, upper, mean, std } = column.values ?? {};
-  const measured = std ? { lower, upper, mean: format.within(mean, std), std: format.number(std) } : {};
-  const known = column.distribution?.type === type ? column.distribution : measured;
-  return Object.fromEntries(FAMILIES[type].map((name) => [name, [known[name] ?? []].flat().join(", ")]));
+function contents({ values, text, levels }) {
+  if (text) return levels ? levelList(levels, LEVELS_SHOWN) : "text";
+  if (!values) return "no numbers";
+  const missing = ` (${format.count(values.missing)} with no number)`;
+  return [
+    format.range(values.lower, values.upper),
+    values.missing > 0 && html("span", { class: "quiet small" }, missing),
+  ];
 }
 
-/** Text that is no number is sent as it is, for the server to refuse by name. */
-function declared({ type, texts }) {
-  const read = (text) => (Number.isNaN(format.parse(text)) ? text : format.parse(text));
-  const value = (text) =>
-    type === "discrete"
-      ? text
-          .trim()
-          .split(/[,;\s]+/)
-          .map(read)
-      : read(text);
-  const given = Object.entries(texts).filter(([, text]) => text.trim());
-  return { type, ...Object.fromEntries(given.map(([name, text]) => [name, value(text)])) };
-}
+const inWords = (distribution) =>
+  distribution.type === "categorical"
+    ? format.counted(distribution.values.length, "level")
+    : format.parameters(distribution);
 
 /** One column. Its controls are kept while previews come and go, so that the focus stays where it is. */
 class Row {
@@ -42,28 +36,29 @@ class Row {
   #why = html("span", { class: "quiet small" });
 
   constructor(column, fixed, changed) {
-    Object.assign(this, { column, fixed, changed, role: column.role });
+    Object.assign(this, { column, fixed, changed, role: column.role, isStatus: column.reason === "status" });
     const control = (label, onchange, ...children) =>
       html("select", { "aria-label": `${label} of ${column.name}`, disabled: fixed, onchange }, children);
-    this.roleChoice = control("Role", () => this.#chooseRole(), options(ROLES, column.role));
+    const roles = ROLES.filter((role) => this.canBe(role) || role === column.role);
+    this.roleChoice = control("Role", () => this.#chooseRole(), options(roles, column.role));
     this.familyChoice = control(
       "Distribution",
       () => this.#chooseFamily(),
       html("option", { value: "" }),
-      options(Object.keys(FAMILIES)),
+      options(familiesFor(column)),
     );
-    const { values } = column;
-    const missing =
-      values?.missing > 0 &&
-      html("span", { class: "quiet small" }, ` (${format.count(values.missing)} with no number)`);
     this.node = html(
       "tr",
       {},
       this.#name,
-      html("td", {}, values ? format.range(values.lower, values.upper) : "no numbers", missing),
+      html("td", {}, contents(column)),
       html("td", {}, this.roleChoice),
       html("td", {}, html("div", { class: "marginal" }, this.familyChoice, this.#parameters, this.#why), this.#fault),
     );
+  }
+
+  canBe(role) {
+    return !(this.column.text && role === "output");
   }
 
   setRole(role) {
@@ -74,7 +69,7 @@ class Row {
     this.familyChoice.options[0].text = inferred
       ? `${this.fixed ? "" : "inferred: "}${distribution.type}`
       : "inferred";
-    fill(this.#why, inferred ? format.parameters(distribution) : role === "skipped" && reason);
+    fill(this.#why, inferred ? inWords(distribution) : role === "skipped" && reason);
   }
 
   update(column, fault) {
@@ -92,23 +87,8 @@ class Row {
 
   #chooseFamily() {
     const type = this.familyChoice.value;
-    const marginal = (this.marginal = type ? { type, texts: suggestion(type, this.column) } : null);
-    fill(
-      this.#parameters,
-      Object.entries(marginal?.texts ?? {}).map(([name, value]) => {
-        const onchange = ({ target }) => {
-          marginal.texts[name] = target.value;
-          this.changed();
-        };
-        const field = {
-          value,
-          onchange,
-          class: type !== "discrete" && "short",
-          "aria-label": `${name} of ${this.column.name}`,
-        };
-        return html("label", { class: "small" }, `${name} `, html("input", field));
-      }),
-    );
+    this.marginal = type ? new Marginal(type, this.column) : null;
+    fill(this.#parameters, this.marginal?.controls(this.changed));
     // Until the next preview, the marginal at hand may be one that was declared.
     this.column = { ...this.column, distribution: null };
     this.setRole(this.role);
@@ -133,13 +113,16 @@ export class Columns {
       next.roleChoice.focus();
     });
     byId("last-outputs").addEventListener("change", ({ target }) => {
-      const used = this.#rows.filter((row) => row.role !== "skipped");
+      const used = this.#rows.filter((row) => row.role !== "skipped" && row.canBe("output"));
       if (target.valueAsNumber >= 1)
         this.#assign(used, (n) => (n < used.length - target.valueAsNumber ? "input" : "output"));
     });
-    byId("bulk-role").addEventListener("click", () =>
-      this.#assign(this.#matching(), () => byId("bulk-choice").value),
-    );
+    byId("bulk-role").addEventListener("click", () => {
+      // A role would stop a status column from marking failed runs, so it gets one only from its own box.
+      const role = byId("bulk-choice").value;
+      const rows = this.#matching().filter((row) => row.canBe(role) && !row.isStatus);
+      this.#assign(rows, () => role);
+    });
   }
 
   clear() {
@@ -162,12 +145,24 @@ export class Columns {
     return this.#rows.length > 0 && role && `Choose at least one ${role}.`;
   }
 
-  /** The `inputs` and `outputs` of a training request. There are none before the first preview. */
+  /** The names of the inputs among these references. */
+  inputsAmong(references) {
+    return this.#among(references).map((row) => row.column.name);
+  }
+
+  makeOutputs(references) {
+    this.#assign(this.#among(references), () => "output");
+  }
+
+  /**
+   * The `inputs` and `outputs` of a training request. There are none before the first preview.
+   * Skipped columns are not sent in `ignore`, which would turn a status column off.
+   */
   fields() {
     if (!this.#rows.length || this.#rows[0].fixed) return {};
     const input = ({ column, marginal }) => ({
       name: column.reference,
-      ...(marginal && { distribution: declared(marginal) }),
+      ...(marginal && { distribution: marginal.spec }),
     });
     return {
       inputs: this.#having("input").map(input),
@@ -184,6 +179,10 @@ export class Columns {
 
   #having(role) {
     return this.#rows.filter((row) => row.role === role);
+  }
+
+  #among(references) {
+    return this.#having("input").filter((row) => row.canBe("output") && references.includes(row.column.reference));
   }
 
   #matching() {

@@ -5,7 +5,8 @@ import { note } from "./dom.js";
 import * as format from "./format.js";
 
 /** Where to evaluate the curve: across the slider, and on to a typed value that lies beyond it. */
-export function curvePoints({ stops, stepped }, value, outputs) {
+export function curvePoints({ stops, stepped, levels }, value, outputs) {
+  if (levels) return stops;
   const most = Math.min(stops.length, outputs > 100 ? 15 : 41);
   const picked = Array.from(
     { length: most },
@@ -20,22 +21,24 @@ export function curvePoints({ stops, stepped }, value, outputs) {
 export function responseCurve(
   { xs, prediction, lower, upper, extrapolated },
   here,
-  { log, stepped },
+  { log, stepped, levels },
   input,
   output,
   level,
 ) {
   const logarithmic = log && xs[0] < xs.at(-1);
-  const across = logarithmic
+  const span = logarithmic
     ? extent(xs.map(Math.log), 0.02).map(Math.exp)
     : extent(xs, stepped ? 0.05 : 0.02);
+  const names = levels?.map(String);
+  const across = names ? [-0.5, names.length - 0.5] : span;
   const up = extent([prediction, lower, upper, here.prediction, here.lower, here.upper].flat());
   const hairline = xs.every((_, n) => upper[n] - lower[n] < 0.03 * (up[1] - up[0]));
   const edge = (n) => (n === 0 ? across[0] : n === xs.length ? across[1] : (xs[n - 1] + xs[n]) / 2);
-  const levels = (pen) =>
+  const points = (pen) =>
     xs.map((x, n) => [
       pen.segment(x, lower[n], x, upper[n], "whisker broad"),
-      pen.dot(x, prediction[n], 3, "dot"),
+      pen.dot(x, prediction[n], 3, "dot", names?.[n]),
     ]);
   return [
     chart({
@@ -44,15 +47,16 @@ export function responseCurve(
         title: format.labelled(input.name, input.unit),
         range: across,
         log: logarithmic,
+        names,
         whole: stepped && xs.every(Number.isInteger),
       },
       y: { title: output.title, range: up },
       draw: (pen) => [
         extrapolated.map((n) => pen.box(edge(n), edge(n + 1), up[0], up[1], "outside")),
         stepped || xs.length === 1
-          ? levels(pen)
+          ? points(pen)
           : [pen.band(xs, lower, upper), pen.line(xs, prediction, "curve")],
-        pen.dot(here.x, here.prediction[0], 6, "here"),
+        pen.dot(here.x, here.prediction[0], 6, "here", names?.[here.x]),
       ],
     }),
     legend(
@@ -63,7 +67,7 @@ export function responseCurve(
     ),
     note(
       "The other inputs are held. ",
-      hairline && "The band is hardly wider than the line. ",
+      hairline && (stepped ? "The bounds are hardly wider than the dots. " : "The band is hardly wider than the line. "),
       "Coverage is an average over points like the runs, not a promise for each point.",
     ),
   ];

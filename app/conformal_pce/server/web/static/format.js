@@ -104,6 +104,9 @@ export function parse(text) {
   return Number.isFinite(value) ? value : NaN;
 }
 
+/** The items of a typed list. */
+export const items = (text) => text.split(/[,;\s]+/).filter(Boolean);
+
 /** A surrogate's runs, with their groups if they have any. */
 export const runs = ({ rows, groups }) =>
   counted(rows, "run") + (groups ? ` in ${counted(groups.count, "group")}` : "");

@@ -12,7 +12,9 @@ function choose(index) {
   byId("output").focus({ preventScroll: true });
 }
 
-export function listOutputs({ surrogate: { outputs, output_units: units, accuracy } }) {
+export function listOutputs({ surrogate }) {
+  const { outputs, output_units: units, accuracy } = surrogate;
+  const incomplete = new Map(Object.entries(surrogate.incomplete_outputs));
   if (outputs.length === 1) return;
   const worstFirst = outputs
     .map((name, index) => ({ name, index, ...accuracy[name] }))
@@ -30,8 +32,9 @@ export function listOutputs({ surrogate: { outputs, output_units: units, accurac
     ),
     [format.isPoor(output) && [tag("poor", "bad"), " "], format.q2(output.q2)],
     format.withUnit(format.number(output.rmse, 3), units[output.index]),
+    format.count((incomplete.get(output.name) ?? surrogate).rows),
   ]);
-  fill(byId("output-table"), table("Accuracy by output", ["Output, worst first", "Q²", "RMSE"], rows));
+  fill(byId("output-table"), table("Accuracy by output", ["Output, worst first", "Q²", "RMSE", "Runs"], rows));
   byId("all-outputs").hidden = false;
 }
 

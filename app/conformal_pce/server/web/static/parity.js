@@ -30,12 +30,7 @@ function plot({ actual, predicted, lower, upper, missed }, output, asErrors) {
 }
 
 export function showParity(view) {
-  const {
-    output,
-    significance,
-    level,
-    surrogate: { rows, groups, calibration },
-  } = view;
+  const { output, significance, level, runs } = view;
   return show(byId("parity"), async () => {
     const data = await view.data("parity", { output: output.index, significance });
     const thinned =
@@ -50,9 +45,9 @@ export function showParity(view) {
         ["guide", "Exact"],
       ),
       note(
-        `Each run is predicted by a model fitted without ${groups ? "its group" : "it"} (${calibration}). `,
+        `Each run is predicted by a model fitted without ${data.grouped ? "its group" : "it"} (${data.calibration}). `,
         data.worst_kept > 0 && thinned,
-        `${format.count(data.inside)} of ${format.count(rows)} lie inside their bounds. `,
+        `${format.count(data.inside)} of ${format.count(runs.rows)} lie inside their bounds. `,
         "These same runs set the bounds, so only new runs can test the coverage.",
       ),
     ];

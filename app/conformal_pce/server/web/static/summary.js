@@ -1,12 +1,13 @@
 // What a surrogate is and how far to trust it, in plain words.
 
-import { byId, fill, html, notices, table, tag, terms } from "./dom.js";
+import { byId, fill, html, levelList, notices, table, tag, terms } from "./dom.js";
 import * as format from "./format.js";
 
-function verdict({ surrogate, output: { name, unit, accuracy } }) {
+function verdict({ surrogate, runs, output: { name, unit, accuracy } }) {
   const from =
     `${format.counted(surrogate.inputs.length, "input")}, ` +
-    `learnt from ${format.runs(surrogate)}`;
+    `learnt from ${format.runs(runs)}`;
+  const lacking = surrogate.rows - runs.rows;
   const others =
     surrogate.outputs.length > 1 && ` and ${format.counted(surrogate.outputs.length - 1, "other output")}`;
   const error = html("strong", {}, format.withUnit(format.number(accuracy.rmse, 3), unit));
@@ -20,9 +21,10 @@ function verdict({ surrogate, output: { name, unit, accuracy } }) {
     html("strong", {}, name),
     others,
     ` from ${from}. `,
+    lacking > 0 && `This result is missing in ${format.counted(lacking, "other run")}. `,
     share
       ? [
-          `On ${surrogate.groups ? "groups" : "runs"} that it did not see, its root-mean-square error is `,
+          `On ${runs.groups ? "groups" : "runs"} that it did not see, its root-mean-square error is `,
           error,
           `, or ${share} of the output's standard deviation.`,
         ]
@@ -58,6 +60,13 @@ export async function showSummary(view) {
   fill(byId("figures"), figures(found ? [promise, limit] : "unknown"));
 }
 
+function parameters(distribution) {
+  const { type, values, probabilities } = distribution;
+  if (type !== "categorical") return format.parameters(distribution);
+  if (!probabilities) return levelList(values);
+  return values.map((level, n) => [levelList([level]), `${format.percent(probabilities[n])} `]);
+}
+
 export function showDetails({ surrogate }) {
   const { id, name, version, parent_id: parent, file } = surrogate;
   document.title = `${name ?? "Unnamed"} · conformal-pce`;
@@ -75,7 +84,11 @@ export function showDetails({ surrogate }) {
         `${surrogate.solver}, degree ${surrogate.degree}, ${format.counted(surrogate.terms, "term")}`,
       ],
       ["Calibration", `${surrogate.calibration}, on ${format.runs(surrogate)}`],
-      ["Significance", `down to 1 / ${format.count((surrogate.groups?.count ?? surrogate.rows) + 1)}`],
+      [
+        "Significance",
+        `down to 1 / ${format.count(Math.round(1 / surrogate.min_significance))}` +
+          (Object.keys(surrogate.incomplete_outputs).length ? " for all the outputs" : ""),
+      ],
       ...Object.entries(surrogate.output_ranges).map(([output, { lower, upper }]) => [
         `Range of ${output}`,
         `${lower ?? "−∞"} to ${upper ?? "∞"}`,
@@ -86,7 +99,7 @@ export function showDetails({ surrogate }) {
   const rows = surrogate.inputs.map(({ name: input, unit, distribution, inferred }) => [
     format.labelled(input, unit),
     [distribution.type, " ", inferred && tag("inferred")],
-    format.parameters(distribution),
+    parameters(distribution),
   ]);
   fill(byId("input-table"), table("Inputs", ["Input", "Distribution", "Parameters"], rows, Infinity));
 }

@@ -30,6 +30,16 @@ class View {
     return { index, name, unit, title: format.labelled(name, unit), accuracy: this.surrogate.accuracy[name] };
   }
 
+  /** The runs that have a result in the chosen output, and the `units` (runs or groups) that calibrate it. */
+  get runs() {
+    const { rows, groups, incomplete_outputs: incomplete } = this.surrogate;
+    const { name } = this.output;
+    const own = Object.hasOwn(incomplete, name) && incomplete[name];
+    const units = own ? Math.round(1 / own.min_significance) - 1 : (groups?.count ?? rows);
+    const count = own ? own.rows : rows;
+    return { rows: count, units, groups: groups && units < count && { count: units } };
+  }
+
   get significance() {
     return Number(byId("significance").value);
   }
@@ -54,17 +64,18 @@ class View {
   }
 }
 
-function offerChoices({ outputs, min_significance }) {
-  const asked = new URLSearchParams(location.search);
+function offerOutputs({ outputs }, asked) {
   fill(
     byId("output"),
-    outputs.map((name, n) => html("option", { selected: String(n) === asked.get("output") }, name)),
+    outputs.map((name, n) => html("option", { selected: String(n) === asked }, name)),
   );
   byId("output-choice").hidden = outputs.length === 1;
-  const levels = SIGNIFICANCES.filter((level) => level >= min_significance);
-  const chosen = [Number(asked.get("significance")), 0.05, levels.at(-1)].find((level) =>
-    levels.includes(level),
-  );
+}
+
+/** Outputs that lack results support fewer levels, so the one `wanted` may have to wait for another output. */
+function offerLevels({ runs }, wanted) {
+  const levels = SIGNIFICANCES.filter((level) => level >= 1 / (runs.units + 1));
+  const chosen = [wanted, 0.05, levels.at(-1)].find((level) => levels.includes(level));
   const option = (level) =>
     html("option", { value: level, selected: level === chosen }, format.percent(1 - level));
   fill(byId("significance"), levels.map(option));
@@ -82,7 +93,10 @@ async function remove(view) {
 
 async function start() {
   const view = new View(await get(`/surrogates/${byId("surrogate").dataset.id}`));
-  offerChoices(view.surrogate);
+  const asked = new URLSearchParams(location.search);
+  let wanted = Number(asked.get("significance"));
+  offerOutputs(view.surrogate, asked.get("output"));
+  offerLevels(view, wanted);
   byId("surrogate").hidden = false;
   showDetails(view);
   listOutputs(view);
@@ -100,6 +114,8 @@ async function start() {
   const refresh = () => parts.forEach((part) => part(view));
   for (const id of ["output", "significance"]) {
     byId(id).addEventListener("change", () => {
+      if (id === "output") offerLevels(view, wanted);
+      else wanted = view.significance;
       history.replaceState(null, "", `?output=${view.output.index}&significance=${view.significance}`);
       refresh();
     });

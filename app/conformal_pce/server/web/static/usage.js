@@ -6,16 +6,19 @@ import { byId, fill, html } from "./dom.js";
 const shellWord = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 
 /** A JSON string is also a Python one. Invisible characters are spelt out, so that what is read is what runs. */
-const literal = (text) =>
-  JSON.stringify(text).replace(
+const literal = (value) =>
+  JSON.stringify(value).replace(
     /[\u007f-\u00a0\u00ad\u061c\u200b-\u200f\u2028-\u202f\u2060-\u2069\ufeff]/g,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
   );
 
+const pythonLiteral = (value) => (value === true ? "True" : value === false ? "False" : literal(value));
+
 export function showCalls({ surrogate, path, significance }, point) {
-  const record = `{${surrogate.inputs.map(({ name }, n) => `${literal(name)}: ${point[n]}`).join(", ")}}`;
+  const record = (write) =>
+    `{${surrogate.inputs.map(({ name }, n) => `${write(name)}: ${write(point[n])}`).join(", ")}}`;
   const keyed = document.body.dataset.access !== "open";
-  const body = `{"significance": ${significance}, "x": [${record}]}`;
+  const body = `{"significance": ${significance}, "x": [${record(literal)}]}`;
   fill(
     byId("curl"),
     [
@@ -32,7 +35,7 @@ export function showCalls({ surrogate, path, significance }, point) {
       "",
       `client = Client(${literal(location.origin)})${keyed ? "  # reads CPCE_API_KEY" : ""}`,
       `model = client.get(${literal(surrogate.id)})`,
-      `point = ${record}`,
+      `point = ${record(pythonLiteral)}`,
       `result = model.predict([point], significance=${significance})`,
       "print(result.prediction, result.lower, result.upper)",
     ].join("\n"),
@@ -57,7 +60,7 @@ async function download(event, stem) {
   const link = event.currentTarget;
   fill(byId("export-error"));
   try {
-    const reply = await send(link.href);
+    const reply = await send(link.href ?? link.dataset.href, { headers: { Accept: link.dataset.type ?? "*/*" } });
     const given = /filename="([^"]+)"/.exec(reply.headers.get("Content-Disposition"))?.[1];
     const href = URL.createObjectURL(await reply.blob());
     html("a", { href, download: given ?? stem + link.dataset.ending }).click();

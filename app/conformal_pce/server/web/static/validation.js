@@ -47,7 +47,7 @@ export function watchValidation(view) {
     show(byId("validation"), async () =>
       report(
         chosen,
-        await upload(`${view.path}/validate`, chosen, { significance: judgedAt }),
+        await upload(`${view.path}/validate`, { data: chosen }, { significance: judgedAt }),
         view.surrogate,
       ),
     );

@@ -1,49 +1,12 @@
-// A slider for each input, the prediction at that point, and the response to the input last touched.
+// A control for each input, the prediction at that point, and the response to the input last touched.
 
 import { post } from "./api.js";
+import { control } from "./controls.js";
 import { curvePoints, responseCurve } from "./curve.js";
 import { byId, failure, fill, html, notices, oneAtATime, tag } from "./dom.js";
 import * as format from "./format.js";
 
 const MOST_WITHOUT_A_FILTER = 12;
-
-/** One input's controls. The slider moves among the stops, and the box takes any number. */
-function control({ name, unit }, { stops, start }, index, changed) {
-  const id = `slider-${index}`;
-  const slider = html("input", {
-    id,
-    type: "range",
-    min: 0,
-    max: stops.length - 1,
-    disabled: stops.length === 1,
-  });
-  const box = html("input", { inputmode: "decimal", "aria-label": `Value of ${name}` });
-  const label = html(
-    "label",
-    { for: id, class: "clamped", title: name },
-    name,
-    unit && html("span", { class: "quiet" }, ` ${unit}`),
-  );
-  const self = { name, value: start, node: html("div", { class: "slider" }, label, slider, box) };
-  self.set = (value, text = format.number(value, 17)) => {
-    const distances = stops.map((stop) => Math.abs(stop - value));
-    self.value = value;
-    box.value = text;
-    box.setAttribute("aria-invalid", Number.isNaN(value));
-    if (Number.isNaN(value)) return;
-    slider.value = distances.indexOf(Math.min(...distances));
-    slider.setAttribute("aria-valuetext", format.withUnit(text, unit));
-  };
-  function take(...given) {
-    self.set(...given);
-    changed(index);
-  }
-  slider.addEventListener("input", () => take(stops[slider.valueAsNumber]));
-  box.addEventListener("change", () => take(format.parse(box.value), box.value));
-  self.node.addEventListener("focusin", () => changed(index));
-  self.set(start);
-  return self;
-}
 
 /** One output's columns of a reply, which is flat if the surrogate has no other. */
 function columnsOf(reply, index) {
@@ -106,7 +69,7 @@ class WhatIf {
       this.#active = index;
       this.refresh();
     };
-    this.#controls = inputs.map((input, n) => control(input, this.sliders[n], n, touch));
+    this.#controls = inputs.map((input, n) => control(input, this.sliders[n], n, () => touch(n)));
     fill(
       byId("sliders"),
       this.#controls.map(({ node }) => node),
@@ -148,10 +111,11 @@ class WhatIf {
     if (unread) throw new Error(`${unread.name} needs a number, such as 1.5 or 2e-3.`);
     const slider = this.sliders[active];
     const xs = curvePoints(slider, point[active], surrogate.outputs.length);
+    const named = (values) => values.map((value, n) => this.sliders[n].levels?.[value] ?? value);
     const [answer, along] = await Promise.all([
-      this.atPoint([point], significance),
+      this.atPoint([named(point)], significance),
       this.alongCurve(
-        xs.map((x) => point.map((value, n) => (n === active ? x : value))),
+        xs.map((x) => named(point.map((value, n) => (n === active ? x : value)))),
         significance,
       ),
     ]);
@@ -168,7 +132,7 @@ class WhatIf {
       byId("curve"),
       responseCurve(curve, { x: point[active], ...here }, slider, surrogate.inputs[active], output, level),
     );
-    this.answered(point, answer);
+    this.answered(named(point), answer);
   }
 }
 

@@ -5,10 +5,9 @@ import { byId, note, show } from "./dom.js";
 import * as format from "./format.js";
 
 export function showWidths(view) {
-  const { output, significance: chosen, level, surrogate } = view;
+  const { output, significance: chosen, level, runs } = view;
   return show(byId("widths"), async () => {
-    const { significance, points, ...found } = await view.data("widths");
-    const [low, median, high] = [found.low, found.median, found.high].map((rows) => rows[output.index]);
+    const { significance, points, low, median, high } = await view.data("widths", { output: output.index });
     const here = median[significance.indexOf(chosen)];
     const text = (width) => format.withUnit(format.number(width, 3), output.unit);
     return [
@@ -40,7 +39,7 @@ export function showWidths(view) {
       ),
       note(
         `The bounds that a prediction gets, at the inputs of ${format.count(points)} of the runs. `,
-        `${format.count(surrogate.rows)} runs support a significance down to 1 / ${format.count(surrogate.rows + 1)}.`,
+        `${format.runs(runs)} support a significance down to 1 / ${format.count(runs.units + 1)}.`,
       ),
     ];
   });

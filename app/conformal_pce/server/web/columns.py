@@ -1,0 +1,122 @@
+"""What the training page shows of each column."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from conformal_pce.analysis.estimates import spread
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.data.dataset import Dataset
+from conformal_pce.distributions.categorical import MOST_LEVELS, Level
+from conformal_pce.distributions.marginal import LARGEST
+from conformal_pce.tables.levels import find_levels, holds_labels, spellings
+from conformal_pce.tables.roles.marks import marked_columns
+from conformal_pce.tables.roles.selection import reference
+from conformal_pce.tables.roles.skips import why_skipped
+from conformal_pce.tables.roles.status import find_status
+from conformal_pce.tables.table import Column as TableColumn
+from conformal_pce.tables.table import Table
+
+
+@dataclass(frozen=True, kw_only=True)
+class Column:
+    """`reference` picks the column in a training request. `values` summarises its numbers, if it has any.
+
+    `levels` are those that it would have as a category, be it `text` or a few numbers that recur.
+    """
+
+    name: str
+    unit: str | None
+    reference: str
+    role: str
+    reason: str | None = None
+    values: dict[str, float] | None
+    text: bool = False
+    levels: list[Level] | None = None
+    distribution: dict[str, Any] | None = None
+
+
+def table_columns(table: Table) -> list[Column]:
+    """Return the columns in their default roles, even if a cell keeps the table from being trained on."""
+    columns = []
+    for column, (role, reason) in zip(table.columns, _default_roles(table), strict=True):
+        text = holds_labels(column)
+        columns.append(
+            Column(
+                name=column.heading.name or f"column {column.position}",
+                unit=column.heading.unit,
+                reference=reference(column, table),
+                role=role,
+                reason=reason,
+                values=None if text else _summary(column.values),
+                text=text,
+                levels=_levels(column),
+            )
+        )
+    return columns
+
+
+def request_columns(dataset: Dataset) -> list[Column]:
+    """Return the inputs and outputs of a request that has no table to choose from."""
+    variables, columns = dataset.variables, []
+    for n, (name, unit) in enumerate(zip(variables.inputs, variables.input_units, strict=True)):
+        category = variables.categories.get(n)
+        columns.append(
+            Column(
+                name=name,
+                unit=unit,
+                reference=name,
+                role="input",
+                values=None if category else _summary(dataset.x[:, n]),
+                text=category is not None,
+                levels=list(category.values) if category else None,
+                distribution=variables.marginals[n].spec(),
+            )
+        )
+    return columns + [
+        Column(name=name, unit=unit, reference=name, role="output", values=_summary(y))
+        for name, unit, y in zip(variables.outputs, variables.output_units, dataset.y.T, strict=True)
+    ]
+
+
+def _default_roles(table: Table) -> list[tuple[str, str | None]]:
+    """The page sends these back by name, so a status or a marked result must not pass for an input."""
+    skips = {c.position: skip for c in table.columns if (skip := why_skipped(c, table))}
+    reasons = {position: skip.reason for position, skip in skips.items() if not skip.is_category}
+    reasons |= {column.position: "status" for column in find_status(table, ())[1]}
+    numbers = [c.position for c in table.columns if c.position not in skips and c.position not in reasons]
+    inputs, marked = ({column.position for column in own} for own in marked_columns(table))
+    if table.results_from:
+        inputs, marked = set(range(1, table.results_from)), {n for n in numbers if n >= table.results_from}
+    outputs = marked.intersection(numbers) or numbers[-1:]
+
+    def role(position: int) -> tuple[str, str | None]:
+        if position in reasons:
+            return "skipped", reasons[position]
+        if position in outputs:
+            return "output", None
+        return ("skipped", "not marked as an input") if inputs and position not in inputs else ("input", None)
+
+    return [role(column.position) for column in table.columns]
+
+
+def _levels(column: TableColumn) -> list[Level] | None:
+    if column.contents.fault:
+        found = list(find_levels(spellings(column) or {}))
+        return found if 0 < len(found) <= MOST_LEVELS else None
+    codes = np.unique(numbers := column.values[np.abs(column.values) <= LARGEST])
+    return codes.tolist() if len(codes) < min(len(numbers), MOST_LEVELS + 1) else None
+
+
+def _summary(values: FloatArray) -> dict[str, float] | None:
+    finite = values[np.abs(values) <= LARGEST]
+    if not len(finite):
+        return None
+    return {
+        "lower": float(finite.min()),
+        "upper": float(finite.max()),
+        "mean": float(finite.mean()),
+        "std": spread(finite) if len(finite) > 1 else 0.0,
+        "missing": len(values) - len(finite),
+    }
