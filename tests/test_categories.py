@@ -142,6 +142,7 @@ def test_a_declared_level_is_required_and_one_that_was_never_run_has_no_guarante
     refusal("missing_column", surrogate.predict, {"size": [0.5]})
     found = surrogate.predict([["oak", 0.5], ["tin", 0.5]])
     assert (found.extrapolated.tolist(), found.guaranteed_coverage) == ([1], None)
+    assert 0.1 < found.prediction[1] < 5.65
     assert surrogate.predict([["tin", 0.5]]).guaranteed_coverage is None
 
 

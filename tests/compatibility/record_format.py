@@ -7,17 +7,33 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
+
 from conformal_pce.models.snapshot import FORMAT_VERSION
 from tests.calls import predict, runs, submit, train
-from tests.export.models import CASES, queries, training_body
+from tests.export.models import CASES, HOSTILE, queries, training_body
 from tests.servers import Server
 
 FORMATS = Path(__file__).parent / "formats"
 CHOICES = [{}, {"method": "jackknife", "score": "absolute", "joint": True, "significance": 0.2}]
 
 
-def record(http, case):
-    surrogate, x = train(http, training_body(case) | {"name": case}), queries(case)[3:8].tolist()
+def study_body():
+    """Levels, and an output that lacks results."""
+    rng = np.random.default_rng(0)
+    sizes, places = rng.random(60), rng.integers(3, size=60)
+    y = [
+        [np.exp(size) * place, None if size < 0.2 else size + place]
+        for size, place in zip(sizes, places, strict=True)
+    ]
+    return {
+        "x": [[HOSTILE[place], size] for size, place in zip(sizes, places, strict=True)],
+        "y": np.array(y).tolist(),
+    }
+
+
+def record(http, case, body, x):
+    surrogate = train(http, body | {"name": case})
     calls = [{"x": x} | choice for choice in CHOICES]
     return {"surrogate": surrogate, "calls": [[call, predict(http, case, **call)] for call in calls]}
 
@@ -29,7 +45,12 @@ if __name__ == "__main__":
     FORMATS.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as folder:
         with Server(folder, database_url=f"sqlite:///{database}") as server:
-            models = [record(server.http, case) for case in CASES]
+            models = [
+                record(server.http, case, training_body(case), queries(case)[3:8].tolist()) for case in CASES
+            ]
+            for solver in ("ols", "auto"):
+                body = study_body() | {"solver": solver, "folds": 3, "failed_values": [-1]}
+                models.append(record(server.http, f"{solver}-levels", body, body["x"][:4]))
             export = server.http.get("/surrogates/constant/export").json()
         with Server(folder, database_url=f"sqlite:///{database}", fit_processes=0) as server:
             job = submit(server.http, runs(name="waiting"))

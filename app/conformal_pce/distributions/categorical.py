@@ -63,14 +63,16 @@ class Categorical(Marginal):
     def contrasts(self) -> FloatArray:
         """(L, L): orthonormal functions of the level, by row. After the constant come Helmert's contrasts.
 
-        Function j sets level j - 1 against all the later ones. They stand in for polynomials of degree 1.
+        Each sets one level against all the later ones, and stands in for a polynomial of degree 1. They are
+        in reverse, since terms are taken from the highest index. Least squares then drops the very contrast
+        of a level that has no runs, and gives that level the mean of the later ones.
         """
         own = np.diff(self.cdf(self.levels), prepend=0.0).clip(1e-300)
         left = np.cumsum(own[::-1])[::-1]
         alone, later = np.sqrt(left[1:] / left[:-1] / own[:-1]), -np.sqrt(own[:-1] / left[:-1] / left[1:])
         table = np.triu(np.repeat(np.append(1.0, later)[:, None], len(own), axis=1))
         table[np.arange(1, len(own)), np.arange(len(own) - 1)] = alone
-        return table
+        return np.vstack([table[:1], table[:0:-1]])
 
     def position(self, name: str) -> int | None:
         """Return the level that a text means. Case and spaces are forgiven, unless two levels would fit."""

@@ -78,7 +78,7 @@ class Roles:
 
 def as_runs(x: Values, y: Values | None, roles: Roles) -> Runs:
     """Return runs to train on. With no `y`, `x` is a table that holds the results too."""
-    if _is_file(x) and _is_file(y):
+    if is_file(x) and is_file(y):
         x, y = side_by_side(x, y), None
     column = _group_column(x, roles.groups)
     if y is None:
@@ -132,7 +132,7 @@ def as_new_runs(
     points = _columns(x, "x", names, units, categories, variables.optional)
     results = points.x[:, len(inputs) :]
     if y is not None:
-        if _is_file(x) and _is_file(y):
+        if is_file(x) and is_file(y):
             require_aligned(x, y)
         read = _columns(y, "y", variables.outputs, variables.output_units)
         results, notices = read.x, [*notices, *read.warnings]
@@ -166,7 +166,8 @@ def as_new_runs(
     return _with_groups(runs, groups, _group_column(x, groups))
 
 
-def _is_file(values: Values | None) -> TypeGuard[Table]:
+def is_file(values: Values | None) -> TypeGuard[Table]:
+    """Whether these values came as a file, as opposed to a request's own `x` or `y`."""
     return isinstance(values, Table) and values.source.get("format") not in ("json", "rows")
 
 

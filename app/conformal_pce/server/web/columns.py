@@ -87,8 +87,6 @@ def _default_roles(table: Table) -> list[tuple[str, str | None]]:
     reasons |= {column.position: "status" for column in find_status(table, ())[1]}
     numbers = [c.position for c in table.columns if c.position not in skips and c.position not in reasons]
     inputs, marked = ({column.position for column in own} for own in marked_columns(table))
-    if table.results_from:
-        inputs, marked = set(range(1, table.results_from)), {n for n in numbers if n >= table.results_from}
     outputs = marked.intersection(numbers) or numbers[-1:]
 
     def role(position: int) -> tuple[str, str | None]:
@@ -96,7 +94,7 @@ def _default_roles(table: Table) -> list[tuple[str, str | None]]:
             return "skipped", reasons[position]
         if position in outputs:
             return "output", None
-        return ("skipped", "not marked as an input") if inputs and position not in inputs else ("input", None)
+        return ("skipped", "not chosen") if inputs and position not in inputs else ("input", None)
 
     return [role(column.position) for column in table.columns]
 

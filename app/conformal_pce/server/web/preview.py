@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeGuard
 
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, quote
 from conformal_pce.data.screening import screen
 from conformal_pce.errors import InputError
 from conformal_pce.server.web.columns import Column, request_columns, table_columns
-from conformal_pce.tables.datasets import Roles, as_runs
+from conformal_pce.tables.datasets import Roles, as_runs, is_file
 from conformal_pce.tables.pairs import side_by_side
 from conformal_pce.tables.table import Table
 from conformal_pce.tables.values import Values
@@ -39,7 +38,7 @@ class Preview:
 
 def preview(x: Values, y: Values | None, roles: Roles, limits: Limits) -> Preview:
     """A table that cannot be trained on as chosen is still shown, so that the choice can be mended."""
-    if _is_file(x) and _is_file(y):
+    if is_file(x) and is_file(y):
         x, y = side_by_side(x, y), None
     table = x if isinstance(x, Table) and y is None else None
     try:
@@ -65,11 +64,6 @@ def preview(x: Values, y: Values | None, roles: Roles, limits: Limits) -> Previe
     ]
     suggested = dataset.source["suggested_outputs"]
     return Preview(table.source, table.height, len(dataset.x), columns, dataset.warnings, None, suggested)
-
-
-def _is_file(values: Values | None) -> TypeGuard[Table]:
-    """Training joins two such tables into one, whose columns can then be given any role."""
-    return isinstance(values, Table) and values.source.get("format") not in ("json", "rows")
 
 
 def _blamed(message: str, columns: Sequence[Column]) -> int | None:

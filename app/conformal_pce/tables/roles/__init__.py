@@ -23,6 +23,7 @@ from conformal_pce.tables.roles.warnings import (
     assume_output,
     input_warnings,
     result_warnings,
+    status_warnings,
     unused_columns,
 )
 from conformal_pce.tables.table import Column, Table
@@ -67,7 +68,7 @@ def training_runs(
     notices += [*runs.notices, *(column.contents.notice for _, column in ys if column.contents.notice)]
     usable = [column for column in table.columns if column.position not in skips]
     notices += unused_columns(usable if inputs else without(usable, marked_columns(table)[1]), xs + ys)
-    notices += [] if inputs else input_warnings(xs, ys, skips)
+    notices += status_warnings(xs + ys, skips) if inputs else input_warnings(xs, ys, skips)
     suggested = [] if inputs or not assumed else _likely_results(xs, runs)
     notices += result_warnings(table, suggested, ys)
     if groups and groups.position in {column.position for _, column in ys}:

@@ -67,6 +67,13 @@ def input_warnings(xs: Chosen, ys: Chosen, skips: dict[int, Skip]) -> list[Notic
     return notices + _inputs_among_results(xs, ys)
 
 
+def status_warnings(chosen: Chosen, skips: dict[int, Skip]) -> list[Notice]:
+    """Of what is said about skipped columns, this matters even to a user who listed the inputs."""
+    used = {column.position for _, column in chosen}
+    notices = (skip.notice for position, skip in skips.items() if position not in used)
+    return [notice for notice in notices if notice and notice.code == "runs_marked_failed"]
+
+
 def result_warnings(table: Table, likely: Chosen, ys: Chosen) -> list[Notice]:
     """Name the inputs that look like results, and give the `outputs` that would make them so."""
     if not likely:
