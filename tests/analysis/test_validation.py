@@ -69,7 +69,7 @@ def test_training_runs_and_failed_runs_do_not_count_and_rows_keep_their_indices(
     surrogate = two_outputs("ols")
     x = np.vstack([surrogate.x, points(60, 1)])
     y = simulate(x)
-    y[52, 0], y[70, 0] = np.nan, 99.0
+    y[52], y[70, 0] = np.nan, 99.0
     report = validate(surrogate, x, y)
     assert report.rows == 59
     assert 70 in report.missed

@@ -226,7 +226,7 @@ def test_a_study_in_two_files_goes_in_by_pattern_and_comes_back_with_its_columns
     (y := tmp_path / "y.csv").write_text(
         "s1,s2\n" + "".join(f"{v + m % 2},{v if m else -3}\n" for m, v in enumerate(sizes))
     )
-    options = ("--input", "2-3", "--output", "s*", "--failed-value", "-3", "--degree", "1")
+    options = ("--input", "2-3", "--output", "s?", "--failed-value", "-3", "--degree", "1")
     assert "categorical: 'False', 'True'" in cpce("train", x, "--results", y, "--name", name, *options).stdout
     assert cpce("data", name).stdout.splitlines()[:2] == ["lid,size [m],s1,s2", "true,1.0,1.0,"]
     assert cpce("predict", name, x, "--with-query").stdout.startswith("run,lid,size [m],s1_prediction")

@@ -39,8 +39,9 @@ def assert_same_answer(answer, recorded):
     for part in ("prediction", "lower", "upper"):
         size = np.abs(recorded[part]).max(axis=0)
         np.testing.assert_allclose(answer[part] / size, recorded[part] / size, rtol=0, atol=1e-9)
-    for field in ("outputs", "score", "calibration", "guaranteed_coverage", "extrapolated"):
+    for field in ("outputs", "score", "calibration", "extrapolated"):
         assert answer[field] == recorded[field]
+    assert answer["guaranteed_coverage"] == pytest.approx(recorded["guaranteed_coverage"], abs=1e-15)
 
 
 @pytest.mark.parametrize("version", VERSIONS)

@@ -30,7 +30,9 @@ def test_a_frozen_distribution_keeps_its_quantiles(frozen):
 
 
 def test_every_family_can_be_reached():
-    assert {Input("a", frozen).distribution["type"] for frozen in FROZEN} == {own.type for own in FAMILIES}
+    assert {Input("a", frozen).distribution["type"] for frozen in FROZEN} == {
+        own.type for own in FAMILIES
+    } - {"categorical"}
 
 
 @pytest.mark.parametrize(

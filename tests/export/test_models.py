@@ -4,7 +4,9 @@ from tests.export import models
 
 
 def test_the_cases_reach_every_distribution_and_every_branch_of_the_evaluators():
-    assert {marginal["type"] for marginal in models.DISTRIBUTIONS} == {marginal.type for marginal in FAMILIES}
+    assert {marginal["type"] for marginal in models.DISTRIBUTIONS} == {
+        marginal.type for marginal in FAMILIES
+    } - {"categorical"}
     components = []
     for case in ("auto-smooth", "auto-logged", "auto-noisy", "auto-curve"):
         body = models.training_body(case)

@@ -196,6 +196,7 @@ def test_the_report_says_how_the_file_was_read():
         "unit_line": 3,
         "rows": 2,
         "skipped_lines": [1],
+        "suggested_outputs": None,
         "columns": [
             {"name": "run", "unit": None, "role": "skipped", "reason": "run number"},
             {"name": "gap", "unit": "mm", "role": "input", "reason": None},

@@ -119,6 +119,7 @@ def test_an_inner_diameter_is_an_input():
     ("name", "cells", "is_input"),
     [
         ("alloy", ["304", "316L", "6061-T6"], True),
+        ("model", ["2D", "2.5D", "3D"], True),
         ("damping", ["none", "low", "high"], True),
         ("case_id", ["A1", "A2", "A3"], False),
         ("operator", ["day shift", "night shift", "weekend"], False),
@@ -153,3 +154,34 @@ def test_text_after_the_results_is_an_input_unless_it_follows_from_the_inputs():
 
 def test_a_column_that_the_marks_pass_over_is_named():
     assert codes(fit({"in:a": A, "b": B, "out:y": A + B})) == {"columns_ignored"}
+
+
+@pytest.mark.parametrize("order", [sorted, list])
+def test_levels_that_are_named_like_statistics_keep_their_runs(order):
+    surrogate = fit({"corner": order(["max", "avg", "min"] * 16), "a": A, "y": B})
+    assert surrogate.x.shape == (48, 2)
+
+
+def test_design_points_that_were_run_again_are_no_category_and_a_reset_is_reported():
+    lines = csv({"Name": [f"DP {n % 24}" for n in range(48)], "a": A, "y": B}).splitlines(keepends=True)
+    surrogate = Surrogate.fit(
+        b"".join([*lines[:25], b"# A change invalidated the results.\n", *lines[25:]]), degree=1
+    )
+    assert (roles(surrogate)[0], "results_invalidated" in codes(surrogate)) == (["a"], True)
+
+
+def test_an_unnamed_counter_with_gaps_is_skipped_aloud():
+    surrogate = Surrogate.fit(csv({"n": np.arange(48) * 5 // 4, "a": A, "y": B}, header=False), degree=1)
+    assert (surrogate.x.shape, codes(surrogate)) == ((48, 1), {"column_skipped"})
+
+
+def test_settings_as_wide_as_the_table_are_not_its_first_row():
+    content = b'"Sweep"\n"left","right","top"\n"-9","9","9"\n' + csv(
+        {"[run number]": range(48), "a": A, "y": B}, quoting=1
+    )
+    assert roles(Surrogate.fit(content, degree=1)) == (["a"], ["y"])
+
+
+def test_a_misspelt_category_is_not_taken_for_an_omitted_one():
+    with pytest.raises(InputError, match="No column is named 'material'"):
+        fit({"material": ["tin", "zinc"] * 24, "a": A, "y": B}).predict({"materal": "tin", "a": 2})

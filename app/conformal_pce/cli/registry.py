@@ -120,7 +120,7 @@ def data(context: typer.Context, reference: given.Reference, target: given.Targe
     (x, y), about = surrogate.data(), surrogate.description
     names = [heading(own["name"], own["unit"]) for own in about["inputs"]]
     names += map(heading, about["outputs"], about["output_units"])
-    display.columns(list(zip(names, [*x.T, *y.reshape(len(x), -1).T], strict=True)), target)
+    display.columns(list(zip(names, [*x.T, *y.reshape(len(x), -1).T.astype(object)], strict=True)), target)
 
 
 def export(

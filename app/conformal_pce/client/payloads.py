@@ -79,11 +79,8 @@ def _values(given: Any, field: str) -> NDArray[Any] | _Columns:
     # pandas numbers the columns that have no names.
     if not labels or (labels == list(range(len(labels))) and not isinstance(given, Mapping)):
         array = _array(given, field)
-        if (
-            field == "y"
-            and array.dtype == object
-            and not all(isinstance(item, Mapping) for item in array.flat)
-        ):
+        has_text = array.dtype == object and not all(isinstance(item, Mapping) for item in array.flat)
+        if has_text and (field == "y" or np.iscomplexobj(given)):
             raise InputError("not_a_number", f"{field} must hold real numbers only.")
         return array
     names = list(map(str, labels))

@@ -65,7 +65,7 @@ def require_finite(x: FloatArray, names: Sequence[str], labels: RowLabels) -> No
         raise InputError(
             "not_finite",
             f"Input {quote(names[n])} is empty, NaN, infinite or beyond 1e150 in "
-            f"{labels.name(np.flatnonzero(bad[:, n]))}. Every input needs a finite number.",
+            f"{labels.name(np.flatnonzero(bad[:, n]))}. Every input needs a finite number, or a level.",
         )
 
 

@@ -19,7 +19,7 @@ _LONGEST_SYMBOL = 2
 _WORDS = ("on", "no", "up", "in", "ok", "ja")
 # Spellings of one level are merged, but a column with this many is not read to find out.
 _MOST_SPELLINGS = 8 * MOST_LEVELS
-_GRADE = re.compile(r"[^\W\d][\w /+-]*|\d+-?[A-Z][\w/+-]*")
+_GRADE = re.compile(r"[^\W\d][\w /+-]*|\d+-?[A-Z][\w/+-]*|\d(?:\.5)?[Dd]")
 
 
 def spellings(column: Column) -> Counter[str] | None:
@@ -86,11 +86,11 @@ def detect(column: Column, known: Iterable[Level] = ()) -> tuple[Categorical, li
     )
     notices, keys = (
         [Notice("levels_merged", message)] * bool(merged),
-        Counter(level_key(str(own)) for own in found),
+        Counter(map(_bare, found)),
     )
-    if alike := [own for own in found if keys[level_key(str(own))] > 1]:
+    if alike := [own for own in found if keys[_bare(own)] > 1]:
         message = (
-            f"In {column.label}, {quote_all(alike)} differ only in case, and were kept apart as symbols."
+            f"In {column.label}, {quote_all(alike)} differ only in case or punctuation, and were kept apart."
         )
         notices.append(Notice("levels_alike", f"{message} If they are one level, write them alike."))
     return Categorical([*values, *found]), notices
@@ -117,6 +117,10 @@ def require_positions(values: FloatArray, name: str, levels: Categorical) -> Flo
     if len(odd := values[~np.isin(values, levels.levels) & ~np.isnan(values)]):
         raise _unknown(name, f"{odd[0]:g}, where a position from 0 to {levels.max_degree} is due", levels)
     return values
+
+
+def _bare(level: Level) -> str:
+    return re.sub(r"""['"\u2018-\u201e]|(?<=\w)[-_](?=\w)|\.$""", "", level_key(str(level)))
 
 
 def _forgiven(levels: Categorical, label: str) -> int | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 from itertools import product
 from types import MappingProxyType
 
@@ -13,7 +14,7 @@ from conformal_pce.distributions.categorical import Categorical
 from conformal_pce.errors import InputError
 from conformal_pce.tables.levels import positions
 from conformal_pce.tables.matching import describe_columns, match_names
-from conformal_pce.tables.names import split_heading
+from conformal_pce.tables.names import fold, split_heading
 from conformal_pce.tables.table import Column, Contents, Fault, Heading, Table, Texts
 from conformal_pce.tables.units import same_unit
 
@@ -79,7 +80,12 @@ def _as_row(table: Table) -> Table:
 
 def _by_name(table: Table, names: Sequence[str], required: Sequence[int]) -> dict[int, Column]:
     found = match_names(names, table.columns)
-    if missing := [names[n] for n in required if found[n] is None]:
+    # An optional input may be absent, but not misspelt.
+    used, absent = {c.position for c in found if c}, [n for n, column in enumerate(found) if column is None]
+    spare = [fold(c.heading.name) for c in table.columns if c.contents.is_text and c.position not in used]
+    if missing := [
+        names[n] for n in absent if n in required or get_close_matches(fold(names[n]), spare, 1, 0.8)
+    ]:
         advice = " To go by position, set `header` to 0." if table.source.get("header_line") else ""
         raise InputError(
             "missing_column",

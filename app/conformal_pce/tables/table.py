@@ -125,6 +125,8 @@ class Table:
         """Return a column's values, or refuse the first cell that is no number."""
         if fault := column.contents.fault:
             place = f"{self.rows.name([fault.row]).capitalize()}, {column.label}"
+            if self.source.get("format") == "rows":
+                place = f"In x, row {fault.row}" + f", column {column.position - 1}" * (not self.flat)
             if self.rows.numbers is not None and not self.named:
                 advice += " If a line holds the names, set `header` to its number."
             raise InputError(fault.code, f"{place}: {quote(fault.text)} {fault.problem}{advice}")

@@ -90,7 +90,7 @@ def _text(name: str) -> str:
 
 
 def _cell(value: object) -> bytes:
-    """A number that is missing leaves its cell empty."""
+    """Among objects, a number that is missing leaves its cell empty."""
     if isinstance(value, str):
         return _text(value).encode(errors="replace")
     return (
@@ -108,5 +108,5 @@ def _cells(column: NDArray[Any]) -> list[bytes]:
     values = np.ascontiguousarray(column, dtype=np.int64 if column.dtype.kind in "biu" else np.float64)
     cells = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].split(b",")
     for index in np.flatnonzero(~np.isfinite(values)):
-        cells[index] = _cell(float(values[index]))
+        cells[index] = str(values[index]).encode()
     return cells

@@ -18,7 +18,7 @@ def with_row(row):
         (with_row([1.0, float("nan")]), "not_finite", "row 7"),
         (with_row([1.0, None]), "not_finite", "'x2'"),
         (with_row([1.0, "1.5"]), "not_a_number", "row 7, column 1"),
-        (with_row([True, 1.0]), "not_a_number", "true or false"),
+        (with_row([True, 1.0]), "not_a_number", "'true' is not a number"),
         ({"y": runs()["y"][1:]}, "length_mismatch", "39"),
         ({"y": [None] * 40}, "no_results", "Every run"),
         ({"x": []}, "invalid_shape", "x"),

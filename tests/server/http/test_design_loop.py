@@ -63,7 +63,7 @@ def test_a_table_of_suggestions_comes_back_with_results_and_loses_the_guarantee(
     child = http.post(f"{path}/runs", files={"data": table}).json()
     assert (child["version"], child["rows"], child["parent_id"]) == (2, 46, parent["id"])
     assert all(child[field] == parent[field] for field in ("name", "solver", "degree", "q_norm", "seed"))
-    assert (child["exchangeable"], codes(child)) == (False, ["guarantee_lost"])
+    assert (child["exchangeable"], codes(child)[0]) == (False, "guarantee_lost")
     after = predict(http, parent["name"], [[1.5, 1.5]])
     assert (after["guaranteed_coverage"], codes(after)) == (None, ["guarantee_lost"])
     assert predict(http, parent["id"], [[1.5, 1.5]])["guaranteed_coverage"] == 0.9

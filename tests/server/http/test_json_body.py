@@ -27,7 +27,7 @@ def test_a_fault_far_into_a_long_array_is_named_by_its_own_row(bad):
     rows = [[0.123456789, 0.987654321]] * 30_000
     rows[23_456] = bad
     with pytest.raises(InputError, match="ow 23456"):
-        read(json.dumps({"x": rows}))
+        read(json.dumps({"x": 1, "y": rows}))
 
 
 def test_missing_values_and_whole_missing_rows_are_nan():

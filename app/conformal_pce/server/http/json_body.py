@@ -99,7 +99,7 @@ def _read_values(raw: memoryview, field: str, limits: Limits, row_limit: str) ->
     try:
         return _read_numbers(raw, field, limits, row_limit)
     except InputError as error:
-        if field != "x" or error.code != "not_a_number":
+        if field != "x" or error.code != "not_a_number" or raw[0] != ord("["):
             raise
     return read_rows(bytes(raw), Budget(limits, row_limit))
 

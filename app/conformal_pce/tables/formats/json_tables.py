@@ -85,8 +85,7 @@ def read_rows(text: bytes, budget: Budget) -> Table:
     """Read such rows as JSON."""
     check_nesting(text, budget.limits)
     _check_size(text.decode(), budget)
-    rows = json.loads(text, parse_int=float)
-    return table_of_rows(rows if isinstance(rows, list) else [rows], budget)
+    return table_of_rows(json.loads(text, parse_int=float), budget)
 
 
 def _check_size(text: str, budget: Budget) -> None:

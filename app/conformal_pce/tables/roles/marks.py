@@ -21,6 +21,8 @@ _CONVENTIONS = (
     _Convention(r"out:.+", r"in:.+"),
     # Dakota's default names.
     _Convention(r"(?:response_fn|obj_fn|least_sq_term|nln_(?:in)?eq_con)(?:_\d+)?"),
+    # jEPlus.
+    _Convention(r"c\d+: ?.+", r"@@.+@@", needs_inputs=True),
     # Optuna's data frame of trials.
     _Convention(r"value|values_.+", r"params_.+", needs_inputs=True),
     # The columns of a matrix of results.

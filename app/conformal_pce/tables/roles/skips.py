@@ -21,7 +21,7 @@ _THING = (
 )
 _NUMBER = r"id|no|nr|num|number|nummer|index|idx|#|n°|№"
 _IDENTIFIER = re.compile(
-    rf"(?:.* )?(?:(?:{_THING}) ?(?:{_NUMBER})|uuid)|run|#|№|unnamed: \d+|(?:std|run) ?order|row ?names?"
+    rf"(?:.* )?(?:(?:{_THING}) ?(?:{_NUMBER})|uuid)|run|#|№|unnamed \d+|(?:std|run) ?order|row ?names?"
 )
 _MAYBE_IDENTIFIER = re.compile(r"(?:.* )?id")
 _CODE = re.compile(STATUS + r"|exit ?flag")
@@ -99,6 +99,11 @@ def _counts(values: FloatArray) -> bool:
     return bool(len(values) and 2 * len(np.unique(values)) > np.ptp(values))
 
 
+def _counts_with_gaps(values: FloatArray) -> bool:
+    rising = len(values) >= _FEWEST_TO_COUNT and values[0] in (0, 1) and (np.diff(values) > 0).all()
+    return bool(rising) and _counts(values)
+
+
 def _run_numbers(column: Column, values: FloatArray, table: Table) -> Skip | None:
     """Judge a column of whole numbers."""
     name = words(column.heading.name)
@@ -119,7 +124,7 @@ def _run_numbers(column: Column, values: FloatArray, table: Table) -> Skip | Non
         first
         and (name == "i" or not re.search(r"\w", name))
         and len(table.columns) > 2
-        and counts_up(column.values)
+        and _counts_with_gaps(column.values)
     ):
         return Skip("run number", _left_out(column, "counts the rows"))
     if _CODE.fullmatch(name) and len(codes := np.unique(values)) <= _MOST_CODES:
@@ -163,7 +168,8 @@ def _text(column: Column, table: Table) -> Skip:
         return Skip("text", None if np.isnan(column.values).all() else notice)
     if not counts or len(found) > MOST_LEVELS:
         return category_left_out(column, f"has over {MOST_LEVELS} of them, the most for an input")
-    if _IDENTIFIER.fullmatch(name):
+    numbered = len(found) > _MOST_CODES and len({re.sub(r"\d+$", "#", str(own)) for own in found}) == 1
+    if _IDENTIFIER.fullmatch(name) or (numbered and name == "name"):
         return category_left_out(column, "is named like an identifier", "run number")
     if is_remark(column) or _BOOKKEEPING.fullmatch(name) or not all(is_writable(str(own)) for own in found):
         return category_left_out(column, "reads like a note on the run")

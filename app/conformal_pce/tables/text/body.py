@@ -39,7 +39,8 @@ class Body:
         self._held: list[Line] = []
         self._short: list[int] = []
         self._skipped: list[int] = []
-        self._labelled: list[int] = []
+        self._labelled: dict[int, str] = {}
+        self._invalidated: list[int] = []
         self._gaps: list[int] = []
         self._passed_over = 0
 
@@ -65,7 +66,9 @@ class Body:
         """`source` is what the caller knows of how the file was read."""
         kept = len(self._held)
         if self._budget.for_training:
-            kept -= count_footer(self._held[0 if self._height else 1 :], self._layout.shape)
+            kept -= count_footer(
+                self._held[0 if self._height else 1 :], self._layout.shape, self._labelled.values()
+            )
         self._skipped += [line.number for line in self._held[kept:]]
         self._convert(self._held[:kept])
         if not self._height:
@@ -107,6 +110,8 @@ class Body:
             if self.width == 1 or (len(line.cells) == self.width and line.text.strip()):
                 self._gaps.append(line.number)
         elif line.is_comment:
+            if "invalidated" in line.text:
+                self._invalidated.append(line.number)
             if len(line.cells) == self.width and self._layout.shape.count_numbers(line.cells):
                 self._skipped.append(line.number)
         elif _signature(line) in self._repeats or line.is_decoration:
@@ -133,7 +138,7 @@ class Body:
             return
         self._budget.check(self._height + len(rows), self.width)
         if self._budget.for_training:
-            self._labelled += find_labelled(rows)
+            self._labelled |= find_labelled(rows)
         cells = [
             line.cells if len(line.cells) == self.width else self._even(line, row)
             for row, line in enumerate(rows, self._height)
@@ -176,8 +181,15 @@ class Body:
             message = f"Lines left out as comments, headings or totals: {_list_lines(self._skipped)}."
             notices.append(Notice("lines_skipped", message))
         if self._labelled:
-            message = f"Lines labelled like statistics were kept as runs: {_list_lines(self._labelled)}. "
+            message = (
+                f"Lines labelled like statistics were kept as runs: {_list_lines(list(self._labelled))}. "
+            )
             notices.append(Notice("summary_rows_kept", message + "Delete any that are not runs."))
+        if self._invalidated:
+            message = (
+                f"Line {self._invalidated[-1]} says that results were invalidated, but all rows were read."
+            )
+            notices.append(Notice("results_invalidated", f"{message} Delete any that are out of date."))
         return notices
 
 

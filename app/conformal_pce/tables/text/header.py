@@ -89,9 +89,11 @@ def header_below_numbers(rows: Sequence[Line], shape: Shape) -> Header | None:
 
 
 def header_below_settings(rows: Sequence[Line], first: Line, shape: Shape) -> Header | None:
-    """Recognise names below numbers that do not fill a row, and so cannot be a run or a point."""
+    """Recognise names below numbers that cannot be the data: part rows, or one row with names of its own."""
     below = [line for line in rows if line.number >= first.number]
     settings = list(takewhile(lambda line: shape.count_numbers(line.cells) < len(shape.numeric), below))
+    if not settings and len(below) > 4 and shape.width > 1 and rows[0] is not first:
+        settings = below[:2]
     for line in settings[1:_MOST_SETTINGS]:
         names = fit_cells(line, shape) or []
         if len(set(names)) == shape.width and all(map(is_word, names)):

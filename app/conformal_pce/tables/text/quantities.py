@@ -12,7 +12,7 @@ from conformal_pce.tables.text.cells import parse_cell, split_quantity
 from conformal_pce.tables.units import same_unit
 
 # Grades such as 316L, 2d and 6061 T6 are no litres, days or teslas.
-_GRADE = re.compile(r"\d+(?:[CFHLSTUd]| ?[A-Z]\d)")
+_GRADE = re.compile(r"\d+(?:[CDFHLSTUd]| ?[A-Z]\d)|\d\.5[Dd]")
 
 
 class Quantities:

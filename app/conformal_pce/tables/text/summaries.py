@@ -1,7 +1,8 @@
 """Finds the rows above and below the runs that sum them up."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from itertools import takewhile
 
 from conformal_pce.tables.text.cells import is_word
@@ -20,16 +21,21 @@ _EXTREME = re.compile(r"(?:min|max)(?:imum)?[.:]?|\d\d%", re.I)
 def count_leading(rows: Sequence[Line]) -> int:
     """Count the first rows that are labelled as statistics, if any other rows follow."""
     labels = list(takewhile(_is_summary, map(_label, rows)))
+    if labels and _are_levels(labels, find_labelled(rows).values()):
+        return 0
     return 0 if len(labels) == len(rows) or all(label.endswith("%") for label in labels) else len(labels)
 
 
-def count_footer(rows: Sequence[Line], shape: Shape) -> int:
-    """Count the last rows that are remarks, or statistics of the rows above them."""
+def count_footer(rows: Sequence[Line], shape: Shape, earlier: Iterable[str]) -> int:
+    """Count the last rows that are remarks, or statistics of the rows above. Some had `earlier` labels."""
+    seen = [*earlier, *find_labelled(rows).values()]
     footer, pending = 0, 0
     for line in reversed(rows):
         label = _label(line)
         among_numbers = line.cells.index(line.filled[0]) in shape.numeric
         remark = among_numbers and is_word(label) and not any(map(str.isdigit, label[:1]))
+        if not among_numbers and _are_levels([label], seen):
+            break
         if _STATISTIC.fullmatch(label) or (
             remark and (_EXTREME.fullmatch(label) or 2 * shape.count_numbers(line.cells) < len(shape.numeric))
         ):
@@ -41,10 +47,16 @@ def count_footer(rows: Sequence[Line], shape: Shape) -> int:
     return footer + pending if footer else 0
 
 
-def find_labelled(rows: Sequence[Line]) -> list[int]:
-    """The numbers of the lines that are labelled Min, Mean or the like."""
+def find_labelled(rows: Sequence[Line]) -> dict[int, str]:
+    """The labels that are like Min or Mean, by the numbers of their lines."""
     labels = ((line.number, _label(line)) for line in rows if not line.cells[0][-1:].isdigit())
-    return [number for number, label in labels if _is_summary(label) and not label.endswith("%")]
+    return {number: label for number, label in labels if _is_summary(label) and not label.endswith("%")}
+
+
+def _are_levels(labels: Iterable[str], seen: Iterable[str]) -> bool:
+    """A statistic stands at most above and below the runs. A label that is more frequent names a kind of run."""
+    counts = Counter(seen)
+    return any(counts[label] > 2 for label in labels)
 
 
 def _is_summary(label: str) -> bool:

@@ -108,7 +108,9 @@ async def get_training_data(request: Request, reference: Reference) -> Response:
         if CSV not in accept.lower() or negotiate(f"{accept},*/*;q=0.001", (JSON, CSV)) == JSON:
             return json_reply(Data(x, flat(dataset.y)))
         names, units = variables.inputs + variables.outputs, variables.input_units + variables.output_units
-        return Response(write_csv(list(map(heading, names, units)), [*x.T, *dataset.y.T]), media_type=CSV)
+        return Response(
+            write_csv(list(map(heading, names, units)), [*x.T, *dataset.y.T.astype(object)]), media_type=CSV
+        )
 
     return await runtime.analyse(work)
 
