@@ -177,7 +177,7 @@ def test_designs_suggestions_and_runs_come_back_as_text(fitted):
     points = design([Input("stuff", WOODS), Input("size", UNIT, "m")], 8, "lhs", seed=0)
     assert (sorted(points.x[:, 0]), points.units) == (sorted(2 * list(DENSITY)), (None, "m"))
     assert fitted.predict(points.x).prediction == pytest.approx([DENSITY[a] * b for a, b in points.x])
-    assert set(fitted.suggest(12).x[:, 0]) == set(DENSITY)
+    assert set(Surrogate.fit(study(noise=0.1), degree=2).suggest(12).x[:, 0]) == set(DENSITY)
     assert fitted.x[:, 0].tolist() == study().stuff.tolist()
 
 

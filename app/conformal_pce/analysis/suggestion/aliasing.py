@@ -10,13 +10,15 @@ orthonormal, so the mean squared error falls by -2 w'E z - |w|^2 |z|^2, and by u
 
 import heapq
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 from scipy import linalg
 
 from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.distributions.categorical import categories
 from conformal_pce.pce.basis import Basis
+from conformal_pce.pce.indices import degrees_of
 from conformal_pce.pce.least_squares import LeastSquares
 
 # More omitted terms, and higher degrees of them, describe the leak more fully and make each pick slower.
@@ -107,10 +109,20 @@ def _omitted_terms(fit: LeastSquares) -> tuple[IntArray, FloatArray]:
     decay = 0.5 * np.sqrt(shares + 0.01) / np.sqrt(shares.max() + 0.01)
     held = {row.tobytes() for row in basis.indices.astype(np.int64)}
     caps = np.array([marginal.max_degree for marginal in basis.marginals])
-    ranked = _by_weight(decay, caps, basis.degree + _EXTRA_DEGREES)
+    # A category has degree 1, which all its contrasts share.
+    contrasts = np.ones_like(caps)
+    for n in categories(basis.marginals):
+        contrasts[n], caps[n] = max(caps[n], 1), min(caps[n], 1)
+    ranked = (
+        np.array(index)
+        for degrees in _by_weight(decay, caps, basis.degree + _EXTRA_DEGREES)
+        for index in product(
+            *(range(j, j + count) if j else [0] for j, count in zip(degrees, contrasts, strict=True))
+        )
+    )
     beyond = (index for index in ranked if index.tobytes() not in held)
     indices = np.array(list(islice(beyond, _OMITTED_TERMS)), dtype=np.int64).reshape(-1, len(caps))
-    weights = np.prod(decay**indices, axis=1)
+    weights = np.prod((decay / contrasts) ** degrees_of(indices, categories(basis.marginals)), axis=1)
     return indices, np.sqrt((1 - _NOISE) * weights / (weights.sum() or 1.0))
 
 

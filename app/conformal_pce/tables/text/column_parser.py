@@ -24,7 +24,7 @@ _STARTS_AS_NUMBER = re.compile(
 )
 _DATE_OR_CODE = re.compile(
     r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}(?![\d.,])|\d+:\d\d|\d+\.? [a-z]{3,9}\.? \d{4}"
-    r"|\d+(?:_|-[a-z]|\.[a-z]{3,4}$)|[\da-f-]{7,}$(?<!\d-)"
+    r"|\d+(?:(?:\.\d+){3}$|_|-[a-z]|\.[a-z]{3,4}$)|[\da-f-]{7,}$(?<!\d-)"
 )
 _PLAIN_CHARACTERS = re.compile(r"[-+\d.eEdD \n]*", re.ASCII)
 

@@ -92,7 +92,14 @@ def header_below_settings(rows: Sequence[Line], first: Line, shape: Shape) -> He
     """Recognise names below numbers that cannot be the data: part rows, or one row with names of its own."""
     below = [line for line in rows if line.number >= first.number]
     settings = list(takewhile(lambda line: shape.count_numbers(line.cells) < len(shape.numeric), below))
-    if not settings and len(below) > 4 and shape.width > 1 and rows[0] is not first:
+    above = [line for line in rows if line.number < first.number][-1:]
+    named = above and len(above[0].cells) == shape.width > 1 and all(map(is_word, above[0].cells))
+    if (
+        not settings
+        and named
+        and len(below) > 4
+        and shape.count_numbers(below[2].cells) == len(shape.numeric) > 1
+    ):
         settings = below[:2]
     for line in settings[1:_MOST_SETTINGS]:
         names = fit_cells(line, shape) or []

@@ -54,7 +54,7 @@ def find_labelled(rows: Sequence[Line]) -> dict[int, str]:
 
 
 def _are_levels(labels: Iterable[str], seen: Iterable[str]) -> bool:
-    """A statistic stands at most above and below the runs. A label that is more frequent names a kind of run."""
+    """A statistic stands at most above and below the runs, so a more frequent label is a level."""
     counts = Counter(seen)
     return any(counts[label] > 2 for label in labels)
 
