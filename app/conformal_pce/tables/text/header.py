@@ -98,6 +98,7 @@ def header_below_settings(rows: Sequence[Line], first: Line, shape: Shape) -> He
         not settings
         and named
         and len(below) > 4
+        and not shape.count_numbers(below[1].cells)
         and shape.count_numbers(below[2].cells) == len(shape.numeric) > 1
     ):
         settings = below[:2]
