@@ -115,7 +115,8 @@ def test_a_status_column_leaves_runs_out_and_is_no_input(name, good, bad):
     assert (surrogate.x.shape, surrogate.outputs) == ((80, 2), ("t",))
     assert surrogate.predict([0.5, 0.5]).prediction == pytest.approx([40.5])
     assert surrogate.validate(content).outputs["t"].max_error < 1e-9
-    assert len(Surrogate.fit(content, degree=1, ignore=[name]).x) == 90
+    kept = Surrogate.load(Surrogate.fit(content, degree=1, ignore=[name]).export())
+    assert (len(kept.x), kept.validate(content).rows) == (90, 90)
 
 
 @pytest.mark.parametrize(("name", "good", "bad"), [("check", "pass", "fail"), ("status", 1, 0)])

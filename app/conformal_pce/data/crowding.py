@@ -38,7 +38,9 @@ def is_crowded(x: FloatArray, distribution: JointDistribution, columns: Sequence
     distances = cdist(u[:_MOST_PROBES], u, "sqeuclidean")
     # A run is no neighbour of itself, nor of one that rounding has made equal to it.
     distances[distances == 0] = np.inf
-    nearest = np.sqrt(np.sort(distances, axis=1))
+    nearest = np.sqrt(
+        np.sort(np.partition(distances, min(_FARTHEST, len(u) - 1), axis=1)[:, :_FARTHEST], axis=1)
+    )
     if not np.isfinite(nearest[:, :_FAR]).all():
         return False
     dense, sparse = np.quantile(nearest[:, _NEAR - 1], [0.2, 0.95])

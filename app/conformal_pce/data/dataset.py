@@ -46,7 +46,8 @@ class _Rows(Query):
     """Points with their (M, Q) results. `source` says how their file was read, as plain JSON.
 
     `group_names` has each row's declared group or, where groups are detected, a run number that repeats.
-    A result among the `failed_values` is missing, in these runs and in later ones.
+    A result among the `failed_values` is missing, and an `ignored` column is no status, here and in later
+    runs.
     """
 
     y: FloatArray
@@ -54,6 +55,7 @@ class _Rows(Query):
     grouping: Grouping = field(default_factory=Grouping)
     group_names: Labels | None = None
     failed_values: tuple[float, ...] = ()
+    ignored: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if len(self.x) != len(self.y):

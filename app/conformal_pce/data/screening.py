@@ -73,6 +73,7 @@ def screen(runs: Runs, limits: Limits, exchangeable: bool = True) -> Dataset:
         labels=labels,
         warnings=(*notices, *_constant_notices(x, y, variables)),
         failed_values=runs.failed_values,
+        ignored=runs.ignored,
         source=runs.source,
         grouping=runs.grouping,
         group_names=runs.group_names if runs.grouping.kind == "declared" else None,

@@ -31,6 +31,7 @@ class DatasetSpec(VariablesSpec):
     grouping: Grouping | None = None
     group_names: tuple[str, ...] | None = None
     failed_values: tuple[float, ...] = ()
+    ignored: tuple[str, ...] = ()
 
 
 def capture_dataset(dataset: Dataset) -> tuple[dict[str, Any], Arrays]:
@@ -42,7 +43,10 @@ def capture_dataset(dataset: Dataset) -> tuple[dict[str, Any], Arrays]:
     )
     if len(missing := np.flatnonzero(np.isnan(dataset.y))):
         arrays |= {"y": np.nan_to_num(dataset.y), "missing": missing}
-    return vars(dataset.variables.spec()) | own | {"failed_values": dataset.failed_values}, arrays
+    return vars(dataset.variables.spec()) | own | {
+        "failed_values": dataset.failed_values,
+        "ignored": dataset.ignored,
+    }, arrays
 
 
 def restore_dataset(spec: DatasetSpec, arrays: Arrays, warnings: Sequence[Notice]) -> Dataset:
@@ -79,6 +83,7 @@ def restore_dataset(spec: DatasetSpec, arrays: Arrays, warnings: Sequence[Notice
         warnings=tuple(warnings),
         grouping=grouping,
         failed_values=spec.failed_values,
+        ignored=spec.ignored,
         group_names=as_labels(spec.group_names)[groups.labels] if spec.group_names else None,
         variables=variables,
         exchangeable=spec.exchangeable,

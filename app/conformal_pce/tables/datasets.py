@@ -144,13 +144,15 @@ def as_new_runs(
         detected=variables.optional,
         omitted=points.omitted,
         failed_values=dataset.failed_values,
+        ignored=dataset.ignored,
         labels=points.labels,
         warnings=(*points.warnings, *notices),
     )
-    ignored = [own["name"] for own in (dataset.source or {}).get("columns", ()) if own["reason"] == "ignored"]
     for table in (own for own in (y, x) if isinstance(own, Table) and own.named and own.height == len(runs)):
         used = list(
-            filter(None, match_names([*variables.inputs, *variables.outputs, *ignored], table.columns))
+            filter(
+                None, match_names([*variables.inputs, *variables.outputs, *dataset.ignored], table.columns)
+            )
         )
         status = find_status(table, {column.position for column in used})[0] or runs.status
         runs = replace(runs, group_names=run_numbers(table, used), status=status)

@@ -45,6 +45,7 @@ class ModelCache:
         self._sizes: dict[str, int] = {}
         self._leases: dict[str, tuple[str, float]] = {}
         self._changes = 0
+        self._fitted: dict[str, Trained] = {}
         self._lock = threading.Lock()
         self._load_locks = [threading.Lock() for _ in range(_LOAD_LOCKS)]
         self.nbytes = 0
@@ -89,6 +90,10 @@ class ModelCache:
             self._changes += 1
             self._leases.pop(name or "", None)
 
+    def expect(self, identifier: str, trained: Trained) -> None:
+        """Keep the model that was just fitted here, so that its first use need not build it again."""
+        self._fitted = {identifier: trained} if trained.nbytes <= self._most_bytes else {}
+
     def forget(self, identifier: str) -> None:
         """Drop a deleted model."""
         with self._lock:
@@ -99,7 +104,7 @@ class ModelCache:
             self._drop(identifier)
 
     def _load(self, identifier: str) -> Loaded:
-        trained, name = self._store.load(identifier)
+        trained, name = self._store.load(identifier, self._fitted.pop(identifier, None))
         return Loaded(identifier, trained, Surrogate(trained, self._limits, name))
 
     def _keep(self, loaded: Loaded) -> None:

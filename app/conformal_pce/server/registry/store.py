@@ -84,8 +84,8 @@ class Store:
         row = self._find(reference, *_IDENTITY, surrogates.c.summary)
         return _describe(row._asdict(), row.summary)
 
-    def load(self, identifier: str) -> tuple[Trained, str | None]:
-        """Return a model and its name, once its format and checksum are found good."""
+    def load(self, identifier: str, at_hand: Trained | None = None) -> tuple[Trained, str | None]:
+        """Return a model and its name, once its row is found good. One that is `at_hand` is not rebuilt."""
         stored = surrogates.c
         as_bytes = (sa.cast(stored[name], sa.LargeBinary) if self._database.is_sqlite else stored[name]
                     for name in ("summary", "spec", "arrays"))  # fmt: skip
@@ -99,7 +99,7 @@ class Store:
             )
         if _checksum(*parts) != checksum:
             raise StorageError("model_corrupted", _damage(identifier))
-        return snapshot.restore(State(orjson.loads(parts[1]), unpack(parts[2]))), name
+        return at_hand or snapshot.restore(State(orjson.loads(parts[1]), unpack(parts[2]))), name
 
     def page(self, name: str | None, before: int | None, limit: int) -> tuple[list[Description], int | None]:
         """Return descriptions, newest first, and the position from which to go on, if there are more."""

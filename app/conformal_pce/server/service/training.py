@@ -111,7 +111,11 @@ def _branch_notices(service: Service, parent: Description) -> list[Notice]:
 def _start(service: Service, task: Task, delivery: Delivery) -> Started:
     if delivery.queued or task.plan.operations > _MOST_OPERATIONS_IN_A_REQUEST:
         return _enqueue(service, task, delivery.key)
-    return _publish(service, task.run(lambda _: None), delivery.key)
+    trained = task.plan.fit()
+    service.models.expect(task.surrogate_id, trained)
+    return _publish(
+        service, Record.encode(task.surrogate_id, task.name, trained, task.parent_id), delivery.key
+    )
 
 
 def _publish(service: Service, record: Record, key: Key | None) -> Started:

@@ -17,7 +17,7 @@ from conformal_pce.tables.roles.marks import marked_columns
 from conformal_pce.tables.roles.results import first_result
 from conformal_pce.tables.roles.selection import find, reference, select
 from conformal_pce.tables.roles.skips import Skip, why_skipped
-from conformal_pce.tables.roles.status import find_status
+from conformal_pce.tables.roles.status import failed_rows, find_status
 from conformal_pce.tables.roles.warnings import (
     Chosen,
     assume_output,
@@ -88,6 +88,7 @@ def training_runs(
         detected=runs.detected,
         outputs=[Output(name, column.heading.unit) for name, column in ys],
         status=status,
+        ignored=tuple(column.heading.name for column in ignored if failed_rows(column) is not None),
         labels=table.rows,
         warnings=tuple(notices),
         group_names=run_numbers(table, [column for _, column in xs + ys]),
