@@ -212,3 +212,9 @@ def test_a_flat_row_with_a_boolean_is_one_point():
     runs = study().assign(stuff=lambda own: own.stuff == "lead")
     surrogate = Surrogate.fit(runs, outputs=["mass"], degree=2)
     assert surrogate.predict([True, 0.5]).prediction == pytest.approx([5.65], abs=0.1)
+
+
+def test_a_level_with_one_run_is_named():
+    runs = study()
+    runs.loc[5, "stuff"] = "glas"
+    assert "rare_level" in codes(Surrogate.fit(runs, outputs=["mass"], degree=1))

@@ -32,8 +32,10 @@ from conformal_pce.models.options import Options
 from conformal_pce.models.plan import plan
 from conformal_pce.models.trained import Trained
 from conformal_pce.results import Accuracy, Gradient, Points, Prediction, Propagation, Statistics, Validation
-from conformal_pce.tables.datasets import Roles, as_new_runs, as_query, as_runs
+from conformal_pce.tables.datasets import as_new_runs, as_runs
 from conformal_pce.tables.options import ReadOptions
+from conformal_pce.tables.queries import as_query
+from conformal_pce.tables.roles.request import Roles
 from conformal_pce.tables.table import Budget, Table
 from conformal_pce.tables.values import Values, column_names, frame_values, read_values
 

@@ -93,6 +93,11 @@ def detect(column: Column, known: Iterable[Level] = ()) -> tuple[Categorical, li
             f"In {column.label}, {quote_all(alike)} differ only in case or punctuation, and were kept apart."
         )
         notices.append(Notice("levels_alike", f"{message} If they are one level, write them alike."))
+    if lone := [own for own, names in found.items() if sum(counts[name] for name in names) == 1]:
+        message = (
+            f"In {column.label}, only one run has {quote_all(lone)}, so no other run checks the model there."
+        )
+        notices.append(Notice("rare_level", f"{message} Correct any that are misspelt."))
     return Categorical([*values, *found]), notices
 
 

@@ -1,6 +1,7 @@
 """Inputs and results that come in two tables."""
 
 from dataclasses import replace
+from typing import TypeGuard
 
 import numpy as np
 
@@ -9,6 +10,12 @@ from conformal_pce.tables.matching import match_names
 from conformal_pce.tables.roles.skips import why_skipped
 from conformal_pce.tables.roles.status import failed_rows
 from conformal_pce.tables.table import Column, Heading, Table
+from conformal_pce.tables.values import Values
+
+
+def is_file(values: Values | None) -> TypeGuard[Table]:
+    """Whether these values came as a file, as opposed to a request's own `x` or `y`."""
+    return isinstance(values, Table) and values.source.get("format") not in ("json", "rows")
 
 
 def require_aligned(x: Table, y: Table) -> list[Column]:

@@ -8,8 +8,9 @@ from types import MappingProxyType
 
 import numpy as np
 
-from conformal_pce.common.messages import Notice, RowLabels, quote, quote_all
+from conformal_pce.common.messages import BY_INDEX, Notice, RowLabels, quote, quote_all
 from conformal_pce.data.dataset import Query
+from conformal_pce.data.variables import Variables
 from conformal_pce.distributions.categorical import Categorical
 from conformal_pce.errors import InputError
 from conformal_pce.tables.levels import positions
@@ -17,6 +18,43 @@ from conformal_pce.tables.matching import describe_columns, match_names
 from conformal_pce.tables.names import fold, split_heading
 from conformal_pce.tables.table import Column, Contents, Fault, Heading, Table, Texts
 from conformal_pce.tables.units import same_unit
+from conformal_pce.tables.values import Values, as_rows
+
+
+def as_query(values: Values, variables: Variables) -> Query:
+    """Return points in the order of a surrogate's inputs. An optional one with an empty cell is omitted."""
+    values, names, units = (
+        with_levels(values, bool(variables.categories)),
+        variables.inputs,
+        variables.input_units,
+    )
+    query = line_up_values(values, "x", names, units, variables.categories, variables.optional)
+    if blank := [n for n in variables.optional if np.isnan(query.x[:, n]).any()]:
+        query.x[:, blank] = 0.0
+        query = replace(query, omitted=tuple(sorted([*query.omitted, *blank])))
+    return query
+
+
+def with_levels(values: Values, has_categories: bool) -> Values:
+    """Numbers that may be the names of levels are read as a table's cells are."""
+    if isinstance(values, Table) or not has_categories:
+        return values
+    columns = (Column(n, Heading(), own) for n, own in enumerate(as_rows(values, "x").T, 1))
+    return Table(tuple(columns), BY_INDEX, {"format": "rows"}, flat=values.ndim < 2)
+
+
+def line_up_values(
+    values: Values,
+    field: str,
+    names: Sequence[str],
+    units: Sequence[str | None],
+    categories: Mapping[int, Categorical] = MappingProxyType({}),
+    optional: Sequence[int] = (),
+) -> Query:
+    """Return an array or a table in the order of the names."""
+    if isinstance(values, Table):
+        return query_columns(values, names, units, categories, optional)
+    return Query(x=as_rows(values, field, len(names)))
 
 
 def query_columns(

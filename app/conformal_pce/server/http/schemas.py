@@ -12,7 +12,7 @@ from conformal_pce.data.variables import Input, Output
 from conformal_pce.distributions import FAMILIES, Marginal
 from conformal_pce.models.options import Options
 from conformal_pce.server.http.fields import AS_LIST, DataFields, Fields, RunsFields, Whole, one_fault
-from conformal_pce.tables.datasets import Roles
+from conformal_pce.tables.roles.request import Roles
 
 
 def _family_schema(family: type[Marginal]) -> dict[str, Any]:

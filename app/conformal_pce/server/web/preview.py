@@ -8,8 +8,9 @@ from conformal_pce.common.messages import Notice, quote
 from conformal_pce.data.screening import screen
 from conformal_pce.errors import InputError
 from conformal_pce.server.web.columns import Column, request_columns, table_columns
-from conformal_pce.tables.datasets import Roles, as_runs, is_file
-from conformal_pce.tables.pairs import side_by_side
+from conformal_pce.tables.datasets import as_runs
+from conformal_pce.tables.pairs import is_file, side_by_side
+from conformal_pce.tables.roles.request import Roles
 from conformal_pce.tables.table import Table
 from conformal_pce.tables.values import Values
 
