@@ -38,6 +38,7 @@ def lay_down(version, url, folder):
 def assert_same_answer(answer, recorded):
     for part in ("prediction", "lower", "upper"):
         size = np.abs(recorded[part]).max(axis=0)
+        size = np.where(size > 0, size, 1.0)
         np.testing.assert_allclose(answer[part] / size, recorded[part] / size, rtol=0, atol=1e-9)
     for field in ("outputs", "score", "calibration", "extrapolated"):
         assert answer[field] == recorded[field]
