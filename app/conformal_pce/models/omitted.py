@@ -65,7 +65,8 @@ def over_levels(predict: Callable[[Query], Prediction], dataset: Dataset, query:
     fillings, rows = Fillings(dataset, query.omitted), len(query.x)
     total: FloatArray = np.zeros(1)
     lower, upper, outside = np.full(1, np.inf), np.full(1, -np.inf), np.zeros(rows, dtype=bool)
-    notices, proven = dict[str, Notice](), [] if fillings.complete else list[float | None]([None])
+    notices: dict[str, Notice] = {}
+    guarantee = 1.0 if fillings.complete else None
     for batch in fillings.batches(query):
         at = predict(batch)
         shape = (-1, rows, *at.prediction.shape[1:])
@@ -74,7 +75,8 @@ def over_levels(predict: Callable[[Query], Prediction], dataset: Dataset, query:
             lower = np.minimum(lower, at.lower.reshape(shape).min(axis=0))
             upper = np.maximum(upper, at.upper.reshape(shape).max(axis=0))
         outside[at.extrapolated % rows] = True
-        proven.append(at.guaranteed_coverage)
+        proven = at.guaranteed_coverage
+        guarantee = None if guarantee is None or proven is None else min(guarantee, proven)
         notices |= {own.code: own for own in at.warnings if own.code not in notices}
     held = (
         "hold for any level"
@@ -90,7 +92,7 @@ def over_levels(predict: Callable[[Query], Prediction], dataset: Dataset, query:
         prediction=total / len(fillings),
         lower=None if at.lower is None else lower,
         upper=None if at.upper is None else upper,
-        guaranteed_coverage=None if None in proven else min(own or 0.0 for own in proven),
+        guaranteed_coverage=guarantee,
         extrapolated=np.flatnonzero(outside),
         warnings=(*notices.values(), Notice("input_omitted", message)),
     )

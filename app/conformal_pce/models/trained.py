@@ -113,7 +113,8 @@ class Trained:
 
     def predictor(self, choice: Bounds) -> Callable[[Query], Prediction]:
         """Settle a choice of bounds, for one call or for many."""
-        own = [fit.predictor(self.share(choice)) for fit in self.fits]
+        share = self.share(choice)
+        own = [fit.predictor(share) for fit in self.fits]
         predict: Callable[[Query], Prediction] = (
             own[0] if len(own) == 1 else partial(self._merged, choice, own)
         )
