@@ -82,6 +82,17 @@ def on_a_terminal(server, *arguments, typed=b""):
     return shown.decode()
 
 
+def test_an_alias_is_set_shown_and_removed(cpce, http):
+    name = unique_name()
+    first, _ = (train(http, runs(name=name)) for _ in range(2))
+    assert first["id"] in cpce("alias", f"{name}@1", "production").stdout
+    assert f"Also {name}@production" in cpce("show", f"{name}@production").stdout
+    assert "production" in cpce("list", name).stdout
+    assert "Move or remove" in cpce("delete", f"{name}@1", code=1).stderr
+    assert first["id"] in cpce("alias", name, "production", "--remove").stdout
+    cpce("delete", f"{name}@1")
+
+
 def test_help_lists_the_commands_without_the_numerical_stack():
     script = (
         "import atexit, sys, conformal_pce.cli as c; atexit.register(lambda: print(*sys.modules)); c.main()"

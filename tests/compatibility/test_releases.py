@@ -79,7 +79,9 @@ def test_its_registry_its_waiting_job_and_its_export_carry_over(release, databas
         assert new.http.get(f"/surrogates/{made}").json()["groups"] == {"count": 40, "detected": True}
         for name in ("beam", "copy", "waiting"):
             assert_same_answer(predict(new.http, name, QUERY), answer)
-        assert train(new.http, runs(name="beam"))["version"] == 2
+        assert train(new.http, runs(seed=1, name="beam"))["version"] == 2
+        new.http.put("/surrogates/beam@1/aliases/production").raise_for_status()
+        assert_same_answer(predict(new.http, "beam@production", QUERY), answer)
     np.testing.assert_allclose(Surrogate.load(export).predict(QUERY).upper, answer["upper"], rtol=1e-12)
     with pytest.raises(InputError, match="edited or damaged"):
         Surrogate.load(export.replace(b'"uniform"', b'"loguniform"', 1))

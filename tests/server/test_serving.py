@@ -92,6 +92,7 @@ def test_a_backup_of_a_live_registry_restores_to_the_same_predictions(database_u
         unavailable("the PostgreSQL client is not installed")
     with Server(tmp_path, database_url=database_url) as server:
         before = predict(server.http, train(server.http, runs(name="kept"))["id"], [1, 1])
+        server.http.put("/surrogates/kept/aliases/production")
         codes = [
             Process(tmp_path, "backup", copy, database_url=database_url).process.wait(60) for _ in range(2)
         ]
@@ -103,5 +104,5 @@ def test_a_backup_of_a_live_registry_restores_to_the_same_predictions(database_u
         else:
             subprocess.run(["pg_restore", "--no-owner", f"--dbname={url}", copy], check=True)
         with Server(fresh, database_url=url) as server:
-            assert predict(server.http, "kept", [1, 1]) == before
+            assert predict(server.http, "kept@production", [1, 1]) == before
             assert train(server.http, runs(name="kept"))["version"] == 2

@@ -13,7 +13,7 @@ _Command = Callable[..., None]
 _PANELS: dict[str, tuple[_Command, ...]] = {
     "Make and manage surrogates": (
         registry.train, registry.list_surrogates, registry.show, registry.data, registry.export,
-        registry.import_surrogate, registry.delete,
+        registry.import_surrogate, registry.alias, registry.delete,
     ),
     "Use a surrogate": (questions.predict, questions.validate, questions.propagate),
     "Choose runs": (design_loop.design, design_loop.suggest, design_loop.add_runs),

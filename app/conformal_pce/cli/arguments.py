@@ -28,7 +28,7 @@ _PASSED_ON = (
     "groups",
 )
 
-Reference = Annotated[str, typer.Argument(metavar="SURROGATE", help="An id, a name or name@3.")]
+Reference = Annotated[str, typer.Argument(metavar="SURROGATE", help="An id, a name, name@3 or name@alias.")]
 File = Annotated[
     str, typer.Argument(help="Text, a workbook, JSON, Parquet, MAT, npy or npz. - is standard input.")
 ]

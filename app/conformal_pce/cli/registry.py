@@ -102,7 +102,8 @@ def list_surrogates(
         display.as_json(found)
         return
     # A damaged surrogate is listed with its identity alone.
-    keys = ("name", "version", "solver", "rows", "created_at", "id")
+    found = [own | {"aliases": ", ".join(own.get("aliases", ())) or None} for own in found]
+    keys = ("name", "version", "aliases", "solver", "rows", "created_at", "id")
     display.table(keys, ([description.get(key) for key in keys] for description in found))
 
 
@@ -157,6 +158,24 @@ def import_surrogate(
     describe(given.connect(context).import_surrogate(given.source(file), name), json)
 
 
+def alias(
+    context: typer.Context,
+    reference: given.Reference,
+    alias: Annotated[str, typer.Argument(help="Such as production.")],
+    remove: Annotated[bool, typer.Option("--remove", help="Remove the alias.")] = False,
+    json: given.Json = False,
+) -> None:
+    """Make name@alias mean this version, so that the tools which use it follow."""
+    surrogate = given.connect(context).get(reference)
+    if remove and reference == surrogate.name:
+        surrogate = given.connect(context).get(f"{reference}@{alias}")
+    (surrogate.remove_alias if remove else surrogate.set_alias)(alias)
+    if json:
+        display.as_json(surrogate.description)
+    else:
+        display.say(f"{surrogate.name}@{alias} {'no longer' if remove else 'now'} means {_label(surrogate)}")
+
+
 def delete(
     context: typer.Context,
     reference: given.Reference,
@@ -183,6 +202,8 @@ def describe(surrogate: "RemoteSurrogate", json: bool) -> None:
     elif "inputs" in about:
         within = f" in {groups['count']:,} groups" if (groups := about.get("groups")) else ""
         display.say(_label(surrogate) + (f", from {about['parent_id']}" if about["parent_id"] else ""))
+        for own in about.get("aliases", ()):
+            display.say(f"Also {surrogate.name}@{own}")
         display.say(
             f"{about['solver']}, degree {about['degree']}, {about['terms']:,} terms, {about['rows']:,} "
             f"runs{within}, {about['calibration']} calibration"

@@ -132,8 +132,17 @@ class RemoteSurrogate:
         query = {name: value for name, value in chosen.items() if value is not None}
         return self._transport.send("GET", f"{self._path}/export", query=query).content
 
+    def set_alias(self, alias: str) -> None:
+        """Make `name@alias` mean this version, in place of any other."""
+        self.description = self._transport.json("PUT", f"{self._path}/aliases/{segment(alias, 'alias')}")
+
+    def remove_alias(self, alias: str) -> None:
+        """Take an alias from this version."""
+        self._transport.send("DELETE", f"{self._path}/aliases/{segment(alias, 'alias')}")
+        self.description = self._transport.json("GET", self._path)
+
     def delete(self) -> None:
-        """Delete this version."""
+        """Delete this version, unless it has an alias."""
         self._transport.send("DELETE", self._path)
 
     @property
@@ -200,7 +209,7 @@ class Job:
 
 
 def look_up(transport: Transport, reference: str) -> RemoteSurrogate:
-    """Return the surrogate that an id, a name or name@3 means now."""
+    """Return the surrogate that a reference means now."""
     return RemoteSurrogate(transport, transport.json("GET", f"/surrogates/{segment(reference, 'surrogate')}"))
 
 

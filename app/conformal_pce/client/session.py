@@ -72,7 +72,7 @@ class Client:
         return Job(self._transport, job_id)
 
     def get(self, reference: str) -> RemoteSurrogate:
-        """Return the surrogate that an id, a name (its newest version) or name@3 means now."""
+        """Return the surrogate that an id, a name (its newest version), name@3 or name@alias means now."""
         return look_up(self._transport, reference)
 
     def surrogates(self, name: str | None = None) -> Iterator[RemoteSurrogate]:

@@ -41,6 +41,52 @@ def test_a_name_means_its_newest_version_and_numbers_are_never_reused(http):
     assert (third["version"], predict(http, quoted, [1, 1])["surrogate_id"]) == (3, third["id"])
 
 
+def test_an_alias_means_the_version_that_it_was_last_put_on(http):
+    name, other = unique_name(), unique_name()
+    ids = [train(http, runs(seed=seed, name=own))["id"] for seed, own in enumerate([name] * 3 + [other])]
+    alias = f"{name}@production"
+    refusal(http.get(f"/surrogates/{alias}"), 404, "surrogate_not_found")
+    http.put(f"/surrogates/{name}@2/aliases/staging")
+    http.put(f"/surrogates/{other}/aliases/production")
+    for reference, meant in [(f"{name}@1", ids[0]), (f"{name}@staging", ids[1]), (ids[1], ids[1])]:
+        reply = http.put(f"/surrogates/{reference}/aliases/production").json()
+        assert (reply["id"], reply) == (meant, http.get(f"/surrogates/{alias}").json())
+        for x in ([1, 1], [[1.0, 1.0]], [[1.0, 1.0]]):
+            assert predict(http, alias, x)["surrogate_id"] == meant
+        assert (
+            http.post("/Evaluate", json={"name": alias, "input": [[1, 1]]}).headers["cpce-surrogate-id"]
+            == meant
+        )
+        assert meant in http.get(f"/ui/surrogates/{alias}").text
+    listed = http.get("/surrogates", params={"name": name}).json()["items"]
+    assert [item["aliases"] for item in listed] == [[], ["production", "staging"], []]
+    assert {name, alias} <= set(http.get("/Info").json()["models"])
+    refusal(http.delete(f"/surrogates/{name}@1/aliases/production"), 404, "alias_not_found")
+    assert http.delete(f"/surrogates/{name}/aliases/production").status_code == 204
+    refusal(http.post(f"/surrogates/{alias}/predict", json={"x": [[1, 1]]}), 404)
+    assert predict(http, f"{other}@production", [1, 1])["surrogate_id"] == ids[3]
+
+
+def test_an_alias_that_could_be_misread_is_refused(http):
+    path = f"/surrogates/{train(http, runs(name=unique_name()))['id']}/aliases"
+    for alias in ("2", "12345678901", "v2", "Latest", "a@b", "a,b", "a%00", "a%0A", "a" * 65):
+        refusal(http.put(f"{path}/{alias}"), 422, "invalid_alias")
+    refusal(http.put(f"{path}/production", json={"version": 1}), 422, "unknown_field")
+    refusal(http.put(f"/surrogates/{train(http, runs())['id']}/aliases/production"), 422, "no_name")
+
+
+def test_a_version_with_an_alias_is_never_deleted_even_in_a_race(http):
+    with ThreadPoolExecutor(2) as pool:
+        for _ in range(10):
+            path = f"/surrogates/{train(http, runs(name=unique_name()))['id']}"
+            put, delete = pool.submit(http.put, f"{path}/aliases/live"), pool.submit(http.delete, path)
+            assert (put.result().status_code, delete.result().status_code) in [(200, 409), (404, 204)]
+    path = f"/surrogates/{train(http, runs(name=unique_name()))['id']}"
+    http.put(f"{path}/aliases/live")
+    assert "live" in refusal(http.delete(path), 409, "surrogate_has_alias")
+    assert [http.delete(own).status_code for own in (f"{path}/aliases/live", path)] == [204, 204]
+
+
 def test_pages_list_every_version_once_newest_first(http):
     name, seen, cursor = unique_name(), [], None
     for _ in range(5):

@@ -19,7 +19,7 @@ Reference = Annotated[
     str,
     Path(
         alias="id",
-        description="An id, a name (its newest version) or name@3.",
+        description="An id, a name (its newest version), name@3 or name@alias.",
         openapi_examples={"name": {"value": "example"}},
     ),
 ]

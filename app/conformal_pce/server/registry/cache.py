@@ -84,11 +84,11 @@ class ModelCache:
                 self._leases[reference] = identifier, asked + LEASE_SECONDS
         return loaded
 
-    def changed(self, name: str | None) -> None:
-        """Note that this process has seen a new version of a name."""
+    def changed(self, reference: str | None) -> None:
+        """Note that this process has seen a name get a new version, or an alias move."""
         with self._lock:
             self._changes += 1
-            self._leases.pop(name or "", None)
+            self._leases.pop(reference or "", None)
 
     def expect(self, identifier: str, trained: Trained) -> None:
         """Keep the model that was just fitted here, so that its first use need not build it again."""

@@ -1,4 +1,4 @@
-"""How a surrogate is referred to: by `id`, by `name` (its newest version) or by `name@3`."""
+"""How a surrogate is referred to: by `id`, by `name` (its newest version), `name@3` or `name@alias`."""
 
 import re
 import uuid
@@ -8,28 +8,35 @@ from conformal_pce.common.messages import quote
 from conformal_pce.errors import InputError, NotFoundError
 
 _ID = re.compile(r"[0-9a-f]{32}")
-_VERSIONED = re.compile(r"(.+)@([0-9]{1,9})")
+_VERSION = re.compile(r"[0-9]{1,9}")
+# `name@v3` and `name@latest` would read as one version, and could mean another.
+_ALIAS = re.compile(r"(?!(?i:v[0-9]+|latest)$)[A-Za-z][A-Za-z0-9_.-]{0,63}")
 _LONGEST_NAME = 128
 
 
 @dataclass(frozen=True)
 class Reference:
-    """Either `id`, or `name` with or without a `version`."""
+    """Either `id`, or `name`: alone, with a `version` or with an `alias`."""
 
     id: str | None = None
     name: str | None = None
     version: int | None = None
+    alias: str | None = None
 
     @classmethod
     def parse(cls, text: str) -> "Reference":
         """Read a reference. Text that could not be a name refers to nothing."""
         if is_id(text):
             return cls(id=text)
-        match = _VERSIONED.fullmatch(text)
-        name, version = (match[1], int(match[2])) if match else (text, None)
-        if not is_name(name):
-            raise not_found(text)
-        return cls(name=name, version=version)
+        name, at, suffix = text.partition("@")
+        if is_name(name):
+            if not at:
+                return cls(name=name)
+            if _VERSION.fullmatch(suffix):
+                return cls(name=name, version=int(suffix))
+            if _ALIAS.fullmatch(suffix):
+                return cls(name=name, alias=suffix)
+        raise not_found(text)
 
     @property
     def is_fixed(self) -> bool:
@@ -63,9 +70,19 @@ def require_name(name: str | None) -> None:
         )
 
 
+def require_alias(alias: str) -> None:
+    """Refuse an alias that could be taken for a version."""
+    if not _ALIAS.fullmatch(alias):
+        raise InputError(
+            "invalid_alias",
+            f"An alias cannot be {quote(alias)}. Use a letter, then up to 63 letters, digits, '_', '.' or "
+            "'-'. 'latest' and the like of 'v3' are kept for versions.",
+        )
+
+
 def not_found(text: str) -> NotFoundError:
     """The error for a reference that matches nothing."""
     return NotFoundError(
         "surrogate_not_found",
-        f"Surrogate {quote(text)} was not found. GET /surrogates lists the ids and names.",
+        f"Surrogate {quote(text)} was not found. GET /surrogates lists the ids, names and aliases.",
     )

@@ -33,6 +33,15 @@ surrogates = sa.Table(
     sqlite_autoincrement=True,
 )
 
+aliases = sa.Table(
+    "surrogate_aliases",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("alias", sa.String(64), primary_key=True),
+    sa.Column("surrogate_id", sa.String(32), nullable=False),
+    sa.Index("surrogate_aliases_surrogate_id", "surrogate_id"),
+)
+
 jobs = sa.Table(
     "jobs",
     metadata,

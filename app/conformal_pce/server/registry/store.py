@@ -7,20 +7,27 @@ from typing import Any
 import orjson
 import sqlalchemy as sa
 
+from conformal_pce.common.messages import quote, quote_all
 from conformal_pce.common.npz import pack, unpack
-from conformal_pce.errors import InputError, StorageError
+from conformal_pce.errors import ConflictError, InputError, NotFoundError, StorageError
 from conformal_pce.models import snapshot
 from conformal_pce.models.base import State
 from conformal_pce.models.trained import Trained
 from conformal_pce.server.registry.database import Database
-from conformal_pce.server.registry.references import Reference, is_name, not_found
-from conformal_pce.server.registry.schema import names, surrogates, timestamp
+from conformal_pce.server.registry.references import Reference, is_name, not_found, require_alias
+from conformal_pce.server.registry.schema import aliases, names, surrogates, timestamp
 from conformal_pce.server.registry.summary import ADDED_FIELDS, summarise
 
 Description = dict[str, Any]
 """A `StoredSurrogate` as JSON. A damaged one has its identity and a warning alone."""
 
 _IDENTITY = (surrogates.c.id, surrogates.c.name, surrogates.c.version, surrogates.c.created_at)
+_ALIASES = (
+    sa.select(sa.func.aggregate_strings(aliases.c.alias, ","))
+    .where(aliases.c.surrogate_id == surrogates.c.id)
+    .scalar_subquery()
+    .label("aliases")
+)
 # PostgreSQL cannot send a row of more than 1 GB, and its text protocol doubles a blob.
 _LARGEST_BLOB = 500 * 10**6
 
@@ -81,7 +88,7 @@ class Store:
 
     def describe(self, reference: str) -> Description:
         """Return one surrogate's description, without loading its model."""
-        row = self._find(reference, *_IDENTITY, surrogates.c.summary)
+        row = self._find(reference, *_IDENTITY, _ALIASES, surrogates.c.summary)
         return _describe(row._asdict(), row.summary)
 
     def load(self, identifier: str, at_hand: Trained | None = None) -> tuple[Trained, str | None]:
@@ -105,7 +112,7 @@ class Store:
         """Return descriptions, newest first, and the position from which to go on, if there are more."""
         if name is not None and not is_name(name):
             return [], None
-        query = sa.select(surrogates.c.position, *_IDENTITY, surrogates.c.summary)
+        query = sa.select(surrogates.c.position, *_IDENTITY, _ALIASES, surrogates.c.summary)
         if name is not None:
             query = query.where(surrogates.c.name == name)
         if before is not None:
@@ -116,28 +123,69 @@ class Store:
         return items, rows[limit - 1].position if len(rows) > limit else None
 
     def handles(self) -> list[str]:
-        """Return every name in use, then the id of every surrogate that has none."""
+        """Return every name and `name@alias` in use, then the id of every surrogate that has none."""
         handle = sa.func.coalesce(surrogates.c.name, surrogates.c.id)
-        query = sa.select(surrogates.c.name.is_(None), handle).distinct()
+        query = sa.select(surrogates.c.name.is_(None), handle).union(
+            sa.select(sa.false(), aliases.c.name + "@" + aliases.c.alias)
+        )
         with self._database.read() as connection:
             return [str(text) for _, text in sorted(tuple(row) for row in connection.execute(query))]
 
     def delete(self, reference: str) -> str:
-        """Remove one surrogate and return its id."""
-        identifier = self.resolve(reference)
+        """Remove one surrogate and return its id. One with an alias is in use, and is refused."""
         with self._database.write() as connection:
-            if not connection.execute(surrogates.delete().where(surrogates.c.id == identifier)).rowcount:
-                raise not_found(reference)
-        return identifier
+            row = _row(connection, reference, *_IDENTITY, lock=True)
+            if held := _row(connection, row.id, _ALIASES).aliases:
+                raise ConflictError(
+                    "surrogate_has_alias",
+                    f"Version {row.version} of {quote(row.name)} was not deleted, since it is in use as "
+                    f"{quote_all(sorted(held.split(',')))}. Move or remove each alias first.",
+                )
+            connection.execute(surrogates.delete().where(surrogates.c.id == row.id))
+        return str(row.id)
+
+    def set_alias(self, reference: str, alias: str) -> Description:
+        """Point an alias at a surrogate, and so away from any other version of its name."""
+        require_alias(alias)
+        with self._database.write() as connection:
+            row = _row(connection, reference, *_IDENTITY, surrogates.c.summary, lock=True)
+            if row.name is None:
+                message = f"Surrogate {row.id} has no name for an alias to follow."
+                raise InputError("no_name", f"{message} Export it, and import it with a `name`.")
+            target = {"surrogate_id": row.id}
+            insert = self._database.upsert(aliases).values(name=row.name, alias=alias, **target)
+            connection.execute(insert.on_conflict_do_update(index_elements=["name", "alias"], set_=target))
+            return _describe(row._asdict() | _row(connection, row.id, _ALIASES)._asdict(), row.summary)
+
+    def remove_alias(self, reference: str, alias: str) -> str:
+        """Take an alias from one surrogate or, given a bare name, from any version. Return the name."""
+        require_alias(alias)
+        with self._database.write() as connection:
+            row = _row(connection, reference, *_IDENTITY)
+            holder = aliases.c.name == row.name if reference == row.name else aliases.c.surrogate_id == row.id
+            if not connection.execute(aliases.delete().where(holder, aliases.c.alias == alias)).rowcount:
+                message = f"Surrogate {quote(reference)} has no alias {quote(alias)}."
+                raise NotFoundError("alias_not_found", f"{message} GET /surrogates lists the aliases.")
+        return str(row.name)
 
     def _find(self, text: str, *columns: sa.ColumnElement[Any]) -> sa.Row[*tuple[Any, ...]]:
-        wanted = {field: value for field, value in vars(Reference.parse(text)).items() if value is not None}
-        query = sa.select(*columns).where(*(surrogates.c[field] == value for field, value in wanted.items()))
         with self._database.read() as connection:
-            row = connection.execute(query.order_by(surrogates.c.version.desc()).limit(1)).first()
-        if row is None:
-            raise not_found(text)
-        return row
+            return _row(connection, text, *columns)
+
+
+def _row(
+    connection: sa.Connection, text: str, *columns: sa.ColumnElement[Any], lock: bool = False
+) -> sa.Row[*tuple[Any, ...]]:
+    """Read the surrogate that a reference means. `lock` makes a deletion and a new alias take turns."""
+    wanted: dict[str, Any] = {key: own for key, own in vars(Reference.parse(text)).items() if own is not None}
+    if alias := wanted.pop("alias", None):
+        target = sa.select(aliases.c.surrogate_id).filter_by(name=wanted["name"], alias=alias)
+        wanted = {"id": target.scalar_subquery()}
+    query = sa.select(*columns).where(*(surrogates.c[field] == value for field, value in wanted.items()))
+    query = query.order_by(surrogates.c.version.desc()).limit(1)
+    if (row := connection.execute(query.with_for_update() if lock else query).first()) is None:
+        raise not_found(text)
+    return row
 
 
 def _dumps(value: object) -> str:
@@ -157,6 +205,7 @@ def _damage(identifier: str) -> str:
 
 def _describe(row: dict[str, Any], summary: str) -> Description:
     identity = {str(column.name): row[column.name] for column in _IDENTITY}
+    identity["aliases"] = sorted(row["aliases"].split(",")) if row.get("aliases") else []
     try:
         return identity | (own := dict(orjson.loads(summary))) | (ADDED_FIELDS | own)
     except (ValueError, TypeError):

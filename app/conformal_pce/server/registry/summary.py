@@ -52,10 +52,12 @@ class Summary(VariablesSpec):
 
 @dataclass(frozen=True, kw_only=True)
 class StoredSurrogate(Summary):
-    """A surrogate in the registry. It never changes.
+    """A surrogate in the registry. Only its `aliases` can change.
 
     Attributes
     ----------
+    aliases : list of str
+        With `production` among them, `name@production` means this version.
     exchangeable : bool
         False if the runs were not drawn at random, which voids the guarantee.
     groups : GroupCount or None
@@ -77,6 +79,7 @@ class StoredSurrogate(Summary):
     name: str | None
     version: int
     created_at: str
+    aliases: list[str]
 
 
 def summarise(trained: Trained, parent_id: str | None) -> Summary:

@@ -1,4 +1,4 @@
-"""Listing and deleting surrogates, and checking that the registry answers."""
+"""Listing, aliasing and deleting surrogates, and checking that the registry answers."""
 
 from dataclasses import dataclass
 
@@ -28,6 +28,18 @@ def page(service: Service, name: str | None, cursor: str | None, limit: int) -> 
 def delete(service: Service, reference: str) -> None:
     """Delete one surrogate. A name means its newest version."""
     service.models.forget(service.store.delete(reference))
+
+
+def set_alias(service: Service, reference: str, alias: str) -> Description:
+    """Make `name@alias` mean this version. This process follows at once."""
+    description = service.store.set_alias(reference, alias)
+    service.models.changed(f"{description['name']}@{alias}")
+    return description
+
+
+def remove_alias(service: Service, reference: str, alias: str) -> None:
+    """Make `name@alias` mean nothing."""
+    service.models.changed(f"{service.store.remove_alias(reference, alias)}@{alias}")
 
 
 def check_ready(service: Service) -> None:

@@ -5,7 +5,7 @@ from conformal_pce.server.service import catalog
 from conformal_pce.server.service.context import Service
 
 _PAGE = 100
-_KEPT = ("id", "name", "version", "created_at", "solver", "degree", "rows")
+_KEPT = ("id", "name", "version", "aliases", "created_at", "solver", "degree", "rows")
 
 
 def entries(service: Service, name: str | None, cursor: str | None) -> catalog.Page:

@@ -5,9 +5,11 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
+from conformal_pce.errors import InputError
 from conformal_pce.models.predictor import flat
 from conformal_pce.results import Data, Statistics
 from conformal_pce.server.http import fits
+from conformal_pce.server.http.bodies import receive
 from conformal_pce.server.http.openapi import BINARY, Reference, answer_of, takes
 from conformal_pce.server.http.replies import CSV, JSON, answer, json_reply, negotiate
 from conformal_pce.server.http.runtime import runtime_of
@@ -85,9 +87,27 @@ async def get_surrogate(request: Request, reference: Reference) -> Response:
 
 @router.delete("/surrogates/{id}", status_code=204, dependencies=only_query())
 async def delete_surrogate(request: Request, reference: Reference) -> Response:
-    """Delete one surrogate. A name means its newest version only."""
+    """Delete one surrogate. A name means its newest version only. One that has an alias gets 409."""
     runtime = runtime_of(request)
     await runtime.query(lambda: catalog.delete(runtime.service, reference))
+    return Response(status_code=204)
+
+
+@router.put("/surrogates/{id}/aliases/{alias}", response_model=StoredSurrogate, dependencies=only_query())
+async def set_alias(request: Request, reference: Reference, alias: str) -> Response:
+    """Make `name@alias` mean this version, in place of any other."""
+    runtime = runtime_of(request)
+    if (await receive(request)).body.strip() not in (b"", b"{}"):
+        message = "This route takes no body. Give the version in the path: /surrogates/name@3/aliases/..."
+        raise InputError("unknown_field", message)
+    return json_reply(await runtime.query(lambda: catalog.set_alias(runtime.service, reference, alias)))
+
+
+@router.delete("/surrogates/{id}/aliases/{alias}", status_code=204, dependencies=only_query())
+async def remove_alias(request: Request, reference: Reference, alias: str) -> Response:
+    """Remove an alias from this version or, given a bare name, from whichever version has it."""
+    runtime = runtime_of(request)
+    await runtime.query(lambda: catalog.remove_alias(runtime.service, reference, alias))
     return Response(status_code=204)
 
 

@@ -29,7 +29,7 @@ function row(entry, earlier, toggle) {
   return html(
     "tr",
     { class: earlier && "earlier" },
-    html("td", {}, link, " ", entry.name && tag(`v${entry.version}`), " ", warned, " ", toggle),
+    html("td", {}, link, " ", entry.name && tag(`v${entry.version}`), entry.aliases.map((own) => [" ", tag(`@${own}`)]), " ", warned, " ", toggle),
     cell("Predicts", entry.outputs > 1 ? format.counted(entry.outputs, "output") : worst.name),
     cell("Q²", [format.isPoor(worst) && [tag("poor", "bad"), " "], format.q2(worst.q2)], "number"),
     cell("RMSE", format.withUnit(format.number(worst.rmse, 3), worst.unit), "number"),

@@ -70,7 +70,7 @@ function parameters(distribution) {
 export function showDetails({ surrogate }) {
   const { id, name, version, parent_id: parent, file } = surrogate;
   document.title = `${name ?? "Unnamed"} · conformal-pce`;
-  fill(byId("name"), name ?? "Unnamed surrogate", " ", name && tag(`v${version}`));
+  fill(byId("name"), name ?? "Unnamed surrogate", " ", name && tag(`v${version}`), surrogate.aliases.map((own) => [" ", tag(`@${own}`)]));
   const versions = name && [" · ", html("a", { href: `/?${new URLSearchParams({ name })}` }, "All versions")];
   fill(byId("identity"), `Trained ${format.when(surrogate.created_at)}`, versions);
   fill(byId("warnings"), notices(surrogate.warnings));
