@@ -7,8 +7,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from conformal_pce import Surrogate
 from examples.beam import deflection
 from tests.databases import unavailable
 from tests.servers import Server, environment
@@ -20,12 +22,12 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("examples")
 
-    def finished(script, *program):
+    def finished(script, *program, arguments=()):
         if not shutil.which(program[0]):
             unavailable(f"{program[0]} is not installed")
         settings = environment(url=server.url, api_key="secret") | {"no_proxy": "127.0.0.1"}
         done = subprocess.run(
-            [*program, EXAMPLES / script],
+            [*program, EXAMPLES / script, *arguments],
             cwd=folder,
             env=settings,
             capture_output=True,
@@ -82,3 +84,11 @@ def test_the_matlab_script_runs_under_octave(run):
     rows = numbers("Deflection # mm, between # and #", run("beam_study.m", "octave", "--norc", "--quiet"))
     assert [row[0] for row in rows] == pytest.approx([3.7022, 5.0883], rel=0.02)
     assert all(lower < upper for _, lower, upper in rows)
+
+
+def test_javas_default_client_trains_and_predicts(run):
+    printed = run("HeatSink.java", "java", arguments=[EXAMPLES / "heat_sink.csv"])
+    rows = numbers("Resistance # K/W, between # and #\n", printed)
+    points = [[100, 4, 2, 25, 8, 12, speed, 35, 125] for speed in (2, 2.2)]
+    own = Surrogate.fit(EXAMPLES / "heat_sink.csv", degree=2).predict(points)
+    np.testing.assert_allclose(rows, np.column_stack([own.prediction, own.lower, own.upper]), atol=1e-4)

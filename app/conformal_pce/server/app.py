@@ -8,6 +8,7 @@ from importlib.metadata import version
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp
 
 from conformal_pce.errors import Error
 from conformal_pce.server.http import openapi
@@ -24,12 +25,13 @@ from conformal_pce.server.http.routes import (
     surrogates,
     umbridge,
 )
+from conformal_pce.server.http.routing import Prefixed, allowed_methods
 from conformal_pce.server.http.runtime import Runtime
 from conformal_pce.server.settings import Settings
 from conformal_pce.server.web import documents, routes
 
 
-def create_app(settings: Settings) -> Gate:
+def create_app(settings: Settings) -> ASGIApp:
     """Return the ASGI application for a database that has been migrated."""
     runtime, metrics = Runtime(settings), Metrics()
 
@@ -39,7 +41,10 @@ def create_app(settings: Settings) -> Gate:
         runtime.close()
 
     async def on_error(request: Request, error: Exception) -> Response:
-        return problem(request.scope["path"], error)
+        reply = problem(request.scope["path"], error)
+        if reply.status_code == 405:
+            reply.headers["Allow"] = allowed_methods(request.scope)
+        return reply
 
     app = FastAPI(
         title="conformal-pce",
@@ -48,6 +53,8 @@ def create_app(settings: Settings) -> Gate:
         lifespan=lifespan,
         docs_url=None,
         redoc_url=None,
+        redirect_slashes=False,
+        servers=[{"url": settings.root_path}] if settings.root_path else None,
         exception_handlers=dict.fromkeys((Exception, Error, HTTPException, RequestValidationError), on_error),
     )
     app.state.runtime, app.state.metrics = runtime, metrics
@@ -57,4 +64,5 @@ def create_app(settings: Settings) -> Gate:
     for path, folder in documents.assets().items():
         app.mount(path, folder)
     app.openapi = partial(openapi.document, app)  # type: ignore[method-assign]
-    return Gate(app, runtime, metrics, documents.refusal)
+    gate = Gate(app, runtime, metrics, documents.refusal)
+    return Prefixed(gate, settings.root_path) if settings.root_path else gate

@@ -8,13 +8,14 @@ from contextlib import ExitStack, closing
 from typing import Any
 
 import uvicorn
+from starlette.types import ASGIApp
 from uvicorn.supervisors import Multiprocess
 
 from conformal_pce.errors import InputError
 from conformal_pce.server import logs
 from conformal_pce.server.app import create_app
 from conformal_pce.server.http.access import Access
-from conformal_pce.server.http.gate import Gate
+from conformal_pce.server.http.protocol import Http1Only
 from conformal_pce.server.jobs.processes import exit_with_parent
 from conformal_pce.server.jobs.worker import Worker
 from conformal_pce.server.registry.database import Database
@@ -22,6 +23,7 @@ from conformal_pce.server.service.maintenance import prepare
 from conformal_pce.server.settings import Settings, load_settings
 
 UVICORN_SETTINGS: dict[str, Any] = {
+    "http": Http1Only,
     "ws": "none",
     "log_config": None,
     "access_log": False,
@@ -74,7 +76,7 @@ def work(settings: Settings) -> None:
         stopping.wait()
 
 
-def application() -> Gate:
+def application() -> ASGIApp:
     """Build the app in a serving process."""
     exit_with_parent()
     logs.configure()

@@ -1,9 +1,11 @@
 """The service's settings, read from `CPCE_*` environment variables."""
 
 import os
+import re
 from functools import cached_property
+from urllib.parse import quote, unquote
 
-from pydantic import Field, SecretStr, ValidationError
+from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from conformal_pce.common.limits import Limits
@@ -25,6 +27,7 @@ class Settings(BaseSettings):
     read_only_keys: SecretStr = SecretStr("")
     allow_no_key: bool = False
     allowed_hosts: str = ""
+    root_path: str = ""
     cache_bytes: int = Field(default=2**30, ge=0)
     concurrent_requests: int = Field(default=256, ge=1)
     queued_jobs: int = Field(default=200, ge=1)
@@ -33,6 +36,15 @@ class Settings(BaseSettings):
     worker_timeout: float = Field(default=10.0, ge=2)
     shutdown_seconds: int = Field(default=20, ge=0)
     access_log: bool = True
+
+    @field_validator("root_path")
+    @classmethod
+    def _as_in_a_url(cls, text: str) -> str:
+        """Percent-encoded, so that it is plain text in a page, a header and a cookie."""
+        path = unquote(text).rstrip("/")
+        if not re.fullmatch(r"(/(?!\.\.?(/|$))[^/?#]+)*", path):
+            raise ValueError("it must be a path alone, such as /tools/cpce")
+        return quote(path, safe="/@+:,=")
 
     @cached_property
     def limits(self) -> Limits:

@@ -12,7 +12,7 @@ class Visit:
     """On leaving, it checks that the console showed no error and that no other host was called."""
 
     def __init__(self, browser, url):
-        self.url, self.context = url, browser.new_context(base_url=url)
+        self.url, self.context = url, browser.new_context(base_url=url, ignore_https_errors=True)
         self.context.set_default_timeout(PATIENCE_MS)
         self.page = self.context.new_page()
         self.errors, self.requests, self.refusals = [], [], set()
@@ -28,7 +28,7 @@ class Visit:
         if kind is None:
             expected = [f"responded with a status of {status}" for status in self.refusals]
             assert [error for error in self.errors if not any(text in error for text in expected)] == []
-            own = (f"{self.url}/", f"blob:{self.url}/", "data:")
+            own = (f"{self.url}/", "blob:", "data:")
             assert [request.url for request in self.requests if not request.url.startswith(own)] == []
 
     def open_surrogate(self, reference):

@@ -76,9 +76,14 @@ class Access:
             # Following a link is the one thing that another site's page may do.
             own = method == "GET" and headers.get(b"sec-fetch-dest") == b"document"
         else:
-            own = site is None and origin.partition(b"://")[2].lower() == headers.get(b"host", b"?").lower()
+            # Another site's page cannot add X-Forwarded-Host without a preflight, which is refused here.
+            hosts = [
+                headers.get(name, b"?").split(b",")[0].lower() for name in (b"host", b"x-forwarded-host")
+            ]
+            own = site is None and origin.partition(b"://")[2].lower() in hosts
         if not own:
-            raise AccessError("cross_site", "Requests from another site's page are refused.")
+            message = "Requests from another site's page are refused."
+            raise AccessError("cross_site", f"{message} A proxy must keep the Host header, with its port.")
 
     def _check_host(self, header: bytes) -> None:
         """A page can point a DNS name of its own at this machine. With no key, only the name betrays it."""

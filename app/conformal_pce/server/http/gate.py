@@ -19,6 +19,7 @@ from conformal_pce.server.http import single_points
 from conformal_pce.server.http.access import HEALTH_PATHS, Access
 from conformal_pce.server.http.metrics import Metrics
 from conformal_pce.server.http.routes import predictions
+from conformal_pce.server.http.routing import as_routed
 from conformal_pce.server.http.runtime import Runtime
 
 _LOGGED = ("request_id", "method", "path", "status", "ms")
@@ -61,6 +62,9 @@ class Gate:
 
         method, path = scope["method"], scope["path"]
         predict = single_points.PATH.fullmatch(path) if method == "POST" else None
+        if not predict:
+            scope = as_routed(scope)
+            path = scope["path"]
         try:
             scope["access"] = self._access.check(method, path, headers)
             if path not in HEALTH_PATHS:

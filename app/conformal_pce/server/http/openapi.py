@@ -50,7 +50,13 @@ def document(app: FastAPI) -> dict[str, Any]:
     """Build the document once."""
     if app.openapi_schema is not None:
         return app.openapi_schema
-    spec = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
+    spec = get_openapi(
+        title=app.title,
+        version=app.version,
+        description=app.description,
+        routes=app.routes,
+        servers=app.servers,
+    )
     operations = [operation for path in spec["paths"].values() for operation in path.values()]
     known = {schema.__name__: schema for schema in _subclasses(Fields)}
     used: list[Any] = [Problem, *(known[op[_SCHEMA]] for op in operations if _SCHEMA in op)]

@@ -25,7 +25,9 @@ def issue(key_digest: bytes) -> str:
 
 def signer(headers: Mapping[bytes, bytes], key_digests: Iterable[bytes]) -> bytes:
     """Return the one of these keys that signed the request's cookie, or b"" if none did or it has expired."""
-    token = cookie_parser(headers.get(b"cookie", b"").decode("latin-1")).get(cookie_name(headers), "")
+    # A server at a shorter path of this host may have set one of the same name. Browsers send ours first.
+    cookies = reversed(headers.get(b"cookie", b"").decode("latin-1").split(";"))
+    token = cookie_parser(";".join(cookies)).get(cookie_name(headers), "")
     expiry = token.partition(".")[0]
     if not (token.isascii() and expiry.isdigit() and len(expiry) < 20 and int(expiry) > time.time()):
         return b""

@@ -7,7 +7,7 @@ from importlib.resources import files
 from string import Template
 
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import HTMLResponse, RedirectResponse
+from fastapi.responses import HTMLResponse
 from starlette.staticfiles import StaticFiles
 from starlette.types import Scope
 
@@ -16,6 +16,7 @@ from conformal_pce.errors import NotFoundError
 from conformal_pce.server.http.access import DOCS_ASSETS, OPEN
 from conformal_pce.server.http.problems import problem
 from conformal_pce.server.http.replies import dumps
+from conformal_pce.server.http.routing import prefix_of
 from conformal_pce.server.http.runtime import runtime_of
 
 router = APIRouter(include_in_schema=False)
@@ -56,25 +57,21 @@ def refusal(scope: Scope, cause: BaseException) -> Response:
     reply = problem(path, cause)
     wants_page = scope["method"] == "GET" and b"text/html" in dict(scope["headers"]).get(b"accept", b"")
     if reply.status_code == 401 and wants_page and (path in ("/", "/ui") or path.startswith("/ui/")):
-        reply = _page("sign-in", "Sign in", OPEN, 401)
+        reply = _page("sign-in", "Sign in", scope, 401)
         reply.headers["WWW-Authenticate"] = "Bearer"
     return reply
 
 
-@router.api_route("/", methods=["GET", "HEAD"])
-async def registry_page(request: Request) -> Response:
-    return _page("registry", "Surrogates", request.scope["access"])
-
-
+@router.get("/")
 @router.get("/ui")
-async def entrance() -> Response:
-    return RedirectResponse("/")
+async def registry_page(request: Request) -> Response:
+    return _page("registry", "Surrogates", request.scope)
 
 
 @router.get("/ui/train")
 async def training_page(request: Request) -> Response:
     families = {family.type: [field.name for field in fields(family)] for family in FAMILIES}
-    return _page("train", "Train", request.scope["access"], families=dumps(families).decode())
+    return _page("train", "Train", request.scope, families=dumps(families).decode())
 
 
 @router.get("/ui/surrogates/{reference}")
@@ -83,18 +80,19 @@ async def surrogate_page(request: Request, reference: str) -> Response:
     try:
         found = await runtime.query(lambda: runtime.service.store.describe(reference))
     except NotFoundError:
-        return _page("missing", "Not found", request.scope["access"], 404)
-    return _page("surrogate", "Surrogate", request.scope["access"], id=found["id"])
+        return _page("missing", "Not found", request.scope, 404)
+    return _page("surrogate", "Surrogate", request.scope, id=found["id"])
 
 
-@router.api_route("/docs", methods=["GET", "HEAD"])
-async def api_docs() -> Response:
-    return HTMLResponse(_text("docs"), headers=_HEADERS)
+@router.get("/docs")
+async def api_docs(request: Request) -> Response:
+    return HTMLResponse(Template(_text("docs")).substitute(root=prefix_of(request.scope)), headers=_HEADERS)
 
 
-def _page(name: str, title: str, access: str, status: int = 200, **values: str) -> Response:
-    content = Template(_text(name)).substitute({key: escape(value) for key, value in values.items()})
-    document = Template(_text("frame")).substitute(title=title, access=access, content=content)
+def _page(name: str, title: str, scope: Scope, status: int = 200, **values: str) -> Response:
+    root, access = prefix_of(scope), scope.get("access", OPEN)
+    content = Template(_text(name)).substitute({key: escape(own) for key, own in values.items()}, root=root)
+    document = Template(_text("frame")).substitute(title=title, access=access, root=root, content=content)
     return HTMLResponse(document, status, _HEADERS)
 
 

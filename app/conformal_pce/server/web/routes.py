@@ -9,6 +9,7 @@ from conformal_pce.server.http import fits, sessions
 from conformal_pce.server.http.access import key_digest
 from conformal_pce.server.http.bodies import receive
 from conformal_pce.server.http.replies import json_reply
+from conformal_pce.server.http.routing import prefix_of
 from conformal_pce.server.http.runtime import runtime_of
 from conformal_pce.server.http.schemas import TrainRequest
 from conformal_pce.server.http.submissions import parse
@@ -28,14 +29,15 @@ async def sign_in(request: Request) -> Response:
         sessions.issue(key_digest(headers)),
         request.headers.get("origin", "").startswith("https:"),
     )
-    reply.set_cookie(sessions.cookie_name(headers), token, secure=secure, httponly=True, samesite="lax")
+    name, path = sessions.cookie_name(headers), prefix_of(request.scope) or "/"
+    reply.set_cookie(name, token, path=path, secure=secure, httponly=True, samesite="lax")
     return reply
 
 
 @router.post("/session/end")
 async def sign_out(request: Request) -> Response:
     reply = Response(status_code=204)
-    reply.delete_cookie(sessions.cookie_name(dict(request.scope["headers"])))
+    reply.delete_cookie(sessions.cookie_name(dict(request.scope["headers"])), prefix_of(request.scope) or "/")
     return reply
 
 

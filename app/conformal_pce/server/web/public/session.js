@@ -1,5 +1,7 @@
 // Signing in and out. The key travels once, in a header, and the browser keeps only a cookie.
 
+const { root } = document.documentElement.dataset;
+
 async function signIn(event) {
   event.preventDefault();
   const key = document.getElementById("key").value.trim();
@@ -7,9 +9,9 @@ async function signIn(event) {
   const credentials = btoa(String.fromCharCode(...new TextEncoder().encode(`:${key}`)));
   let fault = "The server cannot be reached.";
   const request = { method: "POST", headers: { Authorization: `Basic ${credentials}` } };
-  const reply = await fetch("/ui/api/session", request).catch(() => null);
+  const reply = await fetch(`${root}/ui/api/session`, request).catch(() => null);
   if (reply?.ok) {
-    if ((await fetch("/ui/api/jobs")).status !== 401) return location.reload();
+    if ((await fetch(`${root}/ui/api/jobs`)).status !== 401) return location.reload();
     fault = "The key is right, but the browser did not keep the cookie. Allow cookies for this site.";
   } else if (reply) {
     fault =
@@ -19,8 +21,8 @@ async function signIn(event) {
 }
 
 async function signOut() {
-  await fetch("/ui/api/session/end", { method: "POST" });
-  location.assign("/");
+  await fetch(`${root}/ui/api/session/end`, { method: "POST" });
+  location.assign(`${root}/`);
 }
 
 document.getElementById("sign-in")?.addEventListener("submit", signIn);

@@ -1,11 +1,14 @@
 // Calls the server. A failure is thrown as an Error with the problem's `code`, `status` and detail.
 
+/** The path prefix of a proxy, or nothing. The functions here add it, and a link must. */
+export const { root } = document.documentElement.dataset;
+
 export const ASYNC = { Prefer: "respond-async" };
 
 const fault = (message, fields) => Object.assign(new Error(message), fields);
 
 export async function send(path, options = {}) {
-  const reply = await fetch(path, options).catch(() => {
+  const reply = await fetch(root + path, options).catch(() => {
     const file =
       options.body instanceof FormData ? " If the file has changed or is very large, choose it again." : "";
     throw fault(`The server cannot be reached.${file}`, { code: "unreachable" });

@@ -1,6 +1,6 @@
 // The front page: stored surrogates by name and version, and the fits in progress.
 
-import { ASYNC, get, post } from "./api.js";
+import { ASYNC, get, post, root } from "./api.js";
 import { byId, fill, html, tag } from "./dom.js";
 import * as format from "./format.js";
 import { follow, jobRow, pause } from "./job.js";
@@ -17,7 +17,7 @@ function row(entry, earlier, toggle) {
   const cell = (label, content, kind) => html("td", { "data-label": label, class: kind }, content);
   const link = html(
     "a",
-    { href: `/ui/surrogates/${entry.id}` },
+    { href: `${root}/ui/surrogates/${entry.id}` },
     entry.name ?? `Unnamed ${entry.id.slice(0, 8)}`,
   );
   if (entry.damaged) {
@@ -72,7 +72,7 @@ function render() {
     byId("count"),
     format.counted(shown.length, "version"),
     cursor && ` among the newest ${format.count(entries.length)}`,
-    onlyName && [` of “${onlyName}”. `, html("a", { href: "/" }, "Show every name")],
+    onlyName && [` of “${onlyName}”. `, html("a", { href: `${root}/` }, "Show every name")],
   );
   byId("older").hidden = !cursor;
   byId("list").hidden = !entries.length && !onlyName;
@@ -113,7 +113,7 @@ async function trainExample() {
     byId("example-error").before(node);
     ownJobs.add(started.id);
     const job = await follow(started, update);
-    if (job.surrogate_id) location.assign(`/ui/surrogates/${job.surrogate_id}`);
+    if (job.surrogate_id) location.assign(`${root}/ui/surrogates/${job.surrogate_id}`);
   } catch (error) {
     fill(byId("example-error"), error.message);
   }

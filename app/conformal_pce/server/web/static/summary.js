@@ -1,5 +1,6 @@
 // What a surrogate is and how far to trust it, in plain words.
 
+import { root } from "./api.js";
 import { byId, fill, html, levelList, notices, table, tag, terms } from "./dom.js";
 import * as format from "./format.js";
 
@@ -71,14 +72,15 @@ export function showDetails({ surrogate }) {
   const { id, name, version, parent_id: parent, file } = surrogate;
   document.title = `${name ?? "Unnamed"} · conformal-pce`;
   fill(byId("name"), name ?? "Unnamed surrogate", " ", name && tag(`v${version}`), surrogate.aliases.map((own) => [" ", tag(`@${own}`)]));
-  const versions = name && [" · ", html("a", { href: `/?${new URLSearchParams({ name })}` }, "All versions")];
+  const listing = `${root}/?${new URLSearchParams({ name })}`;
+  const versions = name && [" · ", html("a", { href: listing }, "All versions")];
   fill(byId("identity"), `Trained ${format.when(surrogate.created_at)}`, versions);
   fill(byId("warnings"), notices(surrogate.warnings));
   fill(
     byId("details"),
     terms([
       ["Id", html("code", {}, id)],
-      parent && ["Extends", html("a", { href: `/ui/surrogates/${encodeURIComponent(parent)}` }, parent)],
+      parent && ["Extends", html("a", { href: `${root}/ui/surrogates/${encodeURIComponent(parent)}` }, parent)],
       [
         "Model",
         `${surrogate.solver}, degree ${surrogate.degree}, ${format.counted(surrogate.terms, "term")}`,

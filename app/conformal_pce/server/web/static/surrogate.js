@@ -1,6 +1,6 @@
 // A surrogate's page. It holds the chosen output and significance, and tells each part when they change.
 
-import { get, send } from "./api.js";
+import { get, root, send } from "./api.js";
 import { showDistribution, watchThreshold } from "./distribution.js";
 import { byId, fill, html } from "./dom.js";
 import * as format from "./format.js";
@@ -85,7 +85,7 @@ async function remove(view) {
   if (!confirm(`Delete ${byId("name").textContent}? This cannot be undone.`)) return;
   try {
     await send(view.path, { method: "DELETE" });
-    location.assign("/");
+    location.assign(`${root}/`);
   } catch (error) {
     fill(byId("delete-error"), error.message);
   }

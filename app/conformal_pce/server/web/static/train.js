@@ -1,6 +1,6 @@
 // The training page. Every change is previewed by the server, with the code that will do the training.
 
-import { ASYNC, upload } from "./api.js";
+import { ASYNC, root, upload } from "./api.js";
 import { Columns } from "./columns.js";
 import { acceptFiles, byId, fill, html, levelList, notices, oneAtATime } from "./dom.js";
 import * as format from "./format.js";
@@ -170,7 +170,7 @@ async function train(event) {
       html("p", { class: "quiet small" }, "The fit goes on if you leave this page."),
     );
     const job = await follow(started, update);
-    if (job.surrogate_id) location.assign(`/ui/surrogates/${job.surrogate_id}`);
+    if (job.surrogate_id) location.assign(`${root}/ui/surrogates/${job.surrogate_id}`);
     else fill(byId("progress"), node);
   } catch (error) {
     const aboutName = error.code === "invalid_name" && !isRequest;

@@ -1,6 +1,6 @@
 // Taking a surrogate elsewhere: ready calls, and exports.
 
-import { send } from "./api.js";
+import { root, send } from "./api.js";
 import { byId, fill, html } from "./dom.js";
 
 const shellWord = (text) => `'${text.replaceAll("'", "'\\''")}'`;
@@ -22,7 +22,7 @@ export function showCalls({ surrogate, path, significance }, point) {
   fill(
     byId("curl"),
     [
-      `curl ${shellWord(`${location.origin}${path}/predict`)}`,
+      `curl ${shellWord(`${location.origin}${root}${path}/predict`)}`,
       ...(keyed ? ['-H "Authorization: Bearer $CPCE_API_KEY"'] : []),
       "-H 'Content-Type: application/json'",
       `-d ${shellWord(body)}`,
@@ -33,7 +33,7 @@ export function showCalls({ surrogate, path, significance }, point) {
     [
       "from conformal_pce import Client",
       "",
-      `client = Client(${literal(location.origin)})${keyed ? "  # reads CPCE_API_KEY" : ""}`,
+      `client = Client(${literal(location.origin + root)})${keyed ? "  # reads CPCE_API_KEY" : ""}`,
       `model = client.get(${literal(surrogate.id)})`,
       `point = ${record(pythonLiteral)}`,
       `result = model.predict([point], significance=${significance})`,
@@ -60,7 +60,8 @@ async function download(event, stem) {
   const link = event.currentTarget;
   fill(byId("export-error"));
   try {
-    const reply = await send(link.href ?? link.dataset.href, { headers: { Accept: link.dataset.type ?? "*/*" } });
+    const path = link.dataset.href ?? link.getAttribute("href").slice(root.length);
+    const reply = await send(path, { headers: { Accept: link.dataset.type ?? "*/*" } });
     const given = /filename="([^"]+)"/.exec(reply.headers.get("Content-Disposition"))?.[1];
     const href = URL.createObjectURL(await reply.blob());
     html("a", { href, download: given ?? stem + link.dataset.ending }).click();
