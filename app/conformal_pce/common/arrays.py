@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from conformal_pce.common.interruption import checkpoint
+
 FloatArray = NDArray[np.float64]
 IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
@@ -18,8 +20,10 @@ def frozen_copy(array: FloatArray) -> FloatArray:
 
 
 def blocks(count: int, step: int) -> Iterator[slice]:
-    """Cut `count` rows into slices of `step`, so that the work on each stays small."""
-    return (slice(start, start + step) for start in range(0, count, step))
+    """Cut `count` rows into slices of `step`, so that the work on each stays small and can be the last."""
+    for start in range(0, count, step):
+        checkpoint()
+        yield slice(start, start + step)
 
 
 def all_but_one(factors: FloatArray) -> FloatArray:

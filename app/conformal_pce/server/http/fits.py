@@ -12,8 +12,9 @@ from starlette.responses import Response
 
 from conformal_pce.errors import InputError, UnavailableError
 from conformal_pce.server.http.bodies import receive
+from conformal_pce.server.http.lanes import caller_left
 from conformal_pce.server.http.replies import json_reply
-from conformal_pce.server.http.runtime import Runtime, runtime_of
+from conformal_pce.server.http.runtime import runtime_of
 from conformal_pce.server.http.submissions import Submission
 from conformal_pce.server.jobs.store import Job
 from conformal_pce.server.registry.idempotency import Key
@@ -38,12 +39,12 @@ async def respond(request: Request, start: Callable[[Submission, Delivery], Star
         key = _key(submission)
         return training.repeated(runtime.service, key) or start(submission, Delivery(queued, key))
 
-    started = await runtime.analyse(work)
+    started = await runtime.analyse(request, work)
     if isinstance(started, Job):
         if queued:
             headers = {"Location": f"/jobs/{started.id}", "Preference-Applied": "respond-async"}
             return json_reply(started, 202, headers)
-        job = await _wait(runtime, started)
+        job = await _wait(request, started)
         started = await runtime.query(lambda: training.conclude(runtime.service, job))
     return json_reply(started, 201, {"Location": f"/surrogates/{started['id']}"})
 
@@ -62,9 +63,13 @@ def _key(submission: Submission) -> Key | None:
     return Key(text, digest.hexdigest())
 
 
-async def _wait(runtime: Runtime, job: Job) -> Job:
-    start = answered = time.monotonic()
+async def _wait(request: Request, job: Job) -> Job:
+    """An accepted job goes on without its caller, who can find it again by its key."""
+    runtime, start = runtime_of(request), time.monotonic()
+    answered = start
     while job.is_open:
+        if await request.is_disconnected():
+            raise caller_left()
         await asyncio.sleep(min(0.5, 0.02 + (time.monotonic() - start) / 20))
         try:
             job = await runtime.query(partial(training.look_up, runtime.service, job.id))

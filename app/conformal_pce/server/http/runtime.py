@@ -12,7 +12,9 @@ from starlette.responses import Response
 from conformal_pce.server.http.admission import Admission
 from conformal_pce.server.http.bodies import receive
 from conformal_pce.server.http.fields import Fields
+from conformal_pce.server.http.lanes import Lanes
 from conformal_pce.server.http.submissions import parse
+from conformal_pce.server.jobs.processes import exit_soon
 from conformal_pce.server.registry.cache import Loaded
 from conformal_pce.server.service.context import Service
 from conformal_pce.server.settings import Settings, cores
@@ -27,22 +29,27 @@ _SPARE_THREADS = 6
 
 
 class Runtime:
-    """Three pools, so that fits, predictions and a slow database never wait for each other's threads."""
+    """Separate pools, so that fits, predictions and a slow database never wait for each other's threads."""
 
     def __init__(self, settings: Settings) -> None:
         self.service = Service(settings)
         self.admission = Admission(settings)
         self._predicting = ThreadPoolExecutor(_SPARE_THREADS + cores(), "predict")
-        self._analysing = ThreadPoolExecutor(_SPARE_THREADS + cores() // 2, "analyse")
+        self._batches = Lanes("batch", _SPARE_THREADS + cores())
+        self._analysing = Lanes("analyse", _SPARE_THREADS + cores() // 2)
         self._querying = ThreadPoolExecutor(_DATABASE_THREADS, "query")
 
     async def predict(self, work: Callable[[], _Result]) -> _Result:
-        """Run a prediction off the event loop."""
+        """Run the prediction of a few points off the event loop."""
         return await _run(self._predicting, work)
 
-    async def analyse(self, work: Callable[[], _Result]) -> _Result:
-        """Run a fit or another long computation off the event loop."""
-        return await _run(self._analysing, work)
+    async def predict_batch(self, request: Request, work: Callable[[], _Result]) -> _Result:
+        """Run a prediction of any size, for as long as its caller waits."""
+        return await self._batches.run(request, work)
+
+    async def analyse(self, request: Request, work: Callable[[], _Result]) -> _Result:
+        """Run a fit or another computation of any size, for as long as its caller waits."""
+        return await self._analysing.run(request, work)
 
     async def query(self, work: Callable[[], _Result]) -> _Result:
         """Run a call to the database off the event loop."""
@@ -62,11 +69,14 @@ class Runtime:
     ) -> Response:
         """Serve a request about one surrogate: parse its body and do its `work`, off the event loop."""
         submission, loaded = await receive(request), await self.model(reference)
-        return await self.analyse(lambda: work(loaded, parse(schema, submission)))
+        return await self.analyse(request, lambda: work(loaded, parse(schema, submission)))
 
     def close(self) -> None:
-        """Release the threads and the connections."""
-        for pool in (self._predicting, self._analysing, self._querying):
+        """Release the threads and the connections, as the process ends."""
+        exit_soon()
+        for lanes in (self._batches, self._analysing):
+            lanes.close()
+        for pool in (self._predicting, self._querying):
             pool.shutdown(wait=False, cancel_futures=True)
         self.service.database.close()
 

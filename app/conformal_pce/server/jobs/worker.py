@@ -10,6 +10,7 @@ from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer
 
 from conformal_pce.errors import Error
 from conformal_pce.server.jobs import attempt, queue
+from conformal_pce.server.jobs.processes import exit_soon
 from conformal_pce.server.jobs.recovery import Recovery
 from conformal_pce.server.jobs.store import Claim, JobStore
 from conformal_pce.server.registry.database import Database
@@ -75,6 +76,7 @@ class Worker:
 
     def __exit__(self, *_: object) -> None:
         self._stopping.set()
+        exit_soon()
         DBOS.destroy(workflow_completion_timeout_sec=_HAND_BACK_SECONDS if self._running else 0)
         self._database.close()
 

@@ -68,7 +68,7 @@ async def post_preview(request: Request) -> Response:
         given = parse(TrainRequest, submission)
         return json_reply(preview(given.x, given.y, given.roles, submission.limits))
 
-    return await runtime.analyse(work)
+    return await runtime.analyse(request, work)
 
 
 @router.get("/surrogates/{reference}/sliders")
@@ -99,4 +99,4 @@ async def get_distribution(request: Request, reference: str, output: int) -> Res
 async def _about(request: Request, reference: str, work: Callable[[Trained], object]) -> Response:
     runtime = runtime_of(request)
     loaded = await runtime.model(reference)
-    return await runtime.analyse(lambda: json_reply(work(loaded.trained)))
+    return await runtime.analyse(request, lambda: json_reply(work(loaded.trained)))

@@ -49,7 +49,7 @@ async def draw_design(request: Request) -> Response:
         design = designs.design(inputs, given.count, given.method, given.seed, submission.limits)
         return _reply(design, list(map(declared_marginal, inputs)), media_type, given.units)
 
-    return await runtime.analyse(work)
+    return await runtime.analyse(request, work)
 
 
 @router.post(

@@ -49,7 +49,7 @@ async def export_surrogate(
     """Download a surrogate: JSON for another registry, or one Python or C file that gives its bounds."""
     runtime = runtime_of(request)
     loaded = await runtime.model(reference)
-    content = await runtime.analyse(lambda: loaded.surrogate.export(**dict(given)))
+    content = await runtime.analyse(request, lambda: loaded.surrogate.export(**dict(given)))
     media_type, extension = _FILES[given.format]
     disposition = f'attachment; filename="surrogate_{loaded.id[:8]}.{extension}"'
     return Response(content, media_type=media_type, headers={"Content-Disposition": disposition})

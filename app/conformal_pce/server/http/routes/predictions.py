@@ -53,7 +53,7 @@ async def predict(request: Request, reference: Reference) -> Response:
         own = own_columns(given.x, inputs, len(result.prediction)) if given.with_query else []
         return reply(loaded.id, result, media_type, own)
 
-    return await runtime.predict(work)
+    return await runtime.predict_batch(request, work)
 
 
 def reply(

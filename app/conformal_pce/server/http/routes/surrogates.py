@@ -132,7 +132,7 @@ async def get_training_data(request: Request, reference: Reference) -> Response:
             write_csv(list(map(heading, names, units)), [*x.T, *dataset.y.T.astype(object)]), media_type=CSV
         )
 
-    return await runtime.analyse(work)
+    return await runtime.analyse(request, work)
 
 
 @router.get("/surrogates/{id}/statistics", response_model=answer_of(Statistics), dependencies=only_query())
@@ -140,4 +140,6 @@ async def get_statistics(request: Request, reference: Reference) -> Response:
     """Return each output's mean, variance and Sobol indices under the input distributions."""
     runtime = runtime_of(request)
     loaded = await runtime.model(reference)
-    return await runtime.analyse(lambda: json_reply(answer(loaded.id, loaded.surrogate.statistics())))
+    return await runtime.analyse(
+        request, lambda: json_reply(answer(loaded.id, loaded.surrogate.statistics()))
+    )

@@ -1,0 +1,44 @@
+import asyncio
+import contextvars
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+from conformal_pce.common.arrays import blocks
+from conformal_pce.server.http import lanes
+
+
+def test_long_work_takes_turns_and_all_of_it_ends_with_its_own_result(monkeypatch):
+    monkeypatch.setattr(lanes, "_QUICK_SECONDS", 0.005)
+    request, go_on, started = SimpleNamespace(receive=asyncio.Event().wait), threading.Event(), []
+    own, alive = lanes.Lanes("test", 2), set()
+
+    def count(number):
+        for _ in blocks(10**9, 1):
+            if go_on.is_set():
+                break
+        return number
+
+    def work(number):
+        started.append(number)
+        alive.add(number)
+        try:
+            with ThreadPoolExecutor(1) as helper:
+                return helper.submit(contextvars.copy_context().run, count, number).result()
+        finally:
+            alive.discard(number)
+
+    async def scene():
+        long = [asyncio.create_task(own.run(request, lambda n=n: work(n))) for n in range(30)]
+        try:
+            async with asyncio.timeout(60):
+                assert await own.run(request, lambda: "quick") == "quick"
+                while len(set(started)) < 30 or len(alive) > 2:
+                    await asyncio.sleep(0.01)
+        finally:
+            go_on.set()
+        return await asyncio.gather(*long)
+
+    assert asyncio.run(scene()) == list(range(30))
+    assert len(started) == 30 + 28
+    own.close()
