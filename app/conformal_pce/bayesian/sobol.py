@@ -19,7 +19,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from conformal_pce.bayesian.warping import AngleMap
-from conformal_pce.common.arrays import FloatArray, all_but_one
+from conformal_pce.common.arrays import FloatArray, all_but_one, blocks
 from conformal_pce.distributions import Marginal
 from conformal_pce.distributions.joint import JointDistribution
 from conformal_pce.distributions.polynomials import panel_rule
@@ -113,8 +113,7 @@ def _higher_orders(
     inputs, centres = levels.shape
     whole, shares = np.zeros(weights.shape[1]), np.zeros((inputs, weights.shape[1]))
     step = max(1, _BLOCK_CELLS // (inputs * centres))
-    for start in range(0, centres, step):
-        rows = slice(start, start + step)
+    for rows in blocks(centres, step):
         flat = [np.outer(level[rows], level) for level in levels]
         moving = [own[:, rows].T @ own for own in varying]
         before, after = _orders(flat, moving), _orders(flat[::-1], moving[::-1])[::-1]

@@ -187,13 +187,13 @@ class JackknifePlus(_Kernel[_Shortlist]):
         count, step = len(design), max(8, _BLOCK_CELLS // len(weights))
         result = np.empty((2, count))
         buffer = np.empty((2, min(step, count), len(weights)))
-        for start in range(0, count, step):
-            values = buffer[:, : count - start]
-            shifts = np.matmul(design[start : start + step], weights.T, out=values[0])
+        for points in blocks(count, step):
+            values = buffer[:, : count - points.start]
+            shifts = np.matmul(design[points], weights.T, out=values[0])
             np.subtract(shortlist.radii, shifts, out=values[1])
             shifts += shortlist.radii
             values.partition(shortlist.position)
-            result[:, start : start + step] = values[:, :, shortlist.position]
+            result[:, points] = values[:, :, shortlist.position]
         return result
 
     def _prune(

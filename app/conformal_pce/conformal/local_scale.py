@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray, blocks
 
 # More sites find smaller regions of large error, and slow every bound.
 _MOST_SITES = 200
@@ -61,10 +61,10 @@ class LocalScale:
     def _local_average(self, points: FloatArray) -> FloatArray:
         left, right = _closeness_factors(points, self.sites)
         sums, step = np.empty((2, len(points))), _BLOCK_CELLS // len(self.sites) + 1
-        for start in range(0, len(points), step):
-            nearness = right @ left[start : start + step].T
+        for rows in blocks(len(points), step):
+            nearness = right @ left[rows].T
             np.exp(np.maximum(nearness, -_FARTHEST, out=nearness), out=nearness)
-            sums[:, start : start + step] = self.totals @ nearness, self.masses @ nearness
+            sums[:, rows] = self.totals @ nearness, self.masses @ nearness
         return np.asarray((1 + sums[0]) / (1 + sums[1]))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.common.arrays import FloatArray, IntArray, blocks
 from conformal_pce.common.lazy import Lazy
 from conformal_pce.conformal.jackknife_plus import GroupedJackknifePlus, JackknifePlus, Scores
 from conformal_pce.conformal.joint import least_squares_scales, scale_floors
@@ -98,8 +98,7 @@ class LeaveOneOut:
         kernel, scores = self.kernel, self._plus_scores(band)
         prediction, lower, upper = np.empty((3, len(x), self.residuals.shape[1]))
         step = max(512, _BLOCK_CELLS // self.terms)
-        for start in range(0, len(x), step):
-            rows = slice(start, start + step)
+        for rows in blocks(len(x), step):
             design = self.least_squares.basis.design(x[rows])
             centre = np.matmul(design, self.least_squares.coefficients, out=prediction[rows])
             offsets = kernel.offsets(design, scores, band.rank)

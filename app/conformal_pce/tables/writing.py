@@ -10,6 +10,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from conformal_pce.common.arrays import blocks
 from conformal_pce.results import Prediction
 from conformal_pce.tables.names import escape_formula, split_heading
 from conformal_pce.tables.table import Column, Table
@@ -61,8 +62,8 @@ def write_csv(names: Sequence[str], columns: Sequence[NDArray[Any]]) -> bytes:
         raise ValueError("write_csv needs one name for each column, and columns of one length")
     parts = [",".join(map(_text, names)).encode(errors="replace")]
     step = _BATCH_CELLS // len(columns) + 1
-    for start in range(0, len(columns[0]), step):
-        cells = [_cells(column[start : start + step]) for column in columns]
+    for rows in blocks(len(columns[0]), step):
+        cells = [_cells(column[rows]) for column in columns]
         parts.append(b"\n".join(map(b",".join, zip(*cells, strict=True))))
     return b"\n".join([*parts, b""])
 

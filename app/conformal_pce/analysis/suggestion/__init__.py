@@ -14,6 +14,7 @@ from conformal_pce.analysis.suggestion.aliasing import Aliasing
 from conformal_pce.analysis.suggestion.candidates import candidates
 from conformal_pce.analysis.suggestion.variance_reduction import VarianceReduction
 from conformal_pce.common.arrays import FloatArray, blocks
+from conformal_pce.common.interruption import checkpoint
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice
 from conformal_pce.common.options import whole
@@ -103,6 +104,7 @@ def _choose(criterion: _Criterion, places: FloatArray, gaps: FloatArray, count: 
     """`gaps` holds the distance from each of the candidates' `places` to the nearest run."""
     chosen: list[int] = []
     for _ in range(count):
+        checkpoint()
         gains = criterion.gains()
         if not np.isfinite(gains).all():
             raise InputError(

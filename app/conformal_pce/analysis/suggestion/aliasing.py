@@ -15,7 +15,7 @@ from itertools import islice, product
 import numpy as np
 from scipy import linalg
 
-from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.common.arrays import FloatArray, IntArray, blocks
 from conformal_pce.distributions.categorical import categories
 from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.indices import degrees_of
@@ -74,8 +74,7 @@ def _omitted_part(fit: LeastSquares, x: FloatArray, pool: FloatArray) -> tuple[F
     cross, gram, seen = (
         np.zeros((rows, len(indices))) for rows in (len(fit.basis), len(indices), residuals.shape[1])
     )
-    for start in range(0, len(x), _BLOCK_ROWS):
-        rows = slice(start, start + _BLOCK_ROWS)
+    for rows in blocks(len(x), _BLOCK_ROWS):
         terms = omitted.design(x[rows]) * sizes
         cross += fit.basis.design(x[rows]).T @ terms
         gram += terms.T @ terms

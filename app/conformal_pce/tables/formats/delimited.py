@@ -10,6 +10,7 @@ from itertools import chain, islice
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.interruption import checkpoint
 from conformal_pce.common.messages import Notice
 from conformal_pce.errors import InputError
 from conformal_pce.tables.options import WHITESPACE, ReadOptions
@@ -56,6 +57,7 @@ class _Text:
 
     def blocks(self) -> Iterator[list[str]]:
         while block := self._stream.read(_BLOCK_CHARACTERS):
+            checkpoint()
             texts = (block + self._line()).removesuffix("\n").split("\n")
             self.lines_read += len(texts)
             yield texts
