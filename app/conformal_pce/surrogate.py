@@ -394,7 +394,7 @@ class Surrogate:
 
     def export(
         self,
-        format: Literal["json", "python", "c"] = "json",
+        format: Literal["json", "python", "c", "fmu"] = "json",
         significance: float = 0.05,
         *,
         prefix: str = "cpce",
@@ -404,10 +404,10 @@ class Surrogate:
 
         Parameters
         ----------
-        format : {"json", "python", "c"}
-            What `save` writes, a module that needs only NumPy, or a C99 file.
+        format : {"json", "python", "c", "fmu"}
+            What `save` writes, a module that needs only NumPy, a C99 file, or a source FMU.
         prefix : str
-            Starts the public names of a C file.
+            Starts the public names of a C file or an FMU.
         significance, **options
             The bounds that a source file gives, as for `predict`.
         """

@@ -61,13 +61,14 @@ class CFile:
         return *results.transpose(1, 0, 2), np.array(codes)
 
 
-def assert_matches_the_service(http, trained, choice, evaluate):
+def assert_matches_the_service(http, trained, choice, evaluate, x=None):
     case, surrogate = trained
+    x = queries(case) if x is None else x
     spread = np.std(training_body(case)["y"], axis=0)
     spread = np.where(spread > 0, spread, spread.max())
     for significance in (0.05, 1 / 3, 0.9):
-        expected = predict(http, surrogate["id"], queries(case).tolist(), significance=significance, **choice)
-        *results, flags = evaluate(queries(case), significance)
+        expected = predict(http, surrogate["id"], x.tolist(), significance=significance, **choice)
+        *results, flags = evaluate(x, significance)
         for part, values in zip(("prediction", "lower", "upper"), results, strict=True):
             assert np.max(np.abs(values.reshape(np.shape(expected[part])) - expected[part]) / spread) < 1e-9
         assert np.flatnonzero(flags == 1).tolist() == expected["extrapolated"]

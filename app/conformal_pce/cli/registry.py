@@ -12,7 +12,7 @@ from conformal_pce.errors import InputError
 if TYPE_CHECKING:
     from conformal_pce.client import RemoteSurrogate
 
-_EXPORT_ENDINGS = {".json": "json", ".py": "python", ".c": "c", ".h": "c"}
+_EXPORT_ENDINGS = {".json": "json", ".py": "python", ".c": "c", ".h": "c", ".fmu": "fmu"}
 _Name = Annotated[str | None, typer.Option(help="A name that is in use gets its next version.")]
 
 
@@ -128,7 +128,7 @@ def export(
     context: typer.Context,
     reference: given.Reference,
     format: Annotated[
-        str | None, typer.Option(help="json, python or c. By default, what the file's ending says, or json.")
+        str | None, typer.Option(help="json, python, c or fmu. By default the file's ending, or json.")
     ] = None,
     target: given.Target = None,
     prefix: Annotated[str | None, typer.Option(help="Starts the public names of a C file.")] = None,
@@ -140,7 +140,19 @@ def export(
 ) -> None:
     """Write a surrogate, with its bounds, as one file that needs no server."""
     chosen: Any = given.format_of(target, format, _EXPORT_ENDINGS) or "json"
+    if chosen == "fmu" and target is None and sys.stdout.isatty():
+        raise InputError("invalid_option", "An FMU is an archive. Name a file, as in `-o model.fmu`.")
     content = given.connect(context).get(reference).export(chosen, prefix=prefix, **given.passed_on(context))
+    if chosen == "fmu":
+        from conformal_pce.export import binaries
+
+        if binaries.can_compile():
+            content = binaries.with_binaries(content)
+        else:
+            message = (
+                "The FMU has source code only. For binaries, install conformal-pce with its `fmu` extra."
+            )
+            display.warn([{"message": message}])
     if target is None and sys.stdout.isatty():
         for line in content.decode(errors="replace").split("\n"):
             display.say(line)

@@ -121,7 +121,7 @@ class RemoteSurrogate:
 
     def export(
         self,
-        format: Literal["json", "python", "c"] = "json",
+        format: Literal["json", "python", "c", "fmu"] = "json",
         significance: float = 0.05,
         *,
         prefix: str | None = None,

@@ -1,13 +1,13 @@
-"""Portable models: a JSON document that any release can load, and source files that need no package."""
+"""Portable models: a JSON document for any later release, source files that need no package, and FMUs."""
 
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.options import require_choice
-from conformal_pce.export import document
+from conformal_pce.export import document, fmu
 from conformal_pce.export.sources import Source
 from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.trained import Trained
 
-FORMATS = ("json", "python", "c")
+FORMATS = ("json", "python", "c", "fmu")
 
 
 def export(
@@ -18,4 +18,6 @@ def export(
     if file_format == "json":
         return document.write(trained, name)
     source = Source(trained, bounds, limits)
+    if file_format == "fmu":
+        return fmu.write(trained, name, source, prefix)
     return (source.python() if file_format == "python" else source.c(prefix)).encode()

@@ -3,6 +3,7 @@
 A user's text reaches a file only through `ascii` or `_c_strings`, and never a comment.
 """
 
+import hashlib
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -48,7 +49,7 @@ class Source:
         predictors = [fit.predictor(trained.share(replace(choice, clip=True))) for fit in trained.fits]
         self._variables, self._choice = trained.variables, predictors[0].choice
         rows = len(trained.fullest.dataset)
-        self._significance = float(
+        self.significance = float(
             max(choice.significance, ranks.least_significance(rows, rows) * choice.clip)
         )
         self._models = [own.model for predictor in predictors for own in predictor.calibrations]
@@ -58,23 +59,23 @@ class Source:
             )
         limits.check("reply_cells", sum(model.nbytes for model in self._models) // 8, "numbers in the export")
         self._joint = choice.joint and len(trained.by_output) > 1
-        self._warnings = list(dict.fromkeys(notice.code for notice in trained.warnings))
+        self.warnings = list(dict.fromkeys(notice.code for notice in trained.warnings))
         self._unproven = list(dict.fromkeys(notice.code for fit in trained.fits for notice in fit.unproven))
         self._table = lay_out(trained, predictors, self._joint, choice.clip)
 
     def python(self) -> str:
         """Return a module that needs only NumPy."""
         return _evaluator("evaluator.py") + _PYTHON_ENDING.format(
-            about=self._about,
+            about=self.about,
             inputs=ascii(self._variables.inputs),
             outputs=ascii(self._variables.outputs),
             levels=ascii(
                 {self._variables.inputs[n]: own.values for n, own in self._variables.categories.items()}
             ),
-            warnings=ascii(tuple(self._warnings)),
+            warnings=ascii(tuple(self.warnings)),
             unproven=ascii(tuple(self._unproven)),
             numbers=_numbers(self._table),
-            significance=self._significance,
+            significance=self.significance,
         )
 
     def c(self, prefix: str) -> str:
@@ -86,16 +87,17 @@ class Source:
         levels = [found[n].names if n in found else () for n in range(len(self._variables.inputs))]
         fold_models = [own for model in self._models for own in model.expansions]
         functions = [own for fold_model in fold_models for own in fold_model]
-        return Template(_evaluator("evaluator.c")).substitute(
+        return filled(
+            "evaluator.c",
             prefix=prefix,
-            about=self._about,
+            about=self.about,
             inputs=len(self._variables.inputs),
             outputs=len(self._variables.outputs),
             rows=max(len(model.residuals) for model in self._models),
             functions=max(map(len, functions)),
             widest=max(own.factors_per_input for own in functions) + 1,
             fold_models=max(len(model.expansions) for model in self._models),
-            warnings=_c_strings([" ".join(self._warnings)]),
+            warnings=_c_strings([" ".join(self.warnings)]),
             input_names=_c_strings(self._variables.inputs),
             output_names=_c_strings(self._variables.outputs),
             level_counts=", ".join(str(len(names)) for names in levels),
@@ -104,11 +106,22 @@ class Source:
         )
 
     @property
-    def _about(self) -> str:
+    def digest(self) -> str:
+        """Tells models, and their choices of bounds, apart."""
+        return hashlib.sha256(self._table.tobytes()).hexdigest()
+
+    @property
+    def about(self) -> str:
+        """Says which bounds these are."""
         chosen, calibration = self._choice, self._models[-1].calibration
         joint = ", joint over the outputs" if self._joint else ""
         caveat = " The runs were not drawn at random, so no coverage is guaranteed." * bool(self._unproven)
         return f"Bounds: {chosen.method}, {chosen.score} score, {calibration}{joint}.{caveat}"
+
+
+def filled(name: str, **values: object) -> str:
+    """Return one of this package's C files, with its placeholders replaced."""
+    return Template(_evaluator(name)).substitute(values)
 
 
 def _evaluator(name: str) -> str:

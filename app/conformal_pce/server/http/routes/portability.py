@@ -16,13 +16,18 @@ from conformal_pce.server.service.training import Delivery, Started, import_docu
 
 router = APIRouter(tags=["export"])
 
-_FILES = {"json": (JSON, "json"), "python": ("text/x-python", "py"), "c": ("text/x-c", "c")}
+_FILES = {
+    "json": (JSON, "json"),
+    "python": ("text/x-python", "py"),
+    "c": ("text/x-c", "c"),
+    "fmu": ("application/zip", "fmu"),
+}
 
 
 class ExportQuery(BoundsFields, strict=False):
     """The bounds fields apply to source files."""
 
-    format: Literal["json", "python", "c"] = "json"
+    format: Literal["json", "python", "c", "fmu"] = "json"
     prefix: str = Field(
         "cpce", description="Starts the C file's public names, so that several can be linked."
     )
@@ -46,7 +51,7 @@ class ImportFields(Fields):
 async def export_surrogate(
     request: Request, reference: Reference, given: Annotated[ExportQuery, Query()]
 ) -> Response:
-    """Download a surrogate: JSON for another registry, or one Python or C file that gives its bounds."""
+    """Download a surrogate: JSON for another registry, or Python, C or a source FMU with its bounds."""
     runtime = runtime_of(request)
     loaded = await runtime.model(reference)
     content = await runtime.analyse(request, lambda: loaded.surrogate.export(**dict(given)))
