@@ -3,7 +3,7 @@
 Rows are samples: n rows, N inputs and Q outputs. With one output, arrays have no axis for the outputs.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 from numpy.typing import NDArray
@@ -28,6 +28,7 @@ _Points = Annotated[NDArray[Any], _InJson(list[list[float | str | bool]])]
 _ByOutput = Annotated[FloatArray, _InJson(list[float] | list[list[float]])]
 _Jacobians = Annotated[FloatArray, _InJson(list[list[float]] | list[list[list[float]]])]
 Interval = tuple[float, float]
+Point = dict[str, float | str | bool]
 Verdict = Literal["pass", "fail", "inconclusive"]
 
 
@@ -121,6 +122,8 @@ class OutputStatistics:
         By input, the share of the variance that it causes alone, and with any others.
     sobol_second : dict
         By input and then by another, the share that is their pure interaction.
+    sobol_first_range, sobol_second_range, sobol_total_range : dict
+        For each index, where the simulator's own can lie, given the surrogate's error.
     """
 
     mean: float
@@ -129,6 +132,9 @@ class OutputStatistics:
     sobol_first: dict[str, float | None]
     sobol_second: dict[str, dict[str, float | None]]
     sobol_total: dict[str, float | None]
+    sobol_first_range: dict[str, Interval | None] = field(default_factory=dict)
+    sobol_second_range: dict[str, dict[str, Interval | None]] = field(default_factory=dict)
+    sobol_total_range: dict[str, Interval | None] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -241,6 +247,25 @@ class Exceedance:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Failure:
+    """An estimate of the probability that a limit is broken.
+
+    Attributes
+    ----------
+    interval : tuple of float
+        The 95% interval of the sampling error.
+    range : tuple of float or None
+        The probability that the bounds lie wholly past a limit, and that they reach past one.
+    """
+
+    probability: float
+    standard_error: float
+    interval: Interval
+    range: Interval | None
+    method: Literal["sampling", "subset simulation"]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Histogram:
     """Equal bins. There is one more edge than there are bins.
 
@@ -260,13 +285,24 @@ class Histogram:
 
 @dataclass(frozen=True, kw_only=True)
 class OutputDistribution:
-    """One output under the inputs' distributions. It has an `exceedance` if it was given a threshold."""
+    """One output under the inputs' distributions.
+
+    It has an `exceedance` if it was given a threshold, and a `failure` if it was given limits. With
+    `sensitivity`, it has the Sobol indices of `OutputStatistics`.
+    """
 
     mean: Mean
     std: float
     quantiles: list[Quantile]
     histogram: Histogram
     exceedance: Exceedance | None
+    failure: Failure | None = None
+    sobol_first: dict[str, float | None] | None = None
+    sobol_second: dict[str, dict[str, float | None]] | None = None
+    sobol_total: dict[str, float | None] | None = None
+    sobol_first_range: dict[str, Interval | None] | None = None
+    sobol_second_range: dict[str, dict[str, Interval | None]] | None = None
+    sobol_total_range: dict[str, Interval | None] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -279,6 +315,10 @@ class Propagation:
         What the ranges do and do not guarantee.
     extrapolated_share : float
         The share of the samples outside the region of the runs.
+    failure : Failure or None
+        The probability that any of the limits is broken.
+    check_points : list of dict
+        Runs that would test this answer: the likeliest failure of each limit, then points of the scenario.
     """
 
     seed: int
@@ -290,6 +330,79 @@ class Propagation:
     guaranteed_coverage: float | None
     range_note: str | None
     extrapolated_share: float
+    failure: Failure | None = None
+    check_points: list[Point] = field(default_factory=list)
+    warnings: tuple[Notice, ...]
+
+
+@dataclass(frozen=True)
+class OutputValue:
+    """One output at one point. With the method `none`, it has no bounds."""
+
+    prediction: float
+    lower: float | None
+    upper: float | None
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One design. It is `feasible` if its predictions and their bounds keep within all the limits."""
+
+    x: Point
+    outputs: dict[str, OutputValue]
+    feasible: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Optimum:
+    """Different designs, the best first. Simulate them: no coverage is guaranteed at chosen points."""
+
+    points: list[Candidate]
+    seed: int
+    significance: float
+    method: str
+    score: str
+    joint: bool
+    guaranteed_coverage: None = None
+    warnings: tuple[Notice, ...]
+
+
+@dataclass(frozen=True)
+class InputPosterior:
+    """One input, given the measurements. A categorical one has only the `probabilities` of its levels."""
+
+    mean: float | None
+    std: float | None
+    interval: Interval | None
+    probabilities: dict[str, float] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inference:
+    """The inputs that explain measurements, given their noise and the surrogate's error.
+
+    Attributes
+    ----------
+    correlations : list of tuple
+        Two inputs and the correlation of their normal scores, the strongest first.
+    samples : ndarray of shape (n, N)
+        Equally likely rows, in the order of `inputs`. With a categorical input, it holds objects.
+    consistent : bool
+        Whether any input within the prior explains the measurements. If not, the rest means little.
+    check_points : list of dict
+        Runs whose results should be close to the measurements.
+    significance : float
+        The share of the posterior that lies outside each interval.
+    """
+
+    inputs: dict[str, InputPosterior]
+    correlations: list[tuple[str, str, float]]
+    samples: _Points
+    consistent: bool
+    check_points: list[Point]
+    seed: int
+    significance: float
+    guaranteed_coverage: None = None
     warnings: tuple[Notice, ...]
 
 

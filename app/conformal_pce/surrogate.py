@@ -8,15 +8,31 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from conformal_pce import export
-from conformal_pce.analysis import designs, gradients, propagation, statistics, suggestion, validation
+from conformal_pce.analysis import (
+    designs,
+    gradients,
+    inference,
+    optimization,
+    propagation,
+    statistics,
+    suggestion,
+    validation,
+)
+from conformal_pce.analysis.output_limits import read_limits
+from conformal_pce.analysis.scenario import read_scenario
+from conformal_pce.analysis.search import read_goal
 from conformal_pce.common.arrays import FloatArray, IntArray, frozen_copy
 from conformal_pce.common.files import File, read_file, replace_file
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, listing, quote
 from conformal_pce.common.options import (
     BoundsOptions,
+    Correlations,
     FileOptions,
     GroupsOption,
+    InputChanges,
+    LimitsOption,
+    Observations,
     QueryOptions,
     require,
     require_known,
@@ -31,7 +47,17 @@ from conformal_pce.models.omitted import Fillings
 from conformal_pce.models.options import Options
 from conformal_pce.models.plan import plan
 from conformal_pce.models.trained import Trained
-from conformal_pce.results import Accuracy, Gradient, Points, Prediction, Propagation, Statistics, Validation
+from conformal_pce.results import (
+    Accuracy,
+    Gradient,
+    Inference,
+    Optimum,
+    Points,
+    Prediction,
+    Propagation,
+    Statistics,
+    Validation,
+)
 from conformal_pce.tables.datasets import as_new_runs, as_runs
 from conformal_pce.tables.options import ReadOptions
 from conformal_pce.tables.queries import as_query
@@ -333,6 +359,10 @@ class Surrogate:
         self,
         threshold: float | Mapping[str, float] | None = None,
         *,
+        inputs: InputChanges | None = None,
+        correlations: Correlations | None = None,
+        limits: LimitsOption | None = None,
+        sensitivity: bool = False,
         quantiles: Sequence[float] = propagation.QUANTILES,
         samples: int = propagation.SAMPLES,
         bins: int = propagation.BINS,
@@ -340,12 +370,20 @@ class Surrogate:
         significance: float = 0.05,
         **options: Unpack[BoundsOptions],
     ) -> Propagation:
-        """Estimate the distribution of each output, when the inputs follow theirs.
+        """Estimate the distribution of each output, when the inputs follow theirs or a scenario.
 
         Parameters
         ----------
         threshold : float or dict, optional
             Gives the probability of a value above it. One number for all outputs, or keyed by output.
+        inputs : dict, optional
+            By input, a fixed value or another distribution. The others keep their trained ones.
+        correlations : list, optional
+            Items such as ``("width", "height", 0.6)``: the correlation of two inputs' normal scores.
+        limits : dict, optional
+            By output, such as ``{"stress": {"upper": 200}}``. Gives the probability of breaking them.
+        sensitivity : bool
+            Also gives Sobol indices, which need independent inputs.
         quantiles : list of float
             The probabilities whose quantiles are wanted.
         samples, bins, seed : int
@@ -354,20 +392,120 @@ class Surrogate:
             The bounds that give each figure its `range`, as for `predict`.
         """
         question = propagation.Question(
-            threshold=threshold, quantiles=quantiles, samples=samples, bins=bins, seed=seed
+            threshold=threshold,
+            quantiles=quantiles,
+            samples=samples,
+            bins=bins,
+            seed=seed,
+            scenario=read_scenario(self._trained.variables, inputs, correlations),
+            limits=read_limits(self._trained.variables, limits),
+            sensitivity=sensitivity,
         )
         choice = _bounds(significance, options)
         return propagation.propagate(self._trained, question, choice, self._limits)
 
-    def suggest(self, count: int = 10, seed: int = 0) -> Points:
+    def optimize(
+        self,
+        minimize: str | None = None,
+        *,
+        maximize: str | None = None,
+        limits: LimitsOption | None = None,
+        inputs: InputChanges | None = None,
+        count: int = 1,
+        seed: int = 0,
+        significance: float = 0.05,
+        **options: Unpack[BoundsOptions],
+    ) -> Optimum:
+        """Search the region of the runs for the best prediction whose bounds keep within limits.
+
+        Parameters
+        ----------
+        minimize, maximize : str
+            The output to make least or greatest. Give one of the two.
+        limits : dict, optional
+            As for `propagate`.
+        inputs : dict, optional
+            By input, a fixed value, or a distribution whose range is searched.
+        count, seed : int
+            The number of different points to return, and the seed of the search.
+        significance, **options
+            The bounds that must keep within the limits, as for `predict`.
+
+        Returns
+        -------
+        Optimum
+            If no point is `feasible`, the first is the nearest to it.
+        """
+        variables, choice = self._trained.variables, _bounds(significance, options)
+        goal = read_goal(variables, minimize, maximize, read_limits(variables, limits))
+        return optimization.optimize(
+            self._trained, goal, read_scenario(variables, inputs), count, seed, choice
+        )
+
+    def infer(
+        self,
+        observations: Observations,
+        *,
+        inputs: InputChanges | None = None,
+        correlations: Correlations | None = None,
+        samples: int = inference.SAMPLES,
+        seed: int = 0,
+        significance: float = 0.05,
+        **options: Unpack[BoundsOptions],
+    ) -> Inference:
+        """Find the inputs that explain measurements, as a posterior that includes the surrogate's error.
+
+        Parameters
+        ----------
+        observations : dict
+            By output, such as ``{"stress": {"value": 182, "std": 3}}``.
+        inputs, correlations
+            The prior, as a scenario for `propagate`.
+        samples, seed : int
+            The number of samples to return, and their seed.
+        significance : float
+            The share of the posterior to leave outside each interval.
+        **options
+            The bounds that measure the surrogate's error, as for `predict`.
+
+        Returns
+        -------
+        Inference
+            Read `consistent` and `warnings` before the intervals.
+        """
+        variables, choice = self._trained.variables, _bounds(significance, options)
+        measured = inference.read_observations(variables, observations)
+        prior = read_scenario(variables, inputs, correlations)
+        return inference.infer(self._trained, measured, prior, samples, seed, choice, self._limits)
+
+    def suggest(
+        self,
+        count: int = 10,
+        seed: int = 0,
+        *,
+        minimize: str | None = None,
+        maximize: str | None = None,
+        limits: LimitsOption | None = None,
+        inputs: InputChanges | None = None,
+        correlations: Correlations | None = None,
+    ) -> Points:
         """Choose the runs to simulate next, the most informative first.
 
         Parameters
         ----------
         count, seed : int
             The number of runs, and the seed of the candidates among which they are chosen.
+        minimize, maximize : str, optional
+            Aims the runs at this optimum, with `limits` and `inputs` as for `optimize`.
+        limits : dict, optional
+            With no optimum, aims the runs at the boundary of failure.
+        inputs, correlations
+            With no optimum, the scenario that the runs should serve, as for `propagate`.
         """
-        return suggestion.suggest(self._trained, count, seed, self._limits)
+        variables = self._trained.variables
+        within, scenario = read_limits(variables, limits), read_scenario(variables, inputs, correlations)
+        goal = within if minimize is maximize is None else read_goal(variables, minimize, maximize, within)
+        return suggestion.suggest(self._trained, goal, scenario, count, seed, self._limits)
 
     def add_runs(
         self,

@@ -8,7 +8,20 @@ from conformal_pce import Input, InputError, Surrogate, design
 from conformal_pce.analysis.suggestion import aliasing
 from conformal_pce.analysis.suggestion.variance_reduction import VarianceReduction
 from conformal_pce.study.functions import OTL
-from tests.analysis.models import DISTRIBUTIONS, SOLVERS, UNIT, fit, points, simulate, two_outputs
+from tests.analysis.models import (
+    DISTRIBUTIONS,
+    NORMAL,
+    PARTS,
+    SOLVERS,
+    UNIT,
+    exact,
+    fit,
+    part,
+    points,
+    simulate,
+    simulate_part,
+    two_outputs,
+)
 
 suggest = Surrogate.suggest
 THREE_LEVELS = {"type": "integer", "lower": 1, "upper": 3}
@@ -128,3 +141,29 @@ def test_a_lattice_yields_only_its_untried_points_even_if_a_file_rounded_the_oth
 def test_a_model_with_no_error_still_spreads_its_suggestions(options, slope):
     x = points(25, 0)
     assert pdist(suggest(fit(x, slope * x[:, 0], UNIT, UNIT, **options), 8).x).min() > 0.05
+
+
+@pytest.mark.parametrize("kind", PARTS)
+def test_runs_for_an_optimum_start_at_the_predicted_one(kind):
+    goal = {"minimize": "mass", "limits": {"sag": {"upper": 3.7}}, "inputs": {"material": "wood"}}
+    x, best = part(*kind).suggest(6, **goal).x, part(*kind).optimize(**goal, method="none").points[0]
+    assert list(x[0]) == pytest.approx(list(best.x.values()), abs=1e-3)
+    assert len({tuple(row) for row in x}) == 6 and set(x[:, 2]) == {"wood"}
+    assert np.median(simulate_part(x)[:, 0]) < 1.1 * best.outputs["mass"].prediction
+
+
+@pytest.mark.parametrize("limit", [1.5, 4.5])
+def test_runs_for_a_limit_lie_on_each_part_of_its_boundary(limit):
+    surrogate = exact(lambda a, b: [a + 0.01 * np.sin(3 * b)], [NORMAL] * 2, 1)
+    x = surrogate.suggest(8, limits={"y": {"lower": -limit, "upper": limit}}).x
+    assert np.abs(x[:, 0]) == pytest.approx(limit, abs=0.1)
+    assert 2 <= np.count_nonzero(x[:, 0] > 0) <= 6
+
+
+@pytest.mark.parametrize("kind", PARTS)
+def test_runs_for_a_scenario_keep_to_it(kind):
+    inputs = {"width": {"type": "uniform", "lower": 2, "upper": 3}, "material": "brass"}
+    for limits in (None, {"sag": {"upper": 3}}):
+        x = part(*kind).suggest(4, inputs=inputs, limits=limits).x
+        assert x[:, 0].min() >= 2 and set(x[:, 1]) <= set(range(1, 7)) and set(x[:, 2]) == {"brass"}
+    assert simulate_part(x)[:, 1] == pytest.approx(3, abs=0.1)

@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 
 from conformal_pce.cli import main
+from tests.analysis.models import part
 from tests.calls import predict, runs, train, unique_name
 from tests.servers import CPCE, environment
 
@@ -242,3 +243,88 @@ def test_a_study_in_two_files_goes_in_by_pattern_and_comes_back_with_its_columns
     assert cpce("data", name).stdout.splitlines()[:2] == ["lid,size [m],s1,s2", "true,1.0,1.0,"]
     assert cpce("predict", name, x, "--with-query").stdout.startswith("run,lid,size [m],s1_prediction")
     assert cpce("suggest", name, "--units").stdout.startswith("lid,size [m]\n")
+
+
+@pytest.fixture(scope="module")
+def bracket(http):
+    return http.post("/surrogates/import", content=part("ols").export()).json()["id"]
+
+
+def test_flags_and_a_file_make_one_scenario(cpce, bracket, tmp_path):
+    (tmp_path / "s.json").write_text('{"limits": {"mass": {"upper": 3}}, "inputs": {"ribs": 1}}')
+    flags = ["--input", "width=2+-0.1", "--input", "ribs=2:4", "--input", "material=steel,wood"]
+    flags += ["--limit", "sag=:4", "--scenario", tmp_path / "s.json", "--samples", 200]
+    found = json.loads(cpce("propagate", bracket, *flags, "--correlation", "width,ribs=0.5", "--json").stdout)
+    inputs = {
+        "width": {"type": "normal", "mean": 2, "std": 0.1},
+        "ribs": {"type": "integer", "lower": 2, "upper": 4},
+        "material": {"type": "categorical", "values": ["steel", "wood"]},
+    }
+    limits = {"mass": {"upper": 3}, "sag": {"upper": 4}}
+    expected = part("ols").propagate(inputs=inputs, limits=limits, correlations=[("width", "ribs", 0.5)])
+    assert found["failure"]["probability"] == pytest.approx(expected.failure.probability, abs=0.003)
+    shown = cpce("propagate", bracket, *flags, "--sensitivity").stdout
+    assert all(text in shown for text in ("P(failure)", "first order", "Check points"))
+
+
+def test_an_optimum_is_a_table_and_an_infeasible_one_an_exit_code(cpce, bracket):
+    heading, row = cpce("optimize", bracket, "--minimize", "mass", "--limit", "sag=:3.7").stdout.splitlines()
+    found = dict(zip(heading.split(","), row.split(","), strict=True))
+    assert (found["material"], found["feasible"], float(found["sag_upper"])) == (
+        "wood",
+        "true",
+        pytest.approx(3.7),
+    )
+    assert "nearest" in cpce("optimize", bracket, "--minimize", "mass", "--limit", "sag=:0", code=3).stderr
+    assert cpce("suggest", bracket, "--minimize", "mass", "-n", 1).stdout.splitlines()[1] == "1.0,1.0,wood"
+
+
+def test_inference_shows_levels_and_exits_with_3_if_nothing_fits(cpce, bracket):
+    assert "wood 100.0%" in cpce("infer", bracket, "--observe", "mass=0.55+-0.01").stdout
+    assert "No input" in cpce("infer", bracket, "--observe", "mass=9+-0.5", code=3).stderr
+
+
+def test_statistics_gradients_and_accuracy_are_shown(cpce, name):
+    assert cpce("statistics", name).stdout.splitlines()[3].split()[:4] == [
+        "output",
+        "input",
+        "first",
+        "order",
+    ]
+    heading, row = cpce("gradient", name, "-", stdin="a,b\n1.5,1.5\n").stdout.splitlines()
+    assert heading == "d(y)/d(a),d(y)/d(b),extrapolated"
+    assert float(row.split(",")[0]) == pytest.approx(np.exp(1.5) / 1.5, rel=0.2)
+    heading, row = map(str.split, cpce("list", name).stdout.splitlines()[:2])
+    assert 0.99 < float(row[heading.index("q2")]) < 1
+
+
+def test_compare_scores_every_version_on_one_file(cpce):
+    name = unique_name()
+    for degree in (1, 4):
+        cpce("train", "-", "--name", name, "--degree", degree, stdin=table(60))
+    _, first, second = map(str.split, cpce("compare", name, "-", stdin=table(50, seed=1)).stdout.splitlines())
+    assert (first[1:3], second[1:3]) == ([f"{name}@1", "50"], [f"{name}@2", "50"])
+    assert float(first[3]) > 10 * float(second[3])
+    reports = json.loads(
+        cpce("compare", f"{name}@2", f"{name}@1", "-", "--json", stdin=table(50, seed=1)).stdout
+    )
+    assert reports[1]["outputs"]["y"]["rmse"] == pytest.approx(float(first[3]), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        (("optimize",), "either --minimize or --maximize"),
+        (("optimize", "--minimize", "`inputs`"), "--minimize names '`inputs`'"),
+        (("propagate", "--significance", "0.001"), "send --clip to"),
+        (("propagate", "--limit", "sag=3"), "OUTPUT=LOWER:UPPER"),
+        (("propagate", "--limit", "sag=1:nan"), "OUTPUT=LOWER:UPPER"),
+        (("propagate", "--input", "width=1", "--input", "width=2"), "once for each name"),
+        (("propagate", "--input", "height=1"), "--input names 'height'"),
+        (("propagate", "--correlation", "width=0.5"), "A,B=NUMBER"),
+        (("infer", "--observe", "sag=3"), "VALUE+-STD"),
+        (("infer",), "--observe must"),
+    ],
+)
+def test_messages_name_flags(cpce, bracket, arguments, said):
+    assert said in cpce(arguments[0], bracket, *arguments[1:], code=1).stderr

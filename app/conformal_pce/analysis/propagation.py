@@ -1,34 +1,29 @@
 """The distribution of each output, when the inputs follow theirs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
 
-from conformal_pce.analysis import estimates
+from conformal_pce.analysis import estimates, sensitivity
 from conformal_pce.analysis.estimates import Samples
-from conformal_pce.analysis.statistics import caveats
+from conformal_pce.analysis.failure import PLAIN_POINTS, FailureSample
+from conformal_pce.analysis.output_limits import OutputLimits
+from conformal_pce.analysis.response import OVERFLOW, Response
+from conformal_pce.analysis.scenario import Scenario, by_name, no_guarantee
+from conformal_pce.analysis.statistics import caveats, statistics
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.limits import Limits
-from conformal_pce.common.messages import Notice, RowLabels, quote_all
-from conformal_pce.common.options import require, whole
-from conformal_pce.data.dataset import Query
+from conformal_pce.common.messages import Notice, quote_all
+from conformal_pce.common.options import number, places, require, whole
 from conformal_pce.errors import InputError
 from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.trained import Trained
-from conformal_pce.results import (
-    OutputDistribution,
-    Prediction,
-    Propagation,
-)
+from conformal_pce.results import OutputDistribution, Prediction, Propagation
 
-# Random runs leave a sliver of their own distribution uncovered, which is not worth a warning.
-_MOST_EXTRAPOLATED = 0.01
-# These name rows, and the caller has never seen the samples.
-_ABOUT_ROWS = ("extrapolation", "between_levels", "untested_combination")
-
-
+# Each costs a run of the simulator. This many show bounds that miss a third of the time.
+_CHECK_POINTS = 10
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 SAMPLES, BINS = 20_000, 40
 _NUMBERS_PER_FIGURE = 7
@@ -43,6 +38,9 @@ class Question:
     samples: int
     bins: int
     seed: int
+    scenario: Scenario
+    limits: OutputLimits
+    sensitivity: bool
 
     def __post_init__(self) -> None:
         for field, least in (("samples", 2), ("bins", 1), ("seed", 0)):
@@ -51,70 +49,95 @@ class Question:
         usable = all(isinstance(level, Real) and 0 < float(level) < 1 for level in levels)
         require(usable, "`quantiles` must be probabilities, strictly between 0 and 1.")
         object.__setattr__(self, "quantiles", levels)
+        require(self.sensitivity in (True, False), "`sensitivity` must be true or false.")
+        if self.sensitivity and self.scenario.distribution.correlations:
+            raise InputError(
+                "correlated_inputs",
+                "Sobol indices need independent inputs: correlated ones share their part of the variance, "
+                "so it cannot be split among them. Leave out `correlations` or `sensitivity`.",
+            )
 
 
 def propagate(trained: Trained, question: Question, bounds: Bounds, limits: Limits) -> Propagation:
     """Push a Latin hypercube through the surrogate and its bounds."""
-    variables, count = trained.variables, question.samples
-    figures = _NUMBERS_PER_FIGURE * (question.bins + len(question.quantiles))
-    limits.check("query_rows", count, "samples")
-    limits.check("table_cells", count * len(variables.inputs), "samples times inputs")
-    limits.check("reply_cells", count * len(variables.outputs), "samples times outputs")
-    limits.check("reply_cells", figures * len(variables.outputs), "numbers for bins and quantiles")
-    thresholds, predict = _thresholds(question.threshold, variables.outputs), trained.predictor(bounds)
-    x = variables.distribution.sample(count, np.random.default_rng(question.seed), "lhs")
-    at = predict(Query(x=x, labels=RowLabels(noun="sample")))
-    outputs = {
-        name: _describe(_samples(at, q), question, thresholds.get(name)) for q, name in enumerate(at.outputs)
-    }
-    share = len(at.extrapolated) / question.samples
-    own = (notice for notice in at.warnings if notice.code not in _ABOUT_ROWS)
-    notices = list(dict.fromkeys([*caveats(trained), *own]))
-    if share > _MOST_EXTRAPOLATED:
-        message = (
-            f"{share:.0%} of the samples lie outside the region of the training runs, where neither the "
-            "model nor its bounds have been checked."
-        )
-        notices.append(Notice("extrapolation", message))
-    notices += _tail_notices(outputs, at.significance)
+    variables, scenario, names = trained.variables, question.scenario, trained.variables.outputs
+    _check_size(question, len(variables.inputs), len(names), limits)
+    thresholds, rng = _thresholds(question.threshold, names), np.random.default_rng(question.seed)
+    response = Response(trained, np.arange(len(names)), bounds)
+    x = scenario.distribution.sample(question.samples, rng, "lhs")
+    at = response.at(x)
+    stack = response.stack(at)
+    if np.abs(stack).max() > estimates.LARGEST_SUMMED:
+        raise InputError("overflow", OVERFLOW)
+    bounded = None if at.lower is None else stack
+    outputs = [
+        _describe(Samples(own[0], None if bounded is None else (own[1], own[2])), question, thresholds.get(q))
+        for q, own in enumerate(map(np.ascontiguousarray, np.moveaxis(stack, 2, 0)))
+    ]
+    notices, failure, checks = [*caveats(trained, scenario), *response.notices(x, at, "samples")], None, x[:0]
+    if question.sensitivity:
+        outputs = _with_indices(outputs, response, scenario, x, bounded)
+    if limited := question.limits:
+        own = Response(trained, limited.outputs, bounds)
+        sample = FailureSample(own, limited, scenario.distribution, max(len(x), PLAIN_POINTS), rng)
+        each = np.unique(limited.outputs).tolist()
+        sets = [limited.outputs >= 0, *(limited.outputs == q for q in each)]
+        failure, *found = sample.failures(sets, None if bounded is None else bounded[:, :, limited.outputs])
+        for q, estimate in zip(each, found, strict=True):
+            outputs[q] = replace(outputs[q], failure=estimate)
+        checks = sample.likeliest()
+        notices += [*sample.notices, *own.notices(checks, own.at(checks), "likeliest failures")]
+    if not scenario.is_trained:
+        at, checks = replace(at, guaranteed_coverage=None), np.vstack([checks, x[:_CHECK_POINTS]])
+        notices.append(no_guarantee("The points of a scenario are"))
+    named = dict(zip(names, outputs, strict=True))
     return Propagation(
         seed=question.seed,
-        samples=count,
-        outputs=outputs,
+        samples=len(x),
+        outputs=named,
         significance=at.significance,
         method=at.method,
         score=at.score,
         guaranteed_coverage=at.guaranteed_coverage,
         range_note=_range_note(at),
-        extrapolated_share=share,
-        warnings=tuple(notices),
+        extrapolated_share=len(at.extrapolated) / len(x),
+        failure=failure,
+        check_points=by_name(variables, checks),
+        warnings=tuple(dict.fromkeys([*notices, *_tail_notices(named, at.significance)])),
     )
 
 
-def _thresholds(given: float | Mapping[str, float] | None, outputs: Sequence[str]) -> dict[str, float]:
+def _check_size(question: Question, inputs: int, outputs: int, limits: Limits) -> None:
+    count, figures = question.samples, _NUMBERS_PER_FIGURE * (question.bins + len(question.quantiles))
+    limits.check("query_rows", count, "samples")
+    limits.check("table_cells", count * inputs, "samples times inputs")
+    limits.check("reply_cells", count * outputs, "samples times outputs")
+    limits.check("reply_cells", figures * outputs, "numbers for bins and quantiles")
+    limits.check("table_cells", max(count, PLAIN_POINTS) * len(question.limits), "samples times limits")
+    limits.check("reply_cells", question.sensitivity * inputs**2 * outputs, "second-order indices")
+
+
+def _thresholds(given: float | Mapping[str, float] | None, outputs: Sequence[str]) -> dict[int, float]:
     if not isinstance(given, Mapping):
         given = {} if given is None else dict.fromkeys(outputs, given)
-    if unknown := [name for name in given if name not in outputs]:
-        raise InputError(
-            "unknown_output",
-            f"`threshold` names {quote_all(unknown)}, but the outputs are {quote_all(outputs)}.",
-        )
-    usable = all(isinstance(value, Real) and np.isfinite(float(value)) for value in given.values())
-    require(usable, "`threshold` must be a finite number, or such numbers keyed by output.")
-    return {name: float(value) for name, value in given.items()}
+    return {q: number("`threshold`", own) for q, own in places("threshold", given, outputs, "output").items()}
 
 
-def _samples(at: Prediction, output: int) -> Samples:
-    def column(array: FloatArray) -> FloatArray:
-        return np.ascontiguousarray(array.reshape(len(array), -1)[:, output])
-
-    bounds = None if at.lower is None or at.upper is None else (column(at.lower), column(at.upper))
-    samples = Samples(column(at.prediction), bounds)
-    if max(np.abs(part).max() for part in (samples.values, *(bounds or ()))) > estimates.LARGEST_SUMMED:
-        raise InputError(
-            "overflow", "The model overflows under its input distributions. Check their parameters."
-        )
-    return samples
+def _with_indices(
+    outputs: list[OutputDistribution],
+    response: Response,
+    scenario: Scenario,
+    x: FloatArray,
+    bounded: FloatArray | None,
+) -> list[OutputDistribution]:
+    if scenario.is_trained:
+        found = list(statistics(response.trained).outputs.values())
+    else:
+        found = sensitivity.under_scenario(response, scenario, x, bounded)
+    return [
+        replace(own, **{name: part for name, part in vars(indices).items() if name.startswith("sobol")})
+        for own, indices in zip(outputs, found, strict=True)
+    ]
 
 
 def _describe(samples: Samples, question: Question, threshold: float | None) -> OutputDistribution:
@@ -132,12 +155,15 @@ def _tail_notices(outputs: Mapping[str, OutputDistribution], significance: float
     if rare := [
         name
         for name, output in outputs.items()
-        if output.exceedance and not significance <= output.exceedance.probability <= 1 - significance
+        if any(
+            own and min(own.probability, 1 - own.probability) < significance
+            for own in (output.exceedance, output.failure)
+        )
     ]:
         message = (
-            f"For {quote_all(rare)}, one side of the threshold is rarer than the {100 * significance:.4g}% "
-            "of runs that the bounds may miss. That probability rests on the model alone: confirm it with "
-            "runs near the threshold."
+            f"For {quote_all(rare)}, one side of the threshold or limit is rarer than the "
+            f"{100 * significance:.4g}% of runs that the bounds may miss. That probability rests on the "
+            "model alone: confirm it with runs near that value."
         )
         notices.append(Notice("rare_event", message))
     if any(quantile.standard_error is None for output in outputs.values() for quantile in output.quantiles):

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special, stats
 
+from conformal_pce.analysis.scenario import Scenario
+from conformal_pce.analysis.sensitivity import describe, held_out_error
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import Notice, listing, quote, quote_all
 from conformal_pce.models.trained import Trained
-from conformal_pce.pce.moments import Moments
-from conformal_pce.results import OutputStatistics, Statistics
+from conformal_pce.results import Statistics
 
 # Weaker correlations barely move an index, and any large random design shows some.
 _LEAST_CORRELATION = 0.2
 _FALSE_ALARMS = 1e-3
 _MOST_ROWS_RANKED = 5_000
-# Warnings from training that also bear on anything computed over the inputs' distributions.
 _INHERITED = (
     "terms_dropped",
     "distribution_not_covered",
@@ -29,49 +29,39 @@ _INHERITED = (
 def statistics(trained: Trained) -> Statistics:
     """Return the mean, variance and Sobol indices of each output."""
     variables, notices = trained.variables, caveats(trained)
-    described = (describe(moments, variables.inputs) for moments in trained.moments)
+    described = (
+        describe(fit.moments[q], variables.inputs, held_out_error(fit, q)) for fit, q in trained.by_output
+    )
     if any(moments.sampled for moments in trained.moments):
         message = "This model has no closed form for its statistics, so they come from quasi-random points."
         notices.append(Notice("sampled_statistics", message))
     return Statistics(dict(zip(variables.outputs, described, strict=True)), tuple(notices))
 
 
-def describe(moments: Moments, inputs: Sequence[str]) -> OutputStatistics:
-    """Turn parts of the variance into indices."""
-
-    def indices(parts: FloatArray) -> dict[str, float | None]:
-        if moments.variance <= 0:
-            return dict.fromkeys(inputs)
-        return dict(zip(inputs, np.clip(parts / moments.variance, 0, 1).tolist(), strict=True))
-
-    second = {
-        name: {other: share for other, share in indices(row).items() if other != name}
-        for name, row in zip(inputs, moments.second, strict=True)
-    }
-    variance = max(float(moments.variance), 0.0)
-    first, total = indices(moments.first), indices(moments.total)
-    return OutputStatistics(float(moments.mean), variance, variance**0.5, first, second, total)
-
-
-def caveats(trained: Trained) -> list[Notice]:
+def caveats(trained: Trained, scenario: Scenario | None = None) -> list[Notice]:
     """Reasons why results over the input distributions may not describe the simulator in real use."""
     dataset, variables, notices = trained.dataset, trained.variables, []
-    if pairs := _dependent_pairs(dataset.designs, variables.inputs):
+    scenario = scenario or Scenario(variables.distribution)
+    kept = [n for n in range(len(variables.inputs)) if n not in scenario.changed]
+    pairs = _dependent_pairs(dataset.designs[:, kept], [variables.inputs[n] for n in kept])
+    if pairs and not scenario.distribution.correlations:
         message = (
             f"The statistics assume independent inputs, but the runs show correlation: {listing(pairs)}. "
             "Predictions and bounds are not affected."
         )
         notices.append(Notice("dependent_inputs", message))
-    if guessed := [
-        name for name, inferred in zip(variables.inputs, variables.inferred, strict=True) if inferred
-    ]:
+    if guessed := [variables.inputs[n] for n in kept if variables.inferred[n]]:
         message = (
             f"The distribution of {quote_all(guessed)} was inferred from the runs. The statistics describe "
             "that spread; declare the distributions to describe real operation."
         )
         notices.append(Notice("inferred_distributions", message))
-    inherited = (notice for notice in trained.warnings if notice.code in _INHERITED)
-    return [*notices, *trained.domain.layout.warnings(over_distributions=True), *inherited]
+    return [*notices, *trained.domain.layout.warnings(over_distributions=True), *inherited(trained)]
+
+
+def inherited(trained: Trained) -> list[Notice]:
+    """The warnings from training that bear on any question about the inputs' whole range."""
+    return [notice for notice in trained.warnings if notice.code in _INHERITED]
 
 
 def _dependent_pairs(x: FloatArray, names: Sequence[str]) -> list[str]:

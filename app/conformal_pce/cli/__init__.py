@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from conformal_pce.cli import design_loop, display, operation, questions, registry, study
+from conformal_pce.cli import analyses, design_loop, display, operation, questions, registry, study
 from conformal_pce.errors import Error
 
 _Command = Callable[..., None]
@@ -15,7 +15,8 @@ _PANELS: dict[str, tuple[_Command, ...]] = {
         registry.train, registry.list_surrogates, registry.show, registry.data, registry.export,
         registry.import_surrogate, registry.alias, registry.delete,
     ),
-    "Use a surrogate": (questions.predict, questions.validate, questions.propagate),
+    "Use a surrogate": (questions.predict, questions.gradient, questions.validate, questions.compare),
+    "Ask design questions": (analyses.statistics, analyses.propagate, analyses.optimize, analyses.infer),
     "Choose runs": (design_loop.design, design_loop.suggest, design_loop.add_runs),
     "Run the service": (operation.serve, operation.worker, operation.backup),
     "Study the method": (study.study,),
@@ -55,4 +56,4 @@ def main() -> None:
     try:
         app()
     except Error as error:
-        sys.exit(f"cpce: {display.printable(str(error))}")
+        sys.exit(f"cpce: {display.with_flags(str(error))}")

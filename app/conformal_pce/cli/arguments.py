@@ -100,17 +100,24 @@ def wants_json(target: Path | None, flag: bool) -> bool:
     return format_of(target, "json" if flag else None, _TABLE_ENDINGS) == "json"
 
 
-def read_inputs(file: str) -> Any:
-    """Read a JSON list of inputs, or an object that has one under `inputs`, as `cpce show --json` prints."""
+def read_json(file: str) -> Any:
+    """Read a JSON file, or standard input."""
     from conformal_pce.common.files import read_file
 
     try:
-        document = json.loads(read_file(source(file)))
+        return json.loads(read_file(source(file)))
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
         raise InputError("invalid_json", f"{file} is not JSON: {error}.") from None
+
+
+def read_inputs(file: str) -> Any:
+    """Read a JSON list of inputs, or an object that has one under `inputs`, as `cpce show --json` prints."""
+    document = read_json(file)
     inputs = document.get("inputs") if isinstance(document, dict) else document
     if not isinstance(inputs, list):
-        raise InputError("invalid_field", f"{file} must hold a list of inputs, or an object with `inputs`.")
+        raise InputError(
+            "invalid_field", f"{file} must hold a list of inputs, or an object with the key 'inputs'."
+        )
     return inputs

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from conformal_pce.cli import arguments as given
-from conformal_pce.cli import display, registry
+from conformal_pce.cli import display, registry, scenarios
 
 if TYPE_CHECKING:
     from conformal_pce.client import Points
@@ -37,14 +37,29 @@ def suggest(
     context: typer.Context,
     reference: given.Reference,
     count: _Count = 10,
+    minimize: scenarios.Minimize = None,
+    maximize: scenarios.Maximize = None,
+    limits: scenarios.Limits = None,
+    inputs: scenarios.Inputs = None,
+    correlations: scenarios.Correlations = None,
+    scenario: scenarios.File = None,
     seed: given.Seed = None,
     target: given.Target = None,
     units: _Units = False,
     json: given.Json = False,
 ) -> None:
-    """Choose the most informative points to simulate next. A pipe gets CSV, and a file CSV or JSON."""
-    json = given.wants_json(target, json)
-    _show(given.connect(context).get(reference).suggest(count, seed or 0), target, json, units)
+    """Choose the points to simulate next: for an optimum, the boundary of the limits, or else accuracy.
+
+    A pipe gets CSV, and a file CSV or JSON.
+    """
+    json, surrogate = given.wants_json(target, json), given.connect(context).get(reference)
+    question = scenarios.question(context, surrogate)
+    _show(
+        surrogate.suggest(count, seed or 0, minimize=minimize, maximize=maximize, **question),
+        target,
+        json,
+        units,
+    )
 
 
 def add_runs(

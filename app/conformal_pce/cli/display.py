@@ -1,6 +1,7 @@
 """What commands print. Results go to standard output, and warnings and progress to standard error."""
 
 import json
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -9,6 +10,39 @@ from pathlib import Path
 from typing import Any
 
 from conformal_pce.errors import InputError
+
+# The server's messages name the fields of the API. These are the ones that have a flag.
+_FLAGS = {
+    "inputs": "--input", "outputs": "--output", "failed_values": "--failed-value", "q_norm": "--q-norm",
+    "y": "--results", "quantiles": "--quantile", "limits": "--limit", "correlations": "--correlation",
+    "observations": "--observe",
+} | {
+    field: f"--{field}"
+    for field in (
+        "name", "ignore", "groups", "exchangeable", "solver", "degree", "folds", "seed", "delimiter",
+        "decimal", "encoding", "sheet", "header", "significance", "method", "score", "joint", "clip",
+        "threshold", "samples", "sensitivity", "minimize", "maximize", "count", "format", "prefix",
+    )
+}  # fmt: skip
+# A user's own text is quoted, and matches first so that it stays as it is.
+_FIELD = re.compile(
+    r"""(?<!\w)(['"]).*?(?<!\\)\1|`(?P<field>\w+)(?:[.\[](?P<part>[^`]*))?`(?: set to true)?"""
+    r"|\b(?P<switch>\w+)=true|(?<= )/(?P<route>validate)\b"
+)
+
+
+def with_flags(message: str) -> str:
+    """Reword a message for the command line, and make it printable."""
+
+    def flag(found: re.Match[str]) -> str:
+        if found["route"]:
+            return f"cpce {found['route']}"
+        name = _FLAGS.get(found["field"] or found["switch"])
+        return (
+            found[0] if name is None else f"{name} ({found['part'].rstrip(']')})" if found["part"] else name
+        )
+
+    return printable(_FIELD.sub(flag, message))
 
 
 def printable(text: str) -> str:
@@ -25,7 +59,7 @@ def warn(warnings: Iterable[Any]) -> None:
     """Print notices, or warnings as JSON has them."""
     for warning in warnings:
         message = warning["message"] if isinstance(warning, Mapping) else warning.message
-        print(f"warning: {printable(message)}", file=sys.stderr)
+        print(f"warning: {with_flags(message)}", file=sys.stderr)
 
 
 def as_json(value: object, target: Path | None = None) -> None:

@@ -1,16 +1,12 @@
-"""Commands that ask a surrogate something."""
+"""Commands that ask a surrogate about the rows of a table."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from conformal_pce.cli import arguments as given
 from conformal_pce.cli import display
 from conformal_pce.errors import InputError
-
-if TYPE_CHECKING:
-    from conformal_pce.client import Propagation
 
 _EXIT_CODES = {"pass": 0, "fail": 3, "inconclusive": 4}
 
@@ -101,56 +97,75 @@ def validate(
     raise typer.Exit(_EXIT_CODES[report["verdict"]])
 
 
-def propagate(
+def compare(
     context: typer.Context,
-    reference: given.Reference,
-    threshold: Annotated[
-        list[str] | None, typer.Option(help="A number, or OUTPUT=NUMBER, which is repeatable.")
-    ] = None,
-    quantile: Annotated[list[float] | None, typer.Option(help="A probability. Repeatable.")] = None,
-    samples: Annotated[int | None, typer.Option(help="Points drawn from the input distributions.")] = None,
-    seed: given.Seed = None,
+    references: Annotated[
+        list[str], typer.Argument(metavar="SURROGATE...", help="Several, or one name for all its versions.")
+    ],
+    file: given.File,
+    results: given.Results = None,
+    groups: given.Groups = None,
     json: given.Json = False,
     significance: given.Significance = 0.05,
     method: given.Method = "jackknife+",
     score: given.Score = None,
+    joint: given.Joint = False,
     clip: given.Clip = False,
+    delimiter: given.Delimiter = None,
+    decimal: given.Decimal = None,
+    encoding: given.Encoding = None,
+    sheet: given.Sheet = None,
+    header: given.Header = None,
 ) -> None:
-    """Estimate each output's quantiles, and its chance of passing a threshold, as the inputs vary."""
-    limit, surrogate = _thresholds(threshold or []), given.connect(context).get(reference)
-    report = surrogate.propagate(
-        limit, quantiles=quantile or None, samples=samples, seed=seed, **given.passed_on(context)
-    )
+    """Score surrogates side by side on one table of new runs."""
+    from conformal_pce.common.files import read_file
+
+    client, runs = given.connect(context), read_file(given.source(file))
+    chosen = list(map(client.get, references))
+    if references == [chosen[0].name]:
+        chosen = list(client.surrogates(chosen[0].name))[::-1]
+    reports: list[dict[str, Any]] = []
+    for own in chosen:
+        label = own.id if own.name is None else f"{own.name}@{own.version}"
+        try:
+            reports.append({"surrogate": label} | own.validate(runs, results, **given.passed_on(context)))
+        except InputError as error:
+            raise InputError(error.code, f"For {label}: {error}") from None
+        display.warn({"message": f"For {label}: {notice['message']}"} for notice in reports[-1]["warnings"])
+    if len({report["rows"] for report in reports}) > 1:
+        display.warn([{"message": "The scores rest on different runs. Use runs that none was trained on."}])
     if json:
-        display.as_json(report)
+        display.as_json(reports)
+        return
+    keys = ("rmse", "q2", "max_error", "coverage", "mean_width", "verdict")
+    rows = (
+        [name, report["surrogate"], report["rows"], *map(report["outputs"][name].get, keys)]
+        for name in dict.fromkeys(name for report in reports for name in report["outputs"])
+        for report in reports
+        if name in report["outputs"]
+    )
+    display.table(("output", "surrogate", "rows", *keys), rows)
+
+
+def gradient(
+    context: typer.Context,
+    reference: given.Reference,
+    file: given.File,
+    target: given.Target = None,
+    json: given.Json = False,
+    delimiter: given.Delimiter = None,
+    decimal: given.Decimal = None,
+    encoding: given.Encoding = None,
+    sheet: given.Sheet = None,
+    header: given.Header = None,
+) -> None:
+    """Differentiate the prediction at each row of a table. A pipe gets CSV, and a file CSV or JSON."""
+    from conformal_pce.tables.writing import gradient_columns
+
+    json, surrogate = given.wants_json(target, json), given.connect(context).get(reference)
+    result = surrogate.gradient(given.source(file), **given.passed_on(context))
+    if json:
+        display.as_json({"surrogate_id": surrogate.id, **vars(result)}, target)
     else:
-        display.table(
-            ("output", "figure", "estimate", "95% sampling interval", "range of the bounds"), _figures(report)
-        )
-        if report["range_note"]:
-            print()
-            display.say(report["range_note"])
-    display.warn(report["warnings"])
-
-
-def _thresholds(texts: list[str]) -> float | dict[str, float] | None:
-    try:
-        keyed = {name: float(number) for name, _, number in (text.rpartition("=") for text in texts)}
-    except ValueError:
-        keyed = {}
-    if len(keyed) < len(texts) or ("" in keyed and len(keyed) > 1):
-        raise InputError(
-            "invalid_option", "Give --threshold one number, or OUTPUT=NUMBER once for each output."
-        )
-    return keyed.get("", keyed or None)
-
-
-def _figures(report: "Propagation") -> Iterator[list[Any]]:
-    for name, output in report["outputs"].items():
-        figures = [("mean", output["mean"]["value"], output["mean"])]
-        figures += [(f"{100 * q['probability']:g}% quantile", q["value"], q) for q in output["quantiles"]]
-        if over := output["exceedance"]:
-            figures.append((f"P(above {over['threshold']:g})", over["probability"], over))
-        yield from (
-            [name, label, value, found["interval"], found["range"]] for label, value, found in figures
-        )
+        display.columns(gradient_columns(result), target)
+    display.warn(result.warnings)

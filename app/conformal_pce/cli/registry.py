@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from conformal_pce.cli import arguments as given
-from conformal_pce.cli import display
+from conformal_pce.cli import display, scenarios
 from conformal_pce.errors import InputError
 
 if TYPE_CHECKING:
@@ -96,14 +96,14 @@ def list_surrogates(
     name: Annotated[str | None, typer.Argument(help="List the versions of this name only.")] = None,
     json: given.Json = False,
 ) -> None:
-    """List the surrogates, newest first."""
+    """List the surrogates, newest first, each with the accuracy of its worst output."""
     found: list[Any] = [surrogate.description for surrogate in given.connect(context).surrogates(name)]
     if json:
         display.as_json(found)
         return
     # A damaged surrogate is listed with its identity alone.
-    found = [own | {"aliases": ", ".join(own.get("aliases", ())) or None} for own in found]
-    keys = ("name", "version", "aliases", "solver", "rows", "created_at", "id")
+    found = [own | _accuracy(own) | {"aliases": ", ".join(own.get("aliases", ())) or None} for own in found]
+    keys = ("name", "version", "aliases", "solver", "rows", "q2", "rmse", "created_at", "id")
     display.table(keys, ([description.get(key) for key in keys] for description in found))
 
 
@@ -243,20 +243,15 @@ def describe(surrogate: "RemoteSurrogate", json: bool) -> None:
 
 
 def _with_ranges(outputs: list[str], ranges: list[str]) -> list[Any]:
-    """An end that is left out, as in `depth=0:`, is open."""
-    items: dict[str, Any] = {name: name for name in outputs}
-    for text in ranges:
-        name, _, ends = text.rpartition("=")
-        try:
-            lower, upper = (float(end) if end.strip() else None for end in ends.split(":"))
-        except ValueError:
-            name = ""
-        if not name:
-            raise InputError(
-                "invalid_option", "Write --range as OUTPUT=LOWER:UPPER, such as yield=0:1 or depth=0:."
-            )
-        items[name] = {"name": name, "lower": lower, "upper": upper}
-    return list(items.values())
+    usage = "--range as OUTPUT=LOWER:UPPER, such as yield=0:1 or depth=0:"
+    ranged = scenarios.keyed(ranges, usage, lambda name, text: {"name": name} | scenarios.ends(text))
+    return list(({name: name for name in outputs} | ranged).values())
+
+
+def _accuracy(about: dict[str, Any]) -> dict[str, float | None]:
+    """The worst output's."""
+    scores = about.get("accuracy", {}).values()
+    return min(scores, key=lambda own: 1.0 if own["q2"] is None else own["q2"], default={})
 
 
 def _label(surrogate: "RemoteSurrogate") -> str:

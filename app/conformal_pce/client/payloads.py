@@ -43,6 +43,15 @@ def options(fields: Mapping[str, Any]) -> Body:
     return Body(_dumps({name: value for name, value in fields.items() if value is not None}).encode(), JSON)
 
 
+def question(fields: Mapping[str, Any]) -> Body:
+    """A JSON body with a scenario. The server would read NaN as a limit that was left out."""
+    try:
+        json.dumps(fields.get("limits"), default=_plain, allow_nan=False)
+    except ValueError:
+        raise InputError("invalid_option", "Each end in `limits` must be a finite number.") from None
+    return options(fields)
+
+
 def runs(x: Data, y: Data | None, fields: Mapping[str, Any]) -> Body:
     """Runs with their results. With no `y`, the results are columns of `x`."""
     if isinstance(x, str | os.PathLike | bytes):
@@ -132,6 +141,10 @@ def _dumps(value: object) -> str:
 def _plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         return value.tolist()
+    if hasattr(value, "dist"):
+        from conformal_pce.distributions.from_scipy import spec_from_scipy
+
+        return spec_from_scipy(value)
     if is_dataclass(value) and not isinstance(value, type):
         return asdict(value)
     return dict(value) if isinstance(value, Mapping) else str(value)

@@ -16,7 +16,9 @@ from numpy.typing import NDArray
 from conformal_pce.client import payloads
 from conformal_pce.client.documents import (
     Description,
+    Inference,
     JobStatus,
+    Optimum,
     Propagation,
     Statistics,
     Validation,
@@ -27,7 +29,16 @@ from conformal_pce.client.documents import (
 from conformal_pce.client.payloads import Data
 from conformal_pce.client.transport import Body, Transport, segment, typed_error
 from conformal_pce.common.arrays import FloatArray
-from conformal_pce.common.options import BoundsOptions, FileOptions, GroupsOption, QueryOptions
+from conformal_pce.common.options import (
+    BoundsOptions,
+    Correlations,
+    FileOptions,
+    GroupsOption,
+    InputChanges,
+    LimitsOption,
+    Observations,
+    QueryOptions,
+)
 from conformal_pce.errors import ConflictError, Error, InputError, UnavailableError
 from conformal_pce.results import Gradient, Points, Prediction
 
@@ -78,6 +89,10 @@ class RemoteSurrogate:
         self,
         threshold: float | Mapping[str, float] | None = None,
         *,
+        inputs: InputChanges | None = None,
+        correlations: Correlations | None = None,
+        limits: LimitsOption | None = None,
+        sensitivity: bool = False,
         quantiles: Sequence[float] | None = None,
         samples: int | None = None,
         bins: int | None = None,
@@ -85,10 +100,49 @@ class RemoteSurrogate:
         significance: float = 0.05,
         **options: Unpack[BoundsOptions],
     ) -> Propagation:
-        """Estimate each output's distribution, and its chance of passing `threshold`, as the inputs vary."""
-        question = {"threshold": threshold, "quantiles": quantiles, "samples": samples, "bins": bins}
-        body = payloads.options({**question, "seed": seed, "significance": significance, **options})
-        return cast(Propagation, self._transport.json("POST", f"{self._path}/propagate", body))
+        """Estimate each output's distribution, and its chance of breaking `limits`, as the inputs vary."""
+        figures = {"threshold": threshold, "quantiles": quantiles, "bins": bins, "limits": limits}
+        scenario = {"inputs": inputs, "correlations": correlations, "sensitivity": sensitivity or None}
+        return self._ask(
+            "propagate",
+            **figures,
+            **scenario,
+            samples=samples,
+            seed=seed,
+            significance=significance,
+            **options,
+        )
+
+    def optimize(
+        self,
+        minimize: str | None = None,
+        *,
+        maximize: str | None = None,
+        limits: LimitsOption | None = None,
+        inputs: InputChanges | None = None,
+        count: int | None = None,
+        seed: int | None = None,
+        significance: float = 0.05,
+        **options: Unpack[BoundsOptions],
+    ) -> Optimum:
+        """Search the region of the runs for the best design whose bounds keep within `limits`."""
+        goal = {"minimize": minimize, "maximize": maximize, "limits": limits, "inputs": inputs}
+        return self._ask("optimize", **goal, count=count, seed=seed, significance=significance, **options)
+
+    def infer(
+        self,
+        observations: Observations,
+        *,
+        inputs: InputChanges | None = None,
+        correlations: Correlations | None = None,
+        samples: int | None = None,
+        seed: int | None = None,
+        significance: float = 0.05,
+        **options: Unpack[BoundsOptions],
+    ) -> Inference:
+        """Find the inputs that explain measurements, with a scenario as the prior."""
+        given = {"observations": observations, "inputs": inputs, "correlations": correlations}
+        return self._ask("infer", **given, samples=samples, seed=seed, significance=significance, **options)
 
     def statistics(self) -> Statistics:
         """Return each output's mean, variance and Sobol indices."""
@@ -99,10 +153,20 @@ class RemoteSurrogate:
         rows = self._transport.json("GET", f"{self._path}/data")
         return read_rows(rows["x"]), np.array(rows["y"], dtype=np.float64)
 
-    def suggest(self, count: int = 10, seed: int = 0) -> Points:
-        """Choose the runs to simulate next."""
-        body = payloads.options({"count": count, "seed": seed})
-        return read_points(self._transport.json("POST", f"{self._path}/suggest", body))
+    def suggest(
+        self,
+        count: int = 10,
+        seed: int = 0,
+        *,
+        minimize: str | None = None,
+        maximize: str | None = None,
+        limits: LimitsOption | None = None,
+        inputs: InputChanges | None = None,
+        correlations: Correlations | None = None,
+    ) -> Points:
+        """Choose the runs to simulate next: for an optimum, the boundary of `limits`, or else accuracy."""
+        goal = {"minimize": minimize, "maximize": maximize, "limits": limits, "inputs": inputs}
+        return read_points(self._ask("suggest", **goal, correlations=correlations, count=count, seed=seed))
 
     def add_runs(
         self,
@@ -148,6 +212,11 @@ class RemoteSurrogate:
     @property
     def _has_levels(self) -> bool:
         return any(own["distribution"]["type"] == "categorical" for own in self.description.get("inputs", ()))
+
+    def _ask(self, route: str, **question: Any) -> dict[str, Any]:
+        return cast(
+            dict[str, Any], self._transport.json("POST", f"{self._path}/{route}", payloads.question(question))
+        )
 
     def _arrays(self, kind: type[_Arrays], route: str, body: Body) -> _Arrays:
         reply = self._transport.send(

@@ -1,16 +1,28 @@
 """The options that many calls share, and the checks that name an option which is amiss."""
 
-from collections.abc import Container, Iterable, Sequence
-from numbers import Integral
-from typing import Literal, TypedDict
+from collections.abc import Container, Iterable, Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any, Literal, TypedDict, cast
 
-from conformal_pce.common.messages import quote
+from conformal_pce.common.messages import quote, quote_all
 from conformal_pce.errors import InputError
 
 LARGEST_SEED = 2**63 - 1
 
 GroupsOption = str | Sequence[object] | bool | None
 """A column's name, a label for each row, False for no groups, or None to have them detected."""
+
+InputChanges = Mapping[str, Any]
+"""By input, a fixed value or a distribution. An input that is left out stays as it was trained."""
+
+Correlations = Sequence[Sequence[str | float]]
+"""Items such as `("width", "height", 0.6)`, each the correlation of two inputs' normal scores."""
+
+LimitsOption = Mapping[str, Mapping[str, float | None]]
+"""By output, the `lower` and `upper` values that it must keep within. One may be left out."""
+
+Observations = Mapping[str, Mapping[str, float]]
+"""By output, the measured `value`, and the `std` of the measurement's noise."""
 
 
 class FileOptions(TypedDict, total=False):
@@ -55,6 +67,23 @@ def whole(field: str, value: object, least: int, most: int = LARGEST_SEED) -> in
         return int(value)
     message = f"`{field}` must be a whole number from {least} to {most:,}, not {quote(value)}."
     raise InputError("invalid_option", message)
+
+
+def number(subject: str, value: Any) -> float:
+    """Return a finite number of any type as a float, or refuse it."""
+    usable = isinstance(value, Real) and not isinstance(value, bool) and -1e300 < cast(float, value) < 1e300
+    require(usable, f"{subject} must be a finite number, not {quote(value)}.")
+    return float(value)
+
+
+def places(field: str, given: Mapping[str, Any] | None, names: Sequence[str], noun: str) -> dict[int, Any]:
+    """Key by position what a caller keyed by name. The `noun` for the `names` is input or output."""
+    require(given is None or isinstance(given, Mapping), f"`{field}` must be keyed by {noun}.")
+    known = {name: place for place, name in enumerate(names)}
+    if unknown := [name for name in given or () if name not in known]:
+        message = f"`{field}` names {quote_all(unknown)}, but the {noun}s are {quote_all(names)}."
+        raise InputError(f"unknown_{noun}", message)
+    return {known[name]: value for name, value in (given or {}).items()}
 
 
 def require_known(given: Iterable[str], known: Container[str]) -> None:

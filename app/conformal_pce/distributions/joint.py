@@ -1,14 +1,16 @@
 """The distribution of all the inputs together."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 from scipy.stats import qmc
 
-from conformal_pce.common.arrays import FloatArray
-from conformal_pce.common.messages import quote
+from conformal_pce.common.arrays import BoolArray, FloatArray
+from conformal_pce.common.messages import quote, quote_all
 from conformal_pce.common.options import require_choice
 from conformal_pce.distributions.categorical import categories
 from conformal_pce.distributions.marginal import LARGEST, Marginal
@@ -22,18 +24,28 @@ _EDGE = 2.0**-53
 
 @dataclass(frozen=True)
 class JointDistribution:
-    """Independent `marginals`, one for each of the `names`. A fixed input is discrete, with one value."""
+    """The `marginals`, one for each of the `names`. A fixed input is discrete, with one value.
+
+    They are independent but for the `correlations` of their normal scores, which make a Gaussian copula.
+    """
 
     names: tuple[str, ...]
     marginals: tuple[Marginal, ...]
+    correlations: tuple[tuple[int, int, float], ...] = ()
 
     def __len__(self) -> int:
         return len(self.marginals)
 
+    @property
+    def varying(self) -> BoolArray:
+        """Which inputs are not fixed."""
+        return np.array([own.support[0] < own.support[1] for own in self.marginals])
+
     def sample(self, count: int, rng: np.random.Generator, method: str = "random") -> FloatArray:
         """Return (count, N) points. By every method, each single point follows the distribution."""
         require_choice("method", method, METHODS)
-        x = self.quantiles(np.clip(_unit_cube(count, len(self), method, rng), _EDGE, 1 - _EDGE))
+        cube = _unit_cube(count, len(self), method, rng)
+        x = self.at_scores(special.ndtri(cube)) if self.correlations else self.quantiles(cube)
         if len(wild := np.flatnonzero(~(np.abs(x) <= LARGEST).all(axis=0))):
             raise InputError(
                 "invalid_distribution",
@@ -41,6 +53,15 @@ class JointDistribution:
                 "values beyond 1e150. Check its parameters.",
             )
         return x
+
+    def scores(self, count: int, rng: np.random.Generator, method: str = "random") -> FloatArray:
+        """Return (count, N) independent standard normal scores."""
+        return np.asarray(special.ndtri(_unit_cube(count, len(self), method, rng)))
+
+    def at_scores(self, scores: FloatArray) -> FloatArray:
+        """Map (n, N) independent standard normal scores to the inputs."""
+        mixed = scores @ self._mixing if self.correlations else scores
+        return self.quantiles(np.clip(special.ndtr(mixed), _EDGE, 1 - _EDGE))
 
     def named(self, x: FloatArray) -> NDArray[Any]:
         """Return points as users write them: with any categorical input, objects that hold its levels."""
@@ -63,11 +84,27 @@ class JointDistribution:
         """Return the possible points that are closest to these, as for values that a file has rounded."""
         return np.column_stack([own.nearest(column) for own, column in zip(self.marginals, x.T, strict=True)])
 
+    @cached_property
+    def _mixing(self) -> FloatArray:
+        """The square root of the correlation matrix. Unlike Cholesky's factor, it allows a perfect one."""
+        matrix = np.eye(len(self))
+        for first, second, value in self.correlations:
+            matrix[first, second] = matrix[second, first] = value
+        variances, axes = np.linalg.eigh(matrix)
+        if variances[0] < -1e-10:
+            names = quote_all(self.names[n] for n in np.flatnonzero(np.abs(axes[:, 0]) > 1e-6))
+            raise InputError(
+                "invalid_correlation",
+                f"The correlations among {names} cannot all hold at once: their matrix is not positive "
+                "semi-definite. A pair that is left out counts as 0, so state it too, or weaken the others.",
+            )
+        return np.asarray((axes * np.sqrt(np.maximum(variances, 0.0))) @ axes.T)
+
 
 def _unit_cube(count: int, inputs: int, method: str, rng: np.random.Generator) -> FloatArray:
     if method == "random":
-        return rng.random((count, inputs))
+        return np.clip(rng.random((count, inputs)), _EDGE, 1 - _EDGE)
     if method == "lhs":
-        return np.asarray(qmc.LatinHypercube(inputs, rng=rng).random(count))
+        return np.clip(qmc.LatinHypercube(inputs, rng=rng).random(count), _EDGE, 1 - _EDGE)
     cells = qmc.Sobol(inputs, bits=_SOBOL_BITS, rng=rng).random_base2((count - 1).bit_length())
     return np.asarray(cells[:count] + 0.5 ** (_SOBOL_BITS + 1))

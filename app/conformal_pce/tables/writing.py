@@ -11,7 +11,7 @@ import orjson
 from numpy.typing import NDArray
 
 from conformal_pce.common.arrays import blocks
-from conformal_pce.results import Prediction
+from conformal_pce.results import Gradient, Prediction
 from conformal_pce.tables.names import escape_formula, split_heading
 from conformal_pce.tables.table import Column, Table
 from conformal_pce.tables.values import Values
@@ -38,6 +38,14 @@ def prediction_columns(result: Prediction) -> dict[str, NDArray[Any]]:
 def heading(name: str, unit: str | None) -> str:
     """A column's heading, from which the reader takes the same name and unit."""
     return f"{name} [{unit}]" if unit and not split_heading(name).unit else name
+
+
+def gradient_columns(result: Gradient) -> list[tuple[str, NDArray[Any]]]:
+    """Return a column for each output and input, and one that marks the rows which extrapolate."""
+    rows = len(result.gradient)
+    names = [f"d({output})/d({name})" for output in result.outputs for name in result.inputs]
+    flags = np.isin(np.arange(rows), result.extrapolated)
+    return [*zip(names, result.gradient.reshape(rows, -1).T, strict=True), ("extrapolated", flags)]
 
 
 def own_columns(query: Values, inputs: Sequence[str], rows: int) -> list[tuple[str, NDArray[Any]]]:

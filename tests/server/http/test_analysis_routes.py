@@ -1,4 +1,4 @@
-"""Validation, gradients and propagation over HTTP. tests/analysis checks their figures."""
+"""The analyses over HTTP. tests/analysis checks their figures."""
 
 import io
 import json
@@ -6,8 +6,12 @@ import json
 import numpy as np
 import pytest
 
+from conformal_pce import Client
+from conformal_pce.server.http.replies import dumps
+from tests.analysis.models import part
 from tests.calls import refusal, runs, train
 
+LIMITS = {"sag": {"upper": 4}}
 NEW = {name: runs(200, seed=1)[name] for name in "xy"}
 
 
@@ -70,7 +74,35 @@ def test_propagation_takes_its_fields_from_the_query_too(http, path):
         ("propagate", {"threshold": {"strain": 1}}, "unknown_output", "strain"),
         ("propagate", {"seed": -1}, "invalid_field", "seed"),
         ("propagate", {"significance": 95}, "invalid_significance", "0.05"),
+        ("propagate", {"limits": {"stress": {"max": 1}}}, "unknown_field", "limits.stress.max"),
+        ("propagate", {"limits": {"stress": 1}}, "invalid_field", "limits.stress"),
+        ("propagate", {"inputs": {"x1": [1, 2]}}, "invalid_field", "a number, a level or a distribution"),
+        ("propagate", {"correlations": [["x1", "x2"]]}, "invalid_field", "correlations[0]"),
+        ("optimize", {}, "invalid_option", "`minimize`"),
+        ("optimize", {"minimize": "stress", "inputs": {"x1": 50}}, "outside_runs", "x1"),
+        ("infer", {}, "missing_field", "observations"),
+        ("infer", {"observations": {"stress": {"value": 1}}}, "missing_field", "stress.std"),
+        ("suggest", {"minimize": "strain"}, "unknown_output", "strain"),
     ],
 )
 def test_bad_input_is_refused_by_name(http, path, route, body, code, named):
     assert named in refusal(http.post(f"{path}/{route}", json=body), 422, code)
+
+
+@pytest.mark.parametrize(
+    ("route", "question"),
+    [
+        ("propagate", {"inputs": {"material": "wood", "ribs": 3}, "limits": LIMITS, "sensitivity": True}),
+        ("propagate", {"correlations": [["width", "ribs", -1]], "limits": {"sag": {"lower": 0}}}),
+        ("optimize", {"minimize": "mass", "limits": LIMITS, "count": 2, "method": "none"}),
+        ("infer", {"observations": {"sag": {"value": 4, "std": 1}}, "inputs": {"ribs": 2}, "samples": 5}),
+        ("suggest", {"maximize": "mass", "limits": LIMITS, "count": 2}),
+    ],
+)
+def test_the_service_and_the_client_answer_as_the_library_does(server, route, question):
+    expected = json.loads(dumps(getattr(part("ols"), route)(**question)))
+    with Client(server.url) as client:
+        remote = client.import_surrogate(part("ols").export())
+        found = json.loads(dumps(getattr(remote, route)(**question)))
+    reply = server.http.post(f"/surrogates/{remote.id}/{route}", json=question).json()
+    assert reply == expected | {"surrogate_id": remote.id} == found | {"surrogate_id": remote.id}

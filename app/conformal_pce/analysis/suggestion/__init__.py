@@ -2,6 +2,7 @@
 
 Among candidates drawn from the distributions, the one that would lower the model's mean squared error most is
 taken and counted as run, and so on. The batch is thus informative as a whole, before any result is known.
+A goal only changes where the candidates are drawn.
 """
 
 from typing import Protocol
@@ -9,15 +10,22 @@ from typing import Protocol
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from conformal_pce.analysis.failure import PLAIN_POINTS
+from conformal_pce.analysis.output_limits import OutputLimits
+from conformal_pce.analysis.region import Region
+from conformal_pce.analysis.response import OVERFLOW, Response
+from conformal_pce.analysis.scenario import Scenario
+from conformal_pce.analysis.search import Goal
 from conformal_pce.analysis.statistics import caveats
+from conformal_pce.analysis.suggestion import goals
 from conformal_pce.analysis.suggestion.aliasing import Aliasing
-from conformal_pce.analysis.suggestion.candidates import candidates
+from conformal_pce.analysis.suggestion.candidates import draws, untried
 from conformal_pce.analysis.suggestion.variance_reduction import VarianceReduction
-from conformal_pce.common.arrays import FloatArray, blocks
+from conformal_pce.common.arrays import FloatArray, IntArray, blocks
 from conformal_pce.common.interruption import checkpoint
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice
-from conformal_pce.common.options import whole
+from conformal_pce.common.options import require, whole
 from conformal_pce.distributions.categorical import categories
 from conformal_pce.distributions.joint import JointDistribution
 from conformal_pce.errors import InputError
@@ -32,6 +40,8 @@ _CANDIDATES_PER_RUN = 4
 # A pick must be this far from every run, as a share of the widest gap that is left.
 # A larger share tends to plain space filling, and a smaller one lets a wrong model crowd its picks together.
 _LEAST_GAP = 0.5
+# For a goal, fewer candidates and a smaller gap keep the picks nearer to where the model now puts it.
+_GOAL_CANDIDATES, _GOAL_GAP = 256, 0.2
 # Larger blocks of runs take more memory, and smaller ones more Python calls.
 _BLOCK_ROWS = 2_000
 _ADAPTIVE = Notice(
@@ -52,36 +62,53 @@ class _Criterion(Protocol):
     def take(self, best: int) -> None: ...
 
 
-def suggest(trained: Trained, count: int, seed: int, limits: Limits) -> Points:
-    """Return `count` runs, the most informative first."""
+def suggest(
+    trained: Trained, goal: Goal | OutputLimits, scenario: Scenario, count: int, seed: int, limits: Limits
+) -> Points:
+    """Return `count` runs, the most informative first. With no limits as the goal, it is accuracy."""
     count, seed = whole("count", count, 1, MOST_RUNS), whole("seed", seed, 0)
     size, distribution = max(_FEWEST_CANDIDATES, _CANDIDATES_PER_RUN * count), trained.variables.distribution
     limits.check("training_rows", count, "suggested runs")
     limits.check("design_cells", size**2, "pairs of candidate runs")
     # Each version draws other candidates, so that a loop with one seed does not use them up.
-    pool = candidates(trained, size, np.random.default_rng([seed, len(trained.dataset)]))
+    rng, notices = np.random.default_rng([seed, len(trained.dataset)]), [_ADAPTIVE]
+    if isinstance(goal, Goal):
+        require(not scenario.distribution.correlations, "`correlations` do not apply to an optimum.")
+        response = Response(trained, goal.outputs, goals.BOUNDS)
+        region = Region(response.fits, scenario)
+        x = goals.near_optimum(response, goal, region, size, rng)
+        notices += region.notices
+    else:
+        limits.check("table_cells", PLAIN_POINTS * len(goal), "samples times limits")
+        x = (
+            goals.near_limits(trained, goal, scenario, size, rng)
+            if goal
+            else draws(trained, scenario, size, rng)
+        )
+        notices += [_CORRELATED for own in caveats(trained, scenario) if own.code == _CORRELATED.code]
+    pool = untried(trained, x)[: max(_GOAL_CANDIDATES, _CANDIDATES_PER_RUN * count) if goal else size]
     if not len(pool):
         raise InputError(
             "design_exhausted",
             "Every combination of the inputs' values has been run. To explore between them, train with "
             "continuous distributions declared.",
         )
-    notices = [_ADAPTIVE]
-    if any(notice.code == _CORRELATED.code for notice in caveats(trained)):
-        notices.append(_CORRELATED)
     if len(pool) < count:
         message = f"Only {len(pool)} untried combinations of the inputs' values were found."
         notices.append(Notice("design_exhausted", message))
-    places, taken = (_places(distribution, x) for x in (pool, distribution.nearest(trained.dataset.x)))
+    places, taken = (_places(distribution, own) for own in (pool, distribution.nearest(trained.dataset.x)))
+    outputs = goal.outputs if goal else np.arange(len(trained.by_output))
     with np.errstate(all="ignore"):
-        chosen = _choose(_criterion(trained, pool), places, _gaps(places, taken), min(count, len(pool)))
-    return Points(
-        distribution.names,
-        distribution.named(pool[chosen]),
-        seed,
-        tuple(notices),
-        trained.variables.input_units,
-    )
+        chosen = _choose(
+            _criterion(trained, outputs, pool),
+            places,
+            _gaps(places, taken),
+            min(count, len(pool)),
+            lead=isinstance(goal, Goal) and np.array_equal(pool[0], x[0]),
+            least_gap=_GOAL_GAP if goal else _LEAST_GAP,
+        )
+    named = distribution.named(pool[chosen])
+    return Points(distribution.names, named, seed, tuple(notices), trained.variables.input_units)
 
 
 def _places(distribution: JointDistribution, x: FloatArray) -> FloatArray:
@@ -91,27 +118,31 @@ def _places(distribution: JointDistribution, x: FloatArray) -> FloatArray:
     return np.hstack([np.delete(distribution.probabilities(x), list(found), axis=1), *corners])
 
 
-def _criterion(trained: Trained, pool: FloatArray) -> _Criterion:
+def _criterion(trained: Trained, outputs: IntArray, pool: FloatArray) -> _Criterion:
     """Plain terms know nothing of the terms left out. Outputs have their own, so the worst one leads."""
-    worst = int(np.argmax([own.relative_error or 0.0 for own in trained.accuracy.values()]))
-    fit, own = trained.by_output[worst]
+    errors = np.array([own.relative_error or 0.0 for own in trained.accuracy.values()])
+    fit, own = trained.by_output[outputs[errors[outputs].argmax()]]
     if trained.options.solver != "auto" and (terms := fit.model.least_squares_of(own)):
         return Aliasing(terms, fit.dataset.x, pool)
     return VarianceReduction(*fit.model.error_covariance(pool))
 
 
-def _choose(criterion: _Criterion, places: FloatArray, gaps: FloatArray, count: int) -> list[int]:
-    """`gaps` holds the distance from each of the candidates' `places` to the nearest run."""
+def _choose(
+    criterion: _Criterion, places: FloatArray, gaps: FloatArray, count: int, *, lead: bool, least_gap: float
+) -> list[int]:
+    """`gaps` holds the distance from each of the candidates' `places` to the nearest run.
+
+    With `lead`, the first candidate is taken first.
+    """
     chosen: list[int] = []
     for _ in range(count):
         checkpoint()
         gains = criterion.gains()
         if not np.isfinite(gains).all():
-            raise InputError(
-                "overflow", "The model overflows under its input distributions. Check their parameters."
-            )
+            raise InputError("overflow", OVERFLOW)
         gaps[chosen] = -1.0
-        best = int(np.argmax(np.where(gaps >= _LEAST_GAP * gaps.max(), gains, -np.inf)))
+        allowed = np.where(gaps >= least_gap * gaps.max(), gains, -np.inf)
+        best = 0 if lead and not chosen else int(np.argmax(allowed))
         chosen.append(best)
         criterion.take(best)
         gaps = np.minimum(gaps, np.linalg.norm(places - places[best], axis=1))

@@ -21,7 +21,7 @@ OPEN, FULL, READ_ONLY = "open", "full", "read-only"
 _POSTS_THAT_CHANGE_NOTHING = re.compile(
     "|".join(
         [
-            "/surrogates/[^/]+/(predict|gradient|validate|propagate|suggest)",
+            "/surrogates/[^/]+/(predict|gradient|validate|propagate|optimize|infer|suggest)",
             "/designs",
             "/ui/api/session(/end)?",
             *umbridge_protocol.PATHS,

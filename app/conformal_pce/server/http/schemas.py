@@ -5,6 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
+from conformal_pce.analysis import inference
+from conformal_pce.analysis.optimization import MOST_POINTS
 from conformal_pce.analysis.propagation import BINS, QUANTILES, SAMPLES
 from conformal_pce.analysis.suggestion import MOST_RUNS
 from conformal_pce.common.options import LARGEST_SEED
@@ -151,11 +153,74 @@ class ValidateRequest(BoundsFields, RunsFields):
     row_limit = "query_rows"
 
 
-class PropagateRequest(BoundsFields):
-    """What to estimate under the input distributions, and which bounds give the ranges."""
+_Change = Annotated[Distribution | float | str | bool, one_fault("a number, a level or a distribution")]
+_Correlation = Annotated[
+    list[Annotated[str | float, one_fault("a name or a number")]], Field(min_length=3, max_length=3)
+]
 
-    samples: Whole = Field(SAMPLES, ge=2, description="Points drawn from the input distributions.")
+
+class LimitFields(Fields):
+    """The values that one output must keep within. One may be left out."""
+
+    lower: float | None = None
+    upper: float | None = None
+
+
+class ObservationFields(Fields):
+    """A measurement of one output."""
+
+    value: float
+    std: float = Field(ge=0, description="The standard deviation of its noise.")
+
+
+class QuestionFields(Fields):
+    """What all questions about the inputs' ranges take."""
+
+    inputs: dict[str, _Change] | None = Field(
+        None, description="By input, a fixed value or a distribution. The others stay as they were trained."
+    )
     seed: Whole = Field(0, ge=0, le=LARGEST_SEED)
+
+
+class ScenarioFields(QuestionFields):
+    """How the inputs vary."""
+
+    correlations: Annotated[list[_Correlation] | None, AS_LIST] = Field(
+        None, description='Items such as ["width", "height", 0.6]: the correlation of their normal scores.'
+    )
+
+
+class LimitsFields(Fields):
+    """What counts as a failure."""
+
+    limits: dict[str, LimitFields] | None = Field(None, description="By output, its lower and upper limit.")
+
+
+class GoalFields(LimitsFields):
+    """What counts as the best design."""
+
+    minimize: str | None = Field(None, description="The output to make least.")
+    maximize: str | None = Field(None, description="The output to make greatest.")
+
+
+class OptimizeRequest(BoundsFields, GoalFields, QuestionFields):
+    """A goal, the ranges to search, and which bounds must keep within the limits."""
+
+    count: Whole = Field(1, ge=1, le=MOST_POINTS, description="Different points to return.")
+
+
+class InferRequest(BoundsFields, ScenarioFields):
+    """Measurements, a scenario as the prior, and which bounds measure the surrogate's error."""
+
+    observations: dict[str, ObservationFields] | None = Field(description="By output, a measurement.")
+    samples: Whole = Field(inference.SAMPLES, ge=2, le=inference.MOST_SAMPLES)
+
+
+class PropagateRequest(BoundsFields, LimitsFields, ScenarioFields):
+    """What to estimate as the inputs vary, and which bounds give the ranges."""
+
+    sensitivity: bool = Field(False, description="Also gives Sobol indices, which need independent inputs.")
+    samples: Whole = Field(SAMPLES, ge=2, description="Points drawn from the input distributions.")
     quantiles: Annotated[list[_Probability], AS_LIST] = Field(list(QUANTILES), max_length=1000)
     bins: Whole = Field(BINS, ge=1, le=10_000, description="Bins of the histogram.")
     threshold: Annotated[
@@ -180,11 +245,10 @@ class DesignRequest(PointsFields):
     seed: Whole | None = Field(None, ge=0, le=LARGEST_SEED, description="A fresh one by default.")
 
 
-class SuggestRequest(PointsFields):
-    """How many runs to choose."""
+class SuggestRequest(PointsFields, GoalFields, ScenarioFields):
+    """How many runs to choose, and for what: an optimum, the boundary of the limits, or else accuracy."""
 
     count: Whole = Field(10, ge=1, le=MOST_RUNS)
-    seed: Whole = Field(0, ge=0, le=LARGEST_SEED)
 
 
 class RunsRequest(RunsFields):

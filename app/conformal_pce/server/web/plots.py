@@ -6,6 +6,7 @@ import numpy as np
 
 from conformal_pce.analysis import estimates, statistics
 from conformal_pce.analysis.estimates import Samples
+from conformal_pce.analysis.sensitivity import describe
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.common.messages import Notice, RowLabels
 from conformal_pce.data.dataset import Query
@@ -135,7 +136,7 @@ def sensitivity(trained: Trained, output: int) -> Sensitivity:
     """Return one output's part of the statistics."""
     fit, output = _fit_of(trained, output)
     names, moments = fit.variables.inputs, fit.moments[output]
-    indices = statistics.describe(moments, names)
+    indices = describe(moments, names)
     pairs = [
         (name, other, indices.sobol_second[name][other] or 0.0)
         for n, name in enumerate(names)

@@ -1,9 +1,8 @@
-"""Gradients, validation and propagation."""
+"""Gradients, validation, propagation, optimisation and inference."""
 
-import numpy as np
 from fastapi import APIRouter, Request, Response
 
-from conformal_pce.results import Gradient, Propagation, Validation
+from conformal_pce.results import Gradient, Inference, Optimum, Propagation, Validation
 from conformal_pce.server.http.openapi import BINARY, Reference, answer_of, takes
 from conformal_pce.server.http.replies import (
     CSV,
@@ -18,9 +17,15 @@ from conformal_pce.server.http.replies import (
     write_npz,
 )
 from conformal_pce.server.http.runtime import runtime_of
-from conformal_pce.server.http.schemas import GradientRequest, PropagateRequest, ValidateRequest
+from conformal_pce.server.http.schemas import (
+    GradientRequest,
+    InferRequest,
+    OptimizeRequest,
+    PropagateRequest,
+    ValidateRequest,
+)
 from conformal_pce.server.registry.cache import Loaded
-from conformal_pce.tables.writing import write_csv, write_npy
+from conformal_pce.tables.writing import gradient_columns, write_csv, write_npy
 
 router = APIRouter(tags=["analysis"])
 
@@ -52,13 +57,43 @@ async def validate(request: Request, reference: Reference) -> Response:
     openapi_extra=takes(PropagateRequest, {"threshold": 0.5, "quantiles": [0.05, 0.5, 0.95]}),
 )
 async def propagate(request: Request, reference: Reference) -> Response:
-    """Estimate each output's quantiles, histogram and chance of passing a threshold."""
+    """Estimate each output's quantiles, histogram and chance of failure, as trained or in a scenario."""
     runtime = runtime_of(request)
 
     def work(loaded: Loaded, given: PropagateRequest) -> Response:
-        return json_reply(answer(loaded.id, loaded.surrogate.propagate(**dict(given))))
+        return json_reply(answer(loaded.id, loaded.surrogate.propagate(**given.model_dump())))
 
     return await runtime.answer(request, reference, PropagateRequest, work)
+
+
+@router.post(
+    "/surrogates/{id}/optimize",
+    response_model=answer_of(Optimum),
+    openapi_extra=takes(
+        OptimizeRequest, {"maximize": "cycle_time", "limits": {"cycle_time": {"upper": 0.5}}}
+    ),
+)
+async def optimize(request: Request, reference: Reference) -> Response:
+    """Search the region of the runs for the best design whose bounds keep within the limits."""
+
+    def work(loaded: Loaded, given: OptimizeRequest) -> Response:
+        return json_reply(answer(loaded.id, loaded.surrogate.optimize(**given.model_dump())))
+
+    return await runtime_of(request).answer(request, reference, OptimizeRequest, work)
+
+
+@router.post(
+    "/surrogates/{id}/infer",
+    response_model=answer_of(Inference),
+    openapi_extra=takes(InferRequest, {"observations": {"cycle_time": {"value": 0.46, "std": 0.01}}}),
+)
+async def infer(request: Request, reference: Reference) -> Response:
+    """Find the inputs that explain measurements, as a posterior that includes the surrogate's error."""
+
+    def work(loaded: Loaded, given: InferRequest) -> Response:
+        return json_reply(answer(loaded.id, loaded.surrogate.infer(**given.model_dump())))
+
+    return await runtime_of(request).answer(request, reference, InferRequest, work)
 
 
 @router.post(
@@ -88,7 +123,4 @@ def _gradient_body(surrogate_id: str, result: Gradient, media_type: str) -> byte
         return write_npy(result.gradient)
     if media_type == NPZ:
         return write_npz(fields)
-    rows = len(result.gradient)
-    names = [f"d({output})/d({name})" for output in result.outputs for name in result.inputs]
-    flags = np.isin(np.arange(rows), result.extrapolated)
-    return write_csv([*names, "extrapolated"], [*result.gradient.reshape(rows, -1).T, flags])
+    return write_csv(*zip(*gradient_columns(result), strict=True))

@@ -58,11 +58,11 @@ async def draw_design(request: Request) -> Response:
     openapi_extra=takes(SuggestRequest, {"count": 5}),
 )
 async def suggest_runs(request: Request, reference: Reference) -> Response:
-    """Choose a spread-out batch of the most informative next runs. `Accept` chooses the reply's type."""
+    """Choose the next runs, for accuracy or for a goal. `Accept` chooses the reply's type."""
     runtime, media_type = runtime_of(request), negotiate(request.headers.get("accept"), _TYPES)
 
     def work(loaded: Loaded, given: SuggestRequest) -> Response:
-        design = loaded.surrogate.suggest(given.count, given.seed)
+        design = loaded.surrogate.suggest(**given.model_dump(exclude={"units"}))
         return _reply(
             design, loaded.trained.variables.marginals, media_type, given.units, surrogate_id=loaded.id
         )

@@ -1,0 +1,62 @@
+"""The best design whose bounds keep within limits."""
+
+import numpy as np
+
+from conformal_pce.analysis.region import Region
+from conformal_pce.analysis.response import Response
+from conformal_pce.analysis.scenario import Scenario, by_name, no_guarantee
+from conformal_pce.analysis.search import Goal, Search
+from conformal_pce.analysis.statistics import inherited
+from conformal_pce.common.messages import Notice, RowLabels, quote_all
+from conformal_pce.common.options import whole
+from conformal_pce.data.dataset import Query
+from conformal_pce.models.bounds import Bounds
+from conformal_pce.models.trained import Trained
+from conformal_pce.results import Candidate, Optimum, OutputValue
+
+MOST_POINTS = 100
+
+
+def optimize(
+    trained: Trained, goal: Goal, scenario: Scenario, count: int, seed: int, bounds: Bounds
+) -> Optimum:
+    """Return `count` different points, the best first."""
+    count, seed = whole("count", count, 1, MOST_POINTS), whole("seed", seed, 0)
+    response, names = Response(trained, goal.outputs, bounds), trained.variables.outputs
+    region = Region(response.fits, scenario)
+    x = Search(response, goal, region, np.random.default_rng(seed)).best(count)
+    at = trained.predictor(bounds)(Query(x=x, labels=RowLabels(noun="point")))
+    broken = goal.limits.excess_range(response.stack(at)[:, :, 1:])[1] > 0
+    columns = [
+        [[None] * len(names)] * len(x) if part is None else part.reshape(len(x), -1).tolist()
+        for part in (at.prediction, at.lower, at.upper)
+    ]
+    points = [
+        Candidate(point, dict(zip(names, map(OutputValue, *values), strict=True)), not failed.any())
+        for point, failed, *values in zip(by_name(trained.variables, x), broken, *columns, strict=True)
+    ]
+    notices = [
+        *region.notices,
+        *inherited(trained),
+        *at.warnings,
+        no_guarantee("An optimum is", "these points"),
+    ]
+    if broken[0].any():
+        subject = "prediction keeps" if at.lower is None else "bounds keep"
+        message = (
+            f"No point was found whose {subject} within the limits. The first comes nearest, and breaks the "
+            f"limit on {quote_all(names[q] for q in goal.limits.outputs[broken[0]])}. Loosen the limits, or "
+            "add runs near that point to narrow the bounds."
+        )
+        notices.insert(0, Notice("infeasible", message))
+    if len(points) < count:
+        notices.append(Notice("too_few_points", f"Only {len(points)} different points were found."))
+    return Optimum(
+        points=points,
+        seed=seed,
+        significance=at.significance,
+        method=at.method,
+        score=at.score,
+        joint=at.joint,
+        warnings=tuple(dict.fromkeys(notices)),
+    )

@@ -1,0 +1,91 @@
+"""What a sample of a posterior says of each input, and what it leaves open."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy import special, stats
+
+from conformal_pce.analysis.estimates import spread
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.messages import Notice, quote_all
+from conformal_pce.data.variables import Variables
+from conformal_pce.distributions import ContinuousMarginal
+from conformal_pce.distributions.joint import JointDistribution
+from conformal_pce.results import InputPosterior
+
+# Each of these gives more warnings if it is lower, about posteriors that an interval describes well enough.
+# The share of an input's posterior variance that the others explain, where the prior left them free.
+_TIED = 0.75
+# The share of its prior spread that an input keeps.
+_UNMOVED = 0.8
+# The share of its spread that an input crosses within a fiftieth of the samples.
+_GAP = 0.3
+
+
+def describe(variables: Variables, x: FloatArray, significance: float) -> dict[str, InputPosterior]:
+    """Summarise each column. Intervals end at samples, so those of a discrete input are its own values."""
+    found = {}
+    for n, (name, column) in enumerate(zip(variables.inputs, x.T, strict=True)):
+        if own := variables.categories.get(n):
+            shares = np.bincount(column.astype(np.int64), minlength=len(own.names)) / len(x)
+            found[name] = InputPosterior(None, None, None, dict(zip(own.names, shares.tolist(), strict=True)))
+        else:
+            low, high = np.quantile(column, [significance / 2, 1 - significance / 2], method="inverted_cdf")
+            mean = float(low + (column - low).mean())
+            found[name] = InputPosterior(mean, spread(column - low), (float(low), float(high)), None)
+    return found
+
+
+def correlations(variables: Variables, x: FloatArray) -> list[tuple[str, str, float]]:
+    """Return each pair of numeric inputs that vary, as a scenario takes them, the strongest first."""
+    columns = _numeric(variables, x)
+    names, matrix = [variables.inputs[n] for n in columns], _of_normal_scores(x[:, columns])
+    pairs = [(names[i], names[j], float(matrix[i, j])) for i, j in combinations(range(len(names)), 2)]
+    return sorted(pairs, key=lambda pair: -abs(pair[2]))
+
+
+def ambiguities(
+    variables: Variables, prior: JointDistribution, before: FloatArray, x: FloatArray
+) -> list[Notice]:
+    """Compare the posterior `x` with a sample from `before` the measurements."""
+    columns = _numeric(variables, x)
+    old, new = (prior.probabilities(own)[:, columns] for own in (before, x))
+    tied = _unexplained(new) < (1 - _TIED) * _unexplained(old)
+    ladder = np.quantile(new, np.linspace(0.03, 0.97, 48), axis=0)
+    smooth = np.array([isinstance(prior.marginals[n], ContinuousMarginal) for n in columns], dtype=bool)
+    split = smooth & (np.diff(ladder, axis=0).max(axis=0) > _GAP * (ladder[-1] - ladder[0]))
+    unmoved = (new.std(axis=0) > _UNMOVED * old.std(axis=0)) & ~tied & ~split
+    messages = {
+        "not_identifiable": (
+            tied,
+            "The measurements cannot tell {} apart: a change in one is made up by the others. See the "
+            "correlations, and fix one of them or measure another output.",
+        ),
+        "several_solutions": (
+            split,
+            "Separate values of {} explain the measurements, and the mean may lie between them. Look at the "
+            "samples, or narrow the prior.",
+        ),
+        "weakly_informed": (unmoved, "The measurements say little of {}, so the answer is mostly the prior."),
+    }
+    return [
+        Notice(code, text.format(quote_all(variables.inputs[columns[n]] for n in np.flatnonzero(found))))
+        for code, (found, text) in messages.items()
+        if found.any()
+    ]
+
+
+def _numeric(variables: Variables, x: FloatArray) -> list[int]:
+    return [n for n in np.flatnonzero(np.ptp(x, axis=0)).tolist() if n not in variables.categories]
+
+
+def _of_normal_scores(x: FloatArray) -> FloatArray:
+    scores = special.ndtri((stats.rankdata(x, axis=0) - 0.5) / len(x))
+    scores -= scores.mean(axis=0)
+    scores /= np.maximum(np.linalg.norm(scores, axis=0), 1e-300)
+    return np.asarray(np.clip(scores.T @ scores, -1, 1))
+
+
+def _unexplained(x: FloatArray) -> FloatArray:
+    """For each column, the share of its variance that a regression on the others leaves."""
+    return np.asarray(1 / np.linalg.inv(_of_normal_scores(x) + 1e-9 * np.eye(x.shape[1])).diagonal())

@@ -1,0 +1,86 @@
+"""Sobol indices, with the range that the surrogate's error leaves them.
+
+An index is sin^2 of an angle: that between the centred function and the functions which lack the effect. If
+the error e has a standard deviation of at most r times the model's, the simulator is at most arcsin(r) away
+from the model, whatever the shape of e. So each index lies within sin^2(its angle +- arcsin(r)).
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from conformal_pce.analysis.response import Response
+from conformal_pce.analysis.scenario import Scenario
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.models.fit import Fit
+from conformal_pce.pce.moments import Moments, sampled_moments
+from conformal_pce.results import Interval, OutputStatistics
+
+# Angles added for rounding, and for the error of indices that come from quasi-random points.
+_ROUNDING, _SAMPLING = 1e-9, 0.02
+# Predictions for the indices of a scenario. Fewer are quicker, and would need a wider angle for sampling.
+_POINTS, _MOST_CELLS = 200_000, 15_000_000
+# Over a narrow scenario most of the error is a constant, which moves no index. It is taken to change by its
+# whole size over this share of an input's spread. Less gives wider ranges, and more misses steep errors.
+_ERROR_LENGTH = 0.25
+
+
+def describe(moments: Moments, inputs: Sequence[str], error: float | None = None) -> OutputStatistics:
+    """Turn parts of the variance into indices. `error` bounds the standard deviation of the model's error."""
+    variance = max(float(moments.variance), 0.0)
+
+    def indices(parts: FloatArray, but: str | None = None) -> dict[str, float | None]:
+        shares = np.clip(parts / variance, 0, 1).tolist() if variance else [None] * len(inputs)
+        return {name: share for name, share in zip(inputs, shares, strict=True) if name != but}
+
+    def ranges(shares: dict[str, float | None]) -> dict[str, Interval | None]:
+        if error is None or not variance:
+            return dict.fromkeys(shares)
+        turn = math.asin(min(error / variance**0.5, 1.0)) + (_SAMPLING if moments.sampled else _ROUNDING)
+        angles = np.arcsin(np.sqrt(np.array(list(shares.values()), dtype=np.float64)))
+        ends = np.sin(np.clip([angles - turn, angles + turn], 0, np.pi / 2)) ** 2
+        return dict(zip(shares, map(tuple, ends.T.tolist()), strict=True))
+
+    first, total = indices(moments.first), indices(moments.total)
+    second = {name: indices(row, name) for name, row in zip(inputs, moments.second, strict=True)}
+    return OutputStatistics(
+        *(float(moments.mean), variance, variance**0.5, first, second, total),
+        sobol_first_range=ranges(first),
+        sobol_second_range={name: ranges(row) for name, row in second.items()},
+        sobol_total_range=ranges(total),
+    )
+
+
+def held_out_error(fit: Fit, output: int) -> float:
+    """The root mean square error on runs that the model had not seen, raised by two standard errors."""
+    model = fit.models[-1]
+    sizes = np.abs(model.residuals[:, output])
+    if not sizes.any():
+        return 0.0
+    squares = (sizes / sizes.max()) ** 2
+    doubt = float(squares.std() / squares.mean()) / math.sqrt(len(model.groups or fit.dataset))
+    return fit.accuracy[fit.variables.outputs[output]].rmse * math.sqrt(1 + 2 * doubt)
+
+
+def under_scenario(
+    response: Response, scenario: Scenario, x: FloatArray, bounded: FloatArray | None
+) -> list[OutputStatistics]:
+    """Decompose each output under independent inputs. `bounded` is the stack at their sample `x`."""
+    distribution, trained = scenario.distribution, response.trained
+    moments = sampled_moments(
+        response.predict, distribution, min(_POINTS, _MOST_CELLS // len(response.outputs))
+    )
+    # Predictions at equal points can differ by rounding, which is no variance to split.
+    moments = [
+        own if own.variance**0.5 > 1e-14 * abs(own.mean) else replace(own, variance=0.0) for own in moments
+    ]
+    errors = [None] * len(moments)
+    if bounded is not None:
+        runs = trained.dataset.x.std(axis=0)
+        spread = np.divide(x.std(axis=0), runs, out=np.ones_like(runs), where=runs > 0)[distribution.varying]
+        reach = np.abs(bounded[1:] - bounded[0]).max(axis=0) / response.spans
+        size = np.sqrt((reach**2).mean(axis=0)) * response.spans
+        errors = (size * min(spread.max(initial=0.0) / _ERROR_LENGTH, 1.0)).tolist()
+    return [describe(own, distribution.names, error) for own, error in zip(moments, errors, strict=True)]
