@@ -6,6 +6,7 @@ import random
 import numpy as np
 import pytest
 
+from conformal_pce import Surrogate
 from tests.calls import predict, refusal, runs, train, unique_name
 from tests.export.models import queries
 from tests.servers import Server
@@ -125,3 +126,38 @@ def test_no_damage_to_a_document_makes_the_server_fail(http, trained):
             statuses.add(http.get(f"{path}/export?format=c").status_code)
     assert 422 in statuses
     assert max(statuses) < 500
+
+
+def edited(document, key, place, value):
+    values = list(document["arrays"][key]["values"])
+    values[place] = value
+    arrays = document["arrays"] | {key: document["arrays"][key] | {"values": values}}
+    return with_checksum(document | {"arrays": arrays})
+
+
+def test_an_absurd_number_in_any_array_is_refused(http, trained):
+    document, rng = json.loads(exported(http, trained[1]["id"])), random.Random(0)
+    for key, array in document["arrays"].items():
+        if array["type"] == "float64" and array["values"] and key != "x":
+            damaged = edited(document, key, rng.randrange(len(array["values"])), rng.choice([1e300, -1e100]))
+            assert http.post("/surrogates/import", json=damaged).status_code == 422, key
+
+
+@pytest.mark.parametrize(("place", "value"), [(1, 1e300), (-1, 1e300), (-1, 1e-300), (2, 50.0)])
+def test_a_triangle_that_does_not_belong_to_the_runs_is_refused(http, place, value):
+    document = json.loads(exported(http, train(http, runs())["id"]))
+    damaged = edited(document, "model.triangle", place, value)
+    assert "triangle" in refusal(http.post("/surrogates/import", json=damaged), code="invalid_model")
+
+
+@pytest.mark.parametrize(
+    "options", [{"degree": 6}, {"solver": "lars", "degree": 4, "folds": 3}, {"folds": 3}]
+)
+@pytest.mark.parametrize(("x_unit", "y_unit"), [(1e-120, 1e120), (1e120, 1e-120)])
+def test_a_sound_model_in_extreme_units_with_a_remote_run_is_taken(options, x_unit, y_unit, tmp_path):
+    x = np.random.default_rng(0).random((40, 2))
+    y = np.column_stack([np.exp(3 * x[:, 0] * x[:, 1]), np.arange(40) == 7])
+    x[0, 0] = 1e4
+    fitted = Surrogate.fit(x * x_unit, y * y_unit, **options)
+    fitted.save(tmp_path / "model.json")
+    assert np.array_equal(Surrogate.load(tmp_path / "model.json").y, fitted.y)

@@ -13,20 +13,16 @@ from numpy.typing import NDArray
 
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import quote
-from conformal_pce.data.dataset import Query
-from conformal_pce.distributions.marginal import LARGEST
 from conformal_pce.errors import InputError
+from conformal_pce.export import plausibility
 from conformal_pce.models import snapshot
 from conformal_pce.models.base import State
-from conformal_pce.models.bounds import Bounds
-from conformal_pce.models.fit import Fit
 from conformal_pce.models.trained import Trained
 from conformal_pce.tables.text.encoding import decode_text
 from conformal_pce.tables.text.nesting import check_nesting
 
 FORMAT = "conformal-pce"
 _MOST_SPEC_BYTES = 2**24
-_ROWS_REPLAYED = 64
 
 
 class _Heading(msgspec.Struct):
@@ -81,7 +77,9 @@ def read(text: bytes, limits: Limits) -> tuple[Trained, str | None]:
     _check_limits(arrays, limits)
     trained = snapshot.restore(state)
     for fit in trained.fits:
-        _check_against_runs(fit)
+        with np.errstate(all="ignore"):
+            if fault := next(plausibility.faults(fit), None):
+                raise _invalid(f"{fault}, so it was edited or damaged")
     return trained, document.name
 
 
@@ -108,26 +106,6 @@ def _check_limits(arrays: Mapping[str, NDArray[Any]], limits: Limits) -> None:
     limits.check("outputs", outputs, "outputs")
     limits.check("terms", max(terms, default=0), "terms")
     limits.check("design_cells", rows * sum(terms), "rows times terms")
-
-
-def _check_against_runs(fit: Fit) -> None:
-    """A model must give bounds, and its own residuals. This finds edits that format 1's checksum misses."""
-    x, y = fit.dataset.x, fit.dataset.y
-    rows = np.unique(np.linspace(0, len(x) - 1, _ROWS_REPLAYED).astype(np.int64))
-    for model in fit.models:
-        residuals = model.residuals[rows]
-        with np.errstate(all="ignore"):
-            gaps = np.abs(y[rows] - model.held_out(rows) - residuals)
-            # Far above the rounding of the worst fit that is kept, on any machine.
-            allowed = 1e-4 * (np.ptp(y, axis=0) + np.abs(model.residuals).max(axis=0)) + 1e-9 * np.abs(
-                y[rows]
-            )
-        # A held-out prediction that overflowed has no residual to compare.
-        if not ((gaps <= allowed) | (np.abs(residuals) > LARGEST)).all():
-            raise _invalid("its model does not fit its own runs, so it was edited or damaged")
-    predictor = fit.predictor(Bounds(significance=0.5))
-    for own in (predictor, predictor.for_new_groups()):
-        own(Query(x=x[:2]))
 
 
 def _checksum(state: State) -> str:
