@@ -4,6 +4,7 @@ import re
 from pathlib import Path, PurePosixPath
 
 import yaml
+from packaging.markers import Marker
 
 CHECKOUT = Path(__file__).parents[2]
 
@@ -46,3 +47,13 @@ def compose(**variables):
         return node
 
     return substitute(yaml.safe_load((CHECKOUT / "docker-compose.yml").read_text()))
+
+
+def pins_for(python):
+    """The lines of constraints.txt that hold for a version of Python, without their markers."""
+    lines = [line.partition(";") for line in (CHECKOUT / "constraints.txt").read_text().splitlines()]
+    return [
+        pin
+        for pin, _, marker in lines
+        if pin[0] != "#" and (not marker or Marker(marker).evaluate({"python_version": python}))
+    ]

@@ -12,7 +12,7 @@ from packaging.utils import canonicalize_name
 from conformal_pce.errors import InputError
 from conformal_pce.server.http.access import Access
 from conformal_pce.server.settings import Settings
-from tests.deploy.recipes import CHECKOUT, compose, in_build_context, instruction
+from tests.deploy.recipes import CHECKOUT, compose, in_build_context, instruction, pins_for
 
 
 def settings_of(service):
@@ -72,7 +72,7 @@ def test_secrets_and_data_stay_out_of_the_build_context(path):
 
 
 def test_every_dependency_is_pinned_by_name_and_version_within_its_bounds():
-    lines = [line for line in (CHECKOUT / "constraints.txt").read_text().splitlines() if line[0] != "#"]
+    lines = pins_for("3.11")
     assert [line for line in lines if not re.fullmatch(r"[\w.-]+==[\w.]+", line)] == []
     pins = {canonicalize_name(name): version for name, version in (line.split("==") for line in lines)}
     document = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())

@@ -100,3 +100,9 @@ def test_every_link_between_pages_leads_somewhere():
             target = page.parent / path if path else page
             assert target.exists(), (page.name, path)
             assert not anchor or anchor in anchors(target), (page.name, path, anchor)
+
+
+def test_the_readme_has_a_way_in_for_a_shell_without_make_or_single_quotes():
+    commands = [text for _, language, text in blocks(ROOT / "README.md") if language in ("sh", "console")]
+    assert any("cpce serve" in text and "make" not in text for text in commands)
+    assert [text for text in commands if "'" in text] == []

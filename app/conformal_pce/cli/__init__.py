@@ -1,5 +1,6 @@
 """The `cpce` command. Commands import what they need when they run, so that `--help` stays quick."""
 
+import io
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -42,6 +43,9 @@ def _options(
 
 def main() -> None:
     """Run the command line. An error of ours is one line on standard error, and exit code 1."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # On Windows a pipe has the local code page, which lacks most of the letters that a name may hold.
+        sys.stdout.reconfigure(errors="backslashreplace")
     app = typer.Typer(
         help="Polynomial chaos surrogates with conformal prediction bounds.",
         epilog="Commands that use a server read its address from CPCE_URL, and its key from CPCE_API_KEY.",

@@ -1,5 +1,6 @@
 """Structured logs: one JSON object to a line, on standard error."""
 
+import io
 import logging
 import sys
 import time
@@ -30,6 +31,9 @@ class _JsonFormatter(logging.Formatter):
 
 def configure() -> None:
     """Send this process's logs to standard error: our own from INFO up, and libraries' from WARNING."""
+    if isinstance(sys.stderr, io.TextIOWrapper):
+        # JSON is UTF-8, whatever code page Windows gives a pipe.
+        sys.stderr.reconfigure(encoding="utf-8", errors="backslashreplace")
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_JsonFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)

@@ -147,3 +147,12 @@ def test_failures_before_the_route_take_it_too(http):
     assert fault(http.post("/Evaluate", content="{oops")) == "InvalidInput"
     assert fault(http.get("/Evaluate"), 405) == "InvalidInput"
     assert fault(http.get("/Info", headers={"Origin": "http://127.0.0.1:1"}), 403) == "InvalidInput"
+
+
+def test_matlabs_default_indices_are_refused_with_the_right_call(http):
+    name = train(http, runs(name=unique_name()))["name"]
+    body = {"name": name, "input": [[1.5, 1.5]], "config": {}}
+    for path, vector in (("/Gradient", {"sens": 1}), ("/ApplyJacobian", {"vec": [1, 0]})):
+        refused = http.post(path, json=body | vector | {"inWrt": 1, "outWrt": 1})
+        assert "pass 0, 0" in refused.json()["error"]["message"]
+        assert http.post(path, json=body | vector | {"inWrt": 0, "outWrt": 0}).json()["output"]

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, Field
+from pydantic import BaseModel, BeforeValidator, Field, field_validator
 
 from conformal_pce.errors import Error, InputError
 from conformal_pce.server.http.fields import AS_LIST, Fields, Whole
@@ -73,6 +73,15 @@ class EvaluateCall(ModelCall):
 class _DerivativeCall(EvaluateCall):
     inWrt: Whole = Field(0, ge=0, le=0, description="There is one input vector, and indices count from 0.")
     outWrt: Whole = Field(0, ge=0, le=0, description="There is one output vector.")
+
+    @field_validator("inWrt", "outWrt", mode="before")
+    @classmethod
+    def _count_from_zero(cls, index: object) -> object:
+        if index == 1:
+            raise ValueError(
+                "indices count from 0. MATLAB's client sends 1 unless you pass 0, 0 after the point"
+            )
+        return index
 
 
 class GradientCall(_DerivativeCall):
