@@ -18,7 +18,7 @@ def unavailable(reason):
 
 
 @contextmanager
-def empty_database(kind, folder):
+def empty_database(kind, folder, options=""):
     if kind == "sqlite":
         yield f"sqlite:///{folder / 'registry.db'}"
         return
@@ -27,7 +27,7 @@ def empty_database(kind, folder):
     url, name = sa.make_url(server), f"cpce_test_{uuid.uuid4().hex}"
     admin = sa.create_engine(url.set(drivername="postgresql+psycopg"), isolation_level="AUTOCOMMIT")
     with admin.connect() as connection:
-        connection.exec_driver_sql(f"CREATE DATABASE {name}")
+        connection.exec_driver_sql(f"CREATE DATABASE {name} {options}")
     try:
         yield url.set(database=name).render_as_string(hide_password=False)
     finally:

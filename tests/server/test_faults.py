@@ -1,70 +1,28 @@
 """The database goes away, or its disk fills."""
 
-import socket
 import sqlite3
 import subprocess
-import threading
 import time
-from contextlib import closing, suppress
+from contextlib import closing
 
 import pytest
-import sqlalchemy as sa
 
 from conformal_pce.errors import StorageError
 from conformal_pce.server.registry.cache import LEASE_SECONDS
 from conformal_pce.server.registry.database import Database
 from tests.calls import await_state, predict, refusal, runs, slow_runs, submit, train
 from tests.databases import unavailable
+from tests.relay import Relay
 from tests.servers import Server, survivors, wait_for
 
 
-class Proxy:
-    """A loopback relay in front of the test database, which can be cut."""
-
-    def __init__(self, database_url):
-        url = sa.make_url(database_url)
-        self.target, self.up, self.sockets = (url.host, url.port or 5432), True, []
-        self.listener = socket.create_server(("127.0.0.1", 0))
-        self.url = url.set(host="127.0.0.1", port=self.listener.getsockname()[1]).render_as_string(False)
-        threading.Thread(target=self.accept, daemon=True).start()
-
-    def accept(self):
-        with suppress(OSError):
-            while True:
-                near = self.listener.accept()[0]
-                if not self.up:
-                    near.close()
-                    continue
-                far = socket.create_connection(self.target)
-                self.sockets += [near, far]
-                for pair in ((near, far), (far, near)):
-                    threading.Thread(target=self.relay, args=pair, daemon=True).start()
-
-    def relay(self, source, sink):
-        with suppress(OSError):
-            sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            while data := source.recv(2**16):
-                sink.sendall(data)
-            sink.shutdown(socket.SHUT_RDWR)
-
-    def cut(self):
-        self.up = False
-        for end in self.sockets:
-            with suppress(OSError):
-                end.shutdown(socket.SHUT_RDWR)
-
-    def close(self):
-        self.cut()
-        self.listener.close()
-
-
 def test_an_outage_gives_503_and_everything_recovers_with_no_restart(postgresql_url, tmp_path):
-    with closing(Proxy(postgresql_url)) as proxy, Server(tmp_path, database_url=proxy.url) as server:
+    with closing(Relay(postgresql_url)) as relay, Server(tmp_path, database_url=relay.url) as server:
         http = server.http
         known = train(http, runs(name="known"))["id"]
         before, job = predict(http, known, [1, 1]), submit(http, slow_runs())
         await_state(http, job, "running")
-        proxy.cut()
+        relay.cut()
         time.sleep(2 * LEASE_SECONDS)
         for reply in (
             http.get("/readyz"),
@@ -76,7 +34,7 @@ def test_an_outage_gives_503_and_everything_recovers_with_no_restart(postgresql_
         assert http.get("/healthz").is_success
         assert http.get("/metrics").is_success
         assert predict(http, known, [1, 1]) == before
-        proxy.up = True
+        relay.up = True
         wait_for(lambda: http.get("/readyz").is_success)
         assert train(http, runs(name="known"))["version"] == 2
         for path in (job, submit(http, runs())):
@@ -84,10 +42,10 @@ def test_an_outage_gives_503_and_everything_recovers_with_no_restart(postgresql_
 
 
 def test_a_server_stops_when_asked_although_its_database_is_away(postgresql_url, tmp_path):
-    with closing(Proxy(postgresql_url)) as proxy, Server(tmp_path, database_url=proxy.url) as server:
+    with closing(Relay(postgresql_url)) as relay, Server(tmp_path, database_url=relay.url) as server:
         job = submit(server.http, slow_runs())
         await_state(server.http, job, "running")
-        proxy.cut()
+        relay.cut()
         children = server.descendants()
         assert server.stop() == 0
         wait_for(lambda: not survivors(children), 20)

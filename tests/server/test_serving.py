@@ -7,7 +7,7 @@ import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.calls import predict, refusal, runs, train
+from tests.calls import await_state, predict, refusal, runs, submit, train
 from tests.databases import empty_database, unavailable
 from tests.servers import Process, Server, survivors, wait_for
 
@@ -90,7 +90,8 @@ def test_a_backup_of_a_live_registry_restores_to_the_same_predictions(database_u
     kind, copy = database_url.partition(":")[0], tmp_path / "copy"
     if kind == "postgresql" and not shutil.which("pg_restore"):
         unavailable("the PostgreSQL client is not installed")
-    with Server(tmp_path, database_url=database_url) as server:
+    with Server(tmp_path, database_url=database_url, fit_processes=0) as server:
+        job = submit(server.http, runs())
         before = predict(server.http, train(server.http, runs(name="kept"))["id"], [1, 1])
         server.http.put("/surrogates/kept/aliases/production")
         codes = [
@@ -106,3 +107,4 @@ def test_a_backup_of_a_live_registry_restores_to_the_same_predictions(database_u
         with Server(fresh, database_url=url) as server:
             assert predict(server.http, "kept@production", [1, 1]) == before
             assert train(server.http, runs(name="kept"))["version"] == 2
+            assert await_state(server.http, job, "succeeded", "failed")["error"] is None

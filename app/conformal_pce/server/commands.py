@@ -4,6 +4,7 @@ import gc
 import signal
 import socket
 import threading
+import time
 from contextlib import ExitStack, closing
 from typing import Any
 
@@ -73,7 +74,9 @@ def work(settings: Settings) -> None:
         signal.signal(number, lambda *_: stopping.set())
     with Worker(settings):
         print(f"conformal-pce works on the queue of {location}", flush=True)
-        stopping.wait()
+        # On Windows, Ctrl-C interrupts a sleep but not a wait for an event.
+        while not stopping.is_set():
+            time.sleep(0.2)
 
 
 def application() -> ASGIApp:

@@ -34,6 +34,8 @@ class Settings(BaseSettings):
     fit_processes: int = Field(default_factory=lambda: max(2, min(4, cores())), ge=0)
     job_attempts: int = Field(default=8, ge=1)
     worker_timeout: float = Field(default=10.0, ge=2)
+    database_timeout: float = Field(default=10.0, ge=1, le=86_400)
+    retention_days: float | None = Field(default=None, gt=0, le=36_500)
     shutdown_seconds: int = Field(default=20, ge=0)
     access_log: bool = True
 

@@ -27,14 +27,14 @@ def test_the_oldest_models_make_room_within_the_bound(stored):
     store, ids, size = stored
     cache = ModelCache(store, int(2.5 * size), Limits())
     for identifier in ids:
-        assert cache.get(identifier).id == identifier
+        assert cache.load(identifier).id == identifier
         assert cache.nbytes <= 2.5 * size
     assert cache.nbytes == 2 * size
-    assert cache.peek(ids[0]) is cache.peek(ids[1]) is None
+    assert [cache.last_known(own) is not None for own in ids] == [False, False, True, True]
 
 
 def test_a_model_larger_than_the_cache_is_served_but_not_kept(stored):
     store, ids, _ = stored
     cache = ModelCache(store, 10, Limits())
-    assert cache.get(ids[0]).id == ids[0]
+    assert cache.load(ids[0]).id == ids[0]
     assert cache.nbytes == 0

@@ -51,3 +51,4 @@ def test_the_default_registry_is_a_fully_synced_file_with_a_rollback_journal(tmp
         assert plain.execute("PRAGMA journal_mode").fetchone() == ("delete",)
     with closing(Database(f"sqlite:///{path}")) as database, database.read() as connection:
         assert connection.exec_driver_sql("PRAGMA synchronous").scalar() >= 2
+        assert connection.exec_driver_sql("PRAGMA fullfsync").scalar() == 1

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from functools import cache
+from pathlib import Path
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest, multiprocess
 from prometheus_client.core import GaugeMetricFamily, Metric
@@ -33,12 +34,15 @@ class Metrics:
         seconds = Histogram(
             "cpce_request_seconds", "Time to answer.", labels, buckets=_BUCKETS, registry=self._own
         )
-        self._series = cache(
-            lambda method, route, status: (
-                requests.labels(method, route, status),
-                seconds.labels(method, route),
-            )
-        )
+
+        @cache
+        def series(method: str, route: str, status: int) -> tuple[Counter, Histogram]:
+            # The folder is a temporary one, which may have been cleaned away.
+            if folder := os.environ.get("PROMETHEUS_MULTIPROC_DIR"):
+                Path(folder).mkdir(0o700, parents=True, exist_ok=True)
+            return requests.labels(method, route, status), seconds.labels(method, route)
+
+        self._series = series
 
     def record(self, method: str, route: str, status: int, seconds: float) -> None:
         """Count one request."""

@@ -9,6 +9,7 @@ from typing import TypeVar
 from starlette.requests import Request
 from starlette.responses import Response
 
+from conformal_pce.errors import UnavailableError
 from conformal_pce.server.http.admission import Admission
 from conformal_pce.server.http.bodies import receive
 from conformal_pce.server.http.fields import Fields
@@ -16,6 +17,7 @@ from conformal_pce.server.http.lanes import Lanes
 from conformal_pce.server.http.submissions import parse
 from conformal_pce.server.jobs.processes import exit_soon
 from conformal_pce.server.registry.cache import Loaded
+from conformal_pce.server.registry.faults import unavailable
 from conformal_pce.server.service.context import Service
 from conformal_pce.server.settings import Settings, cores
 
@@ -56,9 +58,19 @@ class Runtime:
         return await _run(self._querying, work)
 
     async def model(self, reference: str) -> Loaded:
-        """Return the model that a reference means."""
+        """Return the model that a reference means or, while the database stalls, that it last meant."""
         models = self.service.models
-        return models.peek(reference) or await self.query(lambda: models.get(reference))
+        if loaded := models.peek(reference):
+            return loaded
+        known, answer = models.last_known(reference), asyncio.wrap_future(models.ask(reference))
+        await asyncio.wait([answer], timeout=models.patience if known else None)
+        found = answer.result() if answer.done() else unavailable()
+        if isinstance(found, str):
+            return models.last_known(found) or await self.query(lambda: models.load(found))
+        if not (known and isinstance(found, UnavailableError)):
+            raise found
+        models.ride_out(reference, known)
+        return known
 
     async def answer(
         self,
@@ -74,8 +86,8 @@ class Runtime:
     def close(self) -> None:
         """Release the threads and the connections, as the process ends."""
         exit_soon()
-        for lanes in (self._batches, self._analysing):
-            lanes.close()
+        for threads in (self._batches, self._analysing, self.service.models):
+            threads.close()
         for pool in (self._predicting, self._querying):
             pool.shutdown(wait=False, cancel_futures=True)
         self.service.database.close()

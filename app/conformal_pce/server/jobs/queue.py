@@ -1,9 +1,12 @@
-"""The DBOS queue that hands job ids to workers. Its tables stand beside the registry's."""
+"""The DBOS queue that hands job ids to workers. `Recovery` can rebuild it from the jobs' own table."""
 
+import hashlib
+import time
 from functools import cached_property
 
 import sqlalchemy as sa
 from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions
+from sqlalchemy.dialects.postgresql import OID
 
 from conformal_pce.server.registry.database import Database
 from conformal_pce.server.registry.references import new_id
@@ -14,6 +17,7 @@ APPLICATION = "conformal-pce"
 APPLICATION_VERSION = "1"
 QUEUE = "fits"
 WORKFLOW = "fit"
+_ADVISORY_LOCK = int.from_bytes(b"cpce-q")
 
 
 class Queue:
@@ -25,22 +29,37 @@ class Queue:
     @property
     def url(self) -> str:
         """The database's URL, password included, for connections that DBOS makes itself."""
-        if self._database.is_sqlite:
-            return f"sqlite:///{self._database.location}"
         return self._database.url.render_as_string(hide_password=False)
 
     @cached_property
     def schema(self) -> str:
-        """The registry's own schema, so that two registries in one database do not share a queue."""
+        """A schema apart, since DBOS has tables such as `notifications`, and one for each registry.
+
+        A user who may create none keeps the queue in the registry's schema.
+        """
         if self._database.is_sqlite:
             return "dbos"
         with self._database.read() as connection:
-            return str(connection.execute(sa.select(sa.func.current_schema())).scalar_one())
+            shared = str(connection.scalar(sa.select(sa.func.current_schema())))
+            suffix = "" if shared == "public" else "_" + hashlib.sha256(shared.encode()).hexdigest()[:12]
+            own = f"cpce_queue{suffix}"
+            usable = sa.func.coalesce(
+                sa.func.has_schema_privilege(sa.cast(sa.func.to_regnamespace(own), OID), "USAGE"),
+                sa.func.has_database_privilege(sa.func.current_database(), "CREATE"),
+            )
+            return own if connection.scalar(sa.select(usable)) else shared
 
     def migrate(self) -> None:
-        """Create or upgrade the queue's tables. DBOS takes its own lock."""
-        with self._database.translated():
-            DBOS.migrate(self.url, schema=self.schema)
+        """Create or upgrade the queue's tables."""
+        schema = self.schema
+        with self._database.read() as connection:
+            # DBOS's own lock belongs to a session, which a pooler shares out. It is polled for, since a
+            # statement that waited would hold up the indexes that DBOS builds concurrently.
+            lock = f"SELECT pg_try_advisory_xact_lock({_ADVISORY_LOCK})"
+            while not (self._database.is_sqlite or connection.exec_driver_sql(lock).scalar()):
+                connection.rollback()
+                time.sleep(0.1)
+            DBOS.migrate(self.url, schema=schema)
 
     def register(self, fits_per_worker: int, poll_seconds: float) -> None:
         """Declare the queue. DBOS keeps this in the database, so the last worker to start sets it for all."""

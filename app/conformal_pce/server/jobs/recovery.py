@@ -1,48 +1,89 @@
-"""Returns a dead worker's jobs to the queue. Every live worker watches for them."""
+"""Returns stranded jobs to the queue, and prunes what is spent. Every live worker does both."""
 
 import logging
 import threading
+from collections.abc import Container
 
 from dbos import DBOS
 
 from conformal_pce.server.jobs import queue
 from conformal_pce.server.jobs.store import JobStore
+from conformal_pce.server.settings import Settings
 
 _log = logging.getLogger(__name__)
 # More frequent looks time a silence more finely, and every worker pays a query for each.
 _LOOK_SECONDS = 1.0
+# More clears a backlog sooner, and holds SQLite's lock for longer.
+_PRUNED_AT_ONCE = 2000
+_LOOKS_PER_PRUNING = 10
 
 
 class Recovery:
-    """Silence is counted in successful looks, so a database outage makes no worker seem dead."""
+    """An open job is stranded if its heartbeat has stopped and no workflow for it waits in the queue.
 
-    def __init__(self, jobs: JobStore, executor: str, timeout: float) -> None:
-        self._jobs, self._executor, self._most_looks = jobs, executor, timeout / _LOOK_SECONDS
-        self._silent_looks: dict[tuple[str, str, int | None], int] = {}
+    That covers a dead worker, a workflow that ended in error, and a registry restored without its queue.
+    Silence is counted in successful looks, so a database outage makes no worker seem dead.
+    """
+
+    def __init__(
+        self, jobs: JobStore, fits: queue.Queue, running: Container[str], settings: Settings
+    ) -> None:
+        self._jobs, self._queue, self._running = jobs, fits, running
+        self._most_looks = settings.worker_timeout / _LOOK_SECONDS
+        self._retention_days = settings.retention_days
+        self._silent_looks: dict[tuple[str, int], int] = {}
+        self._spent: set[str] = set()
 
     def watch(self, stopping: threading.Event) -> None:
         """Look once a second until `stopping` is set."""
+        looks = 0
         while not stopping.wait(_LOOK_SECONDS):
             try:
                 self._look()
+                if (looks := looks + 1) >= min(self._most_looks, _LOOKS_PER_PRUNING):
+                    looks = 0
+                    self._prune()
             except Exception as error:
                 self._silent_looks = {}
-                _log.debug("could not look for dead workers", extra={"cause": str(error)})
+                _log.debug("could not look after the queue", extra={"cause": str(error)})
 
     def _look(self) -> None:
         beats = self._jobs.beats()
-        if not beats and not self._silent_looks:
-            return
-        pending = DBOS.list_workflows(
-            status="PENDING", name=queue.WORKFLOW, load_input=False, load_output=False
-        )
-        signs = (
-            (flow.executor_id, flow.workflow_id, beats.get(queue.job_of(flow.workflow_id)))
-            for flow in pending
-            if flow.executor_id and flow.executor_id != self._executor
-        )
-        self._silent_looks = {sign: self._silent_looks.get(sign, -1) + 1 for sign in signs}
-        dead = sorted({sign[0] for sign, looks in self._silent_looks.items() if looks >= self._most_looks})
-        if dead:
-            _log.warning("recovering the jobs of silent workers", extra={"workers": dead})
-            DBOS.recover_workflows(dead)
+        flows = _workflows(status=["ENQUEUED", "PENDING"]) if beats else {}
+        waiting = {queue.job_of(flow) for flow, status in flows.items() if status == "ENQUEUED"}
+        known = set(map(queue.job_of, flows))
+        self._silent_looks = {
+            (job, count): self._silent_looks.get((job, count), -1) + 1
+            for job, count in beats.items()
+            if job not in waiting and job not in self._running
+        }
+        for (job, count), looks in self._silent_looks.items():
+            if looks >= self._most_looks or (not count and job not in known):
+                with self._jobs.database.write() as connection:
+                    if self._jobs.take_back(connection, job, count):
+                        _log.warning("recovering a stranded job", extra={"job_id": job})
+                        self._queue.enqueue(connection, job)
+
+    def _prune(self) -> None:
+        # Listed before the jobs, so that a job that is added meanwhile does not seem closed.
+        flows = _workflows(limit=_PRUNED_AT_ONCE)
+        open_jobs = self._jobs.beats()
+        spent = {flow for flow in flows if queue.job_of(flow) not in open_jobs}
+        # Only those that were spent last time too, since a workflow ends a moment after its job.
+        if due := list(spent & self._spent):
+            DBOS.delete_workflows(due)
+        self._spent = spent
+        if self._retention_days is not None:
+            self._jobs.expire(self._retention_days)
+
+
+def _workflows(status: list[str] | None = None, limit: int | None = None) -> dict[str, str]:
+    found = DBOS.list_workflows(
+        name=queue.WORKFLOW,
+        app_version=queue.APPLICATION_VERSION,
+        status=status,
+        limit=limit,
+        load_input=False,
+        load_output=False,
+    )
+    return {flow.workflow_id: flow.status for flow in found}

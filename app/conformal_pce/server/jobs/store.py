@@ -12,7 +12,7 @@ from conformal_pce.errors import Error, NotFoundError
 from conformal_pce.server.jobs.task import Task
 from conformal_pce.server.registry.database import Database
 from conformal_pce.server.registry.references import is_id, new_id
-from conformal_pce.server.registry.schema import job_inputs, jobs, timestamp
+from conformal_pce.server.registry.schema import idempotency_keys, job_inputs, jobs, json_text, timestamp
 from conformal_pce.server.registry.store import Record, Store
 
 _State = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -125,13 +125,18 @@ class JobStore:
                 _close(connection, job_id, (jobs.c.id == job_id) & _OPEN, state="cancelled")
         return self.get(job_id)
 
-    def claim(self, job_id: str, most_attempts: int) -> Claim | None:
-        """Start an attempt. Return None if the job is closed, or has now failed for too many attempts."""
+    def claim(self, job_id: str, most_attempts: int, obstacle: str | None) -> Claim | None:
+        """Start an attempt. Return None if the job is closed, or has now failed for too many attempts.
+
+        `obstacle` is what kept the last attempt from starting, if anything did.
+        """
         claim, this = Claim(job_id, new_id()), (jobs.c.id == job_id) & _OPEN
         gave_up = errors.StorageError(
             "job_crashed",
-            f"The fit was started {most_attempts} times, and its process died each time. It may need more "
-            "memory than the worker has. Use fewer rows or terms.",
+            f"The worker could not run the fit: {obstacle}. Its log has more."
+            if obstacle
+            else f"The fit was started {most_attempts} times, and its process died each time. It may need "
+            "more memory than the worker has. Use fewer rows or terms.",
         )
         with self.database.write() as connection:
             _close(connection, job_id, this & (jobs.c.attempts >= most_attempts), **_failure(gave_up))
@@ -152,11 +157,23 @@ class JobStore:
             update = jobs.update().where(claim.held).values(beats=jobs.c.beats + 1, progress=furthest)
             return bool(connection.execute(update).rowcount)
 
-    def release(self, connection: sa.Connection, claim: Claim) -> None:
-        """Hand a job back, without counting the attempt against it."""
-        connection.execute(
-            jobs.update().where(claim.held).values(state="queued", attempts=jobs.c.attempts - 1)
-        )
+    def release(self, connection: sa.Connection, claim: Claim) -> bool:
+        """Hand a job back, without counting the attempt against it. Return whether it was still held."""
+        update = jobs.update().where(claim.held).values(state="queued", attempts=jobs.c.attempts - 1)
+        return bool(connection.execute(update).rowcount)
+
+    def take_back(self, connection: sa.Connection, job_id: str, beats: int) -> bool:
+        """Take a job from its silent owner. Of several workers that saw the same `beats`, one wins."""
+        silent = jobs.update().where(jobs.c.id == job_id, jobs.c.beats == beats, _OPEN)
+        return bool(connection.execute(silent.values(state="queued", beats=beats + 1)).rowcount)
+
+    def expire(self, days: float) -> None:
+        """Delete the jobs that closed more than `days` ago, and the keys as old whose job is gone."""
+        keys, then = idempotency_keys.c, timestamp(days)
+        with self.database.write() as connection:
+            connection.execute(jobs.delete().where(jobs.c.closed_at < then))
+            jobless = ~sa.exists().where(jobs.c.id == keys.job_id)
+            connection.execute(idempotency_keys.delete().where(keys.created_at < then, jobless))
 
     def succeed(self, claim: Claim, record: Record) -> None:
         """Store the surrogate and close the job, both or neither."""
@@ -176,7 +193,8 @@ class JobStore:
 
 
 def _close(connection: sa.Connection, job_id: str, condition: sa.ColumnElement[bool], **values: Any) -> bool:
-    closed = bool(connection.execute(jobs.update().where(condition).values(**values)).rowcount)
+    update = jobs.update().where(condition).values(**values, closed_at=timestamp())
+    closed = bool(connection.execute(update).rowcount)
     if closed:
         connection.execute(job_inputs.delete().where(job_inputs.c.job_id == job_id))
     return closed
@@ -185,7 +203,7 @@ def _close(connection: sa.Connection, job_id: str, condition: sa.ColumnElement[b
 def _failure(error: Error) -> dict[str, str]:
     return {
         "state": "failed",
-        "error": orjson.dumps([type(error).__name__, error.code, error.message]).decode(),
+        "error": json_text(orjson.dumps([type(error).__name__, error.code, error.message])),
     }
 
 

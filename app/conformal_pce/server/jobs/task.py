@@ -14,6 +14,7 @@ from conformal_pce.data.stored import DatasetSpec, capture_dataset, restore_data
 from conformal_pce.models.base import Progress
 from conformal_pce.models.options import Options
 from conformal_pce.models.plan import Plan
+from conformal_pce.server.registry.schema import json_text
 from conformal_pce.server.registry.store import Record
 
 
@@ -64,7 +65,7 @@ class Task:
             limits=self.plan.limits,
         )
         numbers = {} if dataset.labels.numbers is None else {"row_numbers": dataset.labels.numbers}
-        return msgspec.json.encode(spec).decode(), pack(arrays | numbers)
+        return json_text(msgspec.json.encode(spec)), pack(arrays | numbers)
 
     @classmethod
     def decode(cls, text: str, blob: bytes) -> "Task":

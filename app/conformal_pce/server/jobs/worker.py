@@ -3,8 +3,12 @@
 import logging
 import multiprocessing
 import threading
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from ctypes import c_double
+from multiprocessing.process import BaseProcess
+from typing import Any
 
 from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer
 
@@ -33,21 +37,19 @@ class Worker:
         self._jobs, self._queue = JobStore(self._database), queue.Queue(self._database)
         self._stopping = threading.Event()
         self._running: set[str] = set()
-        # A fork server has the numerical stack loaded already, and none of this process's threads.
-        forking = "forkserver" in multiprocessing.get_all_start_methods()
-        self._processes = (
-            multiprocessing.get_context("forkserver") if forking else multiprocessing.get_context("spawn")
-        )
-        self._processes.set_forkserver_preload([attempt.__name__])
+        # A fork server has the numerical stack loaded already, and none of this process's threads. It needs a
+        # socket in the temporary folder, which may have too long a path or be cleaned. Spawning needs none.
+        available = multiprocessing.get_all_start_methods()
+        self._start_methods = [method for method in ("forkserver", "spawn") if method in available]
+        multiprocessing.set_forkserver_preload([attempt.__name__])
 
     def __enter__(self) -> "Worker":
         # Each start is a new executor. A dead one's jobs come back by their heartbeat, not by its name,
         # so that no two hosts or containers can share an id and none has to return.
-        executor = new_id()
         config: DBOSConfig = {
             "name": queue.APPLICATION,
             "application_version": queue.APPLICATION_VERSION,
-            "executor_id": executor,
+            "executor_id": new_id(),
             "system_database_url": self._queue.url,
             "dbos_system_schema": self._queue.schema,
             "serializer": DBOSPortableJSONSerializer(),
@@ -70,7 +72,7 @@ class Worker:
         with self._database.translated():
             self._queue.register(self._settings.fit_processes, _POLL_SECONDS)
             DBOS.launch()
-        recovery = Recovery(self._jobs, executor, self._settings.worker_timeout)
+        recovery = Recovery(self._jobs, self._queue, self._running, self._settings)
         threading.Thread(target=recovery.watch, args=(self._stopping,), name="recovery", daemon=True).start()
         return self
 
@@ -83,13 +85,16 @@ class Worker:
     def _see_through(self, job_id: str) -> None:
         """Make attempts until the job is closed, taken over or handed back."""
         self._running.add(job_id)
+        obstacle = None
         try:
             while True:
                 try:
-                    claim = self._jobs.claim(job_id, self._settings.job_attempts)
+                    claim = self._jobs.claim(job_id, self._settings.job_attempts, obstacle)
                     if claim is None or self._supervise(claim):
                         return
-                except (Error, OSError, EOFError) as error:
+                    obstacle = None
+                except Exception as error:
+                    obstacle = getattr(error, "strerror", None) or type(error).__name__
                     _log.warning("attempt could not start", extra={"job_id": job_id, "cause": str(error)})
                 if self._stopping.wait(_BEAT_SECONDS):
                     # Not an Exception, so that DBOS leaves the workflow pending for another worker.
@@ -97,31 +102,45 @@ class Worker:
         finally:
             self._running.discard(job_id)
 
+    def _start(self, claim: Claim, progress: c_double, methods: Sequence[str]) -> BaseProcess:
+        """Start an attempt's process by the first method that works."""
+        context: Any = multiprocessing.get_context(methods[0])
+        child: BaseProcess = context.Process(
+            target=attempt.run_attempt, args=(self._settings.database_url, claim, progress), daemon=True
+        )
+        try:
+            child.start()
+        except (OSError, EOFError) as error:
+            if not methods[1:]:
+                raise
+            _log.warning("no fork server, so the fit starts slowly", extra={"cause": str(error)})
+            return self._start(claim, progress, methods[1:])
+        return child
+
     def _supervise(self, claim: Claim) -> bool:
         """Run one attempt. Return False if its process died with the job still open."""
         _log.info("job started", extra={"job_id": claim.job_id})
-        progress = self._processes.RawValue(c_double, 0.0)
-        child = self._processes.Process(
-            target=attempt.run_attempt, args=(self._settings.database_url, claim, progress), daemon=True
-        )
-        starting = threading.Thread(target=child.start)
-        starting.start()
-        try:
-            held = True
-            # The first start loads the fork server, which on a busy host outlasts a heartbeat.
-            while held and (starting.is_alive() or child.is_alive()) and not self._stopping.is_set():
-                (starting if starting.is_alive() else child).join(_BEAT_SECONDS)
-                with suppress(Error):
-                    held = self._jobs.beat(claim, progress.value)
-        finally:
-            starting.join()
-            if child.is_alive():
-                child.kill()
-                child.join()
+        progress, held = multiprocessing.RawValue(c_double, 0.0), True
+        # The first start loads the fork server, which on a busy host outlasts a heartbeat.
+        with ThreadPoolExecutor(1) as starter:
+            started = starter.submit(self._start, claim, progress, self._start_methods)
+            try:
+                while held and not self._stopping.is_set():
+                    with suppress(TimeoutError):
+                        started.result(_BEAT_SECONDS).join(_BEAT_SECONDS)
+                    if started.done() and not started.result().is_alive():
+                        break
+                    with suppress(Error):
+                        held = self._jobs.beat(claim, progress.value)
+            finally:
+                child = started.result()
+                if child.is_alive():
+                    child.kill()
+                    child.join()
         if held and self._stopping.is_set():
             with self._database.write() as connection:
-                self._jobs.release(connection, claim)
-                self._queue.enqueue(connection, claim.job_id)
+                if self._jobs.release(connection, claim):
+                    self._queue.enqueue(connection, claim.job_id)
             return True
         _log.info("attempt ended", extra={"job_id": claim.job_id, "exit_code": child.exitcode})
         return child.exitcode == 0 or not held

@@ -1,26 +1,33 @@
-"""Fitted models in memory, bounded in bytes, and never more than a second behind the database."""
+"""Fitted models in memory, bounded in bytes, and at most a second behind a database that answers."""
 
 import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 from conformal_pce.common.limits import Limits
 from conformal_pce.data.dataset import Query
-from conformal_pce.errors import NotFoundError, UnavailableError
+from conformal_pce.errors import NotFoundError
 from conformal_pce.models.trained import Trained
 from conformal_pce.results import Prediction
-from conformal_pce.server.registry.references import Reference
 from conformal_pce.server.registry.store import Store
 from conformal_pce.surrogate import Surrogate
 
 # A longer lease saves queries, and serves a replaced or deleted model for longer.
 LEASE_SECONDS = 1.0
+# A longer wait delays a prediction when a stall begins. A shorter one takes a slow answer for a stall, and
+# may then serve a model that was replaced while nobody used it.
+_PATIENCE_SECONDS = 0.5
 # The leases are cleared at this count. More take memory, and fewer send references back to the database.
 _MOST_LEASES = 10_000
 # Models share these locks by hash. With fewer, unrelated models wait for each other's loads more often.
 _LOAD_LOCKS = 16
+_ASKING_THREADS = 4
+
+Answer = Future[str | Exception]
+"""The id that a reference means, or why there is none. Nobody need wait for it, so it raises nothing."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,9 @@ class ModelCache:
         self._models: OrderedDict[str, Loaded] = OrderedDict()
         self._sizes: dict[str, int] = {}
         self._leases: dict[str, tuple[str, float]] = {}
-        self._changes = 0
+        self._asked: dict[str, Answer] = {}
+        self._asking = ThreadPoolExecutor(_ASKING_THREADS, "resolve")
+        self._stalled_until = 0.0
         self._fitted: dict[str, Trained] = {}
         self._lock = threading.Lock()
         self._load_locks = [threading.Lock() for _ in range(_LOAD_LOCKS)]
@@ -55,40 +64,44 @@ class ModelCache:
         lease = self._leases.get(reference)
         return self._models.get(lease[0]) if lease and time.monotonic() < lease[1] else None
 
-    def get(self, reference: str) -> Loaded:
-        """Return the model that a reference means."""
-        if loaded := self.peek(reference):
-            return loaded
-        changes, asked = self._changes, time.monotonic()
-        try:
-            identifier = self._store.resolve(reference)
-        except NotFoundError:
-            self._leases.pop(reference, None)
-            raise
-        except UnavailableError:
-            # An id can mean only one model, so a simulation loop that uses it rides out the outage.
-            identifier, asked = self._leases.get(reference, ("", 0.0))[0], time.monotonic()
-            if identifier not in self._models or not Reference.parse(reference).is_fixed:
-                raise
-        if loaded := self._models.get(identifier):
-            self._keep(loaded)
-        else:
-            # Requests that arrive together for a cold model wait for one load.
-            with self._load_locks[hash(identifier) % _LOAD_LOCKS]:
-                loaded = self._models.get(identifier) or self._load(identifier)
-                self._keep(loaded)
+    def last_known(self, reference: str) -> Loaded | None:
+        """Return the model that a reference meant when it was last asked, if that is in memory."""
+        return self._models.get(self._leases.get(reference, (reference,))[0])
+
+    @property
+    def patience(self) -> float:
+        """How long to wait for an answer, given a last known model. Within a stall, not at all."""
+        return 0.0 if time.monotonic() < self._stalled_until else _PATIENCE_SECONDS
+
+    def ask(self, reference: str) -> Answer:
+        """Renew a reference's lease in the background, unless that is under way."""
         with self._lock:
-            if len(self._leases) >= _MOST_LEASES:
-                self._leases.clear()
-            if changes == self._changes:
-                self._leases[reference] = identifier, asked + LEASE_SECONDS
+            if reference not in self._asked:
+                self._asked[reference] = Future()
+                self._asking.submit(self._renew, reference, self._asked[reference])
+            return self._asked[reference]
+
+    def ride_out(self, reference: str, known: Loaded) -> None:
+        """Let the last known model serve for another lease, since the database has not answered."""
+        with self._lock:
+            self._stalled_until = time.monotonic() + 2 * LEASE_SECONDS
+            if self.last_known(reference) is known:
+                self._leases[reference] = known.id, time.monotonic() + LEASE_SECONDS
+
+    def load(self, identifier: str) -> Loaded:
+        """Return the model with this id. Requests that arrive together for a cold one wait for one load."""
+        with self._load_locks[hash(identifier) % _LOAD_LOCKS]:
+            if not (loaded := self._models.get(identifier)):
+                trained, name = self._store.load(identifier, self._fitted.pop(identifier, None))
+                loaded = Loaded(identifier, trained, Surrogate(trained, self._limits, name))
+            self._keep(loaded)
         return loaded
 
     def changed(self, reference: str | None) -> None:
         """Note that this process has seen a name get a new version, or an alias move."""
         with self._lock:
-            self._changes += 1
             self._leases.pop(reference or "", None)
+            self._asked.pop(reference or "", None)
 
     def expect(self, identifier: str, trained: Trained) -> None:
         """Keep the model that was just fitted here, so that its first use need not build it again."""
@@ -97,15 +110,36 @@ class ModelCache:
     def forget(self, identifier: str) -> None:
         """Drop a deleted model."""
         with self._lock:
-            self._changes += 1
-            self._leases = {
-                text: lease for text, lease in list(self._leases.items()) if lease[0] != identifier
-            }
+            self._asked.clear()
+            self._leases = {text: lease for text, lease in self._leases.items() if lease[0] != identifier}
             self._drop(identifier)
 
-    def _load(self, identifier: str) -> Loaded:
-        trained, name = self._store.load(identifier, self._fitted.pop(identifier, None))
-        return Loaded(identifier, trained, Surrogate(trained, self._limits, name))
+    def close(self) -> None:
+        """Release the threads."""
+        self._asking.shutdown(wait=False, cancel_futures=True)
+
+    def _renew(self, reference: str, answer: Answer) -> None:
+        start = time.monotonic()
+        found: str | Exception
+        try:
+            found = self._store.resolve(reference)
+            self._stalled_until = 0.0
+            if loaded := self._models.get(found):
+                self._keep(loaded)
+        except Exception as error:
+            found = error
+        with self._lock:
+            # Otherwise this process has changed something meanwhile, and the answer may be out of date.
+            if self._asked.get(reference) is answer:
+                del self._asked[reference]
+                if len(self._leases) >= _MOST_LEASES:
+                    self._leases.clear()
+                if isinstance(found, str):
+                    self._leases[reference] = found, start + LEASE_SECONDS
+                elif isinstance(found, NotFoundError):
+                    self._leases.pop(reference, None)
+                    self._drop(reference)
+        answer.set_result(found)
 
     def _keep(self, loaded: Loaded) -> None:
         # Measured again at each lease, since a model grows when its adaptive score is first used.

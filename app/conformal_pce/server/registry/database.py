@@ -1,20 +1,25 @@
 """Connections and transactions on SQLite or PostgreSQL. Database errors are translated here alone."""
 
 import logging
+import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
-from conformal_pce.errors import Error, InputError, StorageError, UnavailableError
+from conformal_pce.errors import InputError
+from conformal_pce.server.registry import faults
+from conformal_pce.server.registry.deadlines import Breaker, connect_to_postgresql
 
 _log = logging.getLogger(__name__)
-_SQLITE_BUSY_SECONDS = 30
+# The wait for SQLite's lock, or for a pooled connection, where no request is kept waiting.
+_PATIENT_SECONDS = 30
 _POSTGRESQL_DEFAULTS = {
+    "client_encoding": "utf8",
     "connect_timeout": "3",
     "keepalives_idle": "10",
     "keepalives_interval": "3",
@@ -23,16 +28,26 @@ _POSTGRESQL_DEFAULTS = {
 
 
 class Database:
-    """One pool of connections. It connects on first use."""
+    """One pool of connections. It connects on first use, and gives up on a stall after any `timeout`."""
 
-    def __init__(self, url: str) -> None:
-        self.url = _parse(url)
+    def __init__(self, url: str, timeout: float | None = None) -> None:
+        self.url, self._timeout = _parse(url), timeout
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.engine = sa.create_engine(
-            self.url, pool_pre_ping=not self.is_sqlite, pool_size=4, max_overflow=12, hide_parameters=True
+            self.url,
+            connect_args={"timeout": timeout or _PATIENT_SECONDS} if self.is_sqlite else {},
+            pool_pre_ping=not self.is_sqlite,
+            pool_size=4,
+            max_overflow=12,
+            pool_timeout=timeout or _PATIENT_SECONDS,
+            hide_parameters=True,
         )
-        if self.is_sqlite:
-            sa.event.listen(self.engine, "connect", _configure_sqlite)
+        if timeout and not self.is_sqlite:
+            sa.event.listen(
+                self.engine, "do_connect", lambda *given: connect_to_postgresql(timeout, given[3])
+            )
+        # Apart, since a lock can stall the writes alone.
+        self._reads, self._writes = Breaker(), Breaker()
 
     @property
     def location(self) -> str:
@@ -41,20 +56,24 @@ class Database:
             return str(self.url.database)
         return self.url.set(drivername="postgresql", query={}).render_as_string(hide_password=True)
 
-    @contextmanager
-    def read(self) -> Iterator[sa.Connection]:
+    def read(self) -> AbstractContextManager[sa.Connection]:
         """A connection for single statements."""
-        with self.translated(), self.engine.connect() as connection:
-            yield connection
+        return self._connection(self._reads)
 
     @contextmanager
     def write(self) -> Iterator[sa.Connection]:
         """One transaction, on disk by the time the block ends."""
-        with self.translated(), self.engine.begin() as connection:
+        with self._connection(self._writes) as connection:
             if self.is_sqlite:
                 # Taking the lock first lets writers queue. Upgrading a read lock can fail at once.
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
+            try:
+                connection.commit()
+            except sa.exc.DBAPIError:
+                # SQLite keeps the transaction, and its lock, when a reader outlasts the commit.
+                connection.invalidate()
+                raise
 
     def upsert(self, table: sa.Table) -> postgresql.Insert | sqlite.Insert:
         """An INSERT that takes ON CONFLICT."""
@@ -62,17 +81,26 @@ class Database:
 
     @contextmanager
     def translated(self) -> Iterator[None]:
-        """Log a database error, and raise one that is fit to show to a caller."""
+        """Log a database error, and raise one that is fit to show to a caller. Its cause is the driver's."""
         try:
             yield
         except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
             cause = getattr(error, "orig", error)
             _log.warning("database error", extra={"cause": str(cause)[:300]})
-            raise _translate(cause) from error
+            raise faults.translate(cause) from cause
 
     def close(self) -> None:
         """Close the pooled connections."""
         self.engine.dispose()
+
+    @contextmanager
+    def _connection(self, breaker: Breaker) -> Iterator[sa.Connection]:
+        guard = breaker.guard() if self._timeout else nullcontext()
+        with guard, self.translated(), self.engine.connect() as connection:
+            if self._timeout and not self.is_sqlite:
+                # A backend that waits for a lock does not notice that its client has given up.
+                connection.exec_driver_sql(f"SET LOCAL lock_timeout = {round(self._timeout * 1000)}")
+            yield connection
 
 
 def _parse(text: str) -> sa.URL:
@@ -81,7 +109,13 @@ def _parse(text: str) -> sa.URL:
     except (sa.exc.ArgumentError, ValueError):
         url = sa.URL.create("unknown")
     if url.get_backend_name() in ("postgres", "postgresql"):
-        return url.set(drivername="postgresql+psycopg", query=_POSTGRESQL_DEFAULTS | dict(url.query))
+        query = _POSTGRESQL_DEFAULTS | dict(url.query)
+        if not (name := query.pop("dbname", None) or url.database or os.environ.get("PGDATABASE")):
+            message = (
+                "CPCE_DATABASE_URL lacks the database's name, as in postgresql://user:password@host/name."
+            )
+            raise InputError("invalid_setting", message)
+        return url.set(drivername="postgresql+psycopg", database=str(name), query=query)
     if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
         return sa.URL.create("sqlite", database=str(Path(url.database or "").resolve()))
     raise InputError(
@@ -90,28 +124,15 @@ def _parse(text: str) -> sa.URL:
     )
 
 
-def _configure_sqlite(connection: sqlite3.Connection, _record: Any) -> None:
-    # The journal stays the default rollback one: the write-ahead log fails on network file systems.
-    # EXTRA is FULL plus a sync of the directory, since deleting that journal is what commits.
-    connection.execute(f"PRAGMA busy_timeout = {_SQLITE_BUSY_SECONDS * 1000}")
-    connection.execute("PRAGMA synchronous = EXTRA")
-
-
-def _translate(cause: object) -> Error:
-    code = str(getattr(cause, "sqlite_errorname", None) or getattr(cause, "sqlstate", None) or "")
-    if code in ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "53100"):
-        return StorageError(
-            "storage_full",
-            "The registry cannot write: its disk is full. Nothing was stored. Free some space.",
-        )
-    if code in ("SQLITE_TOOBIG", "54000"):
-        return InputError(
-            "model_too_large", "The model is too large for the database. Use fewer rows or outputs."
-        )
-    if code.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "XX001", "XX002")):
-        return StorageError(
-            "database_corrupted", "The registry's database is damaged. Restore it from a backup."
-        )
-    return UnavailableError(
-        "database_unavailable", "The registry's database is unavailable. Try again shortly."
-    )
+@sa.event.listens_for(sa.Pool, "connect", insert=True)
+def configure(connection: Any, _record: object = None) -> None:
+    """Set up a new connection. It applies to every pool in the process, since DBOS makes its own."""
+    if isinstance(connection, sqlite3.Connection):
+        # The journal stays the default rollback one: the write-ahead log fails on network file systems.
+        # EXTRA is FULL plus a sync of the directory, since deleting that journal is what commits.
+        connection.execute("PRAGMA synchronous = EXTRA")
+        # On macOS a plain sync leaves the data in the drive's cache.
+        connection.execute("PRAGMA fullfsync = ON")
+    else:
+        # A pooler in transaction mode gives each transaction another session, without those prepared.
+        connection.prepare_threshold = None

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from conformal_pce.errors import ConflictError
 from conformal_pce.server.registry.database import Database
-from conformal_pce.server.registry.schema import idempotency_keys
+from conformal_pce.server.registry.schema import idempotency_keys, timestamp
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Key:
     def claim(self, database: Database, connection: sa.Connection, outcome: Outcome) -> Outcome | None:
         """Record an outcome. If another request won the race, return its outcome instead."""
         insert = database.upsert(idempotency_keys).values(key=self._stored, fingerprint=self.fingerprint)
-        insert = insert.values(**vars(outcome)).on_conflict_do_nothing()
+        insert = insert.values(**vars(outcome), created_at=timestamp()).on_conflict_do_nothing()
         won = connection.execute(insert.returning(idempotency_keys.c.key)).first()
         return None if won else self.earlier(connection)
 

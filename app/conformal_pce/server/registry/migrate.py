@@ -39,11 +39,12 @@ def migrate(database: Database, revision: str = "head") -> None:
         if not database.is_sqlite:
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_ADVISORY_LOCK)))
         current = MigrationContext.configure(connection).get_current_revision()
-        if current is not None and current not in known:
+        if current is not None and not (current in known and sa.inspect(connection).has_table("surrogates")):
             raise StorageError(
                 "database_too_new",
                 f"The database has schema {quote(current)}, from a newer release of conformal-pce or from "
-                "another program. It was left untouched. Upgrade conformal-pce, or use another database.",
+                "another program. It was left untouched. Upgrade conformal-pce, or use another database or "
+                "schema.",
             )
         config.attributes["connection"] = connection
         command.upgrade(config, revision)

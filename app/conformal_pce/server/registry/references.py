@@ -38,11 +38,6 @@ class Reference:
                 return cls(name=name, alias=suffix)
         raise not_found(text)
 
-    @property
-    def is_fixed(self) -> bool:
-        """Whether it can only ever mean one surrogate."""
-        return self.id is not None or self.version is not None
-
 
 def new_id() -> str:
     """Return an id for a surrogate, a job or a worker."""

@@ -1,6 +1,8 @@
 """The tables. A change here needs a migration, and a test compares the two."""
 
-from datetime import UTC, datetime
+import json
+import re
+from datetime import UTC, datetime, timedelta
 
 import sqlalchemy as sa
 
@@ -56,6 +58,7 @@ jobs = sa.Table(
     sa.Column("created_at", sa.String(32), nullable=False),
     sa.Column("surrogate_id", sa.String(32), nullable=False),
     sa.Column("error", sa.Text),
+    sa.Column("closed_at", sa.String(32)),
     sa.Index("jobs_state", "state"),
 )
 
@@ -75,12 +78,18 @@ idempotency_keys = sa.Table(
     sa.Column("fingerprint", sa.String(64), nullable=False),
     sa.Column("surrogate_id", sa.String(32), nullable=False),
     sa.Column("job_id", sa.String(32)),
+    sa.Column("created_at", sa.String(32)),
 )
 
 
-def timestamp() -> str:
-    """The present, as the tables and the API write it."""
-    return datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+def timestamp(days_ago: float = 0) -> str:
+    """A time, as the tables and the API write it. Such texts sort as the times do."""
+    return (datetime.now(UTC) - timedelta(days_ago)).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def json_text(encoded: bytes) -> str:
+    """Return JSON in ASCII, which a database in any encoding can hold."""
+    return re.sub(r"[^\x00-\x7f]+", lambda found: json.dumps(found[0])[1:-1], encoded.decode())
 
 
 def ours(name: str | None, kind: str, _parents: object) -> bool:

@@ -15,7 +15,7 @@ from conformal_pce.models.base import State
 from conformal_pce.models.trained import Trained
 from conformal_pce.server.registry.database import Database
 from conformal_pce.server.registry.references import Reference, is_name, not_found, require_alias
-from conformal_pce.server.registry.schema import aliases, names, surrogates, timestamp
+from conformal_pce.server.registry.schema import aliases, json_text, names, surrogates, timestamp
 from conformal_pce.server.registry.summary import ADDED_FIELDS, summarise
 
 Description = dict[str, Any]
@@ -189,7 +189,7 @@ def _row(
 
 
 def _dumps(value: object) -> str:
-    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    return json_text(orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY))
 
 
 def _checksum(*parts: str | bytes) -> str:

@@ -13,7 +13,7 @@ class Service:
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.limits = settings, settings.limits
-        self.database = Database(settings.database_url)
+        self.database = Database(settings.database_url, settings.database_timeout)
         self.store = Store(self.database)
         self.models = ModelCache(self.store, settings.cache_bytes, self.limits)
         self.jobs, self.queue = JobStore(self.database), Queue(self.database)

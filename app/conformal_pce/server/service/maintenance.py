@@ -4,19 +4,25 @@ import os
 import shutil
 import sqlite3
 import subprocess
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
-from conformal_pce.errors import InputError, StorageError
+import sqlalchemy as sa
+
+from conformal_pce.errors import Error, InputError, StorageError
 from conformal_pce.server.jobs.queue import Queue
-from conformal_pce.server.registry.database import Database
+from conformal_pce.server.registry.database import Database, configure
+from conformal_pce.server.registry.faults import UNAVAILABLE
 from conformal_pce.server.registry.migrate import migrate
+from conformal_pce.server.registry.schema import metadata
 
 
 def prepare(database: Database) -> None:
     """Migrate the registry, then the queue. A database from a newer release stops the first."""
-    migrate(database)
-    Queue(database).migrate()
+    with _explained(database):
+        migrate(database)
+        Queue(database).migrate()
 
 
 def back_up(database: Database, target: Path) -> None:
@@ -25,7 +31,8 @@ def back_up(database: Database, target: Path) -> None:
         raise InputError("backup_exists", f"{target} already exists. Choose another name.")
     partial = target.with_name(target.name + ".partial")
     try:
-        (_copy_sqlite if database.is_sqlite else _dump_postgresql)(database, partial)
+        with _explained(database):
+            (_copy_sqlite if database.is_sqlite else _dump_postgresql)(database, partial)
         partial.rename(target)
     except (OSError, sqlite3.Error) as error:
         raise StorageError("backup_failed", f"The backup to {target} failed: {error}.") from None
@@ -33,11 +40,27 @@ def back_up(database: Database, target: Path) -> None:
         partial.unlink(missing_ok=True)
 
 
+@contextmanager
+def _explained(database: Database) -> Iterator[None]:
+    """An operator, unlike a caller, may see where the database is and what it said."""
+    try:
+        yield
+    except Error as error:
+        if error.__cause__ is None:
+            raise
+        said = str(error.__cause__).partition("\n")[0].rstrip(".")
+        advice = (
+            "Check CPCE_DATABASE_URL, and that the database is up." if error.code == UNAVAILABLE else error
+        )
+        raise type(error)(error.code, f"Cannot use {database.location}: {said}. {advice}") from None
+
+
 def _copy_sqlite(database: Database, target: Path) -> None:
     source = Path(database.location)
     if not source.is_file():
         raise InputError("no_registry", f"There is no registry at {source}. Set CPCE_DATABASE_URL.")
     with closing(sqlite3.connect(source, timeout=30)) as live, closing(sqlite3.connect(target)) as copy:
+        configure(copy)
         live.backup(copy)
 
 
@@ -46,10 +69,50 @@ def _dump_postgresql(database: Database, target: Path) -> None:
         raise StorageError(
             "backup_failed", "A PostgreSQL backup needs pg_dump. Install the PostgreSQL client."
         )
+    if _shares_sessions(database):
+        raise StorageError(
+            "backup_failed",
+            "CPCE_DATABASE_URL leads to a pooler in transaction mode, where pg_dump would change "
+            "others' sessions. For the backup, give it the address of PostgreSQL itself.",
+        )
     # The password travels in the environment, since other users can read a command line.
     url = database.url._replace(drivername="postgresql", password=None).render_as_string().replace("+", "%20")
     secret = {"PGPASSWORD": database.url.password} if database.url.password else {}
     command = [program, "--format=custom", "--no-owner", f"--file={target}", f"--dbname={url}"]
+    command += _selection(database)
     done = subprocess.run(command, env=os.environ | secret, capture_output=True, text=True, check=False)
     if done.returncode:
         raise StorageError("backup_failed", f"pg_dump failed: {done.stderr.strip()}")
+
+
+def _shares_sessions(database: Database) -> bool:
+    with database.read() as one, database.read() as other:
+        backends = []
+        for connection in (one, one, other):
+            backends.append(connection.scalar(sa.select(sa.func.pg_backend_pid())))
+            connection.rollback()
+    return bool(not backends[0] == backends[1] != backends[2])
+
+
+def _selection(database: Database) -> list[str]:
+    """Return the options that keep pg_dump to the registry, in a database that others may share."""
+    with database.read() as connection:
+        schema = connection.scalar(sa.select(sa.func.current_schema()))
+        present = sa.inspect(connection).get_table_names()
+        if "surrogates" not in present:
+            raise InputError(
+                "no_registry", f"There is no registry at {database.location}. Set CPCE_DATABASE_URL."
+            )
+        if schema == "public":
+            return [f"--table=public.{name}" for name in (*metadata.tables, "alembic_version")]
+        # A new database lacks any other schema, and the archive creates one only if it is taken whole.
+        closed = connection.exec_driver_sql(
+            "SELECT relname FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace "
+            "WHERE nspname = current_schema() AND relkind <> 'i' "
+            "AND NOT has_table_privilege(pg_class.oid, 'SELECT')"
+        )
+        quoted = database.engine.dialect.identifier_preparer.quote_identifier
+        return [
+            f"--schema={quoted(schema)}",
+            *(f"--exclude-table=*.{quoted(name)}" for name in closed.scalars()),
+        ]

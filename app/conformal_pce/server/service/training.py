@@ -47,7 +47,7 @@ def add_runs(
     """Fit a surrogate's runs and those that `read` lines up with them, as its name's next version."""
     # Not through the cache, whose idea of the newest version can be a second old.
     described = service.store.describe(reference)
-    parent = service.models.get(described["id"]).trained
+    parent = service.models.load(described["id"]).trained
     dataset = extend(parent.dataset, read(parent.dataset), service.limits, exchangeable)
     planned = plan(dataset.warned(*_branch_notices(service, described)), parent.options, service.limits)
     return _start(service, Task(planned, new_id(), described["name"], described["id"]), delivery)

@@ -1,0 +1,148 @@
+"""PostgreSQL as a company runs it: behind a pooler, shared with others, and with few rights."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import psycopg
+import pytest
+import sqlalchemy as sa
+
+from tests.calls import await_state, predict, refusal, runs, submit, train
+from tests.databases import empty_database, unavailable
+from tests.servers import Process, Server, Worker, environment, wait_for
+
+PASSWORD = "s3cret"
+
+
+def execute(url, statement):
+    with psycopg.connect(url, autocommit=True) as connection:
+        cursor = connection.execute(statement)
+        return cursor.fetchall() if cursor.description else None
+
+
+def changed(url, **parts):
+    return sa.make_url(url)._replace(**parts).render_as_string(hide_password=False)
+
+
+@contextmanager
+def plain_role(url):
+    """Yield a role with no rights of its own, and its URL."""
+    role = f"cpce_test_{uuid.uuid4().hex}"
+    execute(url, f"CREATE ROLE {role} LOGIN PASSWORD '{PASSWORD}'")
+    try:
+        yield role, changed(url, username=role, password=PASSWORD)
+    finally:
+        execute(url, f"DROP OWNED BY {role} CASCADE; DROP ROLE {role}")
+
+
+@contextmanager
+def pgbouncer(url):
+    """Yield the URL of a pooler that gives each transaction another session."""
+    if not (program := shutil.which("pgbouncer", path=os.environ["PATH"] + ":/usr/sbin")):
+        unavailable("PgBouncer is not installed")
+    target = sa.make_url(url)
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    with tempfile.TemporaryDirectory() as name, tempfile.TemporaryFile("w+") as log:
+        (folder := Path(name)).chmod(0o755)
+        (folder / "users").write_text(f'"{target.username}" "{target.password or PASSWORD}"\n')
+        (folder / "ini").write_text(
+            f"[databases]\n{target.database} = host={target.host} port={target.port or 5432}\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            f"pool_mode = transaction\nserver_round_robin = 1\nauth_type = md5\nauth_file = {folder}/users\n"
+        )
+        user = ["--user", "nobody"] if os.geteuid() == 0 else []
+        with subprocess.Popen([program, *user, folder / "ini"], stderr=log) as pooler:
+            try:
+                wait_for(lambda: b"process up" in os.pread(log.fileno(), 10_000, 0), 10, "PgBouncer")
+                yield changed(url, host="127.0.0.1", port=port, password=target.password or PASSWORD)
+            finally:
+                pooler.kill()
+
+
+def test_a_server_and_a_worker_start_together_and_work_behind_pgbouncer(postgresql_url, tmp_path):
+    with pgbouncer(postgresql_url) as url, ExitStack() as stack, ThreadPoolExecutor(4) as pool:
+        started = pool.submit(lambda: stack.enter_context(Worker(tmp_path, database_url=url)))
+        server = stack.enter_context(Server(tmp_path, database_url=url, fit_processes=0))
+        versions = pool.map(lambda _: train(server.http, runs(name="pooled"))["version"], range(30))
+        assert sorted(versions) == list(range(1, 31))
+        for job in [submit(server.http, runs()) for _ in range(6)]:
+            assert await_state(server.http, job, "succeeded", "failed", seconds=60)["error"] is None
+        assert "prepared statement" not in server.log + started.result().log
+        if shutil.which("pg_dump"):
+            Process(tmp_path, "backup", "copy", database_url=url).await_log("pooler in transaction mode")
+
+
+def test_a_wrong_url_or_a_missing_right_is_named_at_the_start(postgresql_url, tmp_path):
+    program = (
+        "import os, sys\nfrom conformal_pce.cli import main\nurls, sys.argv[1:] = sys.argv[1:], ['worker']\n"
+        "for os.environ['CPCE_DATABASE_URL'] in urls:\n"
+        "    try: main()\n    except SystemExit as end: print(end.code)"
+    )
+    execute(postgresql_url, "REVOKE CREATE ON SCHEMA public FROM PUBLIC; CREATE TABLE jobs (title text)")
+    with pgbouncer(postgresql_url) as pooled, plain_role(postgresql_url) as (_, limited):
+        cases = {
+            changed(pooled, password=f"not-{PASSWORD}"): "refused the user or the password",
+            changed(limited, username="cpce_test_nobody"): "refused the user or the password",
+            changed(limited, database="cpce_test_absent"): "database does not exist",
+            changed(limited, database=None): "lacks the database's name",
+            limited: "permission denied for schema public. The registry's user lacks a right",
+            f"{limited}?options=-csearch_path%3Dabsent": "a schema in its search path",
+            postgresql_url: '"jobs" already exists. Another program',
+        }
+        command = [sys.executable, "-c", program, *cases]
+        done = subprocess.run(command, env=environment(), capture_output=True, text=True, timeout=120)
+    assert "Traceback" not in done.stderr
+    assert PASSWORD not in done.stdout + done.stderr
+    for line, expected in zip(done.stdout.splitlines(), cases.values(), strict=True):
+        assert expected in line
+
+
+def test_the_queue_leaves_other_programs_tables_alone(postgresql_url, tmp_path):
+    execute(postgresql_url, "CREATE TABLE notifications AS SELECT 'theirs' AS text; CREATE TABLE queues ()")
+    with Server(tmp_path, database_url=postgresql_url) as server:
+        assert await_state(server.http, submit(server.http, runs()), "succeeded", "failed")["error"] is None
+    assert execute(postgresql_url, "SELECT * FROM notifications") == [("theirs",)]
+
+
+@pytest.fixture(scope="module")
+def tenant(tmp_path_factory):
+    """A server whose role has one schema of a WIN1252 database, with others' tables that it cannot read."""
+    folder = tmp_path_factory.mktemp("tenant")
+    options = "ENCODING 'WIN1252' LOCALE 'C' TEMPLATE template0"
+    with empty_database("postgresql", folder, options) as url, plain_role(url) as (role, limited):
+        execute(url, f"CREATE SCHEMA AUTHORIZATION {role}; CREATE TABLE wages (id serial)")
+        execute(url, f"CREATE TABLE {role}.secrets (id serial)")
+        with Server(folder, database_url=limited) as server:
+            yield server.http, limited, role
+
+
+def test_a_win1252_database_keeps_any_column_name(tenant):
+    http = tenant[0]
+    inputs = ["ΔT", "\N{MATHEMATICAL ITALIC SMALL SIGMA}"]
+    body = runs(name="Träger", outputs=["温度"]) | {"inputs": inputs}
+    queued = await_state(http, submit(http, body), "succeeded", "failed")["surrogate_id"]
+    for identifier in (queued, train(http, body)["id"]):
+        assert [own["name"] for own in http.get(f"/surrogates/{identifier}").json()["inputs"]] == inputs
+        assert predict(http, identifier, {name: [1] for name in inputs})["outputs"] == ["温度"]
+    assert "encoding" in refusal(http.post("/surrogates", json=runs(name="Δp")), 422, "invalid_name")
+
+
+def test_a_backup_needs_no_right_to_others_tables(tenant, postgresql_url, tmp_path):
+    if not shutil.which("pg_restore"):
+        unavailable("the PostgreSQL client is not installed")
+    http, url, schema = tenant
+    kept = train(http, runs())["id"]
+    backup = Process(tmp_path, "backup", tmp_path / "copy", database_url=url)
+    assert backup.process.wait(60) == 0, backup.log
+    subprocess.run(["pg_restore", "--no-owner", f"--dbname={postgresql_url}", tmp_path / "copy"], check=True)
+    assert (kept,) in execute(postgresql_url, f"SELECT id FROM {schema}.surrogates")
+    assert not execute(postgresql_url, "SELECT FROM pg_tables WHERE tablename IN ('wages', 'secrets')")
