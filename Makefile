@@ -33,14 +33,14 @@ study: .venv/.plot
 	$(BIN)/cpce study $(ARGS)
 
 # Pins the newest versions. Run it on Python 3.11, so that the pins suit later versions too. No release
-# of NumPy or SciPy has wheels for both 3.11 and 3.15, so the lines for 3.15 are kept by hand.
+# of contourpy, NumPy or SciPy has wheels for both 3.11 and 3.15, so the lines for 3.15 are kept by hand.
 pins:
 	$(PYTHON) -m venv --clear build/pins
 	build/pins/bin/python -m pip install --quiet --upgrade pip
 	build/pins/bin/python -m pip install --quiet ".[plot]" --group test --group check
 	echo '# Written by `make pins`.' > build/constraints.txt
 	build/pins/bin/python -m pip freeze --all --exclude conformal-pce --exclude setuptools \
-	    | sed -E 's/^(numpy|scipy)[=-].*/&; python_version < "3.15"/' >> build/constraints.txt
+	    | sed -E 's/^(contourpy|numpy|scipy)[=-].*/&; python_version < "3.15"/' >> build/constraints.txt
 	grep '>= "3.15"' constraints.txt >> build/constraints.txt
 	mv build/constraints.txt constraints.txt
 
