@@ -1,6 +1,8 @@
 import asyncio
 import contextvars
+import math
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -8,8 +10,8 @@ from conformal_pce.common.arrays import blocks
 from conformal_pce.server.http import lanes
 
 
-def test_long_work_takes_turns_and_all_of_it_ends_with_its_own_result(monkeypatch):
-    monkeypatch.setattr(lanes, "_QUICK_SECONDS", 0.005)
+def test_shorter_work_passes_long_work_and_each_ends_with_its_own_result(monkeypatch):
+    monkeypatch.setattr(lanes, "_LANE_SECONDS", (0.003, 0.02, math.inf))
     request, go_on, started = SimpleNamespace(receive=asyncio.Event().wait), threading.Event(), []
     own, alive = lanes.Lanes("test", 2), set()
 
@@ -28,17 +30,22 @@ def test_long_work_takes_turns_and_all_of_it_ends_with_its_own_result(monkeypatc
         finally:
             alive.discard(number)
 
+    def middling():
+        end = time.thread_time() + 0.01
+        return any(time.thread_time() > end for _ in blocks(10**9, 1))
+
     async def scene():
-        long = [asyncio.create_task(own.run(request, lambda n=n: work(n))) for n in range(30)]
+        long = [asyncio.create_task(own.run(request, lambda n=n: work(n))) for n in range(20)]
         try:
             async with asyncio.timeout(60):
                 assert await own.run(request, lambda: "quick") == "quick"
-                while len(set(started)) < 30 or len(alive) > 2:
+                assert await own.run(request, middling)
+                while len(set(started)) < 20 or len(alive) > 2:
                     await asyncio.sleep(0.01)
         finally:
             go_on.set()
         return await asyncio.gather(*long)
 
-    assert asyncio.run(scene()) == list(range(30))
-    assert len(started) == 30 + 28
+    assert asyncio.run(scene()) == list(range(20))
+    assert len(started) >= 20 + 18
     own.close()

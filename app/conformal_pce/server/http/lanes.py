@@ -2,23 +2,31 @@
 
 import asyncio
 import contextvars
+import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import TypeVar
 
 from starlette.requests import Request
 
 from conformal_pce.common import interruption
 from conformal_pce.errors import InputError
+from conformal_pce.server.settings import cores
 
 _Result = TypeVar("_Result")
-# The processor time after which work counts as long. With more, a burst of long requests holds the quick
-# threads for longer. With less, middling requests wait behind long ones.
-_QUICK_SECONDS = 1.0
+# The processor time that work may use in each lane. With more, a burst of long requests holds a lane for
+# longer. With less, a model's first statistics or a page's plot can wait for long requests to finish.
+_LANE_SECONDS = (1.0, 10.0, math.inf)
 # Each further thread lets one more request of a burst start at once, and holds memory of its own.
 _QUICK_THREADS = 12
+_SHARED_CORES = max(1, cores() - 1)
+# A longer rest evens out sparse checkpoints, and delays the end of abandoned work.
+_LONGEST_REST_SECONDS = 0.2
+
+_running: set["_Turn"] = set()
 
 
 class _Interrupted(BaseException):
@@ -26,81 +34,93 @@ class _Interrupted(BaseException):
 
 
 class _Turn:
-    """One request's supervisor."""
+    """One request's supervisor. `places` has a semaphore for each lane."""
 
-    def __init__(self, places: threading.Semaphore) -> None:
-        self.abandoned = False
-        self._places, self._has_place = places, False
-        self._spent, self._lock = 0.0, threading.Lock()
+    def __init__(self, places: Sequence[threading.Semaphore]) -> None:
+        self.abandoned, self.lane, self.spent = False, 0, 0.0
+        self._places, self._lock = places, threading.Lock()
         self._clocks: dict[int, float] = {}
 
-    def run(self, work: Callable[[], _Result], long: bool) -> _Result:
-        """Do the work on this thread. If it is known to be `long`, first wait for a place."""
+    def run(self, work: Callable[[], _Result]) -> _Result:
+        """Wait for a place in the lane, and do the work on this thread from its start."""
         interruption.supervisor.set(self._check)
-        self._has_place = long and self._places.acquire()
+        self.spent, self._clocks = 0.0, {}
+        self._places[self.lane].acquire()
+        _running.add(self)
         try:
             self._check()
             return work()
         finally:
-            if self._has_place:
-                self._places.release()
+            _running.discard(self)
+            self._places[self.lane].release()
 
     def _check(self) -> None:
         if self.abandoned:
             raise _Interrupted
         with self._lock:
-            if self._has_place:
-                return
             thread, now = threading.get_ident(), time.thread_time()
-            self._spent += max(0.0, now - self._clocks.get(thread, now))
-            self._clocks[thread] = now
-            if self._spent > _QUICK_SECONDS:
-                self._has_place = self._places.acquire(blocking=False)
-                if not self._has_place:
-                    raise _Interrupted
+            used = max(0.0, now - self._clocks.get(thread, now))
+            self._clocks[thread], self.spent = now, self.spent + used
+            if self.spent > _LANE_SECONDS[self.lane]:
+                self._move_on()
+        if self.lane:
+            self._make_way(used)
+
+    def _move_on(self) -> None:
+        # The last lane first, which leaves the ones before it free for shorter work.
+        for lane in range(len(self._places) - 1, self.lane, -1):
+            if self._places[lane].acquire(blocking=False):
+                self._places[self.lane].release()
+                self.lane = lane
+                return
+        raise _Interrupted
+
+    def _make_way(self, used: float) -> None:
+        """Work that is well ahead of the newest rests enough, all of it together, to leave that a core."""
+        times = [turn.spent for turn in list(_running)]
+        ahead = min(times, default=0.0) + _LANE_SECONDS[0]
+        if self.spent > ahead and (excess := sum(own > ahead for own in times) / _SHARED_CORES - 1) > 0:
+            time.sleep(min(used * excess, _LONGEST_REST_SECONDS))
 
 
 class Lanes:
-    """All work starts as quick. Once it proves long, it needs one of the `places` to go on.
+    """A multilevel feedback queue. All work starts in the quick lane, and moves on as its time adds up.
 
-    If none is free it is dropped, and starts again when one is, so that it holds no memory while it waits.
-    Work must therefore pass no checkpoint after it has stored anything.
+    Each later lane has `places`. If none is free the work is dropped, so that it holds no memory, and
+    starts again in the next lane. Work must therefore pass no checkpoint after it has stored anything.
     """
 
     def __init__(self, name: str, places: int) -> None:
-        self._places = threading.Semaphore(places)
-        self._first = ThreadPoolExecutor(places + _QUICK_THREADS, name)
-        self._again = ThreadPoolExecutor(places, f"{name}-long")
+        sizes = [_QUICK_THREADS, *[places] * (len(_LANE_SECONDS) - 1)]
+        self._places = [threading.Semaphore(size) for size in sizes]
+        # Work that moves on keeps its thread.
+        self._pools = [ThreadPoolExecutor(sum(sizes[lane:]), name) for lane in range(len(sizes))]
 
     async def run(self, request: Request, work: Callable[[], _Result]) -> _Result:
         """Do the work of a request whose body has been read, if it has one."""
         turn, left = _Turn(self._places), asyncio.create_task(_departure(request))
-
-        async def attempt(pool: ThreadPoolExecutor, long: bool) -> _Result:
-            context = contextvars.copy_context()
-            done = asyncio.get_running_loop().run_in_executor(pool, lambda: context.run(turn.run, work, long))
-            try:
-                await asyncio.wait((done, left), return_when=asyncio.FIRST_COMPLETED)
-            finally:
-                unfinished = done.cancel()
-            if unfinished:
-                raise caller_left()
-            return done.result()
-
         try:
-            try:
-                return await attempt(self._first, long=False)
-            except _Interrupted as dropped:
+            while True:
+                call = partial(contextvars.copy_context().run, turn.run, work)
+                done = asyncio.get_running_loop().run_in_executor(self._pools[turn.lane], call)
+                try:
+                    await asyncio.wait((done, left), return_when=asyncio.FIRST_COMPLETED)
+                finally:
+                    done.cancel()
+                if done.cancelled():
+                    raise caller_left()
+                if not isinstance(error := done.exception(), _Interrupted):
+                    return done.result()
                 # Its frames hold the arrays.
-                dropped.__traceback__ = None
-            return await attempt(self._again, long=True)
+                error.__traceback__ = None
+                turn.lane += 1
         finally:
             turn.abandoned = True
             left.cancel()
 
     def close(self) -> None:
         """Release the threads."""
-        for pool in (self._first, self._again):
+        for pool in self._pools:
             pool.shutdown(wait=False, cancel_futures=True)
 
 
