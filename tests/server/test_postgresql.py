@@ -32,6 +32,14 @@ def changed(url, **parts):
     return sa.make_url(url)._replace(**parts).render_as_string(hide_password=False)
 
 
+def backup(url, folder):
+    if not shutil.which("pg_restore"):
+        unavailable("the PostgreSQL client is not installed")
+    command = Process(folder, "backup", folder / "copy", database_url=url)
+    assert command.process.wait(60) == 0, command.log
+    return folder / "copy"
+
+
 @contextmanager
 def plain_role(url):
     """Yield a role with no rights of its own, and its URL."""
@@ -106,11 +114,14 @@ def test_a_wrong_url_or_a_missing_right_is_named_at_the_start(postgresql_url, tm
         assert expected in line
 
 
-def test_the_queue_leaves_other_programs_tables_alone(postgresql_url, tmp_path):
+def test_the_queue_and_a_backup_leave_other_programs_tables_alone(postgresql_url, tmp_path):
     execute(postgresql_url, "CREATE TABLE notifications AS SELECT 'theirs' AS text; CREATE TABLE queues ()")
     with Server(tmp_path, database_url=postgresql_url) as server:
         assert await_state(server.http, submit(server.http, runs()), "succeeded", "failed")["error"] is None
     assert execute(postgresql_url, "SELECT * FROM notifications") == [("theirs",)]
+    listing = subprocess.check_output(["pg_restore", "--list", backup(postgresql_url, tmp_path)], text=True)
+    assert "surrogates" in listing
+    assert "notifications" not in listing
 
 
 @pytest.fixture(scope="module")
@@ -137,12 +148,10 @@ def test_a_win1252_database_keeps_any_column_name(tenant):
 
 
 def test_a_backup_needs_no_right_to_others_tables(tenant, postgresql_url, tmp_path):
-    if not shutil.which("pg_restore"):
-        unavailable("the PostgreSQL client is not installed")
     http, url, schema = tenant
     kept = train(http, runs())["id"]
-    backup = Process(tmp_path, "backup", tmp_path / "copy", database_url=url)
-    assert backup.process.wait(60) == 0, backup.log
-    subprocess.run(["pg_restore", "--no-owner", f"--dbname={postgresql_url}", tmp_path / "copy"], check=True)
+    subprocess.run(
+        ["pg_restore", "--no-owner", f"--dbname={postgresql_url}", backup(url, tmp_path)], check=True
+    )
     assert (kept,) in execute(postgresql_url, f"SELECT id FROM {schema}.surrogates")
     assert not execute(postgresql_url, "SELECT FROM pg_tables WHERE tablename IN ('wages', 'secrets')")

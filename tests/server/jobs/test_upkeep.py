@@ -78,11 +78,10 @@ def test_fits_go_on_after_the_temporary_folder_is_cleaned(http, folder):
     assert finished(http, submit(http, runs()))["error"] is None
 
 
-@pytest.mark.parametrize(("home", "temporary"), [("my%20project ?#", "."), (".", "long" * 30)])
-def test_fits_run_whatever_the_folders_are_called(tmp_path, monkeypatch, home, temporary):
-    (tmp_path / temporary).mkdir(exist_ok=True)
-    if temporary != ".":
-        monkeypatch.setenv("TMPDIR", str(tmp_path / temporary))
-    with Server(tmp_path / home) as server:
+def test_fits_run_in_a_folder_with_url_escapes_and_under_a_long_tmpdir(tmp_path, monkeypatch):
+    home, temporary = tmp_path / "my%20project ?#", tmp_path / ("long" * 30)
+    temporary.mkdir()
+    monkeypatch.setenv("TMPDIR", str(temporary))
+    with Server(home) as server:
         assert finished(server.http, submit(server.http, runs()))["error"] is None
-    assert list(tmp_path.rglob("*.db")) == [tmp_path / home / "models_store" / "registry.db"]
+    assert list(tmp_path.rglob("*.db")) == [home / "models_store" / "registry.db"]
