@@ -66,3 +66,9 @@ def test_fixed_inputs_alone_leave_no_indices():
     inputs = {"width": 2.1, "ribs": 3, "material": "wood"}
     found = part("ols").propagate(inputs=inputs, sensitivity=True, samples=100).outputs["sag"]
     assert set(found.sobol_first.values()) == set(found.sobol_first_range.values()) == {None}
+
+
+def test_inputs_that_moved_together_leave_the_indices_open():
+    x = np.random.default_rng(0).random((60, 2))[:, [0, 0, 1]]
+    found = fit(x, x.sum(axis=1), UNIT, UNIT, UNIT, **SOLVERS["lars"]).statistics().outputs["y"]
+    assert found.sobol_first_range["x1"] == found.sobol_first_range["x2"] == pytest.approx((0, 1), abs=0.01)

@@ -154,7 +154,7 @@ def test_runs_for_an_optimum_start_at_the_predicted_one(kind):
 
 @pytest.mark.parametrize("limit", [1.5, 4.5])
 def test_runs_for_a_limit_lie_on_each_part_of_its_boundary(limit):
-    surrogate = exact(lambda a, b: [a + 0.01 * np.sin(3 * b)], [NORMAL] * 2, 1)
+    surrogate = exact(lambda a, b: [a + 0.01 * np.sin(3 * b)], [NORMAL] * 2, 1, rows=200)
     x = surrogate.suggest(8, limits={"y": {"lower": -limit, "upper": limit}}).x
     assert np.abs(x[:, 0]) == pytest.approx(limit, abs=0.1)
     assert 2 <= np.count_nonzero(x[:, 0] > 0) <= 6

@@ -323,6 +323,7 @@ def test_compare_scores_every_version_on_one_file(cpce):
         (("propagate", "--input", "height=1"), "--input names 'height'"),
         (("propagate", "--correlation", "width=0.5"), "A,B=NUMBER"),
         (("infer", "--observe", "sag=3"), "VALUE+-STD"),
+        (("infer", "--observe", "sag=3+--1"), "--observe (sag.std): it should"),
         (("infer",), "--observe must"),
     ],
 )

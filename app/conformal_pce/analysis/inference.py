@@ -5,7 +5,7 @@ as wide as the bounds are where the posterior lies, and as correlated between ou
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, stats
@@ -37,6 +37,8 @@ _IMPLAUSIBLE = 1e-6
 # No output is known better than this share of its range. Less would take more stages for an exact model.
 _FINEST = 1e-7
 _CHECK_POINTS = 5
+# The work grows with the square of this.
+_MOST_OBSERVED = 500
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,10 @@ def read_observations(variables: Variables, given: Observations) -> Measured:
         require(shaped, f'The {subject} needs a value and its noise, as in {{"value": 3.2, "std": 0.1}}.')
         found.append((q, *(number(f"The {part} in the {subject}", own[part]) for part in ("value", "std"))))
         require(own["std"] >= 0, f"The std in the {subject} cannot be negative.")
-    require(bool(found), "`observations` must hold a measurement of at least one output.")
+    require(
+        0 < len(found) <= _MOST_OBSERVED,
+        f"`observations` must hold at least one output, and at most {_MOST_OBSERVED}.",
+    )
     outputs, values, noise = np.array(found).T
     return Measured(outputs.astype(np.int64), values, noise)
 
@@ -102,7 +107,9 @@ def infer(
     require(0 < bounds.significance < 1, "`significance` must lie between 0 and 1. For 95%, send 0.05.")
     particles = max(count, SAMPLES)
     limits.check("reply_cells", particles * (len(prior) + len(measured.outputs)), "samples times variables")
-    response = Response(trained, measured.outputs, replace(bounds, significance=0.05, joint=False, clip=True))
+    # The jackknife+ also spans the scatter of the folds' models, which few runs make far too wide.
+    method = "none" if bounds.method == "none" else "jackknife"
+    response = Response(trained, measured.outputs, Bounds(method=method, score=bounds.score, clip=True))
 
     def sample(likelihood: _Likelihood, size: int, moves: int) -> tuple[FloatArray, bool]:
         scores, finished = temper(

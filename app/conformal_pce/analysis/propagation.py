@@ -12,7 +12,7 @@ from conformal_pce.analysis.failure import PLAIN_POINTS, FailureSample
 from conformal_pce.analysis.output_limits import OutputLimits
 from conformal_pce.analysis.response import OVERFLOW, Response
 from conformal_pce.analysis.scenario import Scenario, by_name, no_guarantee
-from conformal_pce.analysis.statistics import caveats, statistics
+from conformal_pce.analysis.statistics import caveats
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, quote_all
@@ -114,7 +114,7 @@ def _check_size(question: Question, inputs: int, outputs: int, limits: Limits) -
     limits.check("reply_cells", count * outputs, "samples times outputs")
     limits.check("reply_cells", figures * outputs, "numbers for bins and quantiles")
     limits.check("table_cells", max(count, PLAIN_POINTS) * len(question.limits), "samples times limits")
-    limits.check("reply_cells", question.sensitivity * inputs**2 * outputs, "second-order indices")
+    limits.check("reply_cells", question.sensitivity * 3 * inputs**2 * outputs, "indices and their ranges")
 
 
 def _thresholds(given: float | Mapping[str, float] | None, outputs: Sequence[str]) -> dict[int, float]:
@@ -131,7 +131,7 @@ def _with_indices(
     bounded: FloatArray | None,
 ) -> list[OutputDistribution]:
     if scenario.is_trained:
-        found = list(statistics(response.trained).outputs.values())
+        found = sensitivity.as_trained(response.trained)
     else:
         found = sensitivity.under_scenario(response, scenario, x, bounded)
     return [

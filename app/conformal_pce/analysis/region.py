@@ -7,7 +7,7 @@ import numpy as np
 
 from conformal_pce.analysis.scenario import Scenario
 from conformal_pce.common.arrays import BoolArray, FloatArray
-from conformal_pce.common.messages import Notice, quote, quote_all
+from conformal_pce.common.messages import BY_INDEX, Notice, quote, quote_all
 from conformal_pce.data.duplicates import row_keys
 from conformal_pce.distributions import ContinuousMarginal, Marginal
 from conformal_pce.errors import InputError
@@ -58,7 +58,11 @@ class Region:
         self.notices = [Notice("range_cut", message)] if cut else []
         stepped = np.array([not isinstance(own, ContinuousMarginal) for own in self._marginals])
         self.free, self._logged = self.lower < self.upper, [own.coordinate.log for own in self._marginals]
-        self.smooth = self.free & ~stepped & ~np.isin(np.arange(len(stepped)), list(self.levels))
+        self._steps = [
+            wanted if isinstance(own, ContinuousMarginal) else own
+            for own, wanted in zip(self._marginals, scenario.distribution.marginals, strict=True)
+        ]
+        self.smooth = self.free & [isinstance(own, ContinuousMarginal) for own in self._steps]
         self._tied = dependent_levels(variables.distribution.nearest(self.runs), stepped)
         self._combinations = np.unique(row_keys(variables.distribution.nearest(self.runs) * self._tied))
         self._directions, self._slabs = map(np.hstack, zip(*map(_slabs, fits), strict=True))
@@ -70,7 +74,7 @@ class Region:
         x[:, self._logged] = np.exp(x[:, self._logged])
         for n in np.flatnonzero(~self.smooth).tolist():
             if (levels := self.levels.get(n)) is None:
-                x[:, n] = self._marginals[n].nearest(x[:, n]) if self.free[n] else self.lower[n]
+                x[:, n] = self._steps[n].nearest(x[:, n]) if self.free[n] else self.lower[n]
             else:
                 x[:, n] = levels[np.clip(cube[:, n] * len(levels), 0, len(levels) - 1).astype(np.int64)]
         return np.asarray(np.clip(x, self.lower, self.upper))
@@ -121,6 +125,13 @@ class Region:
         for fit in fits:
             levels = np.intersect1d(levels, fit.domain.run_levels.get(n, levels))
         return np.asarray(levels[(levels >= self.lower[n]) & (levels <= self.upper[n])])
+
+
+def uncovered_share(fit: Fit, x: FloatArray) -> float:
+    """The share of these points that lie outside the runs' ranges, or break a relation between inputs."""
+    inside = Region([fit], Scenario(fit.variables.distribution)).contains(x)
+    inside[fit.domain.check(x, BY_INDEX)[0]] = False
+    return 1 - float(inside.mean())
 
 
 def extent(marginal: Marginal, tail: float) -> tuple[float, float]:

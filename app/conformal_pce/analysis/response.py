@@ -14,7 +14,7 @@ from conformal_pce.results import Prediction
 # Larger batches take more memory, and smaller ones more Python calls.
 _BATCH_ROWS, _BATCH_CELLS = 8_192, 2_000_000
 # Random runs leave a sliver of their own distribution uncovered, which is not worth a warning.
-_MOST_EXTRAPOLATED = 0.01
+MOST_EXTRAPOLATED = 0.01
 # These name rows, and the caller has never seen the samples.
 _ABOUT_ROWS = ("extrapolation", "between_levels", "untested_combination")
 OVERFLOW = "The model overflows under its input distributions. Check their parameters."
@@ -75,7 +75,7 @@ class Response:
     def notices(self, x: FloatArray, at: Prediction, noun: str) -> list[Notice]:
         """Return the warnings of `at`, for points `x` that the caller knows only as the `noun`."""
         notices = [notice for notice in at.warnings if notice.code not in _ABOUT_ROWS]
-        if (share := len(at.extrapolated) / len(x)) > _MOST_EXTRAPOLATED:
+        if (share := len(at.extrapolated) / len(x)) > MOST_EXTRAPOLATED:
             domain, outside = self.trained.domain, x[at.extrapolated]
             beyond = np.flatnonzero(((outside < domain.lower) | (outside > domain.upper)).any(axis=0))
             names = quote_all(self.trained.variables.inputs[n] for n in beyond)

@@ -11,10 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from conformal_pce.analysis.response import Response
+from conformal_pce.analysis.region import uncovered_share
+from conformal_pce.analysis.response import MOST_EXTRAPOLATED, Response
 from conformal_pce.analysis.scenario import Scenario
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.models.fit import Fit
+from conformal_pce.models.trained import Trained
 from conformal_pce.pce.moments import Moments, sampled_moments
 from conformal_pce.results import Interval, OutputStatistics
 
@@ -25,6 +27,8 @@ _POINTS, _MOST_CELLS = 200_000, 15_000_000
 # Over a narrow scenario most of the error is a constant, which moves no index. It is taken to change by its
 # whole size over this share of an input's spread. Less gives wider ranges, and more misses steep errors.
 _ERROR_LENGTH = 0.25
+# More points measure the share that the runs do not cover more finely, and take longer.
+_PROBES = 2_048
 
 
 def describe(moments: Moments, inputs: Sequence[str], error: float | None = None) -> OutputStatistics:
@@ -53,15 +57,10 @@ def describe(moments: Moments, inputs: Sequence[str], error: float | None = None
     )
 
 
-def held_out_error(fit: Fit, output: int) -> float:
-    """The root mean square error on runs that the model had not seen, raised by two standard errors."""
-    model = fit.models[-1]
-    sizes = np.abs(model.residuals[:, output])
-    if not sizes.any():
-        return 0.0
-    squares = (sizes / sizes.max()) ** 2
-    doubt = float(squares.std() / squares.mean()) / math.sqrt(len(model.groups or fit.dataset))
-    return fit.accuracy[fit.variables.outputs[output]].rmse * math.sqrt(1 + 2 * doubt)
+def as_trained(trained: Trained) -> list[OutputStatistics]:
+    """Decompose each output under the trained distributions."""
+    x = trained.variables.distribution.sample(_PROBES, np.random.default_rng(0), "sobol")
+    return _with_ranges(trained, trained.moments, [_held_out_error(*own) for own in trained.by_output], x)
 
 
 def under_scenario(
@@ -76,11 +75,33 @@ def under_scenario(
     moments = [
         own if own.variance**0.5 > 1e-14 * abs(own.mean) else replace(own, variance=0.0) for own in moments
     ]
-    errors = [None] * len(moments)
-    if bounded is not None:
-        runs = trained.dataset.x.std(axis=0)
-        spread = np.divide(x.std(axis=0), runs, out=np.ones_like(runs), where=runs > 0)[distribution.varying]
-        reach = np.abs(bounded[1:] - bounded[0]).max(axis=0) / response.spans
-        size = np.sqrt((reach**2).mean(axis=0)) * response.spans
-        errors = (size * min(spread.max(initial=0.0) / _ERROR_LENGTH, 1.0)).tolist()
-    return [describe(own, distribution.names, error) for own, error in zip(moments, errors, strict=True)]
+    if bounded is None:
+        return [describe(own, distribution.names) for own in moments]
+    runs = trained.dataset.x.std(axis=0)
+    spread = np.divide(x.std(axis=0), runs, out=np.ones_like(runs), where=runs > 0)[distribution.varying]
+    reach = np.abs(bounded[1:] - bounded[0]).max(axis=0) / response.spans
+    size = np.sqrt((reach**2).mean(axis=0)) * response.spans
+    errors = (size * min(spread.max(initial=0.0) / _ERROR_LENGTH, 1.0)).tolist()
+    return _with_ranges(trained, moments, errors, x[:_PROBES])
+
+
+def _with_ranges(
+    trained: Trained, moments: list[Moments], errors: list[float], x: FloatArray
+) -> list[OutputStatistics]:
+    """On the share of the sample `x` that no run speaks for, the error may be the whole spread."""
+    shares, found = {fit: uncovered_share(fit, x) for fit in trained.fits}, []
+    for (fit, _), own, error in zip(trained.by_output, moments, errors, strict=True):
+        unknown = shares[fit] * max(own.variance, 0.0) if shares[fit] > MOST_EXTRAPOLATED else 0.0
+        found.append(describe(own, trained.variables.inputs, math.hypot(error, unknown**0.5)))
+    return found
+
+
+def _held_out_error(fit: Fit, output: int) -> float:
+    """The root mean square error on runs that the model had not seen, raised by two standard errors."""
+    model = fit.models[-1]
+    sizes = np.abs(model.residuals[:, output])
+    if not sizes.any():
+        return 0.0
+    squares = (sizes / sizes.max()) ** 2
+    doubt = float(squares.std() / squares.mean()) / math.sqrt(len(model.groups or fit.dataset))
+    return fit.accuracy[fit.variables.outputs[output]].rmse * math.sqrt(1 + 2 * doubt)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 from conformal_pce.analysis.scenario import Scenario
-from conformal_pce.analysis.sensitivity import describe, held_out_error
+from conformal_pce.analysis.sensitivity import as_trained
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import Notice, listing, quote, quote_all
 from conformal_pce.models.trained import Trained
@@ -29,9 +29,7 @@ _INHERITED = (
 def statistics(trained: Trained) -> Statistics:
     """Return the mean, variance and Sobol indices of each output."""
     variables, notices = trained.variables, caveats(trained)
-    described = (
-        describe(fit.moments[q], variables.inputs, held_out_error(fit, q)) for fit, q in trained.by_output
-    )
+    described = as_trained(trained)
     if any(moments.sampled for moments in trained.moments):
         message = "This model has no closed form for its statistics, so they come from quasi-random points."
         notices.append(Notice("sampled_statistics", message))

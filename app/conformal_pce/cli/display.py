@@ -26,7 +26,7 @@ _FLAGS = {
 }  # fmt: skip
 # A user's own text is quoted, and matches first so that it stays as it is.
 _FIELD = re.compile(
-    r"""(?<!\w)(['"]).*?(?<!\\)\1|`(?P<field>\w+)(?:[.\[](?P<part>[^`]*))?`(?: set to true)?"""
+    r"""(?<!\w)(['"]).*?(?<!\\)\1|`(?P<field>\w+)\.?(?P<part>(?<=\.)[^`]+|\[[^`]+)?`(?: set to true)?"""
     r"|\b(?P<switch>\w+)=true|(?<= )/(?P<route>validate)\b"
 )
 
@@ -38,9 +38,7 @@ def with_flags(message: str) -> str:
         if found["route"]:
             return f"cpce {found['route']}"
         name = _FLAGS.get(found["field"] or found["switch"])
-        return (
-            found[0] if name is None else f"{name} ({found['part'].rstrip(']')})" if found["part"] else name
-        )
+        return found[0] if name is None else f"{name} ({found['part']})" if found["part"] else name
 
     return printable(_FIELD.sub(flag, message))
 

@@ -21,7 +21,7 @@ from conformal_pce.analysis.suggestion import goals
 from conformal_pce.analysis.suggestion.aliasing import Aliasing
 from conformal_pce.analysis.suggestion.candidates import draws, untried
 from conformal_pce.analysis.suggestion.variance_reduction import VarianceReduction
-from conformal_pce.common.arrays import FloatArray, IntArray, blocks
+from conformal_pce.common.arrays import FloatArray, blocks
 from conformal_pce.common.interruption import checkpoint
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice
@@ -97,10 +97,9 @@ def suggest(
         message = f"Only {len(pool)} untried combinations of the inputs' values were found."
         notices.append(Notice("design_exhausted", message))
     places, taken = (_places(distribution, own) for own in (pool, distribution.nearest(trained.dataset.x)))
-    outputs = goal.outputs if goal else np.arange(len(trained.by_output))
     with np.errstate(all="ignore"):
         chosen = _choose(
-            _criterion(trained, outputs, pool),
+            _criterion(trained, goal, pool, places),
             places,
             _gaps(places, taken),
             min(count, len(pool)),
@@ -118,13 +117,26 @@ def _places(distribution: JointDistribution, x: FloatArray) -> FloatArray:
     return np.hstack([np.delete(distribution.probabilities(x), list(found), axis=1), *corners])
 
 
-def _criterion(trained: Trained, outputs: IntArray, pool: FloatArray) -> _Criterion:
-    """Plain terms know nothing of the terms left out. Outputs have their own, so the worst one leads."""
+def _criterion(
+    trained: Trained, goal: Goal | OutputLimits, pool: FloatArray, places: FloatArray
+) -> _Criterion:
+    """Plain terms know nothing of the terms left out. Outputs have their own, so the worst one leads.
+
+    `Aliasing` counts the error over the trained distributions, so it cannot serve a goal.
+    """
     errors = np.array([own.relative_error or 0.0 for own in trained.accuracy.values()])
+    outputs = goal.outputs if goal else np.arange(len(errors))
     fit, own = trained.by_output[outputs[errors[outputs].argmax()]]
-    if trained.options.solver != "auto" and (terms := fit.model.least_squares_of(own)):
+    if not goal and trained.options.solver != "auto" and (terms := fit.model.least_squares_of(own)):
         return Aliasing(terms, fit.dataset.x, pool)
-    return VarianceReduction(*fit.model.error_covariance(pool))
+    covariance, noise = fit.model.error_covariance(pool)
+    if goal:
+        # What a model calls noise is mostly detail that it lacks, which only a run nearby can reveal.
+        # Without this, a polynomial would learn one part of a boundary from runs at another.
+        spread = places.std(axis=0)
+        scaled = places[:, spread > 0] / spread[spread > 0]
+        covariance += noise * np.exp(-cdist(scaled, scaled, "sqeuclidean") / max(scaled.shape[1], 1))
+    return VarianceReduction(covariance, noise)
 
 
 def _choose(
