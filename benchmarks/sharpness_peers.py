@@ -6,16 +6,17 @@ from math import comb
 
 import numpy as np
 import openturns as ot
+from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
+from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 from conformal_pce import Surrogate
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.conformal import ranks
 
 SIGNIFICANCE = 0.05
-_FOLDS, _MOST_CANDIDATES = 10, 500
+_FOLDS, _MOST_CANDIDATES, _STARTS, _TREES = 10, 500, 3, 200
 Pair = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
 
 
@@ -27,45 +28,85 @@ def bounds_of(surrogate: Surrogate) -> Pair:
     return bounds
 
 
-def least_squares(x: FloatArray, y: FloatArray) -> Pair:
+def fit_peers(x: FloatArray, y: FloatArray) -> dict[str, list[Pair]]:
+    """Each family of peers, with every variant of it that suits these runs."""
+    return {
+        "ols": [_least_squares(x, y)],
+        "OpenTURNS": [_cv_plus(_sparse_expansion, x, y)],
+        "Matérn": [own for smoothness in (1.5, 2.5, np.inf) for own in _process_bounds(x, y, smoothness)],
+        "Matérn, ln y": [_exponential(own) for own in _process_bounds(x, np.log(y), 2.5)]
+        if y.min() > 0
+        else [],
+        "Trees": [_trees(x, y)],
+    }
+
+
+def matern_process(x: FloatArray, y: FloatArray, starts: int) -> Pair:
+    """The mean and deviation of a Matérn 5/2 process with a length for each input, and noise."""
+    process, scaled = _process(x, y, 2.5, starts), _to_unit_box(x)
+    return lambda points: process.predict(scaled(points), return_std=True)
+
+
+def _least_squares(x: FloatArray, y: FloatArray) -> Pair:
     """The paper's method, at the degree with the lowest leave-one-out error."""
     degrees = [d for d in range(1, 16) if comb(x.shape[1] + d, d) < len(x) - 1]
     fits = [Surrogate.fit(x, y, degree=degree) for degree in degrees]
     return bounds_of(min(fits, key=lambda fit: fit.accuracy["y"].rmse))
 
 
-def gaussian_process(x: FloatArray, y: FloatArray) -> Pair:
-    """scikit-learn's anisotropic Gaussian process, with its own interval."""
-    predict = _process(x, y)
+def _to_unit_box(x: FloatArray) -> Callable[[FloatArray], FloatArray]:
+    middle, half = (x.max(axis=0) + x.min(axis=0)) / 2, np.ptp(x, axis=0) / 2
+    return lambda points: (points - middle) / np.where(half > 0, half, 1)
 
+
+def _process(x: FloatArray, y: FloatArray, smoothness: float, starts: int) -> GaussianProcessRegressor:
+    shape = Matern(np.ones(x.shape[1]), (1e-2, 1e3), nu=smoothness)
+    kernel = ConstantKernel() * shape + WhiteKernel(1e-3, (1e-10, 10))
+    process = GaussianProcessRegressor(
+        kernel, normalize_y=True, n_restarts_optimizer=starts - 1, random_state=0
+    )
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return process.fit(_to_unit_box(x)(x), y)
+
+
+def _process_bounds(x: FloatArray, y: FloatArray, smoothness: float) -> list[Pair]:
+    """A process with its own interval, and with one sized by its standardised leave-one-out errors."""
+    process, scaled = _process(x, y, smoothness, _STARTS), _to_unit_box(x)
+    scores = np.abs(process.alpha_) / np.linalg.norm(np.linalg.inv(process.L_), axis=0)
+
+    def predict(points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return process.predict(scaled(points), return_std=True)
+
+    return [_around(predict, 1.96), _around(predict, _quantile(scores))]
+
+
+def _trees(x: FloatArray, y: FloatArray) -> Pair:
+    """Extremely randomised trees, with their out-of-bag errors over the trees' spread as the scores."""
+    forest = ExtraTreesRegressor(_TREES, bootstrap=True, random_state=0).fit(x, y)
+    seen = np.array([np.isin(np.arange(len(y)), own) for own in forest.estimators_samples_])
+
+    def predict(points: FloatArray, hidden: object = False) -> tuple[FloatArray, FloatArray]:
+        each = np.ma.array([tree.predict(points) for tree in forest.estimators_], mask=hidden)
+        return np.asarray(each.mean(axis=0)), np.asarray(each.std(axis=0)) + 0.01 * y.std()
+
+    mean, spread = predict(x, seen)
+    return _around(predict, _quantile(np.abs(y - mean) / spread))
+
+
+def _quantile(scores: FloatArray) -> float:
+    return np.sort(scores)[ranks.rank(SIGNIFICANCE, len(scores)) - 1]
+
+
+def _around(predict: Pair, multiple: float) -> Pair:
     def bounds(points: FloatArray) -> tuple[FloatArray, FloatArray]:
         mean, deviation = predict(points)
-        return mean - 1.96 * deviation, mean + 1.96 * deviation
+        return mean - multiple * deviation, mean + multiple * deviation
 
     return bounds
 
 
-def gaussian_process_cv_plus(x: FloatArray, y: FloatArray) -> Pair:
-    """That process refitted in ten folds, with residuals scaled by its deviation."""
-    return _cv_plus(_process, x, y)
-
-
-def openturns_cv_plus(x: FloatArray, y: FloatArray) -> Pair:
-    """OpenTURNS' LARS expansion refitted in ten folds."""
-    return _cv_plus(_sparse_expansion, x, y)
-
-
-def _to_unit_box(x: FloatArray) -> Callable[[FloatArray], FloatArray]:
-    middle, half = (x.max(axis=0) + x.min(axis=0)) / 2, np.ptp(x, axis=0) / 2
-    return lambda points: (points - middle) / half
-
-
-def _process(x: FloatArray, y: FloatArray) -> Pair:
-    scaled = _to_unit_box(x)
-    kernel = ConstantKernel() * RBF(np.ones(x.shape[1]), (1e-2, 1e3)) + WhiteKernel(1e-3, (1e-10, 10))
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        process = GaussianProcessRegressor(kernel, normalize_y=True).fit(scaled(x), y)
-    return lambda points: process.predict(scaled(points), return_std=True)
+def _exponential(bounds: Pair) -> Pair:
+    return lambda points: tuple(np.exp(bounds(points)))
 
 
 def _sparse_expansion(x: FloatArray, y: FloatArray) -> Pair:

@@ -2,6 +2,7 @@ import os
 
 # Set before NumPy loads: tests run side by side, and the service computes on one thread too.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
 
 import pytest
 

@@ -108,3 +108,16 @@ def history(rng, method, runs, inputs):
     else:
         optimize.minimize(cost, rng.uniform(0.1, 0.9, inputs), method=method, bounds=bounds)
     return np.array(tried[:runs])
+
+
+ROUGH = {
+    "wave, then a step": (1, 40, lambda x: np.where(x[:, 0] < 0.6, np.sin(14 * x[:, 0]), 0.5 - x[:, 0])),
+    "step": (1, 20, lambda x: (x[:, 0] > 0.43) + 0.3 * x[:, 0]),
+    "kink": (1, 25, lambda x: np.abs(x[:, 0] - 0.37)),
+    "chirp": (1, 30, lambda x: np.sin(25 * x[:, 0] ** 2)),
+    "slanted step": (2, 50, lambda x: (x[:, 0] + 0.6 * x[:, 1] > 0.8) + 0.5 * x[:, 1] ** 2),
+    "slanted kink": (2, 30, lambda x: np.abs(x[:, 0] - x[:, 1]) + x[:, 0]),
+    "round chirp": (2, 60, lambda x: np.sin(12 * (x**2).sum(axis=1))),
+    "switch": (3, 100, lambda x: np.where(x[:, 0] < 0.5, np.sin(6 * x[:, 1]), x[:, 2] + 1)),
+}
+"""Steps, kinks and chirps on the unit cube, each with its number of inputs and of runs."""

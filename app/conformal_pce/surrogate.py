@@ -37,7 +37,7 @@ from conformal_pce.common.options import (
     require,
     require_known,
 )
-from conformal_pce.data.dataset import Query, Runs
+from conformal_pce.data.dataset import Dataset, Query, Runs
 from conformal_pce.data.screening import extend, screen
 from conformal_pce.data.variables import Input, Output, as_inputs, as_outputs
 from conformal_pce.errors import InputError
@@ -194,7 +194,7 @@ class Surrogate:
             limits,
             bool(exchangeable),
         )
-        return Surrogate(plan(dataset, options, limits).fit(), limits, name)
+        return Surrogate(_fit(dataset, options, limits), limits, name)
 
     @staticmethod
     def load(path: File) -> "Surrogate":
@@ -528,7 +528,7 @@ class Surrogate:
         """
         runs = self._new_runs(x, y, groups, reading, "training_rows")
         dataset = extend(self._trained.dataset, runs, self._limits, exchangeable)
-        return Surrogate(plan(dataset, self._trained.options, self._limits).fit(), self._limits, self._name)
+        return Surrogate(_fit(dataset, self._trained.options, self._limits), self._limits, self._name)
 
     def export(
         self,
@@ -604,6 +604,13 @@ def design(
         A fresh one by default, which the result reports.
     """
     return designs.design(as_inputs(inputs) or (), count, method, seed, Limits.for_library())
+
+
+def _fit(dataset: Dataset, options: Options, limits: Limits) -> Trained:
+    planned = plan(dataset, options, limits)
+    for notice in planned.warnings:
+        notice.announce()
+    return planned.fit()
 
 
 def _bounds(significance: float, options: Mapping[str, Any]) -> Bounds:

@@ -63,7 +63,7 @@ def solution(request, monkeypatch):
     if " " in request.param:
         monkeypatch.setattr(posterior, "_MOST_EXACT_ROWS", 50)
         monkeypatch.setattr(posterior, "_BLOCK_ROWS", 25)
-    found = posterior.condition(KERNEL, NOISE, X, np.arange(60), Z, inducing=320)
+    found = posterior.condition(KERNEL, NOISE, X, np.arange(60), Z, inducing=320, frugal=False)
     assert isinstance(found.expansion, Modes if "modes" in request.param else Sections)
     return found
 

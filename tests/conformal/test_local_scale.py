@@ -1,15 +1,16 @@
 import numpy as np
 import pytest
 
-from conformal_pce.conformal.local_scale import fit_local_scale
+from conformal_pce.conformal.local_scale import ScalePrior, fit_local_scale
 
 
-def fitted(deviation, rows=400, variances=None, power_deviation=0.01):
+def fitted(deviation, rows=400, variances=None, power_deviation=0.01, **choices):
     rng = np.random.default_rng(0)
     points = rng.random((rows, 3))
     errors = np.abs(rng.normal(0, deviation(points)))
+    prior = ScalePrior(power=0.5, power_deviation=power_deviation, heavy_tails=0.5, **choices)
     return fit_local_scale(
-        points, np.ones(2), errors, np.ones(rows) if variances is None else variances(points), power_deviation
+        points, np.ones(2), errors, np.ones(rows) if variances is None else variances(points), prior
     )
 
 
@@ -32,6 +33,15 @@ def test_a_patch_of_large_errors_is_found():
     scale = fitted(lambda p: np.where(np.abs(p[:, 0] - 0.5) < 0.15, 10.0, 1.0))
     left, middle, right = at(scale, [0.05, 0.5, 0.5], [0.5, 0.5, 0.5], [0.95, 0.5, 0.5])
     assert middle > 2 * max(left, right)
+
+
+def test_a_choice_of_neighbourhoods_follows_a_thin_patch_more_closely():
+    def deviation(p):
+        return np.where(np.abs(p[:, 2] - 0.5) < 0.03, 30.0, 1.0)
+
+    usual, chosen = fitted(deviation), fitted(deviation, neighbourhoods=(1, 0.5), prediction_weights=(1, 3))
+    contrasts = [np.divide(*at(scale, [0.5, 0.5, 0.5], [0.5, 0.5, 0.7])) for scale in (usual, chosen)]
+    assert contrasts[1] > 2 * contrasts[0]
 
 
 @pytest.mark.parametrize(("power_deviation", "power"), [(0.001, 0.5), (0.25, 0.0)])

@@ -40,6 +40,9 @@ _OWN = np.array(
 _SHARED = np.array(
     [[0.8, 1.6, -4, 12], [-1.4, 1.5, -12, 12], [3.0, 1.5, -2, 12], [-10.0, 10.0, -45, 25], [0.0, 3.0, 0, 0]]
 )
+# The means for a rough function: the variances fall as 1 / j^2 and no faster, as those of a step do, over
+# most of the angles. Tuned on steps, kinks and chirps in one to six inputs.
+_KINKED_DECAY, _KINKED_POWER, _KINKED_CUTOFF, _KINKED_MARGIN = -3.0, 2.0, -5.0, -1.5
 # An input with a larger effect tends to have a slower decay too. A stronger coupling learns the decays from
 # fewer rows, but misjudges an input that is strong and smooth.
 _DECAY_PER_AMPLITUDE = -0.2
@@ -54,9 +57,13 @@ _WHOLE_RANGE = -40.0
 
 @dataclass(frozen=True)
 class Hyperprior:
-    """A normal distribution over the parameter vector, and the box that the search stays in."""
+    """An even mixture of two normal distributions over the parameters, and the box that the search stays in.
+
+    They share a `precision`. The one about `mean` suits smooth functions, and the other `kinked` ones.
+    """
 
     mean: FloatArray
+    kinked: FloatArray
     precision: FloatArray
     least: FloatArray
     greatest: FloatArray
@@ -98,7 +105,26 @@ class Hyperprior:
         coupling = _DECAY_PER_AMPLITUDE * (identity - 1 / inputs) * np.outer(sharing[DECAY], sharing[DECAY])
         precision[:, amplitudes] -= precision[:, decays] @ coupling
         precision[amplitudes] -= coupling @ precision[decays]
-        return cls(mean, precision, least, greatest, levels)
+        kinked = mean.copy()
+        own_parameters(kinked)[[DECAY, MAIN_DECAY]] = _KINKED_DECAY
+        own_parameters(kinked)[MARGIN, levels == 0] = _KINKED_MARGIN
+        kinked[[POWER, MAIN_POWER, CUTOFF]] = _KINKED_POWER, _KINKED_POWER, _KINKED_CUTOFF
+        return cls(mean, kinked, precision, least, greatest, levels)
+
+    def penalty(self, parameters: FloatArray) -> tuple[float, FloatArray]:
+        """Return minus the log density, up to a constant, and its gradient."""
+        away = parameters - np.array([self.mean, self.kinked])
+        pulls = away @ self.precision
+        costs = (pulls * away).sum(axis=1) / 2
+        total = -np.logaddexp(*-costs)
+        return float(total), np.exp(total - costs) @ pulls
+
+    def flat_start(self) -> FloatArray:
+        """A start with a nearly flat spectrum and little noise, for fast waves that others take for noise."""
+        parameters = self.kinked.copy()
+        parameters[[POWER, MAIN_POWER, NOISE]] = 1.0, 1.0, _FIRST_NOISE - 2
+        own_parameters(parameters)[AMPLITUDE] -= 1
+        return parameters
 
     def start(self, rough: bool) -> FloatArray:
         """Where a search begins. Ample noise keeps its first steps from chasing single rows.

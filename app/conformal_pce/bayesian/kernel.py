@@ -9,18 +9,18 @@ The sum over all terms factorises:
 The posterior mean is sum_r weight_r k(x, centre_r): still a polynomial in every cos a_n.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from conformal_pce.bayesian.expansion import ChebyshevExpansion
 from conformal_pce.bayesian.warping import AngleMap, cosine_slopes, cosines
-from conformal_pce.common.arrays import FloatArray, IntArray, all_but_one, blocks
-from conformal_pce.pce.expansion import whitened_squares
+from conformal_pce.common.arrays import FloatArray, IntArray, all_but_one, blocks, padded
+from conformal_pce.pce.expansion import StackedSums, whitened_squares
 
 # Larger blocks of points fall out of a core's cache, and smaller ones take more Python calls.
 _BLOCK_CELLS = 40_000
@@ -85,17 +85,9 @@ class Sections(ChebyshevExpansion):
     def tabulate(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the (R, n) values of the functions, and k(x, x)."""
         table = self.kernel.table(x)
-        factors, singles = self._weighted
-        values, factor = np.empty((2, len(self), len(x)))
-        for count, (n, weighted) in enumerate(zip(self._inputs, factors, strict=True)):
-            np.matmul(weighted, table[: weighted.shape[1], n], out=factor if count else values)
-            if count:
-                values *= factor
-        alone = table.reshape(-1, len(x)).take(self._singles, axis=0)
-        values += np.matmul(singles, alone, out=factor)
-        table *= table
-        variances = self._both @ table.transpose(1, 0, 2)
-        return values, variances[:, 0].prod(axis=0) + variances[:, 1].sum(axis=0)
+        values, alone = self._products(table)
+        values += self._weighted[1] @ alone
+        return values, self._prior(table, alone)
 
     def values(self, x: FloatArray) -> FloatArray:
         values = np.empty((len(self), len(x)))
@@ -103,10 +95,46 @@ class Sections(ChebyshevExpansion):
             values[:, rows] = self.tabulate(x[rows])[0]
         return values
 
-    def values_and_variance(self, x: FloatArray, whitener: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def _sums(
+        self, x: FloatArray, weights: FloatArray, whitener: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
         """The posterior variance is the prior's, less what the inducing points explain of it."""
-        values, prior = self.tabulate(x)
-        return values, np.maximum(prior - whitened_squares(values, whitener), 0.0)
+        table, singles = self.kernel.table(x), self._weighted[1]
+        values, alone = self._products(table)
+        # The main effects of all the centres add up to one polynomial in each input.
+        sums = values.T @ weights + alone.T @ (singles.T @ weights)
+        if not len(whitener):
+            return sums, np.zeros(len(x))
+        values[: len(whitener)] += singles[: len(whitener)] @ alone
+        return sums, np.maximum(self._prior(table, alone) - whitened_squares(values, whitener), 0.0)
+
+    @classmethod
+    def stacked(cls, expansions: Sequence[Self], weights: FloatArray, whiteners: FloatArray) -> StackedSums:
+        kernels = [own.kernel for own in expansions]
+        product, additive = (
+            padded([own.product for own in kernels]),
+            padded([own.additive for own in kernels]),
+        )
+        centres = padded([own.kernel.table(own.centres).T for own in expansions])
+        lengths, used = np.max([own.lengths for own in kernels], axis=0), np.nonzero(additive.any(axis=0))
+        factors = [
+            (centres[:, :, n, :size] * product[:, None, n, :size]).mT.copy() for n, size in enumerate(lengths)
+        ]
+        singles, inducing = (centres * additive[:, None])[:, :, used[0], used[1]], whiteners.shape[2]
+        main_weights, singles = weights @ singles, singles[:, :inducing].copy()
+        degree, both = product.shape[2] - 1, np.stack([product, additive], axis=2)
+
+        def sums(_: FloatArray, angles: FloatArray) -> tuple[FloatArray, FloatArray]:
+            table = cosines(angles, degree).transpose(1, 2, 0, 3).copy()
+            values, alone = factors[0].mT @ table[:, 0, : lengths[0]], table[:, used[0], used[1]]
+            for n in range(1, len(factors)):
+                values *= factors[n].mT @ table[:, n, : lengths[n]]
+            explained = np.square(whiteners @ (values[:, :inducing] + singles @ alone)).sum(axis=1)
+            priors = both @ np.square(table)
+            prior = priors[:, :, 0].prod(axis=1) + priors[:, :, 1].sum(axis=1)
+            return weights @ values + main_weights @ alone, np.maximum(prior - explained, 0.0)
+
+        return sums
 
     def covariance(self, x: FloatArray, whitener: FloatArray) -> FloatArray:
         covariance = Sections(self.kernel, x, np.arange(len(x))).values(x) - super().covariance(x, whitener)
@@ -138,9 +166,19 @@ class Sections(ChebyshevExpansion):
             result[n] += (own @ slopes[: own.shape[1], n] * rest).T @ weights
         return result.transpose(1, 2, 0)
 
-    @cached_property
-    def _both(self) -> FloatArray:
-        return np.stack([self.kernel.product, self.kernel.additive], axis=1)
+    def _products(self, table: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The (R, n) products of the factors, and the polynomials that have a main effect."""
+        values, factor = np.empty((2, len(self), table.shape[2]))
+        for count, (n, weighted) in enumerate(zip(self._inputs, self._weighted[0], strict=True)):
+            np.matmul(weighted, table[: weighted.shape[1], n], out=factor if count else values)
+            if count:
+                values *= factor
+        return values, table.reshape(-1, table.shape[2]).take(self._singles, axis=0)
+
+    def _prior(self, table: FloatArray, alone: FloatArray) -> FloatArray:
+        size = self.kernel.lengths.max()
+        factors = self.kernel.product[:, None, :size] @ np.square(table[:size]).transpose(1, 0, 2)
+        return np.asarray(factors[:, 0].prod(axis=0) + self._single_variances @ np.square(alone))
 
     @cached_property
     def _weighted(self) -> tuple[list[FloatArray], FloatArray]:

@@ -12,11 +12,12 @@ With v_p = dK/dp alpha, the average information (Gilmour, Thompson and Cullis, 1
 whose second term comes from profiling the scale. It costs little more than the gradient, and Newton steps
 with it need some fifteen evaluations where a quasi-Newton method needs a hundred.
 
-The full cost adds the hyperprior's quadratic form and, under a link, the log of its Jacobian. The link's
+The full cost adds the hyperprior's penalty and, under a link, the log of its Jacobian. The link's
 shift moves z instead of K, so `_shift_term` has its derivative.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -25,13 +26,13 @@ from scipy.linalg import blas, lapack
 from conformal_pce.bayesian import hyperprior
 from conformal_pce.bayesian.link import LogLink
 from conformal_pce.bayesian.warping import cosines, sines, warp
-from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray, IntArray
 
 JITTER = 1e-13
 """The least noise, as a share of the mean prior variance, at which a Cholesky factor is reliable."""
-# The search skips a degree whose variance is below this share of the noise. A larger share is faster, but
+# The search skips a degree whose variance is below this share of the error's. A larger share is faster, but
 # makes the cost jump as degrees come and go.
-_LOST = 1e-5
+_LOST = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,37 +54,60 @@ class Point:
     alpha: FloatArray
     scales: FloatArray
 
+    @cached_property
+    def inverse(self) -> FloatArray:
+        """K^-1."""
+        lower = lapack.dpotri(self.cholesky, lower=1)[0]
+        inverse = np.add(lower, lower.T, order="C")
+        inverse.flat[:: len(inverse) + 1] /= 2
+        return np.asarray(inverse)
+
+    @property
+    def least_variance(self) -> float:
+        """The variance of the error where the model is at its most accurate, on the kernel's scale."""
+        precisions = np.sort(self.inverse.diagonal())
+        return float(1 / precisions[len(precisions) * 9 // 10])
+
 
 class Likelihood:
-    """The cost for (N, M) `positions` and (M, C) outputs that share one prior, averaged over outputs."""
+    """The cost for (N, M) `positions` and (M, C) outputs that share one prior, averaged over outputs.
+
+    `degrees` are the highest in the product and in the main effects.
+    """
 
     def __init__(
         self,
         positions: FloatArray,
         y: FloatArray,
         hyper: hyperprior.Hyperprior,
-        degree: int,
+        degrees: tuple[int, int],
         link: LogLink | None,
     ) -> None:
         self.positions, self.y, self.hyperprior, self.link = positions, y, hyper, link
-        self._degree = degree
-        self._profiles = hyperprior.shapes(degree)
+        self._joint_degree, self._profiles = degrees[0], hyperprior.shapes(max(degrees))
 
-    def at(self, parameters: FloatArray) -> Point | None:
-        """Evaluate the cost. None means that these parameters give no usable matrix."""
+    def at(self, parameters: FloatArray, error_variance: float = 0.0) -> Point | None:
+        """Evaluate the cost, without the degrees that are lost in an error of this variance.
+
+        None means that these parameters give no usable matrix.
+        """
         rows = len(self.y)
         product, additive = hyperprior.variances(parameters, self._profiles, self.hyperprior.levels)
         # A prior variance beyond e^100 is a runaway step, which is refused before it can overflow.
         if np.log(product.sum(axis=1)).sum() > 100:
             return None
         angles, angle_slopes = self._angles(parameters)
-        table = np.ascontiguousarray(cosines(angles, self._degree).transpose(1, 0, 2))
-        lengths = _lengths(product, np.exp(parameters[hyperprior.NOISE]))
-        weighted, joint = table * product[:, :, None], np.ones((rows, rows))
-        factors = np.empty((len(table), rows, rows))
+        product[:, self._joint_degree + 1 :] = 0.0
+        least = _LOST * max(error_variance, np.exp(parameters[hyperprior.NOISE]))
+        product, additive = felt(product, additive, least, self.hyperprior.levels)
+        table = np.ascontiguousarray(cosines(angles, product.shape[1] - 1).transpose(1, 0, 2))
+        lengths = (product.shape[1] - (product[:, ::-1] > 0).argmax(axis=1)).tolist()
+        factors, joint = np.empty((len(table), rows, rows)), np.ones((rows, rows))
         for n, length in enumerate(lengths):
-            joint *= np.matmul(weighted[n, :length].T, table[n, :length], out=factors[n])
-        singles = (table * np.sqrt(additive)[:, :, None]).reshape(-1, rows)
+            if length > 1:
+                own = table[n, :length]
+                joint *= np.matmul(own.T * product[n, :length], own, out=factors[n])
+        singles = table[additive > 0] * np.sqrt(additive[additive > 0])[:, None]
         matrix = blas.dsyrk(1.0, singles.T, beta=1.0, c=joint.T, lower=1)
         matrix.flat[:: rows + 1] += np.exp(parameters[hyperprior.NOISE]) + JITTER * matrix.trace() / rows
         cholesky, failed = lapack.dpotrf(matrix, lower=1, overwrite_a=1)
@@ -94,9 +118,8 @@ class Likelihood:
         scales = np.einsum("mc,mc->c", z, alpha) / rows
         if not scales.min() > 0:
             return None
-        away = parameters - self.hyperprior.mean
         cost = rows / 2 * np.log(scales).mean() + np.log(cholesky.diagonal()).sum() + jacobian
-        cost += away @ self.hyperprior.precision @ away / 2
+        cost += self.hyperprior.penalty(parameters)[0]
         return Point(
             cost=float(cost),
             parameters=parameters,
@@ -118,7 +141,7 @@ class Likelihood:
         """Return the gradient of the cost and a positive definite approximation to its Hessian."""
         rows, outputs = point.z.shape
         unit_alpha = point.alpha / np.sqrt(point.scales * outputs)
-        weight = _inverse(point.cholesky) - unit_alpha @ unit_alpha.T
+        weight = point.inverse - unit_alpha @ unit_alpha.T
         noise_trace = weight.trace()
         # The jitter is a share of the trace, so it moves with every parameter.
         weight.flat[:: rows + 1] += JITTER * noise_trace / rows
@@ -138,12 +161,12 @@ class Likelihood:
         # Profiling the overall scale takes out the direction of z.
         along = information[-1, :-1]
         information = information[:-1, :-1] - np.outer(along, along / information[-1, -1])
-        pull = self.hyperprior.precision @ (point.parameters - self.hyperprior.mean)
+        pull = self.hyperprior.penalty(point.parameters)[1]
         return terms[:, -1] + pull, information + self.hyperprior.precision
 
     def held_out_error(self, point: Point) -> float:
         """Return the mean absolute leave-one-out error, in the units of y."""
-        errors = point.alpha * held_out_variances(point)[:, None]
+        errors = point.alpha / point.inverse.diagonal()[:, None]
         if self.link is None:
             return float(np.abs(errors).mean())
         z = self.link.forward(self.y, point.parameters[hyperprior.SHIFT])
@@ -207,11 +230,13 @@ class Likelihood:
         moved = point.angle_slopes * alpha
 
         # dK/dp is the derivative of one factor times the product of the others.
-        by_alpha, by_weight = np.zeros((2, *table.shape))
+        by_alpha, by_weight, main_weight = np.zeros((3, *table.shape))
         weighted_slopes = slopes * (product * minus_j)[:, :, None]
         others, work = np.empty((2, rows, rows))
-        left, right = np.empty((inputs, 2, rows)), np.empty((inputs, 1, rows))
+        left, right = np.zeros((inputs, 2, rows)), np.zeros((inputs, 1, rows))
         for n, length in enumerate(point.lengths):
+            if length == 1:
+                continue
             own = table[n, :length]
             np.divide(point.joint, point.factors[n], out=others)
             np.matmul(own * alpha, others, out=by_alpha[n, :length])
@@ -222,7 +247,7 @@ class Likelihood:
             np.matmul(own, others, out=by_weight[n, :length])
         angle_vectors = left + right * point.angle_slopes.transpose(1, 0, 2)
         main_alpha = table @ alpha
-        main_weight = (table.reshape(-1, rows) @ weight).reshape(table.shape)
+        main_weight[additive > 0] = table[additive > 0] @ weight
 
         main_slopes = additive * minus_j
         angle_vectors += (moved.transpose(1, 0, 2) @ slopes.transpose(0, 2, 1) * main_slopes[:, None]) @ table
@@ -249,27 +274,21 @@ class Likelihood:
 
     def _spectral(self, variances: FloatArray, vectors: FloatArray, traces: FloatArray) -> FloatArray:
         """Sum v and half the trace over the degrees, for each of the four profiles, giving (4, N, M + 1)."""
-        weights = variances[:, None] * self._profiles
+        weights = variances[:, None] * self._profiles[:, : variances.shape[1]]
         weights[self.hyperprior.levels > 0, 1:] = 0.0
         both = np.concatenate([weights @ vectors, weights @ traces[:, :, None] / 2], axis=2)
         return both.transpose(1, 0, 2)
 
 
-def held_out_variances(point: Point) -> FloatArray:
-    """Return the variance of each row's leave-one-out error, on the kernel's scale."""
-    return 1 / _inverse(point.cholesky).diagonal()
-
-
-def _lengths(product: FloatArray, noise: float) -> list[int]:
-    """How many degrees of each input are not lost in the noise."""
+def felt(
+    product: FloatArray, additive: FloatArray, least: float, levels: IntArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return the tables without the degrees that add less than the `least` variance to the kernel."""
     sums = product.sum(axis=1, keepdims=True)
-    felt = product / sums > _LOST * (noise / sums.prod() + JITTER)
-    felt[:, 0] = True
-    return list((product.shape[1] - felt[:, ::-1].argmax(axis=1)).tolist())
-
-
-def _inverse(cholesky: FloatArray) -> FloatArray:
-    lower = lapack.dpotri(cholesky, lower=1)[0]
-    inverse = np.add(lower, lower.T, order="C")
-    inverse.flat[:: len(inverse) + 1] /= 2
-    return np.asarray(inverse)
+    # A category's degrees matter together, however many they are.
+    each = least / np.maximum(levels - 1, 1)[:, None]
+    product = np.where(product * (sums.prod() / sums) > each, product, 0.0)
+    additive = np.where(additive > each, additive, 0.0)
+    product[:, 0] = 1.0
+    size = np.flatnonzero((product + additive).any(axis=0))[-1] + 1
+    return product[:, :size].copy(), additive[:, :size].copy()

@@ -5,8 +5,9 @@ can disagree in the seventh digit. The same posterior has small coefficients on 
 Rotating each input's polynomials to those modes first makes a few hundred terms enough.
 """
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,7 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 from conformal_pce.bayesian.expansion import ChebyshevExpansion
 from conformal_pce.bayesian.kernel import Kernel
 from conformal_pce.bayesian.warping import AngleMap, cosine_slopes, cosines
-from conformal_pce.common.arrays import FloatArray, IntArray, all_but_one
+from conformal_pce.common.arrays import FloatArray, IntArray, all_but_one, padded
+from conformal_pce.pce.expansion import StackedSums, stacked_sums
 
 # More rows rank the modes more exactly, and make the rotation slower.
 _SAMPLE_ROWS = 300
@@ -77,10 +79,28 @@ class Modes(ChebyshevExpansion):
 
     def values(self, x: FloatArray) -> FloatArray:
         modes = self.shapes @ cosines(self.angles(x), self.degree).transpose(1, 0, 2)
-        values = modes[0].take(self.indices[:, 0], axis=0)
-        for own, column in zip(modes[1:], self.indices.T[1:], strict=True):
-            values *= own.take(column, axis=0)
-        return np.asarray(values)
+        return self._halves(modes)
+
+    @cached_property
+    def _halves(self) -> "_Halves":
+        return _Halves(self.indices)
+
+    @classmethod
+    def stacked(cls, expansions: Sequence[Self], weights: FloatArray, whiteners: FloatArray) -> StackedSums:
+        shapes, indices = (
+            padded([own.shapes for own in expansions]),
+            padded([own.indices.T for own in expansions]),
+        )
+        count, inputs, modes, size = shapes.shape
+        places = (
+            (indices + modes * np.arange(count * inputs).reshape(count, inputs, 1)).transpose(1, 0, 2).copy()
+        )
+
+        def values_at(x: FloatArray, angles: FloatArray) -> FloatArray:
+            factors = shapes @ cosines(angles, size - 1).transpose(1, 2, 0, 3).copy()
+            return np.asarray(factors.reshape(-1, len(x)).take(places, axis=0).prod(axis=0))
+
+        return stacked_sums(values_at, weights, whiteners)
 
     def _gradient(self, x: FloatArray, weights: FloatArray) -> FloatArray:
         factors = self.expanded()[0].transpose(0, 2, 1)
@@ -97,6 +117,27 @@ class Modes(ChebyshevExpansion):
     def expanded(self) -> tuple[FloatArray, FloatArray]:
         factors = np.take_along_axis(self.shapes, self.indices.T[:, :, None], axis=1).transpose(0, 2, 1)
         return factors, np.zeros_like(factors)
+
+
+class _Halves:
+    """Multiplies the factors that (R, N) indices name. Many terms share the product over half the inputs."""
+
+    def __init__(self, indices: IntArray) -> None:
+        self._middle, self._halves = indices.shape[1] // 2, None
+        if self._middle:
+            distinct = (
+                np.unique(own, axis=0, return_inverse=True) for own in np.hsplit(indices, [self._middle])
+            )
+            self._halves = [(_Halves(own), places.ravel()) for own, places in distinct]
+        self._only = indices[:, 0].copy()
+
+    def __call__(self, factors: FloatArray) -> FloatArray:
+        if self._halves is None:
+            return np.asarray(factors[0].take(self._only, axis=0))
+        (left, lefts), (right, rights) = self._halves
+        values = left(factors[: self._middle]).take(lefts, axis=0)
+        values *= right(factors[self._middle :]).take(rights, axis=0)
+        return values
 
 
 def _rotated(table: FloatArray, variances: FloatArray) -> tuple[FloatArray, FloatArray]:

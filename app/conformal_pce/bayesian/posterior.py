@@ -45,27 +45,56 @@ _AS_GOOD = 1.15
 # A mode or centre with less than this share of the noise variance is left out. A larger share gives a smaller
 # model that fits less closely.
 _NEGLIGIBLE = 1e-3
+# A frugal variance has at least this many inducing points, or this many combinations of modes. Fewer widen
+# the bounds, and more slow them. Few rows are quick anyway, and in few inputs the variance dips at every run.
+_FRUGAL_INDUCING, _DIRECTIONS = 108, 32
+_FEW_ROWS, _FEW_INPUTS = 200, 3
+# This many modes are quicker than sections, and a frugal solution takes them if its error grows no more than
+# so.
+_FRUGAL_MODES, _NEARLY_AS_GOOD = 450, 1.06
 
 
 def condition(
-    kernel: Kernel, noise: float, x: FloatArray, rows: IntArray, z: FloatArray, inducing: int
+    kernel: Kernel, noise: float, x: FloatArray, rows: IntArray, z: FloatArray, inducing: int, frugal: bool
 ) -> Solution:
-    """Fit the centred (M, C) columns z. The points x, in random order, are the training `rows`."""
+    """Fit the centred (M, C) columns z. The points x, in random order, are the training `rows`.
+
+    A `frugal` solution has a rougher variance, and may fit a little less closely, for quicker queries.
+    """
+    frugal, centres = frugal and len(x) > _FEW_ROWS, inducing
+    if frugal and x.shape[1] > _FEW_INPUTS:
+        centres = min(inducing, max(_FRUGAL_INDUCING, 2 * len(x) // 5))
     pool = slice(0, _CANDIDATE_CENTRES)
     matrix = Sections(kernel, x[pool], rows[pool]).values(x[pool])
-    solution, probed = _on_sections(kernel, matrix, noise, x, rows, z, inducing)
+    solution, probed = _on_sections(kernel, matrix, noise, x, rows, z, centres)
+
+    def on_modes(most: int) -> Solution:
+        found = _on_modes(kernel, matrix.diagonal(), noise, x, z, inducing, most)
+        return replace(found, whitener=_projected(found.whitener)) if frugal else found
+
     # Queries lie further outside a small design, and rounding grows there.
     allowed = _ROUNDING * min(1.0, len(x) / 90) * min(1.0, float(np.sqrt((z**2).sum() / len(z))))
     if (excess := _rounding(solution, probed, x) / allowed) <= 1:
-        return solution
+        quicker = on_modes(_FRUGAL_MODES) if frugal else solution
+        return quicker if _error(quicker) <= _NEARLY_AS_GOOD * _error(solution) else solution
 
-    explicit = _on_modes(kernel, matrix.diagonal(), noise, x, z, inducing)
+    # Few rows cannot determine many modes, so their number grows with the rows.
+    explicit = on_modes(min(_most_functions(len(x)), 300 + 10 * len(x)))
     while excess > 1 and _error(explicit) > _AS_GOOD * _error(solution):
         solution, probed = _on_sections(
-            kernel, matrix, solution.noise * (2 + 2 * excess), x, rows, z, inducing
+            kernel, matrix, solution.noise * (2 + 2 * excess), x, rows, z, centres
         )
         excess = _rounding(solution, probed, x) / allowed
     return solution if excess <= 1 and _error(solution) < _error(explicit) else explicit
+
+
+def _projected(whitener: FloatArray) -> FloatArray:
+    """A few random sums of the rows have about the same sum of squares (Johnson and Lindenstrauss)."""
+    if len(whitener) <= 2 * _DIRECTIONS:
+        return whitener
+    mixed = np.random.default_rng(0).standard_normal((_DIRECTIONS, len(whitener))) @ whitener
+    # A rotation, which changes no sum of squares, makes them the last rows of a triangle.
+    return np.ascontiguousarray(linalg.qr(mixed[:, ::-1], mode="r")[0][::-1, ::-1] / np.sqrt(len(mixed)))
 
 
 def _error(solution: Solution) -> float:
@@ -122,17 +151,15 @@ def _on_sections(
         noise=noise,
         errors=errors,
         variances=variances,
-        complete=len(leading) == len(x),
     )
     return solution, sections
 
 
 def _on_modes(
-    kernel: Kernel, prior: FloatArray, noise: float, x: FloatArray, z: FloatArray, inducing: int
+    kernel: Kernel, prior: FloatArray, noise: float, x: FloatArray, z: FloatArray, inducing: int, most: int
 ) -> Solution:
     """Ridge regression on the leading modes. The variance of those left out counts as noise."""
-    # Few rows cannot determine many modes, so their number grows with the rows.
-    modes = Modes.leading(kernel, x, min(_most_functions(len(x)), 300 + 10 * len(x)), _NEGLIGIBLE * noise)
+    modes = Modes.leading(kernel, x, most, _NEGLIGIBLE * noise)
     design = modes.values(x[:_CHECKED_ROWS]).T
 
     def noise_beside(count: int) -> float:
@@ -158,7 +185,7 @@ def _on_modes(
     one_minus_leverage = np.maximum(1 - np.einsum("mk,mk->m", q, q)[: len(design)], 1e-15)
     # The last terms are of no use once they add up to a sliver of the error.
     tails = np.cumsum(((design**2).mean(axis=0) * (weights**2).sum(axis=1))[::-1])[::-1]
-    kept = np.arange(max(size, int(np.sum(tails > 1e-3 * np.median((errors**2).sum(axis=1))))))
+    kept = np.arange(max(size, int(np.sum(tails > 1e-2 * np.median((errors**2).sum(axis=1))))))
     return Solution(
         expansion=modes.only(kept),
         weights=weights[kept],
@@ -166,7 +193,6 @@ def _on_modes(
         noise=unexplained,
         errors=errors,
         variances=unexplained / one_minus_leverage,
-        complete=size == len(modes),
     )
 
 

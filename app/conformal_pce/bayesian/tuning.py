@@ -1,6 +1,6 @@
 """Learn the prior, the maps of the inputs and the link of the output from the rows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,48 +8,55 @@ from scipy.linalg import lapack
 
 from conformal_pce.bayesian import hyperprior
 from conformal_pce.bayesian.kernel import Kernel
-from conformal_pce.bayesian.likelihood import JITTER, Likelihood, Point, held_out_variances
+from conformal_pce.bayesian.likelihood import JITTER, Likelihood, Point, felt
 from conformal_pce.bayesian.link import LogLink
 from conformal_pce.bayesian.warping import Box
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.distributions import Marginal
 from conformal_pce.errors import InputError
 
-# The degree grows with the rows per input, between these bounds. Higher degrees resolve kinks and narrow
-# features, and slow every evaluation.
+# The degree of the product grows with the rows per input, between these bounds. Main effects cost far less,
+# and the inputs share so many degrees of them. Higher ones resolve kinks and fast waves, and slow every
+# evaluation.
 HIGHEST_DEGREE = 64
-_LOWEST_DEGREE = 20
-# Up to this many inputs the search starts rough. That finds narrow features, but among many inputs the rows
-# are too sparse to tell them from a trend.
-_FEW_INPUTS = 8
-# The search runs on this many rows at most, and then takes a few steps on a larger sample.
-# More rows or steps learn the prior better, and each step's time grows with the cube of the rows.
-_SEARCH_ROWS, _POLISH_ROWS, _POLISH_STEPS = 350, 800, 8
+_LOWEST_DEGREE, _MAIN_DEGREES = 20, 640
+# Up to the first count of inputs the search starts rough, and up to the second a flat start competes. Those
+# find narrow features, but among many inputs the rows are too sparse to tell them from a trend.
+_FEW_INPUTS, _SEVERAL_INPUTS = 8, 12
+# The starts race on half the rows, within these bounds, and the winner goes on with a larger sample. More
+# rows or steps learn the prior better, and each step's time grows with the cube of the rows.
+_RACE_ROWS, _RACE_ROWS_PER_INPUT, _POLISH_ROWS = (135, 350), 12, 800
 # The search holds an M x M factor for each input. More cells allow wide tables more rows, for more memory.
 _FACTOR_CELLS = 12_000_000
-# The steps in each heat of the race between y and its logarithm, and those that finish a search. Fewer can
-# pick the wrong winner or stop short of the optimum, and more cost time in every fold.
-_HEAT_STEPS, _FINAL_STEPS = 5, 25
+# The steps in each heat, and those that y takes from where its logarithm has got to. Fewer can pick the wrong
+# winner, and more cost time in every fold.
+_HEAT_STEPS, _HEIR_STEPS = 5, 3
+# The winner's steps are this number over the rows, within these bounds. With few rows for each input they are
+# fewer still, since a search that goes on fits the rows more closely and new runs less so.
+_FINAL_ROW_STEPS, _FINAL_STEPS, _STEPS_PER_SPARE_ROW = 3_600, (8, 20), 2
 # Two steps in a row that gain fewer nats end a search. A larger value can stop on a plateau, and a smaller
 # one spends steps on changes that the rows cannot tell apart.
 _SMALL_GAIN = 0.3
 # The most that one step moves any parameter. Longer steps overshoot, and shorter ones need more evaluations.
 _LONGEST_STEP = 3.0
+# A step that promised more than half this many nats was too long to say anything of the curvature at its end.
+_LONGEST_SECANT = 40.0
 # Warps are damped this much more than the rest. Less lets them hide interactions, and more learns them late.
 _WARP_CAUTION = 30.0
 # Costs are in nats. The logarithm must win by a margin, as it costs the closed-form statistics, but a larger
-# margin misses real power laws. A hopeless lead ends the race after one heat: a smaller one saves time, and
-# can drop a slow starter.
+# margin misses real power laws. A hopeless lead ends a start's race: a smaller one saves time, and can drop a
+# slow starter.
 _LINK_MARGIN, _HOPELESS = 4.0, 8.0
-# With fewer rows the logarithm wins by chance. A higher bound denies it to small designs that need it.
-_FEWEST_ROWS_FOR_LINK = 10
-# Past this shift the logarithm curves so little that the plain output retries from its parameters; a lower
-# value retries more often, for more time. The logarithm must also cut the error to this share: nearer 1 it
-# wins by luck, and lower it loses real gains.
-_NEARLY_STRAIGHT, _CLEARLY = 1.0, 0.93
-# A degree whose prior variance is this far below that of the error changes nothing.
-# A larger share gives a smaller and faster model that fits less closely.
-_NEGLIGIBLE = 5e-3
+# With fewer rows the logarithm wins by chance. A higher bound denies it to small designs that need it. It
+# also wins for no reason if more than this share of the results are tied at its edge.
+_FEWEST_ROWS_FOR_LINK, _PILED = 10, 0.2
+# The logarithm must also cut the error to the first share, which each nat of lead for a row raises by the
+# second. Higher shares let it win on steps, and lower ones leave the folds of a skewed table at odds with
+# each other.
+_CLEARLY, _PER_NAT = 0.95, 0.4
+# A degree whose prior variance is below this share of the error's is dropped. A larger share gives a smaller
+# and faster model. On tables and functions of 300 runs, the error did not grow up to 0.3.
+_NEGLIGIBLE = 0.2
 
 
 @dataclass(frozen=True)
@@ -70,6 +77,7 @@ class _Descent:
         self.point = self._first_point(start)
         self._damping = 1.0
         self._small_gains = 0
+        self._last: tuple[FloatArray, FloatArray] | None = None
         # An early warp fits the trend in a way that later hides an interaction.
         self._caution = np.ones(len(start))
         hyperprior.own_parameters(self._caution)[hyperprior.WARP] = _WARP_CAUTION
@@ -93,6 +101,9 @@ class _Descent:
         hyper, here = self.likelihood.hyperprior, self.point
         with np.errstate(divide="ignore", invalid="ignore"):
             gradient, curvature = self.likelihood.derivatives(here)
+        if self._last is not None:
+            curvature = _secant(curvature, here.parameters - self._last[0], gradient - self._last[1])
+        self._last = here.parameters, gradient.copy()
         pinned = np.where(gradient > 0, here.parameters <= hyper.least, here.parameters >= hyper.greatest)
         gradient[pinned], curvature[pinned], curvature[:, pinned] = 0.0, 0.0, 0.0
         for _ in range(6):
@@ -100,7 +111,9 @@ class _Descent:
             _, step, failed = lapack.dposv(damped, -gradient, overwrite_a=1)
             if not failed and np.isfinite(step).all():
                 step *= _LONGEST_STEP / max(_LONGEST_STEP, np.abs(step).max())
-                there = self.likelihood.at(np.clip(here.parameters + step, hyper.least, hyper.greatest))
+                there = self.likelihood.at(
+                    np.clip(here.parameters + step, hyper.least, hyper.greatest), here.least_variance
+                )
                 if there is not None and there.cost < here.cost:
                     self._accept(there, expected=-float(gradient @ step + step @ curvature @ step / 2))
                     return
@@ -117,6 +130,17 @@ class _Descent:
         self._small_gains = self._small_gains + 1 + (expected < _SMALL_GAIN / 2) if gain < _SMALL_GAIN else 0
 
 
+def _secant(curvature: FloatArray, step: FloatArray, change: FloatArray) -> FloatArray:
+    """Correct the curvature by the change of the gradient over a short step: Powell's damped BFGS update."""
+    expected = curvature @ step
+    along, found = float(step @ expected), float(step @ change)
+    if not 0 < along < _LONGEST_SECANT:
+        return curvature
+    if found < 0.2 * along:
+        change = expected + 0.8 * along / (along - found) * (change - expected)
+    return curvature - np.outer(expected, expected) / along + np.outer(change, change) / (step @ change)
+
+
 def tune(x: FloatArray, y: FloatArray, marginals: Sequence[Marginal], may_log: bool) -> Tuned:
     """Learn one prior for the (M, C) outputs. The rows are in random order.
 
@@ -126,28 +150,47 @@ def tune(x: FloatArray, y: FloatArray, marginals: Sequence[Marginal], may_log: b
     positions = box.positions(x)[box.varies]
     inputs, rows = positions.shape
     degree = max(int(np.clip(1.2 * rows / inputs, _LOWEST_DEGREE, HIGHEST_DEGREE)), int(box.levels.max()) - 1)
-    most_rows = int(np.sqrt(_FACTOR_CELLS / inputs))
+    degrees = degree, max(degree, min(HIGHEST_DEGREE, _MAIN_DEGREES // inputs))
     link = LogLink.suited_to(y[:, 0]) if may_log and rows >= _FEWEST_ROWS_FOR_LINK else None
+    link = link if link and np.mean(y == link.edge) <= _PILED else None
     hyper = hyperprior.Hyperprior.about(
         box.even_warps(x)[box.varies], box.levels[box.varies], link.shifts if link else (0.0, 0.0, 0.0)
     )
 
-    def likelihood(count: int, link: LogLink | None) -> Likelihood:
-        sample = _sample(y, min(count, most_rows))
-        return Likelihood(positions[:, sample], y[sample], hyper, degree, link)
+    def descent(count: int, link: LogLink | None, start: FloatArray) -> _Descent:
+        sample = _sample(y, count)
+        return _Descent(Likelihood(positions[:, sample], y[sample], hyper, degrees, link), start)
 
-    best = _Descent(likelihood(_SEARCH_ROWS, None), hyper.start(rough=inputs <= _FEW_INPUTS))
-    if link is None:
-        best.advance(_HEAT_STEPS + _FINAL_STEPS)
-    else:
+    racing, searched = search_rows(rows, inputs)
+    finalists = _race([descent(racing, *start) for start in _starts(hyper, box, link)])
+    if searched > racing:
+        finalists = [descent(searched, own.likelihood.link, own.point.parameters) for own in finalists]
+    best = _winner(*finalists)
+    del finalists
+    steps = int(np.clip(_FINAL_ROW_STEPS // searched, *_FINAL_STEPS))
+    best.advance(min(steps, _STEPS_PER_SPARE_ROW * (rows - inputs) // inputs))
+    return _tuned(box, best)
+
+
+def search_rows(rows: int, inputs: int) -> tuple[int, int]:
+    """Return how many rows the race has, and how many the rest of the search."""
+    searched = min(rows, _POLISH_ROWS, int(np.sqrt(_FACTOR_CELLS / inputs)))
+    racing = int(np.clip(max(rows // 2, _RACE_ROWS_PER_INPUT * inputs), *_RACE_ROWS))
+    # A sample that is nearly all the rows would save less than it costs to start again.
+    return searched if searched < 1.4 * racing else racing, searched
+
+
+def _starts(
+    hyper: hyperprior.Hyperprior, box: Box, link: LogLink | None
+) -> Iterator[tuple[LogLink | None, FloatArray]]:
+    yield None, hyper.start(rough=len(hyper.levels) <= _FEW_INPUTS)
+    if len(hyper.levels) <= _SEVERAL_INPUTS:
+        yield None, hyper.flat_start()
+    if link is not None:
         # A product of powers, the commonest formula in engineering, is a sum in the logarithms.
         start, log_warps = hyper.start(rough=False), box.log_warps()[box.varies]
         np.copyto(hyperprior.own_parameters(start)[hyperprior.WARP], log_warps, where=np.isfinite(log_warps))
-        best = _race(best, _Descent(likelihood(_SEARCH_ROWS, link), start))
-    if min(rows, most_rows) > _SEARCH_ROWS:
-        best = _Descent(likelihood(_POLISH_ROWS, best.likelihood.link), best.point.parameters)
-        best.advance(_POLISH_STEPS)
-    return _tuned(box, best)
+        yield link, start
 
 
 def _sample(y: FloatArray, count: int) -> IntArray:
@@ -155,25 +198,36 @@ def _sample(y: FloatArray, count: int) -> IntArray:
     return np.union1d(np.arange(min(count, len(y))), [y.argmin(axis=0), y.argmax(axis=0)])
 
 
-def _race(plain: _Descent, logged: _Descent) -> _Descent:
-    """Run both, dropping one that is hopelessly behind."""
-    for steps in (_HEAT_STEPS, _HEAT_STEPS):
-        plain.advance(steps)
-        logged.advance(steps)
-        if abs(plain.point.cost - logged.point.cost - _LINK_MARGIN) > _HOPELESS:
-            break
-    if logged.point.cost + _LINK_MARGIN < plain.point.cost:
-        logged.advance(_FINAL_STEPS)
-        if logged.point.parameters[hyperprior.SHIFT] > _NEARLY_STRAIGHT:
-            # The lead may be that of a better start, which the plain output can take over.
-            heir = _Descent(plain.likelihood, logged.point.parameters)
-            heir.advance(_HEAT_STEPS)
-            plain = min(plain, heir, key=lambda descent: descent.point.cost)
-    # Uneven noise, or rows tied at the edge, give the logarithm a likelihood that its errors do not earn.
-    if logged.point.cost + _LINK_MARGIN < plain.point.cost and _error(logged) < _CLEARLY * _error(plain):
-        return logged
-    plain.advance(_FINAL_STEPS)
-    return plain
+def _cost(descent: _Descent) -> float:
+    return descent.point.cost + _LINK_MARGIN * (descent.likelihood.link is not None)
+
+
+def _race(descents: list[_Descent]) -> list[_Descent]:
+    """Run two heats. Return the best descent of y, and that of its logarithm if it leads."""
+    running = descents
+    for _ in range(2):
+        for descent in running:
+            descent.advance(_HEAT_STEPS)
+        lead = min(map(_cost, running))
+        running = [own for own in running if _cost(own) < lead + _HOPELESS]
+    best, plain = (
+        min(running, key=_cost),
+        min((own for own in descents if not own.likelihood.link), key=_cost),
+    )
+    if best is plain:
+        return [best]
+    # The lead may be that of a better start, which the plain output can take over.
+    heir = _Descent(plain.likelihood, best.point.parameters)
+    heir.advance(_HEIR_STEPS)
+    return [min(plain, heir, key=_cost), best]
+
+
+def _winner(plain: _Descent, logged: _Descent | None = None) -> _Descent:
+    """Uneven noise, or a step, gives the logarithm a likelihood that its errors do not earn."""
+    if logged is None:
+        return plain
+    lead = (_cost(plain) - _cost(logged)) / len(plain.point.z)
+    return logged if lead > 0 and _error(logged) < (_CLEARLY + _PER_NAT * lead) * _error(plain) else plain
 
 
 def _error(descent: _Descent) -> float:
@@ -192,15 +246,9 @@ def _tuned(box: Box, descent: _Descent) -> Tuned:
     joint = float(point.joint.diagonal().mean())
     # A squared cosine averages about 1/2, so this is the jitter that the likelihood added.
     noise = float(np.exp(parameters[hyperprior.NOISE]) + JITTER * (joint + point.additive.sum() / 2))
-    # A low quantile keeps the degrees that matter where the model is at its most accurate.
-    least = _NEGLIGIBLE * max(noise, float(np.quantile(held_out_variances(point), 0.1)))
-    product, additive = np.zeros((2, len(varies), point.product.shape[1]))
-    beside = joint / point.product.sum(axis=1, keepdims=True)
-    # A category's degrees matter together, however many they are.
-    together = np.maximum(box.levels[varies] - 1, 1)[:, None]
-    product[varies] = np.where(point.product * beside * together > least, point.product, 0.0)
-    additive[varies] = np.where(point.additive * together > least, point.additive, 0.0)
-    product[:, 0] = 1.0
-    size = np.flatnonzero((product + additive).any(axis=0))[-1] + 1
-    kernel = Kernel(box.angles(warps, ranges), product[:, :size].copy(), additive[:, :size].copy())
+    least = _NEGLIGIBLE * max(noise, point.least_variance)
+    tables = felt(point.product, point.additive, least, box.levels[varies])
+    product, additive = np.zeros((2, len(varies), tables[0].shape[1]))
+    product[varies], additive[varies], product[:, 0] = *tables, 1.0
+    kernel = Kernel(box.angles(warps, ranges), product, additive)
     return Tuned(kernel, noise, descent.likelihood.link, float(parameters[hyperprior.SHIFT]))

@@ -282,11 +282,18 @@ def look_up(transport: Transport, reference: str) -> RemoteSurrogate:
     return RemoteSurrogate(transport, transport.json("GET", f"/surrogates/{segment(reference, 'surrogate')}"))
 
 
+def accepted(transport: Transport, document: JobStatus) -> Job:
+    """Return the job that a reply promises, and pass on what the server says of it."""
+    for notice in notices(document.get("warnings", [])):
+        notice.announce()
+    return Job(transport, document["id"])
+
+
 def fitted(transport: Transport, reply: httpx.Response, progress: Progress | None) -> RemoteSurrogate:
     """Return the surrogate that a reply holds or, after waiting, that it promises. Ctrl-C cancels the fit."""
     document = transport.document(reply)
     if reply.status_code == httpx.codes.ACCEPTED:
-        job = Job(transport, document["id"])
+        job = accepted(transport, document)
         try:
             surrogate = job.wait(progress=progress)
         except KeyboardInterrupt:

@@ -8,7 +8,7 @@ from conformal_pce.client import payloads
 from conformal_pce.client.documents import read_points
 from conformal_pce.client.options import Inputs, TrainOptions
 from conformal_pce.client.payloads import Data
-from conformal_pce.client.remote import Job, Progress, RemoteSurrogate, fitted, look_up
+from conformal_pce.client.remote import Job, Progress, RemoteSurrogate, accepted, fitted, look_up
 from conformal_pce.client.transport import Body, Transport
 from conformal_pce.common.files import read_file
 from conformal_pce.results import Points
@@ -65,7 +65,7 @@ class Client:
     def submit(self, x: Data, y: Data | None = None, **options: Unpack[TrainOptions]) -> Job:
         """Queue a fit and return at once. Bad input is still refused here."""
         reply = self._transport.create("/surrogates", _training_body(x, y, options), queued=True)
-        return self.job(self._transport.document(reply)["id"])
+        return accepted(self._transport, self._transport.document(reply))
 
     def job(self, job_id: str) -> Job:
         """Return a handle on a fit that was submitted earlier."""

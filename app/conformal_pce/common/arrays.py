@@ -1,6 +1,7 @@
 """Array types, and operations that NumPy lacks. Rows are samples."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -34,6 +35,14 @@ def all_but_one(factors: FloatArray) -> FloatArray:
     for n in range(len(factors) - 1, 0, -1):
         after *= factors[n]
         result[n - 1] *= after
+    return result
+
+
+def padded(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """Stack arrays along a new first axis, filling each out with zeros to the largest shape."""
+    result = np.zeros((len(arrays), *np.max([array.shape for array in arrays], axis=0)), arrays[0].dtype)
+    for own, array in zip(result, arrays, strict=True):
+        own[tuple(map(slice, array.shape))] = array
     return result
 
 

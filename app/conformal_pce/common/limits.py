@@ -27,6 +27,7 @@ class Limits:
     table_cells: int = 30_000_000
     design_cells: int = 100_000_000
     reply_cells: int = 20_000_000
+    wait_seconds: int = 600
 
     @classmethod
     def for_service(cls) -> "Limits":

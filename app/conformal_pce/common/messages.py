@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from warnings import warn
 
 from conformal_pce.common.arrays import IntArray
 
@@ -19,6 +20,10 @@ class Notice:
     def about(self, outputs: Iterable[str]) -> "Notice":
         """Return the same warning for some of the outputs only."""
         return Notice(self.code, f"For {quote_all(outputs)}: {self.message}")
+
+    def announce(self) -> None:
+        """Raise it as a Python warning, for what cannot wait until there is a result."""
+        warn(f"{self.code}: {self.message}", stacklevel=4)
 
 
 def quote(text: object) -> str:

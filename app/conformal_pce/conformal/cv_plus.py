@@ -1,49 +1,89 @@
 """The order statistics of CV+, without forming a value for every training row.
 
-Within a fold, centre + scale * score grows with the score. The M values at a query are therefore F
-sorted lists, and their k-th smallest is found by discarding from the top of those lists.
+At a query, row m of fold f gives the upper end min(centre_f + scale_f score_m, fence_f) + escape_m, and the
+lower end likewise. `fences` explains those, which are infinite where a model has none. Within a fold the
+value grows with the score. The M values are therefore F sorted lists, and only their tops can matter.
 """
+
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray, IntArray, blocks
-from conformal_pce.conformal.quantiles import weighted_quantile
+from conformal_pce.conformal.quantiles import TOLERANCE, weighted_quantile
 
 _BLOCK_CELLS = 100_000
+# Up to this many values are formed and selected among at once, which takes more arithmetic than discarding
+# from the lists, and far fewer calls.
+_FEW_CELLS = 20_000
+
+
+@dataclass(frozen=True)
+class Sides:
+    """The (2, n, Q, F) centres, positive scales and fences of F fold models, for -y and for y."""
+
+    centres: FloatArray
+    scales: FloatArray
+    fences: FloatArray
+
+    def ends(self, place: Any, scores: FloatArray, escapes: FloatArray) -> FloatArray:
+        """Return the upper ends for the entries at this index."""
+        reach = self.centres[place] + self.scales[place] * scores
+        return np.asarray(np.minimum(reach, self.fences[place], out=reach) + escapes)
 
 
 class CvPlus:
-    """The (M, Q) scores of the held-out rows, sorted within the folds that `labels` name."""
+    """The (M, Q) scores and escapes of the held-out rows, sorted within the folds that `labels` name.
 
-    def __init__(self, scores: FloatArray, labels: IntArray) -> None:
-        self._rows, outputs = scores.shape
-        sizes = np.bincount(labels)
-        # Each list ends in a value that is never picked, which stands for all that lies past its end.
-        lists = [
-            np.vstack([-np.sort(-scores[labels == k], axis=0), np.full(outputs, -np.inf)])
-            for k in range(len(sizes))
-        ]
-        self._sorted = np.concatenate(lists).T.ravel()
-        self._ends = np.cumsum(sizes + 1) - 1 + (self._rows + len(sizes)) * np.arange(outputs)[:, None]
-        self._starts = self._ends - sizes
+    Rows have `weights` if the folds hold groups.
+    """
 
-    def bounds(self, centres: FloatArray, scales: FloatArray, rank: float) -> tuple[FloatArray, FloatArray]:
-        """Return the (n, Q) lower and upper bounds from (n, Q, F) predictions and positive scales."""
-        both = self._kth_smallest(np.array([-centres, centres]), np.array([scales, scales]), int(rank))
+    def __init__(
+        self, scores: FloatArray, escapes: FloatArray, labels: IntArray, weights: FloatArray | None
+    ) -> None:
+        order = np.lexsort((-escapes.T, -scores.T, np.broadcast_to(labels, scores.T.shape)))
+        self._scores, self._escapes = (np.take_along_axis(own.T, order, axis=1) for own in (scores, escapes))
+        self._sizes, self._folds = np.bincount(labels), np.sort(labels)
+        self._starts = np.cumsum(self._sizes) - self._sizes
+        self._weights = None if weights is None else weights[order]
+        ordered = np.ones(order.shape) if self._weights is None else self._weights
+        self._total, before = round(ordered[0].sum()), np.cumsum(ordered, axis=1) - ordered
+        # For each place in the lists, the least weight that any output has ahead of it in its own fold.
+        self._ahead = (before - before[:, self._starts[self._folds]]).min(axis=0)
+
+    def bounds(self, sides: Sides, rank: float) -> tuple[FloatArray, FloatArray]:
+        """Return the (n, Q) lower and upper bounds."""
+        tail, (_, count, outputs, _) = self._total - rank, sides.centres.shape
+        tops = np.flatnonzero(self._ahead <= tail + 1e3 * TOLERANCE)
+        if self._weights is None and count * outputs * len(tops) > _FEW_CELLS:
+            both = self._discarding(sides, int(tail))
+        else:
+            step = _BLOCK_CELLS // (outputs * len(tops)) + 1
+            both = np.hstack([self._selecting(sides, rows, tops, tail) for rows in blocks(count, step)])
         return -both[0], both[1]
 
-    def _kth_smallest(self, centres: FloatArray, scales: FloatArray, rank: int) -> FloatArray:
-        shape, folds = centres.shape, centres.shape[-1]
-        positions = np.broadcast_to(self._starts, shape).flatten()
-        ends = np.broadcast_to(self._ends, shape).ravel()
-        centres, scales = centres.ravel(), scales.ravel()
-        firsts = np.arange(0, centres.size, folds)
+    def _selecting(self, sides: Sides, rows: slice, tops: IntArray, tail: float) -> FloatArray:
+        sides = Sides(sides.centres[:, rows], sides.scales[:, rows], sides.fences[:, rows])
+        place = np.s_[..., self._folds[tops]]
+        values = sides.ends(place, self._scores[:, tops], self._escapes[:, tops])
+        if self._weights is not None:
+            return weighted_quantile(values, self._weights[:, tops], tail)
+        values.partition(-1 - int(tail))
+        return values[..., -1 - int(tail)]
 
-        def peek(lists: IntArray | slice, depth: int) -> FloatArray:
-            scores = self._sorted.take(np.minimum(positions[lists] + depth, ends[lists]))
-            return np.asarray(centres[lists] + scales[lists] * scores)
+    def _discarding(self, sides: Sides, above: int) -> FloatArray:
+        shape, folds = sides.centres.shape, len(self._sizes)
+        lists = Sides(sides.centres.ravel(), sides.scales.ravel(), sides.fences.ravel())
+        starts = self._starts + len(self._folds) * np.arange(shape[2])[:, None]
+        positions, stops = (np.broadcast_to(own, shape).flatten() for own in (starts, starts + self._sizes))
 
-        above, step = self._rows - rank, 1
+        def peek(chosen: IntArray | slice, depth: int) -> FloatArray:
+            places = positions[chosen] + depth
+            scores, escapes = (own.take(places, mode="clip") for own in (self._scores, self._escapes))
+            return np.where(places < stops[chosen], lists.ends(chosen, scores, escapes), -np.inf)
+
+        firsts, step = np.arange(0, len(positions), folds), 1
         values = peek(slice(None), 0)
         while above:
             # The list whose step-th value is largest has fewer than `above` values over that one.
@@ -55,26 +95,3 @@ class CvPlus:
             values[top] = peek(top, step - 1)
             above -= step
         return np.asarray(values.reshape(shape).max(axis=-1))
-
-
-class GroupedCvPlus:
-    """The same for folds of groups, whose rows have `weights`. Only each fold's largest scores can matter."""
-
-    def __init__(self, scores: FloatArray, labels: IntArray, weights: FloatArray) -> None:
-        self._scores, self._labels, self._weights = scores.T, labels, weights
-        self._order = np.lexsort((-self._scores, np.broadcast_to(labels, self._scores.shape)))
-        # For each row in that order, the weight of the larger scores in its own fold.
-        sorted_weights, earlier = weights[self._order], np.append(0, np.cumsum(np.bincount(labels, weights)))
-        self._above = np.cumsum(sorted_weights, axis=1) - sorted_weights - earlier[labels[self._order]]
-
-    def bounds(self, centres: FloatArray, scales: FloatArray, rank: float) -> tuple[FloatArray, FloatArray]:
-        """Return the (n, Q) lower and upper bounds from (n, Q, F) predictions and positive scales."""
-        tail, (lower, upper) = round(self._weights.sum()) - rank, np.empty((2, *centres.shape[:2]))
-        for q, scores in enumerate(self._scores):
-            rows = self._order[q, self._above[q] <= tail + 1e-6]
-            folds, weights = self._labels[rows], self._weights[rows]
-            for own in blocks(len(centres), _BLOCK_CELLS // len(rows) + 1):
-                middle, radii = centres[own, q][:, folds], scales[own, q][:, folds] * scores[rows]
-                lower[own, q] = -weighted_quantile(radii - middle, weights, tail)
-                upper[own, q] = weighted_quantile(radii + middle, weights, tail)
-        return lower, upper

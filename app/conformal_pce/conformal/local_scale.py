@@ -11,8 +11,6 @@ import numpy as np
 
 from conformal_pce.common.arrays import FloatArray, blocks
 
-# More sites find smaller regions of large error, and slow every bound.
-_MOST_SITES = 200
 # The least number of rows within the radius. Fewer make the local average noisy, and more blur a kink.
 _NEIGHBOURS = 8
 # Far from every site the local average is 1. That prior weighs as much as this many rows. A heavier one
@@ -22,12 +20,32 @@ _PRIOR_ROWS = 0.7
 # ones fit trends that are chance, and smaller ones miss noise that grows slowly.
 _TREND_DEVIATION, _OUTPUT_DEVIATION = 0.05, 0.12
 # A site further than this squared distance has no effect. The cap keeps exp from underflowing, which is slow.
-_FARTHEST = 60.0
-# Larger blocks of points fall out of a core's cache, and smaller ones take more Python calls.
-_BLOCK_CELLS = 30_000
+FARTHEST = 60.0
+# Larger blocks of points fall out of the cache, and smaller ones take more Python calls.
+_BLOCK_CELLS = 600_000
 # The local average is kept if it raises the leave-one-out log-likelihood of the errors by this much. A lower
 # bar keeps patterns that are chance, and a higher one misses faint kinks.
 _LEAST_GAIN = 0.5
+# Each choice other than the usual one must gain this much more, or the folds would differ by chance.
+_UNUSUAL = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScalePrior:
+    """What is expected of a solver's errors.
+
+    The scale goes with the variance to this `power`, give or take `power_deviation`. A trend widens its own
+    prior by `heavy_tails` times its square. The local average takes the best of these multiples of the usual
+    number of neighbours, and of the usual weight of the prediction in distances.
+    More sites find smaller regions of large error, and slow every bound.
+    """
+
+    power: float
+    power_deviation: float
+    heavy_tails: float
+    most_sites: int = 200
+    neighbourhoods: tuple[float, ...] = (1.0,)
+    prediction_weights: tuple[float, ...] = (1.0,)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,12 +77,12 @@ class LocalScale:
         return np.asarray(scale)
 
     def _local_average(self, points: FloatArray) -> FloatArray:
-        left, right = _closeness_factors(points, self.sites)
+        (left, right), both = _closeness_factors(points, self.sites), np.array([self.totals, self.masses])
         sums, step = np.empty((2, len(points))), _BLOCK_CELLS // len(self.sites) + 1
         for rows in blocks(len(points), step):
             nearness = right @ left[rows].T
-            np.exp(np.maximum(nearness, -_FARTHEST, out=nearness), out=nearness)
-            sums[:, rows] = self.totals @ nearness, self.masses @ nearness
+            np.exp(np.maximum(nearness, -FARTHEST, out=nearness), out=nearness)
+            sums[:, rows] = both @ nearness
         return np.asarray((1 + sums[0]) / (1 + sums[1]))
 
 
@@ -73,20 +91,19 @@ def fit_local_scale(
     relevance: FloatArray,
     errors: FloatArray,
     variances: FloatArray,
-    power_deviation: float,
+    prior: ScalePrior,
 ) -> LocalScale:
     """Fit the absolute `errors` at (m, D) points in random order, whose last coordinate is the prediction.
 
-    `relevance` weighs the other coordinates in distances. The scale goes with the root of `variances`,
-    and `power_deviation` is how far that power may be from 1/2.
+    `relevance` weighs the other coordinates in distances.
     """
     least, greatest = points.min(axis=0), points.max(axis=0)
     deviations = points.std(axis=0)
     inverse = np.divide(1, deviations, out=np.zeros_like(deviations), where=deviations > 1e-6)
     logs = np.log(variances)
-    ratios = errors / np.sqrt(variances)
+    ratios = errors / variances**prior.power
     if not ratios.any():
-        ratios = 1 / np.sqrt(variances)
+        ratios = variances**-prior.power
     typical = ratios.mean()
 
     features = np.column_stack(
@@ -94,20 +111,20 @@ def fit_local_scale(
     )
     # The level's deviation of 3 leaves it all but free.
     spread = np.concatenate(
-        [[3.0, power_deviation], np.full(len(relevance), _TREND_DEVIATION), [_OUTPUT_DEVIATION]]
+        [[3.0, prior.power_deviation], np.full(len(relevance), _TREND_DEVIATION), [_OUTPUT_DEVIATION]]
     )
-    slopes = _log_linear(features, ratios / typical, spread)
+    slopes = _log_linear(features, ratios / typical, spread, prior.heavy_tails)
     ratios = ratios / typical / np.exp(features @ slopes)
     trend = slopes[2:] * inverse
     level = np.log(typical) + slopes[0] - slopes[1] * logs.mean() - trend @ points.mean(axis=0)
 
     weights = np.append(relevance / max(float(np.linalg.norm(relevance)), 1e-300), 1.0) * inverse
-    stretch, sites, totals, masses = _local_average(points, weights, ratios)
+    stretch, sites, totals, masses = _local_average(points, weights, ratios / ratios.mean(), prior)
     return LocalScale(
         least=least,
         greatest=greatest,
         level=float(level),
-        power=float(0.5 + slopes[1]),
+        power=float(prior.power + slopes[1]),
         trend=trend,
         stretch=stretch,
         sites=sites,
@@ -116,10 +133,12 @@ def fit_local_scale(
     )
 
 
-def _log_linear(features: FloatArray, sizes: FloatArray, spread: FloatArray) -> FloatArray:
-    """Fit ln E[size] under a prior with heavy tails: weak trends vanish, and strong ones hardly shrink."""
+def _log_linear(
+    features: FloatArray, sizes: FloatArray, spread: FloatArray, heavy_tails: float
+) -> FloatArray:
+    """Fit ln E[size]. Under a prior with heavy tails, weak trends vanish, and strong ones hardly shrink."""
     # The trends start with a wide prior, so that a strong one can grow before it is shrunk.
-    slopes, variances = np.zeros(len(spread)), spread**2 + 0.05 * (np.arange(len(spread)) > 1)
+    slopes, variances = np.zeros(len(spread)), spread**2 + heavy_tails / 10 * (np.arange(len(spread)) > 1)
     # The size of a normal error says about 1.75 times as much about its scale as an exponential one.
     # The weight of 1.4 lies between the two, which allows for tails heavier than the normal's.
     information = 1.4 * features.T @ features
@@ -131,33 +150,40 @@ def _log_linear(features: FloatArray, sizes: FloatArray, spread: FloatArray) -> 
         # No step changes the scale at any row by more than a factor of e^2.
         slopes += step / max(1.0, np.abs(features @ step).max() / 2)
         # A slope widens its own prior, which is what makes the tails heavy.
-        variances[2:] = spread[2:] ** 2 + 0.5 * slopes[2:] ** 2
+        variances[2:] = spread[2:] ** 2 + heavy_tails * slopes[2:] ** 2
     return slopes
 
 
 def _local_average(
-    points: FloatArray, weights: FloatArray, ratios: FloatArray
+    points: FloatArray, usual_weights: FloatArray, ratios: FloatArray, prior: ScalePrior
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-    """Gather the rows at their nearest sites, and pick a radius that holds a few neighbours."""
-    sites, none = points[:_MOST_SITES] * weights, (weights, points[:0], np.zeros(0), np.zeros(0))
-    if len(sites) <= _NEIGHBOURS:
-        return none
-    left, right = _closeness_factors(points * weights, sites)
-    distances = -(left @ right.T)
-    neighbours = max(_NEIGHBOURS, int(np.sqrt(len(points))))
-    # The floor keeps the radius above zero when most rows are duplicates.
-    radius = np.sqrt(max(np.median(np.partition(distances, neighbours, axis=0)[neighbours]), 1e-3))
-    nearest, ratios = distances.argmin(axis=1), ratios / ratios.mean()
-    totals = np.bincount(nearest, ratios, len(sites)) / _PRIOR_ROWS
-    masses = np.bincount(nearest, minlength=len(sites)) / _PRIOR_ROWS
-
-    nearness = np.exp(-np.minimum(distances / radius**2, _FARTHEST))
-    own = nearness.max(axis=1) / _PRIOR_ROWS
-    without_own = (1 + nearness @ totals - own * ratios) / (1 + nearness @ masses - own)
-    # This is the gain in exponential log-likelihood over a constant scale, as the ratios average 1.
-    if (1 - np.log(without_own) - ratios / without_own).sum() < _LEAST_GAIN:
-        return none
-    return weights / radius, np.ascontiguousarray(sites / radius), totals, masses
+    """Gather the rows at their nearest sites, and pick the distance and radius that predict `ratios` best."""
+    best, best_gain = (usual_weights, points[:0], np.zeros(0), np.zeros(0)), _LEAST_GAIN
+    usual_neighbours = max(_NEIGHBOURS, int(np.sqrt(len(points))))
+    for prediction_weight in prior.prediction_weights if len(points) > _NEIGHBOURS else ():
+        weights = np.append(usual_weights[:-1], prediction_weight * usual_weights[-1])
+        sites = points[: prior.most_sites] * weights
+        left, right = _closeness_factors(points * weights, sites)
+        distances = -(left @ right.T)
+        nearest, ranked = distances.argmin(axis=1), np.sort(distances.T)
+        totals = np.bincount(nearest, ratios, len(sites)) / _PRIOR_ROWS
+        masses = np.bincount(nearest, minlength=len(sites)) / _PRIOR_ROWS
+        for share in prior.neighbourhoods:
+            neighbours = min(int(share * usual_neighbours), len(points) - 1)
+            # The floor keeps the radius above zero when most rows are duplicates.
+            radius = np.sqrt(max(np.median(ranked[:, neighbours]), 1e-3))
+            nearness = np.exp(-np.minimum(distances / radius**2, FARTHEST))
+            own = nearness.max(axis=1) / _PRIOR_ROWS
+            without_own = (1 + nearness @ totals - own * ratios) / (1 + nearness @ masses - own)
+            # This is the gain in exponential log-likelihood over a constant scale, as the ratios average 1.
+            gain = (1 - np.log(without_own) - ratios / without_own).sum()
+            gain -= _UNUSUAL * ((share != 1) + (prediction_weight != 1))
+            if gain >= best_gain:
+                best, best_gain = (
+                    (weights / radius, np.ascontiguousarray(sites / radius), totals, masses),
+                    gain,
+                )
+    return best
 
 
 def _closeness_factors(points: FloatArray, sites: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -59,7 +59,7 @@ typedef struct {
     double cosines[N][WIDEST], factors[N][WIDEST];
     double influences[M], shifts[M];
     Row below[M], above[M];
-    double fold_models[]; /* Each fold model's Q predictions, then its Q widths. */
+    double fold_models[]; /* The whole model's, then each fold model's Q predictions, Q widths, and Q fences of -y and of y. */
 } Work;
 
 static const double *take(Work *w, long size) { return (w->next += size) - size; }
@@ -251,9 +251,9 @@ static double read_functions(Work *w, long functions) {
 
 /* How large the error tends to be at the point. */
 static double read_scale(Work *w, double prior) {
-    const long inducing = count(w);
+    const long directions = count(w), inducing = count(w);
     double known = 0, total = 1, mass = 1;
-    for (long i = 1; i <= inducing; i++) {
+    for (long i = inducing - directions + 1; i <= inducing; i++) {
         const double whitened = dot(take(w, i), w->values, i, 1);
         known += whitened * whitened;
     }
@@ -302,20 +302,39 @@ static void read_component(Work *w, long widths, double *model) {
     }
 }
 
+/* Writes the limits on a fold model's intervals. They give way to it, to the `whole` model, and outside its runs. */
+static void read_fences(Work *w, int fenced, double *model, const double *whole) {
+    const long outputs = w->outputs;
+    for (long i = 0; i < 2 * outputs; i++) model[2 * outputs + i] = INFINITY;
+    if (!fenced) return;
+    const double *middles = take(w, 2 * N), *ends = take(w, 4 * outputs), *margins = ends + 2 * outputs;
+    double outside = 0;
+    for (int n = 0; n < N; n++) outside = fmax(outside, fabs(w->x[n] - middles[n]) * middles[N + n] - 1);
+    for (long i = 0; i < 2 * outputs; i++) {
+        const long q = i % outputs;
+        const double sign = i < outputs ? -1 : 1;
+        const double sure = fmax(fmax(sign * model[q] - 10 * model[outputs + q], sign * whole[q]) - ends[i], 0);
+        model[2 * outputs + i] = ends[i] + margins[i] + 2 * sure + 5 * (ends[q] + ends[outputs + q]) * fmin(outside, 1e6);
+    }
+}
+
 /* Each bound is an order statistic, over the training runs, of a centre plus or minus a radius. */
 static int read_bounds(Work *w, double *const results[3]) {
     const int plus = w->options[0] > 0;
     const double *weights = take(w, w->rows), *scores = take(w, (long)w->rows * w->outputs), *labels = NULL, *residuals = NULL;
+    const double *escapes = NULL;
     long folds = 0;
     if (count(w)) {
         folds = count(w);
         labels = take(w, w->rows);
+        escapes = count(w) ? take(w, w->rows * w->outputs) : NULL;
         for (long f = 0; f <= folds; f++) {
-            double *model = w->fold_models + 2 * w->outputs * f;
+            double *model = w->fold_models + 4 * w->outputs * f;
             take(w, 1);
             for (long left = count(w); left; left--) read_component(w, (long)w->options[1], model);
             const double *varied = take(w, 2 * w->outputs), *floors = varied + w->outputs;
             for (int q = 0; q < w->outputs; q++) model[w->outputs + q] = fmax(model[w->outputs + q] * varied[q], floors[q]);
+            read_fences(w, escapes != NULL, model, w->fold_models);
         }
     } else {
         read_logarithms(w);
@@ -326,6 +345,7 @@ static int read_bounds(Work *w, double *const results[3]) {
             w->fold_models[q] = dot(w->values, coefficients + q, terms, w->outputs);
             w->fold_models[w->outputs + q] = 1;
         }
+        read_fences(w, 0, w->fold_models, NULL);
         labels = plus ? take(w, w->rows) : NULL;
         for (long m = 0; plus && m < w->rows; m++) w->influences[m] = dot(take(w, terms), w->values, terms, 1);
         residuals = plus ? w->next : NULL;
@@ -335,15 +355,17 @@ static int read_bounds(Work *w, double *const results[3]) {
         for (long m = 0; m < w->rows; m++) w->shifts[m] = 0;
         for (long m = 0; residuals && m < w->rows; m++) w->shifts[(long)labels[m]] += w->influences[m] * residuals[m * w->outputs + q];
         for (long m = 0; m < w->rows; m++) {
-            const double *model = w->fold_models + (folds ? 2 * w->outputs * (long)labels[m] : 0);
+            const double *model = w->fold_models + (folds ? 4 * w->outputs * (1 + (long)labels[m]) : 0);
             const double centre = model[q] - (residuals ? w->shifts[(long)labels[m]] : 0);
-            w->below[m].value = model[w->outputs + q] * scores[m * w->outputs + q] - centre;
-            w->above[m].value = model[w->outputs + q] * scores[m * w->outputs + q] + centre;
+            const double radius = model[w->outputs + q] * scores[m * w->outputs + q];
+            const double escape = escapes ? escapes[m * w->outputs + q] : 0;
+            w->below[m].value = clip(radius - centre, -INFINITY, model[2 * w->outputs + q]) + escape;
+            w->above[m].value = clip(radius + centre, -INFINITY, model[3 * w->outputs + q]) + escape;
             w->below[m].weight = w->above[m].weight = weights[m];
             if (isnan(w->below[m].value) || isnan(w->above[m].value)) return 0;
         }
         const double low = -quantile(w, w->below, w->tail), high = quantile(w, w->above, w->tail);
-        const double centre = w->fold_models[2 * w->outputs * folds + q], middle = (low + high) / 2;
+        const double centre = w->fold_models[q], middle = (low + high) / 2;
         const double found[3] = {centre, low > high ? middle : low, low > high ? middle : high};
         if (!isfinite(high - low + centre)) return 0;
         for (int i = 0; i < 3; i++) results[i][(long)w->places[q]] = clip(found[i], w->ends[q], w->ends[w->outputs + q]);
@@ -354,7 +376,7 @@ static int read_bounds(Work *w, double *const results[3]) {
 /* Goes through the fits. Returns the gravest of their codes. With no results to fill, only the coverage is found. */
 static int evaluate(const double *x, double significance, double *const *results, double *coverage) {
     const double *heading = table(), *fit = heading + 5; /* N, Q, fits, share, least significance that is clipped. */
-    Work *w = malloc(sizeof(Work) + sizeof(double) * 2 * Q * ${fold_models});
+    Work *w = malloc(sizeof(Work) + sizeof(double) * 4 * Q * ${fold_models});
     int code = !w ? -4 : significance < 1 ? 0 : -2;
     double least = 1, misses = 0;
     for (long f = 0; code >= 0 && f < (long)heading[2]; f++, fit += 1 + (long)fit[0]) {

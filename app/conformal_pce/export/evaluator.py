@@ -204,27 +204,33 @@ def _bounds(
     cursor: _Cursor, x: Array, scores: Array, weights: Array, tail: float, plus: int, widths: int
 ) -> Array:
     """Each bound is an order statistic over the training rows of a centre plus or minus a radius."""
-    rows, outputs = scores.shape
+    (rows, outputs), escapes = scores.shape, np.zeros_like(scores)
     if cursor.count():
-        folds, labels = cursor.count(), cursor.indices(rows) * plus
-        fold_models = [
-            _fold_model(_Cursor(cursor.array(cursor.count())), x, outputs, widths) for _ in range(folds + 1)
-        ]
-        prediction, (centres, scales) = fold_models[-1][0], np.stack(fold_models, axis=2)[:, :, labels]
+        folds, labels = cursor.count(), (1 + cursor.indices(rows)) * plus
+        escapes = cursor.array(rows, outputs) if (fenced := cursor.count()) else escapes
+        fold_models: list[Array] = []
+        for _ in range(folds + 1):
+            own = _Cursor(cursor.array(cursor.count()))
+            fold_models.append(_fold_model(own, x, outputs, widths))
+            if fenced:
+                fold_models[-1][2:] = _fences(own, x, fold_models[-1], fold_models[0][0])
+        prediction, (centres, scales, *fences) = (
+            fold_models[0][0],
+            np.stack(fold_models, axis=2)[:, :, labels],
+        )
     else:
         t = _logarithms(cursor, x)
         values = _functions(cursor, t, t)[0]
         prediction = values @ cursor.array(values.shape[1], outputs)
-        centres, scales = prediction[:, None], 1.0
+        centres, scales, fences = prediction[:, None], 1.0, [np.inf]
         if plus:
             labels, influences = cursor.indices(rows), cursor.array(rows, values.shape[1])
             shifts = np.zeros((labels.max() + 1, values.shape[1], outputs))
             np.add.at(shifts, labels, influences[:, :, None] * cursor.array(rows, 1, outputs))
             centres = centres - np.tensordot(values, shifts, (1, 1))[:, labels]
-    radii = scales * scores
-    return np.array(
-        [prediction, -_quantile(radii - centres, weights, tail), _quantile(radii + centres, weights, tail)]
-    )
+    ends = np.minimum(np.array([-centres, centres]) + scales * scores, fences) + escapes
+    below, above = (_quantile(own, weights, tail) for own in ends)
+    return np.array([prediction, -below, above])
 
 
 def _quantile(values: Array, weights: Array, tail: float) -> Array:
@@ -266,8 +272,8 @@ def _products(factors: Array, indices: NDArray[np.int64]) -> Array:
 
 
 def _fold_model(cursor: _Cursor, x: Array, outputs: int, widths: int) -> Array:
-    """Return one fold model's (2, n, Q) predictions and widths."""
-    result = np.ones((2, len(x), outputs))
+    """Return one fold model's (4, n, Q) predictions, widths, and fences of -y and y, as yet infinite."""
+    result = np.full((4, len(x), outputs), np.inf)
     for _ in range(cursor.count()):
         t = _logarithms(cursor, x)
         origin, rate, gain, phase = cursor.array(4, t.shape[1])
@@ -283,6 +289,18 @@ def _fold_model(cursor: _Cursor, x: Array, outputs: int, widths: int) -> Array:
         result[1][:, own] = (1.0, output_scales, output_scales * scale)[widths]
     result[1] = np.maximum(result[1] * cursor.array(outputs), cursor.array(outputs))
     return result
+
+
+def _fences(cursor: _Cursor, x: Array, fold_model: Array, prediction: Array) -> Array:
+    """The limits on a fold model's intervals give way to it, to the prediction, and outside its runs."""
+    (middles, steepness), (ends, margins) = (
+        cursor.array(2, x.shape[1]),
+        cursor.array(2, 2, 1, prediction.shape[1]),
+    )
+    outside = np.clip((abs(x - middles) * steepness).max(axis=1, keepdims=True) - 1, 0, 1e6)
+    signs = np.array([-1, 1])[:, None, None]
+    sure = np.maximum(signs * fold_model[0] - 10 * fold_model[1], signs * prediction) - ends
+    return np.asarray(ends + margins + 2 * np.maximum(sure, 0) + 5 * ends.sum(axis=0) * outside)
 
 
 def _functions(cursor: _Cursor, t: Array, angles: Array) -> tuple[Array, Array | None]:
@@ -306,9 +324,12 @@ def _functions(cursor: _Cursor, t: Array, angles: Array) -> tuple[Array, Array |
 
 def _scale(cursor: _Cursor, values: Array, prior: Array | None, points: Array) -> Array:
     """How large the error tends to be at each point."""
-    inducing = cursor.count()
-    whitener = np.zeros((inducing, inducing))
-    whitener[np.tri(inducing, dtype=bool)] = cursor.array(inducing * (inducing + 1) // 2)
+    directions, inducing = cursor.count(), cursor.count()
+    whitener, lower = (
+        np.zeros((directions, inducing)),
+        np.tri(directions, inducing, inducing - directions) > 0,
+    )
+    whitener[lower] = cursor.array(int(lower.sum()))
     known = ((values[:, :inducing] @ whitener.T) ** 2).sum(axis=1)
     (noise, level, power), count = cursor.array(3), cursor.count()
     variance = noise + (known if prior is None else np.maximum(prior - known, 0))

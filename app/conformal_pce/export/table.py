@@ -15,8 +15,9 @@
         the M weights, and the (M, Q) scores
         least squares: 0, which inputs are logged, the terms, (K, Q) coefficients and, for jackknife+, each
             row's group, (M, K) influences and (M, Q) residuals
-        folds: 1, the number of folds, each row's fold, and each fold model as its length, its components,
-            whether each output varied, and the floors of its widths
+        folds: 1, the number of folds, each row's fold, whether there are fences and if so the (M, Q) escapes,
+            and the whole model and then each fold's: its length, its components, whether each output varied,
+            the floors of its widths, and any fences
 
 Arrays are row-major. Each model and expansion lists its own numbers, in its method `exported`.
 `models.cross_validated.component` has the formula of a component.

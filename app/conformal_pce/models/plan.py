@@ -12,7 +12,7 @@ from conformal_pce.common.options import require
 from conformal_pce.data.dataset import Dataset
 from conformal_pce.errors import InputError
 from conformal_pce.models.base import Model, Progress
-from conformal_pce.models.cross_validated.fitting import fit_in_folds, require_rows_for_folds
+from conformal_pce.models.cross_validated.fitting import effort_of_folds, fit_in_folds, require_rows_for_folds
 from conformal_pce.models.fit import Fit
 from conformal_pce.models.leave_one_out import LeaveGroupOut, LeaveOneOut
 from conformal_pce.models.options import Options
@@ -26,16 +26,31 @@ _MOST_DEFAULT_TERMS = 500
 _MOST_TERMS_QUOTED = 10**15
 # Least squares degrades fast as the terms near the rows.
 _MOST_TERMS_PER_ROW = 0.75
+_OPERATIONS_A_SECOND = 2e10
+_LONG_SECONDS = 600
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A dataset with options that suit it. `operations` estimates the work, where that is known."""
+    """A dataset with options that suit it. `operations` estimates the work of least squares.
+
+    `seconds` is a rough forecast of the fit's time on this machine, which errs on the long side.
+    """
 
     dataset: Dataset
     options: Options
     limits: Limits
     operations: float = math.inf
+    seconds: float = 0.0
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """What the caller should hear before the fit starts."""
+        if self.seconds <= _LONG_SECONDS:
+            return ()
+        fewer = "`folds`" if self.options.folds else "runs or outputs"
+        message = f"This fit could take {self.seconds / 60:,.0f} minutes. Fewer {fewer} would shorten it."
+        return (Notice("long_fit", message),)
 
     def fit(self, progress: Progress = lambda _: None) -> Trained:
         """Fit and calibrate each part of the dataset."""
@@ -79,7 +94,11 @@ def plan(dataset: Dataset, options: Options, limits: Limits) -> Plan:
         operations += 4.0 * fits * len(part) * terms * (terms + part.y.shape[1])
         cells += len(part) * (terms + part.x.shape[1] * (len(parts) > 1))
     limits.check("design_cells", cells, "rows times terms")
-    return Plan(dataset, options, limits, operations or math.inf)
+    if options.solver == "ols":
+        return Plan(dataset, options, limits, operations, operations / _OPERATIONS_A_SECOND)
+    return Plan(
+        dataset, options, limits, seconds=sum(effort_of_folds(own, options, limits).wait for own in parts)
+    )
 
 
 def _check(part: Dataset, options: Options, limits: Limits) -> int:

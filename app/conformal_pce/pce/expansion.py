@@ -3,21 +3,28 @@
 The kinds are polynomial terms (`pce.basis`), and the kernel sections and the modes of the Bayesian
 expansion (`bayesian.kernel`, `bayesian.modes`). An (R, C) matrix of weights gives C sums at once.
 
-A fit also leaves a lower triangle W, the whitener, which acts on the first A functions. The variance of
-the model's error at x is |W b(x)|^2, up to a factor, unless a kind says otherwise.
+A fit also leaves the whitener W, which is all or the last rows of a lower triangle, and acts on the first A
+functions. The variance of the model's error at x is |W b(x)|^2, up to a factor, unless a kind says otherwise.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import blas
 
-from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.arrays import BoolArray, FloatArray, blocks, padded
 from conformal_pce.distributions.joint import JointDistribution
 from conformal_pce.pce.moments import Moments
+
+StackedSums = Callable[[FloatArray, FloatArray], tuple[FloatArray, FloatArray]]
+"""From (n, N) points and their (K, N, n) angles, to K expansions' (K, C, n) sums and (K, n) variances."""
+# Larger blocks of points fall out of the cache. Smaller ones take more calls, at each of which threads may
+# wait for the interpreter's lock.
+_BLOCK_CELLS = 800_000
+# SciPy's product with a triangle holds the interpreter's lock. Thinner panels skip more zeros, in more calls.
+_PANEL_ROWS = 64
 
 
 class Expansion(ABC):
@@ -41,14 +48,27 @@ class Expansion(ABC):
     def values(self, x: FloatArray) -> FloatArray:
         """Return the (R, n) values of the functions at (n, N) points."""
 
-    def values_and_variance(self, x: FloatArray, whitener: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return `values`, and the (n,) variance of the model's error."""
+    def sums(self, x: FloatArray, weights: FloatArray, whitener: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the (n, C) sums, and the (n,) variance of their error. An empty whitener skips that work."""
+        sums, variances = np.empty((len(x), weights.shape[1])), np.empty(len(x))
+        for rows in blocks(len(x), max(64, _BLOCK_CELLS // max(len(self), 8 * x.shape[1]))):
+            sums[rows], variances[rows] = self._sums(x[rows], weights, whitener)
+        return sums, variances
+
+    def _sums(
+        self, x: FloatArray, weights: FloatArray, whitener: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
         values = self.values(x)
-        return values, whitened_squares(values, whitener)
+        return values.T @ weights, whitened_squares(values, whitener)
+
+    @classmethod
+    def stacked(cls, expansions: Sequence[Self], weights: FloatArray, whiteners: FloatArray) -> StackedSums:
+        """Return `sums` for K expansions at a few points. The (K, C, R) weights and whiteners are padded."""
+        return stacked_sums(lambda x, _: padded([own.values(x) for own in expansions]), weights, whiteners)
 
     def covariance(self, x: FloatArray, whitener: FloatArray) -> FloatArray:
         """Return the (n, n) covariance of the model's error between these points."""
-        whitened = whitener @ self.values(x)[: len(whitener)]
+        whitened = whitener @ self.values(x)[: whitener.shape[1]]
         return whitened.T @ whitened
 
     @abstractmethod
@@ -83,5 +103,26 @@ class Expansion(ABC):
 
 def whitened_squares(values: FloatArray, whitener: FloatArray) -> FloatArray:
     """Return |W b|^2 for each column b of `values`."""
-    whitened = blas.dtrmm(1.0, whitener.T, values[: len(whitener)].T, side=1)
-    return np.asarray(np.einsum("na,na->n", whitened, whitened))
+    rows, columns = whitener.shape
+    whitened = np.empty((rows, values.shape[1]))
+    for start in range(0, rows, _PANEL_ROWS):
+        panel, reach = slice(start, start + _PANEL_ROWS), min(columns - rows + start + _PANEL_ROWS, columns)
+        np.matmul(whitener[panel, :reach], values[:reach], out=whitened[panel])
+    return np.asarray(np.einsum("an,an->n", whitened, whitened))
+
+
+def stacked_sums(
+    values_at: Callable[[FloatArray, FloatArray], FloatArray], weights: FloatArray, whiteners: FloatArray
+) -> StackedSums:
+    """Return the sums and variances, given the (K, R, n) values at points and their angles."""
+
+    def sums(x: FloatArray, angles: FloatArray) -> tuple[FloatArray, FloatArray]:
+        values = values_at(x, angles)
+        return weights @ values, np.square(whiteners @ values[:, : whiteners.shape[2]]).sum(axis=1)
+
+    return sums
+
+
+def lower_part(rows: int, columns: int) -> BoolArray:
+    """Return where a whitener of this shape has its numbers."""
+    return np.tri(rows, columns, columns - rows, dtype=bool)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
@@ -152,7 +153,7 @@ class SparseAlternative:
 
     def __init__(self, marginals: Sequence[Marginal], rows: int, limits: Limits) -> None:
         room = min(max(10 * rows, 100), 1_400, limits.terms)
-        degree = max((d for d in _DEGREES if _count(marginals, d) <= room), default=1)
+        degree = max(takewhile(lambda d: _count(marginals, d) <= room, _DEGREES), default=1)
         self._basis = _basis(marginals, degree)
 
     def beat(self, x: FloatArray, y: FloatArray, error: float, rounding: float) -> IntArray | None:

@@ -21,9 +21,9 @@ Its table and the work of each prediction grow with the square of this, and it i
 class Solution:
     """A linear fit of C columns on R functions.
 
-    The (A, A) lower triangle `whitener` acts on the first A functions and, with `noise`, gives the
+    The `whitener` acts on the first A functions and, with `noise`, gives the
     variance of the error up to a factor. `errors` (m, C) and `variances` (m,) are the leave-one-out
-    errors and that variance at the first m training rows. The variance is `complete` if A left nothing out.
+    errors and that variance at the first m training rows. A variance is `in_doubt` if it may say nothing.
     """
 
     expansion: Expansion
@@ -32,7 +32,7 @@ class Solution:
     noise: float
     errors: FloatArray
     variances: FloatArray
-    complete: bool
+    in_doubt: bool = False
 
     @classmethod
     def of_least_squares(cls, fit: LeastSquares, x: FloatArray, most_functions: int) -> "Solution":
@@ -51,5 +51,5 @@ class Solution:
             noise=1.0,
             errors=fit.residuals,
             variances=variances,
-            complete=size == len(fit.basis),
+            in_doubt=size < len(fit.basis),
         )

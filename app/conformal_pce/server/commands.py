@@ -12,12 +12,12 @@ import uvicorn
 from starlette.types import ASGIApp
 from uvicorn.supervisors import Multiprocess
 
+from conformal_pce.common.processes import exit_with_parent
 from conformal_pce.errors import InputError
 from conformal_pce.server import logs
 from conformal_pce.server.app import create_app
 from conformal_pce.server.http.access import Access
 from conformal_pce.server.http.protocol import Http1Only
-from conformal_pce.server.jobs.processes import exit_with_parent
 from conformal_pce.server.jobs.worker import Worker
 from conformal_pce.server.registry.database import Database
 from conformal_pce.server.service.maintenance import prepare

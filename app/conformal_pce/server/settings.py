@@ -1,6 +1,5 @@
 """The service's settings, read from `CPCE_*` environment variables."""
 
-import os
 import re
 from functools import cached_property
 from urllib.parse import quote, unquote
@@ -8,13 +7,9 @@ from urllib.parse import quote, unquote
 from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from conformal_pce.common.cores import cores
 from conformal_pce.common.limits import Limits
 from conformal_pce.errors import InputError
-
-
-def cores() -> int:
-    """The number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Settings(BaseSettings):

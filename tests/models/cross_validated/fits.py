@@ -73,7 +73,7 @@ def plain_part(component, x):
             b += np.einsum("inj,rnj->ir", here * kernel.additive, there)
             prior = (here**2 * kernel.product).sum(2).prod(1) + (here**2 * kernel.additive).sum((1, 2))
     z, scale = b @ component.weights, component.local_scale
-    u = ((b[:, : len(component.whitener)] @ np.tril(component.whitener).T) ** 2).sum(axis=1)
+    u = ((b[:, : component.whitener.shape[1]] @ component.whitener.T) ** 2).sum(axis=1)
     v = component.noise + (u if prior is None else np.maximum(prior - u, 0))
     p = np.clip(np.column_stack([a, z[:, 0]]), scale.least, scale.greatest)
     e = np.exp(-np.minimum((((p * scale.stretch)[:, None] - scale.sites) ** 2).sum(axis=2), 60))
@@ -103,19 +103,48 @@ def plain_fold(fold_model, training_y, x, chosen):
     return centres, widths
 
 
-def plain_bounds(model, x, y, points, chosen):
+def plain_fences(x, y, points, centres, scales, prediction=np.nan):
+    """The least and the greatest value that a fold with these training runs allows at the points."""
+    least, greatest, span = y.min(axis=0), y.max(axis=0), np.ptp(y, axis=0)
+    half = np.ptp(x, axis=0) / 2 + 8 * np.ptp(x, axis=0) / len(x)
+    outside = np.maximum((np.abs(points - (x.min(axis=0) + x.max(axis=0)) / 2) / half).max(axis=1) - 1, 0)
+    below = np.clip(3 * (np.quantile(y, 0.2, axis=0) - least), 0.02 * span, span / 2)
+    above = np.clip(3 * (greatest - np.quantile(y, 0.8, axis=0)), 0.02 * span, span / 2)
+    below = (
+        below
+        + 2 * np.maximum(least - np.fmin(centres + 10 * scales, prediction), 0)
+        + 5 * np.outer(outside, span)
+    )
+    above = (
+        above
+        + 2 * np.maximum(np.fmax(centres - 10 * scales, prediction) - greatest, 0)
+        + 5 * np.outer(outside, span)
+    )
+    return least - below, greatest + above
+
+
+def plain_bounds(model, x, y, points, chosen, fenced):
     """Prediction, lower and upper, by a sort of all M values, with scores worked out from the residuals."""
-    scores, found = np.empty(y.shape), []
+    fenced = fenced and chosen.adaptive and not chosen.joint
+    scores, escapes, found = np.empty(y.shape), np.zeros(y.shape), []
+    prediction = plain_fold(model.fold_models[-1], y, points, chosen)[0]
     for fold, fold_model in enumerate(model.fold_models):
-        held = model.labels == fold
-        found.append(plain_fold(fold_model, y[~held], points, chosen))
-        scores[held] = (np.abs(model.residuals) / plain_fold(fold_model, y[~held], x, chosen)[1])[held]
-    scores = scores.max(axis=1, keepdims=True) if chosen.joint else scores
-    centres, widths = np.array(found).transpose(1, 0, 2, 3)
+        held, own = model.labels == fold, plain_fold(fold_model, y[model.labels != fold], points, chosen)
+        found.append([*own, *plain_fences(x[~held], y[~held], points, *own, prediction)])
+        widths = plain_fold(fold_model, y[~held], x, chosen)[1]
+        scores[held] = (np.abs(model.residuals) / widths)[held]
+        if fenced:
+            least, greatest = plain_fences(x[~held], y[~held], x, y - model.residuals, widths)
+            escapes[held] = np.abs(y - np.clip(y, least, greatest))[held]
+    scores = scores.max(axis=1, keepdims=True) if chosen.joint else np.where(escapes > 0, np.inf, scores)
+    centres, widths, least, greatest = np.array(found).transpose(1, 0, 2, 3)
     folds = model.labels if chosen.plus else np.full(len(model.labels), -1)
     radii = widths[folds] * scores[:, None]
-    lowers, uppers = np.sort(centres[folds] - radii, axis=0), np.sort(centres[folds] + radii, axis=0)
-    return centres[-1], lowers[-chosen.rank], uppers[chosen.rank - 1]
+    lowers, uppers = centres[folds] - radii, centres[folds] + radii
+    if fenced:
+        lowers = np.maximum(lowers, least[folds]) - escapes[:, None]
+        uppers = np.minimum(uppers, greatest[folds]) + escapes[:, None]
+    return centres[-1], np.sort(lowers, axis=0)[-chosen.rank], np.sort(uppers, axis=0)[chosen.rank - 1]
 
 
 def _angles(mapping, x):

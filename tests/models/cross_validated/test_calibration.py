@@ -40,11 +40,14 @@ def test_changing_a_rows_y_leaves_its_own_folds_model_untouched(solver, data):
 @pytest.mark.parametrize("data", [runs, curves])
 def test_bounds_follow_the_documented_formula_within_1e_9_of_the_spread(solver, data):
     x, y = data(70)
-    model, points = fit(solver, x, y), data(12, seed=1)[0]
+    model, points = fit(solver, x, y), data(40, seed=1)[0]
     for options in product([False, True], repeat=3):
         chosen = band(model, 0.1, *options)
-        gaps = np.abs(np.subtract(model.bounds(points, chosen), plain_bounds(model, x, y, points, chosen)))
-        assert np.all(gaps <= 1e-9 * np.where(np.ptp(y, axis=0) > 0, y.std(axis=0), y[0]))
+        expected = np.array(plain_bounds(model, x, y, points, chosen, solver == "auto"))
+        # A few points take all the folds in one pass, and more take them one by one.
+        for count in (1, 5, 40):
+            gaps = np.abs(model.bounds(points[:count], chosen) - expected[:, :count])
+            assert np.all(gaps <= 1e-9 * np.where(np.ptp(y, axis=0) > 0, y.std(axis=0), y[0]))
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

@@ -8,7 +8,7 @@ import numpy as np
 
 from conformal_pce.bayesian.warping import AngleMap, Box
 from conformal_pce.common.arrays import FloatArray, IntArray
-from conformal_pce.conformal.local_scale import fit_local_scale
+from conformal_pce.conformal.local_scale import ScalePrior, fit_local_scale
 from conformal_pce.distributions import Marginal
 from conformal_pce.models.cross_validated.clusters import Cluster
 from conformal_pce.models.cross_validated.component import Component
@@ -19,16 +19,43 @@ _SCALE_ROWS = 4_000
 # A logged output may pass the largest value seen by a factor of e to this power.
 _HEADROOM = 3.0
 _TINY = 1e-200
+# The deviation of the power of the variance, for one that is in doubt.
+_IN_DOUBT = 0.25
+
+
+def polynomial_scale(solution: Solution) -> ScalePrior:
+    """A stored `ols` model fits its adaptive folds once loaded, so a change here would move its bounds."""
+    return ScalePrior(power=0.5, power_deviation=_IN_DOUBT if solution.in_doubt else 0.01, heavy_tails=0.5)
+
+
+def bayesian_scale(solution: Solution) -> ScalePrior:
+    """Tuned on 40 functions and tables of 20 to 300 runs.
+
+    A process's variance varies more than its errors do, so the power is below a half. Noise often has a
+    trend, but the trends in other errors are mostly chance.
+    """
+    return ScalePrior(
+        power=0.43,
+        power_deviation=0.01,
+        heavy_tails=0.5 * min(solution.noise / float(np.median(solution.variances)), 1.0),
+        most_sites=128,
+        neighbourhoods=(1.0, 0.5, 2.0),
+        prediction_weights=(1.0, 1 / 3, 3.0),
+    )
 
 
 @dataclass(frozen=True)
 class Training:
-    """The training `rows` of one fold model, in random order, with their points and results."""
+    """The training `rows` of one fold model, in random order, with their points and results.
+
+    The model of the `whole` table also guides new runs. The others only give bounds.
+    """
 
     rows: IntArray
     x: FloatArray
     y: FloatArray
     marginals: Sequence[Marginal]
+    whole: bool
 
     @cached_property
     def box(self) -> Box:
@@ -51,6 +78,7 @@ class Draft:
     loadings: FloatArray
     offsets: FloatArray
     angles: AngleMap
+    scale_prior: ScalePrior
     logged: bool = False
 
     def errors(self) -> FloatArray:
@@ -92,9 +120,7 @@ def assemble(training: Training, draft: Draft) -> Component:
     placed = draft.angles(training.x[used])
     points = np.vstack([placed, draft.z[used, 0] - solution.errors[used, 0]]).T
     relevance = solution.expansion.relevance(solution.weights, placed)
-    scale = fit_local_scale(
-        points, relevance, sizes[used], solution.variances[used], 0.01 if solution.complete else 0.25
-    )
+    scale = fit_local_scale(points, relevance, sizes[used], solution.variances[used], draft.scale_prior)
     if draft.logged:
         scale = replace(
             scale, level=scale.level + float(np.log(abs(draft.loadings[0, 0]) / output_scales[0]))

@@ -24,7 +24,7 @@ output components, and each output belongs to exactly one of them. At a point x,
        y_q = offsets_q + sum_c z_c loadings[c, q]                       if `ceiling` is None
        y_q = offsets_q + g loadings[0, q],  g = exp(clip(z_0, -300, ceiling))     otherwise
 
-4. A variance. With u = sum_{i < A} (sum_{r <= i} whitener[i, r] b_r)^2,
+4. A variance. With u = sum_i (sum_{r < A} whitener[i, r] b_r)^2,
 
        v = noise + u   for terms and modes,        v = noise + max(k(a, a) - u, 0)   for sections
 
@@ -43,6 +43,8 @@ the absolute score, and 1 otherwise. Training row m, in fold f(m), has `scores(b
     not plus:  prediction +- w_q * (the k-th smallest over m of score[m, q]),  w from the last fold model
 
 In a joint band, `conformal.joint` puts a floor under w_q. For groups, the order statistics are weighted.
+If the model has `conformal.fences`, they limit each of the M values of the adaptive score, except in a
+joint band.
 """
 
 from collections.abc import Iterator, Sequence
@@ -53,15 +55,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conformal_pce.bayesian.warping import AngleMap
-from conformal_pce.common.arrays import FloatArray, IntArray, blocks
+from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.conformal.local_scale import LocalScale
 from conformal_pce.distributions.joint import JointDistribution
 from conformal_pce.distributions.marginal import Marginal
-from conformal_pce.pce.expansion import Expansion
+from conformal_pce.pce.expansion import Expansion, lower_part
 from conformal_pce.pce.moments import Moments, sampled_moments
 
-_LOWEST_LOG = -300.0
-_BLOCK_CELLS = 60_000
+LOWEST_LOG = -300.0
 _SAMPLING_WORK = 1e9
 
 
@@ -87,18 +88,12 @@ class Component:
 
     def evaluate(self, x: FloatArray, adaptive: bool) -> tuple[FloatArray, FloatArray]:
         """Return the (n, Q) predictions, and the (n,) local scale, which is 1 unless `adaptive`."""
-        z, variances, scale = np.empty((len(x), self.weights.shape[1])), np.empty(len(x)), np.ones(len(x))
-        step = max(64, _BLOCK_CELLS // max(len(self.expansion), 8 * x.shape[1], 64))
-        for rows in blocks(len(x), step):
-            if adaptive:
-                values, variances[rows] = self.expansion.values_and_variance(x[rows], self.whitener)
-            else:
-                values = self.expansion.values(x[rows])
-            z[rows] = values.T @ self.weights
+        z, variances = self.expansion.sums(x, self.weights, self.whitener if adaptive else np.empty((0, 0)))
+        scale = np.ones(len(x))
         if adaptive:
             scale = self.local_scale(np.vstack([self.angles(x), z[:, 0]]).T, self.noise + variances)
         if self.ceiling is not None:
-            z = np.exp(np.clip(z, _LOWEST_LOG, self.ceiling))
+            z = np.exp(np.clip(z, LOWEST_LOG, self.ceiling))
             scale *= z[:, 0] if adaptive else 1.0
         return self.offsets + z @ self.loadings, np.minimum(np.maximum(scale, 1e-100), 1e100)
 
@@ -107,7 +102,7 @@ class Component:
         slopes = self.expansion.gradient(x, self.weights)
         if self.ceiling is not None:
             z = self.expansion.values(x).T @ self.weights
-            slopes *= (np.exp(np.clip(z, _LOWEST_LOG, self.ceiling)) * (z < self.ceiling))[:, :, None]
+            slopes *= (np.exp(np.clip(z, LOWEST_LOG, self.ceiling)) * (z < self.ceiling))[:, :, None]
         return self.loadings.T @ slopes
 
     def moments(self, distribution: JointDistribution) -> list[Moments]:
@@ -135,8 +130,8 @@ class Component:
 
     @property
     def packed_whitener(self) -> FloatArray:
-        """The lower triangle of the whitener, row by row."""
-        return np.asarray(self.whitener[np.tri(len(self.whitener), dtype=bool)])
+        """The lower part of the whitener, row by row."""
+        return np.asarray(self.whitener[lower_part(*self.whitener.shape)])
 
     def exported(self) -> Iterator[ArrayLike]:
         """Yield its numbers in the order in which the exported evaluators read them."""
@@ -145,7 +140,7 @@ class Component:
         yield from (len(self.expansion), *self.expansion.exported())
         yield len(self.loadings), len(self.outputs), self.ceiling is not None, self.ceiling or 0.0
         yield from (self.weights, self.outputs, self.offsets, self.loadings, self.output_scales)
-        yield from (len(self.whitener), self.packed_whitener)
+        yield from (self.whitener.shape, self.packed_whitener)
         yield self.noise, scale.level, scale.power, len(scale.sites)
         yield from (scale.least, scale.greatest, scale.trend, scale.stretch)
         yield from (scale.sites, scale.totals, scale.masses)

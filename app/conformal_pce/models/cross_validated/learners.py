@@ -7,7 +7,13 @@ import numpy as np
 from conformal_pce.bayesian.posterior import condition
 from conformal_pce.bayesian.tuning import tune
 from conformal_pce.common.arrays import FloatArray
-from conformal_pce.models.cross_validated.assembly import Draft, Training, assemble
+from conformal_pce.models.cross_validated.assembly import (
+    Draft,
+    Training,
+    assemble,
+    bayesian_scale,
+    polynomial_scale,
+)
 from conformal_pce.models.cross_validated.clusters import Cluster, cluster_outputs
 from conformal_pce.models.cross_validated.component import FoldModel
 from conformal_pce.pce.basis import Basis
@@ -95,7 +101,9 @@ def _bayesian(training: Training, cluster: Cluster, representatives: FloatArray,
     else:
         z, standard = cluster.latents()
         loadings, offsets = standard * cluster.spreads, cluster.offsets
-    solution = condition(tuned.kernel, tuned.noise, training.x, training.rows, z, inducing)
+    solution = condition(
+        tuned.kernel, tuned.noise, training.x, training.rows, z, inducing, not training.whole
+    )
     return Draft(
         cluster=cluster,
         solution=solution,
@@ -103,6 +111,7 @@ def _bayesian(training: Training, cluster: Cluster, representatives: FloatArray,
         loadings=loadings,
         offsets=offsets,
         angles=tuned.kernel.angles,
+        scale_prior=bayesian_scale(solution),
         logged=tuned.link is not None,
     )
 
@@ -130,7 +139,6 @@ def _mean(training: Training, cluster: Cluster) -> Draft:
         noise=1.0,
         errors=z,
         variances=np.ones(rows),
-        complete=True,
     )
     return _on_terms(training, cluster, solution, z, standard)
 
@@ -140,5 +148,11 @@ def _on_terms(
 ) -> Draft:
     loadings, angles = standard * cluster.spreads, training.even_angles
     return Draft(
-        cluster=cluster, solution=solution, z=z, loadings=loadings, offsets=cluster.offsets, angles=angles
+        cluster=cluster,
+        solution=solution,
+        z=z,
+        loadings=loadings,
+        offsets=cluster.offsets,
+        angles=angles,
+        scale_prior=polynomial_scale(solution),
     )

@@ -2,10 +2,11 @@
 
 `spec["members"]` lists each fold model's components, as the sizes and single numbers of `_Header`. Each array
 of the state joins the field of that name over all components, in order and row by row. The whitener is stored
-as its lower triangle, and the output scales as `units`. `labels`, `residuals` and `scales` belong to the
+as its lower part, and the output scales as `units`. `labels`, `residuals` and `scales` belong to the
 training rows.
 
 `spec["marginals"]` lists, for each fold, the distributions that it inferred for the undeclared inputs.
+If `spec["fenced"]`, the arrays whose names start with `fence_` hold the fold models' `Fences`.
 """
 
 from collections import defaultdict
@@ -24,6 +25,7 @@ from conformal_pce.bayesian.posterior import MOST_FUNCTIONS
 from conformal_pce.bayesian.tuning import HIGHEST_DEGREE
 from conformal_pce.bayesian.warping import AngleMap
 from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.conformal.fences import Fences
 from conformal_pce.conformal.local_scale import LocalScale
 from conformal_pce.data.dataset import Dataset
 from conformal_pce.data.groups import Groups
@@ -33,7 +35,7 @@ from conformal_pce.errors import InputError
 from conformal_pce.models.base import State
 from conformal_pce.models.cross_validated.component import Component, FoldModel, evaluate
 from conformal_pce.pce.basis import Basis
-from conformal_pce.pce.expansion import Expansion
+from conformal_pce.pce.expansion import Expansion, lower_part
 from conformal_pce.pce.solution import MOST_INDUCING
 
 _MAP = ("origin", "rate", "gain", "phase")
@@ -48,6 +50,7 @@ class Fitted:
     labels: IntArray
     residuals: FloatArray
     scales: FloatArray
+    fences: Fences | None
 
 
 _Size = Annotated[int, msgspec.Meta(ge=0, le=2**31)]
@@ -56,12 +59,16 @@ _Number = Annotated[float, msgspec.Meta(gt=-1e300, lt=1e300)]
 
 
 class _Header(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
-    """`degree` is J, or None for terms. `modes` is the number of shapes per input, or None if not modes."""
+    """`degree` is J, or None for terms. `modes` is the number of shapes per input, or None if not modes.
+
+    The whitener is `directions` by `inducing`, and square if the first is None.
+    """
 
     outputs: _Count
     functions: _Count
     latents: _Count
     inducing: Annotated[int, msgspec.Meta(ge=1, le=MOST_INDUCING)] = msgspec.field(name="anchors")
+    directions: _Count | None = None
     sites: _Size
     degree: Annotated[int, msgspec.Meta(ge=0, le=HIGHEST_DEGREE)] | None = None
     modes: _Size | None = None
@@ -75,6 +82,7 @@ class _Spec(msgspec.Struct, forbid_unknown_fields=True):
     kind: Literal["cross-validated"]
     fold_models: list[list[_Header]] = msgspec.field(name="members")
     marginals: list[list[dict[str, Any]]] | None = None
+    fenced: bool = False
 
 
 def write(fitted: Fitted, variables: Variables) -> State:
@@ -85,6 +93,8 @@ def write(fitted: Fitted, variables: Variables) -> State:
             pieces[name].append(array.ravel())
     arrays = {name: np.concatenate(own) for name, own in pieces.items()}
     arrays |= {"labels": fitted.labels, "residuals": fitted.residuals, "scales": fitted.scales}
+    if fitted.fences:
+        arrays |= {f"fence_{name}": array.ravel() for name, array in vars(fitted.fences).items()}
     headers = [list(map(_header, fold_model)) for fold_model in fitted.fold_models]
     marginals = [
         [
@@ -94,7 +104,9 @@ def write(fitted: Fitted, variables: Variables) -> State:
         ]
         for fold_model in fitted.fold_models[:-1]
     ]
-    return State(msgspec.to_builtins(_Spec("cross-validated", headers, marginals)), arrays)
+    return State(
+        msgspec.to_builtins(_Spec("cross-validated", headers, marginals, bool(fitted.fences))), arrays
+    )
 
 
 def _header(component: Component) -> _Header:
@@ -103,7 +115,8 @@ def _header(component: Component) -> _Header:
         outputs=len(component.outputs),
         functions=len(component.expansion),
         latents=len(component.loadings),
-        inducing=len(component.whitener),
+        inducing=component.whitener.shape[1],
+        directions=len(component.whitener),
         sites=len(scale.sites),
         degree=sizes.get("degree"),
         modes=sizes.get("modes"),
@@ -173,12 +186,24 @@ def read(state: State, dataset: Dataset, groups: Groups | None) -> Fitted:
         _fold_model(own, reader, marginals, x, y.shape[1])
         for own, marginals in zip(listed, _marginals(spec, dataset.variables), strict=True)
     )
+    fences = _fences(reader, len(listed), x.shape[1], y.shape[1]) if spec.fenced else None
     reader.finish()
     for fold, fold_model in enumerate(fold_models):
         with np.errstate(all="ignore"):
             probe = evaluate(fold_model, x[[(labels != fold).argmax()]], adaptive=True)
         _require(bool(np.isfinite(probe).all()), "it overflows at its own training rows")
-    return Fitted(fold_models, labels, residuals, scales)
+    return Fitted(fold_models, labels, residuals, scales, fences)
+
+
+def _fences(reader: _Reader, count: int, inputs: int, outputs: int) -> Fences:
+    fences = Fences(
+        reader.numbers("fence_middles", count, inputs),
+        reader.numbers("fence_steepness", count, inputs, least=0.0),
+        reader.numbers("fence_ends", count, 2, outputs),
+        reader.numbers("fence_margins", count, 2, outputs, least=0.0),
+    )
+    _require(bool(np.all(fences.ends.sum(axis=1) >= 0)), "the range of a fence is empty")
+    return fences
 
 
 def _marginals(spec: _Spec, variables: Variables) -> list[Sequence[Marginal]]:
@@ -203,7 +228,11 @@ def _fold_model(
 
 def _checked(head: _Header, rows: int) -> _Header:
     """Check the sizes against each other, before anything of those sizes is allocated."""
-    agree = head.inducing <= head.functions and head.latents <= head.outputs and head.sites <= rows
+    agree = (
+        (head.directions or 0) <= head.inducing <= head.functions
+        and head.latents <= head.outputs
+        and head.sites <= rows
+    )
     if head.degree is None:
         agree = agree and head.functions <= rows and head.modes is None and head.ceiling is None
     else:
@@ -217,10 +246,9 @@ def _component(
 ) -> Component:
     logged = np.array([marginal.coordinate.log for marginal in marginals])
     angles = AngleMap(logged, *(reader.numbers(name, len(marginals)) for name in _MAP))
-    whitener = np.zeros((head.inducing, head.inducing))
-    whitener[np.tri(head.inducing, dtype=bool)] = reader.numbers(
-        "whitener", head.inducing * (head.inducing + 1) // 2
-    )
+    lower = lower_part(head.directions or head.inducing, head.inducing)
+    whitener = np.zeros(lower.shape)
+    whitener[lower] = reader.numbers("whitener", int(lower.sum()))
     return Component(
         outputs=reader.integers("outputs", head.outputs, below=outputs),
         marginals=marginals,

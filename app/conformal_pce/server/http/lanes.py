@@ -13,8 +13,8 @@ from typing import TypeVar
 from starlette.requests import Request
 
 from conformal_pce.common import interruption
+from conformal_pce.common.cores import cores
 from conformal_pce.errors import InputError
-from conformal_pce.server.settings import cores
 
 _Result = TypeVar("_Result")
 # The processor time that work may use in each lane. With more, a burst of long requests holds a lane for

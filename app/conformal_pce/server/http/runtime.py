@@ -9,17 +9,18 @@ from typing import TypeVar
 from starlette.requests import Request
 from starlette.responses import Response
 
+from conformal_pce.common.cores import cores
+from conformal_pce.common.processes import exit_soon
 from conformal_pce.errors import UnavailableError
 from conformal_pce.server.http.admission import Admission
 from conformal_pce.server.http.bodies import receive
 from conformal_pce.server.http.fields import Fields
 from conformal_pce.server.http.lanes import Lanes
 from conformal_pce.server.http.submissions import parse
-from conformal_pce.server.jobs.processes import exit_soon
 from conformal_pce.server.registry.cache import Loaded
 from conformal_pce.server.registry.faults import unavailable
 from conformal_pce.server.service.context import Service
-from conformal_pce.server.settings import Settings, cores
+from conformal_pce.server.settings import Settings
 
 _Result = TypeVar("_Result")
 _Schema = TypeVar("_Schema", bound=Fields)

@@ -1,6 +1,7 @@
 """One attempt at a job, as the main function of a process of its own."""
 
 import logging
+import multiprocessing
 import os
 import signal
 import time
@@ -9,16 +10,18 @@ from contextlib import suppress
 from ctypes import c_double
 from typing import TypeVar
 
+from conformal_pce.common.cores import may_fork
+from conformal_pce.common.processes import exit_with_parent
 from conformal_pce.errors import Error, InputError, UnavailableError
 from conformal_pce.server import logs
-from conformal_pce.server.jobs.processes import exit_with_parent
 from conformal_pce.server.jobs.store import Claim, JobStore
 from conformal_pce.server.registry.database import Database
 
 _log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
-# The niceness of a fit. More starves it on a busy host, and less lets it delay predictions.
-_BELOW_PREDICTIONS = 10
+# The niceness of a fit, which on Linux leaves it a third of a core that it shares with other work. More
+# starves it on a busy host, and less lets it delay predictions.
+_BELOW_PREDICTIONS = 3
 _LONGEST_OUTAGE_SECONDS = 900
 
 
@@ -29,6 +32,9 @@ def run_attempt(url: str, claim: Claim, progress: c_double) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if hasattr(os, "nice"):
         os.nice(_BELOW_PREDICTIONS)
+    # A daemon may not have children, lest they outlive it. These end with their parent.
+    multiprocessing.current_process().daemon = False
+    may_fork.set(True)
     logs.configure()
     jobs = JobStore(Database(url))
     try:

@@ -1,13 +1,13 @@
 """The state of each job. Every change is one conditional UPDATE, so that races have one winner."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
 import orjson
 import sqlalchemy as sa
 
 from conformal_pce import errors
-from conformal_pce.common.messages import quote
+from conformal_pce.common.messages import Notice, quote
 from conformal_pce.errors import Error, NotFoundError
 from conformal_pce.server.jobs.task import Task
 from conformal_pce.server.registry.database import Database
@@ -39,6 +39,8 @@ class Job:
         From 0 to 1.
     surrogate_id, error : str or JobError or None
         The first is set once the job has succeeded, and the second once it has failed.
+    warnings : list of Notice
+        In the reply that accepts the job, `long_fit` if it could take over ten minutes.
     """
 
     id: str
@@ -48,6 +50,7 @@ class Job:
     created_at: str
     surrogate_id: str | None
     error: JobError | None
+    warnings: tuple[Notice, ...] = ()
 
     @property
     def is_open(self) -> bool:
@@ -80,7 +83,7 @@ class JobStore:
         start = {"state": "queued", "progress": 0.0, "attempts": 0, "beats": 0, "error": None}
         connection.execute(jobs.insert(), row | start)
         connection.execute(job_inputs.insert(), {"job_id": job_id, "spec": encoded[0], "arrays": encoded[1]})
-        return _job(row | start)
+        return replace(_job(row | start), warnings=task.plan.warnings)
 
     def get(self, job_id: str) -> Job:
         """Return one job."""

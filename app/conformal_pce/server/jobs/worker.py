@@ -12,9 +12,9 @@ from typing import Any
 
 from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer
 
+from conformal_pce.common.processes import exit_soon
 from conformal_pce.errors import Error
 from conformal_pce.server.jobs import attempt, queue
-from conformal_pce.server.jobs.processes import exit_soon
 from conformal_pce.server.jobs.recovery import Recovery
 from conformal_pce.server.jobs.store import Claim, JobStore
 from conformal_pce.server.registry.database import Database

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from conformal_pce.common.messages import Notice
 from conformal_pce.data.dataset import Dataset, Runs
 from conformal_pce.data.screening import extend, screen
-from conformal_pce.errors import ConflictError, NotFoundError, UnavailableError
+from conformal_pce.errors import ConflictError, LimitError, NotFoundError, UnavailableError
 from conformal_pce.export import document
 from conformal_pce.models.options import Options
 from conformal_pce.models.plan import plan
@@ -109,6 +109,13 @@ def _branch_notices(service: Service, parent: Description) -> list[Notice]:
 
 
 def _start(service: Service, task: Task, delivery: Delivery) -> Started:
+    if not delivery.queued and task.plan.seconds > service.limits.wait_seconds:
+        raise LimitError(
+            "limit_wait_seconds",
+            f"This fit could take {task.plan.seconds / 60:,.0f} minutes, which is too long for one request "
+            "to wait. Ask for fewer `folds`, runs or outputs, send the header `Prefer: respond-async` to "
+            "queue it, or raise CPCE_MAX_WAIT_SECONDS.",
+        )
     if delivery.queued or task.plan.operations > _MOST_OPERATIONS_IN_A_REQUEST:
         return _enqueue(service, task, delivery.key)
     trained = task.plan.fit()

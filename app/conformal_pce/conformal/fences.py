@@ -1,0 +1,81 @@
+"""Limits on each fold's intervals, so that a wild model or score cannot take a bound far from the results.
+
+CV+ holds for any nested intervals that a fold's training runs define (Gupta, Kuchibhotla and Ramdas, 2022).
+Here an interval grows with its score until it meets the fences. Only after it has met both does it grow past
+them. A held-out result beyond a fence thus has an infinite score, and an `escape`, which is how far beyond it
+lay. Its interval at any query is that between the fences, with the escape added at both ends.
+
+A lower bound is handled as the upper bound of -y. With the centre c and the scale s of a fold's model,
+
+    fence = end + margin + 2 max(c - 10 s - end, 0) + 5 range outside
+    outside = clip(max_n |x_n - middle_n| steepness_n - 1, 0, 1e6)
+
+where `end` is the greatest result of its training runs. So a fence gives way where the model is sure of a
+greater result, and where x has left those runs. At a query it also gives way to the prediction, which takes
+the place of c - 10 s if it is greater. That only widens the intervals, so it may use all the runs.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from conformal_pce.common.arrays import FloatArray, IntArray
+
+# A margin is this many times the stretch that holds the outer fifth of the results, so it is slim where they
+# pile up at an end. It is kept within these shares of their range. Slimmer margins narrow the bounds of steps
+# and peaks, but each result that escapes them widens the bounds everywhere.
+_STRETCHES, _OUTER, _MARGINS = 3.0, 0.2, (0.02, 0.5)
+# The runs' box is widened by this many mean gaps, so that holding out a run at its edge hardly ever shows.
+_GAPS = 8
+
+
+@dataclass(frozen=True)
+class Fences:
+    """For K fold models, the (K, N) boxes of their runs, and the (K, 2, Q) ends and margins of -y and y."""
+
+    middles: FloatArray
+    steepness: FloatArray
+    ends: FloatArray
+    margins: FloatArray
+
+    @classmethod
+    def around(cls, x: FloatArray, y: FloatArray, labels: IntArray) -> "Fences":
+        """The fences of each fold, from the rows that it does not hold out, and last those of all rows."""
+        found = [_of_rows(x[labels != fold], y[labels != fold]) for fold in range(labels.max() + 2)]
+        return cls(*map(np.array, zip(*found, strict=True)))
+
+    def at(
+        self,
+        folds: slice,
+        x: FloatArray,
+        centres: FloatArray,
+        scales: FloatArray,
+        prediction: FloatArray | None,
+    ) -> FloatArray:
+        """Return the fences of these folds at x, given their (2, n, Q, F) centres and (n, Q, F) scales.
+
+        A held-out row has no (n, Q) prediction.
+        """
+        ends, margins = (own[folds].transpose(1, 2, 0)[:, None] for own in (self.ends, self.margins))
+        reach = np.abs(x.T[:, :, None] - self.middles[folds].T[:, None]) * self.steepness[folds].T[:, None]
+        outside = np.minimum(np.maximum(reach.max(axis=0) - 1, 0.0), 1e6)[:, None]
+        reached = (
+            ends if prediction is None else np.maximum(np.array([-prediction, prediction])[..., None], ends)
+        )
+        sure = np.maximum(centres - 10 * scales, reached) - ends
+        return np.asarray(ends + margins + 2 * sure + 5 * (ends[0] + ends[1]) * outside)
+
+    def exported(self, fold: int) -> Iterator[ArrayLike]:
+        """Yield one fold's numbers in the order in which the exported evaluators read them."""
+        yield from (self.middles[fold], self.steepness[fold], self.ends[fold], self.margins[fold])
+
+
+def _of_rows(x: FloatArray, y: FloatArray) -> tuple[FloatArray, ...]:
+    half = np.ptp(x, axis=0) * (0.5 + _GAPS / len(x))
+    steepness = np.divide(1, half, out=np.zeros_like(half), where=half > 1e-250)
+    least, low, high, greatest = np.quantile(y, [0, _OUTER, 1 - _OUTER, 1], axis=0)
+    slimmest, widest = np.outer(_MARGINS, greatest - least)
+    margins = np.clip(_STRETCHES * np.array([low - least, greatest - high]), slimmest, widest)
+    return (x.min(axis=0) + x.max(axis=0)) / 2, steepness, np.array([-least, greatest]), margins
