@@ -37,14 +37,14 @@ class _Turn:
     """One request's supervisor. `places` has a semaphore for each lane."""
 
     def __init__(self, places: Sequence[threading.Semaphore]) -> None:
-        self.abandoned, self.lane, self.spent = False, 0, 0.0
+        self.abandoned, self._dropped, self.lane, self.spent = False, False, 0, 0.0
         self._places, self._lock = places, threading.Lock()
         self._clocks: dict[int, float] = {}
 
     def run(self, work: Callable[[], _Result]) -> _Result:
         """Wait for a place in the lane, and do the work on this thread from its start."""
         interruption.supervisor.set(self._check)
-        self.spent, self._clocks = 0.0, {}
+        self.spent, self._clocks, self._dropped = 0.0, {}, False
         self._places[self.lane].acquire()
         _running.add(self)
         try:
@@ -55,9 +55,10 @@ class _Turn:
             self._places[self.lane].release()
 
     def _check(self) -> None:
-        if self.abandoned:
-            raise _Interrupted
         with self._lock:
+            # Once one of the work's threads has been stopped, no other may take a place for it.
+            if self.abandoned or self._dropped:
+                raise _Interrupted
             thread, now = threading.get_ident(), time.thread_time()
             used = max(0.0, now - self._clocks.get(thread, now))
             self._clocks[thread], self.spent = now, self.spent + used
@@ -73,6 +74,7 @@ class _Turn:
                 self._places[self.lane].release()
                 self.lane = lane
                 return
+        self._dropped = True
         raise _Interrupted
 
     def _make_way(self, used: float) -> None:
