@@ -2,12 +2,16 @@
 
 import json
 import socket
+import threading
 import time
 from contextlib import ExitStack
 
 import psutil
 import pytest
+from starlette.testclient import TestClient
 
+from conformal_pce.server.app import create_app
+from conformal_pce.server.settings import Settings
 from tests.calls import predict, runs, train
 from tests.servers import Server, wait_for
 
@@ -64,3 +68,11 @@ def test_sigterm_ends_the_process_although_a_caller_still_waits(server):
         server.process.terminate()
         assert connection.recv(100).startswith(b"HTTP/1.1 503")
         assert server.process.wait(6) == 0
+
+
+def test_an_app_that_closes_within_another_program_does_not_end_that_program(tmp_path, monkeypatch):
+    exits = []
+    monkeypatch.setattr(threading.Timer, "start", lambda timer: exits.append(timer))
+    with TestClient(create_app(Settings(database_url=f"sqlite:///{tmp_path}/db")), "http://localhost") as own:
+        assert own.get("/healthz").is_success
+    assert not exits

@@ -1,6 +1,6 @@
 """Assembles the HTTP application."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from functools import partial
 from importlib.metadata import version
@@ -31,13 +31,14 @@ from conformal_pce.server.settings import Settings
 from conformal_pce.server.web import documents, routes
 
 
-def create_app(settings: Settings) -> ASGIApp:
+def create_app(settings: Settings, on_shutdown: Callable[[], None] = lambda: None) -> ASGIApp:
     """Return the ASGI application for a database that has been migrated."""
     runtime, metrics = Runtime(settings), Metrics()
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         yield
+        on_shutdown()
         runtime.close()
 
     async def on_error(request: Request, error: Exception) -> Response:

@@ -12,7 +12,7 @@ import uvicorn
 from starlette.types import ASGIApp
 from uvicorn.supervisors import Multiprocess
 
-from conformal_pce.common.processes import exit_with_parent
+from conformal_pce.common.processes import exit_soon, exit_with_parent
 from conformal_pce.errors import InputError
 from conformal_pce.server import logs
 from conformal_pce.server.app import create_app
@@ -55,6 +55,7 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
         listener = stack.enter_context(_listen(host, port))
         if settings.fit_processes:
             stack.enter_context(Worker(settings))
+            stack.callback(exit_soon)
         address = f"[{host}]" if ":" in host else host
         print(f"conformal-pce serves http://{address}:{listener.getsockname()[1]}", flush=True)
         print(f"The registry is {location}", flush=True)
@@ -77,13 +78,14 @@ def work(settings: Settings) -> None:
         # On Windows, Ctrl-C interrupts a sleep but not a wait for an event.
         while not stopping.is_set():
             time.sleep(0.2)
+        exit_soon()
 
 
 def application() -> ASGIApp:
     """Build the app in a serving process."""
     exit_with_parent()
     logs.configure()
-    app = create_app(load_settings())
+    app = create_app(load_settings(), exit_soon)
     # Collections would otherwise walk every imported module, which stalls requests for tens of ms.
     gc.freeze()
     return app

@@ -10,7 +10,6 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from conformal_pce.common.cores import cores
-from conformal_pce.common.processes import exit_soon
 from conformal_pce.errors import UnavailableError
 from conformal_pce.server.http.admission import Admission
 from conformal_pce.server.http.bodies import receive
@@ -85,8 +84,7 @@ class Runtime:
         return await self.analyse(request, lambda: work(loaded, parse(schema, submission)))
 
     def close(self) -> None:
-        """Release the threads and the connections, as the process ends."""
-        exit_soon()
+        """Release the threads and the connections."""
         for threads in (self._batches, self._analysing, self.service.models):
             threads.close()
         for pool in (self._predicting, self._querying):

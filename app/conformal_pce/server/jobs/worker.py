@@ -12,7 +12,6 @@ from typing import Any
 
 from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer
 
-from conformal_pce.common.processes import exit_soon
 from conformal_pce.errors import Error
 from conformal_pce.server.jobs import attempt, queue
 from conformal_pce.server.jobs.recovery import Recovery
@@ -78,7 +77,6 @@ class Worker:
 
     def __exit__(self, *_: object) -> None:
         self._stopping.set()
-        exit_soon()
         DBOS.destroy(workflow_completion_timeout_sec=_HAND_BACK_SECONDS if self._running else 0)
         self._database.close()
 
