@@ -87,6 +87,9 @@ def test_the_matlab_script_runs_under_octave(run):
 
 
 def test_javas_default_client_trains_and_predicts(run):
+    # A runtime alone cannot run a source file, and macOS has these commands even with no Java.
+    if not shutil.which("javac") or subprocess.run(["javac", "-version"], capture_output=True).returncode:
+        unavailable("no JDK is installed")
     printed = run("HeatSink.java", "java", arguments=[EXAMPLES / "heat_sink.csv"])
     rows = numbers("Resistance # K/W, between # and #\n", printed)
     points = [[100, 4, 2, 25, 8, 12, speed, 35, 125] for speed in (2, 2.2)]

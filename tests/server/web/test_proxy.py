@@ -19,7 +19,7 @@ from tests.servers import Server, wait_for
 
 KEY, PREFIX = "secret", "/user/j%C3%BCrgen@lab/proxy/8000"
 CONFIGURATION = """
-daemon off; master_process off; pid nginx.pid;
+daemon off; master_process off; pid nginx.pid; error_log stderr;
 events {{}}
 http {{
     access_log off;
@@ -62,7 +62,7 @@ def urls(behind, tmp_path_factory):
     subprocess.run(["openssl", *CERTIFICATE.split()], cwd=folder, check=True, capture_output=True)
     text = CONFIGURATION.format(stripping=stripping, passing=passing, url=behind.url)
     (folder / "nginx.conf").write_text(text, encoding="utf-8")
-    with subprocess.Popen([nginx, "-p", folder, "-c", "nginx.conf", "-e", "stderr"]) as proxy:
+    with subprocess.Popen([nginx, "-p", folder, "-c", "nginx.conf"]) as proxy:
         try:
             wait_for((folder / "nginx.pid").exists, 30, "nginx")
             yield {
