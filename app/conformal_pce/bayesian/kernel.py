@@ -11,7 +11,6 @@ The posterior mean is sum_r weight_r k(x, centre_r): still a polynomial in every
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -20,6 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 from conformal_pce.bayesian.expansion import ChebyshevExpansion
 from conformal_pce.bayesian.warping import AngleMap, cosine_slopes, cosines
 from conformal_pce.common.arrays import FloatArray, IntArray, all_but_one, blocks, padded
+from conformal_pce.common.lazy import cached_property
 from conformal_pce.pce.expansion import StackedSums, whitened_squares
 
 # Larger blocks of points fall out of a core's cache, and smaller ones take more Python calls.

@@ -17,7 +17,6 @@ shift moves z instead of K, so `_shift_term` has its derivative.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -27,6 +26,7 @@ from conformal_pce.bayesian import hyperprior
 from conformal_pce.bayesian.link import LogLink
 from conformal_pce.bayesian.warping import cosines, sines, warp
 from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.common.lazy import cached_property
 
 JITTER = 1e-13
 """The least noise, as a share of the mean prior variance, at which a Cholesky factor is reliable."""

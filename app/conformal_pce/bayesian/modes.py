@@ -6,7 +6,6 @@ Rotating each input's polynomials to those modes first makes a few hundred terms
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +15,7 @@ from conformal_pce.bayesian.expansion import ChebyshevExpansion
 from conformal_pce.bayesian.kernel import Kernel
 from conformal_pce.bayesian.warping import AngleMap, cosine_slopes, cosines
 from conformal_pce.common.arrays import FloatArray, IntArray, all_but_one, padded
+from conformal_pce.common.lazy import cached_property
 from conformal_pce.pce.expansion import StackedSums, stacked_sums
 
 # More rows rank the modes more exactly, and make the rotation slower.

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
 
 from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
 from conformal_pce.common.labels import Labels
+from conformal_pce.common.lazy import cached_property
 from conformal_pce.common.messages import BY_INDEX, Notice, RowLabels
 from conformal_pce.data.groups import Groups
 from conformal_pce.data.variables import Input, Output, Variables

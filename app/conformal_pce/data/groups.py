@@ -5,7 +5,6 @@ a new design is then the group, and bounds for a new design must leave whole gro
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
+from conformal_pce.common.lazy import cached_property
 from conformal_pce.data.duplicates import row_keys
 
 # Above this share of distinct rows, the replicates are too few to narrow the bounds much.

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from conformal_pce.common.arrays import BoolArray, FloatArray
 from conformal_pce.common.labels import LONGEST_NAME, is_writable
+from conformal_pce.common.lazy import cached_property
 from conformal_pce.common.messages import quote, quote_all
 from conformal_pce.common.options import require
 from conformal_pce.distributions import Marginal, marginal_from_spec

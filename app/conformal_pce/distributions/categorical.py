@@ -5,13 +5,13 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.labels import as_labels, is_writable
+from conformal_pce.common.lazy import cached_property
 from conformal_pce.common.messages import quote
 from conformal_pce.distributions.discrete import Discrete
 from conformal_pce.distributions.marginal import Coordinate, Marginal

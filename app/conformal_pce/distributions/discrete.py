@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.lazy import cached_property
 from conformal_pce.distributions import polynomials
 from conformal_pce.distributions.marginal import Coordinate, Marginal
 from conformal_pce.distributions.polynomials import MAX_DEGREE, Recurrence

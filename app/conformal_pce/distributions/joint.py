@@ -1,7 +1,6 @@
 """The distribution of all the inputs together."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy import special
 from scipy.stats import qmc
 
 from conformal_pce.common.arrays import BoolArray, FloatArray
+from conformal_pce.common.lazy import cached_property
 from conformal_pce.common.messages import quote, quote_all
 from conformal_pce.common.options import require_choice
 from conformal_pce.distributions.categorical import categories

@@ -1,11 +1,11 @@
 """A model with the runs that it was fitted to, which all have every one of its outputs."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.lazy import cached_property
 from conformal_pce.common.messages import Notice
 from conformal_pce.conformal import folds, ranks
 from conformal_pce.data.dataset import Dataset

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from conformal_pce.common.arrays import FloatArray, IntArray, blocks
-from conformal_pce.common.lazy import Lazy
+from conformal_pce.common.lazy import Lazy, cached_property
 from conformal_pce.conformal.jackknife_plus import GroupedJackknifePlus, JackknifePlus, Scores
 from conformal_pce.conformal.joint import least_squares_scales, scale_floors
 from conformal_pce.conformal.quantiles import score_quantile

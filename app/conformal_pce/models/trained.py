@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.lazy import cached_property
 from conformal_pce.common.messages import Notice
 from conformal_pce.data.dataset import Dataset, Query
 from conformal_pce.data.domain import Domain

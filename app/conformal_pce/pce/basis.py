@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from conformal_pce.common.arrays import FloatArray, IntArray, blocks
+from conformal_pce.common.lazy import cached_property
 from conformal_pce.distributions import Marginal
 from conformal_pce.distributions.categorical import categories
 from conformal_pce.distributions.joint import JointDistribution

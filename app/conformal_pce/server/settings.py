@@ -1,13 +1,13 @@
 """The service's settings, read from `CPCE_*` environment variables."""
 
 import re
-from functools import cached_property
 from urllib.parse import quote, unquote
 
 from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from conformal_pce.common.cores import cores
+from conformal_pce.common.lazy import cached_property
 from conformal_pce.common.limits import Limits
 from conformal_pce.errors import InputError
 

@@ -2,12 +2,12 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.common.labels import Labels, as_labels
+from conformal_pce.common.lazy import cached_property
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, RowLabels, quote
 from conformal_pce.errors import InputError

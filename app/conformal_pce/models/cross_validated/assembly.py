@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from conformal_pce.bayesian.warping import AngleMap, Box
 from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.common.lazy import cached_property
 from conformal_pce.conformal.local_scale import ScalePrior, fit_local_scale
 from conformal_pce.distributions import Marginal
 from conformal_pce.models.cross_validated.clusters import Cluster

@@ -1,7 +1,6 @@
 """A model calibrated by CV+. The formula of its predictions and bounds is in `component`."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray, blocks, joined
 from conformal_pce.common.cores import in_threads
+from conformal_pce.common.lazy import cached_property
 from conformal_pce.conformal.cv_plus import CvPlus, Sides
 from conformal_pce.conformal.fences import Fences
 from conformal_pce.conformal.joint import scale_floors

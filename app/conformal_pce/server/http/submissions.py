@@ -2,12 +2,12 @@
 
 import re
 from collections import defaultdict
-from functools import cached_property
 from typing import Any, TypeVar
 
 from fastapi import Depends, params
 from starlette.requests import Request
 
+from conformal_pce.common.lazy import cached_property
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import quote
 from conformal_pce.errors import InputError

@@ -2,12 +2,12 @@
 
 import hashlib
 import time
-from functools import cached_property
 
 import sqlalchemy as sa
 from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions
 from sqlalchemy.dialects.postgresql import OID
 
+from conformal_pce.common.lazy import cached_property
 from conformal_pce.server.registry.database import Database
 from conformal_pce.server.registry.references import new_id
 
