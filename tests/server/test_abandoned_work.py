@@ -1,5 +1,6 @@
 """Long requests, whose callers wait or hang up."""
 
+import asyncio
 import json
 import socket
 import threading
@@ -8,7 +9,6 @@ from contextlib import ExitStack
 
 import psutil
 import pytest
-from starlette.testclient import TestClient
 
 from conformal_pce.server.app import create_app
 from conformal_pce.server.settings import Settings
@@ -71,8 +71,12 @@ def test_sigterm_ends_the_process_although_a_caller_still_waits(server):
 
 
 def test_an_app_that_closes_within_another_program_does_not_end_that_program(tmp_path, monkeypatch):
-    exits = []
+    exits, messages = [], asyncio.Queue()
     monkeypatch.setattr(threading.Timer, "start", lambda timer: exits.append(timer))
-    with TestClient(create_app(Settings(database_url=f"sqlite:///{tmp_path}/db")), "http://localhost") as own:
-        assert own.get("/healthz").is_success
+    for kind in ("startup", "shutdown"):
+        messages.put_nowait({"type": f"lifespan.{kind}"})
+    app = create_app(Settings(database_url=f"sqlite:///{tmp_path}/registry.db"))
+    asyncio.run(app({"type": "lifespan"}, messages.get, messages.put))
+    assert messages.get_nowait()["type"] == "lifespan.startup.complete"
+    assert messages.get_nowait()["type"] == "lifespan.shutdown.complete"
     assert not exits

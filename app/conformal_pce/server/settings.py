@@ -15,7 +15,9 @@ from conformal_pce.errors import InputError
 class Settings(BaseSettings):
     """Each field is documented in docs/operations.md."""
 
-    model_config = SettingsConfigDict(env_prefix="CPCE_", env_ignore_empty=True, frozen=True)
+    model_config = SettingsConfigDict(
+        ignored_types=(cached_property,), env_prefix="CPCE_", env_ignore_empty=True, frozen=True
+    )
 
     database_url: str = Field(default="sqlite:///models_store/registry.db", repr=False)
     api_keys: SecretStr = SecretStr("")
