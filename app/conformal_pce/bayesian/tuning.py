@@ -28,8 +28,8 @@ _FEW_INPUTS, _SEVERAL_INPUTS = 8, 12
 _RACE_ROWS, _RACE_ROWS_PER_INPUT, _POLISH_ROWS = (135, 350), 12, 800
 # The search holds an M x M factor for each input. More cells allow wide tables more rows, for more memory.
 _FACTOR_CELLS = 12_000_000
-# The steps in each heat, and those that y takes from where its logarithm has got to. Fewer can pick the wrong
-# winner, and more cost time in every fold.
+# The steps in each heat, and those that a search takes from where another has got to. Fewer can pick the
+# wrong winner, and more cost time in every fold.
 _HEAT_STEPS, _HEIR_STEPS = 5, 3
 # The winner's steps are this number over the rows, within these bounds. With few rows for each input they are
 # fewer still, since a search that goes on fits the rows more closely and new runs less so.
@@ -60,6 +60,14 @@ _NEGLIGIBLE = 0.2
 
 
 @dataclass(frozen=True)
+class Optimum:
+    """Where a search ended. One on nearly the same rows can start there."""
+
+    parameters: FloatArray
+    logged: bool
+
+
+@dataclass(frozen=True)
 class Tuned:
     """The learned kernel, the noise on its scale, and the link with its shift if one was taken."""
 
@@ -67,6 +75,7 @@ class Tuned:
     noise: float
     link: LogLink | None
     shift: float
+    optimum: Optimum
 
 
 class _Descent:
@@ -141,10 +150,13 @@ def _secant(curvature: FloatArray, step: FloatArray, change: FloatArray) -> Floa
     return curvature - np.outer(expected, expected) / along + np.outer(change, change) / (step @ change)
 
 
-def tune(x: FloatArray, y: FloatArray, marginals: Sequence[Marginal], may_log: bool) -> Tuned:
+def tune(
+    x: FloatArray, y: FloatArray, marginals: Sequence[Marginal], may_log: bool, start: Optimum | None = None
+) -> Tuned:
     """Learn one prior for the (M, C) outputs. The rows are in random order.
 
-    Every output varies, and so does some input. Only a single output `may_log`.
+    Every output varies, and so does some input. Only a single output `may_log`. Given a `start`, the search
+    only adjusts it.
     """
     box = Box.around(x, marginals)
     positions = box.positions(x)[box.varies]
@@ -162,7 +174,11 @@ def tune(x: FloatArray, y: FloatArray, marginals: Sequence[Marginal], may_log: b
         return _Descent(Likelihood(positions[:, sample], y[sample], hyper, degrees, link), start)
 
     racing, searched = search_rows(rows, inputs)
-    finalists = _race([descent(racing, *start) for start in _starts(hyper, box, link)])
+    if start is not None and len(start.parameters) == len(hyper.mean):
+        best = descent(searched, link if start.logged else None, start.parameters)
+        best.advance(_HEIR_STEPS)
+        return _tuned(box, best)
+    finalists = _race([descent(racing, *own) for own in _starts(hyper, box, link)])
     if searched > racing:
         finalists = [descent(searched, own.likelihood.link, own.point.parameters) for own in finalists]
     best = _winner(*finalists)
@@ -251,4 +267,5 @@ def _tuned(box: Box, descent: _Descent) -> Tuned:
     product, additive = np.zeros((2, len(varies), tables[0].shape[1]))
     product[varies], additive[varies], product[:, 0] = *tables, 1.0
     kernel = Kernel(box.angles(warps, ranges), product, additive)
-    return Tuned(kernel, noise, descent.likelihood.link, float(parameters[hyperprior.SHIFT]))
+    link = descent.likelihood.link
+    return Tuned(kernel, noise, link, float(parameters[hyperprior.SHIFT]), Optimum(parameters, bool(link)))

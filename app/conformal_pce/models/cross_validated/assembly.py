@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from conformal_pce.bayesian.tuning import Optimum
 from conformal_pce.bayesian.warping import AngleMap, Box
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.common.lazy import cached_property
@@ -16,8 +17,10 @@ from conformal_pce.pce.solution import Solution
 
 # The local scale is smooth, so more rows than this would cost time and teach it little.
 _SCALE_ROWS = 4_000
-# A logged output may pass the largest value seen by a factor of e to this power.
-_HEADROOM = 3.0
+# A logged output may pass the largest value seen by a factor of e to the first power if the fit is exact, and
+# to the second if its errors are well above the third. More headroom follows a power law further into the
+# corners, and less keeps a noisy fit's exponential from running away there.
+_HEADROOM, _NOISY_HEADROOM, _NOISY = 3.0, 0.5, 0.15
 _TINY = 1e-200
 # The deviation of the power of the variance, for one that is in doubt.
 _IN_DOUBT = 0.25
@@ -48,7 +51,8 @@ def bayesian_scale(solution: Solution) -> ScalePrior:
 class Training:
     """The training `rows` of one fold model, in random order, with their points and results.
 
-    The model of the `whole` table also guides new runs. The others only give bounds.
+    The model of the `whole` table also guides new runs. The others only give bounds. `groups` counts
+    those of grouped rows.
     """
 
     rows: IntArray
@@ -56,6 +60,7 @@ class Training:
     y: FloatArray
     marginals: Sequence[Marginal]
     whole: bool
+    groups: int | None
 
     @cached_property
     def box(self) -> Box:
@@ -80,12 +85,19 @@ class Draft:
     angles: AngleMap
     scale_prior: ScalePrior
     logged: bool = False
+    optimum: Optimum | None = None
+
+    @property
+    def ceiling(self) -> float:
+        """The greatest z that a logged output may have."""
+        trust = np.exp(-((np.abs(self.solution.errors).mean() / _NOISY) ** 2))
+        return float(self.z.max() + _NOISY_HEADROOM + trust * (_HEADROOM - _NOISY_HEADROOM))
 
     def errors(self) -> FloatArray:
         """Return the leave-one-out errors of the outputs, in their own units."""
         z, errors = self.z[: len(self.solution.errors)], self.solution.errors
         if self.logged:
-            errors = np.exp(z) - np.exp(np.minimum(z - errors, self.z.max() + _HEADROOM))
+            errors = np.exp(z) - np.exp(np.minimum(z - errors, self.ceiling))
         return errors @ self.loadings
 
     def trimmed(self) -> "Draft":
@@ -128,7 +140,6 @@ def assemble(training: Training, draft: Draft) -> Component:
 
     weights = np.ascontiguousarray(solution.weights)
     loadings = np.ascontiguousarray(draft.loadings[: weights.shape[1]])
-    ceiling = float(draft.z.max() + _HEADROOM) if draft.logged else None
     return Component(
         outputs=cluster.outputs,
         marginals=training.marginals,
@@ -137,11 +148,12 @@ def assemble(training: Training, draft: Draft) -> Component:
         weights=weights,
         loadings=loadings,
         offsets=draft.offsets,
-        ceiling=ceiling,
+        ceiling=draft.ceiling if draft.logged else None,
         whitener=solution.whitener,
         noise=solution.noise,
         local_scale=scale,
         output_scales=output_scales,
+        optimum=draft.optimum,
     )
 
 

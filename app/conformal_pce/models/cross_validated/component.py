@@ -54,6 +54,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from conformal_pce.bayesian.tuning import Optimum
 from conformal_pce.bayesian.warping import AngleMap
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.conformal.local_scale import LocalScale
@@ -70,7 +71,8 @@ _SAMPLING_WORK = 1e9
 class Component:
     """The fit of the `outputs` that share one set of functions. The module's docstring names the rest.
 
-    `marginals` are as they were declared, or as its own training rows gave them.
+    `marginals` are as they were declared, or as its own training rows gave them. The `optimum` of a
+    Bayesian search is not stored.
     """
 
     outputs: IntArray
@@ -85,6 +87,7 @@ class Component:
     noise: float
     local_scale: LocalScale
     output_scales: FloatArray
+    optimum: Optimum | None = None
 
     def evaluate(self, x: FloatArray, adaptive: bool) -> tuple[FloatArray, FloatArray]:
         """Return the (n, Q) predictions, and the (n,) local scale, which is 1 unless `adaptive`."""

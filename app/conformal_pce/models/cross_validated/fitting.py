@@ -19,6 +19,7 @@ from conformal_pce.models.base import Progress
 from conformal_pce.models.cross_validated import learners
 from conformal_pce.models.cross_validated.assembly import Training
 from conformal_pce.models.cross_validated.component import FoldModel, evaluate
+from conformal_pce.models.cross_validated.consensus import steadied
 from conformal_pce.models.cross_validated.effort import Effort
 from conformal_pce.models.cross_validated.model import CrossValidated
 from conformal_pce.models.cross_validated.storage import Fitted
@@ -52,6 +53,9 @@ def fit_in_folds(
         progress(len(found) / len(samples))
     whole, rest = found[0], iter(found[1:])
     with one_blas_thread:
+        if options.solver == "auto":
+            by_rows = found[1 : len(dealt[0][0]) + 1]
+            whole = _fit(dataset, partial(steadied, whole, by_rows, dataset), samples[0])
         return [
             _calibrate(dataset, folds, groups, (*islice(rest, len(folds)), whole), options.solver == "auto")
             for folds, groups in dealt
@@ -115,8 +119,9 @@ def _kept(folds: Folds, groups: Groups | None) -> list[IntArray]:
 def _fit(dataset: Dataset, learn: _Learner, rows: IntArray) -> FoldModel:
     """Fit these rows, in random order. Nothing of the others reaches the learner, not even their x."""
     own = dataset.subset(rows) if len(rows) < len(dataset) else dataset.take(rows)
+    groups = dataset.groups and len(np.unique(dataset.groups.labels[rows]))
     with np.errstate(all="ignore"):
-        return learn(Training(rows, own.x, own.y, own.variables.marginals, len(rows) == len(dataset)))
+        return learn(Training(rows, own.x, own.y, own.variables.marginals, len(rows) == len(dataset), groups))
 
 
 def _learn(options: Options, limits: Limits, rows: int, training: Training) -> FoldModel:

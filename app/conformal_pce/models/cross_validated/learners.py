@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from conformal_pce.bayesian.posterior import condition
-from conformal_pce.bayesian.tuning import tune
-from conformal_pce.common.arrays import FloatArray
+from conformal_pce.bayesian.tuning import Optimum, tune
+from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.models.cross_validated.assembly import (
     Draft,
     Training,
@@ -15,7 +15,7 @@ from conformal_pce.models.cross_validated.assembly import (
     polynomial_scale,
 )
 from conformal_pce.models.cross_validated.clusters import Cluster, cluster_outputs
-from conformal_pce.models.cross_validated.component import FoldModel
+from conformal_pce.models.cross_validated.component import Component, FoldModel
 from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.lars_search import Candidates, SparseAlternative
 from conformal_pce.pce.least_squares import fit_least_squares
@@ -32,9 +32,16 @@ def learn_auto(training: Training, alternative: SparseAlternative) -> FoldModel:
     """The Bayesian expansion, unless a short plain polynomial is clearly better."""
     clusters = cluster_outputs(training.y)
     return tuple(
-        assemble(training, _auto(training, cluster, alternative, _inducing(clusters)).trimmed())
+        assemble(training, _auto(training, cluster, alternative, _inducing(len(clusters))).trimmed())
         for cluster in clusters
     )
+
+
+def relearn(training: Training, outputs: IntArray, start: Optimum, components: int) -> Component:
+    """The Bayesian expansion of one of so many components, from a search that has already been made."""
+    cluster = Cluster.of(training.y, outputs)
+    draft = _bayesian(training, cluster, cluster.representatives(), _inducing(components), start)
+    return assemble(training, draft.trimmed())
 
 
 def learn_lars(training: Training, candidates: Candidates) -> FoldModel:
@@ -46,7 +53,7 @@ def learn_lars(training: Training, candidates: Candidates) -> FoldModel:
         else:
             terms = candidates.select(training.x, cluster.representatives(), cluster.rounding)
             [draft] = _least_squares(
-                training, [cluster], Basis(training.marginals, terms), _inducing(clusters)
+                training, [cluster], Basis(training.marginals, terms), _inducing(len(clusters))
             )
         components.append(assemble(training, draft.trimmed()))
     return tuple(components)
@@ -60,13 +67,14 @@ def learn_ols(training: Training, basis: Basis) -> FoldModel:
     if len(basis) >= len(training.y):
         basis = Basis(basis.marginals, basis.indices[: len(training.y) - 1])
     return tuple(
-        assemble(training, draft) for draft in _least_squares(training, clusters, basis, _inducing(clusters))
+        assemble(training, draft)
+        for draft in _least_squares(training, clusters, basis, _inducing(len(clusters)))
     )
 
 
-def _inducing(clusters: list[Cluster]) -> int:
+def _inducing(components: int) -> int:
     """Many components share the room that three would take."""
-    return int(MOST_INDUCING * min(1.0, np.sqrt(3 / len(clusters))))
+    return int(MOST_INDUCING * min(1.0, np.sqrt(3 / components)))
 
 
 def _auto(training: Training, cluster: Cluster, alternative: SparseAlternative, inducing: int) -> Draft:
@@ -77,7 +85,8 @@ def _auto(training: Training, cluster: Cluster, alternative: SparseAlternative, 
     error = max(_mean_square(draft), _EXACT**2, (10 * cluster.rounding) ** 2)
     if error < _NEARLY_EXACT**2 or len(training.x) < 4 * len(training.marginals) + 8:
         terms = alternative.beat(training.x, representatives, error, cluster.rounding)
-        if terms is not None:
+        # A polynomial with about a term for each group can learn them by heart, and no left-out row shows it.
+        if terms is not None and (training.groups is None or 2 * len(terms) <= training.groups):
             [plain] = _least_squares(training, [cluster], Basis(training.marginals, terms), inducing)
             return plain if _mean_square(plain) < error else draft
     return draft
@@ -87,13 +96,17 @@ def _mean_square(draft: Draft) -> float:
     return float(np.mean((draft.errors() / draft.cluster.spreads) ** 2))
 
 
-def _bayesian(training: Training, cluster: Cluster, representatives: FloatArray, inducing: int) -> Draft:
+def _bayesian(
+    training: Training,
+    cluster: Cluster,
+    representatives: FloatArray,
+    inducing: int,
+    start: Optimum | None = None,
+) -> Draft:
     # A lone output is tuned in its own units, where a logarithm can start from its true zero.
     alone = len(cluster.outputs) == 1
     size = 2.0 ** np.frexp(cluster.spreads[0])[1]
-    tuned = tune(
-        training.x, cluster.y / size if alone else representatives, training.marginals, may_log=alone
-    )
+    tuned = tune(training.x, cluster.y / size if alone else representatives, training.marginals, alone, start)
     if tuned.link is not None:
         z = tuned.link.forward(cluster.y / size, tuned.shift)
         loadings = np.array([[tuned.link.span * np.exp(z.mean()) * size]])
@@ -113,6 +126,7 @@ def _bayesian(training: Training, cluster: Cluster, representatives: FloatArray,
         angles=tuned.kernel.angles,
         scale_prior=bayesian_scale(solution),
         logged=tuned.link is not None,
+        optimum=tuned.optimum,
     )
 
 
