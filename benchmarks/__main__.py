@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-DEFAULT = ("kernel", "batches", "load", "reading", "solvers", "categories", "answers")
+DEFAULT = ("kernel", "batches", "load", "reading", "default_model", "solvers", "categories", "answers")
 
 environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
 missed = []

@@ -2,7 +2,6 @@
 
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from http.client import HTTPConnection
@@ -13,7 +12,7 @@ import orjson
 from threadpoolctl import threadpool_limits
 
 from benchmarks import piston
-from benchmarks.measure import Report, against, best_times
+from benchmarks.measure import Report, against, best_times, timed
 from benchmarks.sharpness_peers import matern_process
 from conformal_pce.common.cores import cores
 from conformal_pce.study.functions import OTL, PISTON, Function
@@ -29,11 +28,6 @@ def call(connection: HTTPConnection, path: str, body: bytes | None = None) -> by
     content = reply.read()
     assert reply.status in (200, 201), content
     return content
-
-
-def timed(work: Callable[[], object]) -> tuple[object, float]:
-    start = time.perf_counter()
-    return work(), time.perf_counter() - start
 
 
 def repeated(work: Callable[..., object], *arguments: object) -> Callable[[], object]:

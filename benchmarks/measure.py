@@ -3,8 +3,15 @@
 import operator
 import time
 from collections.abc import Callable
+from typing import Any
 
 _COMPARISONS = {">=": operator.ge, "<=": operator.le}
+
+
+def timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    """The result of work that is too long to repeat, and its time."""
+    start = time.perf_counter()
+    return work(), time.perf_counter() - start
 
 
 def best_times(*works: Callable[[], object], rounds: int = 9) -> list[float]:

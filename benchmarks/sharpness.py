@@ -1,67 +1,76 @@
-"""The default model's 95% bounds against four peers, by interval score (Gneiting and Raftery, 2007).
+"""The default model's 95% bounds against tuned peers, by interval score (Gneiting and Raftery, 2007).
 
-The score is the width, plus 40 times the distance by which the truth falls outside. Lower is better.
+The score is the width, plus 40 times the distance by which the truth falls outside. Lower is better. The best
+variant of each peer is picked after the fact, which favours the peers.
 """
 
 import argparse
 import sys
+from collections.abc import Sequence
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import sharpness_peers as peers
 from benchmarks.measure import Report
-from benchmarks.sharpness_cases import CASES, Case
+from benchmarks.sharpness_cases import FUNCTIONS, TABLES, Case, table_from_file
 from conformal_pce import Input, Surrogate
 
-PEERS = {
-    "ols": peers.least_squares,
-    "OpenTURNS": peers.openturns_cv_plus,
-    "GP": peers.gaussian_process,
-    "GP, CV+": peers.gaussian_process_cv_plus,
-}
 OURS = ("auto", "lars")
+# A lower ratio counts as this in the mean, so that a few exact fits cannot carry it.
+FLOOR = 0.1
 
 
-def trial(case: Case, seed: int) -> list[tuple[float, float]]:
-    """The coverage and the score of each of our solvers, and then of each peer."""
+def trial(case: Case, seed: int) -> dict[str, list[tuple[float, float]]]:
+    """The score and the coverage of each variant of our solvers and of the peers."""
     x, y, points, truth = case.split(seed)
     inputs = case.marginals and [Input(distribution=marginal.spec()) for marginal in case.marginals]
-    fits = [peers.bounds_of(Surrogate.fit(x, y, inputs=inputs, solver=solver)) for solver in OURS]
-    results = []
-    for bounds in fits + [fit(x, y) for fit in PEERS.values()]:
+    fits = {solver: [peers.bounds_of(Surrogate.fit(x, y, inputs=inputs, solver=solver))] for solver in OURS}
+
+    def judge(bounds: peers.Pair) -> tuple[float, float]:
         lower, upper = bounds(points)
         outside = np.abs(truth - np.clip(truth, lower, upper))
-        results.append((np.mean(outside == 0), np.mean(upper - lower + 2 * outside / peers.SIGNIFICANCE)))
-    return results
+        return np.mean(upper - lower + 2 * outside / peers.SIGNIFICANCE), np.mean(outside == 0)
+
+    return {name: list(map(judge, own)) for name, own in (fits | peers.fit_peers(x, y)).items()}
+
+
+def compare(report: Report, kind: str, cases: Sequence[Case], seeds: int) -> None:
+    found = []
+    for case in cases:
+        trials = [trial(case, seed) for seed in range(seeds)]
+        names = [name for name in trials[0] if all(own[name] for own in trials)]
+        best = {name: min(np.mean([own[name] for own in trials], axis=0).tolist()) for name in names}
+        rival = min(score for name, (score, _) in best.items() if name not in OURS)
+        cells = [
+            f"{name} {min(score / rival, 999):.2f} ({share:.2f})" for name, (score, share) in best.items()
+        ]
+        print(f"{case.name:<11}{case.trait:<17}{case.rows:>4}  {'; '.join(cells)}", flush=True)
+        found.append((best["auto"][0] / rival, best["auto"][1]))
+    ratios, coverages = np.transpose(found)
+    mean = np.exp(np.log(np.maximum(ratios, FLOOR)).mean())
+    report.add(f"auto, {kind}: lowest coverage", coverages.min(), ">=", 0.93)
+    report.add(f"auto, {kind}: score over the best peer's, geometric mean", mean, "<=", 1)
+    report.add(f"auto, {kind}: score over the best peer's, worst", ratios.max(), "<=", 1.3)
 
 
 def main() -> bool:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", help="any of: " + ", ".join(case.name for case in CASES))
-    parser.add_argument("--seeds", type=int, default=4)
-    arguments = parser.parse_args()
-    chosen = [case for case in CASES if case.name in arguments.cases or not arguments.cases]
-    if len(chosen) < len(set(arguments.cases)):
-        parser.error("unknown case")
-
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument(
+        "--table",
+        nargs=4,
+        action="append",
+        default=[],
+        metavar=("CSV", "INPUTS", "OUTPUT", "RUNS"),
+        help="add a table: its file, its number of inputs, its output's name and the runs to train on",
+    )
+    arguments, report = parser.parse_args(), Report()
     print("Score over the best peer's (999 stands for more too), and coverage in brackets")
-    print(f"{'':<36}" + "".join(f"{name:>16}" for name in (*OURS, *PEERS)))
-    coverages, ratios = [], []
-    for case in chosen:
-        coverage, score = np.mean([trial(case, seed) for seed in range(arguments.seeds)], axis=0).T
-        score /= score[len(OURS) :].min()
-        cells = "".join(
-            f"{min(own, 999):>9.2f} ({share:.2f})" for own, share in zip(score, coverage, strict=True)
-        )
-        print(f"{case.name:<15}{case.trait:<17}{case.rows:>4}{cells}", flush=True)
-        coverages.append(coverage[0])
-        ratios.append(score[0])
-
-    report = Report()
-    report.add("auto: lowest coverage", min(coverages), ">=", 0.93)
-    report.add("auto: score over the best peer's, geometric mean", np.exp(np.log(ratios).mean()), "<=", 0.6)
-    report.add("auto: score over the best peer's, worst", max(ratios), "<=", 1.3)
+    compare(report, "functions", FUNCTIONS, arguments.seeds)
+    compare(
+        report, "real tables", [*TABLES, *(table_from_file(*own) for own in arguments.table)], arguments.seeds
+    )
     return report.missed
 
 

@@ -1,46 +1,24 @@
-"""The time and memory of `auto`: against a Gaussian process with CV+, and as the problem grows."""
+"""The time and memory of `auto`: as the problem grows, and on a busy host. The memory needs Linux."""
 
+import subprocess
 import sys
+import tempfile
 import time
-import tracemalloc
-from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from functools import partial
-from typing import Any
+from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+import psutil
 
+from benchmarks import piston
 from benchmarks import sharpness_peers as peers
-from benchmarks.measure import Report, against
+from benchmarks.measure import Report, against, timed
 from conformal_pce import Surrogate
 from conformal_pce.common.arrays import FloatArray
-from conformal_pce.study.functions import OTL, PISTON, WING_WEIGHT
-
-
-def timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    """The result and its processor time, which a busy machine disturbs less than the clock's."""
-    start = time.process_time()
-    return work(), time.process_time() - start
-
-
-def against_the_process(report: Report, rows: int, seeds: int) -> None:
-    """Totals over three functions. The two sides take turns."""
-    totals = np.zeros((2, 2))
-    for function in (OTL, PISTON, WING_WEIGHT):
-        for seed in range(seeds):
-            rng = np.random.default_rng(seed)
-            (x, y), (points, _) = function.sample(rows, rng), function.sample(10_000, rng)
-            for total, fit in zip(totals, (_auto, peers.gaussian_process_cv_plus), strict=True):
-                bounds, training = timed(partial(fit, x, y))
-                total += training, min(timed(partial(bounds, points))[1] for _ in range(2))
-    for what, (ours, theirs) in zip(("training", "10,000 bounds"), totals.T / (3 * seeds), strict=True):
-        report.add(
-            f"auto over GP with CV+: {what}, M = {rows}", ours / theirs, "<=", 1, against(ours, theirs)
-        )
-
-
-def _auto(x: FloatArray, y: FloatArray) -> peers.Pair:
-    return peers.bounds_of(Surrogate.fit(x, y))
+from conformal_pce.common.cores import cores
+from tests.servers import Server
 
 
 def _interacting(rows: int, inputs: int) -> tuple[FloatArray, FloatArray]:
@@ -49,18 +27,53 @@ def _interacting(rows: int, inputs: int) -> tuple[FloatArray, FloatArray]:
     return x, np.sin(x @ (2 / np.arange(1, inputs + 1))) + np.hypot(x[:, 0] + 0.1, x[:, 1] * x[:, 2])
 
 
-def many_rows(report: Report) -> None:
-    tracemalloc.start()
-    (few, short), (many, long) = (
-        timed(partial(Surrogate.fit, *_interacting(rows, 10))) for rows in (2_000, 20_000)
+def served_fit(server: Server, x: FloatArray, y: FloatArray) -> tuple[float, float, float]:
+    """The seconds, the peak bytes of all the server's processes together, and the error."""
+    body, peak, processes = piston.encode(x=x, y=y), 0, [psutil.Process(server.process.pid)]
+    with ThreadPoolExecutor(1) as pool:
+        start, reply = (
+            time.perf_counter(),
+            pool.submit(server.http.post, "/surrogates", content=body, timeout=None),
+        )
+        while not wait([reply], timeout=0.2).done:
+            with suppress(psutil.NoSuchProcess):
+                # The proportional set size counts the pages that forks share once.
+                peak = max(peak, sum(own.memory_full_info().pss for own in processes + server.descendants()))
+    return (
+        time.perf_counter() - start,
+        peak,
+        reply.result().raise_for_status().json()["accuracy"]["y"]["rmse"],
     )
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    report.add("auto: training time, M = 20,000 over M = 2,000", long / short, "<=", 12, against(long, short))
+
+
+def many_rows(report: Report, server: Server) -> None:
+    (short, _, few), (long, peak, many) = (
+        served_fit(server, *_interacting(rows, 10)) for rows in (2_000, 20_000)
+    )
+    report.add("auto: training time, M = 20,000 over M = 2,000", long / short, "<=", 4, against(long, short))
+    report.add("auto: error, M = 20,000 over M = 2,000", many / few, "<=", 1)
+    report.add("auto: peak memory of the whole server at M = 20,000, GB", peak / 1e9, "<=", 1)
+
+
+def beside_other_work(report: Report, server: Server) -> None:
+    x, y = _interacting(60, 4)
+    idle = served_fit(server, x, y)[0]
+    spinners = [
+        subprocess.Popen([sys.executable, "-c", "for _ in range(10**10): pass"]) for _ in range(cores())
+    ]
+    try:
+        busy = served_fit(server, x, y)[0]
+    finally:
+        for spinner in spinners:
+            spinner.kill()
+            spinner.wait()
     report.add(
-        "auto: error, M = 20,000 over M = 2,000", many.accuracy["y"].rmse / few.accuracy["y"].rmse, "<=", 1
+        "auto: training time on 60 runs, with every core busy over idle",
+        busy / idle,
+        "<=",
+        4,
+        against(busy, idle),
     )
-    report.add("auto: peak memory of those fits, GB", peak / 1e9, "<=", 2)
 
 
 def many_inputs(report: Report) -> None:
@@ -83,10 +96,10 @@ def many_outputs(report: Report) -> None:
 
 if __name__ == "__main__":
     results = Report()
-    with threadpool_limits(1):
-        Surrogate.fit(*_interacting(20, 3))
-        against_the_process(results, rows=100, seeds=3)
-        against_the_process(results, rows=300, seeds=1)
-        for benchmark in (many_outputs, many_inputs, many_rows):
-            benchmark(results)
+    with tempfile.TemporaryDirectory() as folder, Server(Path(folder)) as running:
+        served_fit(running, *_interacting(20, 3))
+        beside_other_work(results, running)
+        many_rows(results, running)
+    many_outputs(results)
+    many_inputs(results)
     sys.exit(results.missed)

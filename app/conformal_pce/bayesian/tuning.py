@@ -55,8 +55,8 @@ _FEWEST_ROWS_FOR_LINK, _PILED = 10, 0.2
 # each other.
 _CLEARLY, _PER_NAT = 0.95, 0.4
 # A degree whose prior variance is below this share of the error's is dropped. A larger share gives a smaller
-# and faster model. On tables and functions of 300 runs, the error did not grow up to 0.3.
-_NEGLIGIBLE = 0.2
+# and faster model that fits less closely.
+_NEGLIGIBLE = 0.05
 
 
 @dataclass(frozen=True)
@@ -264,8 +264,16 @@ def _tuned(box: Box, descent: _Descent) -> Tuned:
     noise = float(np.exp(parameters[hyperprior.NOISE]) + JITTER * (joint + point.additive.sum() / 2))
     least = _NEGLIGIBLE * max(noise, point.least_variance)
     tables = felt(point.product, point.additive, least, box.levels[varies])
+    # The degrees that are dropped can be many, and together they act as noise.
+    noise += max(_mean_variance(point, point.product, point.additive) - _mean_variance(point, *tables), 0.0)
     product, additive = np.zeros((2, len(varies), tables[0].shape[1]))
     product[varies], additive[varies], product[:, 0] = *tables, 1.0
     kernel = Kernel(box.angles(warps, ranges), product, additive)
     link = descent.likelihood.link
     return Tuned(kernel, noise, link, float(parameters[hyperprior.SHIFT]), Optimum(parameters, bool(link)))
+
+
+def _mean_variance(point: Point, product: FloatArray, additive: FloatArray) -> float:
+    """The prior variance under these tables, averaged over the rows."""
+    factors, main = np.einsum("knj,njm->knm", [product, additive], point.table[:, : product.shape[1]] ** 2)
+    return float(np.mean(factors.prod(axis=0) + main.sum(axis=0)))

@@ -16,9 +16,6 @@ _NEIGHBOURS = 8
 # Far from every site the local average is 1. That prior weighs as much as this many rows. A heavier one
 # flattens real peaks, and a lighter one follows single errors.
 _PRIOR_ROWS = 0.7
-# Prior deviations of the log scale's slope, per standard deviation of an input and of the prediction. Larger
-# ones fit trends that are chance, and smaller ones miss noise that grows slowly.
-_TREND_DEVIATION, _OUTPUT_DEVIATION = 0.05, 0.12
 # A site further than this squared distance has no effect. The cap keeps exp from underflowing, which is slow.
 FARTHEST = 60.0
 # Larger blocks of points fall out of the cache, and smaller ones take more Python calls.
@@ -34,14 +31,19 @@ _UNUSUAL = 1.0
 class ScalePrior:
     """What is expected of a solver's errors.
 
-    The scale goes with the variance to this `power`, give or take `power_deviation`. A trend widens its own
-    prior by `heavy_tails` times its square. The local average takes the best of these multiples of the usual
-    number of neighbours, and of the usual weight of the prediction in distances.
-    More sites find smaller regions of large error, and slow every bound.
+    The scale goes with the variance to this `power`, give or take `power_deviation`. The log scale's slopes,
+    per standard deviation of an input and of the prediction, have the prior `trend_deviations`. Larger ones
+    fit trends that are chance, and smaller ones miss noise that grows slowly. A slope widens its own prior
+    by `heavy_tails` times its square.
+
+    The local average takes the best of these multiples of the usual number of neighbours, and of the usual
+    weight of the prediction in distances. More sites find smaller regions of large error, and slow every
+    bound.
     """
 
     power: float
     power_deviation: float
+    trend_deviations: tuple[float, float]
     heavy_tails: float
     most_sites: int = 200
     neighbourhoods: tuple[float, ...] = (1.0,)
@@ -111,7 +113,7 @@ def fit_local_scale(
     )
     # The level's deviation of 3 leaves it all but free.
     spread = np.concatenate(
-        [[3.0, prior.power_deviation], np.full(len(relevance), _TREND_DEVIATION), [_OUTPUT_DEVIATION]]
+        [[3.0, prior.power_deviation], np.repeat(prior.trend_deviations, [len(relevance), 1])]
     )
     slopes = _log_linear(features, ratios / typical, spread, prior.heavy_tails)
     ratios = ratios / typical / np.exp(features @ slopes)

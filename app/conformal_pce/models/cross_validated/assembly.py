@@ -28,7 +28,12 @@ _IN_DOUBT = 0.25
 
 def polynomial_scale(solution: Solution) -> ScalePrior:
     """A stored `ols` model fits its adaptive folds once loaded, so a change here would move its bounds."""
-    return ScalePrior(power=0.5, power_deviation=_IN_DOUBT if solution.in_doubt else 0.01, heavy_tails=0.5)
+    return ScalePrior(
+        power=0.5,
+        power_deviation=_IN_DOUBT if solution.in_doubt else 0.01,
+        trend_deviations=(0.05, 0.12),
+        heavy_tails=0.5,
+    )
 
 
 def bayesian_scale(solution: Solution) -> ScalePrior:
@@ -40,6 +45,7 @@ def bayesian_scale(solution: Solution) -> ScalePrior:
     return ScalePrior(
         power=0.43,
         power_deviation=0.01,
+        trend_deviations=(0.02, 0.03),
         heavy_tails=0.5 * min(solution.noise / float(np.median(solution.variances)), 1.0),
         most_sites=128,
         neighbourhoods=(1.0, 0.5, 2.0),
