@@ -57,14 +57,27 @@ def request_rate(report: Report, server: Server, path: str) -> None:
 
 
 def latency_during_a_fit(report: Report, server: Server, path: str) -> None:
+    """Least squares takes one core, and `auto` takes them all, so that a request waits for its turn."""
     idle = np.quantile(drive(server, path, 20_000, 1), 0.99)
-    job = submit(server.http, runs(45_000, inputs=9, degree=5))
-    await_state(server.http, job, "running")
-    time.sleep(3)
-    busy = np.quantile(drive(server, path, 20_000, 1), 0.99)
-    server.http.delete(job).raise_for_status()  # Fails if the fit ended before the measurement did.
-    detail = f"{busy * 1e3:.2f} ms against {idle * 1e3:.2f} ms"
-    report.add("single-point p99 latency: during a long fit over idle", busy / idle, "<=", 3, detail)
+    x, y = piston.sample(5_000)
+    fits = (
+        ("ols", runs(45_000, inputs=9, degree=5), 3),
+        ("auto", {"x": x.tolist(), "y": y.tolist(), "folds": 40}, 10),
+    )
+    for solver, body, target in fits:
+        job = submit(server.http, body)
+        await_state(server.http, job, "running")
+        time.sleep(3)
+        busy = np.quantile(drive(server, path, 20_000, 1), 0.99)
+        server.http.delete(job).raise_for_status()  # Fails if the fit ended before the measurement did.
+        detail = f"{busy * 1e3:.2f} ms against {idle * 1e3:.2f} ms"
+        report.add(
+            f"single-point p99 latency: during a long {solver} fit over idle",
+            busy / idle,
+            "<=",
+            target,
+            detail,
+        )
 
 
 def memory_growth(report: Report, server: Server, path: str) -> None:
