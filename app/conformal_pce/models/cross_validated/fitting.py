@@ -119,7 +119,7 @@ def _kept(folds: Folds, groups: Groups | None) -> list[IntArray]:
 def _fit(dataset: Dataset, learn: _Learner, rows: IntArray) -> FoldModel:
     """Fit these rows, in random order. Nothing of the others reaches the learner, not even their x."""
     own = dataset.subset(rows) if len(rows) < len(dataset) else dataset.take(rows)
-    groups = dataset.groups and len(np.unique(dataset.groups.labels[rows]))
+    groups = len(np.unique(dataset.groups.labels[rows])) if dataset.groups else None
     with np.errstate(all="ignore"):
         return learn(Training(rows, own.x, own.y, own.variables.marginals, len(rows) == len(dataset), groups))
 
