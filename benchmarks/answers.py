@@ -131,9 +131,9 @@ def goals(report: Report, seeds: int) -> None:
 
 def speed(report: Report, _seeds: int) -> None:
     def seconds(work: Callable[[], object]) -> float:
-        start = time.process_time()
+        start = time.perf_counter()
         work()
-        return time.process_time() - start
+        return time.perf_counter() - start
 
     surrogate, training = Surrogate.fit(HEAT_SINK), seconds(lambda: Surrogate.fit(HEAT_SINK))
     limit, rare = {"resistance": {"upper": 1.0}}, {"resistance": {"upper": 2.5}}
@@ -142,6 +142,9 @@ def speed(report: Report, _seeds: int) -> None:
         "statistics": surrogate.statistics,
         "propagate, with a limit": lambda: surrogate.propagate(limits=limit),
         "propagate, with a rare failure": lambda: surrogate.propagate(limits=rare),
+        "propagate, with limits out of reach": lambda: surrogate.propagate(
+            limits={"resistance": {"lower": -10, "upper": 100}}
+        ),
         "propagate, with a scenario's Sobol indices": lambda: surrogate.propagate(
             inputs=tolerance, sensitivity=True
         ),
@@ -151,7 +154,7 @@ def speed(report: Report, _seeds: int) -> None:
         "suggest, for a rare failure": lambda: surrogate.suggest(limits=rare),
     }.items():
         taken = seconds(work)
-        report.add(f"{name}: CPU time over training's", taken / training, "<=", 3, against(taken, training))
+        report.add(f"{name}: time over training's", taken / training, "<=", 3, against(taken, training))
 
 
 def main() -> None:

@@ -322,9 +322,7 @@ class Surrogate:
 
     def statistics(self) -> Statistics:
         """Return each output's mean, variance and Sobol indices, under the inputs' distributions."""
-        inputs, outputs = len(self._trained.variables.inputs), len(self.outputs)
-        self._limits.check("reply_cells", 3 * inputs**2 * outputs, "second-order indices and their ranges")
-        return statistics.statistics(self._trained)
+        return statistics.statistics(self._trained, self._limits)
 
     def validate(
         self,

@@ -1,9 +1,14 @@
+from contextvars import copy_context
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from conformal_pce import Input, InputError, Output, design
-from tests.analysis.models import NORMAL, PARTS, UNIT, codes, exact, fit, part, simulate_part
+from conformal_pce.common.interruption import supervisor
+from conformal_pce.distributions import Discrete
+from conformal_pce.distributions.joint import JointDistribution
+from tests.analysis.models import NORMAL, PARTS, UNIT, codes, exact, fit, part, points, simulate_part
 
 RARE = stats.norm.isf(1e-6)
 
@@ -176,3 +181,41 @@ def test_a_logarithmic_input_cannot_reach_zero():
         surrogate.propagate(inputs={"x1": stats.norm(10, 1)}, limits={"y": {"lower": -5}}).failure.probability
         < 1e-9
     )
+
+
+def test_a_scenario_between_the_runs_names_the_input():
+    report = part("ols").propagate(inputs={"ribs": 2.5}, samples=100)
+    assert any(own.code == "extrapolation" and "'ribs'" in own.message for own in report.warnings)
+    x = np.column_stack([np.tile([1.0, 2.5, 4.0], 20), points(60, 0)[:, 0]])
+    sweep = fit(x, x.sum(axis=1), degree=1)
+    found = [codes(sweep.propagate(inputs={"x1": value}, samples=100)) for value in (2.5, 3)]
+    assert ["between_levels" in own for own in found] == [False, True]
+
+
+def test_a_scenario_that_parts_inputs_which_moved_together_is_outside_the_runs():
+    x = points(100, 0) @ [[1, 0.9], [0, 0.1]]
+    surrogate = fit(x, x.sum(axis=1), UNIT, UNIT, degree=1)
+    found = [codes(surrogate.propagate(inputs={"x1": 0.3, "x2": own}, samples=100)) for own in (0.32, 0.7)]
+    assert ["extrapolation" in own for own in found] == [False, True]
+
+
+def test_a_limit_out_of_reach_is_given_up_early_and_a_remote_one_is_not(normal):
+    far, remote = (
+        normal.propagate(limits={"y3": {"upper": limit}}, samples=100).failure
+        for limit in (30, stats.norm.isf(1e-9))
+    )
+    assert far.probability == 0 and 1e-9 < far.interval[1] < 1e-6
+    assert remote.probability == pytest.approx(1e-9, rel=0.4)
+
+
+def test_the_largest_number_serves_as_a_threshold_or_a_limit():
+    report = part("ols").propagate(1e308, limits={"sag": {"lower": -1e308, "upper": 1e308}}, samples=100)
+    assert report.outputs["sag"].exceedance.probability == report.failure.probability == 0
+
+
+def test_sampling_many_points_can_be_interrupted():
+    calls, distribution = [], JointDistribution(("a",), (Discrete([1, 2]),))
+    context = copy_context()
+    context.run(supervisor.set, lambda: calls.append(None))
+    context.run(distribution.sample, 200_000, np.random.default_rng(0))
+    assert len(calls) > 10

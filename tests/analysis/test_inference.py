@@ -5,8 +5,6 @@ from scipy import stats
 from conformal_pce import InputError
 from tests.analysis.models import NORMAL, PARTS, UNIT, codes, exact, fit, part, points, simulate_part
 
-SIGNED = {"type": "uniform", "lower": -1, "upper": 1}
-
 
 def seen(noise, **values):
     return {name: {"value": value, "std": noise} for name, value in values.items()}
@@ -62,6 +60,20 @@ def test_inputs_that_cannot_be_told_apart_are_named():
     assert "little of 'x3'," in messages["weakly_informed"]
 
 
+def test_inputs_that_are_pinned_down_count_as_told_apart_however_they_correlate():
+    found = exact(lambda a, b: [a + b, a + 1.3 * b], [UNIT] * 2, 1).infer(seen(1e-3, y1=1, y2=1.15))
+    assert found.correlations[0][2] < -0.95
+    assert codes(found) == {"no_guarantee"}
+
+
+def test_intervals_keep_their_width_with_many_inputs():
+    matrix = np.random.default_rng(0).normal(size=(20, 20))
+    std = np.linalg.inv(np.eye(20) + matrix.T @ matrix / 0.05**2).diagonal() ** 0.5
+    surrogate = exact(lambda *x: list(matrix @ x), [NORMAL] * 20, 1)
+    found = surrogate.infer(seen(0.05, **dict(zip(surrogate.outputs, matrix.sum(axis=1), strict=True))))
+    assert [own.std for own in found.inputs.values()] == pytest.approx(std, rel=0.1)
+
+
 @pytest.mark.parametrize(
     ("marginal", "values"),
     [(UNIT, (1.2, 1.2)), (UNIT, (0.3, 0.6)), (NORMAL, (7, 7)), (UNIT, (1e200, 0))],
@@ -101,6 +113,7 @@ def test_a_level_is_inferred_beside_a_fixed_integer(kind):
         ({"sag": {"value": 3}}, {}, "value and its noise"),
         (seen(-1, sag=3), {}, "negative"),
         (seen(1, sag=np.nan), {}, "finite"),
+        (seen(1, sag=3), {"joint": True}, "`joint` does not apply"),
         (seen(1, sag=3), {"significance": 95}, "0.05"),
         (seen(1, sag=3), {"inputs": {"width": 2, "ribs": 2, "material": "wood"}}, "nothing to infer"),
     ],

@@ -1,8 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from tests.analysis.models import SOLVERS, UNIT, exact, fit, part
+from conformal_pce import Surrogate
+from conformal_pce.common.limits import Limits
+from conformal_pce.errors import LimitError
+from tests.analysis.models import SOLVERS, UNIT, codes, exact, fit, part
 
 ANGLE = {"type": "uniform", "lower": -np.pi, "upper": np.pi}
 # Ishigami's function, whose parts of the variance are known in closed form.
@@ -72,3 +77,11 @@ def test_inputs_that_moved_together_leave_the_indices_open():
     x = np.random.default_rng(0).random((60, 2))[:, [0, 0, 1]]
     found = fit(x, x.sum(axis=1), UNIT, UNIT, UNIT, **SOLVERS["lars"]).statistics().outputs["y"]
     assert found.sobol_first_range["x1"] == found.sobol_first_range["x2"] == pytest.approx((0, 1), abs=0.01)
+
+
+def test_statistics_near_the_limit_of_a_reply_lose_only_the_ranges_of_pairs():
+    found = Surrogate(part("ols")._trained, Limits(reply_cells=18)).statistics()
+    expected = replace(part("ols").statistics().outputs["sag"], sobol_second_range={})
+    assert (found.outputs["sag"], codes(found)) == (expected, {"ranges_left_out"})
+    with pytest.raises(LimitError):
+        Surrogate(part("ols")._trained, Limits(reply_cells=17)).statistics()

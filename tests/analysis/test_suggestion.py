@@ -14,6 +14,7 @@ from tests.analysis.models import (
     PARTS,
     SOLVERS,
     UNIT,
+    codes,
     exact,
     fit,
     part,
@@ -167,3 +168,10 @@ def test_runs_for_a_scenario_keep_to_it(kind):
         x = part(*kind).suggest(4, inputs=inputs, limits=limits).x
         assert x[:, 0].min() >= 2 and set(x[:, 1]) <= set(range(1, 7)) and set(x[:, 2]) == {"brass"}
     assert simulate_part(x)[:, 1] == pytest.approx(3, abs=0.1)
+
+
+@pytest.mark.parametrize(("inputs", "named"), [({"width": 5}, "'width'"), ({"ribs": 2.5}, "'ribs'")])
+def test_runs_that_could_not_be_added_are_announced(inputs, named):
+    messages = {own.code: own.message for own in part("ols").suggest(2, inputs=inputs).warnings}
+    assert f"values of {named} that" in messages["outside_support"]
+    assert "outside_support" not in codes(part("ols").suggest(2, inputs={"width": 3, "ribs": 2}))

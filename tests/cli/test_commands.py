@@ -91,6 +91,7 @@ def test_an_alias_is_set_shown_and_removed(cpce, http):
     assert "production" in cpce("list", name).stdout
     assert "Move or remove" in cpce("delete", f"{name}@1", code=1).stderr
     assert first["id"] in cpce("alias", name, "production", "--remove").stdout
+    assert "cpce list lists" in cpce("show", f"{name}@production", code=1).stderr
     cpce("delete", f"{name}@1")
 
 
@@ -320,6 +321,8 @@ def test_compare_scores_every_version_on_one_file(cpce):
         (("propagate", "--limit", "sag=3"), "OUTPUT=LOWER:UPPER"),
         (("propagate", "--limit", "sag=1:nan"), "OUTPUT=LOWER:UPPER"),
         (("propagate", "--input", "width=1", "--input", "width=2"), "once for each name"),
+        (("propagate", "--input", "width=1,5"), "one number or two"),
+        (("propagate", "--input", "ribs=2,000"), "one number or two"),
         (("propagate", "--input", "height=1"), "--input names 'height'"),
         (("propagate", "--correlation", "width=0.5"), "A,B=NUMBER"),
         (("infer", "--observe", "sag=3"), "VALUE+-STD"),

@@ -17,6 +17,7 @@ from conformal_pce.analysis.output_limits import OutputLimits
 from conformal_pce.analysis.response import Response
 from conformal_pce.analysis.subset import Stratum, subset_simulation
 from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
+from conformal_pce.common.interruption import checkpoint
 from conformal_pce.common.messages import Notice
 from conformal_pce.distributions.joint import JointDistribution
 from conformal_pce.results import Failure, Interval
@@ -28,8 +29,9 @@ PLAIN_POINTS = 2**16
 _ENOUGH_HITS = 400
 # The limits that are followed share the points of a level. More of either would only cost time.
 _MOST_FOLLOWED, _SMALLEST_LEVEL, _LARGEST_LEVEL = 16, 8_000, 200_000
-# Bounds are costly. More points of each stratum would steady the range, whose own width matters far more.
-_BOUNDED_POINTS = 1_500
+# Bounds are costly, so the limits share these points of a stratum. More would steady the range, whose own
+# width matters far more.
+_BOUNDED_POINTS, _FEWEST_BOUNDED = 1_500, 500
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class FailureSample:
         self._strata: dict[int, list[Stratum]] = {}
         self._failed: dict[int, Stratum] = {}
         for s in followed:
-            self._follow(s, size)
+            self._follow(s, size, max(_BOUNDED_POINTS // len(followed), _FEWEST_BOUNDED))
 
     @property
     def notices(self) -> list[Notice]:
@@ -107,6 +109,7 @@ class FailureSample:
         ]
         judged = [] if bounded is None else list(self._judged(bounded))
         for limits in sets:
+            checkpoint()
             # The descendants of different plain points are independent, but for the cuts that they share.
             by_root = np.sum(
                 [np.bincount(roots, own.shares(limits), count) for own, roots in counted], axis=0
@@ -133,12 +136,12 @@ class FailureSample:
     def _first(self, s: int) -> Stratum:
         return Stratum(self._scores, self._plain[:, s], np.arange(len(self._plain)), 1 / len(self._plain))
 
-    def _follow(self, s: int, size: int) -> None:
+    def _follow(self, s: int, size: int, bounded: int) -> None:
         self._cuts[s], strata = subset_simulation(
             lambda scores: self._excess(scores)[:, s], self._first(s), size, self._rng
         )
         if strata:
-            last, self._strata[s] = strata[-1], [self._thin(own, _BOUNDED_POINTS) for own in strata]
+            last, self._strata[s] = strata[-1], [self._thin(own, bounded) for own in strata]
             self._failed[s] = _take(
                 last, np.flatnonzero((last.excess > 0) | (last.excess == last.excess.max()))
             )

@@ -28,7 +28,9 @@ from conformal_pce.results import Inference
 SAMPLES, MOST_SAMPLES = 2_000, 50_000
 
 # More particles and moves follow thin or scattered solutions better. The pilot only finds the bounds' width.
-_PILOT, _PILOT_MOVES, _MOVES, _BOUNDED_POINTS = 512, 4, 8, 256
+_PILOT, _PILOT_MOVES, _BOUNDED_POINTS = 512, 4, 256
+# A walk needs about a move for each free input to forget its start. Fewer leave the intervals too narrow.
+_FEWEST_MOVES, _MOST_MOVES = 8, 48
 # The share of sound measurements that are called inconsistent. A surrogate's error has longer tails than a
 # normal one, so that test takes it as this much wider. More would pass more that no input explains.
 _FALSE_ALARMS, _LONG_TAILS = 1e-3, 1.5
@@ -105,6 +107,9 @@ def infer(
     variables, prior, rng = trained.variables, scenario.distribution, np.random.default_rng(seed)
     require(bool(prior.varying.any()), "Every input is fixed, so there is nothing to infer. Leave one free.")
     require(0 < bounds.significance < 1, "`significance` must lie between 0 and 1. For 95%, send 0.05.")
+    require(
+        not bounds.joint, "`joint` does not apply: inference allows for related errors of outputs itself."
+    )
     particles = max(count, SAMPLES)
     limits.check("reply_cells", particles * (len(prior) + len(measured.outputs)), "samples times variables")
     # The jackknife+ also spans the scatter of the folds' models, which few runs make far too wide.
@@ -120,9 +125,10 @@ def infer(
         )
         return prior.at_scores(scores), finished
 
+    moves = int(np.clip(prior.varying.sum(), _FEWEST_MOVES, _MOST_MOVES))
     before = prior.sample(SAMPLES, rng, "sobol")
     pilot, _ = sample(_Likelihood(response, measured, before), _PILOT, _PILOT_MOVES)
-    x, finished = sample(_Likelihood(response, measured, pilot), particles, _MOVES)
+    x, finished = sample(_Likelihood(response, measured, pilot), particles, moves)
     faults = _unexplained(_Likelihood(response, measured, pilot, _LONG_TAILS), response, scenario, x)
     notices = list(faults) or posterior.ambiguities(variables, prior, before, x)
     if not (finished or faults):

@@ -47,4 +47,5 @@ def read_limits(variables: Variables, given: LimitsOption | None) -> OutputLimit
         require(ordered, f"{subject} needs its lower end below its upper end.")
         found += [(q, _SIGNS[end], values[end]) for end in sorted(values)]
     outputs, signs, levels = np.array(sorted(found)).reshape(-1, 3).T
-    return OutputLimits(outputs.astype(np.int64), signs, levels)
+    # The largest double is often written for an open end, and would overflow once it is scaled.
+    return OutputLimits(outputs.astype(np.int64), signs, levels.clip(-1e200, 1e200))

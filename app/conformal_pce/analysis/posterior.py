@@ -16,8 +16,8 @@ from conformal_pce.results import InputPosterior
 # Each of these gives more warnings if it is lower, about posteriors that an interval describes well enough.
 # The share of an input's posterior variance that the others explain, where the prior left them free.
 _TIED = 0.75
-# The share of its prior spread that an input keeps.
-_UNMOVED = 0.8
+# The share of its prior spread that an input keeps, and that at least one of several tied inputs must keep.
+_UNMOVED, _PINNED = 0.8, 0.1
 # The share of its spread that an input crosses within a fiftieth of the samples.
 _GAP = 0.3
 
@@ -51,6 +51,7 @@ def ambiguities(
     columns = _numeric(variables, x)
     old, new = (prior.probabilities(own)[:, columns] for own in (before, x))
     tied = _unexplained(new) < (1 - _TIED) * _unexplained(old)
+    tied &= (tied & (new.std(axis=0) > _PINNED * old.std(axis=0))).any()
     ladder = np.quantile(new, np.linspace(0.03, 0.97, 48), axis=0)
     smooth = np.array([isinstance(prior.marginals[n], ContinuousMarginal) for n in columns], dtype=bool)
     split = smooth & (np.diff(ladder, axis=0).max(axis=0) > _GAP * (ladder[-1] - ladder[0]))

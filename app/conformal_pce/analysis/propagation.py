@@ -14,6 +14,7 @@ from conformal_pce.analysis.response import OVERFLOW, Response
 from conformal_pce.analysis.scenario import Scenario, by_name, no_guarantee
 from conformal_pce.analysis.statistics import caveats
 from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.interruption import checkpoint
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, quote_all
 from conformal_pce.common.options import number, places, require, whole
@@ -141,6 +142,7 @@ def _with_indices(
 
 
 def _describe(samples: Samples, question: Question, threshold: float | None) -> OutputDistribution:
+    checkpoint()
     return OutputDistribution(
         mean=estimates.mean(samples),
         std=estimates.spread(samples.values),

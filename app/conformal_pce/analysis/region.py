@@ -28,6 +28,8 @@ _MOST_LEVELS = 32
 _LEAST_REPEATS_OF_A_PAIR = 20
 # Fewer rows are faster to compare, but can miss the rare run that shows two inputs to be independent.
 _MOST_ROWS_COMPARED = 5_000
+PROBES = 2_048
+"""More points measure the share that the runs do not cover more finely, and take longer."""
 
 
 class Region:
@@ -128,7 +130,8 @@ class Region:
 
 
 def uncovered_share(fit: Fit, x: FloatArray) -> float:
-    """The share of these points that lie outside the runs' ranges, or break a relation between inputs."""
+    """The share of a sample that lies outside the runs' ranges, or breaks a relation between inputs."""
+    x = x[:PROBES]
     inside = Region([fit], Scenario(fit.variables.distribution)).contains(x)
     inside[fit.domain.check(x, BY_INDEX)[0]] = False
     return 1 - float(inside.mean())

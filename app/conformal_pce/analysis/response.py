@@ -3,9 +3,11 @@
 import numpy as np
 from scipy import special
 
+from conformal_pce.analysis.region import uncovered_share
 from conformal_pce.common.arrays import FloatArray, IntArray, blocks
 from conformal_pce.common.messages import Notice, RowLabels, quote_all
 from conformal_pce.data.dataset import Query
+from conformal_pce.data.support import impossible, off_levels
 from conformal_pce.errors import InputError
 from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.trained import Trained
@@ -15,6 +17,8 @@ from conformal_pce.results import Prediction
 _BATCH_ROWS, _BATCH_CELLS = 8_192, 2_000_000
 # Random runs leave a sliver of their own distribution uncovered, which is not worth a warning.
 MOST_EXTRAPOLATED = 0.01
+# A relation's band ends at the outermost runs, so a smaller share would warn of points drawn like few runs.
+_MOST_UNRELATED = 0.2
 # These name rows, and the caller has never seen the samples.
 _ABOUT_ROWS = ("extrapolation", "between_levels", "untested_combination")
 OVERFLOW = "The model overflows under its input distributions. Check their parameters."
@@ -75,13 +79,32 @@ class Response:
     def notices(self, x: FloatArray, at: Prediction, noun: str) -> list[Notice]:
         """Return the warnings of `at`, for points `x` that the caller knows only as the `noun`."""
         notices = [notice for notice in at.warnings if notice.code not in _ABOUT_ROWS]
+        domain, inputs = self.trained.domain, self.trained.variables.inputs
+        if between := [
+            inputs[n]
+            for n, levels in domain.layout.levels.items()
+            if off_levels(levels, x[:, n]).mean() > MOST_EXTRAPOLATED
+        ]:
+            message = (
+                f"The runs keep to certain values of {quote_all(between)}, and the {noun} have others. "
+                "No run tests the model there, so the bounds can be far too narrow."
+            )
+            notices.append(Notice("between_levels", message))
         if (share := len(at.extrapolated) / len(x)) > MOST_EXTRAPOLATED:
-            domain, outside = self.trained.domain, x[at.extrapolated]
-            beyond = np.flatnonzero(((outside < domain.lower) | (outside > domain.upper)).any(axis=0))
-            names = quote_all(self.trained.variables.inputs[n] for n in beyond)
+            outside = x[at.extrapolated]
+            beyond = ((outside < domain.lower) | (outside > domain.upper)).any(axis=0)
+            for n in domain.declared_steps:
+                beyond[n] |= impossible(domain.marginals[n], outside[:, n]).any()
+            names = quote_all(inputs[n] for n in np.flatnonzero(beyond))
             message = (
                 f"{share:.0%} of the {noun} lie outside the region of the training runs"
                 f"{names and f' in {names}'}, where neither the model nor its bounds have been checked."
+            )
+            notices.append(Notice("extrapolation", message))
+        elif (share := max(uncovered_share(fit, x) for fit in self.fits)) > _MOST_UNRELATED:
+            message = (
+                f"Some inputs moved together in the training runs, and {share:.0%} of the {noun} break their "
+                "relation. Neither the model nor its bounds have been checked there."
             )
             notices.append(Notice("extrapolation", message))
         return notices

@@ -6,15 +6,16 @@ from the model, whatever the shape of e. So each index lies within sin^2(its ang
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from conformal_pce.analysis.region import uncovered_share
+from conformal_pce.analysis.region import PROBES, uncovered_share
 from conformal_pce.analysis.response import MOST_EXTRAPOLATED, Response
 from conformal_pce.analysis.scenario import Scenario
 from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.interruption import checkpoint
 from conformal_pce.models.fit import Fit
 from conformal_pce.models.trained import Trained
 from conformal_pce.pce.moments import Moments, sampled_moments
@@ -27,12 +28,11 @@ _POINTS, _MOST_CELLS = 200_000, 15_000_000
 # Over a narrow scenario most of the error is a constant, which moves no index. It is taken to change by its
 # whole size over this share of an input's spread. Less gives wider ranges, and more misses steep errors.
 _ERROR_LENGTH = 0.25
-# More points measure the share that the runs do not cover more finely, and take longer.
-_PROBES = 2_048
 
 
 def describe(moments: Moments, inputs: Sequence[str], error: float | None = None) -> OutputStatistics:
     """Turn parts of the variance into indices. `error` bounds the standard deviation of the model's error."""
+    checkpoint()
     variance = max(float(moments.variance), 0.0)
 
     def indices(parts: FloatArray, but: str | None = None) -> dict[str, float | None]:
@@ -57,15 +57,15 @@ def describe(moments: Moments, inputs: Sequence[str], error: float | None = None
     )
 
 
-def as_trained(trained: Trained) -> list[OutputStatistics]:
+def as_trained(trained: Trained) -> Iterator[OutputStatistics]:
     """Decompose each output under the trained distributions."""
-    x = trained.variables.distribution.sample(_PROBES, np.random.default_rng(0), "sobol")
+    x = trained.variables.distribution.sample(PROBES, np.random.default_rng(0), "sobol")
     return _with_ranges(trained, trained.moments, [_held_out_error(*own) for own in trained.by_output], x)
 
 
 def under_scenario(
     response: Response, scenario: Scenario, x: FloatArray, bounded: FloatArray | None
-) -> list[OutputStatistics]:
+) -> Iterator[OutputStatistics]:
     """Decompose each output under independent inputs. `bounded` is the stack at their sample `x`."""
     distribution, trained = scenario.distribution, response.trained
     moments = sampled_moments(
@@ -76,24 +76,23 @@ def under_scenario(
         own if own.variance**0.5 > 1e-14 * abs(own.mean) else replace(own, variance=0.0) for own in moments
     ]
     if bounded is None:
-        return [describe(own, distribution.names) for own in moments]
+        return (describe(own, distribution.names) for own in moments)
     runs = trained.dataset.x.std(axis=0)
     spread = np.divide(x.std(axis=0), runs, out=np.ones_like(runs), where=runs > 0)[distribution.varying]
     reach = np.abs(bounded[1:] - bounded[0]).max(axis=0) / response.spans
     size = np.sqrt((reach**2).mean(axis=0)) * response.spans
     errors = (size * min(spread.max(initial=0.0) / _ERROR_LENGTH, 1.0)).tolist()
-    return _with_ranges(trained, moments, errors, x[:_PROBES])
+    return _with_ranges(trained, moments, errors, x)
 
 
 def _with_ranges(
     trained: Trained, moments: list[Moments], errors: list[float], x: FloatArray
-) -> list[OutputStatistics]:
+) -> Iterator[OutputStatistics]:
     """On the share of the sample `x` that no run speaks for, the error may be the whole spread."""
-    shares, found = {fit: uncovered_share(fit, x) for fit in trained.fits}, []
+    shares = {fit: uncovered_share(fit, x) for fit in trained.fits}
     for (fit, _), own, error in zip(trained.by_output, moments, errors, strict=True):
         unknown = shares[fit] * max(own.variance, 0.0) if shares[fit] > MOST_EXTRAPOLATED else 0.0
-        found.append(describe(own, trained.variables.inputs, math.hypot(error, unknown**0.5)))
-    return found
+        yield describe(own, trained.variables.inputs, math.hypot(error, unknown**0.5))
 
 
 def _held_out_error(fit: Fit, output: int) -> float:

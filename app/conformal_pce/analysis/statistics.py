@@ -1,6 +1,7 @@
 """Moments and Sobol indices by name, and the reasons not to trust them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import special, stats
@@ -8,6 +9,7 @@ from scipy import special, stats
 from conformal_pce.analysis.scenario import Scenario
 from conformal_pce.analysis.sensitivity import as_trained
 from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, listing, quote, quote_all
 from conformal_pce.models.trained import Trained
 from conformal_pce.results import Statistics
@@ -26,10 +28,18 @@ _INHERITED = (
 )
 
 
-def statistics(trained: Trained) -> Statistics:
+def statistics(trained: Trained, limits: Limits) -> Statistics:
     """Return the mean, variance and Sobol indices of each output."""
     variables, notices = trained.variables, caveats(trained)
+    pairs = len(variables.inputs) ** 2 * len(variables.outputs)
+    limits.check("reply_cells", pairs, "second-order indices")
     described = as_trained(trained)
+    if 3 * pairs > limits.reply_cells:
+        described = (replace(own, sobol_second_range={}) for own in described)
+        message = (
+            "The second-order indices are too many to have ranges. For those, raise CPCE_MAX_REPLY_CELLS."
+        )
+        notices.append(Notice("ranges_left_out", message))
     if any(moments.sampled for moments in trained.moments):
         message = "This model has no closed form for its statistics, so they come from quasi-random points."
         notices.append(Notice("sampled_statistics", message))

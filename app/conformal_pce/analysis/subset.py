@@ -19,6 +19,9 @@ MOST_LEVELS = 8
 _STEPS = 10
 # Longer steps are refused more often, and shorter ones leave a chain's points alike.
 _ACCEPTED = 0.44
+# Once a point stands for less than this, a limit that the cuts would not reach at twice their pace is given
+# up. Less would spend more levels on limits that cannot be broken, and more would miss failures of 1e-6.
+_NEGLIGIBLE = 2e-8
 
 
 @dataclass(frozen=True)
@@ -38,13 +41,15 @@ def subset_simulation(
 
     Return a cut, and strata that stand for all that lies above it. Only the last of them has failures.
     """
-    level, cuts, strata = first, [], []
-    for _ in range(MOST_LEVELS):
+    level, cuts, strata = first, list[float](), []
+    for left in range(MOST_LEVELS, 0, -1):
         cut = float(np.quantile(level.excess, 1 - 1 / _STEPS, method="lower"))
         if cut == level.excess.max():
             # A plateau, as discrete inputs or the end of a physical range give. Its points are kept whole.
             cut = float(level.excess[level.excess < cut].max(initial=-np.inf))
         if cut >= 0 or cut == -np.inf:
+            break
+        if cuts and level.weight < _NEGLIGIBLE and level.excess.max() + 2 * left * (cut - cuts[-1]) < 0:
             break
         kept = level.excess > cut
         cuts.append(cut)

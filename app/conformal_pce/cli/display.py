@@ -27,7 +27,7 @@ _FLAGS = {
 # A user's own text is quoted, and matches first so that it stays as it is.
 _FIELD = re.compile(
     r"""(?<!\w)(['"]).*?(?<!\\)\1|`(?P<field>\w+)\.?(?P<part>(?<=\.)[^`]+|\[[^`]+)?`(?: set to true)?"""
-    r"|\b(?P<switch>\w+)=true|(?<= )/(?P<route>validate)\b"
+    r"|\b(?P<switch>\w+)=true|(?<= )(?P<route>/validate|GET /surrogates)(?![\w/])"
 )
 
 
@@ -36,7 +36,7 @@ def with_flags(message: str) -> str:
 
     def flag(found: re.Match[str]) -> str:
         if found["route"]:
-            return f"cpce {found['route']}"
+            return "cpce validate" if found["route"] == "/validate" else "cpce list"
         name = _FLAGS.get(found["field"] or found["switch"])
         return found[0] if name is None else f"{name} ({found['part']})" if found["part"] else name
 

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 _PANEL = "The question"
 _PLUS_MINUS = re.compile(r"\+-|\+/-|±")
+# A decimal comma or a thousands separator, by whether the input is an integer.
+_ONE_NUMBER = {False: re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?"), True: re.compile(r"[-+]?\d{1,3},\d{3}")}
 _IN_A_FILE = ("inputs", "correlations", "limits", "observations")
 
 
@@ -91,6 +93,8 @@ def keyed(texts: Any, usage: str, read: Callable[[str, str], Any]) -> dict[str, 
             if not name or name in found:
                 raise ValueError
             found[name] = read(name, value)
+        except InputError:
+            raise
         except ValueError:
             raise InputError("invalid_option", f"Write {usage}, once for each name, not {text!r}.") from None
     return found
@@ -121,9 +125,12 @@ def _input(text: str, trained: dict[str, Any]) -> Any:
         return {"type": "normal"} | dict(zip(("mean", "std"), map(_number, parts), strict=True))
     if ":" in text:
         return {"type": "integer" if trained["type"] == "integer" else "uniform"} | ends(text)
-    return (
-        {"type": "discrete", "values": list(map(_number, text.split(",")))} if "," in text else _number(text)
-    )
+    if "," not in text:
+        return _number(text)
+    if trained["type"] != "discrete" and _ONE_NUMBER[trained["type"] == "integer"].fullmatch(text.strip()):
+        message = f"{text!r} could be one number or two. Write one with no comma, or two as in 2.0,5.0."
+        raise InputError("invalid_option", message)
+    return {"type": "discrete", "values": list(map(_number, text.split(",")))}
 
 
 def _two_names(text: str, known: dict[str, Any]) -> tuple[str, str]:

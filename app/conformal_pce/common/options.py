@@ -1,5 +1,6 @@
 """The options that many calls share, and the checks that name an option which is amiss."""
 
+import sys
 from collections.abc import Container, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, Literal, TypedDict, cast
@@ -8,6 +9,7 @@ from conformal_pce.common.messages import quote, quote_all
 from conformal_pce.errors import InputError
 
 LARGEST_SEED = 2**63 - 1
+_LARGEST = sys.float_info.max
 
 GroupsOption = str | Sequence[object] | bool | None
 """A column's name, a label for each row, False for no groups, or None to have them detected."""
@@ -71,7 +73,7 @@ def whole(field: str, value: object, least: int, most: int = LARGEST_SEED) -> in
 
 def number(subject: str, value: Any) -> float:
     """Return a finite number of any type as a float, or refuse it."""
-    usable = isinstance(value, Real) and not isinstance(value, bool) and -1e300 < cast(float, value) < 1e300
+    usable = isinstance(value, Real) and not isinstance(value, bool) and abs(cast(float, value)) <= _LARGEST
     require(usable, f"{subject} must be a finite number, not {quote(value)}.")
     return float(value)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import special
 from scipy.stats import qmc
 
-from conformal_pce.common.arrays import BoolArray, FloatArray
+from conformal_pce.common.arrays import BoolArray, FloatArray, blocks
 from conformal_pce.common.lazy import cached_property
 from conformal_pce.common.messages import quote, quote_all
 from conformal_pce.common.options import require_choice
@@ -18,6 +18,8 @@ from conformal_pce.errors import InputError
 
 METHODS = ("random", "lhs", "sobol")
 _SOBOL_BITS = 30
+# Larger blocks take fewer Python calls, and longer to notice that the caller has left.
+_BLOCK_ROWS = 16_384
 # The probability nearest to 0 and 1 that a double can tell from 1. It keeps every quantile finite.
 _EDGE = 2.0**-53
 
@@ -74,7 +76,11 @@ class JointDistribution:
 
     def quantiles(self, probabilities: FloatArray) -> FloatArray:
         """Map (n, N) points of the open unit cube to the inputs."""
-        return np.column_stack([own.ppf(p) for own, p in zip(self.marginals, probabilities.T, strict=True)])
+        x = np.empty(probabilities.shape)
+        for rows in blocks(len(x), _BLOCK_ROWS):
+            for n, own in enumerate(self.marginals):
+                x[rows, n] = own.ppf(probabilities[rows, n])
+        return x
 
     def probabilities(self, x: FloatArray) -> FloatArray:
         """Map (n, N) points to the unit cube, where units and long tails do not count."""

@@ -24,8 +24,10 @@ from conformal_pce.analysis.suggestion.variance_reduction import VarianceReducti
 from conformal_pce.common.arrays import FloatArray, blocks
 from conformal_pce.common.interruption import checkpoint
 from conformal_pce.common.limits import Limits
-from conformal_pce.common.messages import Notice
+from conformal_pce.common.messages import Notice, quote_all
 from conformal_pce.common.options import require, whole
+from conformal_pce.data.support import impossible
+from conformal_pce.data.variables import Variables
 from conformal_pce.distributions.categorical import categories
 from conformal_pce.distributions.joint import JointDistribution
 from conformal_pce.errors import InputError
@@ -106,8 +108,19 @@ def suggest(
             lead=isinstance(goal, Goal) and np.array_equal(pool[0], x[0]),
             least_gap=_GOAL_GAP if goal else _LEAST_GAP,
         )
-    named = distribution.named(pool[chosen])
+    named, notices = distribution.named(pool[chosen]), notices + _undeclared(trained.variables, pool[chosen])
     return Points(distribution.names, named, seed, tuple(notices), trained.variables.input_units)
+
+
+def _undeclared(variables: Variables, x: FloatArray) -> list[Notice]:
+    """A scenario can leave a declared distribution. That must be known before the runs are simulated."""
+    found = zip(variables.inputs, variables.declared, x.T, strict=True)
+    names = [name for name, own, column in found if own and impossible(own, column).any()]
+    message = (
+        f"Some runs have values of {quote_all(names)} that the declared distribution does not allow, so they "
+        "cannot be added to this surrogate. Narrow `inputs`, or train anew with a wider distribution."
+    )
+    return [Notice("outside_support", message)] if names else []
 
 
 def _places(distribution: JointDistribution, x: FloatArray) -> FloatArray:
