@@ -14,6 +14,7 @@ from fmpy.fmi1 import FMICallException
 from fmpy.validation import validate_fmu
 
 from conformal_pce import Client, Input, Surrogate, cli
+from conformal_pce.errors import InputError
 from tests.calls import predict, runs, train
 from tests.export.models import HOSTILE, queries
 from tests.export.test_sources import STRICT, assert_matches_the_service, download, tool
@@ -37,17 +38,20 @@ class Fmu:
             flags = [*STRICT, "-O0", "-shared", "-fPIC", "-DDISABLE_PREFIX", "-I", HEADERS]
             subprocess.run([tool("gcc"), *flags, source, "-o", self.library, "-lm"], check=True)
 
+    def log(self, *logged):
+        """Every run needs a logger: FMPy's default calls the last one given, even once that is freed."""
+        self.messages.append(logged[-1].decode())
+
     def named(self, causality):
         return [name for name, own in self.variables.items() if own.causality == causality]
 
     def simulate(self, values, kind="CoSimulation", **options):
-        return fmpy.simulate_fmu(
-            self.folder, fmi_type=kind, start_values=values, stop_time=1, output_interval=0.5, **options
-        )
+        self.messages, options = [], options | {"stop_time": 1, "output_interval": 0.5, "logger": self.log}
+        return fmpy.simulate_fmu(self.folder, fmi_type=kind, start_values=values, **options)
 
     def predict(self, x, significance):
         """One instance for all points, so that a stale output would show."""
-        instance = fmpy.instantiate_fmu(self.folder, self.description)
+        self.messages, instance = [], fmpy.instantiate_fmu(self.folder, self.description, logger=self.log)
         instance.enterInitializationMode()
         instance.exitInitializationMode()
         *outputs, flag = (self.variables[name].valueReference for name in self.named("output"))
@@ -125,17 +129,22 @@ def test_a_simulation_follows_its_inputs_by_name(mixed, mixed_fmu, kind):
     [({"alloy": 3}, "no level"), ({"ΔT": -1}, "not above 0"), ({"significance": 0.001}, "too small")],
 )
 def test_what_the_service_refuses_stops_the_simulation_with_its_cause(mixed_fmu, values, cause):
-    messages = []
     with pytest.raises(FMICallException):
-        mixed_fmu.simulate(values, logger=lambda *logged: messages.append(logged[-1].decode()))
-    assert cause in messages[0]
+        mixed_fmu.simulate(values)
+    assert cause in mixed_fmu.messages[0]
+
+
+def test_an_fmu_that_could_not_start_is_refused_unless_it_clips(mixed, tmp_path):
+    with pytest.raises(InputError) as refused:
+        mixed.export("fmu", significance=0.001)
+    assert refused.value.code == "too_few_rows"
+    assert exported(mixed, tmp_path, significance=0.001, clip=True).simulate({})["stress_upper"].size
 
 
 def test_bounds_that_cover_less_are_logged_once(mixed_fmu):
-    messages = []
     ramp = np.array([(0, 1.2), (1, 1.8)], dtype=[("time", float), ("ΔT", float)])
-    mixed_fmu.simulate({"significance": 0.05}, input=ramp, logger=lambda *logged: messages.append(logged[-1]))
-    assert [b"cover less" in message for message in messages] == [True]
+    mixed_fmu.simulate({"significance": 0.05}, input=ramp)
+    assert ["cover less" in message for message in mixed_fmu.messages] == [True]
 
 
 def test_names_that_clash_or_that_xml_cannot_hold_stay_apart(tmp_path):

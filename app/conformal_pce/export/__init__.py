@@ -19,5 +19,7 @@ def export(
         return document.write(trained, name)
     source = Source(trained, bounds, limits)
     if file_format == "fmu":
+        # It must run with its start values, so a significance that a prediction would refuse is refused now.
+        trained.predictor(bounds)
         return fmu.write(trained, name, source, prefix)
     return (source.python() if file_format == "python" else source.c(prefix)).encode()

@@ -39,7 +39,7 @@ static fmi2Status report(const Instance *m, fmi2Status status, const char *messa
 /* Brings the outputs up to date. Each kind of warning is given once. */
 static fmi2Status refresh(Instance *m) {
     static const char *const faults[] = {
-        "An input is not finite, is no level's position, or is not above 0 where its distribution must be.",
+        "An input is NaN or beyond 1e150, is no level's position, or is not above 0 where it must be.",
         "The significance is not below 1, or is too small for the number of training runs.",
         "The model overflows at these inputs.",
         "Out of memory.",
