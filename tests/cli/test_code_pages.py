@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 from tests.calls import runs, unique_name
-from tests.servers import CPCE, Server, environment
+from tests.servers import CPCE, environment
 
 
 @pytest.fixture
@@ -25,10 +25,3 @@ def test_names_beyond_the_code_page_are_spelt_out_and_csv_stays_utf8(server, tab
     shown = piped("train", table, "--name", name, "--degree", "2").decode("cp1252")
     assert r"\u0394p" in shown
     assert piped("data", name).decode().startswith("ΔT")
-
-
-def test_the_servers_log_stays_utf8(tmp_path, monkeypatch):
-    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
-    with Server(tmp_path / "Δ", fit_processes=0) as server:
-        server.http.get("/é😀")
-        assert server.await_log("/é😀")

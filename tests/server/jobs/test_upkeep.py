@@ -12,6 +12,7 @@ from tests.calls import await_state, runs, submit, train
 from tests.servers import Server, wait_for
 
 LONG_AGO = "2001-01-01T00:00:00.000Z"
+HOME = "Δ"
 
 
 def finished(http, job):
@@ -26,18 +27,26 @@ def folder():
 
 
 @pytest.fixture(scope="module")
-def http(folder):
+def server(folder):
     with pytest.MonkeyPatch.context() as patch:
         (folder / "tmp").mkdir()
         patch.setenv("TMPDIR", str(folder / "tmp"))
-        server = Server(folder, worker_timeout=2, retention_days=30)
-    with server:
-        yield server.http
+        patch.setenv("PYTHONIOENCODING", "cp1252")
+        running = Server(folder / HOME, worker_timeout=2, retention_days=30)
+    with running:
+        yield running
+
+
+@pytest.fixture
+def http(server):
+    return server.http
 
 
 @pytest.fixture
 def sql(http, folder):
-    with closing(sqlite3.connect(folder / "models_store" / "registry.db", 30, isolation_level=None)) as plain:
+    with closing(
+        sqlite3.connect(folder / HOME / "models_store" / "registry.db", 30, isolation_level=None)
+    ) as plain:
         yield lambda *statement: plain.execute(*statement).fetchall()
 
 
@@ -70,6 +79,11 @@ def test_only_records_and_keys_older_than_the_retention_expire(http, sql):
     assert [train(http, runs(), headers=keys[age])["id"] == made[age] for age in keys] == [False, True]
     assert submit(http, runs(), **{"Idempotency-Key": "new-job"}) == jobs["new"]
     assert http.get(f"/surrogates/{kept}").is_success
+
+
+def test_the_log_stays_utf8_whatever_the_code_page(server):
+    server.http.get("/é😀")
+    assert server.await_log("/é😀")
 
 
 def test_fits_go_on_after_the_temporary_folder_is_cleaned(http, folder):
