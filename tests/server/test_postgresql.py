@@ -8,16 +8,20 @@ import sys
 import tempfile
 import uuid
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import psycopg
 import pytest
 import sqlalchemy as sa
 
+from conformal_pce.errors import StorageError
+from conformal_pce.server.registry.database import Database
+from conformal_pce.server.service.maintenance import back_up
 from tests.calls import await_state, predict, refusal, runs, submit, train
 from tests.databases import empty_database, unavailable
-from tests.servers import Process, Server, Worker, environment, wait_for
+from tests.servers import Process, Server, environment, wait_for
 
 PASSWORD = "s3cret"
 
@@ -35,8 +39,8 @@ def changed(url, **parts):
 def backup(url, folder):
     if not shutil.which("pg_restore"):
         unavailable("the PostgreSQL client is not installed")
-    command = Process(folder, "backup", folder / "copy", database_url=url)
-    assert command.process.wait(60) == 0, command.log
+    with closing(Database(url)) as database:
+        back_up(database, folder / "copy")
     return folder / "copy"
 
 
@@ -76,17 +80,37 @@ def pgbouncer(url):
                 pooler.kill()
 
 
-def test_a_server_and_a_worker_start_together_and_work_behind_pgbouncer(postgresql_url, tmp_path):
-    with pgbouncer(postgresql_url) as url, ExitStack() as stack, ThreadPoolExecutor(4) as pool:
-        started = pool.submit(lambda: stack.enter_context(Worker(tmp_path, database_url=url)))
-        server = stack.enter_context(Server(tmp_path, database_url=url, fit_processes=0))
-        versions = pool.map(lambda _: train(server.http, runs(name="pooled"))["version"], range(30))
+@pytest.fixture(scope="module")
+def company(tmp_path_factory):
+    """A server and a worker that start together, behind PgBouncer, beside another program's tables."""
+    folder = tmp_path_factory.mktemp("company")
+    with ExitStack() as stack:
+        url = stack.enter_context(empty_database("postgresql", folder))
+        execute(url, "CREATE TABLE notifications AS SELECT 'theirs' AS text; CREATE TABLE queues ()")
+        pooled = stack.enter_context(pgbouncer(url))
+        worker = stack.enter_context(Process(folder, "worker", database_url=pooled))
+        server = stack.enter_context(Server(folder, database_url=pooled, fit_processes=0))
+        worker.await_log("works on the queue")
+        yield SimpleNamespace(server=server, worker=worker, url=url, pooled=pooled)
+
+
+def test_requests_and_jobs_work_behind_pgbouncer(company):
+    http = company.server.http
+    with ThreadPoolExecutor(4) as pool:
+        versions = pool.map(lambda _: train(http, runs(name="pooled"))["version"], range(30))
         assert sorted(versions) == list(range(1, 31))
-        for job in [submit(server.http, runs()) for _ in range(6)]:
-            assert await_state(server.http, job, "succeeded", "failed", seconds=60)["error"] is None
-        assert "prepared statement" not in server.log + started.result().log
-        if shutil.which("pg_dump"):
-            Process(tmp_path, "backup", "copy", database_url=url).await_log("pooler in transaction mode")
+    for job in [submit(http, runs()) for _ in range(6)]:
+        assert await_state(http, job, "succeeded", "failed", seconds=60)["error"] is None
+    assert "prepared statement" not in company.server.log + company.worker.log
+
+
+def test_the_queue_and_a_backup_leave_other_programs_tables_and_sessions_alone(company, tmp_path):
+    assert execute(company.url, "SELECT * FROM notifications") == [("theirs",)]
+    listing = subprocess.check_output(["pg_restore", "--list", backup(company.url, tmp_path)], text=True)
+    assert "surrogates" in listing
+    assert "notifications" not in listing
+    with pytest.raises(StorageError, match="pooler in transaction mode"):
+        backup(company.pooled, tmp_path / "pooled")
 
 
 def test_a_wrong_url_or_a_missing_right_is_named_at_the_start(postgresql_url, tmp_path):
@@ -99,6 +123,7 @@ def test_a_wrong_url_or_a_missing_right_is_named_at_the_start(postgresql_url, tm
     with pgbouncer(postgresql_url) as pooled, plain_role(postgresql_url) as (_, limited):
         cases = {
             changed(pooled, password=f"not-{PASSWORD}"): "refused the user or the password",
+            f"{pooled}?options=-csearch_path%3Down": "ALTER ROLE",
             changed(limited, username="cpce_test_nobody"): "refused the user or the password",
             changed(limited, database="cpce_test_absent"): "database does not exist",
             changed(limited, database=None): "lacks the database's name",
@@ -112,16 +137,6 @@ def test_a_wrong_url_or_a_missing_right_is_named_at_the_start(postgresql_url, tm
     assert PASSWORD not in done.stdout + done.stderr
     for line, expected in zip(done.stdout.splitlines(), cases.values(), strict=True):
         assert expected in line
-
-
-def test_the_queue_and_a_backup_leave_other_programs_tables_alone(postgresql_url, tmp_path):
-    execute(postgresql_url, "CREATE TABLE notifications AS SELECT 'theirs' AS text; CREATE TABLE queues ()")
-    with Server(tmp_path, database_url=postgresql_url) as server:
-        assert await_state(server.http, submit(server.http, runs()), "succeeded", "failed")["error"] is None
-    assert execute(postgresql_url, "SELECT * FROM notifications") == [("theirs",)]
-    listing = subprocess.check_output(["pg_restore", "--list", backup(postgresql_url, tmp_path)], text=True)
-    assert "surrogates" in listing
-    assert "notifications" not in listing
 
 
 @pytest.fixture(scope="module")

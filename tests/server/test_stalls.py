@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import psycopg
 import pytest
 
+from conformal_pce import Client
 from tests.calls import await_state, predict, refusal, runs, submit, train, unique_name
 from tests.databases import empty_database
 from tests.relay import Relay
@@ -59,8 +60,8 @@ def backed_up(site):
 )
 def test_cached_models_predict_writes_get_503_and_all_resumes(site, stall):
     http, name, waits = site.http, unique_name(), []
-    references = [name, f"{name}@1", train(http, runs(name=name))["id"]]
-    (before, *_), body = [predict(http, own, [[1, 1]]) for own in references], runs(name=name)
+    body, first = runs(name=name), train(http, runs(name=name))
+    references, before = [name, f"{name}@1", first["id"]], predict(http, name, [[1, 1]])
     with ThreadPoolExecutor(12) as pool, stall(site):
         writes = [pool.submit(http.post, "/surrogates", json=body, timeout=40) for _ in range(12)]
         end = time.monotonic() + (SECONDS or 1.5)
@@ -70,6 +71,8 @@ def test_cached_models_predict_writes_get_503_and_all_resumes(site, stall):
                 assert reply.json() == before
                 waits.append(reply.elapsed.total_seconds())
             time.sleep(0.05)
+        with Client(str(http.base_url), retries=0) as client:
+            assert client.get(name, cached=True).description == first
         for write in writes:
             refusal(write.result(), 503, "database_unavailable")
     if SECONDS:

@@ -19,7 +19,7 @@ _SHOWN_CORRELATION = 0.3
 
 def statistics(context: typer.Context, reference: given.Reference, json: given.Json = False) -> None:
     """Show each output's mean, standard deviation and Sobol indices, under the trained distributions."""
-    report = given.connect(context).get(reference).statistics()
+    report = given.connect(context).get(reference, cached=True).statistics()
     if json:
         display.as_json(report)
     else:
@@ -52,7 +52,7 @@ def propagate(
     clip: given.Clip = False,
 ) -> None:
     """Estimate each output's quantiles, and its chance of breaking limits, as the inputs vary."""
-    limit, surrogate = _thresholds(threshold or []), given.connect(context).get(reference)
+    limit, surrogate = _thresholds(threshold or []), given.connect(context).get(reference, cached=True)
     question = scenarios.question(context, surrogate) | given.passed_on(context)
     report = surrogate.propagate(
         limit, sensitivity=sensitivity, quantiles=quantile or None, samples=samples, seed=seed, **question
@@ -96,7 +96,7 @@ def optimize(
     """
     import numpy as np
 
-    json, surrogate = given.wants_json(target, json), given.connect(context).get(reference)
+    json, surrogate = given.wants_json(target, json), given.connect(context).get(reference, cached=True)
     question = scenarios.question(context, surrogate) | given.passed_on(context)
     report = surrogate.optimize(minimize, maximize=maximize, count=count, seed=seed, **question)
     if json:
@@ -130,7 +130,7 @@ def infer(
     score: given.Score = None,
 ) -> None:
     """Find the inputs that explain measurements. Exits with 3 if none do."""
-    surrogate = given.connect(context).get(reference)
+    surrogate = given.connect(context).get(reference, cached=True)
     question: dict[str, Any] = (
         {"observations": {}} | scenarios.question(context, surrogate) | given.passed_on(context)
     )

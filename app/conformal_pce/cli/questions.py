@@ -38,7 +38,7 @@ def predict(
     json, content = given.wants_json(target, json), read_file(given.source(file))
     if json and with_query:
         raise InputError("invalid_option", "--with-query is for CSV, not JSON.")
-    surrogate = given.connect(context).get(reference)
+    surrogate = given.connect(context).get(reference, cached=True)
     result = surrogate.predict(content, **given.passed_on(context))
     if json:
         display.as_json({"surrogate_id": surrogate.id, **vars(result)}, target)
@@ -83,7 +83,7 @@ def validate(
     """Check the bounds on new runs. Exits with 3 if they fail, and 4 if the runs cannot tell."""
     report = (
         given.connect(context)
-        .get(reference)
+        .get(reference, cached=True)
         .validate(given.source(file), results, **given.passed_on(context))
     )
     if json:
@@ -162,7 +162,7 @@ def gradient(
     """Differentiate the prediction at each row of a table. A pipe gets CSV, and a file CSV or JSON."""
     from conformal_pce.tables.writing import gradient_columns
 
-    json, surrogate = given.wants_json(target, json), given.connect(context).get(reference)
+    json, surrogate = given.wants_json(target, json), given.connect(context).get(reference, cached=True)
     result = surrogate.gradient(given.source(file), **given.passed_on(context))
     if json:
         display.as_json({"surrogate_id": surrogate.id, **vars(result)}, target)

@@ -277,9 +277,11 @@ class Job:
                 time.sleep(1)
 
 
-def look_up(transport: Transport, reference: str) -> RemoteSurrogate:
-    """Return the surrogate that a reference means now."""
-    return RemoteSurrogate(transport, transport.json("GET", f"/surrogates/{segment(reference, 'surrogate')}"))
+def look_up(transport: Transport, reference: str, cached: bool = False) -> RemoteSurrogate:
+    """Return the surrogate that a reference means now or, if `cached`, in the server's memory."""
+    headers = {"Cache-Control": "max-stale"} if cached else None
+    reply = transport.send("GET", f"/surrogates/{segment(reference, 'surrogate')}", headers=headers)
+    return RemoteSurrogate(transport, transport.document(reply))
 
 
 def accepted(transport: Transport, document: JobStatus) -> Job:

@@ -71,9 +71,12 @@ class Client:
         """Return a handle on a fit that was submitted earlier."""
         return Job(self._transport, job_id)
 
-    def get(self, reference: str) -> RemoteSurrogate:
-        """Return the surrogate that an id, a name (its newest version), name@3 or name@alias means now."""
-        return look_up(self._transport, reference)
+    def get(self, reference: str, *, cached: bool = False) -> RemoteSurrogate:
+        """Return the surrogate that an id, a name (its newest version), name@3 or name@alias means now.
+
+        With `cached` it is the one in the server's memory, which answers even while the database stalls.
+        """
+        return look_up(self._transport, reference, cached)
 
     def surrogates(self, name: str | None = None) -> Iterator[RemoteSurrogate]:
         """Yield all the surrogates, or the versions of one name, newest first."""

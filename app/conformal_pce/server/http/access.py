@@ -101,7 +101,8 @@ class Access:
             for keys in (self._full, self._read_only)
         )
         if not (full or read_only):
-            raise AccessError("key_required", "Send a valid API key, as `Authorization: Bearer KEY`.")
+            message = "Send a valid API key, as `Authorization: Bearer KEY`. cpce reads it from CPCE_API_KEY."
+            raise AccessError("key_required", message)
         if changes and not full:
             raise AccessError(
                 "read_only_key", "This key is read-only. It can predict, but not change anything."

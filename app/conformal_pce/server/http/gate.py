@@ -98,5 +98,5 @@ class Gate:
 
 
 def _shutting_down() -> UnavailableError:
-    message = "The server is shutting down. A queued fit goes on: retry with the same Idempotency-Key."
+    message = "The server is shutting down. Try again, with the same Idempotency-Key if it was a fit."
     return UnavailableError("shutting_down", message)

@@ -58,10 +58,12 @@ class Runtime:
         return await _run(self._querying, work)
 
     async def model(self, reference: str) -> Loaded:
+        """Return the model that a reference meant at most a lease ago, or else the `newest_known`."""
+        return self.service.models.peek(reference) or await self.newest_known(reference)
+
+    async def newest_known(self, reference: str) -> Loaded:
         """Return the model that a reference means or, while the database stalls, that it last meant."""
         models = self.service.models
-        if loaded := models.peek(reference):
-            return loaded
         known, answer = models.last_known(reference), asyncio.wrap_future(models.ask(reference))
         await asyncio.wait([answer], timeout=models.patience if known else None)
         found = answer.result() if answer.done() else unavailable()

@@ -12,7 +12,7 @@ from conformal_pce.data.dataset import Query
 from conformal_pce.errors import NotFoundError
 from conformal_pce.models.trained import Trained
 from conformal_pce.results import Prediction
-from conformal_pce.server.registry.store import Store
+from conformal_pce.server.registry.store import Description, Store
 from conformal_pce.surrogate import Surrogate
 
 # A longer lease saves queries, and serves a replaced or deleted model for longer.
@@ -34,12 +34,14 @@ Answer = Future[str | Exception]
 class Loaded:
     """A model in memory, and the library's face on it.
 
-    `quick` holds the choices of bounds that were timed as very short on it.
+    `description` has the aliases of the time when it was loaded. `quick` holds the choices of bounds that
+    were timed as very short on it.
     """
 
     id: str
     trained: Trained
     surrogate: Surrogate
+    description: Description
     quick: dict[object, Callable[[Query], Prediction]] = field(default_factory=dict)
 
 
@@ -92,8 +94,13 @@ class ModelCache:
         """Return the model with this id. Requests that arrive together for a cold one wait for one load."""
         with self._load_locks[hash(identifier) % _LOAD_LOCKS]:
             if not (loaded := self._models.get(identifier)):
-                trained, name = self._store.load(identifier, self._fitted.pop(identifier, None))
-                loaded = Loaded(identifier, trained, Surrogate(trained, self._limits, name))
+                trained = self._store.load(identifier, self._fitted.pop(identifier, None))
+                about = self._store.describe(identifier)
+                loaded = Loaded(identifier, trained, Surrogate(trained, self._limits, about["name"]), about)
+                if about["name"] is not None:
+                    # A version's number is never reused, so it can ride out a stall before it is asked for.
+                    with self._lock:
+                        self._leases.setdefault(f"{about['name']}@{about['version']}", (identifier, 0.0))
             self._keep(loaded)
         return loaded
 

@@ -45,7 +45,11 @@ _FAULTS: tuple[tuple[str, type[Error], str, str], ...] = (
     (
         "42P07|42710|42723", StorageError, "database_shared",
         "Another program's table has a name that the registry needs. Give the registry a schema of its own, "
-        "with CREATE SCHEMA cpce and ?options=-csearch_path=cpce at the end of CPCE_DATABASE_URL.",
+        "with CREATE SCHEMA cpce and ALTER ROLE ... SET search_path = cpce.",
+    ),
+    (
+        " .*unsupported startup parameter", UnavailableError, "database_option_refused",
+        "The pooler refuses an option in CPCE_DATABASE_URL. Set it with ALTER ROLE ... SET instead.",
     ),
 )  # fmt: skip
 

@@ -91,13 +91,13 @@ class Store:
         row = self._find(reference, *_IDENTITY, _ALIASES, surrogates.c.summary)
         return _describe(row._asdict(), row.summary)
 
-    def load(self, identifier: str, at_hand: Trained | None = None) -> tuple[Trained, str | None]:
-        """Return a model and its name, once its row is found good. One that is `at_hand` is not rebuilt."""
+    def load(self, identifier: str, at_hand: Trained | None = None) -> Trained:
+        """Return a model, once its row is found good. One that is `at_hand` is not rebuilt."""
         stored = surrogates.c
         as_bytes = (sa.cast(stored[name], sa.LargeBinary) if self._database.is_sqlite else stored[name]
                     for name in ("summary", "spec", "arrays"))  # fmt: skip
-        name, format_version, checksum, *parts = self._find(
-            identifier, stored.name, stored.format_version, stored.checksum, *as_bytes
+        format_version, checksum, *parts = self._find(
+            identifier, stored.format_version, stored.checksum, *as_bytes
         )
         if format_version not in range(1, snapshot.FORMAT_VERSION + 1):
             raise StorageError(
@@ -106,7 +106,7 @@ class Store:
             )
         if _checksum(*parts) != checksum:
             raise StorageError("model_corrupted", _damage(identifier))
-        return at_hand or snapshot.restore(State(orjson.loads(parts[1]), unpack(parts[2]))), name
+        return at_hand or snapshot.restore(State(orjson.loads(parts[1]), unpack(parts[2])))
 
     def page(self, name: str | None, before: int | None, limit: int) -> tuple[list[Description], int | None]:
         """Return descriptions, newest first, and the position from which to go on, if there are more."""

@@ -80,8 +80,11 @@ async def list_surrogates(
 
 @router.get("/surrogates/{id}", response_model=StoredSurrogate, dependencies=only_query())
 async def get_surrogate(request: Request, reference: Reference) -> Response:
-    """Describe one surrogate."""
+    """Describe one surrogate. With `Cache-Control: max-stale`, a stalled database does not stop that."""
     runtime = runtime_of(request)
+    # Never by default: a caller who goes on to delete the id that it is told must get the present one.
+    if "max-stale" in request.headers.get("cache-control", "").lower():
+        return json_reply((await runtime.newest_known(reference)).description)
     return json_reply(await runtime.query(lambda: runtime.service.store.describe(reference)))
 
 
