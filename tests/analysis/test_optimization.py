@@ -69,6 +69,28 @@ def test_with_no_feasible_point_the_nearest_is_returned():
     assert (found.warnings[0].code, "'sag'" in found.warnings[0].message) == ("infeasible", True)
 
 
+def test_a_run_that_beats_the_answer_is_named():
+    x = points(60, 0)
+    y = np.column_stack([x[:, 0], x[:, 0] + np.random.default_rng(1).normal(0, 0.2, 60)])
+    surrogate, question = (
+        fit(x, y, UNIT, UNIT, degree=1),
+        {"maximize": "y1", "limits": {"y2": {"upper": 0.7}}},
+    )
+    row = np.where(y[:, 1] <= 0.7, y[:, 0], 0).argmax()
+    messages = {own.code: own.message for own in surrogate.optimize(**question).warnings}
+    assert f"run {row}," in messages["better_run"]
+    assert "better_run" not in codes(surrogate.optimize(**question, inputs={"x2": 0.5}))
+    assert "better_run" not in codes(surrogate.optimize(maximize="y1"))
+
+
+def test_a_tolerance_that_is_searched_is_announced():
+    found = [
+        codes(part("ols").optimize("mass", inputs={"width": own}))
+        for own in (stats.norm(2, 0.1), stats.uniform(1.5, 1), 2)
+    ]
+    assert ["distribution_as_range" in own for own in found] == [True, False, False]
+
+
 def test_the_search_keeps_to_what_the_caller_allows():
     inputs = {"width": stats.uniform(0, 2), "ribs": stats.uniform(1.5, 3), "material": "brass"}
     found = part("ols").optimize(maximize="mass", inputs=inputs)

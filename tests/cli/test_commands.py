@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 
 from conformal_pce.cli import main
+from conformal_pce.cli.display import with_flags
 from tests.analysis.models import part
 from tests.calls import predict, runs, train, unique_name
 from tests.servers import CPCE, environment
@@ -89,6 +90,7 @@ def test_an_alias_is_set_shown_and_removed(cpce, http):
     assert first["id"] in cpce("alias", f"{name}@1", "production").stdout
     assert f"Also {name}@production" in cpce("show", f"{name}@production").stdout
     assert "production" in cpce("list", name).stdout
+    assert first["id"] in cpce("list", f"{name}@production").stdout
     assert "Move or remove" in cpce("delete", f"{name}@1", code=1).stderr
     assert first["id"] in cpce("alias", name, "production", "--remove").stdout
     assert "cpce list lists" in cpce("show", f"{name}@production", code=1).stderr
@@ -282,7 +284,11 @@ def test_an_optimum_is_a_table_and_an_infeasible_one_an_exit_code(cpce, bracket)
 
 def test_inference_shows_levels_and_exits_with_3_if_nothing_fits(cpce, bracket):
     assert "wood 100.0%" in cpce("infer", bracket, "--observe", "mass=0.55+-0.01").stdout
-    assert "No input" in cpce("infer", bracket, "--observe", "mass=9+-0.5", code=3).stderr
+    refused = cpce("infer", bracket, "--observe", "mass=9+-0.5", code=3)
+    assert (refused.stdout, "Start with 'mass'" in refused.stderr) == (
+        "No input explains the measurements.\n",
+        True,
+    )
 
 
 def test_statistics_gradients_and_accuracy_are_shown(cpce, name):
@@ -320,15 +326,19 @@ def test_compare_scores_every_version_on_one_file(cpce):
         (("propagate", "--significance", "0.001"), "send --clip to"),
         (("propagate", "--limit", "sag=3"), "OUTPUT=LOWER:UPPER"),
         (("propagate", "--limit", "sag=1:nan"), "OUTPUT=LOWER:UPPER"),
-        (("propagate", "--input", "width=1", "--input", "width=2"), "once for each name"),
+        (("propagate", "--input", "width=1", "--input", "width=2"), "'width' is given twice"),
         (("propagate", "--input", "width=1,5"), "one number or two"),
         (("propagate", "--input", "ribs=2,000"), "one number or two"),
         (("propagate", "--input", "height=1"), "--input names 'height'"),
         (("propagate", "--correlation", "width=0.5"), "A,B=NUMBER"),
         (("infer", "--observe", "sag=3"), "VALUE+-STD"),
-        (("infer", "--observe", "sag=3+--1"), "--observe (sag.std): it should"),
+        (("infer", "--observe", "sag=3+--1"), "--observe (sag): it should be a value and a std of 0 or more"),
         (("infer",), "--observe must"),
     ],
 )
 def test_messages_name_flags(cpce, bracket, arguments, said):
     assert said in cpce(arguments[0], bracket, *arguments[1:], code=1).stderr
+
+
+def test_outputs_to_paste_become_flags():
+    assert with_flags("If so, send outputs=a,b c") == "If so, send --output a --output 'b c'"

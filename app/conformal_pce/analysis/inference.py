@@ -18,7 +18,7 @@ from conformal_pce.analysis.statistics import caveats
 from conformal_pce.analysis.tempering import MOST_STAGES, temper
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.common.limits import Limits
-from conformal_pce.common.messages import Notice, quote
+from conformal_pce.common.messages import Notice, quote, quote_all
 from conformal_pce.common.options import Observations, number, places, require, whole
 from conformal_pce.data.variables import Variables
 from conformal_pce.models.bounds import Bounds
@@ -129,7 +129,9 @@ def infer(
     before = prior.sample(SAMPLES, rng, "sobol")
     pilot, _ = sample(_Likelihood(response, measured, before), _PILOT, _PILOT_MOVES)
     x, finished = sample(_Likelihood(response, measured, pilot), particles, moves)
-    faults = _unexplained(_Likelihood(response, measured, pilot, _LONG_TAILS), response, scenario, x)
+    faults = _unexplained(
+        _Likelihood(response, measured, pilot, _LONG_TAILS), response, measured, scenario, x
+    )
     notices = list(faults) or posterior.ambiguities(variables, prior, before, x)
     if not (finished or faults):
         message = (
@@ -166,7 +168,7 @@ def _error_correlation(response: Response) -> FloatArray:
 
 
 def _unexplained(
-    likelihood: _Likelihood, response: Response, scenario: Scenario, x: FloatArray
+    likelihood: _Likelihood, response: Response, measured: Measured, scenario: Scenario, x: FloatArray
 ) -> list[Notice]:
     """A chi-square test of the sample that fits best, once it is brought within the prior's range."""
     x = np.clip(x, *np.array([extent(own, _IMPLAUSIBLE) for own in scenario.distribution.marginals]).T)
@@ -174,10 +176,17 @@ def _unexplained(
     if found.min() <= stats.chi2.isf(_FALSE_ALARMS, len(response.outputs)):
         return []
     misses = np.abs(likelihood.misses(x[[found.argmin()]])[0])
-    worst = response.trained.variables.outputs[response.outputs[misses.argmax()]]
+    names, y = response.trained.variables.outputs, response.trained.dataset.y[:, measured.outputs]
     message = (
-        f"No input within the prior explains the measurements. The best fit misses {quote(worst)} by "
-        f"{misses.max():.3g} standard deviations, the surrogate's error included. Do not use the intervals: "
-        "check the values, their units and their noise, and the inputs' ranges."
+        f"No input within the prior explains the measurements. The best fit misses "
+        f"{quote(names[measured.outputs[misses.argmax()]])} by {misses.max():.3g} standard deviations, the "
+        "surrogate's error included. Do not use the intervals: check the values, their units and their "
+        "noise, and the inputs' ranges."
     )
+    # The best fit spreads a gross error over all the outputs, so the largest miss can be a sound one's.
+    beyond = np.abs(measured.values - measured.values.clip(np.nanmin(y, axis=0), np.nanmax(y, axis=0)))
+    if len(odd := measured.outputs[beyond > 3 * measured.noise]):
+        message += (
+            f" Start with {quote_all(names[q] for q in odd)}, measured outside the results of all runs."
+        )
     return [Notice("inconsistent", message)]

@@ -7,7 +7,8 @@ from conformal_pce.analysis.response import Response
 from conformal_pce.analysis.scenario import Scenario, by_name, no_guarantee
 from conformal_pce.analysis.search import Goal, Search
 from conformal_pce.analysis.statistics import inherited
-from conformal_pce.common.messages import Notice, RowLabels, quote_all
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.messages import Notice, RowLabels, quote, quote_all
 from conformal_pce.common.options import whole
 from conformal_pce.data.dataset import Query
 from conformal_pce.models.bounds import Bounds
@@ -15,6 +16,8 @@ from conformal_pce.models.trained import Trained
 from conformal_pce.results import Candidate, Optimum, OutputValue
 
 MOST_POINTS = 100
+# A run must beat the answer by this share of the objective's range. Less would warn of every small margin.
+_WORTH_NAMING = 0.02
 
 
 def optimize(
@@ -49,6 +52,7 @@ def optimize(
             "add runs near that point to narrow the bounds."
         )
         notices.insert(0, Notice("infeasible", message))
+    notices += _better_run(response, goal, region, None if broken[0].any() else response.stack(at)[:, 0, 0])
     if len(points) < count:
         notices.append(Notice("too_few_points", f"Only {len(points)} different points were found."))
     return Optimum(
@@ -60,3 +64,20 @@ def optimize(
         joint=at.joint,
         warnings=tuple(dict.fromkeys(notices)),
     )
+
+
+def _better_run(response: Response, goal: Goal, region: Region, best: FloatArray | None) -> list[Notice]:
+    """Wide bounds can rule out a design that is known to work. `best` is the objective with its bounds."""
+    dataset = response.trained.dataset
+    y = dataset.y[:, goal.outputs]
+    bar = np.inf if best is None else (goal.sign * best).min() - _WORTH_NAMING * response.spans[0]
+    better = (goal.limits.excess(y[:, 1:]) <= 0).all(axis=1) & (goal.sign * y[:, 0] < bar)
+    if not len(rows := np.flatnonzero(better & region.allows(dataset.x))):
+        return []
+    row = rows[np.argmin(goal.sign * y[rows, 0])]
+    message = (
+        f"Training run {row}, counted from 0, meets the limits and does better than this answer: its "
+        f"{quote(dataset.variables.outputs[goal.output])} is {y[row, 0]:.6g}. The model is too unsure there "
+        "to confirm it. Take that run, or add runs near it."
+    )
+    return [Notice("better_run", message)]

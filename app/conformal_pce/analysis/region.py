@@ -58,6 +58,7 @@ class Region:
                 cut.append(variables.inputs[n])
         message = f"The search kept to the part of the range of {quote_all(cut)} that the runs cover."
         self.notices = [Notice("range_cut", message)] if cut else []
+        self.notices += _not_uncertain(scenario)
         stepped = np.array([not isinstance(own, ContinuousMarginal) for own in self._marginals])
         self.free, self._logged = self.lower < self.upper, [own.coordinate.log for own in self._marginals]
         self._steps = [
@@ -100,6 +101,11 @@ class Region:
         """Which of these `points` lie within the slabs, with tied levels as some run had them."""
         tried = np.isin(row_keys(x * self._tied), self._combinations) if self._tied.any() else True
         return np.asarray((self.overshoot(x) <= _TOLERANCE).all(axis=1) & tried)
+
+    def allows(self, x: FloatArray) -> BoolArray:
+        """Which points keep to each input's range or levels."""
+        levels = [np.isin(x[:, n], own) for n, own in self.levels.items()]
+        return np.asarray(np.all([((x >= self.lower) & (x <= self.upper)).all(axis=1), *levels], axis=0))
 
     def project(self, x: FloatArray) -> FloatArray:
         """Move `points` towards the slabs, since hardly any would fall within a thin one by chance."""
@@ -156,6 +162,17 @@ def dependent_levels(runs: FloatArray, stepped: BoolArray) -> BoolArray:
         if pairs == max(map(len, sizes)) and evidence >= _LEAST_REPEATS_OF_A_PAIR:
             dependent[[first, second]] = True
     return dependent
+
+
+def _not_uncertain(scenario: Scenario) -> list[Notice]:
+    """A distribution with a peak was most likely meant as a tolerance."""
+    given = ((scenario.distribution.names[n], scenario.distribution.marginals[n]) for n in scenario.changed)
+    names = [name for name, own in given if isinstance(own, ContinuousMarginal) and "uniform" not in own.type]
+    message = (
+        f"The distribution of {quote_all(names)} was searched as a range, for its most favourable value. If "
+        "it is a tolerance or a load, fix it at its worst value, and then propagate its spread at the answer."
+    )
+    return [Notice("distribution_as_range", message)] if names else []
 
 
 def _open_ends(marginal: Marginal) -> BoolArray:

@@ -100,6 +100,8 @@ class Response:
                 f"{share:.0%} of the {noun} lie outside the region of the training runs"
                 f"{names and f' in {names}'}, where neither the model nor its bounds have been checked."
             )
+            if self.trained.options.solver == "auto":
+                message += " Far from the runs this model levels off, so it can understate extremes."
             notices.append(Notice("extrapolation", message))
         elif (share := max(uncovered_share(fit, x) for fit in self.fits)) > _MOST_UNRELATED:
             message = (

@@ -63,6 +63,8 @@ def caveats(trained: Trained, scenario: Scenario | None = None) -> list[Notice]:
             f"The distribution of {quote_all(guessed)} was inferred from the runs. The statistics describe "
             "that spread; declare the distributions to describe real operation."
         )
+        if any(variables.inferred[n] and n in variables.categories for n in kept):
+            message += " Levels are taken as equally likely and in every combination, whatever the runs have."
         notices.append(Notice("inferred_distributions", message))
     return [*notices, *trained.domain.layout.warnings(over_distributions=True), *inherited(trained)]
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from conformal_pce.client import Propagation
 
 _NOT_FOUND = 3
+_DOUBTS = ("95% sampling interval", "range of the bounds")
 # Weaker correlations are left to --json, since nine inputs have 36.
 _SHOWN_CORRELATION = 0.3
 
@@ -60,9 +61,10 @@ def propagate(
     if json:
         display.as_json(report)
     else:
-        display.table(
-            ("output", "figure", "estimate", "95% sampling interval", "range of the bounds"), _figures(report)
-        )
+        display.table(("output", "figure", "estimate", *_DOUBTS), _figures(report))
+        if report.get("failure"):
+            print()
+            display.table(("output", "P(failure)", *_DOUBTS), _failures(report))
         if sensitivity:
             _indices(report)
         if report["range_note"]:
@@ -137,6 +139,8 @@ def infer(
     report = surrogate.infer(samples=samples, seed=seed, **question)
     if json:
         display.as_json(report)
+    elif not report["consistent"]:
+        display.say("No input explains the measurements.")
     else:
         rows = (
             [name, own["mean"], own["std"], own["interval"] or _shares(own["probabilities"])]
@@ -169,13 +173,15 @@ def _figures(report: "Propagation") -> Iterator[list[Any]]:
         figures += [(f"{100 * q['probability']:g}% quantile", q["value"], q) for q in output["quantiles"]]
         if over := output["exceedance"]:
             figures.append((f"P(above {over['threshold']:g})", over["probability"], over))
-        if failure := output.get("failure"):
-            figures.append(("P(failure)", failure["probability"], failure))
         yield from (
             [name, label, value, found["interval"], found["range"]] for label, value, found in figures
         )
-    if failure := report.get("failure"):
-        yield ["any", "P(failure)", failure["probability"], failure["interval"], failure["range"]]
+
+
+def _failures(report: "Propagation") -> Iterator[list[Any]]:
+    for name, own in (*report["outputs"].items(), ("any", report)):
+        if failure := own["failure"]:
+            yield [name, failure["probability"], failure["interval"], failure["range"]]
 
 
 def _indices(report: dict[str, Any]) -> None:

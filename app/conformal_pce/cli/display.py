@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -28,6 +29,7 @@ _FLAGS = {
 _FIELD = re.compile(
     r"""(?<!\w)(['"]).*?(?<!\\)\1|`(?P<field>\w+)\.?(?P<part>(?<=\.)[^`]+|\[[^`]+)?`(?: set to true)?"""
     r"|\b(?P<switch>\w+)=true|(?<= )(?P<route>/validate|GET /surrogates)(?![\w/])"
+    r"|(?<=send )outputs=(?P<outputs>[^\[].*)"
 )
 
 
@@ -35,6 +37,8 @@ def with_flags(message: str) -> str:
     """Reword a message for the command line, and make it printable."""
 
     def flag(found: re.Match[str]) -> str:
+        if listed := found["outputs"]:
+            return " ".join(f"--output {shlex.quote(name)}" for name in listed.split(","))
         if found["route"]:
             return "cpce validate" if found["route"] == "/validate" else "cpce list"
         name = _FLAGS.get(found["field"] or found["switch"])

@@ -97,13 +97,15 @@ def list_surrogates(
     json: given.Json = False,
 ) -> None:
     """List the surrogates, newest first, each with the accuracy of its worst output."""
-    found: list[Any] = [surrogate.description for surrogate in given.connect(context).surrogates(name)]
+    client = given.connect(context)
+    listed = [client.get(name)] if name and "@" in name else client.surrogates(name)
+    found: list[Any] = [surrogate.description for surrogate in listed]
     if json:
         display.as_json(found)
         return
     # A damaged surrogate is listed with its identity alone.
     found = [own | _accuracy(own) | {"aliases": ", ".join(own.get("aliases", ())) or None} for own in found]
-    keys = ("name", "version", "aliases", "solver", "rows", "q2", "rmse", "created_at", "id")
+    keys = ("name", "version", "aliases", "solver", "rows", "q2", "rmse", "output", "created_at", "id")
     display.table(keys, ([description.get(key) for key in keys] for description in found))
 
 
@@ -248,9 +250,9 @@ def _with_ranges(outputs: list[str], ranges: list[str]) -> list[Any]:
     return list(({name: name for name in outputs} | ranged).values())
 
 
-def _accuracy(about: dict[str, Any]) -> dict[str, float | None]:
+def _accuracy(about: dict[str, Any]) -> dict[str, Any]:
     """The worst output's."""
-    scores = about.get("accuracy", {}).values()
+    scores = (own | {"output": name} for name, own in about.get("accuracy", {}).items())
     return min(scores, key=lambda own: 1.0 if own["q2"] is None else own["q2"], default={})
 
 

@@ -89,14 +89,16 @@ def keyed(texts: Any, usage: str, read: Callable[[str, str], Any]) -> dict[str, 
     found = {}
     for text in texts:
         name, _, value = text.rpartition("=")
+        if name in found:
+            raise InputError("invalid_option", f"{name!r} is given twice. Write {usage}, once for each name.")
         try:
-            if not name or name in found:
+            if not name:
                 raise ValueError
             found[name] = read(name, value)
         except InputError:
             raise
         except ValueError:
-            raise InputError("invalid_option", f"Write {usage}, once for each name, not {text!r}.") from None
+            raise InputError("invalid_option", f"Write {usage}, not {text!r}.") from None
     return found
 
 

@@ -46,10 +46,10 @@ def marginal_from_spec(spec: Mapping[str, Any]) -> Marginal:
     parameters = {name: value for name, value in spec.items() if name != "type" and value is not None}
     family = next((own for own in FAMILIES if own.type == spec.get("type")), None)
     if family is None:
+        fault = "is missing" if spec.get("type") is None else f"{quote(spec['type'])} is unknown"
         raise InputError(
             "invalid_distribution",
-            f"The distribution type {quote(spec.get('type'))} is unknown. "
-            f"Use one of: {', '.join(own.type for own in FAMILIES)}.",
+            f"The distribution type {fault}. Use one of: {', '.join(own.type for own in FAMILIES)}.",
         )
     names = [field.name for field in fields(family)]
     unknown = [name for name in parameters if name not in names]

@@ -75,7 +75,7 @@ def suggest(
     # Each version draws other candidates, so that a loop with one seed does not use them up.
     rng, notices = np.random.default_rng([seed, len(trained.dataset)]), [_ADAPTIVE]
     if isinstance(goal, Goal):
-        require(not scenario.distribution.correlations, "`correlations` do not apply to an optimum.")
+        require(not scenario.distribution.correlations, "An optimum takes no `correlations`.")
         response = Response(trained, goal.outputs, goals.BOUNDS)
         region = Region(response.fits, scenario)
         x = goals.near_optimum(response, goal, region, size, rng)

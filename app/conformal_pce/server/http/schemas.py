@@ -173,6 +173,12 @@ class ObservationFields(Fields):
     std: float = Field(ge=0, description="The standard deviation of its noise.")
 
 
+_Limit = Annotated[LimitFields, one_fault('one or both ends, as in {"lower": 0.1, "upper": 0.4}')]
+_Observation = Annotated[
+    ObservationFields, one_fault('a value and a std of 0 or more, as in {"value": 3.2, "std": 0.1}')
+]
+
+
 class QuestionFields(Fields):
     """What all questions about the inputs' ranges take."""
 
@@ -193,7 +199,7 @@ class ScenarioFields(QuestionFields):
 class LimitsFields(Fields):
     """What counts as a failure."""
 
-    limits: dict[str, LimitFields] | None = Field(None, description="By output, its lower and upper limit.")
+    limits: dict[str, _Limit] | None = Field(None, description="By output, its lower and upper limit.")
 
 
 class GoalFields(LimitsFields):
@@ -212,7 +218,7 @@ class OptimizeRequest(BoundsFields, GoalFields, QuestionFields):
 class InferRequest(BoundsFields, ScenarioFields):
     """Measurements, a scenario as the prior, and which bounds measure the surrogate's error."""
 
-    observations: dict[str, ObservationFields] | None = Field(description="By output, a measurement.")
+    observations: dict[str, _Observation] | None = Field(description="By output, a measurement.")
     samples: Whole = Field(inference.SAMPLES, ge=2, le=inference.MOST_SAMPLES)
 
 
