@@ -208,6 +208,17 @@ def test_a_limit_out_of_reach_is_given_up_early_and_a_remote_one_is_not(normal):
     assert remote.probability == pytest.approx(1e-9, rel=0.4)
 
 
+@pytest.mark.parametrize("share", [1e-6, 1e-5, 2e-4, 1e-3])
+def test_a_failure_that_only_a_rare_level_causes_lies_in_the_interval(share):
+    levels = {"type": "categorical", "values": ["sound", "cracked", "worn"]}
+    x = design([Input("state", levels), Input("load", UNIT)], 40, seed=0).x
+    surrogate = fit(x, 100 * (x[:, 0] == "cracked") + x[:, 1].astype(float), levels, UNIT, degree=1)
+    inputs = {"x1": levels | {"probabilities": [0.5, share, 0.5 - share]}}
+    report = surrogate.propagate(inputs=inputs, limits={"y": {"upper": 50}}, samples=100)
+    assert report.failure.interval[0] <= share <= report.failure.interval[1] < share + 1e-3
+    assert ("rare_levels" in codes(report)) == (share < 1e-3)
+
+
 def test_the_largest_number_serves_as_a_threshold_or_a_limit():
     report = part("ols").propagate(1e308, limits={"sag": {"lower": -1e308, "upper": 1e308}}, samples=100)
     assert report.outputs["sag"].exceedance.probability == report.failure.probability == 0

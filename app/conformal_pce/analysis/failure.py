@@ -18,7 +18,8 @@ from conformal_pce.analysis.response import Response
 from conformal_pce.analysis.subset import Stratum, subset_simulation
 from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
 from conformal_pce.common.interruption import checkpoint
-from conformal_pce.common.messages import Notice
+from conformal_pce.common.messages import Notice, quote_all
+from conformal_pce.distributions import Categorical, Discrete
 from conformal_pce.distributions.joint import JointDistribution
 from conformal_pce.results import Failure, Interval
 
@@ -27,6 +28,8 @@ PLAIN_POINTS = 2**16
 
 # With fewer failures than this, the error of plain sampling passes 5%, which subset simulation can beat.
 _ENOUGH_HITS = 400
+# A level that is drawn less often than this can be lost from the chains. More would widen more intervals.
+_FEWEST_DRAWS = 20
 # The limits that are followed share the points of a level. More of either would only cost time.
 _MOST_FOLLOWED, _SMALLEST_LEVEL, _LARGEST_LEVEL = 16, 8_000, 200_000
 # Bounds are costly, so the limits share these points of a stratum. More would steady the range, whose own
@@ -67,6 +70,7 @@ class FailureSample:
         nearest = np.argsort(-(self._plain.max(axis=0) / response.spans)[rare], kind="stable")
         self._skipped, followed = len(rare[_MOST_FOLLOWED:]), rare[nearest[:_MOST_FOLLOWED]].tolist()
         size = int(np.clip(count // (1 + len(followed)), _SMALLEST_LEVEL, _LARGEST_LEVEL))
+        self._unsampled = _rare_levels(distribution, _FEWEST_DRAWS / count) if followed else {}
         self._cuts = np.full(len(limits), np.inf)
         self._strata: dict[int, list[Stratum]] = {}
         self._failed: dict[int, Stratum] = {}
@@ -80,7 +84,13 @@ class FailureSample:
             f"Subset simulation followed the {_MOST_FOLLOWED} rare limits that come nearest to being broken. "
             f"The other {self._skipped} rest on plain sampling: read their intervals, or ask for them apart."
         )
-        return [Notice("too_many_rare_limits", message)] if self._skipped else []
+        notices = [Notice("too_many_rare_limits", message)] if self._skipped else []
+        message = (
+            f"Some values of {quote_all(self._unsampled)} are too rare to be sampled, so a failure that they "
+            "cause may show only in the upper end of `interval`. Fix the input at each, and weigh the "
+            "answers by their probabilities."
+        )
+        return [*notices, Notice("rare_levels", message)] if self._unsampled else notices
 
     def likeliest(self) -> FloatArray:
         """Return the most probable failure that was seen of each limit, or else the nearest to one."""
@@ -118,7 +128,8 @@ class FailureSample:
             finest = [own.weight for s, own in self._failed.items() if limits[s]]
             if finest:
                 unseen = sum(finest) + int(np.isinf(self._cuts[limits]).sum()) / count
-                interval = _interval(probability, error, unseen)
+                low, high = _interval(probability, error, unseen)
+                interval = low, min(high + sum(self._unsampled.values()), 1.0)
             else:
                 hits = round(probability * count)
                 probability, interval, error = hits / count, exact_interval(hits, count), error or 1 / count
@@ -161,6 +172,15 @@ class FailureSample:
             for own in strata:
                 deep = self._response.bounded(self._distribution.at_scores(own.scores))
                 yield self._deep(s, own, self._limits.excess(deep[0])), *self._limits.excess_range(deep)
+
+
+def _rare_levels(distribution: JointDistribution, least: float) -> dict[str, float]:
+    """By input, the probability of its levels that are rarer than `least`. No slope leads a chain to them."""
+    found = {}
+    for name, own in zip(distribution.names, distribution.marginals, strict=True):
+        if isinstance(own, Categorical | Discrete) and own.probabilities is not None:
+            found[name] = sum(share for share in own.probabilities if share < least)
+    return {name: share for name, share in found.items() if share}
 
 
 def _take(own: Stratum, rows: IntArray, factor: float = 1.0) -> Stratum:

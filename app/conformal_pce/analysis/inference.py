@@ -145,7 +145,7 @@ def infer(
         correlations=posterior.correlations(variables, x),
         samples=variables.distribution.named(x[:count]),
         consistent=not faults,
-        check_points=by_name(variables, x[:_CHECK_POINTS]),
+        check_points=by_name(variables, np.unique(x[:_CHECK_POINTS], axis=0)),
         seed=seed,
         significance=bounds.significance,
         warnings=tuple(dict.fromkeys([*notices, no_guarantee("The samples of a posterior are")])),
