@@ -17,12 +17,12 @@ X = np.random.default_rng(0).random((1_500, 3))
 Y = np.column_stack([np.abs(X[:, 0] - X[:, 1]), np.exp(X[:, 0] * X[:, 2])])
 # No guard for __main__, as in many scripts.
 SCRIPT = """
-import hashlib, numpy as np, psutil
+import hashlib, os, numpy as np
 from conformal_pce import Surrogate
 x = np.random.default_rng(0).random((3_000, 3))
-surrogate = Surrogate.fit(x[:240], np.abs(x[:240, 0] - x[:240, 1]) + x[:240, 2], folds=12)
+surrogate = Surrogate.fit(x[:240], np.abs(x[:240, 0] - x[:240, 1]) + x[:240, 2], folds=20)
 print(hashlib.sha256(surrogate.export() + surrogate.predict(x).upper.tobytes()).hexdigest())
-print(len(psutil.Process().children()))
+print(int(os.times().children_user))
 """
 
 
@@ -33,9 +33,20 @@ def test_a_script_gets_the_same_model_and_bounds_on_one_core_and_on_two(tmp_path
     for cores in ("1", "2"):
         settings = os.environ | {"LOKY_MAX_CPU_COUNT": cores, "OPENBLAS_NUM_THREADS": cores}
         found.append(subprocess.check_output([sys.executable, tmp_path / "fit.py"], env=settings).split())
-    (alone, no_children), (together, children) = found
+    (alone, idle), (together, busy) = found
     assert alone == together
-    assert int(no_children) == 0 < int(children)
+    assert int(idle) == 0 < int(busy)
+
+
+@several_cores
+def test_a_script_that_is_killed_during_a_fit_leaves_no_process(tmp_path):
+    (tmp_path / "fit.py").write_text(SCRIPT.replace("folds=20", "folds=200"))
+    script = psutil.Popen([sys.executable, tmp_path / "fit.py"], env=os.environ | {"LOKY_MAX_CPU_COUNT": "2"})
+    wait_for(lambda: sum(own.cpu_times().user > 1.5 for own in script.children()) == 2)
+    children = script.children()
+    script.kill()
+    script.wait()
+    wait_for(lambda: not survivors(children), 20)
 
 
 def test_threads_give_back_the_callers_blas_threads():

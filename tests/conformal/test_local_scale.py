@@ -9,7 +9,10 @@ def fitted(deviation, rows=400, variances=None, power_deviation=0.01, **choices)
     points = rng.random((rows, 3))
     errors = np.abs(rng.normal(0, deviation(points)))
     prior = ScalePrior(
-        power=0.5, power_deviation=power_deviation, trend_deviations=(0.05, 0.12), heavy_tails=0.5, **choices
+        power=0.5,
+        power_deviation=power_deviation,
+        trend_deviations=(0.05, 0.12),
+        **choices,
     )
     return fit_local_scale(
         points, np.ones(2), errors, np.ones(rows) if variances is None else variances(points), prior

@@ -35,6 +35,11 @@ def _noisy_step(x, rng):
     return (x[:, 0] > 1.5) + x[:, 1] * x[:, 0] ** 4 * rng.normal(0, 0.02, len(x))
 
 
+def _spike(x, rng):
+    step = (x[:, 0] > 1.5) + rng.normal(0, 0.01, len(x)) + 9.0 * (np.arange(len(x)) == 7)
+    return np.column_stack([np.exp(x[:, 0] * x[:, 1]) + np.sin(x[:, 2] + x[:, 3]), step])
+
+
 def _field(x, rng):
     """Points that few runs hit, some of them none, beside an output that stops at 0."""
     return np.column_stack(
@@ -56,6 +61,8 @@ CASES = {
         {"folds": 3},
     ),
     "auto-noisy": (DISTRIBUTIONS[:1] * 2, 120, _noisy_step, {"folds": 3}),
+    # Its spike escapes the fences, and its folds are large enough for the cheaper variance.
+    "auto-spike": (DISTRIBUTIONS[:1] * 4, 320, _spike, {"folds": 3}),
     "auto-curve": (
         DISTRIBUTIONS[:1] * 2,
         40,

@@ -54,6 +54,8 @@ _FEWEST_ROWS_FOR_LINK, _PILED = 10, 0.2
 # second. Higher shares let it win on steps, and lower ones leave the folds of a skewed table at odds with
 # each other.
 _CLEARLY, _PER_NAT = 0.95, 0.4
+# Between the runs on either side of a step, the exponential can swing far off. There it must cut it to this.
+_ON_A_STEP = 0.3
 # A degree whose prior variance is below this share of the error's is dropped. A larger share gives a smaller
 # and faster model that fits less closely.
 _NEGLIGIBLE = 0.05
@@ -243,7 +245,14 @@ def _winner(plain: _Descent, logged: _Descent | None = None) -> _Descent:
     if logged is None:
         return plain
     lead = (_cost(plain) - _cost(logged)) / len(plain.point.z)
-    return logged if lead > 0 and _error(logged) < (_CLEARLY + _PER_NAT * lead) * _error(plain) else plain
+    share = _ON_A_STEP if _has_step(plain.likelihood.y[:, 0]) else _CLEARLY + _PER_NAT * lead
+    return logged if lead > 0 and _error(logged) < share * _error(plain) else plain
+
+
+def _has_step(y: FloatArray) -> bool:
+    """Whether a gap of half their range parts the results, with a tenth of them or more on each side."""
+    outer = max(2, len(y) // 10) - 1
+    return bool(np.diff(np.sort(y))[outer:-outer].max() > np.ptp(y) / 2)
 
 
 def _error(descent: _Descent) -> float:

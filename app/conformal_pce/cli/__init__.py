@@ -2,6 +2,7 @@
 
 import io
 import sys
+import warnings
 from collections.abc import Callable
 from typing import Annotated
 
@@ -46,6 +47,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # On Windows a pipe has the local code page, which lacks most of the letters that a name may hold.
         sys.stdout.reconfigure(errors="backslashreplace")
+    warnings.showwarning = lambda message, *_, **__: display.warn([{"message": str(message)}])
     app = typer.Typer(
         help="Polynomial chaos surrogates with conformal prediction bounds.",
         epilog="Commands that use a server read its address from CPCE_URL, and its key from CPCE_API_KEY.",

@@ -14,7 +14,8 @@ from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
-import loky
+import joblib
+from joblib.externals import loky
 from threadpoolctl import ThreadpoolController
 
 from conformal_pce.common.processes import exit_with_parent
@@ -25,16 +26,14 @@ may_fork: ContextVar[bool] = ContextVar("may_fork", default=False)
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 # Work must take this many seconds to repay the start of a fork, and that of a new interpreter.
-_WORTH_A_FORK, _WORTH_A_SPAWN = 0.2, 4.0
-# New interpreters wait this long for the next fit. Longer holds memory, and shorter repeats their start.
-_IDLE_SECONDS = 20
+_WORTH_A_FORK, _WORTH_A_SPAWN = 0.2, 5.0
 _LARGE_BLOCK = 30 * 2**20
 
 
 @cache
 def cores() -> int:
     """The number of cores that this process may use, by its affinity and its container's quota."""
-    return int(loky.cpu_count())
+    return int(joblib.cpu_count())
 
 
 class _OneBlasThread:
@@ -76,12 +75,8 @@ def in_processes(
     """Map work that takes about so many `seconds` in all, in at `most` so many processes. It must pickle."""
     done = 0
     # If processes cannot start, or one is killed for its memory, this one does what is left.
-    with suppress(BrokenExecutor, OSError), ExitStack() as undo:
-        pool = undo.enter_context(_processes(min(cores(), len(items), most), seconds))
-        futures = [pool.submit(_alone, work, item) for item in items] if pool else []
-        for future in futures:
-            undo.callback(future.cancel)
-        for future in futures:
+    with suppress(BrokenExecutor, OSError), _processes(min(cores(), len(items), most), seconds) as pool:
+        for future in [pool.submit(_alone, work, item) for item in items] if pool else ():
             yield future.result()
             done += 1
     for item in items[done:]:
@@ -103,10 +98,17 @@ def _processes(count: int, seconds: float) -> Iterator[Executor | None]:
     may_spawn = may_fork.get() or multiprocessing.parent_process() is None
     may_spawn &= Path(sys.executable or "").name.lower().startswith("python")
     if count > 1 and seconds > _WORTH_A_FORK and may_fork.get() and sys.platform == "linux":
-        with ProcessPoolExecutor(count, multiprocessing.get_context("fork"), exit_with_parent) as pool:
-            yield pool
+        forked = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), exit_with_parent)
+        try:
+            yield forked
+        finally:
+            forked.shutdown(cancel_futures=True)
     elif count > 1 and seconds > _WORTH_A_SPAWN and may_spawn:
         # Unlike the standard library's, these do not run the caller's script again.
-        yield loky.get_reusable_executor(count, timeout=_IDLE_SECONDS)
+        spawned = loky.ProcessPoolExecutor(count, initializer=exit_with_parent)
+        try:
+            yield spawned
+        finally:
+            spawned.shutdown(kill_workers=True)
     else:
         yield None

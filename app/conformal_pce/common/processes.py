@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import threading
+import time
 
 # Enough to hand jobs back. With the default time for requests, it is within the 30 s that containers get.
 _WINDING_DOWN_SECONDS = 8
@@ -21,7 +22,11 @@ def exit_with_parent() -> None:
         return
 
     def watch() -> None:
-        parent.join()
+        if parent.sentinel is not None:
+            parent.join()
+        # Outside Windows, joblib's workers get no handle on their parent. An orphan there gets a new one.
+        while parent.sentinel is None and os.getppid() == parent.pid:
+            time.sleep(0.5)
         os._exit(1)
 
     threading.Thread(target=watch, name="parent-watch", daemon=True).start()

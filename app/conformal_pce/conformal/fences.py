@@ -27,6 +27,9 @@ from conformal_pce.common.arrays import FloatArray, IntArray
 # pile up at an end. It is kept within these shares of their range. Slimmer margins narrow the bounds of steps
 # and peaks, but each result that escapes them widens the bounds everywhere.
 _STRETCHES, _OUTER, _MARGINS = 3.0, 0.2, (0.02, 0.5)
+# An end with a long tail needs more. Its margin is as many times the stretch from the greatest result to this
+# one in rank, up to this share of the range.
+_TAIL_RANK, _TAIL_MARGIN = 4, 1.5
 # The runs' box is widened by this many mean gaps, so that holding out a run at its edge hardly ever shows.
 _GAPS = 8
 
@@ -75,7 +78,9 @@ class Fences:
 def _of_rows(x: FloatArray, y: FloatArray) -> tuple[FloatArray, ...]:
     half = np.ptp(x, axis=0) * (0.5 + _GAPS / len(x))
     steepness = np.divide(1, half, out=np.zeros_like(half), where=half > 1e-250)
-    least, low, high, greatest = np.quantile(y, [0, _OUTER, 1 - _OUTER, 1], axis=0)
-    slimmest, widest = np.outer(_MARGINS, greatest - least)
-    margins = np.clip(_STRETCHES * np.array([low - least, greatest - high]), slimmest, widest)
-    return (x.min(axis=0) + x.max(axis=0)) / 2, steepness, np.array([-least, greatest]), margins
+    ranked, inner = np.sort(y, axis=0), min(_TAIL_RANK, len(y)) - 1
+    ends, span = np.array([-ranked[0], ranked[-1]]), ranked[-1] - ranked[0]
+    fifths, tails = np.quantile([-y, y], 1 - _OUTER, axis=1), np.array([-ranked[inner], ranked[-1 - inner]])
+    margins = np.clip(_STRETCHES * (ends - fifths), *np.outer(_MARGINS, span))
+    margins = np.maximum(margins, np.minimum(_STRETCHES * (ends - tails), _TAIL_MARGIN * span))
+    return (x.min(axis=0) + x.max(axis=0)) / 2, steepness, ends, margins

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from conformal_pce import Surrogate
+from conformal_pce.conformal.fences import Fences
 from conformal_pce.models.cross_validated.assembly import Training
 from conformal_pce.models.cross_validated.consensus import steadied
 from tests.designs import ROUGH
@@ -98,9 +99,14 @@ def test_a_polynomial_does_not_learn_a_few_groups_by_heart():
     assert surrogate.accuracy["y"].q2 > -1
 
 
-def test_a_noisy_logarithm_predicts_little_above_the_greatest_result():
-    rng = np.random.default_rng(0)
-    x = rng.random((80, 6))
-    y = np.exp(x @ np.full(6, 3.0) + rng.normal(0, 0.7, 80))
-    surrogate = Surrogate.fit(x, y, folds=3)
-    assert y.max() < surrogate.predict(np.ones((1, 6)), method="none").prediction[0] < 2 * y.max()
+def test_an_exact_power_law_is_followed_far_above_the_greatest_result():
+    x = np.random.default_rng(0).uniform(1, 2, (50, 4))
+    answer = Surrogate.fit(x, x.prod(axis=1) ** 12.5, folds=3).predict(x.max(axis=0, keepdims=True))
+    assert answer.prediction[0] == pytest.approx(x.max(axis=0).prod() ** 12.5, rel=0.05)
+    assert answer.prediction[0] > 100 * (x.prod(axis=1) ** 12.5).max()
+
+
+def test_an_end_with_a_long_tail_leaves_more_room_than_one_where_results_pile_up():
+    y = np.maximum(np.random.default_rng(0).lognormal(0, 1.5, (100, 1)) - 1, 0)
+    below, above = Fences.around(y, y, np.arange(100) % 2).margins[-1, :, 0] / y.max()
+    assert below == pytest.approx(0.02) and above > 0.8

@@ -17,39 +17,29 @@ from conformal_pce.pce.solution import Solution
 
 # The local scale is smooth, so more rows than this would cost time and teach it little.
 _SCALE_ROWS = 4_000
-# A logged output may pass the largest value seen by a factor of e to the first power if the fit is exact, and
-# to the second if its errors are well above the third. More headroom follows a power law further into the
-# corners, and less keeps a noisy fit's exponential from running away there.
-_HEADROOM, _NOISY_HEADROOM, _NOISY = 3.0, 0.5, 0.15
+# A logged output may pass the largest value seen by a factor of e to a power, which is this much over its
+# mean error, within these bounds. More follows a power law further into the corners, and less reins in a wild
+# fit.
+_HEADROOM_TIMES_ERROR, _HEADROOM = 0.1, (3.0, 25.0)
 _TINY = 1e-200
 # The deviation of the power of the variance, for one that is in doubt.
 _IN_DOUBT = 0.25
+# A process's variance varies more than its errors do, so the power is below a half. Its leave-one-out errors
+# have been tuned on, and show trends that are not there. Tuned on 40 functions and tables of 20 to 300 runs.
+BAYESIAN_SCALE = ScalePrior(
+    power=0.43,
+    power_deviation=0.01,
+    trend_deviations=(0.02, 0.03),
+    most_sites=128,
+    neighbourhoods=(1.0, 0.5, 2.0),
+    prediction_weights=(1.0, 1 / 3, 3.0),
+)
 
 
 def polynomial_scale(solution: Solution) -> ScalePrior:
     """A stored `ols` model fits its adaptive folds once loaded, so a change here would move its bounds."""
     return ScalePrior(
-        power=0.5,
-        power_deviation=_IN_DOUBT if solution.in_doubt else 0.01,
-        trend_deviations=(0.05, 0.12),
-        heavy_tails=0.5,
-    )
-
-
-def bayesian_scale(solution: Solution) -> ScalePrior:
-    """Tuned on 40 functions and tables of 20 to 300 runs.
-
-    A process's variance varies more than its errors do, so the power is below a half. Noise often has a
-    trend, but the trends in other errors are mostly chance.
-    """
-    return ScalePrior(
-        power=0.43,
-        power_deviation=0.01,
-        trend_deviations=(0.02, 0.03),
-        heavy_tails=0.5 * min(solution.noise / float(np.median(solution.variances)), 1.0),
-        most_sites=128,
-        neighbourhoods=(1.0, 0.5, 2.0),
-        prediction_weights=(1.0, 1 / 3, 3.0),
+        power=0.5, power_deviation=_IN_DOUBT if solution.in_doubt else 0.01, trend_deviations=(0.05, 0.12)
     )
 
 
@@ -96,8 +86,8 @@ class Draft:
     @property
     def ceiling(self) -> float:
         """The greatest z that a logged output may have."""
-        trust = np.exp(-((np.abs(self.solution.errors).mean() / _NOISY) ** 2))
-        return float(self.z.max() + _NOISY_HEADROOM + trust * (_HEADROOM - _NOISY_HEADROOM))
+        error = max(float(np.abs(self.solution.errors).mean()), _TINY)
+        return float(self.z.max() + np.clip(_HEADROOM_TIMES_ERROR / error, *_HEADROOM))
 
     def errors(self) -> FloatArray:
         """Return the leave-one-out errors of the outputs, in their own units."""

@@ -117,7 +117,7 @@ def _kept(folds: Folds, groups: Groups | None) -> list[IntArray]:
 
 
 def _fit(dataset: Dataset, learn: _Learner, rows: IntArray) -> FoldModel:
-    """Fit these rows, in random order. Nothing of the others reaches the learner, not even their x."""
+    """Fit these rows, in random order. Of the others, not even x reaches the learner, once groups are set."""
     own = dataset.subset(rows) if len(rows) < len(dataset) else dataset.take(rows)
     groups = len(np.unique(dataset.groups.labels[rows])) if dataset.groups else None
     with np.errstate(all="ignore"):

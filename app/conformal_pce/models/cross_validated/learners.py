@@ -8,10 +8,10 @@ from conformal_pce.bayesian.posterior import condition
 from conformal_pce.bayesian.tuning import Optimum, tune
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.models.cross_validated.assembly import (
+    BAYESIAN_SCALE,
     Draft,
     Training,
     assemble,
-    bayesian_scale,
     polynomial_scale,
 )
 from conformal_pce.models.cross_validated.clusters import Cluster, cluster_outputs
@@ -124,7 +124,7 @@ def _bayesian(
         loadings=loadings,
         offsets=offsets,
         angles=tuned.kernel.angles,
-        scale_prior=bayesian_scale(solution),
+        scale_prior=BAYESIAN_SCALE,
         logged=tuned.link is not None,
         optimum=tuned.optimum,
     )
