@@ -12,6 +12,7 @@ def fitted(deviation, rows=400, variances=None, power_deviation=0.01, **choices)
         power=0.5,
         power_deviation=power_deviation,
         trend_deviations=(0.05, 0.12),
+        heavy_tails=0.5,
         **choices,
     )
     return fit_local_scale(

@@ -66,7 +66,7 @@ def assert_matches_the_service(http, trained, choice, evaluate, x=None):
     x = queries(case) if x is None else x
     spread = np.std(training_body(case)["y"], axis=0)
     spread = np.where(spread > 0, spread, spread.max())
-    for significance in (1 / 321 if case == "auto-spike" else 0.05, 1 / 3, 0.9):
+    for significance in (0.004 if case == "auto-spike" else 0.05, 1 / 3, 0.9):
         expected = predict(http, surrogate["id"], x.tolist(), significance=significance, **choice)
         *results, flags = evaluate(x, significance)
         for part, values in zip(("prediction", "lower", "upper"), results, strict=True):

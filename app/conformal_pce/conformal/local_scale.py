@@ -33,7 +33,8 @@ class ScalePrior:
 
     The scale goes with the variance to this `power`, give or take `power_deviation`. The log scale's slopes,
     per standard deviation of an input and of the prediction, have the prior `trend_deviations`. Larger ones
-    fit trends that are chance, and smaller ones miss noise that grows slowly.
+    fit trends that are chance, and smaller ones miss noise that grows slowly. A slope widens its own prior
+    by `heavy_tails` times its square.
 
     The local average takes the best of these multiples of the usual number of neighbours, and of the usual
     weight of the prediction in distances. More sites find smaller regions of large error, and slow every
@@ -43,6 +44,7 @@ class ScalePrior:
     power: float
     power_deviation: float
     trend_deviations: tuple[float, float]
+    heavy_tails: float
     most_sites: int = 200
     neighbourhoods: tuple[float, ...] = (1.0,)
     prediction_weights: tuple[float, ...] = (1.0,)
@@ -113,7 +115,7 @@ def fit_local_scale(
     spread = np.concatenate(
         [[3.0, prior.power_deviation], np.repeat(prior.trend_deviations, [len(relevance), 1])]
     )
-    slopes = _log_linear(features, ratios / typical, spread)
+    slopes = _log_linear(features, ratios / typical, spread, prior.heavy_tails)
     ratios = ratios / typical / np.exp(features @ slopes)
     trend = slopes[2:] * inverse
     level = np.log(typical) + slopes[0] - slopes[1] * logs.mean() - trend @ points.mean(axis=0)
@@ -133,10 +135,12 @@ def fit_local_scale(
     )
 
 
-def _log_linear(features: FloatArray, sizes: FloatArray, spread: FloatArray) -> FloatArray:
+def _log_linear(
+    features: FloatArray, sizes: FloatArray, spread: FloatArray, heavy_tails: float
+) -> FloatArray:
     """Fit ln E[size] under a prior with heavy tails: weak trends vanish, and strong ones hardly shrink."""
     # The trends start with a wide prior, so that a strong one can grow before it is shrunk.
-    slopes, variances = np.zeros(len(spread)), spread**2 + 0.05 * (np.arange(len(spread)) > 1)
+    slopes, variances = np.zeros(len(spread)), spread**2 + heavy_tails / 10 * (np.arange(len(spread)) > 1)
     # The size of a normal error says about 1.75 times as much about its scale as an exponential one.
     # The weight of 1.4 lies between the two, which allows for tails heavier than the normal's.
     information = 1.4 * features.T @ features
@@ -148,7 +152,7 @@ def _log_linear(features: FloatArray, sizes: FloatArray, spread: FloatArray) -> 
         # No step changes the scale at any row by more than a factor of e^2.
         slopes += step / max(1.0, np.abs(features @ step).max() / 2)
         # A slope widens its own prior, which is what makes the tails heavy.
-        variances[2:] = spread[2:] ** 2 + 0.5 * slopes[2:] ** 2
+        variances[2:] = spread[2:] ** 2 + heavy_tails * slopes[2:] ** 2
     return slopes
 
 

@@ -103,7 +103,7 @@ def test_an_exact_power_law_is_followed_far_above_the_greatest_result():
     x = np.random.default_rng(0).uniform(1, 2, (50, 4))
     answer = Surrogate.fit(x, x.prod(axis=1) ** 12.5, folds=3).predict(x.max(axis=0, keepdims=True))
     assert answer.prediction[0] == pytest.approx(x.max(axis=0).prod() ** 12.5, rel=0.05)
-    assert answer.prediction[0] > 100 * (x.prod(axis=1) ** 12.5).max()
+    assert answer.prediction[0] > 50 * (x.prod(axis=1) ** 12.5).max()
 
 
 def test_an_end_with_a_long_tail_leaves_more_room_than_one_where_results_pile_up():

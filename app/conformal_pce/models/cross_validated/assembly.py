@@ -30,6 +30,7 @@ BAYESIAN_SCALE = ScalePrior(
     power=0.43,
     power_deviation=0.01,
     trend_deviations=(0.02, 0.03),
+    heavy_tails=0.3,
     most_sites=128,
     neighbourhoods=(1.0, 0.5, 2.0),
     prediction_weights=(1.0, 1 / 3, 3.0),
@@ -39,7 +40,10 @@ BAYESIAN_SCALE = ScalePrior(
 def polynomial_scale(solution: Solution) -> ScalePrior:
     """A stored `ols` model fits its adaptive folds once loaded, so a change here would move its bounds."""
     return ScalePrior(
-        power=0.5, power_deviation=_IN_DOUBT if solution.in_doubt else 0.01, trend_deviations=(0.05, 0.12)
+        power=0.5,
+        power_deviation=_IN_DOUBT if solution.in_doubt else 0.01,
+        trend_deviations=(0.05, 0.12),
+        heavy_tails=0.5,
     )
 
 
