@@ -50,7 +50,7 @@ def compare(report: Report, kind: str, cases: Sequence[Case], seeds: int) -> Non
     ratios, coverages = np.transpose(found)
     mean = np.exp(np.log(np.maximum(ratios, FLOOR)).mean())
     report.add(f"auto, {kind}: lowest coverage", coverages.min(), ">=", 0.93)
-    report.add(f"auto, {kind}: score over the best peer's, geometric mean", mean, "<=", 1)
+    report.add(f"auto, {kind}: score over the best peer's, geometric mean", mean, "<=", 0.9)
     report.add(f"auto, {kind}: score over the best peer's, worst", ratios.max(), "<=", 1.3)
 
 

@@ -24,7 +24,7 @@ from scipy.linalg import blas, lapack
 
 from conformal_pce.bayesian.kernel import Kernel, Sections
 from conformal_pce.bayesian.modes import Modes
-from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.common.arrays import FloatArray, IntArray, blocks
 from conformal_pce.pce.solution import Solution
 
 # More functions fit a large table more closely, at cubic cost in the solve and linear cost in a prediction.
@@ -199,7 +199,7 @@ def _on_modes(
 def _pivoted(matrix: FloatArray, tolerance: float) -> tuple[IntArray, FloatArray]:
     """Order the rows by how much each adds to those before it, and stop when that is the tolerance."""
     factor, pivots, rank, _ = lapack.dpstrf(matrix, tol=tolerance, lower=1)
-    return pivots[:rank].astype(np.int64) - 1, np.asfortranarray(np.tril(factor[:rank, :rank]))
+    return pivots[:rank].astype(np.int64) - 1, np.triu(factor[:rank, :rank].T).T
 
 
 def _factor(matrix: FloatArray, noise: float) -> tuple[IntArray, FloatArray, float]:
@@ -241,17 +241,19 @@ def _primal(
     features: Callable[[FloatArray], FloatArray], size: int, noise: float, x: FloatArray, z: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Return the ridge coefficients, and the leave-one-out errors of the first rows."""
-    gram, moments = np.asfortranarray(noise * np.eye(size)), np.zeros((size, z.shape[1]))
+    gram, moments = noise * np.eye(size, order="F"), np.zeros((size, z.shape[1]))
     for start in range(0, len(x), _BLOCK_ROWS):
         block = features(x[start : start + _BLOCK_ROWS])
         gram = blas.dsyrk(1.0, block, beta=1.0, c=gram, trans=1, lower=1, overwrite_c=1)
         moments += block.T @ z[start : start + _BLOCK_ROWS]
     # This keeps the matrix positive definite when the noise is below its rounding.
     gram.flat[:: size + 1] *= 1 + 1e-12
-    root = linalg.cholesky(gram, lower=True)
+    root = linalg.cholesky(gram, lower=True, overwrite_a=True)
     coefficients = linalg.cho_solve((root, True), moments)
 
-    block = features(x[:_CHECKED_ROWS])
-    leverage = (linalg.solve_triangular(root, block.T, lower=True) ** 2).sum(axis=0)
-    errors = (z[:_CHECKED_ROWS] - block @ coefficients) / np.maximum(1 - leverage, 1e-6)[:, None]
+    errors = z[:_CHECKED_ROWS].copy()
+    for rows in blocks(len(errors), _BLOCK_ROWS):
+        block = features(x[:_CHECKED_ROWS][rows])
+        leverage = (linalg.solve_triangular(root, block.T, lower=True) ** 2).sum(axis=0)
+        errors[rows] = (errors[rows] - block @ coefficients) / np.maximum(1 - leverage, 1e-6)[:, None]
     return np.ascontiguousarray(coefficients), errors
