@@ -62,7 +62,7 @@ def test_an_edited_truncated_or_newer_export_is_refused(http):
         ('"uniform"', '"loguniform"'),
         ('"x1"', '"width"'),
         ('"mm"', '"m"'),
-        ('"format_version":2', '"format_version":1'),
+        ('"format_version":3', '"format_version":1'),
     ],
 )
 def test_an_export_whose_text_was_edited_is_refused(http, old, new):

@@ -20,7 +20,7 @@ from conformal_pce.models.fit import Fit
 from conformal_pce.models.options import Options
 from conformal_pce.models.trained import Trained
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True, kw_only=True)
