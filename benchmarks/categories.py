@@ -4,6 +4,7 @@ It takes a made-up study, or the arguments FILE OUTPUT INPUT...
 The first 300 rows train the default solver, and the others test its 95% bounds.
 """
 
+import os
 import sys
 import time
 
@@ -42,6 +43,8 @@ def measure(x: pd.DataFrame, y: pd.Series) -> tuple[float, float, float]:
 
 
 if __name__ == "__main__":
+    # The times are this process's own, so the folds must not go to others.
+    os.environ["LOKY_MAX_CPU_COUNT"] = "1"
     if len(sys.argv) > 1:
         table = pd.read_csv(sys.argv[1])
         points, results = table[sys.argv[3:]], table[sys.argv[2]]

@@ -34,7 +34,7 @@ _LONG_SECONDS = 600
 class Plan:
     """A dataset with options that suit it. `operations` estimates the work of least squares.
 
-    `seconds` is a rough forecast of the fit's time on this machine, which errs on the long side.
+    `seconds` is a rough forecast of the fit's time on this machine.
     """
 
     dataset: Dataset

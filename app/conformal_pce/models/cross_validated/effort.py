@@ -21,7 +21,7 @@ class Effort:
 
     @classmethod
     def of(cls, dataset: Dataset, bayesian: bool, fits: int) -> "Effort":
-        """The constants follow timings of 30 to 20,000 runs and 1 to 100 inputs, doubled for a slow core."""
+        """For `auto` on 300 to 2,000 runs this is over twice what a fast core took. `lars` is a guess."""
         rows, inputs = dataset.x.shape
         searched, solved = search_rows(rows, inputs)[1], min(rows, 3_000)
         if bayesian:
