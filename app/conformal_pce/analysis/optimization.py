@@ -29,7 +29,8 @@ def optimize(
     region = Region(response.fits, scenario)
     x = Search(response, goal, region, np.random.default_rng(seed)).best(count)
     at = trained.predictor(bounds)(Query(x=x, labels=RowLabels(noun="point")))
-    broken = goal.limits.excess_range(response.stack(at)[:, :, 1:])[1] > 0
+    stack = response.stack(at)
+    broken = goal.limits.excess_range(stack[:, :, 1:])[1] > 0
     columns = [
         [[None] * len(names)] * len(x) if part is None else part.reshape(len(x), -1).tolist()
         for part in (at.prediction, at.lower, at.upper)
@@ -52,7 +53,7 @@ def optimize(
             "add runs near that point to narrow the bounds."
         )
         notices.insert(0, Notice("infeasible", message))
-    notices += _better_run(response, goal, region, None if broken[0].any() else response.stack(at)[:, 0, 0])
+    notices += _better_run(response, goal, region, None if broken[0].any() else stack[:, 0, 0])
     if len(points) < count:
         notices.append(Notice("too_few_points", f"Only {len(points)} different points were found."))
     return Optimum(

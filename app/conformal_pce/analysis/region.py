@@ -66,8 +66,9 @@ class Region:
             for own, wanted in zip(self._marginals, scenario.distribution.marginals, strict=True)
         ]
         self.smooth = self.free & [isinstance(own, ContinuousMarginal) for own in self._steps]
-        self._tied = dependent_levels(variables.distribution.nearest(self.runs), stepped)
-        self._combinations = np.unique(row_keys(variables.distribution.nearest(self.runs) * self._tied))
+        snapped = variables.distribution.nearest(self.runs)
+        self._tied = dependent_levels(snapped, stepped)
+        self._combinations = np.unique(row_keys(snapped * self._tied))
         self._directions, self._slabs = map(np.hstack, zip(*map(_slabs, fits), strict=True))
 
     def points(self, cube: FloatArray) -> FloatArray:

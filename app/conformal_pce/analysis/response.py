@@ -5,6 +5,7 @@ from scipy import special
 
 from conformal_pce.analysis.region import uncovered_share
 from conformal_pce.common.arrays import FloatArray, IntArray, blocks
+from conformal_pce.common.lazy import cached_property
 from conformal_pce.common.messages import Notice, RowLabels, quote_all
 from conformal_pce.data.dataset import Query
 from conformal_pce.data.support import impossible, off_levels
@@ -35,7 +36,7 @@ class Response:
         logged = [own.coordinate.log for own in trained.variables.marginals]
         self._floor = np.where(logged, np.finfo(float).tiny, -np.inf)
 
-    @property
+    @cached_property
     def spans(self) -> FloatArray:
         """The range of each output over the runs, which makes outputs of any unit comparable."""
         y = self.trained.dataset.y[:, self.outputs]

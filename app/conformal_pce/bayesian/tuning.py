@@ -71,13 +71,17 @@ class Optimum:
 
 @dataclass(frozen=True)
 class Tuned:
-    """The learned kernel, the noise on its scale, and the link with its shift if one was taken."""
+    """The learned kernel, the noise on its scale, and the link if one was taken."""
 
     kernel: Kernel
     noise: float
     link: LogLink | None
-    shift: float
     optimum: Optimum
+
+    @property
+    def shift(self) -> float:
+        """The link's shift."""
+        return float(self.optimum.parameters[hyperprior.SHIFT])
 
 
 class _Descent:
@@ -279,7 +283,7 @@ def _tuned(box: Box, descent: _Descent) -> Tuned:
     product[varies], additive[varies], product[:, 0] = *tables, 1.0
     kernel = Kernel(box.angles(warps, ranges), product, additive)
     link = descent.likelihood.link
-    return Tuned(kernel, noise, link, float(parameters[hyperprior.SHIFT]), Optimum(parameters, bool(link)))
+    return Tuned(kernel, noise, link, Optimum(parameters, bool(link)))
 
 
 def _mean_variance(point: Point, product: FloatArray, additive: FloatArray) -> float:

@@ -132,7 +132,7 @@ class Dataset(_Rows):
         """Return these rows as if the others had never been run: what was inferred is inferred again."""
         own = self.take(rows)
         if self.groups is not None:
-            own = replace(own, groups=Groups.of(self.groups.labels[rows], self.groups.detected))
+            own = replace(own, groups=self.groups.take(rows))
         declared = enumerate(self.variables.declared)
         marginals = tuple(given or infer_marginal(own.draws(n)) for n, given in declared)
         distribution = JointDistribution(self.variables.inputs, marginals)
@@ -140,10 +140,7 @@ class Dataset(_Rows):
 
     def _part(self, outputs: IntArray) -> "Dataset":
         rows = np.flatnonzero(~np.isnan(self.y[:, outputs[0]]))
-        own, groups = (
-            self.take(rows),
-            self.groups and Groups.of(self.groups.labels[rows], self.groups.detected),
-        )
+        own, groups = self.take(rows), self.groups and self.groups.take(rows)
         return replace(
             own,
             y=np.ascontiguousarray(own.y[:, outputs]),

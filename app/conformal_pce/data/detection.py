@@ -59,8 +59,12 @@ def is_rounded(column: FloatArray) -> bool:
 
 def is_full_grid(x: FloatArray) -> bool:
     """Whether several inputs vary, and every combination of their values is run equally often."""
-    sizes = [len(np.unique(column)) for column in x.T]
-    if math.prod(sizes) > len(x) or math.prod(sizes) == max(sizes):
+    sizes = []
+    for column in x.T:
+        sizes.append(len(np.unique(column)))
+        if math.prod(sizes) > len(x):
+            return False
+    if math.prod(sizes) == max(sizes):
         return False
     counts = np.unique(row_keys(x), return_counts=True)[1]
     return len(counts) == math.prod(sizes) and counts.min() == counts.max()

@@ -35,6 +35,10 @@ class Groups:
         _, first, places = np.unique(keys, return_index=True, return_inverse=True)
         return cls(np.argsort(np.argsort(first))[places], detected)
 
+    def take(self, rows: IntArray) -> "Groups":
+        """Return the groups of these rows, numbered anew."""
+        return Groups.of(self.labels[rows], self.detected)
+
     def __len__(self) -> int:
         return len(self.sizes)
 

@@ -15,6 +15,7 @@ import orjson
 
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.limits import Limits
+from conformal_pce.common.options import require
 from conformal_pce.conformal import ranks
 from conformal_pce.errors import InputError
 from conformal_pce.export.table import lay_out
@@ -53,10 +54,7 @@ class Source:
             max(choice.significance, ranks.least_significance(rows, rows) * choice.clip)
         )
         self._models = [own.model for predictor in predictors for own in predictor.calibrations]
-        if choice.method == "none":
-            raise InputError(
-                "invalid_option", "An export has bounds. Use the method jackknife+ or jackknife."
-            )
+        require(choice.method != "none", "An export has bounds. Use the method jackknife+ or jackknife.")
         limits.check("reply_cells", sum(model.nbytes for model in self._models) // 8, "numbers in the export")
         self._joint = choice.joint and len(trained.by_output) > 1
         self.warnings = list(dict.fromkeys(notice.code for notice in trained.warnings))
@@ -80,9 +78,8 @@ class Source:
 
     def c(self, prefix: str) -> str:
         """Return a C99 file whose public names start with `prefix`."""
-        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", prefix):
-            message = "`prefix` must be a letter, then up to 39 letters, digits or underscores."
-            raise InputError("invalid_option", message)
+        message = "`prefix` must be a letter, then up to 39 letters, digits or underscores."
+        require(bool(re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", prefix)), message)
         found = self._variables.categories
         levels = [found[n].names if n in found else () for n in range(len(self._variables.inputs))]
         fold_models = [own for model in self._models for own in model.expansions]

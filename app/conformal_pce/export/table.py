@@ -54,7 +54,13 @@ def lay_out(trained: Trained, predictors: Sequence[Predictor], joint: bool, clip
         least,
     )
     blocks = list(map(_fit, fits, trained.dataset.output_sets, predictors))
-    return joined([heading, *(piece for block in blocks for piece in (len(block), block))])
+    return joined([heading, *_sized(blocks)])
+
+
+def _sized(blocks: Sequence[FloatArray]) -> Iterator[ArrayLike]:
+    """Each block follows its length, so that an evaluator can skip it."""
+    for block in blocks:
+        yield from (len(block), block)
 
 
 def _fit(fit: Fit, indices: IntArray, predictor: Predictor) -> FloatArray:
@@ -70,8 +76,7 @@ def _fit(fit: Fit, indices: IntArray, predictor: Predictor) -> FloatArray:
     ends, largest = fit.variables.range_ends, np.finfo(float).max
     ends = np.clip([[-np.inf] * outputs, [np.inf] * outputs] if ends is None else ends, -largest, largest)
     blocks = [joined(_calibration(own.model, band)) for own in predictor.calibrations]
-    calibrations = [len(blocks), *(piece for block in blocks for piece in (len(block), block))]
-    return joined([heading, ends, *_domain(domain), *_known_groups(domain), *calibrations])
+    return joined([heading, ends, *_domain(domain), *_known_groups(domain), len(blocks), *_sized(blocks)])
 
 
 def _domain(domain: Domain) -> Iterator[ArrayLike]:

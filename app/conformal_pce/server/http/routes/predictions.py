@@ -18,7 +18,7 @@ from conformal_pce.server.http.replies import (
     NPZ,
     answer,
     bare_headers,
-    dumps,
+    json_reply,
     negotiate,
     write_npz,
 )
@@ -62,7 +62,7 @@ def reply(
     """Write a prediction in one of the `TYPES`. CSV starts with the query's `own` columns."""
     fields = answer(surrogate_id, result)
     if media_type == JSON:
-        return Response(dumps(fields), media_type=JSON)
+        return json_reply(fields)
     if media_type == NPZ:
         body = write_npz(fields)
     elif media_type == NPY:
