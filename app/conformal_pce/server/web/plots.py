@@ -6,46 +6,23 @@ import numpy as np
 
 from conformal_pce.analysis import estimates, statistics
 from conformal_pce.analysis.estimates import Samples
+from conformal_pce.analysis.parity import spread_over
 from conformal_pce.analysis.sensitivity import describe
-from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import Notice, RowLabels
 from conformal_pce.data.dataset import Query
-from conformal_pce.errors import InputError, NotFoundError
+from conformal_pce.errors import NotFoundError
 from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.fit import Fit
 from conformal_pce.models.trained import Trained
 from conformal_pce.results import Histogram, Quantile
 
-_MOST_POINTS = 1_000
-_WORST_KEPT = 20
 _SIGNIFICANCES = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5)
 # A bound costs about one step for each run and output, so larger models get fewer points.
 _STEPS_FOR_A_WIDTH = 1_500_000
 _PAIRS_KEPT = 5
 _BINS = 40
 _QUANTILES = (0.01, 0.05, 0.5, 0.95, 0.99)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Parity:
-    """Some of the runs, each with the prediction and bounds of a model that never saw it.
-
-    `inside` counts all the runs that have this result. If they were thinned, the `worst_kept` largest errors
-    are among those left.
-    If `on_plan_only`, the guarantee holds only for points that keep to the values which the runs tested.
-    """
-
-    actual: FloatArray
-    predicted: FloatArray
-    lower: FloatArray
-    upper: FloatArray
-    missed: IntArray
-    inside: int
-    worst_kept: int
-    guaranteed_coverage: float | None
-    on_plan_only: bool
-    calibration: str
-    grouped: bool
 
 
 @dataclass(frozen=True)
@@ -85,43 +62,11 @@ class Distribution:
     extrapolated_share: float
 
 
-def parity(trained: Trained, output: int, significance: float) -> Parity:
-    """Compare the runs with their held-out predictions."""
-    fit, output = _fit_of(trained, output)
-    used, clip = fit.predictor(Bounds(significance=significance)).calibrations[-1], fit.variables.clip
-    if used.refusal or used.band is None:
-        raise InputError("too_few_rows", used.refusal or "A parity plot needs bounds.")
-    actual = fit.dataset.y[:, output]
-    errors = actual - clip(fit.dataset.y - used.model.residuals)[:, output]
-    lower, upper = (clip(side)[:, output] for side in used.model.held_out_bounds(used.band))
-    # A run whose error sets the width lies on its bound, which rounding must not turn into a miss.
-    tolerance = 1e-9 * (upper - lower) + 4 * np.spacing(np.abs(actual))
-    inside = (lower - tolerance <= actual) & (actual <= upper + tolerance)
-    rows, worst = _spread_over(len(actual), _MOST_POINTS), 0
-    if len(rows) < len(actual):
-        notable = [*np.argsort(np.abs(errors))[-_WORST_KEPT:], actual.argmin(), actual.argmax()]
-        rows, worst = np.union1d(rows, notable), _WORST_KEPT
-    return Parity(
-        actual=actual[rows],
-        predicted=(actual - errors)[rows],
-        lower=lower[rows],
-        upper=upper[rows],
-        missed=np.flatnonzero(~inside[rows]),
-        inside=int(inside.sum()),
-        worst_kept=worst,
-        guaranteed_coverage=used.guaranteed_coverage,
-        on_plan_only=bool(fit.domain.layout.warnings(over_distributions=True))
-        or fit.domain.layout.has_linked_inputs,
-        calibration=fit.models[-1].calibration,
-        grouped=fit.by_group is not None,
-    )
-
-
 def widths(trained: Trained, output: int) -> Widths:
     """Measure one output's bounds at each significance that its own runs support."""
-    fit, output = _fit_of(trained, output)
+    fit, output = fit_of(trained, output)
     points = min(100, max(8, _STEPS_FOR_A_WIDTH // fit.dataset.y.size))
-    x = fit.dataset.x[_spread_over(len(fit.dataset), points)]
+    x = fit.dataset.x[spread_over(len(fit.dataset), points)]
     levels = [level for level in _SIGNIFICANCES if level >= fit.min_significance]
     found = []
     for level in levels:
@@ -134,7 +79,7 @@ def widths(trained: Trained, output: int) -> Widths:
 
 def sensitivity(trained: Trained, output: int) -> Sensitivity:
     """Return one output's part of the statistics."""
-    fit, output = _fit_of(trained, output)
+    fit, output = fit_of(trained, output)
     names, moments = fit.variables.inputs, fit.moments[output]
     indices = describe(moments, names)
     pairs = [
@@ -149,7 +94,7 @@ def sensitivity(trained: Trained, output: int) -> Sensitivity:
 
 def distribution(trained: Trained, output: int) -> Distribution:
     """Sample one output. Every output of its fit is evaluated, so a fit with many gets fewer samples."""
-    fit, output = _fit_of(trained, output)
+    fit, output = fit_of(trained, output)
     variables, count = fit.variables, min(20_000, max(2_000, 5_000_000 // fit.dataset.y.shape[1]))
     x = variables.distribution.sample(count, np.random.default_rng(0), "lhs")
     at = fit.predictor(Bounds(method="none"))(Query(x=x, labels=RowLabels(noun="sample")))
@@ -164,13 +109,8 @@ def distribution(trained: Trained, output: int) -> Distribution:
     )
 
 
-def _spread_over(rows: int, most: int) -> IntArray:
-    """Drawn at random, since every k-th row of a grid would be one slice of it."""
-    return np.sort(np.random.default_rng(0).choice(rows, min(rows, most), replace=False))
-
-
-def _fit_of(trained: Trained, output: int) -> tuple[Fit, int]:
-    """The fit to the runs that have this result, and the output's index there."""
+def fit_of(trained: Trained, output: int) -> tuple[Fit, int]:
+    """Return the fit to the runs that have this result, and the output's index there."""
     if not 0 <= output < trained.dataset.y.shape[1]:
         raise NotFoundError(
             "unknown_output", f"The outputs count from 0 to {trained.dataset.y.shape[1] - 1}."

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from fastapi import APIRouter, Request, Response
 
+from conformal_pce.analysis.parity import parity
 from conformal_pce.models.trained import Trained
 from conformal_pce.server.http import fits, sessions
 from conformal_pce.server.http.access import key_digest
@@ -78,7 +79,9 @@ async def get_sliders(request: Request, reference: str) -> Response:
 
 @router.get("/surrogates/{reference}/parity")
 async def get_parity(request: Request, reference: str, output: int, significance: float) -> Response:
-    return await _about(request, reference, lambda trained: plots.parity(trained, output, significance))
+    return await _about(
+        request, reference, lambda trained: parity(*plots.fit_of(trained, output), significance)
+    )
 
 
 @router.get("/surrogates/{reference}/widths")
