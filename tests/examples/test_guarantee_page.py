@@ -33,7 +33,7 @@ def test_the_default_model_shares_the_column_of_lars():
 
 
 def test_the_figures_below_the_table_hold():
-    lars = {"solver": "lars", "degree": 1}
-    assert f"falls to {proven(139, **lars)}." in PAGE
-    assert f"100 runs has {proven(100, 0.01, **lars)}." in PAGE
-    assert f"gives {proven(50, folds=50, **lars)} at any size" in PAGE
+    lars, text = {"solver": "lars", "degree": 1}, " ".join(PAGE.split())
+    assert f"falls to {proven(139, **lars)}." in text
+    assert f"100 runs has {proven(100, 0.01, **lars)}." in text
+    assert f"gives {proven(50, folds=50, **lars)}, but" in text
