@@ -9,8 +9,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 run: .venv/.runtime
 	$(BIN)/cpce serve $(ARGS)
 
+# `make test SLOW=1` adds the tests that are marked slow. Files run in their own order, since xdist would
+# leave those with the fewest tests to the end, and they take longest.
 test: .venv/.test
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m 'not replay$(if $(SLOW),, and not slow)' $(ARGS)
 
 check: .venv/.test .venv/.check
 	$(BIN)/ruff check .

@@ -26,6 +26,7 @@ print(int(os.times().children_user))
 """
 
 
+@pytest.mark.slow
 @several_cores
 def test_a_script_gets_the_same_model_and_bounds_on_one_core_and_on_two(tmp_path):
     (tmp_path / "fit.py").write_text(SCRIPT)
@@ -38,6 +39,7 @@ def test_a_script_gets_the_same_model_and_bounds_on_one_core_and_on_two(tmp_path
     assert int(idle) == 0 < int(busy)
 
 
+@pytest.mark.slow
 @several_cores
 def test_a_script_that_is_killed_during_a_fit_leaves_no_process(tmp_path):
     (tmp_path / "fit.py").write_text(SCRIPT.replace("folds=20", "folds=200"))
@@ -75,6 +77,7 @@ def fold_processes(server):
         ]
 
 
+@pytest.mark.slow
 @several_cores
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 def test_a_job_whose_fold_process_is_killed_still_gives_the_librarys_model(two_cores):

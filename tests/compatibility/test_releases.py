@@ -59,6 +59,7 @@ def run(command, server, folder):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_its_registry_its_waiting_job_and_its_export_carry_over(release, database_url, tmp_path):
     keyed = {"content": json.dumps(runs(name="beam")), "headers": {"Idempotency-Key": "first"}}
     with Server(tmp_path, program=release.cpce, database_url=database_url, fit_processes=0) as old:
@@ -91,6 +92,7 @@ def test_its_client_works_against_this_server(release, server, tmp_path):
     run(release.python(CLIENT_PROGRAM), server, tmp_path)
 
 
+@pytest.mark.slow
 def test_its_command_line_works_against_this_server(release, server, tmp_path):
     header, *rows = (release.examples / "heat_sink.csv").read_text().splitlines()
     for name, own in (("first", rows[:200]), ("more", rows[200:])):

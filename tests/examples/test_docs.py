@@ -39,7 +39,7 @@ def blocks(page):
 
 
 PAGES = [
-    page
+    pytest.param(page, marks=() if page.parent == ROOT else pytest.mark.slow)
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
     if any(language in ("sh", "python") for _, language, _ in blocks(page))
 ]

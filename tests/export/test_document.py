@@ -109,6 +109,7 @@ def with_checksum(document):
     return document | {"checksum": checksum}
 
 
+@pytest.mark.slow
 def test_no_damage_to_a_document_makes_the_server_fail(http, trained):
     case, original = trained
     document, rng = json.loads(exported(http, original["id"])), random.Random(0)

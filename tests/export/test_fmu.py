@@ -171,6 +171,7 @@ def cpce_export(server, tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_the_command_adds_libraries_that_export_the_standards_functions_alone(http, cpce_export):
     reference = train(http, runs())["id"]
     fmu = Fmu(cpce_export(reference))

@@ -81,7 +81,9 @@ def test_the_python_file_gives_the_services_bounds(http, trained, choice, tmp_pa
     assert list(module["INPUTS"]) == [item["name"] for item in trained[1]["inputs"]]
 
 
-@pytest.mark.parametrize("choice", CHOICES)
+@pytest.mark.parametrize(
+    "choice", [pytest.param(choice, marks=pytest.mark.slow if choice else ()) for choice in CHOICES]
+)
 def test_the_c_file_gives_the_services_bounds(http, trained, choice, tmp_path):
     compiled = CFile(http, trained[1]["id"], tmp_path, **choice)
     assert_matches_the_service(http, trained, choice, compiled.predict)

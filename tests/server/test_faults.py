@@ -16,6 +16,7 @@ from tests.relay import Relay
 from tests.servers import Server, survivors, wait_for
 
 
+@pytest.mark.slow
 def test_an_outage_gives_503_and_everything_recovers_with_no_restart(postgresql_url, tmp_path):
     with closing(Relay(postgresql_url)) as relay, Server(tmp_path, database_url=relay.url) as server:
         http = server.http
@@ -41,6 +42,7 @@ def test_an_outage_gives_503_and_everything_recovers_with_no_restart(postgresql_
             assert await_state(http, path, "succeeded", "failed")["state"] == "succeeded"
 
 
+@pytest.mark.slow
 def test_a_server_stops_when_asked_although_its_database_is_away(postgresql_url, tmp_path):
     with closing(Relay(postgresql_url)) as relay, Server(tmp_path, database_url=relay.url) as server:
         job = submit(server.http, slow_runs())
@@ -67,6 +69,7 @@ def small_disk(tmp_path):
     subprocess.run(["umount", "--lazy", disk], check=True)
 
 
+@pytest.mark.slow
 def test_a_full_disk_gives_a_clear_error_and_harms_nothing(small_disk, tmp_path):
     with Server(tmp_path, database_url=f"sqlite:///{small_disk}/registry.db") as server:
         kept = train(server.http, runs(name="kept"))["id"]

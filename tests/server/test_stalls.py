@@ -52,6 +52,7 @@ def backed_up(site):
         yield other.executescript("BEGIN; SELECT id FROM surrogates")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("site", "stall"),
     [("postgresql", frozen), ("postgresql", locked), ("sqlite", locked), ("sqlite", backed_up)],

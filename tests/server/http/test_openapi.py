@@ -2,6 +2,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.calls import runs, train
 from tests.servers import Server
 
@@ -19,6 +21,7 @@ def test_every_example_in_the_document_works_in_order(http):
     assert tried >= 2
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_server_error_and_no_reply_off_its_schema(tmp_path):
     (tmp_path / "schemathesis.toml").write_text(
         '[[operations]]\nexclude-method = "DELETE"\nparameters = { "path.id" = "fuzzed" }\n'

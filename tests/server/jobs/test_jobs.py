@@ -2,6 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import psutil
+import pytest
 
 from tests.calls import ASYNC, await_state, predict, refusal, runs, slow_runs, submit, train, unique_name
 from tests.servers import Server, Worker, survivors, wait_for
@@ -68,6 +69,7 @@ def test_cancelling_ends_the_fits_process_and_stores_nothing(database_url, tmp_p
         ]
 
 
+@pytest.mark.slow
 def test_a_job_that_keeps_killing_its_process_ends_as_failed(database_url, tmp_path):
     with Server(tmp_path, database_url=database_url, job_attempts=3) as server:
         job, killed = submit(server.http, slow_runs(20_000)), set()
@@ -82,6 +84,7 @@ def test_a_job_that_keeps_killing_its_process_ends_as_failed(database_url, tmp_p
         assert len(killed) == 3
 
 
+@pytest.mark.slow
 def test_a_job_that_keeps_killing_its_worker_ends_as_failed(database_url, tmp_path):
     settings = {"database_url": database_url, "job_attempts": 2, "worker_timeout": 2}
     with Server(tmp_path, database_url=database_url, fit_processes=0) as server:
@@ -94,6 +97,7 @@ def test_a_job_that_keeps_killing_its_worker_ends_as_failed(database_url, tmp_pa
             assert await_state(server.http, job, "failed", "succeeded")["error"]["code"] == "job_crashed"
 
 
+@pytest.mark.slow
 def test_a_worker_that_is_stopped_hands_its_job_back_at_no_cost(database_url, tmp_path):
     settings = {"database_url": database_url, "job_attempts": 1, "worker_timeout": 600}
     with Server(tmp_path, database_url=database_url, fit_processes=0) as server:
@@ -106,6 +110,7 @@ def test_a_worker_that_is_stopped_hands_its_job_back_at_no_cost(database_url, tm
             assert await_state(server.http, job, "failed", "succeeded")["state"] == "succeeded"
 
 
+@pytest.mark.slow
 def test_two_replicas_and_two_workers_act_as_one_service(database_url, tmp_path):
     replica = {"database_url": database_url, "fit_processes": 0}
     settings = {"database_url": database_url, "worker_timeout": 3}

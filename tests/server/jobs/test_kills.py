@@ -37,6 +37,7 @@ def send_work(url, turn, accepted):
     return threads
 
 
+@pytest.mark.slow
 def test_every_accepted_request_ends_as_exactly_one_whole_surrogate(database_url, tmp_path):
     rng, accepted, senders, children = random.Random(0), {}, [], []
     settings = {"database_url": database_url, "worker_timeout": 3}

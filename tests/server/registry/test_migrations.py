@@ -2,6 +2,7 @@ import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
+import pytest
 import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
@@ -21,6 +22,7 @@ def test_the_migrations_build_exactly_the_tables_that_the_code_uses(database_url
             assert compare_metadata(context, metadata) == []
 
 
+@pytest.mark.slow
 def test_servers_that_start_together_on_a_new_database_all_come_up(database_url, tmp_path):
     with ExitStack() as stack, ThreadPoolExecutor(3) as pool:
         servers = list(

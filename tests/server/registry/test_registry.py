@@ -138,6 +138,7 @@ def test_a_damaged_model_gives_a_clear_error_and_harms_no_other(http, url, damag
     assert http.delete(f"/surrogates/{broken}").status_code == 204
 
 
+@pytest.mark.slow
 def test_every_surrogate_that_got_its_201_survives_kill_9(database_url, tmp_path):
     answers = {}
 
