@@ -530,22 +530,22 @@ class Surrogate:
 
     def export(
         self,
-        format: Literal["json", "python", "c", "fmu"] = "json",
+        format: Literal["json", "python", "c", "fmu", "html"] = "json",
         significance: float = 0.05,
         *,
         prefix: str = "cpce",
         **options: Unpack[BoundsOptions],
     ) -> bytes:
-        """Return the content of one file that holds the surrogate.
+        """Return the content of one file that holds the surrogate, or a report on it.
 
         Parameters
         ----------
-        format : {"json", "python", "c", "fmu"}
-            What `save` writes, a module that needs only NumPy, a C99 file, or a source FMU.
+        format : {"json", "python", "c", "fmu", "html"}
+            What `save` writes, a module that needs only NumPy, a C99 file, a source FMU, or a report.
         prefix : str
             Starts the public names of a C file or an FMU.
         significance, **options
-            The bounds that a source file gives, as for `predict`.
+            The bounds that a source file gives, as for `predict`. A report takes only the significance.
         """
         choice = _bounds(significance, options)
         return export.export(self._trained, self._name, format, choice, prefix, self._limits)

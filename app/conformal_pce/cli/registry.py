@@ -12,7 +12,7 @@ from conformal_pce.errors import InputError
 if TYPE_CHECKING:
     from conformal_pce.client import RemoteSurrogate
 
-_EXPORT_ENDINGS = {".json": "json", ".py": "python", ".c": "c", ".h": "c", ".fmu": "fmu"}
+_EXPORT_ENDINGS = {".json": "json", ".py": "python", ".c": "c", ".h": "c", ".fmu": "fmu", ".html": "html"}
 _Name = Annotated[str | None, typer.Option(help="A name that is in use gets its next version.")]
 
 
@@ -130,7 +130,7 @@ def export(
     context: typer.Context,
     reference: given.Reference,
     format: Annotated[
-        str | None, typer.Option(help="json, python, c or fmu. By default the file's ending, or json.")
+        str | None, typer.Option(help="json, python, c, fmu or html. By default the file's ending, or json.")
     ] = None,
     target: given.Target = None,
     prefix: Annotated[str | None, typer.Option(help="Starts the public names of a C file.")] = None,
@@ -140,7 +140,7 @@ def export(
     joint: given.Joint = False,
     clip: given.Clip = False,
 ) -> None:
-    """Write a surrogate, with its bounds, as one file that needs no server."""
+    """Write a surrogate with its bounds, or an HTML report on it, as one file that needs no server."""
     chosen: Any = given.format_of(target, format, _EXPORT_ENDINGS) or "json"
     if chosen == "fmu" and target is None and sys.stdout.isatty():
         raise InputError("invalid_option", "An FMU is an archive. Name a file, as in `-o model.fmu`.")

@@ -185,13 +185,13 @@ class RemoteSurrogate:
 
     def export(
         self,
-        format: Literal["json", "python", "c", "fmu"] = "json",
+        format: Literal["json", "python", "c", "fmu", "html"] = "json",
         significance: float = 0.05,
         *,
         prefix: str | None = None,
         **options: Unpack[BoundsOptions],
     ) -> bytes:
-        """Return the content of one file. A source file gives the bounds that are chosen here."""
+        """Return the content of one file. A source file or an `html` report has the bounds chosen here."""
         chosen = {"format": format, "significance": significance, "prefix": prefix, **options}
         query = {name: value for name, value in chosen.items() if value is not None}
         return self._transport.send("GET", f"{self._path}/export", query=query).content

@@ -1,13 +1,13 @@
-"""Portable models: a JSON document for any later release, source files that need no package, and FMUs."""
+"""Files that stand alone: a JSON document for any later release, source files, FMUs and a report."""
 
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.options import require_choice
-from conformal_pce.export import document, fmu
+from conformal_pce.export import document, fmu, report
 from conformal_pce.export.sources import Source
 from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.trained import Trained
 
-FORMATS = ("json", "python", "c", "fmu")
+FORMATS = ("json", "python", "c", "fmu", "html")
 
 
 def export(
@@ -17,6 +17,8 @@ def export(
     require_choice("format", file_format, FORMATS)
     if file_format == "json":
         return document.write(trained, name)
+    if file_format == "html":
+        return report.write(trained, name, bounds, limits)
     source = Source(trained, bounds, limits)
     if file_format == "fmu":
         # It must run with its start values, so a significance that a prediction would refuse is refused now.

@@ -1,10 +1,13 @@
 """Export and import."""
 
+import dataclasses
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field, field_validator
 
+from conformal_pce.export import report
+from conformal_pce.models.bounds import Bounds
 from conformal_pce.server.http import fits
 from conformal_pce.server.http.fields import Fields
 from conformal_pce.server.http.openapi import BINARY, Reference
@@ -21,13 +24,14 @@ _FILES = {
     "python": ("text/x-python", "py"),
     "c": ("text/x-c", "c"),
     "fmu": ("application/zip", "fmu"),
+    "html": ("text/html", "html"),
 }
 
 
 class ExportQuery(BoundsFields, strict=False):
-    """The bounds fields apply to source files."""
+    """The bounds fields apply to source files. A report takes only the significance."""
 
-    format: Literal["json", "python", "c", "fmu"] = "json"
+    format: Literal["json", "python", "c", "fmu", "html"] = "json"
     prefix: str = Field(
         "cpce", description="Starts the C file's public names, so that several can be linked."
     )
@@ -51,10 +55,22 @@ class ImportFields(Fields):
 async def export_surrogate(
     request: Request, reference: Reference, given: Annotated[ExportQuery, Query()]
 ) -> Response:
-    """Download a surrogate: JSON for another registry, or Python, C or a source FMU with its bounds."""
+    """Download a surrogate: JSON for another registry, Python, C or an FMU with its bounds, or a report."""
     runtime = runtime_of(request)
     loaded = await runtime.model(reference)
-    content = await runtime.analyse(request, lambda: loaded.surrogate.export(**dict(given)))
+
+    def write() -> bytes:
+        if given.format != "html":
+            return loaded.surrogate.export(**dict(given))
+        about = loaded.description
+        stored = report.Stored(
+            **{field.name: about[field.name] for field in dataclasses.fields(report.Stored)}
+        )
+        return report.write(
+            loaded.trained, about["name"], Bounds(**given.bounds), runtime.service.limits, stored
+        )
+
+    content = await runtime.analyse(request, write)
     media_type, extension = _FILES[given.format]
     disposition = f'attachment; filename="surrogate_{loaded.id[:8]}.{extension}"'
     return Response(content, media_type=media_type, headers={"Content-Disposition": disposition})

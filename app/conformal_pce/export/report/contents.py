@@ -1,0 +1,66 @@
+"""What a report holds, and what it leaves out to stay short."""
+
+import math
+
+from conformal_pce.analysis.curves import find_curves
+from conformal_pce.analysis.statistics import caveats
+from conformal_pce.common.limits import Limits
+from conformal_pce.errors import InputError
+from conformal_pce.export.report import plots
+from conformal_pce.export.report.outputs import Assessed, assess
+from conformal_pce.models.bounds import Bounds
+from conformal_pce.models.trained import Trained
+
+# More of any of these make a longer report, which must stay under 2 MB.
+_MOST_PLOTTED, _MOST_CURVES, _MOST_LEVELS = 4, 3, 640
+_LEFT_OUT = ("failed_runs", "duplicate_runs")
+
+
+class Contents:
+    """All that the template reads. The `outputs` are in order of Q², with the constant ones last."""
+
+    def __init__(self, trained: Trained, bounds: Bounds, limits: Limits) -> None:
+        variables, assessed = trained.variables, assess(trained, bounds)
+        self.trained, self.significance = trained, bounds.significance
+        self.inputs = variables.spec().inputs
+        self.levels = {n: own.names for n, own in variables.categories.items()}
+        self.most_levels = max(1, _MOST_LEVELS // max(1, len(self.levels)))
+        self.left_out = [code for code in _LEFT_OUT if any(own.code == code for own in trained.warnings)]
+
+        self.outputs = sorted(assessed, key=_score)
+        ranks = {own.index: rank for rank, own in enumerate(self.outputs)}
+        self.varying = [own for own in self.outputs if own.accuracy.q2 is not None]
+        self.clipped = [own for own in self.outputs if own.significance > bounds.significance]
+        self.proven = min(own.proven or 0.0 for own in assessed)
+        self.coverage_differs = len({(own.aim, own.proven) for own in assessed}) > 1
+        self.unproven = list(dict.fromkeys(notice.code for fit in trained.fits for notice in fit.unproven))
+        # The standard deviation of one surrogate's coverage, among all that such runs could have given.
+        self.scatter = max(
+            math.sqrt(own.significance * own.aim / len(own.fit.dataset.groups or own.fit.dataset))
+            for own in assessed
+        )
+
+        curves = find_curves(variables.outputs, variables.output_units)
+        curves = [curve for curve in curves if any(ranks[q] < len(self.varying) for q in curve.outputs)]
+        curves.sort(key=lambda curve: min(ranks[q] for q in curve.outputs))
+        self.curve_count = len(curves)
+        self.curves = [plots.CurvePlots(trained, curve, assessed) for curve in curves[:_MOST_CURVES]]
+
+        # Neighbouring points of a curve look alike, so its worst stands for the others.
+        alike = {q for curve in curves for q in sorted(curve.outputs, key=ranks.__getitem__)[1:]}
+        plotted = [own for own in self.varying if own.index not in alike][:_MOST_PLOTTED]
+        self.parities = [(own, *plots.parity_plot(own)) for own in plotted]
+        one_of_each_fit = {own.fit: own for own in assessed}.values()
+        self.on_plan_only = any(plots.parity_plot(own)[0].on_plan_only for own in one_of_each_fit)
+        self.caveats = [notice for notice in caveats(trained) if notice not in trained.warnings]
+        self.indices: list[list[plots.Index]] = []
+        self.no_indices: str | None = None
+        try:
+            limits.check("reply_cells", len(self.inputs) ** 2 * len(assessed), "second-order indices")
+            self.indices = plots.sobol_indices(trained, plotted) if plotted else []
+        except InputError as error:
+            self.no_indices = str(error)
+
+
+def _score(output: Assessed) -> float:
+    return math.inf if output.accuracy.q2 is None else output.accuracy.q2

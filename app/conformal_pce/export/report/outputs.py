@@ -1,0 +1,88 @@
+"""How each output does on runs that the model had not seen, and what its bounds promise."""
+
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.common.options import require
+from conformal_pce.models.base import Band
+from conformal_pce.models.bounds import Bounds
+from conformal_pce.models.fit import Fit
+from conformal_pce.models.trained import Trained
+from conformal_pce.results import Accuracy
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assessed:
+    """One output, which is number `index` of the surrogate and number `column` of its `fit`.
+
+    `significance` is the one that was asked or, if the runs are too few for it, the least that they support.
+    `predicted`, `lower` and `upper` come from models that had not seen the run, and are for the `rows` of
+    the surrogate's runs that have this result.
+    """
+
+    index: int
+    name: str
+    unit: str | None
+    fit: Fit
+    column: int
+    accuracy: Accuracy
+    significance: float
+    proven: float | None
+    rows: IntArray
+    predicted: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+
+    @property
+    def actual(self) -> FloatArray:
+        """The simulator's results."""
+        return self.fit.dataset.y[:, self.column]
+
+    @property
+    def aim(self) -> float:
+        """The coverage that the bounds aim at."""
+        return 1 - self.significance
+
+    @property
+    def width(self) -> float:
+        """The median distance from the lower bound to the upper."""
+        return float(np.median(self.upper - self.lower))
+
+
+def assess(trained: Trained, bounds: Bounds) -> list[Assessed]:
+    """Return the outputs in their own order. Bounds that the plots would not show are refused."""
+    variables, found = trained.variables, []
+    places = {name: index for index, name in enumerate(variables.outputs)}
+    for fit in trained.fits:
+        predictor = fit.predictor(Bounds(significance=bounds.significance, clip=True))
+        usual = predictor.choice
+        require(
+            replace(bounds, score=bounds.score or usual.score, clip=True, variance=usual.variance) == usual,
+            f"A report shows this surrogate's default bounds: jackknife+ with the {usual.score} score, for "
+            "each output on its own. Leave out `method`, `score` and `joint`.",
+        )
+        used, y, clip = predictor.calibrations[-1], fit.dataset.y, fit.variables.clip
+        sides = used.model.held_out_bounds(cast(Band, used.band))
+        predicted, lower, upper = map(clip, (y - used.model.residuals, *sides))
+        rows = np.flatnonzero(~np.isnan(trained.dataset.y[:, places[fit.variables.outputs[0]]]))
+        found += [
+            Assessed(
+                index=places[name],
+                name=name,
+                unit=fit.variables.output_units[q],
+                fit=fit,
+                column=q,
+                accuracy=fit.accuracy[name],
+                significance=max(bounds.significance, fit.min_significance),
+                proven=used.guaranteed_coverage,
+                rows=rows,
+                predicted=predicted[:, q],
+                lower=lower[:, q],
+                upper=upper[:, q],
+            )
+            for q, name in enumerate(fit.variables.outputs)
+        ]
+    return sorted(found, key=lambda own: own.index)

@@ -1,0 +1,90 @@
+"""The numbers in a report's plots. None of them grows with the number of runs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from conformal_pce.analysis.curves import Curve
+from conformal_pce.analysis.parity import Parity, parity
+from conformal_pce.analysis.sensitivity import as_trained
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.export.report.charts import Axis, Chart
+from conformal_pce.export.report.outputs import Assessed
+from conformal_pce.models.trained import Trained
+from conformal_pce.results import Interval
+
+# The style sheet has this many kinds of line.
+_MOST_LINES = 5
+
+
+@dataclass(frozen=True)
+class Index:
+    """The Sobol indices of the input at this `position`, with the range of the total."""
+
+    position: int
+    first: float | None
+    total: float
+    range: Interval | None
+
+
+def parity_plot(output: Assessed) -> tuple[Parity, Chart]:
+    """Return the runs to draw, and axes with one scale."""
+    found = parity(output.fit, output.column, output.significance)
+    axis = Axis.around(found.actual, found.predicted, found.lower, found.upper)
+    return found, Chart(axis, axis)
+
+
+def sobol_indices(trained: Trained, outputs: Sequence[Assessed]) -> list[list[Index]]:
+    """Return the indices of each output, the largest first. A model with no variance has none."""
+    chosen, dataset = [own.index for own in outputs], trained.dataset
+    # Each output costs the square of the number of inputs, so the others are set aside.
+    dataset = replace(dataset, y=dataset.y[:, chosen], variables=dataset.variables.with_outputs(chosen))
+    found = [
+        [
+            Index(n, own.sobol_first[name], total, own.sobol_total_range[name])
+            for n, (name, total) in enumerate(own.sobol_total.items())
+            if total is not None
+        ]
+        for own in as_trained(replace(trained, dataset=dataset))
+    ]
+    return [sorted(own, key=lambda index: -index.total) for own in found]
+
+
+class CurvePlots:
+    """Values along a curve's coordinate. One that does not exist is NaN."""
+
+    def __init__(self, trained: Trained, curve: Curve, outputs: Sequence[Assessed]) -> None:
+        self._trained, self.curve = trained, curve
+        self.outputs = [outputs[q] for q in curve.outputs]
+        self.q2 = np.array([own.accuracy.q2 for own in self.outputs], dtype=np.float64)
+        self.rmse = [own.accuracy.rmse for own in self.outputs]
+        self.widths = [own.width for own in self.outputs]
+
+    def chart(self, *values: FloatArray | Sequence[float]) -> Chart:
+        """Return axes that hold these values."""
+        return Chart(Axis.around(self.curve.coordinates, log=self.curve.log), Axis.around(*values))
+
+    def typical_run(self) -> FloatArray:
+        """Of the most complete runs, take that with the median error: actual, predicted, lower and upper."""
+        squares, present = np.zeros((2, len(self._trained.dataset)))
+        scale = max(self.rmse) or 1.0
+        for own in self.outputs:
+            squares[own.rows] += ((own.actual - own.predicted) / scale) ** 2
+            present[own.rows] += 1
+        fullest = np.flatnonzero(present == present.max())
+        row = fullest[np.argsort(squares[fullest], kind="stable")[len(fullest) // 2]]
+        found = np.full((4, len(self.outputs)), np.nan)
+        for q, own in enumerate(self.outputs):
+            for at in np.flatnonzero(own.rows == row):
+                found[:, q] = own.actual[at], own.predicted[at], own.lower[at], own.upper[at]
+        return found
+
+    def sobol_lines(self) -> list[tuple[int, FloatArray]]:
+        """Return the positions and total indices of the inputs that reach the highest."""
+        totals = np.full((len(self._trained.variables.inputs), len(self.outputs)), np.nan)
+        for q, own in enumerate(self.outputs):
+            if own.accuracy.q2 is not None and (moments := own.fit.moments[own.column]).variance > 0:
+                totals[:, q] = np.clip(moments.total / moments.variance, 0, 1)
+        order = np.argsort(-np.nan_to_num(totals).max(axis=1), kind="stable")
+        return [(n, totals[n]) for n in order[:_MOST_LINES].tolist()]
