@@ -185,3 +185,11 @@ def test_settings_as_wide_as_the_table_are_not_its_first_row():
 def test_a_misspelt_category_is_not_taken_for_an_omitted_one():
     with pytest.raises(InputError, match="No column is named 'material'"):
         fit({"material": ["tin", "zinc"] * 24, "a": A, "y": B}).predict({"materal": "tin", "a": 2})
+
+
+def test_inputs_in_a_file_beside_an_array_of_results_keep_their_warnings_and_checks():
+    content = csv({"a": A, "b": B, "status": [0, 1] * 24})
+    assert "runs_marked_failed" in codes(Surrogate.fit(content, A * B, degree=1))
+    slipped = csv({"a": A, "b": B, "c": A + B}).replace(f"\n{A[9]},".encode(), b"\n")
+    with pytest.raises(InputError, match="Too few cells in line 11"):
+        Surrogate.fit(slipped, A * B, inputs=["a", "b"], degree=1)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from conformal_pce.common.labels import Labels
 from conformal_pce.common.messages import Notice
 from conformal_pce.data.dataset import Query, Runs, Status
 from conformal_pce.data.variables import Output, declared_marginal, name_inputs, name_outputs
@@ -11,13 +12,12 @@ from conformal_pce.distributions.categorical import Categorical
 from conformal_pce.errors import InputError
 from conformal_pce.tables.matching import describe_columns, match_names
 from conformal_pce.tables.queries import line_up, query_columns, with_levels
-from conformal_pce.tables.roles import is_label, run_numbers
-from conformal_pce.tables.roles.categories import unsuitable
+from conformal_pce.tables.roles.assignment import assign, run_numbers
+from conformal_pce.tables.roles.choice import without
 from conformal_pce.tables.roles.inputs import ReadInputs, read_inputs
 from conformal_pce.tables.roles.request import Roles
-from conformal_pce.tables.roles.skips import Skip, why_skipped
 from conformal_pce.tables.roles.status import find_status
-from conformal_pce.tables.roles.warnings import Chosen
+from conformal_pce.tables.roles.warnings import Chosen, status_warnings
 from conformal_pce.tables.table import Column, Table
 from conformal_pce.tables.values import Values, as_rows
 
@@ -29,9 +29,10 @@ def runs_apart(x: Values, y: Values, roles: Roles, groups: Column | None) -> Run
     declared = roles.inputs or ()
     x = with_levels(x, any(isinstance(declared_marginal(own), Categorical) for own in declared))
     if isinstance(x, Table):
-        chosen, warnings, status = _training_columns(x, roles, groups)
+        if len(x.short_rows):
+            raise x.short_row_error(x.short_rows)
+        chosen, warnings, status, numbers = _training_columns(x, roles, groups)
         points = read_inputs(x, chosen, declared)
-        numbers = run_numbers(x, [column for _, column in chosen]) if x.named else None
     else:
         # A copy, so that the caller's later edits cannot reach the model.
         rows, warnings, status, numbers = as_rows(x, "x").copy(), [], None, None
@@ -51,42 +52,28 @@ def runs_apart(x: Values, y: Values, roles: Roles, groups: Column | None) -> Run
 
 def _training_columns(
     x: Table, roles: Roles, groups: Column | None
-) -> tuple[Chosen, list[Notice], Status | None]:
-    """Values keyed by name bring their own names and units, unless `roles` chooses among them."""
+) -> tuple[Chosen, list[Notice], Status | None, Labels | None]:
+    """Return the inputs, warnings, status and run numbers. Columns bring their own names and units."""
     if x.source.get("format") == "rows":
-        return (
-            list(
-                zip((str(i.name) for i in name_inputs(roles.inputs, len(x.columns))), x.columns, strict=True)
-            ),
-            [],
-            None,
-        )
+        names = [str(own.name) for own in name_inputs(roles.inputs, len(x.columns))]
+        return list(zip(names, x.columns, strict=True)), [], None, None
+    notices, skips = list(x.notices), None
     if names := roles.input_names:
-        found, notices = line_up(x, names, ())[1], list(x.notices)
+        found = line_up(x, names, ())[1]
         kept, chosen = list(found.values()), [(names[n], column) for n, column in found.items()]
         status = find_status(x, {column.position for column in kept})[0]
         message = "Columns that were not used: {}."
     else:
-        (status, marks), notices = find_status(x, ()), []
-        skips = {
-            c.position: Skip("groups") if c is groups and is_label(c) else why_skipped(c, x)
-            for c in x.columns
-        }
-        skips |= {column.position: Skip("status") for column in marks}
-        kept = [c for c in x.columns if not skips[c.position]]
-        if not 0 < len(roles.inputs or ()) == len(kept):
-            kept = [c for c in x.columns if not (skip := skips[c.position]) or skip.is_category]
-            sound = [column for column in kept if skips[column.position] or not column.contents.fault]
-            odd = unsuitable(sound, (), status.failed if status else np.zeros(x.height, dtype=bool))
-            kept = [column for column in kept if column.position not in odd] or kept
+        default = assign(x, groups=groups, count=len(roles.inputs or ()), has_results=False)
+        kept, status, skips = [column for _, column in default.xs], default.status, default.own_skips
         if not kept:
             raise InputError("no_inputs", "No column of x can be an input. Choose them with `inputs`.")
         chosen = [(c.heading.name or f"x{n}", c) for n, c in enumerate(kept, 1)]
+        notices += status_warnings(chosen, default.skips)
         message = "Not taken as inputs: {}. To use one, list it in `inputs`."
-    used = {column.position for column in kept}
-    if unused := [column for column in x.columns if column.position not in used]:
+    if unused := without(x.columns, kept):
         notices.append(Notice("columns_ignored", message.format(describe_columns(unused))))
-    return chosen, notices, status
+    return chosen, notices, status, run_numbers(x, kept, skips) if x.named else None
 
 
 def _training_results(y: Values, names: Sequence[str] | None) -> tuple[Query, list[Output]]:
@@ -96,7 +83,8 @@ def _training_results(y: Values, names: Sequence[str] | None) -> tuple[Query, li
         units = [column.heading.unit if column else None for column in match_names(names, y.columns)]
         return query_columns(y, names, units), list(map(Output, names, units))
     else:
-        results = Query(x=np.stack(list(map(y.numbers, y.columns)), axis=1))
+        notices = (*y.notices, *filter(None, (column.contents.notice for column in y.columns)))
+        results = Query(x=np.stack(list(map(y.numbers, y.columns)), axis=1), warnings=notices)
         if y.named:
             return results, [Output(column.heading.name, column.heading.unit) for column in y.columns]
     return results, list(map(Output, name_outputs(names, results.x.shape[1])))

@@ -11,18 +11,15 @@ from conformal_pce.common.labels import as_labels
 from conformal_pce.common.messages import Notice, quote, quote_all
 from conformal_pce.common.options import GroupsOption, require
 from conformal_pce.data.dataset import Dataset, Grouping, Runs
-from conformal_pce.data.variables import (
-    Input,
-    Output,
-    name_inputs,
-)
+from conformal_pce.data.variables import Input, Output, name_inputs
 from conformal_pce.errors import InputError
 from conformal_pce.tables.apart import runs_apart
 from conformal_pce.tables.levels import detect
 from conformal_pce.tables.matching import match_names
 from conformal_pce.tables.pairs import is_file, require_aligned, side_by_side
 from conformal_pce.tables.queries import line_up, line_up_values, with_levels
-from conformal_pce.tables.roles import group_column, run_numbers, training_runs
+from conformal_pce.tables.roles import group_column, training_runs
+from conformal_pce.tables.roles.assignment import run_numbers
 from conformal_pce.tables.roles.request import Roles
 from conformal_pce.tables.roles.status import find_status
 from conformal_pce.tables.table import Column, Table
@@ -72,11 +69,8 @@ def as_new_runs(
     Runs `to_train` on may bring new levels of an input whose levels were not declared.
     """
     variables = dataset.variables
-    (inputs, outputs), categories, notices = (
-        variables.as_declared(),
-        dict(variables.categories),
-        list[Notice](),
-    )
+    inputs, outputs = variables.as_declared()
+    categories, notices = dict(variables.categories), list[Notice]()
     names, units = variables.inputs, variables.input_units
     if y is None:
         x, names, units = _whole_table(x), names + variables.outputs, units + variables.output_units

@@ -80,3 +80,15 @@ def test_a_previewed_column_is_the_one_that_its_reference_trains_on(http, headin
     }
     fitted = http.get(f"/surrogates/{train(http, files=files, data=chosen)['id']}/data").json()
     assert np.allclose(np.hstack([fitted["x"], fitted["y"]]), table[:, [3, 1, 2, 0]])
+
+
+def test_a_table_with_a_bad_cell_is_previewed_in_the_roles_that_training_would_give(http):
+    a, b = np.random.default_rng(0).uniform(1, 3, (2, 48))
+    text = "a,b,y,feasible\n" + "".join(f"{p},{q},{p * q},{p * q < 3}\n" for p, q in zip(a, b, strict=True))
+    sound, faulty = (
+        http.post("/ui/api/preview", files={"data": own.encode()}).json()
+        for own in (text, text.replace(str(a[5]), "<1"))
+    )
+    assert sound["refusal"] is None and faulty["refusal"]["code"] == "not_a_number"
+    for reply in (sound, faulty):
+        assert [column["role"] for column in reply["columns"]] == ["input", "input", "output", "skipped"]

@@ -11,10 +11,9 @@ from conformal_pce.data.dataset import Dataset
 from conformal_pce.distributions.categorical import MOST_LEVELS, Level
 from conformal_pce.distributions.marginal import LARGEST
 from conformal_pce.tables.levels import find_levels, holds_labels, spellings
-from conformal_pce.tables.roles.marks import marked_columns
+from conformal_pce.tables.roles.assignment import assign
+from conformal_pce.tables.roles.choice import name_of
 from conformal_pce.tables.roles.selection import reference
-from conformal_pce.tables.roles.skips import why_skipped
-from conformal_pce.tables.roles.status import find_status
 from conformal_pce.tables.table import Column as TableColumn
 from conformal_pce.tables.table import Table
 
@@ -40,11 +39,11 @@ class Column:
 def table_columns(table: Table) -> list[Column]:
     """Return the columns in their default roles, even if a cell keeps the table from being trained on."""
     columns = []
-    for column, (role, reason) in zip(table.columns, _default_roles(table), strict=True):
+    for column, (_, role, reason) in zip(table.columns, assign(table).roles(), strict=True):
         text = holds_labels(column)
         columns.append(
             Column(
-                name=column.heading.name or f"column {column.position}",
+                name=name_of(column),
                 unit=column.heading.unit,
                 reference=reference(column, table),
                 role=role,
@@ -78,25 +77,6 @@ def request_columns(dataset: Dataset) -> list[Column]:
         Column(name=name, unit=unit, reference=name, role="output", values=_summary(y))
         for name, unit, y in zip(variables.outputs, variables.output_units, dataset.y.T, strict=True)
     ]
-
-
-def _default_roles(table: Table) -> list[tuple[str, str | None]]:
-    """The page sends these back by name, so a status or a marked result must not pass for an input."""
-    skips = {c.position: skip for c in table.columns if (skip := why_skipped(c, table))}
-    reasons = {position: skip.reason for position, skip in skips.items() if not skip.is_category}
-    reasons |= {column.position: "status" for column in find_status(table, ())[1]}
-    numbers = [c.position for c in table.columns if c.position not in skips and c.position not in reasons]
-    inputs, marked = ({column.position for column in own} for own in marked_columns(table))
-    outputs = marked.intersection(numbers) or numbers[-1:]
-
-    def role(position: int) -> tuple[str, str | None]:
-        if position in reasons:
-            return "skipped", reasons[position]
-        if position in outputs:
-            return "output", None
-        return ("skipped", "not chosen") if inputs and position not in inputs else ("input", None)
-
-    return [role(column.position) for column in table.columns]
 
 
 def _levels(column: TableColumn) -> list[Level] | None:

@@ -25,17 +25,18 @@ def choose(
 ) -> tuple[Chosen, Chosen, bool]:
     """Return the inputs, the outputs, and whether those were a guess. `count` inputs were listed."""
     marked_inputs, marked = marked_columns(table)
-    offered = marked_inputs if marked_inputs and not inputs else table.columns
-    usable = [column for column in table.columns if column.position not in skips]
-    results = [column for column in marked if column.position not in skips]
-    numbers = without([column for column in offered if column.position not in skips], results)
-    categories = without(
-        [c for c in offered if c.position in skips and skips[c.position].is_category], marked
+    offer = _Offer.of(
+        table, marked_inputs if marked_inputs and not inputs else table.columns, marked, skips, count
     )
     pick = _choose_by_name if table.named else _choose_by_position
-    xs, ys = pick(table, inputs or None, outputs or None, _Offer(usable, results, numbers, categories, count))
-    _check_choice(xs, ys)
-    return xs, ys, not (outputs or results)
+    return *pick(table, inputs or None, outputs or None, offer), not (outputs or offer.results)
+
+
+def choose_inputs(table: Table, skips: Mapping[int, Skip], count: int) -> Chosen:
+    """Return the default inputs of a table whose results come apart from it."""
+    return [
+        (name_of(column), column) for column in _Offer.of(table, table.columns, (), skips, count).inputs(())
+    ]
 
 
 def without(columns: Sequence[Column], others: Sequence[Column]) -> list[Column]:
@@ -53,6 +54,23 @@ class _Offer:
     numbers: list[Column]
     categories: list[Column]
     count: int
+
+    @classmethod
+    def of(
+        cls,
+        table: Table,
+        offered: Sequence[Column],
+        marked: Sequence[Column],
+        skips: Mapping[int, Skip],
+        count: int,
+    ) -> "_Offer":
+        """Inputs are sought among the `offered` columns. The file has `marked` some as results."""
+        usable, results, numbers = (
+            [column for column in own if column.position not in skips]
+            for own in (table.columns, marked, offered)
+        )
+        categories = [c for c in offered if c.position in skips and skips[c.position].is_category]
+        return cls(usable, results, without(numbers, marked), without(categories, marked), count)
 
     def inputs(self, ys: Sequence[Column]) -> list[Column]:
         """A list of `count` inputs that fits the numbers alone was written with no thought of categories."""
@@ -110,7 +128,8 @@ def _label(columns: Sequence[Column], given: Sequence[str] | None, letter: str) 
     return [(name_of(column) if holds_labels(column) else next(numbers), column) for column in columns]
 
 
-def _check_choice(xs: Chosen, ys: Chosen) -> None:
+def check_choice(xs: Chosen, ys: Chosen) -> None:
+    """Refuse a choice that lacks inputs or outputs, or uses a column or a name twice."""
     if not xs or not ys:
         found = describe_columns([column for _, column in xs + ys]) or "none"
         raise InputError(

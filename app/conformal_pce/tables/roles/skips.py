@@ -1,6 +1,7 @@
 """Decides which columns cannot be inputs or outputs unless the user names them."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -51,6 +52,11 @@ class Skip:
     is_category: bool = False
 
 
+def find_skips(table: Table, columns: Iterable[Column]) -> dict[int, Skip]:
+    """Return, by position, why any of these columns is left out."""
+    return {column.position: skip for column in columns if (skip := why_skipped(column, table))}
+
+
 def why_skipped(column: Column, table: Table) -> Skip | None:
     """Return None for a column of numbers that is data."""
     if column.is_empty:
@@ -70,6 +76,11 @@ def why_skipped(column: Column, table: Table) -> Skip | None:
     if table.named and not column.heading.name and 2 * len(values) < table.height:
         return Skip("no name", _left_out(column, "has no name and few values"))
     return _run_numbers(column, values, table) if (values == np.floor(values)).all() else None
+
+
+def is_label(column: Column) -> bool:
+    """Whether a column of groups only names them. One with fractions or a unit is a quantity too."""
+    return not column.heading.unit and not (column.values % 1 > 0).any()
 
 
 def is_remark(column: Column) -> bool:
