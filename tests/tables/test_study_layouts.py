@@ -4,17 +4,20 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from conformal_pce.analysis.curves import find_curves
 from tests.tables.samples import (
     BODY,
     HEADER,
     NAMES,
     ROWS,
     cells_of,
+    codes,
     headings_in,
     lines,
     query,
     read,
     refusal,
+    train,
     workbook,
 )
 
@@ -221,3 +224,94 @@ def test_a_table_of_text_keeps_its_names_and_every_cell(columns, limit):
 def test_a_table_of_text_may_have_a_title_or_no_names():
     assert headings_in(read("Exchanger,\n,\nfluid,finish\noil,rough\n")) == ["fluid", "finish"]
     assert cells_of(read("oil,rough\nbrine,fine\n", header=0)) == [["oil", "brine"], ["rough", "fine"]]
+
+
+POINTS = np.random.default_rng(0).random((12, 6)).round(4).tolist()
+SIX = lines("{},{},{},{},{},{}", POINTS)
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["T (t={} s)", "S11(f={}GHz)", "T_{}s [K]", "{}", "T ({} s)", "T [{} s]", "T[{}]", "T [t={}]", "T ({})"],
+)
+@pytest.mark.parametrize("turned", [False, True])
+def test_the_headings_of_a_curve_keep_its_coordinates(form, turned):
+    headings = ["a", "b", *map(form.format, [0.5, 1, 2, 4])]
+    frame = pd.DataFrame(POINTS, columns=headings, index=[f"Run {n}" for n in range(12)])
+    if turned and form == "{}":
+        frame = frame.add_suffix(" nm")
+    table = read(frame.T.to_csv(index_label="Parameter") if turned else frame.to_csv(index=False))
+    [curve] = find_curves(headings_in(table)[2:], units_in(table)[2:])
+    assert (curve.coordinates, numbers(table)) == ([0.5, 1, 2, 4], POINTS)
+
+
+def test_a_name_that_was_trained_without_its_brackets_still_finds_its_column():
+    assert query("x (2),x (1)\n5,7\n", ["x", "x (2)"], ["1", None]).x.tolist() == [[7, 5]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,b,400,450,500,550\n" + SIX,
+        "# a b 400 450 500 550\n" + SIX.replace(",", " "),
+        "in,in,out,out,out,out\na,b,400,450,500,550\n" + SIX,
+        "a,b,400,450,500,550\nmm,kg,dB,dB,dB,dB\n" + SIX,
+        ",a,b,400,450,500,550\n" + lines("{n},{},{},{},{},{},{}", POINTS),
+    ],
+)
+@pytest.mark.parametrize("limit", ["training_rows", "query_rows"])
+def test_bare_numbers_after_the_names_of_inputs_are_names(text, limit):
+    table = read(text, limit)
+    assert headings_in(table)[-6:] == ["a", "b", "400", "450", "500", "550"]
+    assert [row[-6:] for row in numbers(table)] == POINTS
+    assert units_in(table)[-1] == ("dB" if "dB" in text else None)
+
+
+def test_bare_numbers_after_the_name_of_a_category_are_no_run():
+    rows = "".join(f"{'tin' if n % 2 else 'zinc'},{n}.5,{n + 20},{n + 40}\n" for n in range(12))
+    table = read("metal,400,450,500\n" + rows)
+    assert (headings_in(table), table.height) == (["metal", "400", "450", "500"], 12)
+    assert (read(rows).named, read(rows).height) == (False, 12)
+
+
+def test_a_bad_first_row_below_the_names_is_not_taken_for_them():
+    assert "'low'" in refusal("not_a_number", numbers, read(HEADER + "low,1,2,3\n" + BODY))
+
+
+def zones(top):
+    return 'TITLE="wing"\nVARIABLES="x","cp"\n' + blocks(top).replace("\t", " ")
+
+
+@pytest.mark.parametrize(
+    ("top", "name"),
+    [
+        ('ZONE T="fins={fins}", I=2, F=POINT', "fins"),
+        ('ZONE T="N = {fins}"\n I=2, J=1, K=1, ZONETYPE=Ordered', "N"),
+        ('ZONE T="z{n}"\n STRANDID={n}, SOLUTIONTIME={fins}\n DATAPACKING=POINT', "SOLUTIONTIME"),
+        ('ZONE I=2\nAUXDATA fins="{fins}"', "fins"),
+    ],
+)
+def test_the_parameters_of_tecplot_zones_are_columns(top, name):
+    table = read(zones(top))
+    assert (headings_in(table), table.columns[0].values.tolist()) == ([name, "x", "cp"], [4, 4, 9, 9])
+
+
+def test_zone_titles_that_state_no_parameter_are_left_out_aloud():
+    table = read(zones('ZONE T="case {n}", I=2'))
+    assert headings_in(table) == ["x", "cp"]
+    assert "block_parameters_ignored" in {notice.code for notice in table.notices}
+
+
+@pytest.mark.parametrize("zone", ["I=6, DATAPACKING=BLOCK", "N=4, E=2, F=FEPOINT"])
+def test_zones_whose_lines_are_not_points_are_refused(zone):
+    text = f'VARIABLES="a","b","c"\nZONE {zone}\n' + lines("{} {} {}")
+    assert "Line 2" in refusal("unsupported_layout", read, text)
+
+
+def test_classes_that_look_like_currents_are_levels_or_get_a_warning():
+    def trained(*classes):
+        return train("class,a,y\n" + "".join(f"{classes[n % 3]},{n}.5,{n}.1\n" for n in range(12)))
+
+    assert trained("1A", "2A", "1C").inputs[0].distribution["values"] == ["1A", "1C", "2A"]
+    assert codes(trained("1A", "2A", "3A")) == {"categorical_column"}
+    assert not codes(trained("5A", "10A", "1.5A"))

@@ -8,12 +8,14 @@ from conformal_pce.errors import InputError
 from conformal_pce.tables.names import clean, fold, split_heading
 from conformal_pce.tables.table import Column
 
-# From strict to forgiving. The last two let "width [mm]" find a column "width".
+# From strict to forgiving. The third and fourth let "width [mm]" find a column "width", and the last lets
+# "T" find a column that kept its brackets only because of its neighbours.
 _FORMS: tuple[tuple[Callable[[str], str], Callable[[str], str]], ...] = (
     (clean, clean),
     (fold, fold),
     (lambda name: split_heading(name).name, clean),
     (lambda name: fold(split_heading(name).name), fold),
+    (clean, lambda name: split_heading(name).name),
 )
 
 

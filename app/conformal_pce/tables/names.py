@@ -13,6 +13,7 @@ _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\0-\x08\x0e-\x1f\x7f\u200b\u200e\u200f
 _SQUARE = re.compile(r"(.*\S)( ?)\[([^\[\]]*)\]")
 _ROUND = re.compile(r"(.*?\S)( ?)\(((?:[^()]|\([^()]*\))*)\)")
 _SLASHED = re.compile(r"(.*?\S)(?: / |, | in )(\S+)")
+_COORDINATE = re.compile(r"(.*[\[(](?:\w+ ?= ?)?)[-+]?[\d.,]+(?:[eE][-+]?\d+)?([^\[\]()]*[\])])")
 _LONGEST_SPLIT = 200
 # A spreadsheet whose locale splits at semicolons starts a new cell there, whatever the quotes say.
 _CELL_START = r"(^|[;\t\r\n])"
@@ -71,10 +72,20 @@ def headings_of(names: Sequence[str], units: Sequence[str] = ()) -> list[Heading
         return [Heading()] * len(names)
     if len(names) > 1 and list(names) == ["", *numbers[:-1]]:
         return [Heading(is_index=True)] + [Heading()] * (len(names) - 1)
-    headings = [split_heading(name) for name in names]
+    headings = _with_coordinates([split_heading(name) for name in names])
     counts = Counter(heading.name for heading in headings)
     headings = [replace(h, name=h.written) if counts[h.name] > 1 else h for h in headings]
     for index, unit in enumerate(units[: len(headings)]):
         if stated := unbracket(clean(unit)):
             headings[index] = replace(headings[index], unit=stated)
     return headings
+
+
+def _with_coordinates(headings: Sequence[Heading]) -> list[Heading]:
+    """Brackets that differ only in a number, as in "T [1 s]" and "T [2 s]", hold no unit."""
+    matches = [_COORDINATE.fullmatch(heading.written[:_LONGEST_SPLIT]) for heading in headings]
+    curves = Counter(match.groups() for match in matches if match)
+    return [
+        Heading(heading.written, None, heading.written) if match and curves[match.groups()] > 1 else heading
+        for heading, match in zip(headings, matches, strict=True)
+    ]

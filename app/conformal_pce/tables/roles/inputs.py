@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray
-from conformal_pce.common.messages import Notice
+from conformal_pce.common.messages import Notice, quote, quote_all
 from conformal_pce.data.variables import Input, declared_marginal
 from conformal_pce.distributions.categorical import Categorical
 from conformal_pce.tables import levels
 from conformal_pce.tables.table import Column, Table
+from conformal_pce.tables.text.quantities import CLASS
 
 _DECLARE = " If these are names, declare the input as categorical, with its `values`."
 
@@ -48,4 +49,13 @@ def read_inputs(
             x[:, n] = table.numbers(column, advice + _DECLARE * bool(few))
             inputs.append(Input(name, unit=column.heading.unit))
             notices += filter(None, [column.contents.notice])
+            if marginal is None and repeats and texts and column.heading.unit_in_cells:
+                notices += _class_notices(column, texts.distinct)
     return ReadInputs(x, inputs, tuple(detected), notices)
+
+
+def _class_notices(column: Column, texts: Sequence[str]) -> list[Notice]:
+    if len(texts) < 2 or not all(map(CLASS.fullmatch, texts)):
+        return []
+    message = f"In {column.label}, {quote_all(texts)} were read as numbers in {quote(column.heading.unit)}."
+    return [Notice("categorical_column", message + _DECLARE)]

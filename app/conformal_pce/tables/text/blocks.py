@@ -13,7 +13,7 @@ from conformal_pce.tables.names import fold, split_heading
 from conformal_pce.tables.table import Budget, Column, Table
 from conformal_pce.tables.text.cells import is_number, split_quantity
 from conformal_pce.tables.text.column_parser import ColumnParser, Decimal
-from conformal_pce.tables.text.lines import Line
+from conformal_pce.tables.text.lines import TECPLOT, Line
 
 _WORD = r"[^\W\d][\w.]{0,80}+"
 _ASSIGNMENT = re.compile(
@@ -21,8 +21,10 @@ _ASSIGNMENT = re.compile(
     r'(?P<sign>\s{0,40}[=:]\s{0,40})(?P<value>"[^"]{0,200}"|(?:[^\s,;{}()="]|,(?=\d)){1,200}+)(?!\s{0,40}=)'
     r"(?P<unit> [^\s,;{}=]{1,20}+(?=\s{0,40}(?:[,;}]|$)))?"
 )
-# Tecplot's keywords describe the file, not the runs.
-_ZONE = re.compile(r"\s*(?:ZONE\b|I=|DT=|TITLE|VARIABLES)", re.I)
+# Of Tecplot's keywords these describe a run, and the others the file.
+_ZONE_TITLE = re.compile(r'\bT\s{0,9}=\s{0,9}"([^"]{0,200})"', re.I)
+_ZONE_VALUE = re.compile(r'\bSOLUTIONTIME ?= ?[^\s,]+|(?<=AUXDATA )\w+ ?= ?"[^"]{0,200}"', re.I)
+_ZONE_SIZE = re.compile(r"I=|VARIABLES", re.I)
 _BATCH_CELLS = 20_000
 
 
@@ -34,13 +36,18 @@ class Blocks:
         self._budget = budget
         self._changes: defaultdict[str, list[tuple[int, str]]] = defaultdict(list)
         self._count = 0
+        self._titles: list[str] = []
         for line in above:
             self.add(line)
 
     def add(self, line: Line) -> bool:
         """Take a line that is no row of data, and return whether it changes a parameter."""
-        before = self._count
-        for name, value in _assignments(line):
+        before, text = self._count, line.text.strip().removeprefix('"') or "; ".join(line.filled)
+        if TECPLOT.match(text) or _ZONE_SIZE.match(text):
+            titles = _ZONE_TITLE.findall(text)
+            self._titles = list(dict.fromkeys(self._titles + titles))[:2]
+            text = "; ".join([*titles, *_ZONE_VALUE.findall(text)])
+        for name, value in _assignments(text):
             changes = self._changes[name]
             if not changes or changes[-1][1] != value:
                 changes.append((line.number, value))
@@ -65,7 +72,7 @@ class Blocks:
             places = np.searchsorted([number for number, _ in changes], lines) - 1
             starts[1:] |= np.diff(places) > 0
             columns.append(self._column(len(columns) + 1, name, [value for _, value in changes], places))
-        notices = (*table.notices, *_notices(columns, late))
+        notices = (*table.notices, *_notices(columns, late, self._titles))
         if not columns:
             return replace(table, notices=notices)
         moved = [replace(column, position=column.position + len(columns)) for column in table.columns]
@@ -82,9 +89,8 @@ class Blocks:
         return parser.column(position, split_heading(name), np.concatenate(batches))
 
 
-def _assignments(line: Line) -> Iterator[tuple[str, str]]:
-    text = line.text.strip().removeprefix('"') or "; ".join(line.filled)
-    if ("=" not in text and ":" not in text) or _ZONE.match(text):
+def _assignments(text: str) -> Iterator[tuple[str, str]]:
+    if "=" not in text and ":" not in text:
         return
     for match in _ASSIGNMENT.finditer(text):
         value = match["value"].strip('"')
@@ -95,10 +101,16 @@ def _assignments(line: Line) -> Iterator[tuple[str, str]]:
             yield (match["name"] if match["sign"] == "=" else match["words"] + match["name"]), value
 
 
-def _notices(columns: list[Column], late: list[str]) -> Iterator[Notice]:
+def _notices(columns: list[Column], late: list[str], titles: list[str]) -> Iterator[Notice]:
     if columns:
         names = quote_all([column.heading.name for column in columns])
         yield Notice("block_parameters", f"The lines above each block of rows gave the columns {names}.")
+    elif len(titles) > 1:
+        yield Notice(
+            "block_parameters_ignored",
+            f"The zones were read as one table, without their titles, such as {quote_all(titles)}. If these "
+            'stand for an input, state it in each title, as in ZONE T="angle=2".',
+        )
     if late:
         yield Notice(
             "block_parameters_ignored",

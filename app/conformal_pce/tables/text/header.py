@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 from conformal_pce.errors import InputError
-from conformal_pce.tables.text.cells import is_word, parse_cell
+from conformal_pce.tables.text.cells import is_number, is_word, parse_cell
 from conformal_pce.tables.text.header_lines import Shape, are_names, are_units, fit_cells
 from conformal_pce.tables.text.lines import Line
 
@@ -82,10 +82,14 @@ def find_header(before: Sequence[Line], shape: Shape) -> Header | None:
 def header_below_numbers(rows: Sequence[Line], shape: Shape) -> Header | None:
     """Recognise names below a few settings, such as "mesh size,0.5,0.7", that look like data."""
     for index, line in enumerate(rows[: min(_MOST_SETTINGS, len(rows) // 2)]):
-        names = fit_cells(line, shape)
-        if names and all(is_word(names[column]) for column in shape.numeric) and len(set(names)) > 1:
+        if names := _names_every_number(line, shape):
             return _below_numbers(line, names, rows[index + 1 :], shape)
     return None
+
+
+def _names_every_number(line: Line, shape: Shape) -> list[str] | None:
+    names = fit_cells(line, shape)
+    return names if names and all(is_word(names[n]) for n in shape.numeric) and len(set(names)) > 1 else None
 
 
 def header_below_settings(rows: Sequence[Line], first: Line, shape: Shape) -> Header | None:
@@ -118,14 +122,70 @@ def _below_numbers(line: Line, names: list[str], rest: Sequence[Line], shape: Sh
     return _with_units(Header(line, names, warning=warning), rest, shape)
 
 
+def header_of_curve(lines: Sequence[Line], first: Line, shape: Shape, training: bool) -> Header | None:
+    """Recognise names that go on with the coordinates of a curve, as in "gap,width,400,450,500".
+
+    They may look like the `first` row of data, or stand directly above it or its units.
+    """
+    lines = [line for line in lines if not line.is_decoration]
+    end = lines.index(first) + 1 if first in lines else 0
+    for place in range(max(end - 3, 0), end):
+        line, below = lines[place], lines[place + 1 :]
+        cells = [cell.strip() for cell in fit_cells(line, shape) or ()]
+        if not below or not _names_a_curve(cells, line, below, shape, training):
+            continue
+        header = _with_units(Header(line, cells, warning=_maybe_data(line)), below, shape)
+        rest = [own for own in below[:_MOST_SETTINGS] if own is not header.unit_line]
+        if any(own.number < first.number or _names_every_number(own, shape) for own in rest):
+            continue  # It is a setting, as in "mesh size,0.5,0.7".
+        above = find_header(lines[:place], shape)
+        names = list(filter(None, above.names)) if above else []
+        # Names that repeat, as in "in,in,out,out", only group the columns.
+        if not names or len(set(names)) < len(names):
+            return header
+    return None
+
+
+def _names_a_curve(cells: list[str], line: Line, below: Sequence[Line], shape: Shape, training: bool) -> bool:
+    count = sum(1 for _ in takewhile(is_number, reversed(cells)))
+    names = cells[: len(cells) - count]
+    names = names[1:] if names[:1] == [""] else names  # The index of pandas has no name.
+    if not all(map(is_word, names)) or not any(name[:1].isalpha() for name in names):
+        return False
+    points = [parse_cell(cell, "," if "," in cell else ".") or 0.0 for cell in cells[len(cells) - count :]]
+    if {(after > before) - (after < before) for before, after in pairwise(points)} not in ({1}, {-1}):
+        return False
+    if line.is_comment:
+        return count > 2 and are_names(cells, line, replace(shape, numeric=tuple(range(len(cells) - count))))
+    if any(is_word(cells[index]) for index in shape.numeric):
+        return True
+    # Above text, a name differs from a level only by not recurring. A query must lose no row to that.
+    columns = (
+        [own.cells[index].strip() for own in below if index < len(own.cells)]
+        for index in range(len(cells) - count)
+    )
+    return (
+        training
+        and count > 2
+        and all(
+            name not in texts and 2 * len(set(texts)) < len(texts)
+            for name, texts in zip(cells, columns, strict=False)
+        )
+    )
+
+
+def _maybe_data(line: Line) -> str:
+    return f"Line {line.number} was read as the names of the columns. If it is data, set `header` to 0."
+
+
 def header_with_numbers(rows: Sequence[Line], first: Line, shape: Shape, training: bool) -> Header | None:
-    """Recognise "x1,x2,10,20,30", whose outputs are named by frequency, and the "0,1,2" of pandas."""
+    """Recognise other names with numbers among them, as in "x1,20,x2", and the "0,1,2" of pandas."""
     line = next(line for line in rows if line is first or is_partial_row(line, shape))
     cells = [cell.strip() for cell in line.cells[: shape.width]]
     rest = [other for other in rows if other.number > line.number]
     if not rest or len(cells) < shape.width:
         return None
-    warning = f"Line {line.number} was read as the names of the columns. If it is data, set `header` to 0."
+    warning = _maybe_data(line)
     if len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]:
         return Header(line, cells, warning=warning)
     if len(cells) > 2 and cells == list(map(str, range(len(cells)))) and _all_have_decimals(rest, shape):

@@ -15,6 +15,7 @@ from conformal_pce.tables.text.header import (
     find_header,
     header_below_numbers,
     header_below_settings,
+    header_of_curve,
     header_with_numbers,
     is_partial_row,
     stated_header,
@@ -34,6 +35,7 @@ from conformal_pce.tables.text.words import is_table_of_words, names_of_words, s
 # The layout is learned from this many lines and cells. More see past a longer preamble, and slow every read.
 HEAD_LINES = 500
 _SAMPLE_CELLS = 20_000
+_NO_POINTS = re.compile(r"\b(?:DATAPACKING|F|ZONETYPE) ?= ?(?:BLOCK|FE[A-Z]+)\b", re.I)
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ def find_layout(head: Sequence[Line], delimiter: str | None, header: int | None,
     lines = [line for line in join_variables(head) if line.filled]
     rows = [line for line in lines if line.number > (header or 0) and line.may_be_data]
     _refuse_step_log(rows)
+    _refuse_field_data(lines)
     shape = _find_shape(rows, delimiter)
     if shape is None or is_table_of_words(rows, shape):
         return _layout_of_words(lines, rows, delimiter, header, training)
@@ -66,7 +69,8 @@ def find_layout(head: Sequence[Line], delimiter: str | None, header: int | None,
         found = stated_header(lines, header, shape)
     elif header is None:
         found = (
-            header_below_settings(rows, first, shape)
+            header_of_curve(lines, first, shape, training)
+            or header_below_settings(rows, first, shape)
             or find_header(before, shape)
             or (header_below_numbers(rows, shape) if training else None)
             or header_with_numbers(rows, first, shape, training)
@@ -119,6 +123,17 @@ def _refuse_step_log(rows: Sequence[Line]) -> None:
             f"The file is a SPICE step log: the parameters are listed from line {steps[0]}, apart from the "
             "measurements. Export one table with a row for each step and a column for each parameter.",
         )
+
+
+def _refuse_field_data(lines: Sequence[Line]) -> None:
+    """Tecplot's blocks of one variable, and the node numbers of its elements, would pass for rows."""
+    for line in lines:
+        if (found := _NO_POINTS.search(line.text[:2000])) and line.is_decoration:
+            raise InputError(
+                "unsupported_layout",
+                f"Line {line.number} has {found[0]}, so the lines of this Tecplot zone are not one point "
+                "each. Export an ordered zone with DATAPACKING=POINT, or a CSV file.",
+            )
 
 
 def _find_shape(rows: Sequence[Line], delimiter: str | None) -> Shape | None:

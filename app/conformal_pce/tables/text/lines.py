@@ -7,7 +7,12 @@ from conformal_pce.tables.text.cells import is_word
 
 COMMENT_MARKS = ("#", "%", "!", "//")
 _RULE = re.compile(r"[-=_+:|~ ]*(?:---|===|___|:-|-:)[-=_+:|~ ]*|```\w*|~~~|\)")
-_KEYWORD = re.compile(r"(?:TITLE|DT|DATAPACKING|STRANDID)\s*=|ZONE\b.*=|I=.*ZONETYPE|Step Information:", re.I)
+TECPLOT = re.compile(
+    r"(?:TITLE|DT|DATAPACKING|STRANDID|SOLUTIONTIME)\s*=|ZONE\b.*=|(?:I|N|Nodes)=.*ZONETYPE"
+    r"|(?:DATASET)?AUXDATA .*=",
+    re.I,
+)
+"""The start of a line of Tecplot's keywords."""
 
 
 class Line(NamedTuple):
@@ -37,7 +42,9 @@ class Line(NamedTuple):
         if ("," in self.text or ";" in self.text) and not any(map(is_word, self.cells)):
             return False  # In CSV, ---,--- is a row of missing values.
         text = " ".join(self.filled)[:2000].strip()
-        return bool(_RULE.fullmatch(text) or _KEYWORD.match(text))
+        return bool(
+            _RULE.fullmatch(text) or TECPLOT.match(text) or text.lower().startswith("step information:")
+        )
 
     @property
     def may_be_data(self) -> bool:

@@ -13,6 +13,8 @@ from conformal_pce.tables.units import same_unit
 
 # Grades such as 316L, 2d and 6061 T6 are no litres, days or teslas.
 _GRADE = re.compile(r"\d+(?:[CDFHLSTUd]| ?[A-Z]\d)|\d\.5[Dd]")
+CLASS = re.compile(r"\d[A-Z]")
+"""1A and 2A may be currents or classes. Beside 1C they are classes."""
 
 
 class Quantities:
@@ -25,7 +27,7 @@ class Quantities:
         self._rows, self._values = array("q"), array("d")
         self._first = ""
         self._other: Fault | None = None
-        self._only_grades = True
+        self._only_grades = self._only_classes = True
 
     def add(self, text: str, row: int) -> str | None:
         """Take a cell that is no plain number, and return the text of its number if it has a unit."""
@@ -40,13 +42,15 @@ class Quantities:
         elif unit != self.unit and self._other is None and not same_unit(unit, self.unit, retyped=False):
             self._other = _mixed(row, text, f"the cells above it are in {quote(self.unit)}")
         self._only_grades = self._only_grades and _GRADE.fullmatch(text.strip()) is not None
+        self._only_classes = self._only_classes and CLASS.fullmatch(text.strip()) is not None
         self._rows.append(row)
         self._values.append(value)
         return number
 
     def fill(self, values: FloatArray) -> bool:
         """Put the numbers into `values` and return True, if every cell that has one has a unit too."""
-        if not self.possible or self._only_grades or not np.isnan(values).all():
+        are_labels = self._only_grades or (self._only_classes and self._other is not None)
+        if not self.possible or are_labels or not np.isnan(values).all():
             return False
         values[np.frombuffer(self._rows, np.int64)] = self._values
         return True

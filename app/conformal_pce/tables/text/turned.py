@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import Notice, RowLabels, quote_all
 from conformal_pce.errors import InputError
 from conformal_pce.tables.names import headings_of
-from conformal_pce.tables.table import Budget, Column, Table, no_rows
+from conformal_pce.tables.table import Budget, Table, no_rows
 from conformal_pce.tables.text.cells import is_number, is_word
 from conformal_pce.tables.text.column_parser import ColumnParser, Decimal
 from conformal_pce.tables.text.header_lines import Shape
@@ -86,7 +87,8 @@ def read_turned(
 ) -> Table:
     """`source` is what the caller knows of how the file was read."""
     runs = across.runs
-    columns: list[Column] = []
+    columns: list[tuple[ColumnParser, FloatArray]] = []
+    names, units = [], []
     for line in lines:
         budget.check_idle(line.number - len(columns))
         cells = line.cells + [""] * (runs.stop - len(line.cells))
@@ -103,19 +105,19 @@ def read_turned(
                 f"{across.line.number} labels. Leave a cell empty where a value is missing.",
             )
         budget.check(len(runs), len(columns) + 1)
-        [heading] = headings_of([cells[across.name]], [] if across.unit is None else [cells[across.unit]])
+        names.append(cells[across.name])
+        units.append("" if across.unit is None else cells[across.unit])
         parser = ColumnParser(decimal)
-        columns.append(
-            parser.column(len(columns) + 1, heading, parser.read(cells[runs.start : runs.stop], 0))
-        )
+        columns.append((parser, parser.read(cells[runs.start : runs.stop], 0)))
     if not columns:
         raise no_rows("The file has no rows of data.")
     message = f"Line {across.line.number} labels a run in each column, so each line was read as a variable."
     lead = enumerate(across.line.cells[: runs.start])
     if others := [cell for index, cell in lead if cell.strip() and index not in (across.name, across.unit)]:
         message += f" Left out: {quote_all(others)}."
+    headings = headings_of(names, units)
     return Table(
-        tuple(columns),
+        tuple(parser.column(n + 1, headings[n], values) for n, (parser, values) in enumerate(columns)),
         RowLabels(np.array(runs, dtype=np.int64) + 1, "column"),
         source | {"header_line": across.line.number},
         (*notices, Notice("runs_in_columns", message)),
