@@ -1,8 +1,11 @@
 """Query columns are matched by name, and rows keep their place."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from conformal_pce import Input, Surrogate
+from conformal_pce.tables.writing import write_npy
 from tests.tables.samples import codes, query, refusal
 
 
@@ -92,3 +95,22 @@ def test_the_column_numbers_of_pandas_are_not_guessed_at():
     assert "or to 1" in refusal("ambiguous_header", query, text, list("abc"))
     assert len(query(text, list("abc"), header=1).x) == 1
     assert len(query(text, list("abc"), header=0).x) == 2
+
+
+def test_booleans_in_npy_are_levels_and_not_their_positions():
+    ribbed = Input("ribbed", {"type": "categorical", "values": [True, False]})
+    x = [[n % 2 == 0, n / 10] for n in range(30)]
+    surrogate = Surrogate.fit(x, [5.0 * flag + a for flag, a in x], inputs=[ribbed, "a"], degree=1)
+    content = write_npy(np.array([(True, 1.0), (False, 1.0)], dtype=[("ribbed", bool), ("a", float)]))
+    assert surrogate.predict(content).prediction == pytest.approx([6, 1])
+
+
+def test_a_frame_with_numbers_among_its_labels_goes_by_name():
+    a, b = np.random.default_rng(0).random((2, 30))
+    frame = pd.DataFrame({"a": a, "b": b, 400: a + 3 * b, 450: a - b})
+    surrogate = Surrogate.fit(frame, outputs=["400", "450"], degree=1)
+    shuffled = frame[["b", 400, "a"]]
+    assert surrogate.predict(shuffled).prediction == pytest.approx(frame[[400, 450]].to_numpy())
+    assert surrogate.predict(shuffled.iloc[3]).prediction[0] == pytest.approx(
+        frame.loc[3, [400, 450]].tolist()
+    )

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from conformal_pce.client.transport import Body
+from conformal_pce.common.containers import as_array, keyed_columns, plain
 from conformal_pce.common.files import File, read_file
-from conformal_pce.common.messages import quote_all
 from conformal_pce.errors import InputError
 
 JSON, NPY = "application/json", "application/x-npy"
@@ -79,7 +79,7 @@ def points(x: Data, fields: Mapping[str, Any], has_levels: bool) -> Body:
 def _one_row(x: Any) -> Any:
     """A row taken from a pandas frame has its names in its index, and must not go by position."""
     labels = list(x.index) if getattr(x, "ndim", 0) == 1 and hasattr(x, "index") else []
-    return x.to_frame().T if labels and all(isinstance(label, str) for label in labels) else x
+    return x.to_frame().T if any(isinstance(label, str) for label in labels) else x
 
 
 def _values(given: Any, field: str) -> NDArray[Any] | _Columns:
@@ -92,22 +92,14 @@ def _values(given: Any, field: str) -> NDArray[Any] | _Columns:
         if has_text and (field == "y" or np.iscomplexobj(given)):
             raise InputError("not_a_number", f"{field} must hold real numbers only.")
         return array
-    names = list(map(str, labels))
-    if repeated := {name for name in names if names.count(name) > 1}:
-        raise InputError("duplicate_column", f"Several columns of {field} are named {quote_all(repeated)}.")
-    return {name: _array(given[label], field) for name, label in zip(names, labels, strict=True)}
+    return {name: _array(own, field) for name, own in keyed_columns(given, labels, field).items()}
 
 
 def _array(given: Any, field: str) -> NDArray[Any]:
     """Doubles if these are numbers, and objects otherwise: the server says what is wrong with text."""
-    try:
-        array = np.atleast_1d(np.asarray(given))
-    except ValueError:
-        raise InputError("ragged_rows", f"The rows of {field} differ in length.") from None
+    array = np.atleast_1d(as_array(given, field))
     if array.dtype.kind in "fiub" or (array.dtype == object and not any(map(_is_foreign, array.flat))):
-        numbers = array.astype(np.float64, copy=False)
-        # A masked entry still holds a number, which is not a result.
-        return np.where(np.ma.getmaskarray(given), np.nan, numbers) if np.ma.isMaskedArray(given) else numbers
+        return array.astype(np.float64, copy=False)
     if array.dtype.kind in "OU":
         # Numbers in a list beside text stay numbers.
         return np.atleast_1d(np.array(given, dtype=object))
@@ -139,12 +131,10 @@ def _dumps(value: object) -> str:
 
 
 def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    if hasattr(value, "dist"):
+    if hasattr(value, "dist") and not hasattr(value, "tolist"):
         from conformal_pce.distributions.from_scipy import spec_from_scipy
 
         return spec_from_scipy(value)
     if is_dataclass(value) and not isinstance(value, type):
         return asdict(value)
-    return dict(value) if isinstance(value, Mapping) else str(value)
+    return plain(value)

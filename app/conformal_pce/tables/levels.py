@@ -103,8 +103,9 @@ def detect(column: Column, known: Iterable[Level] = ()) -> tuple[Categorical, li
 
 def positions(column: Column, table: Table, name: str, levels: Categorical) -> FloatArray:
     """Return each cell's position among the levels, or NaN if it is empty."""
-    texts = column.contents.texts
-    if table.source.get("format") == "npy" and not column.contents.fault and not (texts and len(texts.rows)):
+    contents = column.contents
+    has_labels = contents.fault or contents.is_boolean or (contents.texts and len(contents.texts.rows))
+    if table.source.get("format") == "npy" and not has_labels:
         return require_positions(column.values, name, levels)
     codes, labels = factorise(column.as_labels())
     found = np.full(len(labels), np.nan)

@@ -41,12 +41,14 @@ class Contents:
 
     A `fault` is raised only if the column is used. `is_text` marks labels and remarks, as opposed
     to numbers with dirt among them. `texts` is None if there are more than `MOST_TEXTS` distinct ones.
+    `is_boolean` marks numbers that were sent as false and true.
     """
 
     fault: Fault | None = None
     is_text: bool = False
     notice: Notice | None = None
     texts: Texts | None = field(default_factory=Texts)
+    is_boolean: bool = False
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.containers import as_array, keyed_columns, plain
 from conformal_pce.common.files import read_file
-from conformal_pce.common.messages import quote_all
 from conformal_pce.errors import InputError
 from conformal_pce.results import Points
 from conformal_pce.tables.formats import read_table
@@ -30,38 +30,36 @@ def read_values(given: Any, field: str, options: ReadOptions, budget: Budget) ->
     given = given.x if isinstance(given, Points) else given
     if isinstance(given, str | os.PathLike | bytes):
         return read_table(read_file(given), options, budget.limits, budget.row_limit)
-    if names := column_names(given) or getattr(getattr(given, "dtype", None), "names", None):
-        if repeated := {name for name in names if names.count(name) > 1}:
-            raise InputError(
-                "duplicate_column", f"Several columns of {field} are named {quote_all(repeated)}."
-            )
-        given = {name: given[name] for name in names}
     if isinstance(given, Mapping):
-        given = {str(name): column for name, column in given.items()}
+        given = keyed_columns(given, given, field)
+    elif labels := _frame_labels(given) if hasattr(given, "columns") else _fields(given):
+        given = keyed_columns(given, labels, field)
     records = isinstance(given, list | tuple) and given and isinstance(given[0], Mapping)
     if records or isinstance(given, Mapping):
-        return read_table(
-            json.dumps(given, default=_plain).encode(), options, budget.limits, budget.row_limit
-        )
+        return read_table(json.dumps(given, default=plain).encode(), options, budget.limits, budget.row_limit)
     array = _array(given, field)
     if array.dtype.kind in "OUb" and field == "x" and array.ndim <= 2 and array.size:
         cells = np.atleast_1d(np.array(given, dtype=object)).tolist()
-        return table_of_rows(json.loads(json.dumps(cells, default=_plain), parse_int=float), budget)
+        return table_of_rows(json.loads(json.dumps(cells, default=plain), parse_int=float), budget)
     if array.dtype.kind not in "fiu":
         raise InputError("not_a_number", f"{field} must hold real numbers only, not {array.dtype.name}.")
     return array.astype(np.float64, copy=False)
 
 
-def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    return dict(value) if isinstance(value, Mapping) else str(value)
+def _fields(records: Any) -> Sequence[str]:
+    return getattr(getattr(records, "dtype", None), "names", None) or ()
+
+
+def _frame_labels(values: Any) -> list[Any]:
+    """Labels that are all numbers are mere positions. Beside names, numbers are names too."""
+    is_row = getattr(values, "ndim", 0) == 1 and hasattr(values, "to_frame")
+    labels = list(values.index if is_row else getattr(values, "columns", ()))
+    return labels if any(isinstance(label, str) for label in labels) else []
 
 
 def column_names(values: Any) -> list[str] | None:
     """Return a data frame's names, unless they are mere positions."""
-    names = list(getattr(values, "columns", ()))
-    return names if names and all(isinstance(name, str) for name in names) else None
+    return list(map(str, _frame_labels(values))) or None if hasattr(values, "columns") else None
 
 
 def frame_values(values: Any, names: Sequence[str | None]) -> Any:
@@ -69,13 +67,14 @@ def frame_values(values: Any, names: Sequence[str | None]) -> Any:
 
     With no names to go by, a frame keeps its order. Anything else is left for `read_values`.
     """
-    is_row = getattr(values, "ndim", 0) == 1 and hasattr(values, "to_frame")
-    own = list(values.index) if is_row else column_names(values)
-    if own is None or (is_row and not names):
+    labels = {str(label): label for label in _frame_labels(values)}
+    if not labels or not (names or hasattr(values, "columns")):
         return values
     if not names or None in names:
         return np.asarray(values)
-    return np.asarray(values[list(names)]) if all(name in own for name in names) else values
+    return (
+        np.asarray(values[[labels[str(name)] for name in names]]) if labels.keys() >= set(names) else values
+    )
 
 
 def as_rows(array: FloatArray, field: str, width: int | None = None) -> FloatArray:
@@ -91,15 +90,10 @@ def as_rows(array: FloatArray, field: str, width: int | None = None) -> FloatArr
 
 
 def _array(values: Any, field: str) -> NDArray[Any]:
-    """None and masked values become NaN."""
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise InputError("ragged_rows", f"The rows of {field} differ in length.") from None
+    """None becomes NaN among numbers."""
+    array = as_array(values, field)
     if array.dtype == object and all(item is None or _is_number(item) for item in array.flat):
-        array = array.astype(np.float64)
-    if isinstance(values, np.ma.MaskedArray) and array.dtype.kind in "fiu":
-        array = np.where(np.ma.getmaskarray(values), np.nan, array)
+        return array.astype(np.float64)
     return array
 
 

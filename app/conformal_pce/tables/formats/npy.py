@@ -17,7 +17,7 @@ from conformal_pce.tables.formats.damage import damage_refused
 from conformal_pce.tables.formats.variables import chosen_variables, table_of_variables
 from conformal_pce.tables.names import headings_of
 from conformal_pce.tables.options import ReadOptions
-from conformal_pce.tables.table import Budget, Table, no_rows
+from conformal_pce.tables.table import Budget, Column, Contents, Heading, Table, no_rows
 
 # A header is parsed as Python, so its length is bounded. This admits thousands of fields with long names.
 _LONGEST_HEADER = 2**18
@@ -39,11 +39,15 @@ def read_npy(data: bytes, budget: Budget) -> Table:
     with damage_refused("npy file"):
         array = _load(data, "The array")
         parts = [array[name].reshape(rows) for name in fields] or list(array.reshape(rows, width).T)
-        columns = tuple(
-            array_column(index + 1, headings[index], part.astype(float) if part.dtype == bool else part)
-            for index, part in enumerate(parts)
-        )
+        columns = tuple(map(_column, range(1, width + 1), headings, parts))
     return Table(columns, RowLabels(), {"format": "npy"}, flat=len(shape) < 2 and not fields)
+
+
+def _column(position: int, heading: Heading, vector: NDArray[Any]) -> Column:
+    """Booleans count as 0 and 1, but say what they are, or they would pass for the positions of levels."""
+    if vector.dtype != bool:
+        return array_column(position, heading, vector)
+    return Column(position, heading, vector.astype(np.float64), Contents(is_boolean=True))
 
 
 def read_npz(data: bytes, options: ReadOptions, budget: Budget) -> Table:

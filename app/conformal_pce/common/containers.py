@@ -1,0 +1,37 @@
+"""What the library and the client both need of a caller's lists, arrays and data frames."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conformal_pce.common.messages import quote_all
+from conformal_pce.errors import InputError
+
+
+def keyed_columns(given: Any, labels: Iterable[Any], field: str) -> dict[str, Any]:
+    """Return the columns with these labels, keyed by the labels as text."""
+    named = [(str(label), label) for label in labels]
+    if repeated := [name for name, count in Counter(name for name, _ in named).items() if count > 1]:
+        raise InputError("duplicate_column", f"Several columns of {field} are named {quote_all(repeated)}.")
+    return {name: given[label] for name, label in named}
+
+
+def as_array(given: Any, field: str) -> NDArray[Any]:
+    """A masked number becomes NaN, since what lies under the mask is no result."""
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        raise InputError("ragged_rows", f"The rows of {field} differ in length.") from None
+    if isinstance(given, np.ma.MaskedArray) and array.dtype.kind in "fiubO":
+        return np.where(np.ma.getmaskarray(given), np.nan, array)
+    return array
+
+
+def plain(value: Any) -> Any:
+    """The `default` of `json.dumps`, for arrays and other mappings."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return dict(value) if isinstance(value, Mapping) else str(value)
