@@ -163,3 +163,14 @@ def test_added_runs_join_the_groups_whose_inputs_they_share():
     x = designs.sweeps(rng, 20, 4, 3)
     more = np.vstack([[0.5, *x[0, 1:]], designs.sweeps(rng, 2, 4, 3)])
     assert fit(x).add_runs(more, rng.random(9)).groups[-9:].tolist() == [0, 20, 20, 20, 20, 21, 21, 21, 21]
+
+
+def test_a_query_in_single_precision_finds_its_group_unless_that_is_too_coarse():
+    x = designs.sweeps(np.random.default_rng(0), 25, 4, 3)
+    surrogate = fit(x)
+    assert surrogate.predict(x.astype(np.float32)).upper == pytest.approx(
+        surrogate.predict(x).upper, rel=1e-5
+    )
+    far = fit(x + np.array([0, 1e6, 0]))
+    rounded = (x + np.array([0, 1e6, 0])).astype(np.float32).astype(float)
+    assert far.predict(rounded).upper == pytest.approx(far.predict(rounded + 1e-9).upper)

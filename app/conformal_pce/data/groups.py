@@ -20,6 +20,8 @@ from conformal_pce.data.duplicates import row_keys
 _FEW_REPLICATES = 0.9
 # As a share of the size of a typical row's group. A higher one gives more known groups the wider bounds.
 _SMALL_GROUP = 0.25
+# The share of an input's range by which rounding to single precision may move a known group.
+_SINGLE_PRECISION = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +102,14 @@ class KnownGroups:
         if len(columns) and len(np.unique(row_keys(x))) < _FEW_REPLICATES * len(x):
             columns = np.arange(x.shape[1])
         sizes = groups.sizes[groups.labels]
-        return cls(columns, x[sizes >= _SMALL_GROUP * sizes.mean()])
+        x = x[sizes >= _SMALL_GROUP * sizes.mean()]
+        # A query in single precision means the same group, if that is fine enough to tell the groups apart.
+        with np.errstate(over="ignore"):
+            single = x.astype(np.float32).astype(np.float64)
+        near = np.abs(single - x) <= _SINGLE_PRECISION * np.where(
+            np.ptp(x, axis=0) > 0, np.ptp(x, axis=0), abs(x)
+        )
+        return cls(columns, np.vstack([x, single[near[:, columns].all(axis=1)]]))
 
     def __call__(self, x: FloatArray) -> BoolArray:
         if self._keys is None:
