@@ -342,3 +342,23 @@ def test_messages_name_flags(cpce, bracket, arguments, said):
 
 def test_outputs_to_paste_become_flags():
     assert with_flags("If so, send outputs=a,b c") == "If so, send --output a --output 'b c'"
+    assert with_flags('If so, send outputs=["a,b", "c"]') == "If so, send --output a,b --output c"
+
+
+def test_a_range_to_paste_becomes_a_flag(cpce):
+    runs = "a,depth\n" + "".join(f"{n},{max(n - 10, 0)}\n" for n in range(30))
+    assert "declare it with --range depth=0.0:." in cpce("train", "-", "--degree", "1", stdin=runs).stderr
+
+
+@pytest.mark.parametrize(("top", "outputs"), [("", ["y1", "y2"]), ("s1,s2\n", ["s1", "s2"])])
+def test_a_file_of_results_gives_all_its_columns_and_not_its_own_name(cpce, tmp_path, top, outputs):
+    (y := tmp_path / "y.csv").write_text(top + "".join(f"{n}.25,{n * n}.5\n" for n in range(20)))
+    x = "".join(f"{n}.5\n" for n in range(20))
+    about = json.loads(cpce("train", "-", "--results", y, "--degree", "1", "--json", stdin=x).stdout)
+    assert about["outputs"] == outputs
+
+
+def test_listing_an_unknown_name_says_so(cpce):
+    done = cpce("list", "no-such-name")
+    assert not done.stdout and "No surrogate is named 'no-such-name'" in done.stderr
+    assert cpce("list", "no-such-name", "--json").stdout == "[]\n"

@@ -15,17 +15,12 @@ if TYPE_CHECKING:
 _FILE, _BOUNDS = "Reading the file", "Bounds"
 _TABLE_ENDINGS = {".csv": "csv", ".txt": "csv", ".json": "json"}
 _PASSED_ON = (
-    "delimiter",
-    "decimal",
-    "encoding",
-    "sheet",
-    "header",
-    "significance",
-    "method",
-    "score",
-    "joint",
-    "clip",
-    "groups",
+    "delimiter", "decimal", "encoding", "sheet", "header", "groups",
+    "significance", "method", "score", "joint", "clip",
+)  # fmt: skip
+INPUTS_HELP = (
+    'A JSON list of inputs, each like {"name": "gap", "distribution": {"type": "uniform", "lower": 1, '
+    '"upper": 2}}.'
 )
 
 Reference = Annotated[str, typer.Argument(metavar="SURROGATE", help="An id, a name, name@3 or name@alias.")]
@@ -54,7 +49,13 @@ Header = Annotated[
 ]
 
 Significance = Annotated[
-    float, typer.Option("--significance", "-s", help="The share of misses allowed.", rich_help_panel=_BOUNDS)
+    float,
+    typer.Option(
+        "--significance",
+        "-s",
+        help="The share of misses allowed: 0.05 for 95% bounds.",
+        rich_help_panel=_BOUNDS,
+    ),
 ]
 Method = Annotated[str, typer.Option(help="jackknife+, jackknife or none.", rich_help_panel=_BOUNDS)]
 Score = Annotated[str | None, typer.Option(help="absolute, normalized or adaptive.", rich_help_panel=_BOUNDS)]

@@ -17,7 +17,7 @@ _Units = Annotated[bool, typer.Option("--units", help="Write each heading with i
 
 def design(
     context: typer.Context,
-    file: Annotated[str, typer.Argument(help="JSON: the inputs and their distributions.")],
+    file: Annotated[str, typer.Argument(help=given.INPUTS_HELP)],
     count: _Count,
     method: Annotated[
         str, typer.Option(help="random, lhs or sobol. Only random keeps the guarantee.")

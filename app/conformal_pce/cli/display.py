@@ -29,7 +29,7 @@ _FLAGS = {
 _FIELD = re.compile(
     r"""(?<!\w)(['"]).*?(?<!\\)\1|`(?P<field>\w+)\.?(?P<part>(?<=\.)[^`]+|\[[^`]+)?`(?: set to true)?"""
     r"|\b(?P<switch>\w+)=true|(?<= )(?P<route>/validate|GET /surrogates)(?![\w/])"
-    r"|(?<=send )outputs=(?P<outputs>[^\[].*)"
+    r"|(?<=send )outputs=(?P<outputs>.*)|in `outputs`, as in (?P<range>\{.*\})"
 )
 
 
@@ -38,13 +38,25 @@ def with_flags(message: str) -> str:
 
     def flag(found: re.Match[str]) -> str:
         if listed := found["outputs"]:
-            return " ".join(f"--output {shlex.quote(name)}" for name in listed.split(","))
+            names = _from_json(listed) or listed.split(",")
+            return " ".join(f"--output {shlex.quote(name)}" for name in names)
+        if own := _from_json(found["range"] or ""):
+            ranged = f"{own['name']}={own.get('lower', '')}:{own.get('upper', '')}"
+            return f"with --range {shlex.quote(ranged)}"
         if found["route"]:
             return "cpce validate" if found["route"] == "/validate" else "cpce list"
         name = _FLAGS.get(found["field"] or found["switch"])
         return found[0] if name is None else f"{name} ({found['part']})" if found["part"] else name
 
     return printable(_FIELD.sub(flag, message))
+
+
+def _from_json(text: str) -> Any:
+    """The list or object that a message gives to paste, if it is one."""
+    try:
+        return json.loads(text) if text.startswith(('["', '{"name"')) else None
+    except ValueError:
+        return None
 
 
 def printable(text: str) -> str:

@@ -44,15 +44,17 @@ def train(
     exchangeable: Annotated[
         bool, typer.Option(help="Whether the runs were drawn at random. If not, no coverage is claimed.")
     ] = True,
-    inputs: Annotated[
-        str | None, typer.Option(metavar="FILE", help="JSON: the inputs and their distributions.")
-    ] = None,
+    inputs: Annotated[str | None, typer.Option(metavar="FILE", help=given.INPUTS_HELP)] = None,
     solver: Annotated[
-        str | None, typer.Option(help="auto, lars or ols. ols with a degree, else auto.")
+        str | None, typer.Option(help="auto, lars or ols. By default auto, or ols if --degree is given.")
     ] = None,
-    degree: Annotated[int | None, typer.Option(help="The total degree.")] = None,
+    degree: Annotated[
+        int | None, typer.Option(help="The polynomial's total degree. By default it is chosen.")
+    ] = None,
     q_norm: Annotated[float | None, typer.Option(help="Below 1, drops high-order interactions.")] = None,
-    folds: Annotated[int | None, typer.Option(help="Calibration folds.")] = None,
+    folds: Annotated[
+        int | None, typer.Option(help="How many times auto and lars refit, to calibrate the bounds.")
+    ] = None,
     seed: given.Seed = None,
     json: given.Json = False,
     delimiter: given.Delimiter = None,
@@ -100,8 +102,12 @@ def list_surrogates(
     client = given.connect(context)
     listed = [client.get(name)] if name and "@" in name else client.surrogates(name)
     found: list[Any] = [surrogate.description for surrogate in listed]
+    if name and not found:
+        # Scripts may test for an empty list, so this is no error.
+        display.warn([{"message": f"No surrogate is named {name!r}. `cpce list` alone lists them all."}])
     if json:
         display.as_json(found)
+    if json or (name and not found):
         return
     # A damaged surrogate is listed with its identity alone.
     found = [own | _accuracy(own) | {"aliases": ", ".join(own.get("aliases", ())) or None} for own in found]

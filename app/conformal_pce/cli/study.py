@@ -1,11 +1,11 @@
 """`cpce study`: the paper's experiments, or its reshuffle protocol on a table."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from conformal_pce.cli import display
 from conformal_pce.errors import InputError
 
 _TEST_POINTS = 10_000
@@ -51,7 +51,6 @@ def study(
             message = "A table is tested on its own rows. Leave out experiment names and --test-points."
             raise InputError("invalid_option", message)
         runs = own_table.read_runs(table, reading, output, ignore or [])
-        for notice in runs.warnings:
-            print(f"warning: {notice.message}", file=sys.stderr)
+        display.warn(runs.warnings)
         chosen = [own_table.table_experiment(runs, degree or [], rows or [])]
     conduct.conduct(chosen, seeds, folder)

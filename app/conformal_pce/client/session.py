@@ -108,9 +108,7 @@ class Client:
 
 
 def _training_body(x: Data, y: Data | None, options: TrainOptions) -> Body:
-    """A named series lends its name to the output."""
-    name = getattr(y, "name", None) if getattr(y, "ndim", 1) == 1 else None
-    outputs = (
-        [name] if isinstance(name, str) and name and not options.get("outputs") else options.get("outputs")
-    )
+    """A named series lends its name to the output. A path does not."""
+    name = None if isinstance(y, os.PathLike) or getattr(y, "ndim", 1) != 1 else getattr(y, "name", None)
+    outputs = options.get("outputs") or ([name] if isinstance(name, str) and name else None)
     return payloads.runs(x, y, {**options, "outputs": outputs})

@@ -63,7 +63,9 @@ def select(table: Table, names: Sequence[str], usable: Sequence[Column], option:
         raise InputError(
             "unknown_column",
             f"`{option}` names {quote_all(unknown)}, but the file's columns are "
-            f"{describe_columns(table.columns)}. Use those names, or positions counted from 1.",
+            f"{describe_columns(table.columns)}. Use those names, or positions counted from 1."
+            + " Give each name on its own."
+            * any("," in name for name in unknown),
         )
     return [column for column in found if column]
 
