@@ -36,9 +36,8 @@ def finished(runs: Runs) -> tuple[Runs, IntArray]:
         runs = replace(runs, failed_values=(*runs.failed_values, *marks))
         missing |= _among(y, runs.failed_values)
     # A run that lacks an input and a result was cut short.
-    if (cut := ~gone & missing.any(axis=1) & ~missing.all(axis=1)).any() and (
-        cut := cut & np.isnan(runs.x).any(axis=1)
-    ).any():
+    cut = ~gone & missing.any(axis=1) & ~missing.all(axis=1) & np.isnan(runs.x).any(axis=1)
+    if cut.any():
         notices.append(_left_out(runs, cut, "an input and a result are missing"))
     gone |= marked | cut
     missing[gone] = False
@@ -48,12 +47,10 @@ def finished(runs: Runs) -> tuple[Runs, IntArray]:
     empty, reason = missing.all(axis=1), "empty, NaN, infinite or beyond 1e150"
     reason = f"one of `failed_values`, {reason}" if runs.failed_values else reason
     if (none := missing[~gone].all(axis=0)).any():
-        why = (
-            "is marked as failed"
-            if gone.all()
-            else f"has a result in {_outputs(runs, none)} that is {reason}"
-        )
-        raise InputError("no_results", f"Every run {why}.")
+        why, advice = f"has a result in {_outputs(runs, none)} that is {reason}", "Check that column."
+        if gone.all():
+            why, advice = "is marked as failed", "If a status column is misread, put it in `ignore`."
+        raise InputError("no_results", f"Every run {why}. {advice}")
     if empty.any():
         notices.append(
             _left_out(runs, empty, f"the result in {_outputs(runs, missing.any(axis=0))} is {reason}")

@@ -15,8 +15,8 @@ from conformal_pce.data.variables import Output
 _CLEAR_GAP = 1e3
 _GAP_OF_A_REPEATED_VALUE = 20
 # Beside a constant output any gap is infinite, so size decides. A lower bound would warn about real steps.
-_FEWEST_PILED = 4
 _UNPHYSICAL = 1e20
+_FEWEST_PILED = 4
 _USUAL_MARKS = (999.0, 9999.0, 99999.0, 999999.0)
 
 

@@ -1,6 +1,5 @@
 """What every input distribution offers."""
 
-import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
@@ -111,7 +110,7 @@ class Marginal(ABC):
         self._require(1e-2 <= value <= 1e12, f"{name} between 0.01 and 1e12, not {value:g}")
 
     def _require_range(self, lower: float, upper: float) -> None:
-        wide = upper - lower >= 1 / LARGEST and not math.isnan(upper - lower)
+        wide = upper - lower >= 1 / LARGEST
         self._require(wide, f"lower < upper, not lower = {lower:g} and upper = {upper:g}")
 
 
