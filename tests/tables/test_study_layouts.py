@@ -315,3 +315,8 @@ def test_classes_that_look_like_currents_are_levels_or_get_a_warning():
     assert trained("1A", "2A", "1C").inputs[0].distribution["values"] == ["1A", "1C", "2A"]
     assert codes(trained("1A", "2A", "3A")) == {"categorical_column"}
     assert not codes(trained("5A", "10A", "1.5A"))
+
+
+def test_a_spacer_may_part_the_names_from_the_coordinates():
+    table = read("a,b,,400,450,500,550\n" + lines("{},{},,{},{},{},{}", POINTS))
+    assert (headings_in(table), table.height) == (["a", "b", "", "400", "450", "500", "550"], 12)

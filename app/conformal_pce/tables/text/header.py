@@ -148,8 +148,7 @@ def header_of_curve(lines: Sequence[Line], first: Line, shape: Shape, training: 
 
 def _names_a_curve(cells: list[str], line: Line, below: Sequence[Line], shape: Shape, training: bool) -> bool:
     count = sum(1 for _ in takewhile(is_number, reversed(cells)))
-    names = cells[: len(cells) - count]
-    names = names[1:] if names[:1] == [""] else names  # The index of pandas has no name.
+    names = list(filter(None, cells[: len(cells) - count]))  # An index or a spacer has no name.
     if not all(map(is_word, names)) or not any(name[:1].isalpha() for name in names):
         return False
     points = [parse_cell(cell, "," if "," in cell else ".") or 0.0 for cell in cells[len(cells) - count :]]
