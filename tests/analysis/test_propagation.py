@@ -100,6 +100,18 @@ def test_distributions_that_reach_beyond_the_runs_are_reported():
     assert {"extrapolation", "distribution_not_covered"} <= {notice.code for notice in report.warnings}
 
 
+@pytest.mark.parametrize("mixing", [[[0.4, 0], [0, 0.4]], [[1, 0.9], [0, 0.1]]], ids=["narrow", "correlated"])
+def test_samples_that_are_unlike_the_runs_have_no_guarantee(mixing):
+    x, fresh = points(200, 0) @ mixing, points(2000, 1)
+    surrogate = fit(x, simulate(x)[:, 1], UNIT, UNIT, degree=3)
+    at, truth = surrogate.predict(fresh), simulate(fresh)[:, 1]
+    assert np.mean((at.lower <= truth) & (truth <= at.upper)) < 0.7
+    report = propagate(surrogate)
+    assert (report.guaranteed_coverage, len(report.check_points)) == (None, 10)
+    assert "no guarantee" in report.range_note
+    assert "no_guarantee" in {notice.code for notice in report.warnings}
+
+
 def test_a_threshold_for_an_unknown_output_is_refused():
     with pytest.raises(InputError, match=r"'stress'.*'y1', 'y2'"):
         propagate(two_outputs("ols"), {"stress": 1.0})

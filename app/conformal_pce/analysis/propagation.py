@@ -28,6 +28,8 @@ _CHECK_POINTS = 10
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 SAMPLES, BINS = 20_000, 40
 _NUMBERS_PER_FIGURE = 7
+# Each of these warnings shows that the runs were not drawn from the distributions that are sampled here.
+_UNLIKE_THE_RUNS = ("dependent_inputs", "distribution_not_covered", "extrapolation")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +78,7 @@ def propagate(trained: Trained, question: Question, bounds: Bounds, limits: Limi
         for q, own in enumerate(map(np.ascontiguousarray, np.moveaxis(stack, 2, 0)))
     ]
     notices, failure, checks = [*caveats(trained, scenario), *response.notices(x, at, "samples")], None, x[:0]
+    like_the_runs = scenario.is_trained and not any(own.code in _UNLIKE_THE_RUNS for own in notices)
     if question.sensitivity:
         outputs = _with_indices(outputs, response, scenario, x, bounded)
     if limited := question.limits:
@@ -88,9 +91,9 @@ def propagate(trained: Trained, question: Question, bounds: Bounds, limits: Limi
             outputs[q] = replace(outputs[q], failure=estimate)
         checks = sample.likeliest()
         notices += [*sample.notices, *own.notices(checks, own.at(checks), "likeliest failures")]
-    if not scenario.is_trained:
+    if not like_the_runs:
         at, checks = replace(at, guaranteed_coverage=None), np.vstack([checks, x[:_CHECK_POINTS]])
-        notices.append(no_guarantee("The points of a scenario are"))
+        notices.append(no_guarantee("The samples are"))
     named = dict(zip(names, outputs, strict=True))
     return Propagation(
         seed=question.seed,

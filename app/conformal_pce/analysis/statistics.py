@@ -55,7 +55,7 @@ def caveats(trained: Trained, scenario: Scenario | None = None) -> list[Notice]:
     if pairs and not scenario.distribution.correlations:
         message = (
             f"The statistics assume independent inputs, but the runs show correlation: {listing(pairs)}. "
-            "Predictions and bounds are not affected."
+            "Bounds hold for queries that are correlated as the runs are."
         )
         notices.append(Notice("dependent_inputs", message))
     if guessed := [variables.inputs[n] for n in kept if variables.inferred[n]]:
