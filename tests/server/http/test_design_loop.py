@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from tests.calls import ASYNC, await_state, predict, refusal, runs, train, unique_name
+from tests.servers import Server, Worker
 
 UNIFORM = {"type": "uniform", "lower": 1, "upper": 2}
 INPUTS = [{"name": "a", "unit": "mm", "distribution": UNIFORM}, {"name": "=b"}]
@@ -100,10 +101,25 @@ def test_runs_sent_again_make_no_version_but_a_retry_gets_its_answer(http):
 
 def test_extending_an_old_version_says_what_is_left_behind(http):
     name = train(http, runs(name=unique_name()))["name"]
-    add(http, name, more())
+    assert "parent_not_newest" not in codes(add(http, name, more()))
     branch = add(http, f"{name}@1", more(seed=2))
     assert (branch["version"], branch["rows"]) == (3, 50)
     assert "parent_not_newest" in codes(branch)
+
+
+def test_a_batch_that_another_overtakes_says_what_is_left_behind(database_url, tmp_path):
+    with Server(tmp_path, database_url=database_url, fit_processes=0) as server:
+        http = server.http
+        train(http, runs(name="beam"))
+        job = http.post("/surrogates/beam/runs", json=more(), headers=ASYNC).headers["location"]
+        add(http, "beam", more(seed=2))
+        with Worker(tmp_path, database_url=database_url):
+            late = await_state(http, job, "succeeded", "failed")["surrogate_id"]
+        described = http.get(f"/surrogates/{late}").json()
+        assert (described["version"], described["rows"]) == (3, 50)
+        assert codes(described)[-1] == "parent_not_newest"
+        assert "version 2," in described["warnings"][-1]["message"]
+        assert predict(http, "beam", [1, 1])["surrogate_id"] == late
 
 
 @pytest.mark.parametrize("solver", ["lars", "auto"])

@@ -1,13 +1,13 @@
 """Surrogates in the database. Each is one row, written in one transaction and never changed."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import orjson
 import sqlalchemy as sa
 
-from conformal_pce.common.messages import quote, quote_all
+from conformal_pce.common.messages import Notice, quote, quote_all
 from conformal_pce.common.npz import pack, unpack
 from conformal_pce.errors import ConflictError, InputError, NotFoundError, StorageError
 from conformal_pce.models import snapshot
@@ -38,6 +38,7 @@ class Record:
 
     id: str
     name: str | None
+    parent_id: str | None
     summary: str
     spec: str
     arrays: bytes
@@ -56,11 +57,19 @@ class Record:
         return cls(
             id=identifier,
             name=name,
+            parent_id=parent_id,
             summary=summary,
             spec=spec,
             arrays=arrays,
             checksum=_checksum(summary, spec, arrays),
         )
+
+    def warned(self, notice: Notice) -> "Record":
+        """Return the record with this warning in its summary, in place of any with the same code."""
+        fields = orjson.loads(self.summary)
+        others = [own for own in fields["warnings"] if own["code"] != notice.code]
+        summary = _dumps(fields | {"warnings": [*others, notice]})
+        return replace(self, summary=summary, checksum=_checksum(summary, self.spec, self.arrays))
 
 
 class Store:
@@ -77,9 +86,12 @@ class Store:
             step = {"last_version": names.c.last_version + 1}
             counter = counter.on_conflict_do_update(index_elements=["name"], set_=step)
             version = connection.execute(counter.returning(names.c.last_version)).scalar_one()
+            record = _with_branch_warning(connection, record)
         identity = {"id": record.id, "name": record.name, "version": version, "created_at": timestamp()}
-        values = vars(record) | identity | {"format_version": snapshot.FORMAT_VERSION}
-        connection.execute(surrogates.insert(), values)
+        content = {name: getattr(record, name) for name in ("summary", "spec", "arrays", "checksum")}
+        connection.execute(
+            surrogates.insert(), identity | content | {"format_version": snapshot.FORMAT_VERSION}
+        )
         return _describe(identity, record.summary)
 
     def resolve(self, reference: str) -> str:
@@ -186,6 +198,21 @@ def _row(
     if (row := connection.execute(query.with_for_update() if lock else query).first()) is None:
         raise not_found(text)
     return row
+
+
+def _with_branch_warning(connection: sa.Connection, record: Record) -> Record:
+    """Decided under the name's lock, since another version may have been stored during the fit."""
+    if record.parent_id is None:
+        return record
+    versions = sa.select(surrogates.c.id, surrogates.c.version).where(surrogates.c.name == record.name)
+    newest = connection.execute(versions.order_by(surrogates.c.version.desc()).limit(1)).first()
+    if newest is None or newest.id == record.parent_id:
+        return record
+    message = (
+        f"This does not extend version {newest.version}, which was the newest when it was stored, so it "
+        "lacks any runs that only that version has. To keep both, add the new runs to that version."
+    )
+    return record.warned(Notice("parent_not_newest", message))
 
 
 def _dumps(value: object) -> str:

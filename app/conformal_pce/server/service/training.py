@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from conformal_pce.common.messages import Notice
 from conformal_pce.data.dataset import Dataset, Runs
 from conformal_pce.data.screening import extend, screen
 from conformal_pce.errors import ConflictError, LimitError, NotFoundError, UnavailableError
@@ -49,7 +48,7 @@ def add_runs(
     described = service.store.describe(reference)
     parent = service.models.load(described["id"]).trained
     dataset = extend(parent.dataset, read(parent.dataset), service.limits, exchangeable)
-    planned = plan(dataset.warned(*_branch_notices(service, described)), parent.options, service.limits)
+    planned = plan(dataset, parent.options, service.limits)
     return _start(service, Task(planned, new_id(), described["name"], described["id"]), delivery)
 
 
@@ -96,16 +95,6 @@ def cancel(service: Service, job_id: str) -> Job:
             "job_finished", f"Job {job.id} has already {job.state}, so it cannot be cancelled."
         )
     return job
-
-
-def _branch_notices(service: Service, parent: Description) -> list[Notice]:
-    if parent["name"] is None or (newest := service.store.describe(parent["name"]))["id"] == parent["id"]:
-        return []
-    message = (
-        f"This extends version {parent['version']}, although version {newest['version']} exists. "
-        "Runs that only the later versions have are not in it."
-    )
-    return [Notice("parent_not_newest", message)]
 
 
 def _start(service: Service, task: Task, delivery: Delivery) -> Started:
