@@ -84,3 +84,15 @@ def test_cached_models_predict_writes_get_503_and_all_resumes(site, stall):
     assert (second["version"], predict(http, name, [1, 1])["surrogate_id"]) == (2, second["id"])
     if SECONDS or stall is frozen:
         assert await_state(http, submit(http, body), "succeeded", "failed")["error"] is None
+
+
+def test_writes_that_wait_for_the_database_hold_up_no_analysis(tmp_path):
+    url = f"sqlite:///{tmp_path / 'registry.db'}"
+    with Server(tmp_path, database_url=url, database_timeout=120) as server, ThreadPoolExecutor(12) as pool:
+        path = f"/surrogates/{train(server.http, runs())['id']}/statistics"
+        before = server.http.get(path).json()
+        with locked(SimpleNamespace(url=url, relay=None)):
+            writes = [pool.submit(train, server.http, runs()) for _ in range(12)]
+            time.sleep(1)
+            assert server.http.get(path, timeout=20).json() == before
+        assert len({write.result()["id"] for write in writes}) == 12

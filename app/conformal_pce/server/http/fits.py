@@ -39,7 +39,7 @@ async def respond(request: Request, start: Callable[[Submission, Delivery], Star
         key = _key(submission)
         return training.repeated(runtime.service, key) or start(submission, Delivery(queued, key))
 
-    started = await runtime.analyse(request, work)
+    started = await runtime.store(request, work)
     if isinstance(started, Job):
         if queued:
             headers = {"Location": f"/jobs/{started.id}", "Preference-Applied": "respond-async"}

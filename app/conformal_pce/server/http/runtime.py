@@ -39,6 +39,7 @@ class Runtime:
         self._predicting = ThreadPoolExecutor(_SPARE_THREADS + cores(), "predict")
         self._batches = Lanes("batch", _SPARE_THREADS + cores())
         self._analysing = Lanes("analyse", _SPARE_THREADS + cores() // 2)
+        self._storing = Lanes("store", _SPARE_THREADS + cores() // 2)
         self._querying = ThreadPoolExecutor(_DATABASE_THREADS, "query")
 
     async def predict(self, work: Callable[[], _Result]) -> _Result:
@@ -50,8 +51,12 @@ class Runtime:
         return await self._batches.run(request, work)
 
     async def analyse(self, request: Request, work: Callable[[], _Result]) -> _Result:
-        """Run a fit or another computation of any size, for as long as its caller waits."""
+        """Run a computation of any size, for as long as its caller waits."""
         return await self._analysing.run(request, work)
+
+    async def store(self, request: Request, work: Callable[[], _Result]) -> _Result:
+        """The same for work that ends in a write, and so keeps its place while the database stalls."""
+        return await self._storing.run(request, work)
 
     async def query(self, work: Callable[[], _Result]) -> _Result:
         """Run a call to the database off the event loop."""
@@ -87,7 +92,7 @@ class Runtime:
 
     def close(self) -> None:
         """Release the threads and the connections."""
-        for threads in (self._batches, self._analysing, self.service.models):
+        for threads in (self._batches, self._analysing, self._storing, self.service.models):
             threads.close()
         for pool in (self._predicting, self._querying):
             pool.shutdown(wait=False, cancel_futures=True)
