@@ -162,3 +162,19 @@ def test_a_sound_model_in_extreme_units_with_a_remote_run_is_taken(options, x_un
     fitted = Surrogate.fit(x * x_unit, y * y_unit, **options)
     fitted.save(tmp_path / "model.json")
     assert np.array_equal(Surrogate.load(tmp_path / "model.json").y, fitted.y)
+
+
+@pytest.mark.parametrize(("degree", "remote"), [(16, 3), (16, 10), (2, 3)])
+def test_grouped_least_squares_is_taken_however_ill_conditioned(degree, remote):
+    rng = np.random.default_rng(0)
+    x = rng.random((120, 1))
+    x[5] = remote
+    y = np.sin(3 * x[:, 0]) + 0.01 * rng.normal(size=120)
+    fitted = Surrogate.fit(x, y, degree=degree, groups=np.arange(120) // 3)
+    assert np.array_equal(Surrogate.load(fitted.export()).predict(x / 2).upper, fitted.predict(x / 2).upper)
+
+
+def test_an_edited_residual_of_a_group_is_refused(http):
+    document = json.loads(exported(http, train(http, runs(groups=[row // 2 for row in range(40)]))["id"]))
+    damaged = edited(document, "by_group.residuals", 3, document["arrays"]["y"]["values"][3] / 10)
+    assert "its own runs" in refusal(http.post("/surrogates/import", json=damaged), code="invalid_model")

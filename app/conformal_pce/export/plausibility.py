@@ -13,10 +13,11 @@ from conformal_pce.distributions.marginal import LARGEST
 from conformal_pce.models.base import Model
 from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.fit import Fit
-from conformal_pce.models.leave_one_out import LeaveOneOut
+from conformal_pce.models.leave_one_out import LeaveGroupOut, LeaveOneOut
 from conformal_pce.pce.least_squares import LeastSquares
 
 _ROWS_REPLAYED = 64
+_ROUNDING = 1e-4
 # How far a model's numbers may exceed all that its runs explain. Less would catch more edits, but the error
 # scale of a fold that extrapolates wildly can be the square of its residual.
 _ABSURD = 1e60
@@ -51,14 +52,26 @@ def _reach(dataset: Dataset, model: Model) -> float:
 def _fits_its_runs(dataset: Dataset, model: Model) -> bool:
     rows = _rows(dataset.y, model.residuals)
     y, residuals = dataset.y[rows], model.residuals[rows]
-    # Far above the rounding of the worst fit that is kept, on any machine.
-    allowed = 1e-4 * (np.ptp(dataset.y, axis=0) + np.abs(model.residuals).max(axis=0)) + 1e-9 * np.abs(y)
+    size = np.ptp(dataset.y, axis=0) + np.abs(model.residuals).max(axis=0)
+    allowed = _rounding(model) * size + 1e-9 * np.abs(y)
     replayed = y - model.held_out(rows)
     # A held-out prediction that overflowed has no residual to compare.
     overflowed = (np.abs(residuals) > LARGEST) & ~(np.abs(replayed) < np.abs(residuals))
     # The model of all the runs has no stored residuals, so it is only held to their order of magnitude.
     near = np.abs(y - model.predict(dataset.x[rows])) <= 1e7 * allowed
     return bool((((np.abs(replayed - residuals) <= allowed) | overflowed) & near).all())
+
+
+def _rounding(model: Model) -> float:
+    """The share of the largest residual by which a replay can miss, on any machine.
+
+    A left-out group is replayed by a solve with the triangle, which loses digits with its condition number.
+    """
+    if not isinstance(model, LeaveGroupOut):
+        return _ROUNDING
+    triangle = model.least_squares.triangle
+    scaled = triangle / np.abs(triangle).max(axis=0)
+    return max(_ROUNDING, float(np.finfo(float).eps * np.linalg.cond(scaled)))
 
 
 def _rows(y: FloatArray, residuals: FloatArray) -> IntArray:
