@@ -78,6 +78,20 @@ def test_columns_degrees_and_sizes_can_be_chosen(study, runs, tmp_path):
 
 
 @pytest.mark.usefixtures("no_matplotlib")
+def test_a_table_may_have_levels_and_missing_results(study, tmp_path):
+    rng, lines = np.random.default_rng(0), ["width,metal,out:sag,out:mass"]
+    for row, (width, noise) in enumerate(rng.random((300, 2))):
+        metal = rng.choice(["tin", "iron", "steel"])
+        lines.append(f"{width},{metal},{width + len(metal) + noise / 10 if row % 3 else ''},{2 * width}")
+    (tmp_path / "parts.csv").write_text("\n".join(lines))
+    code, _ = study("--table", "parts.csv", "--rows", "100")
+    assert code == 0
+    for line in read(tmp_path / "study-results" / "table-summary.csv"):
+        assert float(line["coverage"]) > 0.85
+        assert float(line["width"]) < 0.2
+
+
+@pytest.mark.usefixtures("no_matplotlib")
 def test_without_matplotlib_it_says_how_to_get_plots_and_still_gives_results(study, tmp_path):
     code, printed = study("meromorphic", "--test-points", "10")
     assert code == 0

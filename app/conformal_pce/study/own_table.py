@@ -30,15 +30,19 @@ def read_runs(path: Path, options: ReadOptions, output: str | None, ignore: Sequ
 
 def table_experiment(runs: Dataset, degrees: Sequence[int], sizes: Sequence[int]) -> Experiment:
     """By default M grows from a quarter to half of the rows, at the two highest degrees to 3 that fit."""
-    rows, marginals = len(runs.x), runs.variables.marginals
+    # The runs that have a result in the first output.
+    runs = runs.parts[0]
+    rows, variables, marginals = len(runs), runs.variables, runs.variables.marginals
     sizes = sizes or np.linspace(max(2, rows // 4), max(2, rows // 2), _SIZES).round().astype(int).tolist()
     if not degrees:
         caps, most = [marginal.max_degree for marginal in marginals], _MOST_TERMS_PER_ROW * min(sizes)
-        degrees = [degree for degree in (1, 2, 3) if count_terms(caps, degree) <= most][-2:]
+        contrasts = dict.fromkeys(variables.categories, 1)
+        degrees = [p for p in (1, 2, 3) if count_terms(caps, p, contrasts=contrasts) <= most][-2:]
     if not degrees:
         raise InputError(
             "too_few_rows",
             f"{min(sizes)} training rows, of {rows} usable runs, are too few for {len(marginals)} inputs. "
             "Train on more with --rows, or leave columns out with --ignore.",
         )
-    return reshuffled("table", runs.variables.outputs[0], marginals, runs.x, runs.y[:, 0], degrees, sizes)
+    x = variables.distribution.named(runs.x)
+    return reshuffled("table", variables.outputs[0], marginals, x, runs.y[:, 0], degrees, sizes)
