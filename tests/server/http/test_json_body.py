@@ -6,6 +6,7 @@ import pytest
 from conformal_pce.common.limits import Limits
 from conformal_pce.errors import InputError
 from conformal_pce.server.http.json_body import read_request
+from tests.calls import refusal, runs
 
 
 def read(text):
@@ -33,3 +34,17 @@ def test_a_fault_far_into_a_long_array_is_named_by_its_own_row(bad):
 def test_missing_values_and_whole_missing_rows_are_nan():
     y = read('{"x": 1, "y": [null, [1, NaN], [-Infinity, null], [100000000000000000000000, 2]]}')["y"]
     np.testing.assert_array_equal(y, [[np.nan, np.nan], [1, np.nan], [np.nan, np.nan], [1e23, 2]])
+
+
+@pytest.mark.parametrize(
+    "field",
+    [
+        {"groups": [row // 2 if row < 30 else np.nan for row in range(40)]},
+        {"name": np.nan},
+        {"inputs": [{"unit": np.nan}, {}]},
+        {"inputs": [{"distribution": {"type": "uniform", "lower": 0, "upper": np.inf}}, {}]},
+        {"inputs": [{"distribution": {"type": "categorical", "values": ["tin", np.nan]}}, {}]},
+    ],
+)
+def test_nan_in_an_option_is_refused_rather_than_read_as_text(http, field):
+    assert "<not finite>" not in refusal(http.post("/surrogates", content=json.dumps(runs() | field)))

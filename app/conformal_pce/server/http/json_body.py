@@ -1,5 +1,6 @@
 """Reads a JSON request whose `x` and `y` may be very large, with no Python object kept per number."""
 
+import json
 import re
 from collections.abc import Iterator
 from itertools import chain
@@ -59,7 +60,10 @@ def read_request(body: bytes, limits: Limits, row_limit: str) -> dict[str, Any] 
             view = memoryview(bytes(raw).replace(_NOT_FINITE, b"null") if patched else raw)
             fields[name] = _read_values(view, name, limits, row_limit)
         else:
-            fields[name] = _read_option(bytes(raw), name, limits)
+            fields[name] = _read_option(text := bytes(raw), name, limits)
+            if patched and _NOT_FINITE in text:
+                # As NaN, which every field refuses. As text, it would pass for a name or a label.
+                fields[name] = json.loads(text.replace(_NOT_FINITE, b"NaN"))
     return fields
 
 
