@@ -7,9 +7,10 @@ import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
+from conformal_pce.errors import Error
 from conformal_pce.server.registry.database import Database
 from conformal_pce.server.registry.schema import metadata, ours
-from conformal_pce.server.service.maintenance import prepare
+from conformal_pce.server.service.maintenance import back_up, prepare
 from tests.calls import runs, train
 from tests.servers import Process, Server
 
@@ -54,3 +55,11 @@ def test_the_default_registry_is_a_fully_synced_file_with_a_rollback_journal(tmp
     with closing(Database(f"sqlite:///{path}")) as database, database.read() as connection:
         assert connection.exec_driver_sql("PRAGMA synchronous").scalar() >= 2
         assert connection.exec_driver_sql("PRAGMA fullfsync").scalar() == 1
+
+
+@pytest.mark.parametrize(("target", "code"), [("copy.db", "no_registry"), ("empty.db/copy", "backup_failed")])
+def test_a_backup_that_would_hold_no_registry_is_refused(tmp_path, target, code):
+    (source := tmp_path / "empty.db").touch()
+    with closing(Database(f"sqlite:///{source}")) as database, pytest.raises(Error) as refused:
+        back_up(database, tmp_path / target)
+    assert (refused.value.code, list(tmp_path.iterdir())) == (code, [source])

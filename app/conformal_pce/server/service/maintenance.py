@@ -5,7 +5,7 @@ import shutil
 import sqlite3
 import subprocess
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -37,7 +37,8 @@ def back_up(database: Database, target: Path) -> None:
     except (OSError, sqlite3.Error) as error:
         raise StorageError("backup_failed", f"The backup to {target} failed: {error}.") from None
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()
 
 
 @contextmanager
@@ -58,10 +59,16 @@ def _explained(database: Database) -> Iterator[None]:
 def _copy_sqlite(database: Database, target: Path) -> None:
     source = Path(database.location)
     if not source.is_file():
-        raise InputError("no_registry", f"There is no registry at {source}. Set CPCE_DATABASE_URL.")
+        raise _no_registry(database)
     with closing(sqlite3.connect(source, timeout=30)) as live, closing(sqlite3.connect(target)) as copy:
         configure(copy)
         live.backup(copy)
+        if not copy.execute("SELECT 1 FROM sqlite_master WHERE name = 'surrogates'").fetchone():
+            raise _no_registry(database)
+
+
+def _no_registry(database: Database) -> InputError:
+    return InputError("no_registry", f"There is no registry at {database.location}. Set CPCE_DATABASE_URL.")
 
 
 def _dump_postgresql(database: Database, target: Path) -> None:
@@ -100,9 +107,7 @@ def _selection(database: Database) -> list[str]:
         schema = connection.scalar(sa.select(sa.func.current_schema()))
         present = sa.inspect(connection).get_table_names()
         if "surrogates" not in present:
-            raise InputError(
-                "no_registry", f"There is no registry at {database.location}. Set CPCE_DATABASE_URL."
-            )
+            raise _no_registry(database)
         if schema == "public":
             return [f"--table=public.{name}" for name in (*metadata.tables, "alembic_version")]
         # A new database lacks any other schema, and the archive creates one only if it is taken whole.
