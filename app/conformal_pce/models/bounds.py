@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context, Decimal
 
-from conformal_pce.common.messages import Notice
-from conformal_pce.common.options import require_choice
+from conformal_pce.common.messages import Notice, quote
+from conformal_pce.common.options import require, require_choice
 from conformal_pce.conformal import ranks
+from conformal_pce.errors import InputError
 
 METHODS = ("jackknife+", "jackknife", "none")
 SCORES = ("absolute", "normalized", "adaptive")
@@ -41,6 +42,13 @@ class Bounds:
         require_choice("method", self.method, METHODS)
         require_choice("score", self.score or SCORES[0], SCORES)
         require_choice("variance", self.variance, VARIANCES)
+        for field in ("joint", "clip"):
+            require(not isinstance(getattr(self, field), str), f"`{field}` must be true or false, not text.")
+        try:
+            object.__setattr__(self, "significance", float(self.significance))
+        except (TypeError, ValueError):
+            message = f"The significance must be one number, such as 0.05, not {quote(self.significance)}."
+            raise InputError("invalid_significance", message) from None
 
 
 def level(significance: float, count: int, grouped: bool) -> Level:

@@ -128,7 +128,7 @@ class Fit:
     def _calibration(self, model: Model, choice: Bounds) -> Calibration:
         groups = model.groups
         count = len(groups or self.dataset)
-        found = level(float(choice.significance), count, groups is not None)
+        found = level(choice.significance, count, groups is not None)
         if choice.method == "none":
             return Calibration(model)
         # Groups that the caller never mentioned must not cost a refusal.

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from conformal_pce.common.options import LARGEST_SEED, require, require_choice, whole
+from conformal_pce.common.options import LARGEST_SEED, number, require, require_choice, whole
 from conformal_pce.distributions.polynomials import MAX_DEGREE
 
 SOLVERS = ("ols", "lars", "auto")
@@ -26,8 +26,8 @@ class Options:
             if (value := getattr(self, field)) is not None:
                 object.__setattr__(self, field, whole(field, value, least, most))
         if self.q_norm is not None:
+            object.__setattr__(self, "q_norm", number("`q_norm`", self.q_norm))
             require(0 < self.q_norm <= 1, "`q_norm` must be above 0 and at most 1.")
-            object.__setattr__(self, "q_norm", float(self.q_norm))
         require(
             solver != "auto" or (self.degree is None and self.q_norm is None),
             "The auto solver chooses its own terms. Leave out `degree` and `q_norm`, or use ols or lars.",

@@ -106,7 +106,7 @@ class Trained:
         """
         if len(self.fits) == 1:
             return choice
-        found = level(float(choice.significance), len(self.fullest.dataset), grouped=False)
+        found = level(choice.significance, len(self.fullest.dataset), grouped=False)
         if found.refusal and not (choice.clip or choice.method == "none"):
             raise InputError("too_few_rows", found.refusal)
         ways = len(self.fits) if choice.joint else 1
