@@ -21,8 +21,7 @@ _THIN = 0.75
 _TOLERANCE = 1e-6
 # More rounds of projection bring more points to the very edge of a thin region, and each costs time.
 _PROJECTIONS = 20
-# Inputs with more levels are not tested for dependence. A higher bound finds more, in a larger table of
-# pairs.
+# Inputs with more levels are not tested for dependence. A higher bound finds more, and takes longer.
 _MOST_LEVELS = 32
 # Less evidence joins inputs that agree by chance, and more allows combinations that cannot be run.
 _LEAST_REPEATS_OF_A_PAIR = 20
@@ -61,6 +60,7 @@ class Region:
         self.notices += _not_uncertain(scenario)
         stepped = np.array([not isinstance(own, ContinuousMarginal) for own in self._marginals])
         self.free, self._logged = self.lower < self.upper, [own.coordinate.log for own in self._marginals]
+        self._start, self._stop = self._linear(np.array([self.lower, self.upper]))
         self._steps = [
             wanted if isinstance(own, ContinuousMarginal) else own
             for own, wanted in zip(self._marginals, scenario.distribution.marginals, strict=True)
@@ -73,8 +73,7 @@ class Region:
 
     def points(self, cube: FloatArray) -> FloatArray:
         """Map (n, N) points of the unit cube to the inputs."""
-        start, stop = self._linear(np.array([self.lower, self.upper]))
-        x = start + cube * (stop - start)
+        x = self._start + cube * (self._stop - self._start)
         x[:, self._logged] = np.exp(x[:, self._logged])
         for n in np.flatnonzero(~self.smooth).tolist():
             if (levels := self.levels.get(n)) is None:
@@ -85,10 +84,8 @@ class Region:
 
     def places(self, x: FloatArray) -> FloatArray:
         """Map points to the unit cube. One that lies outside goes to its edge."""
-        start, stop = self._linear(np.array([self.lower, self.upper]))
-        cube = (self._linear(np.clip(x, self.lower, self.upper)) - start) / np.where(
-            self.free, stop - start, 1
-        )
+        widths = np.where(self.free, self._stop - self._start, 1)
+        cube = (self._linear(np.clip(x, self.lower, self.upper)) - self._start) / widths
         for n, levels in self.levels.items():
             cube[:, n] = (np.searchsorted(levels[:-1] / 2 + levels[1:] / 2, x[:, n]) + 0.5) / len(levels)
         return np.asarray(cube)

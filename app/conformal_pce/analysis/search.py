@@ -135,7 +135,8 @@ class Search:
             if not moved:
                 return
             self._descend(rng.permutation(np.array(moved))[:_NEIGHBOURS], _DESCENTS - 1)
-            if np.array_equal(best, best := self.best(1)) and len(moved) <= _NEIGHBOURS:
+            before, best = best, self.best(1)
+            if np.array_equal(best, before) and len(moved) <= _NEIGHBOURS:
                 return
 
     def _descend(self, x: FloatArray, times: int) -> None:

@@ -69,7 +69,7 @@ def validate(trained: Trained, runs: Runs, bounds: Bounds, limits: Limits) -> Va
     if at.lower is None or at.upper is None:
         message = "Validation checks bounds. Use the method jackknife+ or jackknife."
         raise InputError("invalid_option", message)
-    used = {fit: fit.predictor(share).calibrations[-is_new] for fit in trained.fits}
+    used = {fit: fit.predictor(share).calibrations[-1 if is_new else 0] for fit in trained.fits}
     result = _compare(trained, runs, groups, at, used)
     if seen.all():
         outputs = {name: replace(output, verdict="inconclusive") for name, output in result.outputs.items()}

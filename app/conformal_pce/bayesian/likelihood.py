@@ -99,7 +99,7 @@ class Likelihood:
         angles, angle_slopes = self._angles(parameters)
         product[:, self._joint_degree + 1 :] = 0.0
         least = _LOST * max(error_variance, np.exp(parameters[hyperprior.NOISE]))
-        product, additive = felt(product, additive, least, self.hyperprior.levels)
+        product, additive = pruned(product, additive, least, self.hyperprior.levels)
         table = np.ascontiguousarray(cosines(angles, product.shape[1] - 1).transpose(1, 0, 2))
         lengths = (product.shape[1] - (product[:, ::-1] > 0).argmax(axis=1)).tolist()
         factors, joint = np.empty((len(table), rows, rows)), np.ones((rows, rows))
@@ -280,7 +280,7 @@ class Likelihood:
         return both.transpose(1, 0, 2)
 
 
-def felt(
+def pruned(
     product: FloatArray, additive: FloatArray, least: float, levels: IntArray
 ) -> tuple[FloatArray, FloatArray]:
     """Return the tables without the degrees that add less than the `least` variance to the kernel."""

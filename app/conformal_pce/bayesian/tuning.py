@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from conformal_pce.bayesian import hyperprior
 from conformal_pce.bayesian.kernel import Kernel
-from conformal_pce.bayesian.likelihood import JITTER, Likelihood, Point, felt
+from conformal_pce.bayesian.likelihood import JITTER, Likelihood, Point, pruned
 from conformal_pce.bayesian.link import LogLink
 from conformal_pce.bayesian.warping import Box
 from conformal_pce.common.arrays import FloatArray, IntArray
@@ -28,9 +28,9 @@ _FEW_INPUTS, _SEVERAL_INPUTS = 8, 12
 _RACE_ROWS, _RACE_ROWS_PER_INPUT, _POLISH_ROWS = (135, 350), 12, 800
 # The search holds an M x M factor for each input. More cells allow wide tables more rows, for more memory.
 _FACTOR_CELLS = 12_000_000
-# The steps in each heat, and those that a search takes from where another has got to. Fewer can pick the
+# The steps in each heat, and those of a search that starts where another ended. Fewer can pick the
 # wrong winner, and more cost time in every fold.
-_HEAT_STEPS, _HEIR_STEPS = 5, 3
+_HEAT_STEPS, _WARM_START_STEPS = 5, 3
 # The winner's steps are this number over the rows, within these bounds. With few rows for each input they are
 # fewer still, since a search that goes on fits the rows more closely and new runs less so.
 _FINAL_ROW_STEPS, _FINAL_STEPS, _STEPS_PER_SPARE_ROW = 3_600, (8, 20), 2
@@ -182,7 +182,7 @@ def tune(
     racing, searched = search_rows(rows, inputs)
     if start is not None and len(start.parameters) == len(hyper.mean):
         best = descent(searched, link if start.logged else None, start.parameters)
-        best.advance(_HEIR_STEPS)
+        best.advance(_WARM_START_STEPS)
         return _tuned(box, best)
     finalists = _race([descent(racing, *own) for own in _starts(hyper, box, link)])
     if searched > racing:
@@ -239,9 +239,9 @@ def _race(descents: list[_Descent]) -> list[_Descent]:
     if best is plain:
         return [best]
     # The lead may be that of a better start, which the plain output can take over.
-    heir = _Descent(plain.likelihood, best.point.parameters)
-    heir.advance(_HEIR_STEPS)
-    return [min(plain, heir, key=_cost), best]
+    warm = _Descent(plain.likelihood, best.point.parameters)
+    warm.advance(_WARM_START_STEPS)
+    return [min(plain, warm, key=_cost), best]
 
 
 def _winner(plain: _Descent, logged: _Descent | None = None) -> _Descent:
@@ -276,7 +276,7 @@ def _tuned(box: Box, descent: _Descent) -> Tuned:
     # A squared cosine averages about 1/2, so this is the jitter that the likelihood added.
     noise = float(np.exp(parameters[hyperprior.NOISE]) + JITTER * (joint + point.additive.sum() / 2))
     least = _NEGLIGIBLE * max(noise, point.least_variance)
-    tables = felt(point.product, point.additive, least, box.levels[varies])
+    tables = pruned(point.product, point.additive, least, box.levels[varies])
     # The degrees that are dropped can be many, and together they act as noise.
     noise += max(_mean_variance(point, point.product, point.additive) - _mean_variance(point, *tables), 0.0)
     product, additive = np.zeros((2, len(varies), tables[0].shape[1]))

@@ -1,4 +1,4 @@
-"""How rows or groups are dealt into folds, and the coverage that is proven for CV+ on those folds."""
+"""How rows or groups are assigned to folds, and the coverage that is proven for CV+ on those folds."""
 
 from dataclasses import dataclass
 
@@ -19,8 +19,8 @@ class Folds:
     sizes: IntArray
 
     @classmethod
-    def deal(cls, rows: int, count: int | None, usual: int, rng: np.random.Generator) -> "Folds":
-        """Deal `count` folds, or about the `usual` number. Real tables come sorted, hence the shuffle."""
+    def assign(cls, rows: int, count: int | None, usual: int, rng: np.random.Generator) -> "Folds":
+        """Make `count` folds, or about the `usual` number. Real tables come sorted, hence the shuffle."""
         if count is not None and not 2 <= count <= rows:
             raise InputError(
                 "invalid_folds", f"folds must lie between 2 and the number of runs, {rows}, not {count}."

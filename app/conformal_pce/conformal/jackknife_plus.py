@@ -150,7 +150,7 @@ class _Kernel(ABC, Generic[_List]):
     def _prune(
         self, residuals: FloatArray, radii: FloatArray, rank: float, reach: float, share: float
     ) -> tuple[_List, int]:
-        """Return the shortlist for a window of this `share` of the play, and its size in rows."""
+        """Return the shortlist for a window of this `share` of the largest shifts, and its size in rows."""
 
     @abstractmethod
     def _select(self, design: FloatArray, shortlist: _List) -> FloatArray:
@@ -202,14 +202,14 @@ class JackknifePlus(_Kernel[_Shortlist]):
         place = int(rank) - 1
         if reach == math.inf:
             return _Shortlist(np.arange(len(radii)), _SIGNS * residuals, radii, place), len(radii)
-        play = reach * self._root_leverage * np.abs(residuals)
-        least = float(np.partition(radii - share * play, place)[place])
-        most = float(np.partition(radii + share * play, place)[place])
-        if not play.any():
+        most_shift = reach * self._root_leverage * np.abs(residuals)
+        least = float(np.partition(radii - share * most_shift, place)[place])
+        most = float(np.partition(radii + share * most_shift, place)[place])
+        if not most_shift.any():
             # A constant output: no row moves, so any one stands in with the known answer.
             return _Shortlist(np.zeros(1, dtype=np.int64), np.zeros((2, 1)), np.array([least]), 0), 1
-        below = radii + play < least
-        rows = np.flatnonzero(~below & (radii - play <= most))
+        below = radii + most_shift < least
+        rows = np.flatnonzero(~below & (radii - most_shift <= most))
         window = (-math.inf, math.inf) if share == 1 else (least, most)
         return _Shortlist(
             rows, _SIGNS * residuals[rows], radii[rows], place - int(below.sum()), *window
@@ -237,10 +237,10 @@ class GroupedJackknifePlus(_Kernel[_GroupShortlist]):
         rows, least, most = np.arange(len(labels)), -math.inf, math.inf
         if reach < math.inf:
             size = np.abs(shifts).max() or 1.0
-            play = reach * size * np.linalg.norm(shifts / size @ self._triangle.T, axis=1)[labels]
-            least, most = weighted_quantile(radii - share * _SIGNS * play, weights, tail).tolist()
-            above = radii - play > most
-            rows, tail = np.flatnonzero(~above & (radii + play >= least)), tail - weights[above].sum()
+            most_shift = reach * size * np.linalg.norm(shifts / size @ self._triangle.T, axis=1)[labels]
+            least, most = weighted_quantile(radii - share * _SIGNS * most_shift, weights, tail).tolist()
+            above = radii - most_shift > most
+            rows, tail = np.flatnonzero(~above & (radii + most_shift >= least)), tail - weights[above].sum()
         if share == 1:
             least, most = -math.inf, math.inf
         used, places = np.unique(labels[rows], return_inverse=True)

@@ -10,8 +10,7 @@ from scipy.sparse import csr_array
 
 from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
 
-# An output is sparse if this share of the runs give it one value, as at a point of a field that is rarely
-# hit.
+# An output is sparse if this share of the runs give it one value, as at a rarely hit point of a field.
 _SPARSE = 0.75
 # So many sparse outputs are taken for one field, in one unit.
 _FEWEST_IN_A_FIELD = 7

@@ -18,9 +18,9 @@ from conformal_pce.common.arrays import FloatArray, IntArray
 _DEPENDENT = 1e-7
 # A path goes on for this many terms past 1.5 times its best length. More can find a later minimum, for time.
 _LEAST_PATIENCE = 15
-# Most terms that are picked are real, so only this power of the flattery is charged. A higher power drops
+# Most terms that are picked are real, so only this power of the optimism is charged. A higher power drops
 # real terms, and a lower one keeps terms that fit noise.
-_WARINESS = 0.5
+_OPTIMISM_POWER = 0.5
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,11 @@ class Selection:
 class _Growing:
     """A least-squares fit of centred data that takes one unit column at a time, by Gram-Schmidt.
 
-    If the columns are picked by looking at y, `rivals` is how many there were to pick from.
+    If the columns are picked by looking at y, `candidates` is how many there were to pick from.
     """
 
-    def __init__(self, y: FloatArray, most: int, rivals: int = 0) -> None:
-        self._rivals = rivals
+    def __init__(self, y: FloatArray, most: int, candidates: int = 0) -> None:
+        self._candidates = candidates
         self.size = 0
         self.q = np.empty((most, len(y)))
         self.residual = y - y.mean(axis=0)
@@ -70,14 +70,14 @@ class _Growing:
         rows = len(self.residual)
         errors = self.residual.T / np.maximum(self._one_minus_leverage, 1e-9)
         error = np.vdot(errors, errors) * (1 + self._trace / rows) / (rows - self.size - 1)
-        return float(error * flattery(self.size, self._rivals, rows) ** _WARINESS)
+        return float(error * optimism(self.size, self._candidates, rows) ** _OPTIMISM_POWER)
 
 
-def flattery(count: int, rivals: int, rows: int) -> float:
-    """Return about how far picking the best `count` of `rivals` columns lowers the error on pure noise."""
-    return (
-        math.exp(min(2 * count * math.log(math.e * rivals / count) / rows, 100)) if count and rivals else 1.0
-    )
+def optimism(count: int, candidates: int, rows: int) -> float:
+    """Return about how far picking the best `count` of the `candidates` lowers the error on pure noise."""
+    if not (count and candidates):
+        return 1.0
+    return math.exp(min(2 * count * math.log(math.e * candidates / count) / rows, 100))
 
 
 def unit_columns(design: FloatArray) -> FloatArray:

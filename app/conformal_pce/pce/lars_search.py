@@ -166,7 +166,7 @@ class SparseAlternative:
         if y.shape[1] == 1 and rows > 6:
             sparse = lars.least_angle(columns, y[:, 0], min(rows // 2, 10 + rows // 5, 60), rounding)
             # To displace a good fit, the sparse one is charged for its picking once more, in full.
-            flattery = lars.flattery(len(sparse.columns), len(columns), rows)
-            if sparse.error <= rounding**2 or sparse.error * flattery < lowest:
-                best, lowest = sparse.columns, sparse.error * flattery
+            optimism = lars.optimism(len(sparse.columns), len(columns), rows)
+            if sparse.error <= rounding**2 or sparse.error * optimism < lowest:
+                best, lowest = sparse.columns, sparse.error * optimism
         return with_constant(self._basis.indices[best], self._basis.marginals) if lowest < error / 4 else None

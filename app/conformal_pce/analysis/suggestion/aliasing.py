@@ -89,7 +89,7 @@ def _omitted_part(fit: LeastSquares, x: FloatArray, pool: FloatArray) -> tuple[F
 
 def _unit_residuals(fit: LeastSquares) -> FloatArray:
     """Each output's residuals, scaled to a variance of 1."""
-    residuals = _relative(fit.residuals * fit.one_minus_leverage[:, None])
+    residuals = _relative(fit.errors)
     spread = np.sqrt((residuals**2).sum(axis=0) / (len(residuals) - len(fit.basis)))
     return np.asarray(residuals / np.where(spread > 0, spread, 1.0))
 

@@ -46,10 +46,10 @@ def near_optimum(
     x = np.vstack([best[:1], x[region.contains(x)]])
     y, scale = _with_error(response, x)
     excess = goal.limits.excess(y[:, 1:]) / scale[:, 1:]
-    chances = special.log_ndtr(-excess).sum(axis=1)
+    log_weights = special.log_ndtr(-excess).sum(axis=1)
     if (excess[0] <= 0).all():
-        chances += special.log_ndtr(goal.sign * (y[0, 0] - y[:, 0]) / scale[:, 0])
-    return np.vstack([x[:1], _by_lot(x, chances, rng)])
+        log_weights += special.log_ndtr(goal.sign * (y[0, 0] - y[:, 0]) / scale[:, 0])
+    return np.vstack([x[:1], _drawn_by_weight(x, log_weights, rng)])
 
 
 def near_limits(
@@ -63,7 +63,7 @@ def near_limits(
     x = tied_as_in_runs(trained, scenario, x, rng)
     y, scale = _with_error(response, x)
     worst = (limits.excess(y) / scale).max(axis=1)
-    return _by_lot(x, np.log(weights) + special.log_ndtr(-np.abs(worst)), rng)
+    return _drawn_by_weight(x, np.log(weights) + special.log_ndtr(-np.abs(worst)), rng)
 
 
 def _with_error(response: Response, x: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -71,6 +71,6 @@ def _with_error(response: Response, x: FloatArray) -> tuple[FloatArray, FloatArr
     return bounded[0], np.maximum(response.error_scale(bounded), _LEAST_ERROR * response.spans)
 
 
-def _by_lot(x: FloatArray, log_weights: FloatArray, rng: np.random.Generator) -> FloatArray:
+def _drawn_by_weight(x: FloatArray, log_weights: FloatArray, rng: np.random.Generator) -> FloatArray:
     """Order points as if they were drawn by weight without replacement, by Gumbel's trick."""
     return np.asarray(x[np.argsort(-log_weights - rng.gumbel(size=len(x)))])

@@ -45,20 +45,22 @@ def fit_in_folds(
     dataset: Dataset, options: Options, limits: Limits, progress: Progress
 ) -> list[CrossValidated]:
     """Fit `auto` or `lars`. Return its calibration by rows and then, if there are groups, that by groups."""
-    dealt, effort = _calibrations(dataset, options), effort_of_folds(dataset, options, limits)
-    samples = [dealt[0][0].order, *(rows for folds, groups in dealt for rows in _kept(folds, groups))]
+    calibrations, is_auto = _calibrations(dataset, options), options.solver == "auto"
+    row_folds = calibrations[0][0]
+    samples = [row_folds.order, *(rows for folds, groups in calibrations for rows in _kept(folds, groups))]
+    effort = Effort.of(dataset, is_auto, len(samples))
     work, found = partial(_fit, dataset, partial(_learn, options, limits, len(dataset))), []
     for fold_model in in_processes(work, samples, effort.seconds, effort.processes):
         found.append(fold_model)
         progress(len(found) / len(samples))
     whole, rest = found[0], iter(found[1:])
     with one_blas_thread:
-        if options.solver == "auto":
-            by_rows = found[1 : len(dealt[0][0]) + 1]
+        if is_auto:
+            by_rows = found[1 : len(row_folds) + 1]
             whole = _fit(dataset, partial(steadied, whole, by_rows, dataset), samples[0])
         return [
-            _calibrate(dataset, folds, groups, (*islice(rest, len(folds)), whole), options.solver == "auto")
-            for folds, groups in dealt
+            _calibrate(dataset, folds, groups, (*islice(rest, len(folds)), whole), fenced=is_auto)
+            for folds, groups in calibrations
         ]
 
 
@@ -81,7 +83,7 @@ def fit_adaptive_ols(
     # Least squares degrades fast as rows near terms, so a fold takes a tenth of the spare rows if it can.
     units = len(groups or dataset)
     wanted = min(10 * units // max(units - terms, 1), 50, int(_OLS_WORK / (rows * terms**2)))
-    folds = _deal(rows, groups, options, max(wanted, _usual_folds(rows)))
+    folds = _assign_folds(rows, groups, options, max(wanted, _usual_folds(rows)))
     fold_models = tuple(_fit(dataset, learn, own) for own in (*_kept(folds, groups), folds.order))
     return _calibrate(dataset, folds, groups, fold_models, fenced=False)
 
@@ -99,15 +101,17 @@ def _usual_folds(rows: int) -> int:
 
 def _calibrations(dataset: Dataset, options: Options) -> list[tuple[Folds, Groups | None]]:
     units = [None, dataset.groups] if dataset.groups else [None]
-    return [(_deal(len(dataset), groups, options, _usual_folds(len(dataset))), groups) for groups in units]
+    return [
+        (_assign_folds(len(dataset), groups, options, _usual_folds(len(dataset))), groups) for groups in units
+    ]
 
 
-def _deal(rows: int, groups: Groups | None, options: Options, usual: int) -> Folds:
+def _assign_folds(rows: int, groups: Groups | None, options: Options, usual: int) -> Folds:
     rng = np.random.default_rng(options.seed)
     if groups is None:
-        return Folds.deal(rows, options.folds, usual, rng)
+        return Folds.assign(rows, options.folds, usual, rng)
     count = options.folds and min(options.folds, len(groups))
-    return Folds.deal(len(groups), count, usual, rng).of_rows(groups.labels, rng)
+    return Folds.assign(len(groups), count, usual, rng).of_rows(groups.labels, rng)
 
 
 def _kept(folds: Folds, groups: Groups | None) -> list[IntArray]:

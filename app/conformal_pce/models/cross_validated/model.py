@@ -191,8 +191,8 @@ class CrossValidated:
                 centres, scales = self._stack(band.adaptive)(x)
                 prediction, centres, scales = centres[..., -1], centres[..., folds], scales[..., folds]
             else:
-                prediction = evaluate(self.fold_models[-1], x, adaptive=False)[0]
                 each = [evaluate(own, x, band.adaptive) for own in self.fold_models[folds]]
+                prediction = (evaluate(self.fold_models[-1], x, adaptive=False) if band.plus else each[0])[0]
                 centres, scales = np.stack(each, axis=-1)
             sides = self._sides(folds, x, centres, self._as_widths(scales, folds, band), band, prediction)
             if band.plus:
