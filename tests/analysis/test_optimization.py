@@ -41,7 +41,9 @@ def test_levels_and_integers_match_an_exhaustive_search(kind):
     found = part(*kind).optimize("mass", limits={"sag": {"upper": 3.7}}, count=3)
     assert place(found.points[0]) == [pytest.approx(expected[0], abs=0.05), *expected[1:]]
     masses = [own.outputs["mass"].prediction for own in found.points]
-    assert masses == sorted(set(masses)) and len(masses) == 3
+    # With three ribs and with five, the best designs weigh the same, so only rounding orders them.
+    assert masses == pytest.approx(sorted(masses), rel=1e-12)
+    assert len({tuple(place(own)) for own in found.points}) == 3
     assert all(own.feasible and own.outputs["sag"].upper <= 3.7 for own in found.points)
     assert "no_guarantee" in codes(found)
 
