@@ -1,10 +1,12 @@
 import os
+import sys
 
 # Set before NumPy loads: tests run side by side, and the service computes on one thread too.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
 # Container images often set this, and each process that a test starts would then compile the package anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 import pytest
 

@@ -46,6 +46,9 @@ def assert_same_answer(answer, recorded):
 
 
 @pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize(
+    "database_url", ["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)], indirect=True
+)
 def test_a_stored_registry_gives_its_recorded_answers_after_migration(version, database_url, tmp_path):
     recorded = json.loads((FORMATS / f"{version}.json").read_text())
     lay_down(version, database_url, tmp_path)

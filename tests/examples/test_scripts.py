@@ -80,12 +80,14 @@ def test_the_design_loop_lowers_the_error(run):
     assert "new runs" in printed
 
 
+@pytest.mark.slow
 def test_the_matlab_script_runs_under_octave(run):
     rows = numbers("Deflection # mm, between # and #", run("beam_study.m", "octave", "--norc", "--quiet"))
     assert [row[0] for row in rows] == pytest.approx([3.7022, 5.0883], rel=0.02)
     assert all(lower < upper for _, lower, upper in rows)
 
 
+@pytest.mark.slow
 def test_javas_default_client_trains_and_predicts(run):
     # A runtime alone cannot run a source file, and macOS has these commands even with no Java.
     if not shutil.which("javac") or subprocess.run(["javac", "-version"], capture_output=True).returncode:

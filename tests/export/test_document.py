@@ -136,6 +136,7 @@ def edited(document, key, place, value):
     return with_checksum(document | {"arrays": arrays})
 
 
+@pytest.mark.slow
 def test_an_absurd_number_in_any_array_is_refused(http, trained):
     document, rng = json.loads(exported(http, trained[1]["id"])), random.Random(0)
     for key, array in document["arrays"].items():

@@ -43,6 +43,7 @@ def server(tmp_path_factory):
         yield running
 
 
+@pytest.mark.slow
 def test_quick_requests_pass_long_ones_which_stop_when_their_callers_leave(server):
     with ExitStack() as stack:
         start = seconds_used(server)
@@ -61,6 +62,7 @@ def test_quick_requests_pass_long_ones_which_stop_when_their_callers_leave(serve
     assert "Traceback" not in server.log
 
 
+@pytest.mark.slow
 def test_sigterm_ends_the_process_although_a_caller_still_waits(server):
     with long_request(server) as connection:
         start = seconds_used(server)

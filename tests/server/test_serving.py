@@ -46,6 +46,7 @@ def test_each_request_has_an_id_that_its_log_line_carries(server):
     assert (entry["path"], entry["status"]) == ("/nowhere", 404)
 
 
+@pytest.mark.slow
 def test_metrics_add_up_over_several_processes_and_none_outlives_the_server(tmp_path):
     with Server(tmp_path, "--workers", "2") as server:
         identifier = train(server.http, runs())["id"]
@@ -86,6 +87,7 @@ def test_a_bad_setting_is_named_in_one_line(tmp_path, settings, cause):
     assert len(refused.log.splitlines()) == 1
 
 
+@pytest.mark.slow
 def test_a_backup_of_a_live_registry_restores_to_the_same_predictions(database_url, tmp_path):
     kind, copy = database_url.partition(":")[0], tmp_path / "copy"
     if kind == "postgresql" and not shutil.which("pg_restore"):
