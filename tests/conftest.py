@@ -4,14 +4,15 @@ import sys
 # Set before NumPy loads: tests run side by side, and the service computes on one thread too.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
-# Container images often set this, and each process that a test starts would then compile the package anew.
-os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-sys.dont_write_bytecode = False
 
 import pytest
 
 from tests.databases import KINDS, empty_database
 from tests.servers import Server
+
+# Container images often set this, and each process that a test starts would then compile the package anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 
 @pytest.fixture(scope="session")
