@@ -193,3 +193,11 @@ def test_inputs_in_a_file_beside_an_array_of_results_keep_their_warnings_and_che
     slipped = csv({"a": A, "b": B, "c": A + B}).replace(f"\n{A[9]},".encode(), b"\n")
     with pytest.raises(InputError, match="Too few cells in line 11"):
         Surrogate.fit(slipped, A * B, inputs=["a", "b"], degree=1)
+
+
+def test_a_noisy_power_law_before_other_results_is_named_with_them():
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        a, b, c = rng.uniform(1, 4, (3, 100))
+        x = np.column_stack([a, b, c, a * b**2 / c * rng.normal(1, 0.05, 100), a * b + c**2])
+        assert first_result(x, np.zeros(5, dtype=bool)) == 3

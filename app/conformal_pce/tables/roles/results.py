@@ -13,6 +13,9 @@ _LEAST_Q2, _CHANCE = 0.6, 1e-7
 # Inputs that were drawn with a correlation follow a straight line, with scatter. So a result must follow a
 # curve this much more closely, or else have next to no scatter.
 _CURVED, _EXACT = 0.8, 1e-3
+# A power law with a little noise is straight in logarithms, and so passes for a correlation. Right before a
+# result, this much scatter will do. More would blame inputs that were drawn with a correlation of 0.99.
+_BESIDE_A_RESULT = 0.01
 # Text after the results is more often one of them, so less evidence will do.
 _CHANCE_OF_A_VERDICT = 5e-3
 
@@ -38,7 +41,12 @@ def first_result(x: FloatArray, categorical: BoolArray) -> int | None:
     chosen = categorical | ((distinct > 1) & (2 * distinct < len(x)))
     votes = np.where(best < 1 - _LEAST_Q2, 1.0, np.where(chosen, -x.shape[1], -0.9 * (distinct > 1)))
     totals = np.where(predictable, np.cumsum(votes[::-1])[::-1], 0.0)
-    return int(totals.argmax()) if totals.max() > 0 else None
+    if totals.max() <= 0:
+        return None
+    first = int(totals.argmax())
+    while first and best[first - 1] < _BESIDE_A_RESULT:
+        first -= 1
+    return first
 
 
 def _errors(x: FloatArray, categorical: BoolArray, richness: int) -> FloatArray:
