@@ -47,7 +47,7 @@ def find_curves(names: Sequence[str], units: Sequence[str | None]) -> list[Curve
         if taken.isdisjoint(points) and _is_curve(sorted(points.values())):
             taken.update(points)
             curves.append((_curve(before, after, unit, points), f"{before}…{after}"))
-    uses = Counter(curve.name for curve, _ in curves)
+    uses = Counter([*names, *(curve.name for curve, _ in curves)])
     named = [own if uses[own.name] == 1 else replace(own, name=whole) for own, whole in curves]
     return sorted(named, key=lambda curve: min(curve.outputs))
 

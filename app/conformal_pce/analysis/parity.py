@@ -19,7 +19,6 @@ class Parity:
 
     `inside` counts all the runs that have this result. If they were thinned, the `worst_kept` largest errors
     are among those left.
-    If `on_plan_only`, the guarantee holds only for points that keep to the values which the runs tested.
     """
 
     actual: FloatArray
@@ -29,8 +28,6 @@ class Parity:
     missed: IntArray
     inside: int
     worst_kept: int
-    guaranteed_coverage: float | None
-    on_plan_only: bool
     calibration: str
     grouped: bool
 
@@ -58,9 +55,6 @@ def parity(fit: Fit, output: int, significance: float) -> Parity:
         missed=np.flatnonzero(~inside[rows]),
         inside=int(inside.sum()),
         worst_kept=worst,
-        guaranteed_coverage=used.guaranteed_coverage,
-        on_plan_only=bool(fit.domain.layout.warnings(over_distributions=True))
-        or fit.domain.layout.has_linked_inputs,
         calibration=fit.models[-1].calibration,
         grouped=fit.by_group is not None,
     )

@@ -57,10 +57,12 @@ def describe(moments: Moments, inputs: Sequence[str], error: float | None = None
     )
 
 
-def as_trained(trained: Trained) -> Iterator[OutputStatistics]:
-    """Decompose each output under the trained distributions."""
+def as_trained(trained: Trained, outputs: Sequence[int] | None = None) -> Iterator[OutputStatistics]:
+    """Decompose the outputs at these indices, or else all, under the trained distributions."""
+    owners = trained.by_output if outputs is None else [trained.by_output[q] for q in outputs]
     x = trained.variables.distribution.sample(PROBES, np.random.default_rng(0), "sobol")
-    return _with_ranges(trained, trained.moments, [_held_out_error(*own) for own in trained.by_output], x)
+    moments, errors = [fit.moments[q] for fit, q in owners], [_held_out_error(*own) for own in owners]
+    return _with_ranges([fit for fit, _ in owners], moments, errors, x)
 
 
 def under_scenario(
@@ -82,17 +84,17 @@ def under_scenario(
     reach = np.abs(bounded[1:] - bounded[0]).max(axis=0) / response.spans
     size = np.sqrt((reach**2).mean(axis=0)) * response.spans
     errors = (size * min(spread.max(initial=0.0) / _ERROR_LENGTH, 1.0)).tolist()
-    return _with_ranges(trained, moments, errors, x)
+    return _with_ranges([fit for fit, _ in trained.by_output], moments, errors, x)
 
 
 def _with_ranges(
-    trained: Trained, moments: list[Moments], errors: list[float], x: FloatArray
+    fits: list[Fit], moments: list[Moments], errors: list[float], x: FloatArray
 ) -> Iterator[OutputStatistics]:
     """On the share of the sample `x` that no run speaks for, the error may be the whole spread."""
-    shares = {fit: uncovered_share(fit, x) for fit in trained.fits}
-    for (fit, _), own, error in zip(trained.by_output, moments, errors, strict=True):
+    shares = {fit: uncovered_share(fit, x) for fit in dict.fromkeys(fits)}
+    for fit, own, error in zip(fits, moments, errors, strict=True):
         unknown = shares[fit] * max(own.variance, 0.0) if shares[fit] > MOST_EXTRAPOLATED else 0.0
-        yield describe(own, trained.variables.inputs, math.hypot(error, unknown**0.5))
+        yield describe(own, fit.variables.inputs, math.hypot(error, unknown**0.5))
 
 
 def _held_out_error(fit: Fit, output: int) -> float:

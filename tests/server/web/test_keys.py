@@ -49,6 +49,7 @@ def test_signing_in_leads_to_the_example_in_one_click(visit, guarded):
     page.get_by_role("button", name="Train the heat-sink example").click()
     visit.await_surrogate()
     assert_shown(visit.numbers(), predict(guarded.http, "heat-sink", [visit.point()]))
+    visit.view("Export")
     assert "$CPCE_API_KEY" in page.inner_text("#curl")
     kept = [page.content(), str(visit.context.storage_state()), *(request.url for request in visit.requests)]
     assert not any(FULL in text for text in kept)
@@ -63,8 +64,16 @@ def test_a_read_only_key_looks_and_predicts_but_cannot_train(visit, guarded):
     page.goto(f"/ui/surrogates/{reference}")
     sign_in(visit, READ_ONLY)
     visit.await_surrogate()
-    expect(page.locator("xy-chart > svg")).to_have_count(4)
-    expect(page.locator("#delete")).to_be_hidden()
+    assert_shown(visit.numbers(), predict(guarded.http, reference, [visit.point()]))
+    visit.view("Next runs")
+    visit.press("Suggest runs")
+    assert len(visit.save("Save these runs").path().read_text().splitlines()) == 11
+    for view, changes in (("Next runs", "#add-runs"), ("Versions", "#alias"), ("Export", "#delete")):
+        visit.view(view)
+        expect(page.locator(changes)).to_be_hidden()
+    page.goto("/")
+    expect(page.locator("#list")).to_be_visible()
+    expect(page.locator("#first-drop")).to_be_hidden()
     page.goto("/ui/train")
     expect(page.locator("#training")).to_be_hidden()
     for path in ("/surrogates", "/ui/api/example"):

@@ -39,7 +39,7 @@ def test_thinning_keeps_the_worst_run(http):
     assert parity["actual"].index(body["y"][1234]) in parity["missed"]
 
 
-def test_widths_and_the_distribution_are_those_of_the_api(http):
+def test_widths_are_those_of_the_api(http):
     body = runs(60)
     stored = train(http, body | {"y": [[y, 100 * y**2] for y in body["y"]]})
     widths = fetch(http, stored, "widths", output=1)
@@ -47,9 +47,7 @@ def test_widths_and_the_distribution_are_those_of_the_api(http):
     for significance, median in zip(widths["significance"], widths["median"], strict=True):
         at = predict(http, stored["id"], body["x"], significance=significance)
         assert median == pytest.approx(np.median(np.subtract(at["upper"], at["lower"])[:, 1]))
-    whole = http.post(f"/surrogates/{stored['id']}/propagate", json={"method": "none"}).json()
-    assert fetch(http, stored, "distribution", output=1)["histogram"] == whole["outputs"]["y2"]["histogram"]
-    refusal(http.get(f"/ui/api/surrogates/{stored['id']}/distribution?output=2"), 404, "unknown_output")
+    refusal(http.get(f"/ui/api/surrogates/{stored['id']}/widths?output=2"), 404, "unknown_output")
 
 
 def test_sliders_stay_among_the_runs_and_start_where_tied_inputs_agree(http):
@@ -92,3 +90,16 @@ def test_a_table_with_a_bad_cell_is_previewed_in_the_roles_that_training_would_g
     assert sound["refusal"] is None and faulty["refusal"]["code"] == "not_a_number"
     for reply in (sound, faulty):
         assert [column["role"] for column in reply["columns"]] == ["input", "input", "output", "skipped"]
+
+
+def test_a_sweep_keeps_the_verdict_on_its_point_apart_from_that_on_its_rows(http):
+    body = runs(60)
+    stored = train(http, body | {"y": [[y, y**2, 1 / y] for y in body["y"]]})
+    path, rows = f"/ui/api/surrogates/{stored['id']}/sweep", [[1.2, 1.5], [9, 1.5]]
+    asked = {"point": [1.5, 1.5], "x": rows, "outputs": [2, 0], "significance": 0.1}
+    found, expected = http.post(path, json=asked).json(), predict(http, stored["id"], rows, significance=0.1)
+    assert np.array_equal(found["upper"], np.array(expected["upper"]).T[[2, 0]])
+    assert (found["extrapolated"], found["here"]["extrapolated"], found["here"]["warnings"]) == ([1], [], [])
+    assert found["here"]["guaranteed_coverage"] > 0
+    refusal(http.post(path, json=asked | {"outputs": [3]}))
+    refusal(http.post(path, json=asked | {"point": [1.5]}))

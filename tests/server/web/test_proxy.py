@@ -96,20 +96,22 @@ def test_every_page_works_and_stays_under_the_prefix(browser, behind, url):
         [cookie] = [own for own in visit.context.cookies() if own["path"] != "/"]
         assert (cookie["path"], cookie["secure"]) == (PREFIX, url.startswith("https"))
 
-        page.get_by_role("navigation").get_by_role("link", name="Train").click()
+        page.get_by_role("navigation", name="Site").get_by_role("link", name="Train").click()
         page.wait_for_load_state()
         visit.choose_file("#file", beam())
         start_training(visit, name, 2)
         visit.await_surrogate()
         assert_shown(visit.numbers(), predict(behind.http, name, [visit.point()]))
+        visit.view("Export")
         assert all(url in page.inner_text(call) for call in ("#curl", "#python"))
+        for export in ("C source", "Runs as CSV", "Save a report"):
+            visit.save(export)
         assert_links_stay()
-        for export in ("C source", "Runs as CSV"):
-            with page.expect_download():
-                page.get_by_text(export).click()
-        page.get_by_role("link", name="All versions").click()
+        page.get_by_role("link", name="Surrogates").click()
         expect(page.get_by_role("link", name=name)).to_be_visible()
         assert_links_stay()
+        visit.drop(beam())
+        page.wait_for_url(f"{url}/ui/train")
 
         page.get_by_role("link", name="API").click()
         page.locator(".opblock-summary", has_text="/healthz").click()

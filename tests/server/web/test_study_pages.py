@@ -131,16 +131,20 @@ def test_hostile_levels_stay_text_and_the_ready_calls_run(visit, http):
     body = {"x": x, "y": (MASS + ROWS % 4).tolist(), "inputs": [*inputs, "size"], "degree": 1}
     reference = train(http, body)["id"]
     visit.open_surrogate(reference)
-    assert page.get_by_label("kind", exact=True).locator("option").all_text_contents() == levels
+    visit.view("Profiler")
+    assert visit.field("Value of kind").locator("option").all_text_contents() == levels
     assert page.locator("#input-table .level").all_text_contents() == [*levels, "true", "false", "7", "0"]
-    assert page.locator("#curve .dot title").all_text_contents() == levels
-    expect(page.locator("#curve svg .whisker")).to_have_count(4)
-    expect(page.locator("#curve polyline")).to_have_count(0)
+    plot = page.get_by_role("img", name="y against kind")
+    assert plot.locator(".dot title").all_text_contents() == levels
+    expect(plot.locator(".whisker")).to_have_count(4)
+    expect(plot.locator("polyline")).to_have_count(0)
 
     for position in (1, 3):
-        page.get_by_label("kind", exact=True).select_option(index=position)
+        visit.view("Profiler")
+        visit.field("Value of kind").select_option(index=position)
         expected = predict(http, reference, [[levels[position], False, 0, *visit.point()]])
         assert_shown(visit.numbers(), expected)
+        visit.view("Export")
         shell = subprocess.run(["sh", "-c", page.text_content("#curl")], capture_output=True, check=True)
         assert json.loads(shell.stdout)["upper"] == expected["upper"]
         script = page.text_content("#python") + "\nprint(float(result.upper[0]))"
@@ -157,12 +161,13 @@ def test_an_output_with_missing_results_is_shown_with_its_own_runs(visit, http):
     reference = train(http, files={"data": content}, data={"outputs": "3-4", "degree": "1"})["id"]
     statistics = http.get(f"/surrogates/{reference}/statistics").json()["outputs"]
     visit.open_surrogate(reference)
-    for index, (name, rows, significance) in enumerate([("sparse", 12, 0.1), ("mass", 60, 0.05)]):
-        page.select_option("#output", name)
-        expect(page.locator("#significance")).to_have_value(str(significance))
-        expected = predict(http, reference, [visit.point()], significance=significance)
-        assert_shown(visit.numbers(), expected, index)
-        expect(page.locator("#summary")).to_contain_text(f"learnt from {rows} runs")
+    expect(page.locator("#verdict")).to_contain_text("learnt from 60 runs")
+    proven = predict(http, reference, [visit.point()])["guaranteed_coverage"]
+    expect(page.locator("#figures")).to_contain_text(f"≥ {np.floor(1000 * proven) / 10:g}%")
+    page.get_by_text("More about the model").click()
+    for name, rows, level in [("sparse", 12, "90%"), ("mass", 60, "95%")]:
+        page.select_option("#output", label=name)
+        expect(page.locator("#parity .legend")).to_contain_text(f"{level} bounds")
         expect(page.locator("#output-table tr", has_text=name).locator("td").last).to_have_text(str(rows))
         expect(page.locator("#parity circle")).to_have_count(rows)
         expect(page.locator("#parity")).to_contain_text(f"of {rows} lie inside")
@@ -172,12 +177,14 @@ def test_an_output_with_missing_results_is_shown_with_its_own_runs(visit, http):
         expect(page.locator("#sobol tr", has_text="size")).to_contain_text(
             f"{statistics[name]['sobol_first']['size']:.1%}"
         )
-        mean = float(page.locator("#distribution dd").first.inner_text())
-        assert mean == pytest.approx(statistics[name]["mean"], rel=0.01)
         assert not any("NaN" in chart.inner_html() for chart in page.locator("xy-chart").all())
 
-    with page.expect_download() as saved:
-        page.get_by_role("button", name="Runs as CSV").click()
+    for index in range(2):
+        assert_shown(visit.numbers(index), predict(http, reference, [visit.point()]), index)
+    expect(page.locator("#profiles .notices")).to_contain_text("sparse")
+
+    visit.view("Export")
+    saved = visit.save("Runs as CSV")
     expected = http.get(f"/surrogates/{reference}/data", headers={"Accept": "text/csv"})
-    assert saved.value.path().read_bytes() == expected.content
-    assert saved.value.suggested_filename.endswith("-runs.csv")
+    assert saved.path().read_bytes() == expected.content
+    assert saved.suggested_filename.endswith("-runs.csv")

@@ -8,9 +8,11 @@ from tests.server.web.visits import assert_shown, beam, csv, start_training
 def test_a_file_becomes_a_surrogate_whose_sliders_show_the_numbers_of_the_api(visit, http):
     page, name = visit.page, unique_name()
     page.goto("/")
-    page.get_by_role("link", name="Train on a file").click()
-    page.wait_for_load_state()
-    visit.choose_file("#file", beam())
+    visit.choose_file("#first-file", beam())
+    expect(page.locator("#reading")).to_contain_text("80 runs")
+    page.go_back()
+    expect(page.locator("#first-drop")).to_be_visible()
+    page.go_forward()
     expect(page.locator("#reading")).to_contain_text("80 runs")
     expect(page.get_by_label("Role of run")).to_have_value("skipped")
     page.get_by_label("Role of stress").select_option("output")
@@ -35,13 +37,12 @@ def test_a_file_becomes_a_surrogate_whose_sliders_show_the_numbers_of_the_api(vi
     assert_shown(visit.numbers(), predict(http, name, [after]), 0)
     expect(page.get_by_role("img", name="stress against depth")).to_be_visible()
 
-    page.select_option("#output", "sag")
     page.select_option("#significance", "0.2")
-    assert_shown(visit.numbers(), predict(http, name, [after], significance=0.2), 1)
-    expect(page.locator("xy-chart > svg")).to_have_count(4)
+    assert_shown(visit.numbers(1), predict(http, name, [after], significance=0.2), 1)
+    expect(page.locator("#profiles xy-chart > svg")).to_have_count(4)
     expect(page.locator(".error:visible")).to_have_count(0)
 
-    page.get_by_role("link", name="All versions").click()
+    page.goto(f"/?name={name}")
     expect(page.locator("#entries tr")).to_have_count(1)
     expect(page.locator("#entries")).to_contain_text(f"{name} v1")
     visit.assert_fits_a_narrow_window()
@@ -81,10 +82,7 @@ def test_a_dropped_file_with_no_names_gets_its_many_outputs_in_one_step(visit, h
     x = np.random.default_rng(0).uniform(1, 2, (30, 2))
     y = np.sin(np.outer(x.sum(axis=1), np.linspace(1, 2, 300)))
     page.goto("/ui/train")
-    carry = "text => { const t = new DataTransfer(); t.items.add(new File([text], 'a.txt')); return t; }"
-    page.dispatch_event(
-        "#drop", "drop", {"dataTransfer": page.evaluate_handle(carry, csv([], x, y).decode())}
-    )
+    visit.drop(csv([], x, y), "a.txt", "#drop")
     expect(page.locator("#columns-error")).to_contain_text("CPCE_MAX_INPUTS")
     page.get_by_label("columns are outputs").fill("300")
     page.keyboard.press("Enter")
@@ -92,7 +90,7 @@ def test_a_dropped_file_with_no_names_gets_its_many_outputs_in_one_step(visit, h
     start_training(visit, name, 2)
     visit.await_surrogate()
     assert np.allclose(http.get(f"/surrogates/{name}/data").json()["y"], y)
-    expect(page.get_by_role("img", name="Every output")).to_be_visible()
+    expect(page.get_by_role("img", name="along its curve")).to_be_visible()
 
 
 def test_the_registry_shows_a_running_fit_and_cancels_it(visit, http):

@@ -32,12 +32,52 @@ class Visit:
             assert [request.url for request in self.requests if not request.url.startswith(own)] == []
 
     def open_surrogate(self, reference):
+        """`reference` may go on with a query and a view."""
         self.page.goto(f"/ui/surrogates/{reference}")
         self.await_surrogate()
 
     def await_surrogate(self):
-        expect(self.page.locator("#prediction")).to_be_visible()
+        expect(self.page.locator("#views [aria-current]")).to_be_visible()
         self.settle()
+
+    def view(self, name):
+        link = self.page.locator("#views").get_by_role("link", name=name)
+        link.click()
+        expect(link).to_have_attribute("aria-current", "page")
+        self.settle()
+
+    def field(self, label):
+        return self.page.get_by_label(label, exact=True).locator("visible=true")
+
+    def enter(self, label, text):
+        """Type in a box or choose in a select, as a user would."""
+        if self.field(label).evaluate("control => control.tagName") == "SELECT":
+            self.field(label).select_option(label=text)
+        else:
+            self.field(label).fill(str(text))
+            self.field(label).blur()
+        self.settle()
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name).click()
+        self.settle()
+
+    def save(self, name):
+        """Press a button that saves a file, and return the download."""
+        with self.page.expect_download() as saved:
+            self.press(name)
+        return saved.value
+
+    def drop(self, content, name="runs.csv", selector="body"):
+        carry = "([a, b]) => { const t = new DataTransfer(); t.items.add(new File([a], b)); return t; }"
+        carried = self.page.evaluate_handle(carry, [content.decode(), name])
+        self.page.dispatch_event(selector, "drop", {"dataTransfer": carried})
+        self.settle()
+
+    def table(self, label):
+        """The texts of a table's cells, by row."""
+        rows = self.page.get_by_role("region", name=label, exact=True).locator("tbody tr")
+        return rows.evaluate_all("rows => rows.map((row) => [...row.cells].map((cell) => cell.textContent))")
 
     def settle(self):
         expect(self.page.locator("[aria-busy=true]")).to_have_count(0)
@@ -46,10 +86,13 @@ class Visit:
         self.page.set_input_files(selector, {"name": name, "mimeType": "text/csv", "buffer": content})
         self.settle()
 
-    def numbers(self):
-        """The prediction and the bounds that the page shows."""
+    def numbers(self, output=0):
+        """The prediction and the bounds that the profiler shows."""
+        if not self.page.url.endswith("#profiler"):
+            self.view("Profiler")
         self.settle()
-        return [float(self.page.inner_text(f"#{name}")) for name in ("prediction", "lower", "upper")]
+        readout = self.page.locator(f'#profiles [data-output="{output}"]')
+        return [float(readout.locator(f".{name}").inner_text()) for name in ("prediction", "lower", "upper")]
 
     def point(self):
         return [float(box.input_value()) for box in self.page.locator(".slider [inputmode]").all()]
@@ -67,9 +110,14 @@ def start_training(visit, name, degree):
     page.get_by_role("button", name="Train").click()
 
 
-def assert_shown(shown, reply, output=None):
+def figures(text):
+    """The numbers in a cell, such as a prediction and its bounds."""
+    return [float(word) for word in text.split() if word != "to"]
+
+
+def assert_shown(shown, reply, output=None, row=0):
     """The page may round, but only by a hundredth of the width, and its bounds only outwards."""
-    exact = [reply[field][0] for field in ("prediction", "lower", "upper")]
+    exact = [reply[field][row] for field in ("prediction", "lower", "upper")]
     prediction, lower, upper = exact if output is None else [values[output] for values in exact]
     assert np.abs(np.subtract(shown, [prediction, lower, upper])).max() <= 0.0101 * (upper - lower)
     assert shown[1] <= lower < upper <= shown[2]

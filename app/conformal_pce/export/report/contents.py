@@ -3,6 +3,7 @@
 import math
 
 from conformal_pce.analysis.curves import find_curves
+from conformal_pce.analysis.guarantee import guarantee
 from conformal_pce.analysis.statistics import caveats
 from conformal_pce.common.limits import Limits
 from conformal_pce.errors import InputError
@@ -31,7 +32,8 @@ class Contents:
         ranks = {own.index: rank for rank, own in enumerate(self.outputs)}
         self.varying = [own for own in self.outputs if own.accuracy.q2 is not None]
         self.clipped = [own for own in self.outputs if own.significance > bounds.significance]
-        self.proven = min(own.proven or 0.0 for own in assessed)
+        overall = guarantee(trained, bounds.significance)
+        self.proven, self.on_plan_only = overall.coverage or 0.0, overall.on_plan_only
         self.coverage_differs = len({(own.aim, own.proven) for own in assessed}) > 1
         self.unproven = list(dict.fromkeys(notice.code for fit in trained.fits for notice in fit.unproven))
         # The standard deviation of one surrogate's coverage, among all that such runs could have given.
@@ -50,8 +52,6 @@ class Contents:
         alike = {q for curve in curves for q in sorted(curve.outputs, key=ranks.__getitem__)[1:]}
         plotted = [own for own in self.varying if own.index not in alike][:_MOST_PLOTTED]
         self.parities = [(own, *plots.parity_plot(own)) for own in plotted]
-        one_of_each_fit = {own.fit: own for own in assessed}.values()
-        self.on_plan_only = any(plots.parity_plot(own)[0].on_plan_only for own in one_of_each_fit)
         self.caveats = [notice for notice in caveats(trained) if notice not in trained.warnings]
         self.indices: list[list[plots.Index]] = []
         self.no_indices: str | None = None

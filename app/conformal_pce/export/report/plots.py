@@ -1,7 +1,7 @@
 """The numbers in a report's plots. None of them grows with the number of runs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -37,16 +37,13 @@ def parity_plot(output: Assessed) -> tuple[Parity, Chart]:
 
 def sobol_indices(trained: Trained, outputs: Sequence[Assessed]) -> list[list[Index]]:
     """Return the indices of each output, the largest first. A model with no variance has none."""
-    chosen, dataset = [own.index for own in outputs], trained.dataset
-    # Each output costs the square of the number of inputs, so the others are set aside.
-    dataset = replace(dataset, y=dataset.y[:, chosen], variables=dataset.variables.with_outputs(chosen))
     found = [
         [
             Index(n, own.sobol_first[name], total, own.sobol_total_range[name])
             for n, (name, total) in enumerate(own.sobol_total.items())
             if total is not None
         ]
-        for own in as_trained(replace(trained, dataset=dataset))
+        for own in as_trained(trained, [output.index for output in outputs])
     ]
     return [sorted(own, key=lambda index: -index.total) for own in found]
 

@@ -5,6 +5,7 @@ from functools import cache
 from html import escape
 from importlib.resources import files
 from string import Template
+from urllib.parse import quote
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse
@@ -28,6 +29,7 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
+_FAMILIES = dumps({family.type: [field.name for field in fields(family)] for family in FAMILIES}).decode()
 
 
 class _Assets(StaticFiles):
@@ -70,18 +72,17 @@ async def registry_page(request: Request) -> Response:
 
 @router.get("/ui/train")
 async def training_page(request: Request) -> Response:
-    families = {family.type: [field.name for field in fields(family)] for family in FAMILIES}
-    return _page("train", "Train", request.scope, families=dumps(families).decode())
+    return _page("train", "Train", request.scope)
 
 
 @router.get("/ui/surrogates/{reference}")
 async def surrogate_page(request: Request, reference: str) -> Response:
     runtime = runtime_of(request)
     try:
-        found = await runtime.query(lambda: runtime.service.store.describe(reference))
+        found = await runtime.query(lambda: runtime.service.store.resolve(reference))
     except NotFoundError:
         return _page("missing", "Not found", request.scope, 404)
-    return _page("surrogate", "Surrogate", request.scope, id=found["id"])
+    return _page("surrogate", "Surrogate", request.scope, id=found)
 
 
 @router.get("/docs")
@@ -91,11 +92,22 @@ async def api_docs(request: Request) -> Response:
 
 def _page(name: str, title: str, scope: Scope, status: int = 200, **values: str) -> Response:
     root, access = prefix_of(scope), scope.get("access", OPEN)
-    content = Template(_text(name)).substitute({key: escape(own) for key, own in values.items()}, root=root)
-    document = Template(_text("frame")).substitute(title=title, access=access, root=root, content=content)
+    known = {key: escape(own) for key, own in (values | {"families": _FAMILIES}).items()} | {"root": root}
+    training = Template(_text("train")).substitute(known)
+    content = Template(_text(name)).substitute(known, training=training)
+    frame = {"title": title, "access": access, "root": root, "icon": _icon(), "content": content}
+    document = Template(_text("frame")).substitute(frame)
     return HTMLResponse(document, status, _HEADERS)
 
 
 @cache
 def _text(name: str) -> str:
     return (files("conformal_pce.server.web") / "pages" / f"{name}.html").read_text(encoding="utf-8")
+
+
+@cache
+def _icon() -> str:
+    """Inline, since a browser asks for the icon again whenever a slider changes the address."""
+    return "data:image/svg+xml," + quote(
+        (files("conformal_pce.server.web") / "public" / "icon.svg").read_bytes()
+    )

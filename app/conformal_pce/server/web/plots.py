@@ -4,25 +4,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conformal_pce.analysis import estimates, statistics
-from conformal_pce.analysis.estimates import Samples
+from conformal_pce.analysis import statistics
+from conformal_pce.analysis.curves import Curve, find_curves
 from conformal_pce.analysis.parity import spread_over
-from conformal_pce.analysis.sensitivity import describe
+from conformal_pce.analysis.sensitivity import as_trained
 from conformal_pce.common.arrays import FloatArray
-from conformal_pce.common.messages import Notice, RowLabels
+from conformal_pce.common.messages import Notice
 from conformal_pce.data.dataset import Query
 from conformal_pce.errors import NotFoundError
 from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.fit import Fit
 from conformal_pce.models.trained import Trained
-from conformal_pce.results import Histogram, Quantile
+from conformal_pce.results import Interval
 
 _SIGNIFICANCES = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5)
 # A bound costs about one step for each run and output, so larger models get fewer points.
 _STEPS_FOR_A_WIDTH = 1_500_000
 _PAIRS_KEPT = 5
-_BINS = 40
-_QUANTILES = (0.01, 0.05, 0.5, 0.95, 0.99)
+_INPUTS_ALONG = 6
 
 
 @dataclass(frozen=True)
@@ -45,21 +44,18 @@ class Sensitivity:
 
     first: list[float | None]
     total: list[float | None]
+    total_range: list[Interval | None]
     pairs: list[tuple[str, str, float]]
     warnings: tuple[Notice, ...]
     sampled: bool
 
 
-@dataclass(frozen=True, kw_only=True)
-class Distribution:
-    """The distribution of the prediction, with no bounds."""
+@dataclass(frozen=True)
+class SensitivityAlong:
+    """The `inputs` that matter most anywhere on a curve, each with its `first`-order index at every point."""
 
-    mean: float
-    std: float
-    quantiles: list[Quantile]
-    histogram: Histogram
-    samples: int
-    extrapolated_share: float
+    inputs: list[str]
+    first: FloatArray
 
 
 def widths(trained: Trained, output: int) -> Widths:
@@ -79,9 +75,8 @@ def widths(trained: Trained, output: int) -> Widths:
 
 def sensitivity(trained: Trained, output: int) -> Sensitivity:
     """Return one output's part of the statistics."""
-    fit, output = fit_of(trained, output)
-    names, moments = fit.variables.inputs, fit.moments[output]
-    indices = describe(moments, names)
+    fit, own = fit_of(trained, output)
+    names, [indices] = fit.variables.inputs, as_trained(trained, [output])
     pairs = [
         (name, other, indices.sobol_second[name][other] or 0.0)
         for n, name in enumerate(names)
@@ -89,24 +84,24 @@ def sensitivity(trained: Trained, output: int) -> Sensitivity:
     ]
     strongest = sorted(pairs, key=lambda pair: -pair[2])[:_PAIRS_KEPT]
     first, total = list(indices.sobol_first.values()), list(indices.sobol_total.values())
-    return Sensitivity(first, total, strongest, tuple(statistics.caveats(trained)), moments.sampled)
+    ranges, caveats = list(indices.sobol_total_range.values()), tuple(statistics.caveats(trained))
+    return Sensitivity(first, total, ranges, strongest, caveats, fit.moments[own].sampled)
 
 
-def distribution(trained: Trained, output: int) -> Distribution:
-    """Sample one output. Every output of its fit is evaluated, so a fit with many gets fewer samples."""
-    fit, output = fit_of(trained, output)
-    variables, count = fit.variables, min(20_000, max(2_000, 5_000_000 // fit.dataset.y.shape[1]))
-    x = variables.distribution.sample(count, np.random.default_rng(0), "lhs")
-    at = fit.predictor(Bounds(method="none"))(Query(x=x, labels=RowLabels(noun="sample")))
-    samples = Samples(at.prediction.reshape(count, -1)[:, output], None)
-    return Distribution(
-        mean=estimates.mean(samples).value,
-        std=estimates.spread(samples.values),
-        quantiles=estimates.quantiles(samples, _QUANTILES),
-        histogram=estimates.histogram(samples, _BINS),
-        samples=count,
-        extrapolated_share=len(at.extrapolated) / count,
-    )
+def sensitivity_along(trained: Trained, curve: int) -> SensitivityAlong:
+    """Where the curve does not vary, every index is 0."""
+    curves = curves_of(trained)
+    if not 0 <= curve < len(curves):
+        raise NotFoundError("unknown_output", f"There are {len(curves)} curves, which count from 0.")
+    moments = [fit.moments[q] for fit, q in (trained.by_output[own] for own in curves[curve].outputs)]
+    shares = np.array([own.first / (own.variance if own.variance > 0 else np.inf) for own in moments]).T
+    kept = np.argsort(-shares.max(axis=1), kind="stable")[:_INPUTS_ALONG]
+    return SensitivityAlong([trained.variables.inputs[n] for n in kept], shares[kept].clip(0, 1))
+
+
+def curves_of(trained: Trained) -> list[Curve]:
+    """Return the curves among the outputs."""
+    return find_curves(trained.variables.outputs, trained.variables.output_units)
 
 
 def fit_of(trained: Trained, output: int) -> tuple[Fit, int]:

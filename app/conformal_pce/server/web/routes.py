@@ -4,20 +4,24 @@ from collections.abc import Callable
 
 from fastapi import APIRouter, Request, Response
 
+from conformal_pce.analysis.guarantee import guarantee
 from conformal_pce.analysis.parity import parity
 from conformal_pce.models.trained import Trained
 from conformal_pce.server.http import fits, sessions
 from conformal_pce.server.http.access import key_digest
 from conformal_pce.server.http.bodies import receive
-from conformal_pce.server.http.replies import json_reply
+from conformal_pce.server.http.fields import DataFields
+from conformal_pce.server.http.replies import CSV, json_reply
 from conformal_pce.server.http.routing import prefix_of
 from conformal_pce.server.http.runtime import runtime_of
 from conformal_pce.server.http.schemas import TrainRequest
 from conformal_pce.server.http.submissions import parse
+from conformal_pce.server.registry.cache import Loaded
 from conformal_pce.server.web import overview, plots
 from conformal_pce.server.web.example import train_example
 from conformal_pce.server.web.preview import preview
 from conformal_pce.server.web.sliders import sliders
+from conformal_pce.server.web.sweeps import SweepRequest, first_points, points_file, sweep
 
 router = APIRouter(prefix="/ui/api", include_in_schema=False)
 
@@ -94,9 +98,39 @@ async def get_sensitivity(request: Request, reference: str, output: int) -> Resp
     return await _about(request, reference, lambda trained: plots.sensitivity(trained, output))
 
 
-@router.get("/surrogates/{reference}/distribution")
-async def get_distribution(request: Request, reference: str, output: int) -> Response:
-    return await _about(request, reference, lambda trained: plots.distribution(trained, output))
+@router.get("/surrogates/{reference}/guarantee")
+async def get_guarantee(request: Request, reference: str, significance: float) -> Response:
+    return await _about(request, reference, lambda trained: guarantee(trained, significance))
+
+
+@router.get("/surrogates/{reference}/curves")
+async def get_curves(request: Request, reference: str) -> Response:
+    return await _about(request, reference, plots.curves_of)
+
+
+@router.get("/surrogates/{reference}/sensitivity-along")
+async def get_sensitivity_along(request: Request, reference: str, curve: int) -> Response:
+    return await _about(request, reference, lambda trained: plots.sensitivity_along(trained, curve))
+
+
+@router.post("/surrogates/{reference}/sweep")
+async def post_sweep(request: Request, reference: str) -> Response:
+    def work(loaded: Loaded, given: SweepRequest) -> Response:
+        return json_reply(sweep(loaded.surrogate, given))
+
+    return await runtime_of(request).answer(request, reference, SweepRequest, work)
+
+
+@router.post("/surrogates/{reference}/points")
+async def post_points(request: Request, reference: str) -> Response:
+    """Takes points as /predict does. Replies all of them as CSV, or else the first as JSON."""
+
+    def work(loaded: Loaded, given: DataFields) -> Response:
+        if request.headers.get("accept") == CSV:
+            return Response(points_file(given.x, loaded.trained.variables), media_type=CSV)
+        return json_reply(first_points(given.x, loaded.trained.variables))
+
+    return await runtime_of(request).answer(request, reference, DataFields, work)
 
 
 async def _about(request: Request, reference: str, work: Callable[[Trained], object]) -> Response:

@@ -4,6 +4,7 @@
 export const { root } = document.documentElement.dataset;
 
 export const ASYNC = { Prefer: "respond-async" };
+export const CSV = { Accept: "text/csv" };
 
 const fault = (message, fields) => Object.assign(new Error(message), fields);
 
@@ -25,17 +26,22 @@ export async function get(path, query = {}) {
   return (await send(given ? `${path}?${given}` : path)).json();
 }
 
-export async function post(path, fields, headers = {}) {
-  const options = { method: "POST", headers: { "Content-Type": "application/json", ...headers } };
-  return (await send(path, { ...options, body: JSON.stringify(fields) })).json();
-}
+/** The options of a request that sends JSON. */
+export const asJson = (fields, headers = {}) => ({
+  method: "POST",
+  headers: { "Content-Type": "application/json", ...headers },
+  body: JSON.stringify(fields),
+});
 
-/** `files` is {data}, or else {x, y}. */
-export async function upload(path, files, fields, headers = {}) {
+/** The options of a request that sends `files`, which is {data}, or else {x, y}. */
+export function asForm(files, fields, headers = {}) {
   const body = new FormData();
   for (const [name, file] of Object.entries(files)) body.append(name, file, name);
   for (const [name, value] of Object.entries(fields)) {
     body.append(name, typeof value === "string" ? value : JSON.stringify(value));
   }
-  return (await send(path, { method: "POST", body, headers })).json();
+  return { method: "POST", body, headers };
 }
+
+export const post = async (path, ...content) => (await send(path, asJson(...content))).json();
+export const upload = async (path, ...content) => (await send(path, asForm(...content))).json();

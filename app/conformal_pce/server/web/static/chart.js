@@ -5,7 +5,8 @@ import { number } from "./format.js";
 
 const LETTER = 7.4;
 const LINE = 13;
-const LONGEST_UPRIGHT = 120;
+const LONGEST_UPRIGHT = 90;
+const NARROWEST_LEVEL = 30;
 
 /** The range of some values with a margin, and never so narrow that rounding shows. */
 export function extent(values, margin = 0.05) {
@@ -16,7 +17,15 @@ export function extent(values, margin = 0.05) {
   return [lower - pad, upper + pad];
 }
 
-function linearTicks([lower, upper], most, whole) {
+/** An axis that spans some values, which are in order. */
+export function axisOver(values, title, log, margin = 0.02) {
+  const logarithmic = log && values[0] < values.at(-1);
+  const range = logarithmic ? extent(values.map(Math.log), margin).map(Math.exp) : extent(values, margin);
+  return { title, range, log: logarithmic, whole: values.every(Number.isInteger) };
+}
+
+/** At most about `most` round values within a range, each with its text. */
+export function linearTicks([lower, upper], most, whole) {
   const least = Math.max((upper - lower) / most, whole ? 1 : 0);
   const power = Math.floor(Math.log10(least));
   const digit = [1, 2, 5, 10].find((candidate) => candidate * 10 ** power >= least);
@@ -66,14 +75,17 @@ function shortened(text, room) {
     : `${letters.slice(0, half).join("")}…${letters.slice(1 - half).join("")}`;
 }
 
-/** Ticks for names at 0, 1, 2 and so on. If they do not fit side by side, they stand upright and `rise`. */
+/** Ticks for names at 0, 1, 2 and so on. If they do not fit side by side, they take two lines or stand `upright`. */
 function namedTicks(names, width) {
   const [all, slot] = [names.map((name, n) => [n, name]), width / names.length];
-  const upright = widest(all) > slot - 8 && slot < LONGEST_UPRIGHT;
-  const marks = all
-    .filter(([n]) => n % Math.ceil(LINE / slot) === 0)
-    .map(([n, name]) => [n, shortened(name, upright ? LONGEST_UPRIGHT : Math.max(slot - 8, 2 * LETTER))]);
-  return { marks, rise: upright ? widest(marks) : 0 };
+  if (slot >= NARROWEST_LEVEL) {
+    const lines = widest(all) > slot - 8 && names.length > 1 ? 2 : 1;
+    const marks = all.map(([n, name]) => [n, shortened(name, lines * slot - 4), LINE * (n % lines)]);
+    return { marks, rise: LINE * (lines - 1) };
+  }
+  const kept = all.filter(([n]) => n % Math.ceil(LINE / slot) === 0);
+  const marks = kept.map(([n, name]) => [n, shortened(name, LONGEST_UPRIGHT)]);
+  return { marks, rise: widest(marks) - LINE, upright: true };
 }
 
 /** The marks that a chart's `draw` is given. They take data coordinates and a CSS class. */
@@ -81,8 +93,10 @@ function pen(x, y) {
   const path = (xs, ys) => xs.map((value, n) => `${x(value)},${y(ys[n])}`);
   return {
     line: (xs, ys, kind) => svg("polyline", { points: path(xs, ys).join(" "), class: kind }),
-    band: (xs, lower, upper) =>
-      svg("polygon", { points: [...path(xs, lower), ...path(xs, upper).reverse()].join(" "), class: "band" }),
+    x,
+    y,
+    band: (xs, lower, upper, kind = "band") =>
+      svg("polygon", { points: [...path(xs, lower), ...path(xs, upper).reverse()].join(" "), class: kind }),
     segment: (x1, y1, x2, y2, kind) =>
       svg("line", { x1: x(x1), y1: y(y1), x2: x(x2), y2: y(y2), class: kind }),
     dot: (cx, cy, r, kind, title) =>
@@ -98,28 +112,47 @@ function pen(x, y) {
   };
 }
 
-function drawing({ x: across, y: up, draw, label, height = 300 }, width) {
-  const yTicks = ticks(up, 7);
-  const [left, right, top, bottom] = [widest(yTicks) + 30, width - 14, 8, height - 44];
-  const fitting = () => Math.max(2, Math.floor((right - left) / (widest(ticks(across, 8)) + 22)));
-  const { marks: xTicks, rise = 0 } = across.names
-    ? namedTicks(across.names, right - left)
-    : { marks: ticks(across, fitting()) };
+/** The value at a pixel, which undoes `scale`. */
+function valueAt({ range: [lower, upper], log }, from, to, pixel) {
+  const share = Math.min(1, Math.max(0, (pixel - from) / (to - from)));
+  return log ? lower * (upper / lower) ** share : lower + share * (upper - lower);
+}
+
+function drawing({ x: across, y: up, draw, pick, label, height = 300 }, width) {
+  const yTicks = ticks(up, height < 200 ? 5 : 7);
+  const [left, right, top, bottom] = [widest(yTicks) + (up.title ? 30 : 8), width - 10, 8, height - 42];
+  function onclick({ clientX, clientY, currentTarget }) {
+    const corner = currentTarget.getBoundingClientRect();
+    pick(valueAt(across, left, right, clientX - corner.x), valueAt(up, bottom, top, clientY - corner.y));
+  }
+  const fitting = () =>
+    Math.max(3, Math.min(10, Math.floor((right - left) / (widest(ticks(across, 5)) + 16))));
+  const {
+    marks: xTicks,
+    rise = 0,
+    upright,
+  } = across.names ? namedTicks(across.names, right - left) : { marks: ticks(across, fitting()) };
   const [x, y] = [scale(across, left, right), scale(up, bottom, top)];
   const text = (at, content, more = {}) =>
     svg("text", { x: at[0], y: at[1], "text-anchor": "middle", ...more }, content);
   return svg(
     "svg",
-    { width, height: height + rise, role: "img", "aria-label": label },
+    {
+      width,
+      height: height + rise,
+      role: "img",
+      "aria-label": label,
+      ...(pick && { onclick, class: "picks" }),
+    },
     yTicks.map(([value, shown]) => [
       svg("line", { x1: left, x2: right, y1: y(value), y2: y(value), class: "rule" }),
       text([left - 7, y(value) + 4], shown, { "text-anchor": "end" }),
     ]),
-    xTicks.map(([value, shown]) => [
+    xTicks.map(([value, shown, drop = 0]) => [
       svg("line", { x1: x(value), x2: x(value), y1: bottom, y2: bottom + 4, class: "axis" }),
-      rise
+      upright
         ? text([-bottom - 8, x(value) + 4], shown, { "text-anchor": "end", transform: "rotate(-90)" })
-        : text([Math.min(x(value), width - (shown.length * LETTER) / 2), bottom + 18], shown),
+        : text([Math.min(x(value), width - (shown.length * LETTER) / 2), bottom + 18 + drop], shown),
     ]),
     // A nested drawing clips the marks to the axes.
     svg(
@@ -134,11 +167,14 @@ function drawing({ x: across, y: up, draw, label, height = 300 }, width) {
       draw(pen(x, y)),
     ),
     svg("path", { d: `M${left},${top}V${bottom}H${right}`, class: "axis" }),
-    text([(left + right) / 2, height + rise - 6], shortened(across.title, right - left), { class: "title" }),
-    text([-(top + bottom) / 2, 13], shortened(up.title, bottom - top), {
+    text([(left + right) / 2, height + rise - 6], shortened(across.title, right - left + 20), {
       class: "title",
-      transform: "rotate(-90)",
     }),
+    up.title &&
+      text([-(top + bottom) / 2, 13], shortened(up.title, bottom - top), {
+        class: "title",
+        transform: "rotate(-90)",
+      }),
   );
 }
 
@@ -156,14 +192,17 @@ class Chart extends HTMLElement {
   }
 
   #redraw() {
-    if (this.clientWidth === this.#width || this.clientWidth < 150) return;
+    if (this.clientWidth === this.#width || this.clientWidth < 120) return;
     this.#width = this.clientWidth;
     fill(this, drawing(this.plan, this.#width));
   }
 }
 customElements.define("xy-chart", Chart);
 
-/** `plan` has a `label`, axes `x` and `y` ({title, range, log, whole, names}), and `draw`, for the marks. */
+/**
+ * `plan` has a `label`, axes `x` and `y` ({title, range, log, whole, names}), and `draw`, for the marks.
+ * `pick`, if there is one, is given the coordinates of each click.
+ */
 export const chart = (plan) => Object.assign(html("xy-chart", { class: "chart" }), { plan });
 
 /** Entries are [CSS class, text]. */

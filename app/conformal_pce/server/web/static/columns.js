@@ -53,7 +53,12 @@ class Row {
       this.#name,
       html("td", {}, contents(column)),
       html("td", {}, this.roleChoice),
-      html("td", {}, html("div", { class: "marginal" }, this.familyChoice, this.#parameters, this.#why), this.#fault),
+      html(
+        "td",
+        {},
+        html("div", { class: "marginal" }, this.familyChoice, this.#parameters, this.#why),
+        this.#fault,
+      ),
     );
   }
 
@@ -182,7 +187,9 @@ export class Columns {
   }
 
   #among(references) {
-    return this.#having("input").filter((row) => row.canBe("output") && references.includes(row.column.reference));
+    return this.#having("input").filter(
+      (row) => row.canBe("output") && references.includes(row.column.reference),
+    );
   }
 
   #matching() {

@@ -34,6 +34,9 @@ export const levelList = (levels, most = Infinity) => [
   levels.length > most && `and ${levels.length - most} more`,
 ];
 
+export const option = (value, text = value) => html("option", { value }, text);
+export const button = (text, onclick, kind) => html("button", { type: "button", class: kind, onclick }, text);
+
 /** The rows of a description list, from [term, value] pairs. */
 export const terms = (pairs) =>
   pairs.filter(Boolean).map(([term, value]) => html("div", {}, html("dt", {}, term), html("dd", {}, value)));
@@ -90,23 +93,4 @@ export function oneAtATime(task) {
     again = true;
     return (running ??= drain());
   };
-}
-
-/** Calls `take` with each file that is dropped on a zone, or chosen in its file input. */
-export function acceptFiles(zone, take) {
-  const input = zone.querySelector("input");
-  input.addEventListener("change", () => {
-    if (input.files.length) take(input.files[0]);
-    input.value = ""; // Choosing the same file again, once it is mended, must count as a change.
-  });
-  zone.addEventListener("dragleave", () => zone.classList.remove("over"));
-  zone.addEventListener("dragover", (event) => {
-    event.preventDefault();
-    zone.classList.add("over");
-  });
-  zone.addEventListener("drop", (event) => {
-    event.preventDefault();
-    zone.classList.remove("over");
-    if (event.dataTransfer.files.length) take(event.dataTransfer.files[0]);
-  });
 }

@@ -35,6 +35,14 @@ export function resolved(value, span, round = Math.round) {
     : rounded.toExponential(Math.max(0, exponentOf(rounded) - place)).replace("e+", "e");
 }
 
+/** A prediction and its bounds. These are rounded outwards, so that they never look narrower than they are. */
+export function bounded({ prediction, lower, upper }, { accuracy }) {
+  // An exact fit has bounds as narrow as rounding, whose digits would be noise beside the output's spread.
+  const spread = accuracy.relative_error ? accuracy.rmse / Math.sqrt(accuracy.relative_error) : 0;
+  const span = Math.max(upper - lower, 1e-4 * spread);
+  return [resolved(prediction, span), resolved(lower, span, Math.floor), resolved(upper, span, Math.ceil)];
+}
+
 /** A value with enough digits to place it within a range of width `span`, and no trailing zeros. */
 export const within = (value, span) =>
   number(value, span > 0 && value ? Math.max(4, exponentOf(value) - exponentOf(span) + 3) : 10);
@@ -102,6 +110,19 @@ export function source({
 export function parse(text) {
   const value = /^\s*[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*$/i.test(text) ? Number(text) : NaN;
   return Number.isFinite(value) ? value : NaN;
+}
+
+/** Reads a typed number, or throws an error that names `what` it is. */
+export function required(text, what) {
+  if (Number.isNaN(parse(text))) throw new Error(`${what} needs a number, such as 1.5 or 2e-3.`);
+  return parse(text);
+}
+
+/** Reads a size that is typed as a number, or as a percentage of `whole`. */
+export function amount(text, whole, what) {
+  const [, digits, share] = /^(.*?)(%\s*)?$/s.exec(text);
+  if (!(parse(digits) >= 0)) throw new Error(`${what} needs a size, such as 0.2 or 5%.`);
+  return share ? (Math.abs(whole) * parse(digits)) / 100 : parse(digits);
 }
 
 /** The items of a typed list. */

@@ -2,8 +2,10 @@
 
 import { ASYNC, get, post, root } from "./api.js";
 import { byId, fill, html, tag } from "./dom.js";
+import { acceptFiles } from "./files.js";
 import * as format from "./format.js";
 import { follow, jobRow, pause } from "./job.js";
+import { take } from "./train.js";
 
 const onlyName = new URLSearchParams(location.search).get("name");
 const expanded = new Set(onlyName ? [onlyName] : []);
@@ -29,7 +31,18 @@ function row(entry, earlier, toggle) {
   return html(
     "tr",
     { class: earlier && "earlier" },
-    html("td", {}, link, " ", entry.name && tag(`v${entry.version}`), entry.aliases.map((own) => [" ", tag(`@${own}`)]), " ", warned, " ", toggle),
+    html(
+      "td",
+      {},
+      link,
+      " ",
+      entry.name && tag(`v${entry.version}`),
+      entry.aliases.map((own) => [" ", tag(`@${own}`)]),
+      " ",
+      warned,
+      " ",
+      toggle,
+    ),
     cell("Predicts", entry.outputs > 1 ? format.counted(entry.outputs, "output") : worst.name),
     cell("Q²", [format.isPoor(worst) && [tag("poor", "bad"), " "], format.q2(worst.q2)], "number"),
     cell("RMSE", format.withUnit(format.number(worst.rmse, 3), worst.unit), "number"),
@@ -120,15 +133,29 @@ async function trainExample() {
   byId("example").disabled = false;
 }
 
+/** A file cannot follow a link, so this page holds the training page too, and becomes it. */
+function trainOn(file) {
+  history.pushState(null, "", `${root}/ui/train`);
+  showByAddress();
+  take(file);
+}
+
+function showByAddress() {
+  byId("registry").hidden = location.pathname.endsWith("/ui/train");
+  byId("train").hidden = !byId("registry").hidden;
+}
+
 const complain = (error) => fill(byId("registry-error"), error.message);
 
 byId("filter").addEventListener("input", render);
 byId("older").addEventListener("click", () => load(cursor).catch(complain));
 byId("example").addEventListener("click", trainExample);
+acceptFiles(byId("first-drop"), trainOn);
+addEventListener("popstate", showByAddress);
 
 // Jobs are read first, so that one which ends in between is in one list or the other.
 for (let loaded = false; ; await pause(openRows.size ? 1 : 4)) {
-  if (loaded && document.hidden) continue;
+  if (loaded && (document.hidden || byId("registry").hidden)) continue;
   try {
     await refreshJobs();
     if (!loaded) await load();

@@ -2,7 +2,8 @@
 
 import { ASYNC, root, upload } from "./api.js";
 import { Columns } from "./columns.js";
-import { acceptFiles, byId, fill, html, levelList, notices, oneAtATime } from "./dom.js";
+import { byId, fill, html, levelList, notices, oneAtATime } from "./dom.js";
+import { acceptFiles } from "./files.js";
 import * as format from "./format.js";
 import { follow, jobRow } from "./job.js";
 
@@ -115,7 +116,8 @@ async function preview(outdated) {
 
 function readAfresh() {
   byId("no-results").hidden = !results;
-  if (!file) return fill(byId("reading"), results && `Now choose the file of the inputs for ${results.name}.`);
+  if (!file)
+    return fill(byId("reading"), results && `Now choose the file of the inputs for ${results.name}.`);
   columns.clear();
   likelyResults = [];
   // Its field is about to be hidden, where a fault could not be mended.
@@ -126,7 +128,7 @@ function readAfresh() {
   check();
 }
 
-function take(chosen) {
+export function take(chosen) {
   const name = form.elements.namedItem("name");
   const stem = (given) =>
     given?.name

@@ -1,8 +1,8 @@
 // Each run against the prediction and bounds of a model that was fitted without it.
 
-import { chart, extent, legend } from "./chart.js";
-import { byId, note, show } from "./dom.js";
-import * as format from "./format.js";
+import { chart, extent, legend } from "../chart.js";
+import { byId, note, show } from "../dom.js";
+import * as format from "../format.js";
 
 function plot({ actual, predicted, lower, upper, missed }, output, asErrors) {
   const shifted = (values) => (asErrors ? values.map((value, n) => value - actual[n]) : values);
@@ -29,10 +29,10 @@ function plot({ actual, predicted, lower, upper, missed }, output, asErrors) {
   });
 }
 
-export function showParity(view) {
-  const { output, significance, level, runs } = view;
+export function showParity(study, output, significance) {
+  const [level, runs] = [format.percent(1 - significance), study.runsOf(output)];
   return show(byId("parity"), async () => {
-    const data = await view.data("parity", { output: output.index, significance });
+    const data = await study.data("parity", { output: output.index, significance });
     const thinned =
       `The plot shows ${format.count(data.actual.length)} runs: a random sample, ` +
       `the two extremes and the ${data.worst_kept} largest errors. `;

@@ -1,13 +1,13 @@
 // What more coverage costs in width.
 
-import { chart, legend } from "./chart.js";
-import { byId, note, show } from "./dom.js";
-import * as format from "./format.js";
+import { chart, legend } from "../chart.js";
+import { byId, note, show } from "../dom.js";
+import * as format from "../format.js";
 
-export function showWidths(view) {
-  const { output, significance: chosen, level, runs } = view;
+export function showWidths(study, output, chosen) {
+  const [level, runs] = [format.percent(1 - chosen), study.runsOf(output)];
   return show(byId("widths"), async () => {
-    const { significance, points, low, median, high } = await view.data("widths", { output: output.index });
+    const { significance, points, low, median, high } = await study.data("widths", { output: output.index });
     const here = median[significance.indexOf(chosen)];
     const text = (width) => format.withUnit(format.number(width, 3), output.unit);
     return [

@@ -1,7 +1,9 @@
-// Taking a surrogate elsewhere: ready calls, and exports.
+// Taking a surrogate elsewhere: ready calls and exports. And deleting it.
 
-import { root, send } from "./api.js";
-import { byId, fill, html } from "./dom.js";
+import { CSV, root, send } from "../api.js";
+import { byId, fill } from "../dom.js";
+import { saveButton } from "../files.js";
+import { pointOf } from "./point.js";
 
 const shellWord = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 
@@ -14,7 +16,7 @@ const literal = (value) =>
 
 const pythonLiteral = (value) => (value === true ? "True" : value === false ? "False" : literal(value));
 
-export function showCalls({ surrogate, path, significance }, point) {
+function showCalls({ surrogate, path, significance }, point) {
   const record = (write) =>
     `{${surrogate.inputs.map(({ name }, n) => `${write(name)}: ${write(point[n])}`).join(", ")}}`;
   const keyed = document.body.dataset.access !== "open";
@@ -54,26 +56,39 @@ async function copy({ target: button }) {
   setTimeout(() => (button.textContent = "Copy"), 1500);
 }
 
-/** The file is fetched first, so that a refusal shows here instead of being saved as the export. */
-async function download(event, stem) {
-  event.preventDefault();
-  const link = event.currentTarget;
-  fill(byId("export-error"));
+/** A button that saves an export. All but the JSON hold the bounds that are chosen on the page. */
+export const exportButton = (study, text, format, ending) =>
+  saveButton(text, study.stem.replace(/\W/g, "_") + ending, () => [
+    `${study.path}/export?${new URLSearchParams({ format, significance: study.significance })}`,
+  ]);
+
+async function remove(study) {
+  if (!confirm(`Delete ${byId("name").textContent}? This cannot be undone.`)) return;
   try {
-    const path = link.dataset.href ?? link.getAttribute("href").slice(root.length);
-    const reply = await send(path, { headers: { Accept: link.dataset.type ?? "*/*" } });
-    const given = /filename="([^"]+)"/.exec(reply.headers.get("Content-Disposition"))?.[1];
-    const href = URL.createObjectURL(await reply.blob());
-    html("a", { href, download: given ?? stem + link.dataset.ending }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60000);
+    await send(study.path, { method: "DELETE" });
+    location.assign(`${root}/`);
   } catch (error) {
-    fill(byId("export-error"), error.message);
+    fill(byId("delete-error"), error.message);
   }
 }
 
-export function offerExports({ surrogate }) {
+export function startUsage(study) {
   for (const button of document.querySelectorAll("[data-copies]")) button.addEventListener("click", copy);
-  for (const link of byId("exports").children) {
-    link.addEventListener("click", (event) => download(event, surrogate.name ?? surrogate.id));
-  }
+  byId("delete").addEventListener("click", () => remove(study));
+  fill(
+    byId("exports"),
+    exportButton(study, "JSON, to import elsewhere", "json", ".json"),
+    exportButton(study, "Python module", "python", ".py"),
+    exportButton(study, "C source", "c", ".c"),
+    exportButton(study, "Source FMU", "fmu", ".fmu"),
+    saveButton("Runs as JSON", `${study.stem}-runs.json`, () => [`${study.path}/data`]),
+    saveButton("Runs as CSV", `${study.stem}-runs.csv`, () => [`${study.path}/data`, { headers: CSV }]),
+  );
+  return () => {
+    try {
+      showCalls(study, pointOf(study));
+    } catch (error) {
+      for (const id of ["curl", "python"]) fill(byId(id), error.message);
+    }
+  };
 }

@@ -1,0 +1,105 @@
+// The best design whose bounds keep within the limits.
+
+import { byId, fill, html, note, notices, option, table, tag } from "../dom.js";
+import * as format from "../format.js";
+import { boundedCell, openAt, savePoints } from "./answers.js";
+import { inWords, limitsOf, room } from "./limits.js";
+import { shown } from "./point.js";
+import { scenario } from "./scenario.js";
+import { task } from "./task.js";
+
+const WORDS = { trained: "Search all of it", range: "Search a part", fixed: "Hold it fixed" };
+
+const marginOf = () => format.required(byId("margin").value, "The margin") / 100;
+
+/** Fills the form. Returns what reads its goal, as the fields of a request. */
+export function offerGoal(study) {
+  const sense = study.bind(byId("sense"), "best.sense", "minimize");
+  const goal = fill(
+    byId("objective"),
+    study.outputs.map(({ name }) => option(name)),
+  );
+  study.bind(goal, "best.output", study.outputs[0].name);
+  study.bind(byId("margin"), "best.margin", 0);
+  const inputs = scenario(study, "best", byId("search-inputs"), "In the search", WORDS);
+  return () => {
+    if (marginOf() < 0) throw new Error("The margin cannot be negative.");
+    return { [sense.value]: goal.value, limits: limitsOf(study, marginOf()), inputs: inputs() };
+  };
+}
+
+/** A curve is shown by its objective, and by the output that comes nearest to its limit. */
+function outputRows(study, asked, points) {
+  const objective = asked.minimize ?? asked.maximize;
+  return study.quantities.flatMap(({ outputs }) => {
+    const limit = Object.hasOwn(asked.limits, outputs[0].name) && asked.limits[outputs[0].name];
+    const tightness = ({ name }) => room(limit, points[0].outputs[name]);
+    const tightest = limit && outputs.reduce((a, b) => (tightness(b) < tightness(a) ? b : a));
+    return outputs
+      .filter((own) => outputs.length === 1 || own === tightest || own.name === objective)
+      .map((output) => [
+        html("strong", {}, output.title),
+        [output.name === objective && (asked.minimize ? "least" : "greatest"), limit && inWords(limit)]
+          .filter(Boolean)
+          .join(", "),
+        ...points.map((point) => boundedCell(point.outputs[output.name], output)),
+      ]);
+  });
+}
+
+async function answer(study, asked) {
+  const [level, margin] = [study.level, marginOf()];
+  const { points, warnings } = await study.ask("optimize", asked);
+  const anyLimit = Object.keys(asked.limits).length > 0;
+  const each = (cell) => points.map(cell);
+  const held = ({ name }) => Object.hasOwn(asked.inputs, name) && typeof asked.inputs[name] !== "object";
+  const rows = [
+    ...outputRows(study, asked, points),
+    anyLimit && [
+      "Limits",
+      "",
+      ...each(({ feasible }) => (feasible ? tag("met", "good") : tag("not met", "bad"))),
+    ],
+    ...study.inputs.map((input) => [
+      input.title,
+      held(input) && "fixed",
+      ...each(({ x }) => shown(input, x[input.name])),
+    ]),
+    ["", "", ...each(({ x }) => openAt(study, "Study its tolerances", "tolerances", x, "link"))],
+    ["", "", ...each(({ x }) => openAt(study, "Show in the profiler", "profiler", x, "link"))],
+  ];
+  const headings = ["", "Asked for", ...each((_, n) => (n ? `Design ${n + 1}` : "Best design"))];
+  return [
+    html(
+      "h2",
+      {},
+      points[0].feasible ? "The best design found" : "No design was found that meets the limits",
+    ),
+    table("Designs", headings, rows.filter(Boolean), 2),
+    note(
+      `Each output has its prediction, then its ${level} bounds. `,
+      anyLimit && "A limit counts as met only if the bounds keep within it. ",
+      anyLimit && margin > 0 && `The limits shown include the margin of ${format.percent(margin)}.`,
+    ),
+    notices(warnings),
+    html(
+      "p",
+      {},
+      savePoints(
+        study,
+        "Save as runs to simulate",
+        "designs",
+        each(({ x }) => x),
+      ),
+    ),
+  ];
+}
+
+export function startOptimum(study, { goal }) {
+  study.bind(byId("designs"), "best.count", 1);
+  const question = () => ({
+    ...goal(),
+    count: format.required(byId("designs").value, "The number of designs"),
+  });
+  return task(study, byId("optimise-form"), byId("optimum"), question, (asked) => answer(study, asked));
+}

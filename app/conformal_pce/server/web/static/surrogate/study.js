@@ -1,0 +1,142 @@
+// What every view reads: the surrogate, and the user's choices. These live in the address, as they were typed.
+
+import { get, post } from "../api.js";
+import * as format from "../format.js";
+
+const SIGNIFICANCES = [0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.001];
+// Browsers refuse to change the address as often as a slider moves.
+const ADDRESS_DELAY_MS = 200;
+
+export class Study {
+  #choices = new URLSearchParams(location.search);
+  #watchers = [];
+  #asked = new Map();
+  #timer = null;
+
+  static async open(id) {
+    const paths = [
+      `/surrogates/${id}`,
+      `/ui/api/surrogates/${id}/sliders`,
+      `/ui/api/surrogates/${id}/curves`,
+    ];
+    return new Study(...(await Promise.all(paths.map((path) => get(path)))));
+  }
+
+  constructor(surrogate, sliders, curves) {
+    this.surrogate = surrogate;
+    this.path = `/surrogates/${surrogate.id}`;
+    this.stem = surrogate.name ? `${surrogate.name}-v${surrogate.version}` : surrogate.id.slice(0, 8);
+    const titled = (own, index) => ({ ...own, index, title: format.labelled(own.name, own.unit) });
+    this.inputs = surrogate.inputs.map((input, n) => titled({ ...input, ...sliders[n] }, n));
+    this.outputs = surrogate.outputs.map((name, n) =>
+      titled({ name, unit: surrogate.output_units[n], accuracy: surrogate.accuracy[name] }, n),
+    );
+    this.curves = curves.map((own, n) =>
+      titled({ ...own, outputs: own.outputs.map((q) => this.outputs[q]) }, n),
+    );
+    const inCurves = new Set(this.curves.flatMap((curve) => curve.outputs));
+    /** What takes a limit: a curve as a whole, or an output that is part of none. */
+    this.quantities = [
+      ...this.outputs.filter((own) => !inCurves.has(own)).map((own) => ({ ...own, outputs: [own] })),
+      ...this.curves,
+    ].sort((a, b) => a.outputs[0].index - b.outputs[0].index);
+  }
+
+  read(key, fallback = "") {
+    return this.#choices.get(key) ?? fallback;
+  }
+
+  /** Takes [key, text] pairs. Empty text removes a choice. */
+  write(...changes) {
+    for (const [key, text] of changes) text === "" ? this.#choices.delete(key) : this.#choices.set(key, text);
+    this.#timer ??= setTimeout(() => this.saveAddress(), ADDRESS_DELAY_MS);
+    for (const watcher of this.#watchers) watcher();
+  }
+
+  /** Calls `watcher` now, and after every change of a choice. */
+  watch(watcher) {
+    this.#watchers.push(watcher);
+    watcher();
+  }
+
+  /** Makes a box, a select or a checkbox hold one choice. Returns the control. */
+  bind(control, key, fallback = "") {
+    const ticks = control.type === "checkbox";
+    control.addEventListener("change", () =>
+      this.write([key, ticks ? String(control.checked) : control.value]),
+    );
+    this.watch(() => {
+      const text = this.read(key, String(fallback));
+      if (ticks) control.checked = text === "true";
+      else control.value = text;
+      if (control.selectedIndex === -1) control.value = fallback;
+    });
+    return control;
+  }
+
+  /** The choices as a query, which carries them to another version. */
+  get query() {
+    return this.#choices.toString() && `?${this.#choices}`;
+  }
+
+  saveAddress() {
+    clearTimeout(this.#timer);
+    this.#timer = null;
+    history.replaceState(null, "", location.pathname + this.query + location.hash);
+  }
+
+  /** The choices that start with `prefix`, and then name none of the `known` things. */
+  strays(prefix, known) {
+    const keys = [...this.#choices.keys()].filter((key) => key.startsWith(prefix));
+    return keys.filter((key) => !known.some(({ name }) => key === prefix + name));
+  }
+
+  get significance() {
+    return Number(document.getElementById("significance").value);
+  }
+
+  get level() {
+    return format.percent(1 - this.significance);
+  }
+
+  /** The runs that have a result in an output, and the `units` (runs or groups) that calibrate it. */
+  runsOf({ name }) {
+    const { rows, groups, incomplete_outputs: incomplete } = this.surrogate;
+    const own = Object.hasOwn(incomplete, name) && incomplete[name];
+    const units = own ? Math.round(1 / own.min_significance) - 1 : (groups?.count ?? rows);
+    const count = own ? own.rows : rows;
+    return { rows: count, units, groups: groups && units < count && { count: units } };
+  }
+
+  /** Those of a reply's warnings that the summary does not already show. */
+  unshown(warnings) {
+    return warnings.filter(({ code }) => !this.surrogate.warnings.some((shown) => shown.code === code));
+  }
+
+  /** Fetches the data of a plot, once: a surrogate never changes. */
+  data(plot, query = {}) {
+    const key = JSON.stringify([plot, query]);
+    if (!this.#asked.has(key)) {
+      this.#asked.set(key, get(`/ui/api${this.path}/${plot}`, query));
+      this.#asked.get(key).catch(() => this.#asked.delete(key));
+    }
+    return this.#asked.get(key);
+  }
+
+  /** Asks a question of the public API, at the chosen significance. */
+  ask(route, fields) {
+    return post(`${this.path}/${route}`, { significance: this.significance, ...fields });
+  }
+}
+
+/** The significances on offer that this many runs or groups support, the smallest last. */
+export const levelsFor = (units) => SIGNIFICANCES.filter((level) => level >= 1 / (units + 1));
+
+export const worstFirst = (outputs) =>
+  outputs.toSorted((a, b) => (b.accuracy.relative_error ?? -1) - (a.accuracy.relative_error ?? -1));
+
+/** The `prediction`, `lower` and `upper` of one output in one row of a reply, which is flat if it has no other. */
+export function valueIn(reply, row, { index }) {
+  const at = (part) => (Array.isArray(reply[part][row]) ? reply[part][row][index] : reply[part][row]);
+  return { prediction: at("prediction"), lower: at("lower"), upper: at("upper") };
+}

@@ -1,0 +1,179 @@
+"""The views that the tutorial leaves out, and the corners of those that it visits, against the API."""
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from tests.calls import predict, train, unique_name
+from tests.server.web.visits import assert_shown, beam, csv, figures
+
+INPUTS = ["load [kN]", "depth [mm]"]
+
+
+@pytest.fixture
+def name(http):
+    fields = {"name": unique_name(), "outputs": "stress,sag", "degree": "3"}
+    return train(http, files={"data": beam()}, data=fields)["name"]
+
+
+def test_a_file_of_points_is_predicted_judged_and_saved(visit, http, name):
+    x = [[2, 18], [4.5, 11], [9, 15]]
+    content = csv(INPUTS[::-1], np.fliplr(x))
+    visit.open_surrogate(f"{name}?max.stress=100&significance=0.1#predict")
+    visit.drop(content, "points.csv")
+    expected, rows = predict(http, name, x, significance=0.1), visit.table("Predictions")
+    assert [row[0] for row in rows] == ["1 within limits", "2 breaks a limit", "3 outside the runs"]
+    for n, (_, stress, sag, *point) in enumerate(rows):
+        assert_shown(figures(stress), expected, 0, n)
+        assert_shown(figures(sag), expected, 1, n)
+        assert list(map(float, point)) == x[n]
+    expect(visit.page.locator("#predictions")).to_contain_text("keep within the limits at 1 of them")
+    whole = http.post(
+        f"/surrogates/{name}/predict?with_query=true&significance=0.1",
+        content=content,
+        headers={"Accept": "text/csv"},
+    )
+    assert visit.save("Save the predictions").path().read_bytes() == whole.content
+
+    visit.refusals = {422}
+    visit.drop(csv(["load [kN]", "width"], x))
+    expect(visit.page.locator("#predictions .error")).to_contain_text("depth")
+
+
+def test_a_tolerance_study_takes_percentages_and_correlations(visit, http, name):
+    page = visit.page
+    visit.open_surrogate(f"{name}?x.load=3&x.depth=14&max.stress=100#tolerances")
+    visit.press("Run the study")
+    expect(page.locator("#scatter .error")).to_contain_text("Every input is exact")
+    visit.enter("How load varies", "Normal")
+    visit.enter("load, standard deviation", "10%")
+    visit.enter("How depth varies", "Uniform")
+    visit.enter("depth, ±", "5 %")
+    visit.press("Correlate two inputs")
+    visit.enter("Correlation of pair 1", -0.7)
+    visit.view("Summary")
+    page.go_back()
+    page.reload()
+    visit.await_surrogate()
+    visit.press("Run the study")
+    inputs = {
+        "load": {"type": "normal", "mean": 3, "std": 0.3},
+        "depth": {"type": "uniform", "lower": 13.3, "upper": 14.7},
+    }
+    asked = {
+        "inputs": inputs,
+        "correlations": [["load", "depth", -0.7]],
+        "limits": {"stress": {"upper": 100}},
+    }
+    failure = http.post(f"/surrogates/{name}/propagate", json=asked).json()["failure"]
+    shown = [float(text[:-1]) / 100 for text in page.locator("#failure dd").all_inner_texts()]
+    assert shown == pytest.approx([failure["probability"], failure["range"][1]], abs=0.0051)
+
+    reminder = page.locator("#tolerances-view .reminder")
+    expect(reminder).to_be_hidden()
+    visit.enter("stress max", 120)
+    expect(reminder).to_be_visible()
+
+
+def test_a_measurement_gives_the_posterior_of_the_api_or_says_that_nothing_fits(visit, http, name):
+    page = visit.page
+    visit.open_surrogate(f"{name}#measurement")
+    for label, text in {
+        "Measured stress": 80,
+        "Noise of stress": "2%",
+        "How depth varies": "Known exactly",
+    }.items():
+        visit.enter(label, text)
+    visit.enter("depth, value", 15)
+    visit.press("Find the inputs")
+    asked = {"observations": {"stress": {"value": 80, "std": 1.6}}, "inputs": {"depth": 15}}
+    load = http.post(f"/surrogates/{name}/infer", json=asked).json()["inputs"]["load"]
+    [[title, mean, _, interval]] = visit.table("Inferred inputs")
+    assert title == INPUTS[0]
+    assert [float(mean), *figures(interval)] == pytest.approx([load["mean"], *load["interval"]], abs=0.002)
+    assert load["interval"][0] < 3 < load["interval"][1]
+
+    visit.enter("Measured stress", 8000)
+    visit.press("Find the inputs")
+    expect(page.locator("#posterior h2")).to_have_text("No inputs explain this measurement")
+    expect(page.locator("#posterior table")).to_have_count(0)
+
+
+def test_a_measured_curve_can_be_pasted_whole_or_by_coordinate(visit, http):
+    x, times = np.random.default_rng(0).uniform(1, 2, (40, 2)), np.array([4, 0.5, 1, 2])
+    content = csv(["a", "b", *(f"T_{time:g}s" for time in times)], x, x[:, :1] + x[:, 1:] * times)
+    visit.open_surrogate(train(http, files={"data": content}, data={"outputs": "3-6", "degree": "1"})["id"])
+    visit.view("Fit a measurement")
+    visit.enter("Noise of T", 0.001)
+    for text in ("2.05\n2.9\n4.6\n8", "4\t8\n1\t2.9"):
+        visit.enter("Measured T", text)
+        visit.press("Find the inputs")
+        assert [float(row[1]) for row in visit.table("Inferred inputs")] == pytest.approx(
+            [1.2, 1.7], abs=0.01
+        )
+    for text, fault in {
+        "2,05\n2,9\n4,6\n8,0": "given twice",
+        "3 5": "no point at 3",
+        "2\n3": "4 values",
+    }.items():
+        visit.enter("Measured T", text)
+        visit.press("Find the inputs")
+        expect(visit.page.locator("#posterior .error")).to_contain_text(fault)
+
+
+def test_suggested_runs_make_a_version_that_can_be_compared_and_promoted(visit, http, name):
+    page = visit.page
+    visit.open_surrogate(f"{name}?max.stress=100&best.output=sag&best.sense=maximize#next-runs")
+    page.get_by_label("They should improve").select_option("goal")
+    page.get_by_label("Number of runs").fill("4")
+    visit.press("Suggest runs")
+    asked = {"count": 4, "maximize": "sag", "limits": {"stress": {"upper": 100}}, "units": True}
+    expected = http.post(f"/surrogates/{name}/suggest", json=asked, headers={"Accept": "text/csv"})
+    saved = visit.save("Save these runs").path()
+    assert saved.read_bytes() == expected.content
+
+    load, depth = np.loadtxt(saved, delimiter=",", skiprows=1).T
+    visit.drop(csv([*INPUTS, "stress", "sag"], load, depth, 6e3 * load / depth**2, 4e3 * load / depth**3))
+    visit.press("Add them and fit again")
+    expect(page.locator("h1")).to_have_text(f"{name} v2")
+    visit.await_surrogate()
+    versions = {f"v{n}": http.get(f"/surrogates/{name}@{n}").json() for n in (1, 2)}
+    assert (versions["v2"]["rows"], versions["v2"]["exchangeable"]) == (84, False)
+    assert "max.stress=100" in page.url
+
+    for title, version, _, rmse, at_point in visit.table("Comparison"):
+        stored, output = versions[version], title.split()[0]
+        assert float(rmse) == pytest.approx(stored["accuracy"][output]["rmse"], rel=0.01)
+        assert_shown(
+            figures(at_point), predict(http, stored["id"], [visit.point()]), stored["outputs"].index(output)
+        )
+    visit.drop(beam(50, seed=1))
+    rows = visit.table("Comparison on new runs")
+    assert len(rows) == 4
+    for title, version, verdict, *_, rmse in rows:
+        reply = http.post(f"/surrogates/{versions[version]['id']}/validate", content=beam(50, seed=1)).json()
+        own = reply["outputs"][title.split()[0]]
+        assert (verdict, float(rmse)) == (own["verdict"], pytest.approx(own["rmse"], rel=0.01))
+
+    visit.refusals = {422}
+    page.get_by_label("Alias").fill("latest")
+    visit.press("Point it at this version")
+    expect(page.locator("#alias-result .error")).to_contain_text("latest")
+    page.get_by_label("Alias").fill("checked")
+    visit.press("Point it at this version")
+    expect(page.locator("h1")).to_contain_text("@checked")
+    assert http.get(f"/surrogates/{name}@checked").json()["version"] == 2
+    visit.press("Remove the alias checked")
+    expect(page.locator("h1")).to_have_text(f"{name} v2")
+    assert http.get(f"/surrogates/{name}@checked").status_code == 404
+
+
+def test_a_version_in_other_units_gives_no_number_for_this_point(visit, http, name):
+    train(
+        http,
+        files={"data": beam().replace(b"[kN]", b"[N]")},
+        data={"name": name, "outputs": "4-5", "degree": "2"},
+    )
+    visit.refusals = {422}
+    visit.open_surrogate(f"{name}@1#versions")
+    assert [row[-1] for row in visit.table("Comparison") if row[1] == "v2"] == ["no answer"] * 2
