@@ -18,6 +18,7 @@ def test_with_no_settings_it_makes_a_registry_that_outlives_a_restart(tmp_path):
         main_job.check_predictions(server.http)
 
 
+@pytest.mark.slow
 def test_it_migrates_a_new_database_and_fits_from_the_queue(tmp_path, database_url):
     with Server(tmp_path, database_url=database_url) as server:
         job = main_job.queue(server.http, name="heat-sink", degree=3)

@@ -256,6 +256,7 @@ def test_every_kind_of_model_has_a_report(http, trained):
     assert not re.search(r"\b(nan|inf|None)\b", page.text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_every_stored_format_has_a_report(version, tmp_path):
     shutil.copy(FORMATS / f"{version}.sqlite", tmp_path / "registry.db")

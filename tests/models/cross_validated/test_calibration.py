@@ -63,6 +63,7 @@ def test_residuals_and_scores_come_from_the_member_that_never_saw_the_row(solver
     assert np.count_nonzero((lower - 1e-12 <= y[:, 2:3]) & (y[:, 2:3] <= upper + 1e-12)) == 25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["auto", "lars"])
 def test_selecting_on_pure_noise_still_covers(solver):
     shares = []
