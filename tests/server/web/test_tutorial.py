@@ -145,7 +145,7 @@ def study_tolerances(reader, http, design, picture=None):
     }
     asked = {"inputs": design | scatter, "limits": LIMITS}
     reply = http.post("/surrogates/bracket/propagate", json=asked).json()
-    for title, *_, mean, std, _ in reader.table("Scatter by output"):
+    for title, _, _, mean, std, *_ in reader.table("Scatter by output"):
         own = reply["outputs"][title.split(" ")[0]]
         assert float(std) == pytest.approx(own["std"], rel=0.01)
         assert float(mean) == pytest.approx(own["mean"]["value"], abs=0.01 * own["std"])

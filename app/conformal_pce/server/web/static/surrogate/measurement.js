@@ -97,7 +97,7 @@ async function answer(study, asked) {
         .slice(0, 5);
       return [
         title,
-        likeliest.map(([name, share]) => `${name} ${format.percent(share, 2)}`).join(", "),
+        likeliest.map(([name, share]) => html("div", {}, `${name} ${format.percent(share, 2)}`)),
         "",
         "",
       ];

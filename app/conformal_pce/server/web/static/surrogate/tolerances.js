@@ -104,7 +104,7 @@ function headline(failure, level) {
 function causes({ sobol_total: shares }) {
   const ranked = Object.entries(shares ?? {}).sort((a, b) => b[1] - a[1]);
   const large = ranked.filter(([, share]) => share >= LEAST_CAUSE).slice(0, 3);
-  return large.map(([name, share]) => `${name} ${Math.round(100 * share)}%`).join(", ");
+  return large.map(([name, share]) => html("div", {}, `${name} ${Math.round(100 * share)}%`));
 }
 
 async function answer(study, asked) {
@@ -124,11 +124,11 @@ async function answer(study, asked) {
       return [
         output.title,
         failure && inWords(limitOn(output)),
-        asked.sensitivity && causes(found(output)),
         failure && estimate(failure),
         text(mean.value),
         format.number(std, 3),
         `${text(quantiles[0].value)} to ${text(quantiles[2].value)}`,
+        asked.sensitivity && causes(found(output)),
       ];
     });
   function plot(quantity) {
@@ -146,11 +146,11 @@ async function answer(study, asked) {
   const headings = [
     "Output",
     "Limit",
-    asked.sensitivity && "Its scatter comes from",
     "Breaks it",
     "Mean",
     "Std",
     "1% to 99%",
+    asked.sensitivity && "Its scatter comes from",
   ];
   return [
     html("h2", {}, "How this design scatters"),
@@ -163,7 +163,7 @@ async function answer(study, asked) {
       plotted.some((own) => own.coordinates) && ["curve", "Median of a curve, within its 1% to 99%"],
       reply.failure && ["limit", "Limit"],
     ),
-    table("Scatter by output", headings, rows, 3),
+    table("Scatter by output", headings, rows, 1),
     note(
       `From ${format.count(reply.samples)} samples of the inputs. The plots and the table leave out the model's own error.`,
     ),

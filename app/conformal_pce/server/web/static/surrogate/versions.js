@@ -114,8 +114,12 @@ async function compareOn(study, pair, file) {
       format.number(rmse, 3),
     ];
   };
-  const labelled = (reply, n) =>
-    reply.warnings.map(({ code, message }) => ({ code, message: `${label(pair[n])}: ${message}` }));
+  const shared = (warning) =>
+    replies.every((reply) => reply.warnings.some(({ message }) => message === warning.message));
+  const own = (reply, n) =>
+    reply.warnings
+      .filter((warning) => !shared(warning))
+      .map(({ code, message }) => ({ code, message: `${label(pair[n])}: ${message}` }));
   return [
     html("h3", {}, `On ${file.name}`),
     sideBySide(
@@ -125,7 +129,7 @@ async function compareOn(study, pair, file) {
       ["Verdict", "Runs", "Coverage", "Mean width", "RMSE"],
       cells,
     ),
-    notices(replies.flatMap(labelled)),
+    notices([...replies[0].warnings.filter(shared), ...replies.flatMap(own)]),
   ];
 }
 
