@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from conformal_pce import Input, Output, Surrogate
+from conformal_pce.analysis.widths import typical_widths
 from conformal_pce.client import Client
 from conformal_pce.export.report import text
 from conformal_pce.models.snapshot import FORMAT_VERSION
@@ -115,7 +116,9 @@ def test_a_curve_is_drawn_along_its_coordinate():
     assert_drawn(drawn(run, "simulated")[1], y[row])
     assert_drawn(drawn(run, "line0")[1], predicted[row])
     assert_drawn(drawn(run, "band")[1], np.r_[predicted[row] - radius, (predicted[row] + radius)[::-1]])
-    assert_drawn(drawn(error, "line1")[1], 2 * radius, 2 * radius.max())
+    widths = np.median(typical_widths(surrogate._trained.fits[0], 0.05), axis=0)[np.argsort(shuffled)]
+    assert_drawn(drawn(error, "line1")[1], widths, widths.max())
+    assert widths == pytest.approx(2 * radius, rel=0.03)
     assert_drawn(drawn(q2, "line0")[1], 1 - ((y - predicted) ** 2).mean(axis=0) / y.var(axis=0), 0.2)
     statistics = surrogate.statistics().outputs
     assert text_of(sobol.find("figcaption/p")) == "x2 x1"

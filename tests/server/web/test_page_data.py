@@ -45,8 +45,8 @@ def test_widths_are_those_of_the_api(http):
     widths = fetch(http, stored, "widths", output=1)
     assert widths["significance"][0] == 0.02
     for significance, median in zip(widths["significance"], widths["median"], strict=True):
-        at = predict(http, stored["id"], body["x"], significance=significance)
-        assert median == pytest.approx(np.median(np.subtract(at["upper"], at["lower"])[:, 1]))
+        at = predict(http, stored["id"], runs(400, seed=1)["x"], significance=significance)
+        assert median == pytest.approx(np.median(np.subtract(at["upper"], at["lower"])[:, 1]), rel=0.02)
     refusal(http.get(f"/ui/api/surrogates/{stored['id']}/widths?output=2"), 404, "unknown_output")
 
 

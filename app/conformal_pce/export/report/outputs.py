@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from conformal_pce.analysis.widths import typical_widths
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.common.options import require
 from conformal_pce.models.base import Band
@@ -20,7 +21,7 @@ class Assessed:
 
     `significance` is the one that was asked or, if the runs are too few for it, the least that they support.
     `predicted`, `lower` and `upper` come from models that had not seen the run, and are for the `rows` of
-    the surrogate's runs that have this result.
+    the surrogate's runs that have this result. `width` is the median one of the bounds at new points.
     """
 
     index: int
@@ -35,6 +36,7 @@ class Assessed:
     predicted: FloatArray
     lower: FloatArray
     upper: FloatArray
+    width: float
 
     @property
     def actual(self) -> FloatArray:
@@ -45,11 +47,6 @@ class Assessed:
     def aim(self) -> float:
         """The coverage that the bounds aim at."""
         return 1 - self.significance
-
-    @property
-    def width(self) -> float:
-        """The median distance from the lower bound to the upper."""
-        return float(np.median(self.upper - self.lower))
 
 
 def assess(trained: Trained, bounds: Bounds) -> list[Assessed]:
@@ -67,6 +64,7 @@ def assess(trained: Trained, bounds: Bounds) -> list[Assessed]:
         used, y, clip = predictor.calibrations[-1], fit.dataset.y, fit.variables.clip
         sides = used.model.held_out_bounds(cast(Band, used.band))
         predicted, lower, upper = map(clip, (y - used.model.residuals, *sides))
+        widths = np.median(typical_widths(fit, bounds.significance), axis=0).tolist()
         rows = np.flatnonzero(~np.isnan(trained.dataset.y[:, places[fit.variables.outputs[0]]]))
         found += [
             Assessed(
@@ -82,6 +80,7 @@ def assess(trained: Trained, bounds: Bounds) -> list[Assessed]:
                 predicted=predicted[:, q],
                 lower=lower[:, q],
                 upper=upper[:, q],
+                width=widths[q],
             )
             for q, name in enumerate(fit.variables.outputs)
         ]

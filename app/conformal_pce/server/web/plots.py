@@ -6,27 +6,23 @@ import numpy as np
 
 from conformal_pce.analysis import statistics
 from conformal_pce.analysis.curves import Curve, find_curves
-from conformal_pce.analysis.parity import spread_over
 from conformal_pce.analysis.sensitivity import as_trained
+from conformal_pce.analysis.widths import typical_widths
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import Notice
-from conformal_pce.data.dataset import Query
 from conformal_pce.errors import NotFoundError
-from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.fit import Fit
 from conformal_pce.models.trained import Trained
 from conformal_pce.results import Interval
 
 _SIGNIFICANCES = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5)
-# A bound costs about one step for each run and output, so larger models get fewer points.
-_STEPS_FOR_A_WIDTH = 1_500_000
 _PAIRS_KEPT = 5
 _INPUTS_ALONG = 6
 
 
 @dataclass(frozen=True)
 class Widths:
-    """The 10th, 50th and 90th percentile of the default bounds' width, over `points` of the runs.
+    """The 10th, 50th and 90th percentile of the default bounds' width, at this many `points`.
 
     Each is indexed by significance.
     """
@@ -61,16 +57,10 @@ class SensitivityAlong:
 def widths(trained: Trained, output: int) -> Widths:
     """Measure one output's bounds at each significance that its own runs support."""
     fit, output = fit_of(trained, output)
-    points = min(100, max(8, _STEPS_FOR_A_WIDTH // fit.dataset.y.size))
-    x = fit.dataset.x[spread_over(len(fit.dataset), points)]
     levels = [level for level in _SIGNIFICANCES if level >= fit.min_significance]
-    found = []
-    for level in levels:
-        at = fit.predictor(Bounds(significance=level)).for_new_groups()(Query(x=x))
-        width = (np.asarray(at.upper) - np.asarray(at.lower)).reshape(len(x), -1)[:, output]
-        found.append(np.quantile(width, [0.1, 0.5, 0.9]))
-    low, median, high = np.stack(found, axis=-1)
-    return Widths(levels, low, median, high, len(x))
+    found = np.array([typical_widths(fit, level)[:, output] for level in levels])
+    low, median, high = np.quantile(found, [0.1, 0.5, 0.9], axis=1)
+    return Widths(levels, low, median, high, found.shape[1])
 
 
 def sensitivity(trained: Trained, output: int) -> Sensitivity:

@@ -38,7 +38,7 @@ export function showWidths(study, output, chosen) {
         ["here", `${level} bounds: ${text(here)}`],
       ),
       note(
-        `The bounds that a prediction gets, at the inputs of ${format.count(points)} of the runs. `,
+        `The bounds that a prediction gets, at ${format.count(points)} points within the region of the runs. `,
         `${format.runs(runs)} support a significance down to 1 / ${format.count(runs.units + 1)}.`,
       ),
     ];
