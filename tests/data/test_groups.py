@@ -174,3 +174,25 @@ def test_a_query_in_single_precision_finds_its_group_unless_that_is_too_coarse()
     far = fit(x + np.array([0, 1e6, 0]))
     rounded = (x + np.array([0, 1e6, 0])).astype(np.float32).astype(float)
     assert far.predict(rounded).upper == pytest.approx(far.predict(rounded + 1e-9).upper)
+
+
+@pytest.mark.parametrize("rounded", [lambda x: x.astype(np.float32), lambda x: x.round(6)])
+def test_rounded_copies_of_known_designs_join_their_groups(rounded):
+    rng = np.random.default_rng(0)
+    x = designs.sweeps(rng, 25, 4, 4) + 1
+    more, y = np.column_stack([rng.integers(64, 128, len(x)) / 64, x[:, 1:]]), rng.random(len(x))
+    surrogate = fit(x)
+    exact, added = surrogate.add_runs(more, y), surrogate.add_runs(rounded(more), y)
+    assert (added.groups.max() + 1, added.x.tolist()) == (25, exact.x.tolist())
+    assert codes(added) - codes(exact) == {"groups_joined"}
+    assert surrogate.validate(rounded(more), y).outputs == surrogate.validate(more, y).outputs
+
+
+def test_designs_that_differ_by_more_than_rounding_stay_apart():
+    x = designs.sweeps(np.random.default_rng(0), 25, 4, 3)
+    x[:4, 1] = 1e-9
+    for more in (x[:4] * [1, 2, 1], x[4:8] + np.array([0, 0, 1e-4])):
+        added = fit(x).add_runs(more, np.zeros(4))
+        assert (added.groups.max() + 1, added.x[-4:].tolist()) == (26, more.tolist())
+    with pytest.raises(InputError, match="row 0"):
+        fit(x).validate([[0.5, np.nan, np.inf]], [1.0])

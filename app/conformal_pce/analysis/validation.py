@@ -23,8 +23,9 @@ from conformal_pce.common.messages import Notice, quote_all
 from conformal_pce.data.dataset import Dataset, Runs
 from conformal_pce.data.duplicates import mark_duplicates, row_keys
 from conformal_pce.data.failures import finished
-from conformal_pce.data.grouping import find_groups
+from conformal_pce.data.grouping import find_groups, unrounded
 from conformal_pce.data.groups import Groups, KnownGroups, connected
+from conformal_pce.data.support import require_finite
 from conformal_pce.distributions.marginal import ContinuousMarginal
 from conformal_pce.errors import InputError
 from conformal_pce.models.accuracy import accuracy
@@ -52,6 +53,8 @@ def validate(trained: Trained, runs: Runs, bounds: Bounds, limits: Limits) -> Va
     """Judge the bounds on those of the runs that finished and are new. Rows keep their indices."""
     limits.check("reply_cells", runs.y.size, "rows times outputs")
     runs, kept = finished(runs)
+    require_finite(runs.x, trained.variables.inputs, runs.labels)
+    runs = unrounded(trained.dataset, runs)
     seen = _trained_on(trained.dataset, runs)
     if seen.all():
         runs = runs.warned(Notice("training_runs", _ONLY_TRAINING_RUNS))

@@ -1,6 +1,7 @@
 """Settles the groups of runs, from what the caller declared and from what x shows."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,6 +32,21 @@ def find_groups(runs: Runs, declared: Sequence[Marginal | None]) -> Groups | Non
             found = numbered.labels if groups is None else connected(numbered.labels, groups.labels)
             groups = Groups.of(found, True) if len(np.unique(found)) >= _FEWEST_NUMBERED else groups
     return groups if groups and len(groups) < len(runs) else None
+
+
+def unrounded(dataset: Dataset, new: Runs) -> Runs:
+    """Give new runs the very inputs of a known group, where they repeat those with other rounding.
+
+    As a group of its own, such a copy would vouch for its original, and narrow the bounds for new groups.
+    """
+    x = KnownGroups.of(dataset.groups, dataset.x).unrounded(new.x) if dataset.groups else new.x
+    if not len(rows := np.flatnonzero((x != new.x).any(axis=1))):
+        return new
+    message = (
+        f"The inputs in {new.labels.name(rows)} differ from those of earlier groups only by rounding, so "
+        "those groups' own values were used."
+    )
+    return replace(new, x=x).warned(Notice("groups_joined", message))
 
 
 def names_with(dataset: Dataset, new: Runs) -> Labels | None:

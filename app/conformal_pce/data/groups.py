@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
+from scipy.spatial import KDTree
 
 from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
 from conformal_pce.common.lazy import cached_property
@@ -20,8 +21,9 @@ from conformal_pce.data.duplicates import row_keys
 _FEW_REPLICATES = 0.9
 # As a share of the size of a typical row's group. A higher one gives more known groups the wider bounds.
 _SMALL_GROUP = 0.25
-# The share of an input's range by which rounding to single precision may move a known group.
-_SINGLE_PRECISION = 1e-5
+# Rounding may move a known group by these shares of an input's range and of its value. The second keeps
+# apart the small values of an input that spans decades.
+_SHARE_OF_THE_RANGE, _SHARE_OF_THE_VALUE = 1e-5, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,16 +108,34 @@ class KnownGroups:
         # A query in single precision means the same group, if that is fine enough to tell the groups apart.
         with np.errstate(over="ignore"):
             single = x.astype(np.float32).astype(np.float64)
-        near = np.abs(single - x) <= _SINGLE_PRECISION * np.where(
-            np.ptp(x, axis=0) > 0, np.ptp(x, axis=0), abs(x)
-        )
+        near = np.abs(single - x) <= _most_rounding(x)
         return cls(columns, np.vstack([x, single[near[:, columns].all(axis=1)]]))
+
+    def unrounded(self, x: FloatArray) -> FloatArray:
+        """Return the points, with a group's own values wherever they differ from those by mere rounding."""
+        if self._keys is None:
+            return x
+        given, spans = x[:, self.columns], np.ptp(self.values, axis=0)
+        placed = np.clip(given, self.values.min(axis=0), self.values.max(axis=0))
+        tree = KDTree(self.values / spans)
+        # The bound keeps the search short among many inputs. A point with no neighbour gets the last index.
+        found = tree.query(placed / spans, p=np.inf, distance_upper_bound=2 * _SHARE_OF_THE_RANGE)[1]
+        nearest = np.minimum(found, len(self.values) - 1)
+        near = (np.abs(given - self.values[nearest]) <= _most_rounding(self.values)[nearest]).all(axis=1)
+        x = x.copy()
+        x[np.ix_(near, self.columns)] = self.values[nearest[near]]
+        return x
 
     def __call__(self, x: FloatArray) -> BoolArray:
         if self._keys is None:
             return np.zeros(len(x), dtype=bool)
         keys = row_keys(x[:, self.columns])
         return np.asarray(self._keys[np.searchsorted(self._keys, keys) % len(self._keys)] == keys)
+
+
+def _most_rounding(x: FloatArray) -> FloatArray:
+    spans = np.where(np.ptp(x, axis=0) > 0, np.ptp(x, axis=0), np.abs(x))
+    return np.asarray(np.minimum(_SHARE_OF_THE_RANGE * spans, _SHARE_OF_THE_VALUE * np.abs(x)))
 
 
 def connected(*partitions: IntArray) -> IntArray:

@@ -10,7 +10,7 @@ from conformal_pce.common.messages import Notice, RowLabels, quote, quote_all
 from conformal_pce.data import duplicates, support
 from conformal_pce.data.dataset import Dataset, Runs, output_sets
 from conformal_pce.data.failures import finished, only_complete
-from conformal_pce.data.grouping import find_groups, group_notices, names_with, reused_name_notices
+from conformal_pce.data.grouping import find_groups, group_notices, names_with, reused_name_notices, unrounded
 from conformal_pce.data.outliers import divergence_notices, pile_notices
 from conformal_pce.data.variables import Range, Variables, declared_marginal
 from conformal_pce.distributions.categorical import Categorical
@@ -103,7 +103,7 @@ def extend(dataset: Dataset, new: Runs, limits: Limits, exchangeable: bool) -> D
         if marginal := declared_marginal(given):
             support.check_column(str(given.name), marginal, column, new.labels, len(new))
     _within_ranges(new)
-    new = new.warned(*reused_name_notices(dataset, new))
+    new = unrounded(dataset, new).warned(*reused_name_notices(dataset, new))
     declares = new.grouping.kind == "declared" and dataset.grouping.kind != "declared"
     grouping, names = new.grouping if declares else dataset.grouping, names_with(dataset, new)
     x, y = np.vstack([dataset.x, new.x]), np.vstack([dataset.y, new.y])
