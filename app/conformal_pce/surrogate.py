@@ -34,6 +34,7 @@ from conformal_pce.common.options import (
     LimitsOption,
     Observations,
     QueryOptions,
+    flag,
     require,
     require_known,
 )
@@ -180,20 +181,10 @@ class Surrogate:
                 frame_values(y, [o.name for o in results or ()]),
             )
         values = _read(x, y, reading, Budget(limits, "training_rows"))
-        dataset = screen(
-            as_runs(
-                *values,
-                Roles(
-                    given,
-                    results,
-                    [ignore] if isinstance(ignore, str) else ignore or (),
-                    groups,
-                    failed_values,
-                ),
-            ),
-            limits,
-            bool(exchangeable),
+        roles = Roles(
+            given, results, [ignore] if isinstance(ignore, str) else ignore or (), groups, failed_values
         )
+        dataset = screen(as_runs(*values, roles), limits, flag("exchangeable", exchangeable))
         return Surrogate(_fit(dataset, options, limits), limits, name)
 
     @staticmethod
@@ -397,7 +388,7 @@ class Surrogate:
             seed=seed,
             scenario=read_scenario(self._trained.variables, inputs, correlations),
             limits=read_limits(self._trained.variables, limits),
-            sensitivity=sensitivity,
+            sensitivity=flag("sensitivity", sensitivity),
         )
         choice = _bounds(significance, options)
         return propagation.propagate(self._trained, question, choice, self._limits)
@@ -525,7 +516,7 @@ class Surrogate:
             `suggest`, the new surrogate has no guarantee.
         """
         runs = self._new_runs(x, y, groups, reading, "training_rows")
-        dataset = extend(self._trained.dataset, runs, self._limits, exchangeable)
+        dataset = extend(self._trained.dataset, runs, self._limits, flag("exchangeable", exchangeable))
         return Surrogate(_fit(dataset, self._trained.options, self._limits), self._limits, self._name)
 
     def export(

@@ -71,8 +71,15 @@ def whole(field: str, value: object, least: int, most: int = LARGEST_SEED) -> in
     raise InputError("invalid_option", message)
 
 
+def flag(field: str, value: object) -> bool:
+    """Return a truth value of any type as a bool. Text is refused, since "false" would be true."""
+    require(not isinstance(value, str), f"`{field}` must be true or false, not text.")
+    return bool(value)
+
+
 def number(subject: str, value: Any) -> float:
     """Return a finite number of any type as a float, or refuse it."""
+    value = value.item() if getattr(value, "shape", None) == () else value
     usable = isinstance(value, Real) and not isinstance(value, bool) and abs(cast(float, value)) <= _LARGEST
     require(usable, f"{subject} must be a finite number, not {quote(value)}.")
     return float(value)

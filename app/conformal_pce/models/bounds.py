@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context, Decimal
 
 from conformal_pce.common.messages import Notice, quote
-from conformal_pce.common.options import require, require_choice
+from conformal_pce.common.options import flag, require_choice
 from conformal_pce.conformal import ranks
 from conformal_pce.errors import InputError
 
@@ -43,7 +43,7 @@ class Bounds:
         require_choice("score", self.score or SCORES[0], SCORES)
         require_choice("variance", self.variance, VARIANCES)
         for field in ("joint", "clip"):
-            require(not isinstance(getattr(self, field), str), f"`{field}` must be true or false, not text.")
+            object.__setattr__(self, field, flag(field, getattr(self, field)))
         try:
             object.__setattr__(self, "significance", float(self.significance))
         except (TypeError, ValueError):
