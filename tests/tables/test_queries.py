@@ -114,3 +114,16 @@ def test_a_frame_with_numbers_among_its_labels_goes_by_name():
     assert surrogate.predict(shuffled.iloc[3]).prediction[0] == pytest.approx(
         frame.loc[3, [400, 450]].tolist()
     )
+
+
+def test_mixed_labels_go_by_position_unless_they_speak_against_it():
+    x = np.random.default_rng(0).random((30, 3))
+    frame, y = pd.DataFrame(x, columns=["a", 400, 450]), x @ [1, 2, 3]
+    assert Surrogate.fit(x, y, degree=1).predict(frame).prediction == pytest.approx(y)
+    renamed = Surrogate.fit(frame, y, inputs=["a", "low", "high"], degree=1)
+    assert renamed.predict(frame).prediction == pytest.approx(y)
+    for swapped in (frame[[400, "a", 450]], frame[[400, "a", 450]].iloc[0]):
+        assert "'low'" in refusal("missing_column", renamed.predict, swapped)
+    assert renamed.predict(pd.Series({"High": 1.0, "A": 0.0, "Low": 0.0})).prediction == pytest.approx([3])
+    other = frame.set_axis(["a", 500, 550], axis=1)
+    assert "'400'" in refusal("missing_column", Surrogate.fit(frame, y, degree=1).predict, other)

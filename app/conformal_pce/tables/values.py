@@ -16,8 +16,10 @@ from conformal_pce.errors import InputError
 from conformal_pce.results import Points
 from conformal_pce.tables.formats import read_table
 from conformal_pce.tables.formats.json_tables import table_of_rows
+from conformal_pce.tables.names import fold, split_heading
 from conformal_pce.tables.options import ReadOptions
 from conformal_pce.tables.table import Budget, Table
+from conformal_pce.tables.text.cells import is_number
 
 Values = FloatArray | Table
 """Numbers in order, or a table whose columns may have names."""
@@ -65,15 +67,30 @@ def column_names(values: Any) -> list[str] | None:
 def frame_values(values: Any, names: Sequence[str | None]) -> Any:
     """Return a data frame, or one of its rows, as an array in the order of `names` if it has them all.
 
-    With no names to go by, a frame keeps its order. Anything else is left for `read_values`.
+    With no names to go by, a frame keeps its order. So does one with numbers among its labels, unless they
+    speak against that. Anything else is left for `read_values`.
     """
     labels = {str(label): label for label in _frame_labels(values)}
-    if not labels or not (names or hasattr(values, "columns")):
+    is_frame = hasattr(values, "columns")
+    if not labels or not (names or is_frame):
         return values
     if not names or None in names:
         return np.asarray(values)
-    return (
-        np.asarray(values[[labels[str(name)] for name in names]]) if labels.keys() >= set(names) else values
+    if labels.keys() >= set(names):
+        return np.asarray(values[[labels[str(name)] for name in names]])
+    if len(labels) != len(names) or (is_frame and all(isinstance(own, str) for own in labels.values())):
+        return values
+    if _may_be_in_order(list(labels), list(map(str, names))):
+        return np.asarray(values)
+    return values if is_frame else values.to_frame().T
+
+
+def _may_be_in_order(labels: Sequence[str], names: Sequence[str]) -> bool:
+    """No label has the name of another place, and no name is a coordinate that its label contradicts."""
+    own, wanted = ([fold(split_heading(text).name) for text in texts] for texts in (labels, names))
+    return all(
+        label == name or not (label in wanted or is_number(name))
+        for label, name in zip(own, wanted, strict=True)
     )
 
 
