@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from conformal_pce import Surrogate
 from conformal_pce.analysis.curves import find_curves
 from tests.tables.samples import (
     BODY,
@@ -272,6 +273,8 @@ def test_bare_numbers_after_the_name_of_a_category_are_no_run():
     table = read("metal,400,450,500\n" + rows)
     assert (headings_in(table), table.height) == (["metal", "400", "450", "500"], 12)
     assert (read(rows).named, read(rows).height) == (False, 12)
+    nominal = read("nominal,5,25,45\n" + rows)
+    assert (nominal.named, nominal.height) == (False, 13)
 
 
 def test_a_bad_first_row_below_the_names_is_not_taken_for_them():
@@ -320,3 +323,14 @@ def test_classes_that_look_like_currents_are_levels_or_get_a_warning():
 def test_a_spacer_may_part_the_names_from_the_coordinates():
     table = read("a,b,,400,450,500,550\n" + lines("{},{},,{},{},{},{}", POINTS))
     assert (headings_in(table), table.height) == (["a", "b", "", "400", "450", "500", "550"], 12)
+
+
+def test_a_title_is_no_keyword_of_its_zone():
+    assert read('VARIABLES="a","b","c"\nZONE T="f=feed", F=POINT\n' + lines("{} {} {}")).height == 6
+
+
+@pytest.mark.parametrize("top", ['ZONE T="fins={fins}"', "# fins={fins}"])
+@pytest.mark.parametrize("inputs", [["1"], ["1-1"]])
+def test_positions_count_only_the_columns_that_the_file_shows(top, inputs):
+    fitted = Surrogate.fit(zones(top).encode(), inputs=inputs, outputs=["2"], degree=0, groups=False)
+    assert ([own.name for own in fitted.inputs], fitted.outputs) == (["x"], ("cp",))

@@ -53,13 +53,17 @@ class Contents:
 
 @dataclass(frozen=True)
 class Heading:
-    """A column's name, its unit, and the text that they were `written` as. The name may be empty."""
+    """A column's name, its unit, and the text that they were `written` as. The name may be empty.
+
+    `is_parameter` marks a column that the file only states above its blocks of rows.
+    """
 
     name: str = ""
     unit: str | None = None
     written: str = ""
     is_index: bool = False
     unit_in_cells: bool = False
+    is_parameter: bool = False
 
 
 @dataclass(frozen=True)
@@ -118,6 +122,11 @@ class Table:
     @cached_property
     def named(self) -> bool:
         return any(column.heading.name for column in self.columns)
+
+    @cached_property
+    def counted(self) -> list[Column]:
+        """The columns that a user sees in the file, and counts to choose one."""
+        return [column for column in self.columns if not column.heading.is_parameter]
 
     @cached_property
     def name_counts(self) -> Counter[str]:

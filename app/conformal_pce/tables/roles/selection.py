@@ -17,7 +17,7 @@ def expand(table: Table, name: str, taken: Collection[int], option: str) -> list
     """Return the columns of a range or a pattern, less the `taken` ones. None means that it is neither."""
     if span := _RANGE.fullmatch(name):
         first, last = map(int, span.groups())
-        found = list(table.columns[first - 1 : last]) if 1 <= first <= last <= len(table.columns) else []
+        found = table.counted[first - 1 : last] if 1 <= first <= last <= len(table.counted) else []
     elif table.named and ("*" in name or "?" in name):
         pattern = re.compile(fnmatch.translate(name.strip().replace("[", "[[]")), re.IGNORECASE)
         found = [
@@ -31,7 +31,7 @@ def expand(table: Table, name: str, taken: Collection[int], option: str) -> list
         raise InputError(
             "unknown_column",
             f"{quote(name)} in `{option}` fits no column that is still free. The file has "
-            f"{len(table.columns)}, counted from 1: {describe_columns(table.columns)}.",
+            f"{len(table.counted)}, counted from 1: {describe_columns(table.counted)}.",
         )
     return free
 
@@ -46,7 +46,7 @@ def reference(column: Column, table: Table) -> str:
 
 def find(table: Table, names: Sequence[str], usable: Sequence[Column]) -> list[Column | None]:
     """Look for each name among the headings, then the positions, then the default names."""
-    known = {str(column.position): column for column in table.columns}
+    known = {str(number): column for number, column in enumerate(table.counted, 1)}
     known |= {f"column {column.position}": column for column in table.columns}
     if not table.named:
         known |= {f"x{index}": column for index, column in enumerate(usable, 1)}
@@ -74,11 +74,11 @@ def _refuse_split_name(table: Table, names: Sequence[str], option: str) -> None:
     """A form or a query splits a list at its commas, and so also a name that has one."""
     listed = f",{fold(','.join(names))},"
     whole = {fold(name) for name in names}
-    for column in table.columns:
+    for number, column in enumerate(table.counted, 1):
         for name in (column.heading.name, column.heading.written):
             if "," in name and fold(name) not in whole and f",{fold(name)}," in listed:
                 raise InputError(
                     "unknown_column",
                     f"The name {quote(name)} was split at its comma. Write `{option}` as a JSON list, such "
-                    f'as ["a, b", "c"], or use the position of the column, {column.position}.',
+                    f'as ["a, b", "c"], or use the position of the column, {number}.',
                 )

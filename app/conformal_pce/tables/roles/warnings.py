@@ -80,8 +80,9 @@ def result_warnings(table: Table, likely: Chosen, ys: Chosen) -> list[Notice]:
         return []
     columns = [column for _, column in likely + ys]
     listed = [reference(column, table) for column in columns]
-    first, last = columns[0].position, columns[-1].position
-    if len(columns) > _MOST_SPELT_OUT and last - first == len(columns) - 1:
+    numbers = {column.position: number for number, column in enumerate(table.counted, 1)}
+    first, last = (numbers.get(column.position, 0) for column in (columns[0], columns[-1]))
+    if len(columns) > _MOST_SPELT_OUT and first and last - first == len(columns) - 1:
         listed = [f"{first}-{last}"]
     plain = not any("," in name or name.startswith(("[", "{")) for name in listed)
     paste = ",".join(listed) if plain else json.dumps(listed, ensure_ascii=False)

@@ -86,7 +86,9 @@ class Blocks:
             parser.read([texts[place] for place in places[start : start + _BATCH_CELLS].tolist()], start)
             for start in range(0, len(places), _BATCH_CELLS)
         ]
-        return parser.column(position, split_heading(name), np.concatenate(batches))
+        return parser.column(
+            position, replace(split_heading(name), is_parameter=True), np.concatenate(batches)
+        )
 
 
 def _assignments(text: str) -> Iterator[tuple[str, str]]:

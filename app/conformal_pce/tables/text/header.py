@@ -151,26 +151,30 @@ def _names_a_curve(cells: list[str], line: Line, below: Sequence[Line], shape: S
     names = list(filter(None, cells[: len(cells) - count]))  # An index or a spacer has no name.
     if not all(map(is_word, names)) or not any(name[:1].isalpha() for name in names):
         return False
-    points = [parse_cell(cell, "," if "," in cell else ".") or 0.0 for cell in cells[len(cells) - count :]]
+    points = list(map(_value, cells[len(cells) - count :]))
     if {(after > before) - (after < before) for before, after in pairwise(points)} not in ({1}, {-1}):
         return False
     if line.is_comment:
         return count > 2 and are_names(cells, line, replace(shape, numeric=tuple(range(len(cells) - count))))
     if any(is_word(cells[index]) for index in shape.numeric):
         return True
-    # Above text, a name differs from a level only by not recurring. A query must lose no row to that.
-    columns = (
-        [own.cells[index].strip() for own in below if index < len(own.cells)]
-        for index in range(len(cells) - count)
-    )
-    return (
-        training
-        and count > 2
-        and all(
-            name not in texts and 2 * len(set(texts)) < len(texts)
-            for name, texts in zip(cells, columns, strict=False)
-        )
-    )
+    # A query must lose no row to a guess.
+    return training and count > 2 and _is_unlike_the_rows(cells[: len(cells) - count], points, below)
+
+
+def _is_unlike_the_rows(names: list[str], points: list[float], below: Sequence[Line]) -> bool:
+    """A name does not recur as a level does. Nor may a run's label, but its numbers lie among the rest."""
+    width = len(names) + len(points)
+    columns = [[own.cells[n].strip() for own in below if n < len(own.cells)] for n in range(width)]
+    for name, texts in zip(names, columns, strict=False):
+        if name in texts or 2 * len(set(texts)) >= len(texts):
+            return False
+    values = ([_value(text) for text in texts if is_number(text)] for texts in columns[len(names) :])
+    return not all(own and min(own) <= point <= max(own) for point, own in zip(points, values, strict=True))
+
+
+def _value(cell: str) -> float:
+    return parse_cell(cell, "," if "," in cell else ".") or 0.0
 
 
 def _maybe_data(line: Line) -> str:

@@ -36,6 +36,7 @@ from conformal_pce.tables.text.words import is_table_of_words, names_of_words, s
 HEAD_LINES = 500
 _SAMPLE_CELLS = 20_000
 _NO_POINTS = re.compile(r"\b(?:DATAPACKING|F|ZONETYPE) ?= ?(?:BLOCK|FE[A-Z]+)\b", re.I)
+_TITLE = re.compile(r'= ?"[^"]*"')
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,7 @@ def _refuse_step_log(rows: Sequence[Line]) -> None:
 def _refuse_field_data(lines: Sequence[Line]) -> None:
     """Tecplot's blocks of one variable, and the node numbers of its elements, would pass for rows."""
     for line in lines:
-        if (found := _NO_POINTS.search(line.text[:2000])) and line.is_decoration:
+        if (found := _NO_POINTS.search(_TITLE.sub("", line.text[:2000]))) and line.is_decoration:
             raise InputError(
                 "unsupported_layout",
                 f"Line {line.number} has {found[0]}, so the lines of this Tecplot zone are not one point "
