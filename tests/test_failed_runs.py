@@ -96,6 +96,7 @@ def test_outputs_that_meet_at_a_limit_are_results():
     ("name", "good", "bad"),
     [
         ("status", "OK", "FAILED"),
+        ("status", "\uff4f\uff4b", "failed"),
         ("Run Status", "Converged", "Error: negative volume"),
         ("state", "COMPLETE", "PRUNED"),
         ("outcome", "done", "timeout"),
@@ -138,3 +139,14 @@ def test_a_run_that_lacks_an_input_and_a_result_is_left_out():
     x = X.copy()
     x[0, 0] = np.nan
     assert len(Surrogate.fit(x, with_holes(results(X)), degree=2).x) == 89
+
+
+def test_the_columns_of_status_and_groups_count_as_used_in_new_runs():
+    surrogate = Surrogate.fit(X, results(X)[:, 0], inputs=["a", "b"], degree=2)
+    new = pd.DataFrame({"note": "-", "a": NEW[:, 0], "b": NEW[:, 1], "y": results(NEW)[:, 0], "Status": "ok"})
+    new.loc[3, "Status"], new["lot"] = "failed", np.arange(200) // 2
+    said = {own.code: own.message for own in surrogate.validate(new, groups="lot").warnings}
+    assert said["columns_ignored"] == "Columns that were not used: 'note'."
+    assert said["failed_runs"].startswith("Left out row 3: column 'Status' marks it as failed.")
+    apart = surrogate.validate(new[["a", "b"]].assign(Status="ok"), new[["y", "Status"]].to_dict("list"))
+    assert apart.rows == 199

@@ -24,7 +24,8 @@ def finished(runs: Runs) -> tuple[Runs, IntArray]:
     y, notices = runs.y, []
     gone = np.zeros(len(y), dtype=bool) if runs.status is None else runs.status.failed.copy()
     if runs.status and gone.any():
-        notices.append(_left_out(runs, gone, f"column {quote(runs.status.column)} marks them as failed"))
+        why = f"column {quote(runs.status.column)} marks {'it' if gone.sum() == 1 else 'them'} as failed"
+        notices.append(_left_out(runs, gone, why))
     missing = ~(np.abs(y) <= LARGEST) | _among(y, runs.failed_values)
     marks, marked = _marks(runs, np.where(missing | np.c_[gone], np.nan, y))
     if marks:

@@ -61,7 +61,8 @@ def _training_columns(
     if names := roles.input_names:
         found = line_up(x, names, ())[1]
         kept, chosen = list(found.values()), [(names[n], column) for n, column in found.items()]
-        status = find_status(x, {column.position for column in kept})[0]
+        status, marks = find_status(x, {column.position for column in kept})
+        unused = without(x.columns, [*kept, *marks, *filter(None, [groups])])
         message = "Columns that were not used: {}."
     else:
         default = assign(x, groups=groups, count=len(roles.inputs or ()), has_results=False)
@@ -70,8 +71,9 @@ def _training_columns(
             raise InputError("no_inputs", "No column of x can be an input. Choose them with `inputs`.")
         chosen = [(c.heading.name or f"x{n}", c) for n, c in enumerate(kept, 1)]
         notices += status_warnings(chosen, default.skips)
+        unused = without(x.columns, kept)
         message = "Not taken as inputs: {}. To use one, list it in `inputs`."
-    if unused := without(x.columns, kept):
+    if unused:
         notices.append(Notice("columns_ignored", message.format(describe_columns(unused))))
     return chosen, notices, status, run_numbers(x, kept, skips) if x.named else None
 

@@ -10,7 +10,7 @@ import numpy as np
 from conformal_pce.common.labels import as_labels
 from conformal_pce.common.messages import Notice, quote, quote_all
 from conformal_pce.common.options import GroupsOption, require
-from conformal_pce.data.dataset import Dataset, Grouping, Runs
+from conformal_pce.data.dataset import Dataset, Grouping, Runs, Status
 from conformal_pce.data.variables import Input, Output, name_inputs
 from conformal_pce.errors import InputError
 from conformal_pce.tables.apart import runs_apart
@@ -80,13 +80,20 @@ def as_new_runs(
             if n in variables.optional and column.contents.fault:
                 categories[n], merged = detect(column, categories[n].values)
                 inputs[n], notices = replace(inputs[n], distribution=categories[n].spec()), notices + merged
-    points = line_up_values(x, "x", names, units, categories, variables.optional)
+    if groups is None and isinstance(x, Table) and (own := dataset.grouping.column):
+        groups = own if any(match_names([own], x.columns)) else None
+    if groups is None and dataset.grouping.kind == "none":
+        groups = False
+    grouping, (status, marks) = _group_column(x, groups), _status(x, dataset)
+    aside = [*marks, *filter(None, [grouping])]
+    points = line_up_values(x, "x", names, units, categories, variables.optional, aside)
     results = points.x[:, len(inputs) :]
     if y is not None:
         if is_file(x) and is_file(y):
             require_aligned(x, y)
-        read = line_up_values(y, "y", variables.outputs, variables.output_units)
-        results, notices = read.x, [*notices, *read.warnings]
+        of_results, marks = _status(y, dataset)
+        read = line_up_values(y, "y", variables.outputs, variables.output_units, aside=marks)
+        results, notices, status = read.x, [*notices, *read.warnings], _either(status, of_results)
     runs = Runs(
         x=points.x[:, : len(inputs)],
         y=results,
@@ -96,27 +103,31 @@ def as_new_runs(
         omitted=points.omitted,
         failed_values=dataset.failed_values,
         ignored=dataset.ignored,
+        status=status,
         labels=points.labels,
         warnings=(*points.warnings, *notices),
     )
-    for table in (own for own in (y, x) if isinstance(own, Table) and own.named and own.height == len(runs)):
-        used = list(
-            filter(
-                None, match_names([*variables.inputs, *variables.outputs, *dataset.ignored], table.columns)
-            )
-        )
-        status = find_status(table, {column.position for column in used})[0] or runs.status
-        runs = replace(runs, group_names=run_numbers(table, used), status=status)
-        if (
-            groups is None
-            and table is x
-            and (own := dataset.grouping.column)
-            and any(match_names([own], table.columns))
-        ):
-            groups = own
-    if groups is None and dataset.grouping.kind == "none":
-        groups = False
-    return _with_groups(runs, groups, _group_column(x, groups))
+    if table := next((own for own in (x, y) if isinstance(own, Table) and own.named), None):
+        runs = replace(runs, group_names=run_numbers(table, _known_columns(table, dataset)))
+    return _with_groups(runs, groups, grouping)
+
+
+def _known_columns(table: Table, dataset: Dataset) -> list[Column]:
+    names = [*dataset.variables.inputs, *dataset.variables.outputs, *dataset.ignored]
+    return list(filter(None, match_names(names, table.columns)))
+
+
+def _status(values: Values, dataset: Dataset) -> tuple[Status | None, list[Column]]:
+    if not isinstance(values, Table) or not values.named:
+        return None, []
+    return find_status(values, {column.position for column in _known_columns(values, dataset)})
+
+
+def _either(first: Status | None, second: Status | None) -> Status | None:
+    """A run failed if the file of its inputs or that of its results says so."""
+    if not (first and second) or len(first.failed) != len(second.failed):
+        return first or second
+    return replace(first if first.failed.any() else second, failed=first.failed | second.failed)
 
 
 def _group_column(x: Values, groups: GroupsOption) -> Column | None:

@@ -39,7 +39,7 @@ def fold(name: str) -> str:
 
 def words(name: str) -> str:
     """A name in lower case, with a space between its words and no brackets around it."""
-    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:100]).lower()
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name[:100])).lower()
     return " ".join(re.split(r"[\s_.:\[\]-]+", parted)).strip()
 
 

@@ -1,6 +1,6 @@
 """Lines a table's columns up with a surrogate's names. No row is dropped or moved."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from itertools import product
@@ -50,10 +50,11 @@ def line_up_values(
     units: Sequence[str | None],
     categories: Mapping[int, Categorical] = MappingProxyType({}),
     optional: Sequence[int] = (),
+    aside: Collection[Column] = (),
 ) -> Query:
     """Return an array or a table in the order of the names."""
     if isinstance(values, Table):
-        return query_columns(values, names, units, categories, optional)
+        return query_columns(values, names, units, categories, optional, aside)
     return Query(x=as_rows(values, field, len(names)))
 
 
@@ -63,10 +64,12 @@ def query_columns(
     units: Sequence[str | None],
     categories: Mapping[int, Categorical] = MappingProxyType({}),
     optional: Sequence[int] = (),
+    aside: Collection[Column] = (),
 ) -> Query:
     """Match columns by name, or by position if the table has no names. Missing values are NaN.
 
-    The `categories` are keyed by their place among the names, and the `optional` ones may be absent.
+    The `categories` are keyed by their place among the names, and the `optional` ones may be absent. The
+    caller has a use of its own for the columns set `aside`.
     """
     table, found = line_up(table, names, optional)
     x, notices = np.zeros((table.height, len(names))), list(table.notices)
@@ -80,8 +83,7 @@ def query_columns(
             x[:, n] = table.numbers(column)
             notices += filter(None, [column.contents.notice])
     _check_rows(table)
-    chosen = found.values()
-    used = {column.position for column in chosen}
+    used = {column.position for column in (*found.values(), *aside)}
     unused = [c for c in table.columns if c.position not in used and (c.heading.name or not c.is_empty)]
     if unused:
         notices.append(Notice("columns_ignored", f"Columns that were not used: {describe_columns(unused)}."))
