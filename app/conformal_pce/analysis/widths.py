@@ -28,4 +28,4 @@ def typical_widths(fit: Fit, significance: float) -> FloatArray:
     if len(x) < count:
         x = fit.dataset.x[spread_over(len(fit.dataset), count)]
     at = fit.predictor(Bounds(significance=significance, clip=True)).for_new_groups()(Query(x=x))
-    return (np.asarray(at.upper) - np.asarray(at.lower)).reshape(len(x), -1)
+    return np.asarray(np.asarray(at.upper) - np.asarray(at.lower)).reshape(len(x), -1)
