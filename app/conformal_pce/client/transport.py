@@ -24,7 +24,7 @@ _KINDS: dict[int, type[Error]] = {
     409: errors.ConflictError,
     507: errors.StorageError,
 }
-_DAMAGE = ("model_corrupted", "format_too_new", "job_crashed", "storage_full")
+_DAMAGE = ("model_corrupted", "database_corrupted", "format_too_new", "job_crashed", "storage_full")
 _FIRST_PAUSE_SECONDS = 0.25
 _LONGEST_PAUSE_SECONDS = 120
 _CONNECT_SECONDS = 10
