@@ -102,3 +102,16 @@ def test_the_registry_shows_a_running_fit_and_cancels_it(visit, http):
     row.get_by_role("button", name="Cancel").click()
     expect(row).to_have_count(0)
     assert http.get(job).json()["state"] == "cancelled"
+
+
+def test_reading_options_are_sent_and_do_not_outlive_their_file(visit):
+    page, visit.refusals = visit.page, {422}
+    page.goto("/ui/train")
+    visit.choose_file("#file", beam())
+    page.get_by_text("Read it another way").click()
+    page.get_by_label("Delimiter").select_option("pipe")
+    expect(page.locator(".error:visible").first).not_to_be_empty()
+    expect(page.locator("#start")).to_be_disabled()
+    visit.choose_file("#file", beam(), "other.csv")
+    expect(page.locator("#reading")).to_contain_text("comma delimiter")
+    expect(page.get_by_label("Delimiter")).to_have_value("")

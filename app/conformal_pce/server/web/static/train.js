@@ -6,12 +6,14 @@ import { byId, fill, html, levelList, notices, oneAtATime } from "./dom.js";
 import { acceptFiles } from "./files.js";
 import * as format from "./format.js";
 import { follow, jobRow } from "./job.js";
+import { readingOptions } from "./reading.js";
 
 const SHOWN_OTHERWISE = ["output_assumed", "input_looks_like_result"];
 
 const form = byId("training");
 const check = oneAtATime(preview);
 const columns = new Columns(check);
+const reading = readingOptions(readAfresh);
 let file = null;
 let results = null;
 let likelyResults = [];
@@ -30,7 +32,7 @@ const fileNames = () => (results ? `${file.name} and ${results.name}` : file.nam
 const failedValues = () => format.items(byId("failed-values").value).map(format.parse);
 
 const fields = () => ({
-  ...typed("read-options"),
+  ...reading.fields(),
   ...columns.fields(),
   ...(failedValues().length > 0 && { failed_values: failedValues() }),
 });
@@ -93,7 +95,7 @@ function showPreview(read) {
   );
   settle(read.refusal?.detail, read.refusal?.column === null ? "columns-error" : null);
   byId("columns").hidden = byId("fit").hidden = false;
-  byId("read-options").hidden = byId("fit-options").hidden = byId("failures").hidden = isRequest;
+  reading.node.hidden = byId("fit-options").hidden = byId("failures").hidden = isRequest;
 }
 
 async function preview(outdated) {
@@ -108,7 +110,7 @@ async function preview(outdated) {
     if (outdated()) return;
     settle(error.message, "file-error");
     fill(byId("reading"), html("strong", {}, fileNames()));
-    Object.assign(byId("read-options"), { hidden: false, open: true });
+    Object.assign(reading.node, { hidden: false, open: true });
   } finally {
     form.setAttribute("aria-busy", "false");
   }
@@ -138,10 +140,11 @@ export function take(chosen) {
   if (!name.value || name.value === stem(file)) name.value = stem(chosen);
   // Options that suited one file could silently misread another.
   if (chosen.name !== file?.name) {
-    for (const control of form.querySelectorAll("#read-options [name], #failed-values")) control.value = "";
+    reading.clear();
+    byId("failed-values").value = "";
     if (file) results = null;
   }
-  byId("read-options").open = Object.keys(typed("read-options")).length > 0;
+  reading.node.open = Object.keys(reading.fields()).length > 0;
   file = chosen;
   readAfresh();
 }
@@ -154,7 +157,7 @@ function takeResults(chosen) {
 async function train(event) {
   event.preventDefault();
   // Enter in a column's field or a reading option means "check this", not "train".
-  if (document.activeElement.closest("#columns, #read-options") || !usable) return;
+  if (document.activeElement.closest("#columns, details") || !usable) return;
   for (const id of ["name-error", "fit-error", "progress"]) fill(byId(id));
   byId("start").hidden = true;
   usable = false;
@@ -187,11 +190,12 @@ function offerDegree() {
   form.elements.degree.disabled = form.elements.solver.value === "auto";
 }
 
+reading.node.hidden = true;
+byId("file-error").after(reading.node);
 acceptFiles(byId("drop"), take);
 acceptFiles(byId("results-drop"), takeResults);
 byId("no-results").addEventListener("click", () => takeResults(null));
 byId("failed-values").addEventListener("change", check);
-byId("read-options").addEventListener("change", readAfresh);
 form.elements.solver.addEventListener("change", offerDegree);
 form.addEventListener("submit", train);
 offerDegree();
