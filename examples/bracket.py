@@ -66,7 +66,10 @@ def read(path):
 
 if __name__ == "__main__":
     if len(sys.argv) == 3:
-        export(read(sys.argv[1]), sys.argv[2])
+        if not Path(sys.argv[1]).is_file():
+            sys.exit(f"There is no file {sys.argv[1]} in this folder. Move it here, or give its whole path.")
+        export(points := read(sys.argv[1]), sys.argv[2])
+        print(f"Wrote {len(points)} runs to {sys.argv[2]}.")
     elif len(sys.argv) == 1:
         export(draw(120, seed=1), Path(__file__).with_name("bracket_runs.csv"))
         export(draw(100, seed=2), Path(__file__).with_name("bracket_new_runs.csv"))

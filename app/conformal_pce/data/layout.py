@@ -98,11 +98,14 @@ class Layout:
         """Whether the runs show groups that the calibration does not leave out."""
         return bool(self._linked)
 
+    def off_plan(self, x: FloatArray) -> BoolArray:
+        """Mark the rows that `check` warns of."""
+        return np.asarray(np.any([self._untested_moves(x), *self._off_levels(x).values()], axis=0))
+
     def check(self, x: FloatArray, labels: RowLabels) -> list[Notice]:
         """Warn of queries that leave the plan. With any such warning, the bounds have no guarantee."""
         notices = []
-        off = {n: away for n, own in self.levels.items() if (away := support.off_levels(own, x[:, n])).any()}
-        if off:
+        if off := self._off_levels(x):
             rows = labels.name(np.flatnonzero(np.any(list(off.values()), axis=0)))
             advice = "Train again with the runs' `groups`." if set(off) & set(self._linked) else _ADVICE
             message = (
@@ -111,7 +114,7 @@ class Layout:
                 f"bounds can be far too narrow. {advice}"
             )
             notices.append(Notice("between_levels", message))
-        if self.restricts_moves and len(odd := np.flatnonzero(~self.moves[self._moved(x).sum(axis=1)])):
+        if self.restricts_moves and len(odd := np.flatnonzero(self._untested_moves(x))):
             message = (
                 f"Each run moves {listing(list(map(str, np.flatnonzero(self.moves))))} of the inputs from "
                 f"their baseline, but another number move in {labels.name(odd)}. No run shows how they then "
@@ -136,6 +139,12 @@ class Layout:
             )
             notices.append(Notice("planned_runs", message))
         return notices
+
+    def _off_levels(self, x: FloatArray) -> dict[int, BoolArray]:
+        return {n: away for n, own in self.levels.items() if (away := support.off_levels(own, x[:, n])).any()}
+
+    def _untested_moves(self, x: FloatArray) -> BoolArray:
+        return np.asarray(~self.moves[self._moved(x).sum(axis=1)])
 
     def _moved(self, x: FloatArray) -> BoolArray:
         return np.asarray(np.abs(x[:, self.anchored] - self.baseline) > 1e-7 * np.abs(self.baseline))

@@ -96,10 +96,38 @@ def test_a_sweep_keeps_the_verdict_on_its_point_apart_from_that_on_its_rows(http
     body = runs(60)
     stored = train(http, body | {"y": [[y, y**2, 1 / y] for y in body["y"]]})
     path, rows = f"/ui/api/surrogates/{stored['id']}/sweep", [[1.2, 1.5], [9, 1.5]]
-    asked = {"point": [1.5, 1.5], "x": rows, "outputs": [2, 0], "significance": 0.1}
+    asked = {"x": [*rows, [1.5, 1.5]], "outputs": [2, 0], "significance": 0.1}
     found, expected = http.post(path, json=asked).json(), predict(http, stored["id"], rows, significance=0.1)
     assert np.array_equal(found["upper"], np.array(expected["upper"]).T[[2, 0]])
-    assert (found["extrapolated"], found["here"]["extrapolated"], found["here"]["warnings"]) == ([1], [], [])
-    assert found["here"]["guaranteed_coverage"] > 0
+    assert found["doubts"] == [{"label": "outside the runs", "rows": [1], "outputs": [0, 1, 2]}]
+    assert found["here"]["warnings"] == [] and found["here"]["guaranteed_coverage"] > 0
     refusal(http.post(path, json=asked | {"outputs": [3]}))
-    refusal(http.post(path, json=asked | {"point": [1.5]}))
+    refusal(http.post(path, json=asked | {"x": [[1.5]]}))
+
+
+def doubts_at(http, body, x):
+    found = http.post(f"/ui/api/surrogates/{train(http, body)['id']}/points", json={"x": x}).json()["doubts"]
+    return {own["label"]: (own["rows"], own["outputs"]) for own in found}
+
+
+def test_a_pair_of_levels_that_no_run_has_is_doubted(http):
+    pairs = [("steel", "oil"), ("steel", "air"), ("brass", "air")]
+    x = [[*pairs[m % 3], size] for m, size in enumerate(np.random.default_rng(0).uniform(1, 2, 60).tolist())]
+    body = {"x": x, "y": [row[2] ** 2 + len(row[1]) for row in x], "degree": 1}
+    found = doubts_at(http, body, [["brass", "air", 1.5], ["brass", "oil", 1.5]])
+    assert found["levels never run together"] == ([1], [0])
+
+
+def test_an_output_is_doubted_where_its_results_are_missing_but_rarely_by_chance(http):
+    body, x = runs(200), np.random.default_rng(1).uniform(1.05, 1.95, (400, 2))
+    own = np.array(body["x"])
+    hole, scattered = np.hypot(*(own - 1.5).T) < 0.25, np.arange(200) % 2 == 0
+
+    def doubted(missing):
+        y = [[value, None if gone else value**2] for value, gone in zip(body["y"], missing, strict=True)]
+        return doubts_at(http, body | {"y": y}, x.tolist()).get("no results near here", ([], [1]))
+
+    (rows, outputs), distances = doubted(hole), np.hypot(*(x - 1.5).T)
+    assert outputs == [1] and np.isin(np.flatnonzero(distances < 0.15), rows).mean() > 0.9
+    assert distances[rows].max() < 0.3
+    assert len(doubted(scattered)[0]) < 0.05 * len(x)

@@ -130,12 +130,13 @@ def test_hostile_levels_stay_text_and_the_ready_calls_run(visit, http):
     ]
     body = {"x": x, "y": (MASS + ROWS % 4).tolist(), "inputs": [*inputs, "size"], "degree": 1}
     reference = train(http, body)["id"]
+    shown = [level.replace("\u202e", "\\u202e") for level in levels]
     visit.open_surrogate(reference)
     visit.view("Profiler")
-    assert visit.field("Value of kind").locator("option").all_text_contents() == levels
-    assert page.locator("#input-table .level").all_text_contents() == [*levels, "true", "false", "7", "0"]
+    assert visit.field("Value of kind").locator("option").all_text_contents() == shown
+    assert page.locator("#input-table .level").all_text_contents() == [*shown, "true", "false", "7", "0"]
     plot = page.get_by_role("img", name="y against kind")
-    assert plot.locator(".dot title").all_text_contents() == levels
+    assert plot.locator(".dot title").all_text_contents() == shown
     expect(plot.locator(".whisker")).to_have_count(4)
     expect(plot.locator("polyline")).to_have_count(0)
 
@@ -164,6 +165,7 @@ def test_an_output_with_missing_results_is_shown_with_its_own_runs(visit, http):
     expect(page.locator("#verdict")).to_contain_text("learnt from 60 runs")
     proven = predict(http, reference, [visit.point()])["guaranteed_coverage"]
     expect(page.locator("#figures")).to_contain_text(f"≥ {np.floor(1000 * proven) / 10:g}%")
+    expect(page.locator("#figures")).to_contain_text("92.3% to 95%")
     page.get_by_text("More about the model").click()
     for name, rows, level in [("sparse", 12, "90%"), ("mass", 60, "95%")]:
         page.select_option("#output", label=name)
@@ -182,6 +184,7 @@ def test_an_output_with_missing_results_is_shown_with_its_own_runs(visit, http):
     for index in range(2):
         assert_shown(visit.numbers(index), predict(http, reference, [visit.point()]), index)
     expect(page.locator("#profiles .notices")).to_contain_text("sparse")
+    expect(page.locator("#profiles .readout")).to_contain_text(["92.3% bounds", "95% bounds"])
 
     visit.view("Export")
     saved = visit.save("Runs as CSV")

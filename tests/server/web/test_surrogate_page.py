@@ -2,6 +2,7 @@ import json
 import re
 import subprocess
 import sys
+from urllib.parse import urlencode
 
 import numpy as np
 import pytest
@@ -12,12 +13,12 @@ from tests.server.web.visits import assert_shown, beam, csv
 
 AWKWARD = ["<img src=x onerror=alert(1)>", 'it\'s "$(echo no)" `x` \\n', "Ø\u202eend"]
 TASKS = {
-    "Profiler": None,
     "Contour": None,
     "Optimise": "Find the best design",
     "Tolerances": "Run the study",
     "Fit a measurement": "Find the inputs",
     "Next runs": "Suggest runs",
+    "Profiler": "Reset",
     "Versions": None,
     "Export": None,
 }
@@ -56,7 +57,7 @@ def test_the_indices_the_verdict_and_the_exports_are_those_of_the_api(visit, htt
 
 def test_a_typed_value_beyond_the_runs_is_flagged_and_a_bad_one_leaves_no_number(visit, http):
     page, reference = visit.page, train_beam(http)
-    visit.open_surrogate(f"{reference}?max.stress=1e9#profiler")
+    visit.open_surrogate(f"{reference}?max.stress [MPa]=1e9#profiler")
     expect(page.locator("#profiles .readout .tag")).to_have_text("within limits")
     visit.enter("Value of load", 9)
     expect(page.locator("#profiles .notices")).to_contain_text("no guarantee")
@@ -64,7 +65,7 @@ def test_a_typed_value_beyond_the_runs_is_flagged_and_a_bad_one_leaves_no_number
     assert_shown(visit.numbers(), predict(http, reference, [visit.point()]))
     for label, error in (("stress max", "The limit on stress needs"), ("Value of load", "load needs")):
         visit.enter(label, "1,5")
-        expect(page.locator("#profiles .error")).to_contain_text(f"{error} a number")
+        expect(page.locator("#profiles .error")).to_contain_text(f"{error} a number. Write it with no comma")
         expect(page.locator(".prediction")).to_have_count(0)
 
 
@@ -85,8 +86,12 @@ def test_the_address_keeps_the_point_the_limits_and_the_view(visit, http):
     page.go_back()
     expect(page.locator("#verdict")).to_be_visible()
 
-    visit.open_surrogate(f"{reference}?max.strain=3&x.width=2")
-    expect(page.locator("#page-error")).to_contain_text("x.width, max.strain is not used")
+    strays = {"max.stress [ksi]": "3", "x.width": "2", "significance": "0.001", "best.sense": "maximise"}
+    visit.open_surrogate(f"{reference}?{urlencode(strays | {'x.load [kN]': 2})}")
+    listed = "; ".join(f"{key} = {text}" for key, text in strays.items())
+    expect(page.locator("#page-error")).to_contain_text(f"are not used: {listed}.")
+    visit.press("Forget them")
+    expect(page.locator("#page-error")).to_be_empty()
 
 
 def test_the_green_region_of_the_contour_is_where_the_bounds_meet_the_limits(visit, http):
@@ -94,7 +99,7 @@ def test_the_green_region_of_the_contour_is_where_the_bounds_meet_the_limits(vis
         visit.page,
         train(http, files={"data": beam()}, data={"outputs": "4-5", "degree": "4"})["id"],
     )
-    visit.open_surrogate(f"{reference}?max.stress=130&min.sag=2#contour")
+    visit.open_surrogate(f"{reference}?max.stress [MPa]=130&min.sag [mm]=2#contour")
     plot, met = page.get_by_role("img", name="Contour of stress"), []
     box = plot.bounding_box()
     is_green = """(path) => {
@@ -155,7 +160,7 @@ def test_names_stay_text_in_the_page_and_in_the_ready_calls(visit, http):
     page, name = visit.page, f"<b>'{unique_name()}\"?#%"
     stored = train(http, runs(inputs=3, name=name) | {"inputs": AWKWARD, "outputs": ["<i>y</i>"]})
     visit.open_surrogate(stored["id"])
-    assert page.locator(".slider .clamped").all_text_contents() == AWKWARD
+    assert page.locator(".slider .clamped").all_text_contents() == [*AWKWARD[:2], "Ø\\u202eend"]
     for view, button in TASKS.items():
         visit.view(view)
         if view == "Tolerances":

@@ -19,7 +19,7 @@ def name(http):
 def test_a_file_of_points_is_predicted_judged_and_saved(visit, http, name):
     x = [[2, 18], [4.5, 11], [9, 15]]
     content = csv(INPUTS[::-1], np.fliplr(x))
-    visit.open_surrogate(f"{name}?max.stress=100&significance=0.1#predict")
+    visit.open_surrogate(f"{name}?max.stress [MPa]=100&significance=0.1#predict")
     visit.drop(content, "points.csv")
     expected, rows = predict(http, name, x, significance=0.1), visit.table("Predictions")
     assert [row[0] for row in rows] == ["1 within limits", "2 breaks a limit", "3 outside the runs"]
@@ -42,7 +42,7 @@ def test_a_file_of_points_is_predicted_judged_and_saved(visit, http, name):
 
 def test_a_tolerance_study_takes_percentages_and_correlations(visit, http, name):
     page = visit.page
-    visit.open_surrogate(f"{name}?x.load=3&x.depth=14&max.stress=100#tolerances")
+    visit.open_surrogate(f"{name}?x.load [kN]=3&x.depth [mm]=14&max.stress [MPa]=100#tolerances")
     visit.press("Run the study")
     expect(page.locator("#scatter .error")).to_contain_text("Every input is exact")
     visit.enter("How load varies", "Normal")
@@ -66,13 +66,21 @@ def test_a_tolerance_study_takes_percentages_and_correlations(visit, http, name)
         "limits": {"stress": {"upper": 100}},
     }
     failure = http.post(f"/surrogates/{name}/propagate", json=asked).json()["failure"]
-    shown = [float(text[:-1]) / 100 for text in page.locator("#failure dd").all_inner_texts()]
-    assert shown == pytest.approx([failure["probability"], failure["range"][1]], abs=0.0051)
+    plain, cautious = (float(text[:-1]) / 100 for text in page.locator("#failure dd").all_inner_texts())
+    assert plain == pytest.approx(failure["probability"], abs=0.0051)
+    assert 0 <= cautious - failure["range"][1] < 0.01
 
     reminder = page.locator("#tolerances-view .reminder")
     expect(reminder).to_be_hidden()
     visit.enter("stress max", 120)
     expect(reminder).to_be_visible()
+
+    visit.enter("Nominal load", 7)
+    visit.press("Run the study")
+    expect(page.locator("#failure dd").last).to_have_text("unknown outside the runs")
+    visit.enter("Nominal load", 0)
+    visit.press("Run the study")
+    expect(page.locator("#scatter .error")).to_contain_text("cannot be a percentage of 0")
 
 
 def test_a_measurement_gives_the_posterior_of_the_api_or_says_that_nothing_fits(visit, http, name):
@@ -112,7 +120,7 @@ def test_a_measured_curve_can_be_pasted_whole_or_by_coordinate(visit, http):
             [1.2, 1.7], abs=0.01
         )
     for text, fault in {
-        "2,05\n2,9\n4,6\n8,0": "given twice",
+        "2,05\n2,9\n4,6\n8,0": "with a point",
         "3 5": "no point at 3",
         "2\n3": "4 values",
     }.items():
@@ -123,7 +131,7 @@ def test_a_measured_curve_can_be_pasted_whole_or_by_coordinate(visit, http):
 
 def test_suggested_runs_make_a_version_that_can_be_compared_and_promoted(visit, http, name):
     page = visit.page
-    visit.open_surrogate(f"{name}?max.stress=100&best.output=sag&best.sense=maximize#next-runs")
+    visit.open_surrogate(f"{name}?max.stress [MPa]=100&best.output=sag&best.sense=maximize#next-runs")
     page.get_by_label("They should improve").select_option("goal")
     page.get_by_label("Number of runs").fill("4")
     visit.press("Suggest runs")
@@ -139,7 +147,7 @@ def test_suggested_runs_make_a_version_that_can_be_compared_and_promoted(visit, 
     visit.await_surrogate()
     versions = {f"v{n}": http.get(f"/surrogates/{name}@{n}").json() for n in (1, 2)}
     assert (versions["v2"]["rows"], versions["v2"]["exchangeable"]) == (84, False)
-    assert "max.stress=100" in page.url
+    assert "max.stress+%5BMPa%5D=100" in page.url
 
     for title, version, _, rmse, at_point in visit.table("Comparison"):
         stored, output = versions[version], title.split()[0]
@@ -177,3 +185,68 @@ def test_a_version_in_other_units_gives_no_number_for_this_point(visit, http, na
     visit.refusals = {422}
     visit.open_surrogate(f"{name}@1#versions")
     assert [row[-1] for row in visit.table("Comparison") if row[1] == "v2"] == ["no answer"] * 2
+
+
+def test_new_runs_are_held_against_the_limits_too(visit, http, name):
+    content = beam(40, seed=2)
+    stress = np.loadtxt(content.splitlines(), delimiter=",", skiprows=1)[:, 3]
+    visit.open_surrogate(f"{name}?max.stress [MPa]=150#validate")
+    visit.drop(content)
+    lines = {f"line {row + 2}" for row in np.flatnonzero(stress > 150)}
+    expect(visit.page.locator("#validation")).to_contain_text(f"{len(lines)} of 40 runs break a limit")
+    rows = visit.table("New runs")
+    assert lines and {row[0] for row in rows[: len(lines)]} == lines
+    assert [row[0] for row in rows if "breaks a limit" in row[1]] == [row[0] for row in rows[: len(lines)]]
+    missed = http.post(f"/surrogates/{name}/validate", content=content).json()["missed"]
+    assert {row[0] for row in rows if "its bounds" in "".join(row)} == {f"line {row + 2}" for row in missed}
+
+
+def test_an_ambiguous_file_can_be_read_another_way(visit, name):
+    page, visit.refusals = visit.page, {422}
+    visit.open_surrogate(f"{name}#predict")
+    visit.drop(b"load\tdepth\n2,500\t15,000\n", "points.txt")
+    expect(page.locator("#predictions .error")).to_contain_text("decimal")
+    page.get_by_text("Read it another way").locator("visible=true").click()
+    page.locator("#predict-view").get_by_label("Decimal mark").select_option("comma")
+    visit.settle()
+    assert visit.table("Predictions")[0][-2:] == ["2.5", "15"]
+
+
+def test_nothing_is_green_between_the_values_of_a_grid(visit, http):
+    page, x = (
+        visit.page,
+        np.array([[a, b] for a in (1.0, 2.5, 4.0, 5.5, 7.0) for b in (0.1, 0.2, 0.4, 0.6, 0.9)]),
+    )
+    reference = train(http, {"x": x.tolist(), "y": (x[:, 0] * x[:, 1]).tolist(), "degree": 2})["id"]
+    visit.open_surrogate(f"{reference}?max.y=2.1#contour")
+    expect(page.locator("#plane path.meets")).to_have_count(0)
+    expect(page.locator("#plane circle.meets")).to_have_count(int((x.prod(axis=1) <= 2.1).sum()))
+    expect(page.locator("#plane .standing .tag")).to_have_text("within limits")
+    visit.enter("Value of x1", 3)
+    expect(page.locator("#plane .standing .tag")).to_have_text("between tested values")
+
+
+def test_a_limit_on_an_output_that_is_not_plotted_is_still_judged(visit, http):
+    x = np.random.default_rng(0).uniform(1, 2, (40, 2))
+    names = [f"bolt{n}" for n in range(2, 8)]
+    body = {"x": x.tolist(), "y": np.outer(x.sum(axis=1), range(6)).tolist(), "outputs": names, "degree": 1}
+    visit.open_surrogate(f"{train(http, body)['id']}#profiler")
+    with visit.page.expect_navigation():
+        visit.press("as separate outputs")
+    visit.await_surrogate()
+    visit.enter("bolt7 max", 1)
+    expect(visit.page.locator("#profiles .standing")).to_have_text("At the point:bolt7 breaks a limit")
+
+
+def test_a_late_reply_keeps_the_level_that_it_was_asked_at(visit, name):
+    page, held = visit.page, []
+    visit.open_surrogate(f"{name}#profiler")
+    page.route("**/sweep", lambda route: held.append(route))
+    with page.expect_request("**/sweep"):
+        page.select_option("#significance", "0.5")
+    page.select_option("#significance", "0.02")
+    for level in ("50% bounds", "98% bounds"):
+        while not held:
+            page.wait_for_timeout(20)
+        held.pop().continue_()
+        expect(page.locator("#profiles .readout").first).to_contain_text(level)

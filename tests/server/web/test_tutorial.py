@@ -79,6 +79,7 @@ def train(reader, http):
     expect(page.locator("#verdict strong")).to_have_text(["stress", f"{rmse:.3g} MPa"])
     assert_told("typical error of stress is # MPa", rmse, rel=0.05)
     proven = predict(http, "bracket", [["steel", 30, 60, 3, 400, 2000]])["guaranteed_coverage"]
+    assert_told("about #% of them", 100 * proven)
     assert 0 <= proven - float(re.search(r"≥ (.*)%", page.inner_text("#figures"))[1]) / 100 < 0.001
 
 
@@ -125,10 +126,10 @@ def optimise(reader, http, margin, picture=None):
     inputs = {"height": uniform(45, 80), "wall": uniform(2, 4), "length": 400, "load": 2000}
     asked = {"minimize": "mass", "limits": limits, "inputs": inputs}
     [best] = http.post("/surrogates/bracket/optimize", json=asked).json()["points"]
-    shown = {row[0].split(" ")[0]: row[2] for row in reader.table("Designs")}
+    shown = {row[0].split(" ")[0]: row[2].strip() for row in reader.table("Designs")}
     assert (shown["material"], shown["Limits"]) == (best["x"]["material"], "met")
     for name in ("width", "height", "wall", "length", "load"):
-        assert float(shown[name]) == pytest.approx(best["x"][name], rel=1e-4)
+        assert float(shown[name].split()[-1]) == pytest.approx(best["x"][name], rel=1e-4)
     for name, value in best["outputs"].items():
         assert_shown(figures(shown[name]), {part: [own] for part, own in value.items()})
     reader.page.get_by_role("button", name="Study its tolerances").click()
@@ -151,13 +152,13 @@ def study_tolerances(reader, http, design, picture=None):
         assert float(mean) == pytest.approx(own["mean"]["value"], abs=0.01 * own["std"])
     failure, shown = reply["failure"], reader.page.locator("#failure dd").all_inner_texts()
     assert chance(shown[0]) == pytest.approx(failure["probability"], rel=0.05)
-    assert chance(shown[1]) == pytest.approx(failure["range"][1], rel=0.05)
+    assert 1 <= chance(shown[1]) / failure["range"][1] < 1.1
     return reply
 
 
 def chance(text):
-    if text.endswith("%"):
-        return float(text[:-1]) / 100
+    if "%" in text:
+        return float(text.split("%")[0]) / 100
     count, size = re.fullmatch(r"1 in ([\d.]+) (\w+)", text).groups()
     return 1 / float(count) / {"thousand": 1e3, "million": 1e6, "billion": 1e9}[size]
 
@@ -175,12 +176,12 @@ def test_the_tutorial_leads_from_a_file_to_a_design_that_meets_its_limits(browse
         reader.view("Optimise")
         reader.enter("Output to optimise", "mass")
         for name, ends in {"height": (45, 80), "wall": (2, 4)}.items():
-            reader.enter(f"How {name} varies", "Search a part")
+            reader.enter(f"How {name} varies", "Search a range")
             reader.enter(f"{name}, from", ends[0])
             reader.enter(f"{name}, to", ends[1])
         for name, value in {"length": 400, "load": 2000}.items():
             reader.enter(f"How {name} varies", "Hold it fixed")
-            reader.enter(f"{name}, value", value)
+            expect(reader.field(f"{name}, value")).to_have_value(str(value))
         design, mass = optimise(reader, http, 0, "optimise")
         sizes = (design[name] for name in ("height", "wall", "width"))
         assert_told(
@@ -211,6 +212,8 @@ def test_the_tutorial_leads_from_a_file_to_a_design_that_meets_its_limits(browse
         subprocess.run(solver, check=True)
         checked = validate(reader, http, (tmp_path / "checked.csv").read_bytes())
         assert checked["verdict"] == "inconclusive" and len(checked["missed"]) <= 2
+        reader.look("checked", "#validation")
+        expect(page.locator("#validation")).to_contain_text("of 12 runs break a limit")
         with (tmp_path / "checked.csv").open() as file:
             for run in csv.DictReader(line for line in file if not line.startswith("#")):
                 assert float(run["stress [MPa]"]) < 130 * 1.02 and float(run["deflection [mm]"]) < 2 * 1.02
@@ -222,6 +225,8 @@ def test_the_tutorial_leads_from_a_file_to_a_design_that_meets_its_limits(browse
         expect(page.locator("h1")).to_have_text("bracket v1 @production")
         assert http.get("/surrogates/bracket@production").json()["version"] == 1
         reader.look()
+        reader.view("Export")
+        assert "/surrogates/bracket@production/predict" in page.inner_text("#curl")
         assert [label for label in re.findall(r"\*\*(.*?)\*\*", TUTORIAL) if label not in reader.seen] == []
 
 

@@ -24,7 +24,7 @@ _POSTS_THAT_CHANGE_NOTHING = re.compile(
             "/surrogates/[^/]+/(predict|gradient|validate|propagate|optimize|infer|suggest)",
             "/designs",
             "/ui/api/session(/end)?",
-            "/ui/api/surrogates/[^/]+/(sweep|points)",
+            "/ui/api/surrogates/[^/]+/(sweep|points|checks)",
             *umbridge_protocol.PATHS,
         ]
     )

@@ -18,10 +18,11 @@ from conformal_pce.server.http.schemas import TrainRequest
 from conformal_pce.server.http.submissions import parse
 from conformal_pce.server.registry.cache import Loaded
 from conformal_pce.server.web import overview, plots
+from conformal_pce.server.web.checks import CheckRequest, check_runs
 from conformal_pce.server.web.example import train_example
 from conformal_pce.server.web.preview import preview
 from conformal_pce.server.web.sliders import sliders
-from conformal_pce.server.web.sweeps import SweepRequest, first_points, points_file, sweep
+from conformal_pce.server.web.sweeps import SweepRequest, points_file, read_points, sweep
 
 router = APIRouter(prefix="/ui/api", include_in_schema=False)
 
@@ -116,7 +117,7 @@ async def get_sensitivity_along(request: Request, reference: str, curve: int) ->
 @router.post("/surrogates/{reference}/sweep")
 async def post_sweep(request: Request, reference: str) -> Response:
     def work(loaded: Loaded, given: SweepRequest) -> Response:
-        return json_reply(sweep(loaded.surrogate, given))
+        return json_reply(sweep(loaded, given))
 
     return await runtime_of(request).answer(request, reference, SweepRequest, work)
 
@@ -128,9 +129,19 @@ async def post_points(request: Request, reference: str) -> Response:
     def work(loaded: Loaded, given: DataFields) -> Response:
         if request.headers.get("accept") == CSV:
             return Response(points_file(given.x, loaded.trained.variables), media_type=CSV)
-        return json_reply(first_points(given.x, loaded.trained.variables))
+        return json_reply(read_points(given.x, loaded.trained))
 
     return await runtime_of(request).answer(request, reference, DataFields, work)
+
+
+@router.post("/surrogates/{reference}/checks")
+async def post_checks(request: Request, reference: str) -> Response:
+    runtime = runtime_of(request)
+
+    def work(loaded: Loaded, given: CheckRequest) -> Response:
+        return json_reply(check_runs(loaded.trained, given, runtime.service.limits))
+
+    return await runtime.answer(request, reference, CheckRequest, work)
 
 
 async def _about(request: Request, reference: str, work: Callable[[Trained], object]) -> Response:

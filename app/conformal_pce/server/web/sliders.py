@@ -19,10 +19,11 @@ _MOST_STOPS = 200
 class Slider:
     """`stepped` marks an input that has no values between its `stops`. `start` is one of them.
 
-    The stops of a category are positions among its `levels`.
+    The stops of a category are positions among its `levels`. `ends` are those of the runs.
     """
 
     stops: FloatArray
+    ends: tuple[float, float]
     start: float
     log: bool
     stepped: bool
@@ -47,12 +48,13 @@ def sliders(trained: Trained) -> list[Slider]:
     return [
         Slider(
             np.union1d(own, [value]),
+            (float(column.min()), float(column.max())),
             value,
             marginal.coordinate.log,
             not isinstance(marginal, ContinuousMarginal),
             marginal.values if isinstance(marginal, Categorical) else None,
         )
-        for own, value, marginal in zip(stops, start.tolist(), marginals, strict=True)
+        for own, column, value, marginal in zip(stops, x.T, start.tolist(), marginals, strict=True)
     ]
 
 

@@ -140,6 +140,7 @@ function drawing({ x: across, y: up, draw, pick, label, height = 300 }, width) {
     {
       width,
       height: height + rise,
+      viewBox: `0 0 ${width} ${height + rise}`,
       role: "img",
       "aria-label": label,
       ...(pick && { onclick, class: "picks" }),

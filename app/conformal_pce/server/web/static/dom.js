@@ -18,9 +18,17 @@ export const html = (tag, attributes = {}, ...children) =>
 export const svg = (tag, attributes = {}, ...children) =>
   build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
+/** A right-to-left override in a name would reverse the figures after it, so it is spelt out. */
+const harmless = (child) =>
+  child.replace?.(/[\u202a-\u202e\u2066-\u2069]/g, (mark) => `\\u${mark.charCodeAt(0).toString(16)}`) ??
+  child;
+
 /** Replaces a node's children. Nested lists are flattened, and false, null and "" are left out. */
 export function fill(node, ...children) {
-  node.replaceChildren(...present(children));
+  // The text of a text area is its value, and must go back to the server as it came.
+  node.replaceChildren(
+    ...(node.tagName === "TEXTAREA" ? present(children) : present(children).map(harmless)),
+  );
   return node;
 }
 

@@ -2,6 +2,7 @@
 
 import { send } from "./api.js";
 import { failure, html } from "./dom.js";
+import { readingOptions } from "./reading.js";
 
 const takers = new Map();
 
@@ -12,6 +13,20 @@ export function acceptFiles(zone, take) {
   input.addEventListener("change", () => {
     if (input.files.length) take(input.files[0]);
     input.value = ""; // Choosing the same file again, once it is mended, must count as a change.
+  });
+}
+
+/** As `acceptFiles`, with the options for a file that is ambiguous. `take` gets {files, fields, name}. */
+export function acceptTable(zone, take) {
+  let file = null;
+  const give = () => take({ files: { data: file }, fields: options.fields(), name: file.name });
+  const options = readingOptions(give);
+  zone.after(Object.assign(options.node, { hidden: true }));
+  acceptFiles(zone, (chosen) => {
+    // Options that suited one file could silently misread another.
+    if (chosen.name !== file?.name) options.clear();
+    [file, options.node.hidden] = [chosen, false];
+    give();
   });
 }
 

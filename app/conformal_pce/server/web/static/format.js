@@ -23,6 +23,9 @@ export function percent(share, digits = 3) {
   return `${number(100 * share, nearlyAll ? 1 - exponentOf(1 - share) : digits)}%`;
 }
 
+/** A coverage is rounded down, since it is a promise. The small addition keeps 0.9 from becoming 89.9%. */
+export const coverage = (share) => percent(Math.floor(1000 * share + 1e-9) / 1000);
+
 /** A value with the digits that resolve `span` into a hundred parts or more. `round` may be floor or ceil. */
 export function resolved(value, span, round = Math.round) {
   if (!(span > 0) || value === 0) return number(value, 10);
@@ -112,17 +115,26 @@ export function parse(text) {
   return Number.isFinite(value) ? value : NaN;
 }
 
+function refusal(text, need) {
+  if (/\d,\d/.test(text)) return new Error(`${need}. Write it with no comma, as in 1.5 or 2000.`);
+  return new Error(
+    /\d\s*[^\d\s.]+\s*$/.test(text) ? `${need} with no unit after it.` : `${need}, such as 1.5 or 2e-3.`,
+  );
+}
+
 /** Reads a typed number, or throws an error that names `what` it is. */
 export function required(text, what) {
-  if (Number.isNaN(parse(text))) throw new Error(`${what} needs a number, such as 1.5 or 2e-3.`);
+  if (Number.isNaN(parse(text))) throw refusal(text, `${what} needs a number`);
   return parse(text);
 }
 
 /** Reads a size that is typed as a number, or as a percentage of `whole`. */
 export function amount(text, whole, what) {
-  const [, digits, share] = /^(.*?)(%\s*)?$/s.exec(text);
-  if (!(parse(digits) >= 0)) throw new Error(`${what} needs a size, such as 0.2 or 5%.`);
-  return share ? (Math.abs(whole) * parse(digits)) / 100 : parse(digits);
+  const [, digits, share] = /^\s*±?(.*?)(%\s*)?$/s.exec(text);
+  const size = required(digits, what);
+  if (size < 0) throw new Error(`${what} cannot be negative.`);
+  if (share && whole === 0) throw new Error(`${what} cannot be a percentage of 0. Type it in the unit.`);
+  return share ? (Math.abs(whole) * size) / 100 : size;
 }
 
 /** The items of a typed list. */

@@ -2,19 +2,22 @@
 
 import { asJson, CSV } from "../api.js";
 import { chart, extent } from "../chart.js";
-import { button, html } from "../dom.js";
+import { button, html, tag } from "../dom.js";
 import { saveButton } from "../files.js";
 import * as format from "../format.js";
 import { limitMarks, withLimit } from "./limits.js";
 import { moveTo } from "./point.js";
+import { levelOf } from "./study.js";
 
-/** A prediction with its bounds, for a table. */
-export function boundedCell(value, output) {
+/** A prediction with its bounds, for a table. Bounds that aim lower than was asked for say so. */
+export function boundedCell(value, output, significance) {
+  const level = levelOf(output, significance);
   const [prediction, lower, upper] = format.bounded(value, output);
   return [
     html("span", { class: "prediction" }, prediction),
     " ",
     html("span", { class: "quiet small bounds" }, `${lower} to ${upper}`),
+    level !== format.coverage(1 - significance) && tag(`only ${level}`, "warn"),
   ];
 }
 

@@ -1,6 +1,6 @@
 // The limits that outputs must keep within. Every view shares them, and that of a curve holds all along it.
 
-import { byId, fill, html, tag } from "../dom.js";
+import { button, byId, fill, html, tag } from "../dom.js";
 import * as format from "../format.js";
 import { caption } from "./point.js";
 
@@ -10,10 +10,23 @@ const ENDS = [
 ];
 
 export function offerLimits(study) {
-  const box = ({ name }, [, prefix]) => {
+  function box({ name, title }, [, prefix]) {
     const attributes = { inputmode: "decimal", placeholder: "none", "aria-label": `${name} ${prefix}` };
-    return html("label", {}, `${prefix} `, study.bind(html("input", attributes), `${prefix}.${name}`));
-  };
+    const node = study.bind(html("input", attributes), `${prefix}.${title}`);
+    study.watch(() =>
+      node.setAttribute("aria-invalid", Boolean(node.value.trim()) && Number.isNaN(format.parse(node.value))),
+    );
+    return html("label", {}, `${prefix} `, node);
+  }
+  // Curves are guessed from names, and the guess can join outputs that need limits of their own.
+  const joined = study.curves.length > 0;
+  function toggle() {
+    study.write(["curves", joined ? "off" : ""]);
+    study.saveAddress();
+    location.reload();
+  }
+  const words = joined ? "Treat the curves' points as separate outputs" : "Join outputs into curves";
+  fill(byId("limit-tools"), study.hasCurves && button(words, toggle, "link small"));
   const row = (quantity) =>
     html(
       "div",
@@ -25,9 +38,9 @@ export function offerLimits(study) {
 }
 
 /** A quantity's `lower` and `upper` limit, or null if it has neither. `margin` moves them inwards by that share. */
-export function limitOf(study, { name }, margin = 0) {
-  const ends = ENDS.filter(([, prefix]) => study.read(`${prefix}.${name}`).trim()).map(([end, prefix]) => {
-    const value = format.required(study.read(`${prefix}.${name}`), `The limit on ${name}`);
+export function limitOf(study, { name, title }, margin = 0) {
+  const ends = ENDS.filter(([, prefix]) => study.read(`${prefix}.${title}`).trim()).map(([end, prefix]) => {
+    const value = format.required(study.read(`${prefix}.${title}`), `The limit on ${name}`);
     return [end, value + (end === "lower" ? 1 : -1) * margin * Math.abs(value)];
   });
   const limit = ends.length ? Object.fromEntries(ends) : null;
@@ -56,11 +69,16 @@ export const room = (limit, { prediction, lower = prediction, upper = prediction
     (limit.upper ?? Infinity) - Math.max(prediction, upper),
   );
 
-/** Judges [limit, value] pairs by their bounds. Outside the runs, bounds are not `checked`, and settle nothing. */
-export function verdict(pairs, checked = true) {
+/** A [limit, value] pair for each output of these quantities, with the value that `valueOf` gives. */
+export const against = (study, quantities, valueOf) =>
+  quantities.flatMap((own) => own.outputs.map((output) => [limitOf(study, own), valueOf(output)]));
+
+/** Judges [limit, value] pairs by their bounds. A `doubt` overrides that, and only `proven` bounds earn green. */
+export function verdict(pairs, doubt, proven) {
+  if (doubt) return tag(doubt, "warn");
   if (!pairs.length) return null;
-  if (!checked) return tag("outside the runs", "warn");
-  if (pairs.every(([limit, value]) => room(limit, value) >= 0)) return tag("within limits", "good");
+  if (pairs.every(([limit, value]) => room(limit, value) >= 0))
+    return tag("within limits", proven ? "good" : "");
   const beyond = ([limit, { lower, upper }]) => lower > limit.upper || upper < limit.lower;
   return pairs.some(beyond) ? tag("breaks a limit", "bad") : tag("too close to call", "warn");
 }

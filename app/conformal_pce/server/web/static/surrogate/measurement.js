@@ -20,6 +20,10 @@ const LEAST_CORRELATION = 0.5;
 
 /** [output, value] pairs from pasted text: a value for each point of the curve, or coordinates with values. */
 function pasted({ name, outputs, coordinates }, text) {
+  if (/^\s*-?\d+,\d+\s*$/m.test(text))
+    throw new Error(
+      `Write the decimals of ${name} with a point, and put a space between a coordinate and its value.`,
+    );
   const read = (line) => format.items(line).map((item) => format.required(item, `Each entry for ${name}`));
   const lines = text
     .split("\n")
@@ -27,8 +31,7 @@ function pasted({ name, outputs, coordinates }, text) {
     .filter((line) => line.length);
   if (lines.every((line) => line.length === 2)) {
     return lines.map(([at, value], n) => {
-      if (!coordinates.includes(at))
-        throw new Error(`${name} has no point at ${at}. Write decimals with a point.`);
+      if (!coordinates.includes(at)) throw new Error(`${name} has no point at ${at}.`);
       if (lines.findIndex(([other]) => other === at) < n) throw new Error(`${name} at ${at} is given twice.`);
       return [outputs[coordinates.indexOf(at)], value];
     });
@@ -41,14 +44,14 @@ function pasted({ name, outputs, coordinates }, text) {
 }
 
 function row(study, quantity) {
-  const { name, coordinates, outputs } = quantity;
+  const { name, title, coordinates, outputs } = quantity;
   const label = { "aria-label": `Measured ${name}` };
   // A pasted curve would make the address too long for some proxies.
   const value = coordinates
     ? html("textarea", { ...label, rows: 4, placeholder: "On each line, a coordinate and its value" })
-    : study.bind(html("input", { ...label, class: "value", inputmode: "decimal" }), `seen.value.${name}`);
+    : study.bind(html("input", { ...label, class: "value", inputmode: "decimal" }), `seen.value.${title}`);
   const noise = html("input", { class: "value", "aria-label": `Noise of ${name}`, placeholder: "0.2 or 5%" });
-  study.bind(noise, `seen.std.${name}`);
+  study.bind(noise, `seen.std.${title}`);
   const cells = [caption(quantity), value, noise];
   return {
     node: html(
@@ -102,8 +105,13 @@ async function answer(study, asked) {
         "",
       ];
     }
-    const text = (value) => format.resolved(value, interval[1] - interval[0]);
-    return [title, text(mean), format.number(std, 2), interval.map(text).join(" to ")];
+    const text = (value, round) => format.resolved(value, interval[1] - interval[0], round);
+    return [
+      title,
+      text(mean),
+      format.number(std, 2),
+      `${text(interval[0], Math.floor)} to ${text(interval[1], Math.ceil)}`,
+    ];
   });
   const plot = (input) =>
     histogram(input, binned(reply.samples.map((own) => own[input.index])), null, input.interval);

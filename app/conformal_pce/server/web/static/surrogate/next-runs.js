@@ -2,10 +2,11 @@
 
 import { ASYNC, post, root, upload } from "../api.js";
 import { byId, failure, fill, html, note, notices, table } from "../dom.js";
-import { acceptFiles } from "../files.js";
+import { acceptTable } from "../files.js";
 import * as format from "../format.js";
 import { follow, jobRow } from "../job.js";
 import { savePoints } from "./answers.js";
+import { limited } from "./limits.js";
 import { shown } from "./point.js";
 import { task } from "./task.js";
 
@@ -23,7 +24,7 @@ async function answer(study, asked) {
 
 function offerToAdd(study) {
   let file = null;
-  acceptFiles(byId("runs-drop"), (chosen) => {
+  acceptTable(byId("runs-drop"), (chosen) => {
     file = chosen;
     fill(byId("runs-name"), file.name);
     fill(byId("adding"));
@@ -32,8 +33,8 @@ function offerToAdd(study) {
   byId("add-runs").addEventListener("click", async ({ target }) => {
     target.disabled = true;
     try {
-      const fields = { exchangeable: byId("at-random").checked };
-      const started = await upload(`${study.path}/runs`, { data: file }, fields, ASYNC);
+      const fields = { ...file.fields, exchangeable: byId("at-random").checked };
+      const started = await upload(`${study.path}/runs`, file.files, fields, ASYNC);
       const { node, update } = jobRow(started);
       fill(byId("adding"), node);
       const job = await follow(started, update);
@@ -50,9 +51,13 @@ export function startNextRuns(study, questions) {
   const aim = study.bind(byId("aim"), "next.aim", "accuracy");
   study.bind(byId("run-count"), "next.count", 10);
   offerToAdd(study);
-  const question = () => ({
-    count: format.required(byId("run-count").value, "The number of runs"),
-    ...questions[aim.value]?.(),
-  });
+  function question() {
+    if (aim.value === "scatter" && !limited(study).length)
+      throw new Error("A chance of failure needs a limit. Type one under Tolerances.");
+    return {
+      count: format.required(byId("run-count").value, "The number of runs"),
+      ...questions[aim.value]?.(),
+    };
+  }
   return task(study, byId("next-form"), byId("suggested"), question, (asked) => answer(study, asked));
 }

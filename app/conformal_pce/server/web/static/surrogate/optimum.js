@@ -4,13 +4,14 @@ import { byId, fill, html, note, notices, option, table, tag } from "../dom.js";
 import * as format from "../format.js";
 import { boundedCell, openAt, savePoints } from "./answers.js";
 import { inWords, limitsOf, room } from "./limits.js";
-import { shown } from "./point.js";
+import { moveTo, shown } from "./point.js";
 import { scenario } from "./scenario.js";
+import { doubtIn } from "./study.js";
 import { task } from "./task.js";
 
-const WORDS = { trained: "Search all of it", range: "Search a part", fixed: "Hold it fixed" };
+const WORDS = { trained: "Search all of it", range: "Search a range", fixed: "Hold it fixed" };
 
-const marginOf = () => format.required(byId("margin").value, "The margin") / 100;
+const marginOf = () => format.required(byId("margin").value.replace(/%\s*$/, ""), "The margin") / 100;
 
 /** Fills the form. Returns what reads its goal, as the fields of a request. */
 export function offerGoal(study) {
@@ -29,7 +30,7 @@ export function offerGoal(study) {
 }
 
 /** A curve is shown by its objective, and by the output that comes nearest to its limit. */
-function outputRows(study, asked, points) {
+function outputRows(study, asked, { points, significance }) {
   const objective = asked.minimize ?? asked.maximize;
   return study.quantities.flatMap(({ outputs }) => {
     const limit = Object.hasOwn(asked.limits, outputs[0].name) && asked.limits[outputs[0].name];
@@ -42,28 +43,38 @@ function outputRows(study, asked, points) {
         [output.name === objective && (asked.minimize ? "least" : "greatest"), limit && inWords(limit)]
           .filter(Boolean)
           .join(", "),
-        ...points.map((point) => boundedCell(point.outputs[output.name], output)),
+        ...points.map((point) => boundedCell(point.outputs[output.name], output, significance)),
       ]);
   });
 }
 
+/** A search that ends at the edge of the runs may have been given an input that nobody can choose. */
+function inputCell(input, value, held) {
+  const [lowest, highest] = input.ends;
+  const near = (highest - lowest) / 1000;
+  const edge =
+    value <= lowest + near ? "lowest in the runs" : value >= highest - near && "highest in the runs";
+  return [!held && !input.levels && near > 0 && edge && tag(edge), " ", shown(input, value)];
+}
+
 async function answer(study, asked) {
   const [level, margin] = [study.level, marginOf()];
-  const { points, warnings } = await study.ask("optimize", asked);
+  const reply = await study.ask("optimize", asked);
+  const { points, warnings } = reply;
+  const doubt = doubtIn(await study.doubtsAt(points.map(({ x }) => x)), study.outputs);
   const anyLimit = Object.keys(asked.limits).length > 0;
   const each = (cell) => points.map(cell);
   const held = ({ name }) => Object.hasOwn(asked.inputs, name) && typeof asked.inputs[name] !== "object";
+  const standing = ({ feasible }, n) =>
+    !feasible ? tag("not met", "bad") : doubt(n) ? tag(doubt(n), "warn") : anyLimit && tag("met", "good");
+  moveTo(study, points[0].x);
   const rows = [
-    ...outputRows(study, asked, points),
-    anyLimit && [
-      "Limits",
-      "",
-      ...each(({ feasible }) => (feasible ? tag("met", "good") : tag("not met", "bad"))),
-    ],
+    ...outputRows(study, asked, reply),
+    ["Limits", !anyLimit && tag("none are set", "warn"), ...each(standing)],
     ...study.inputs.map((input) => [
       input.title,
       held(input) && "fixed",
-      ...each(({ x }) => shown(input, x[input.name])),
+      ...each(({ x }) => inputCell(input, x[input.name], held(input))),
     ]),
     ["", "", ...each(({ x }) => openAt(study, "Study its tolerances", "tolerances", x, "link"))],
     ["", "", ...each(({ x }) => openAt(study, "Show in the profiler", "profiler", x, "link"))],
@@ -75,11 +86,12 @@ async function answer(study, asked) {
       {},
       points[0].feasible ? "The best design found" : "No design was found that meets the limits",
     ),
-    table("Designs", headings, rows.filter(Boolean), 2),
+    table("Designs", headings, rows, 2),
     note(
       `Each output has its prediction, then its ${level} bounds. `,
       anyLimit && "A limit counts as met only if the bounds keep within it. ",
-      anyLimit && margin > 0 && `The limits shown include the margin of ${format.percent(margin)}.`,
+      anyLimit && margin > 0 && `The limits shown include the margin of ${format.percent(margin)}. `,
+      "The first design is now the point of the other views.",
     ),
     notices(warnings),
     html(

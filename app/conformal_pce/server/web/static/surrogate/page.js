@@ -1,6 +1,6 @@
 // A surrogate's page. It shows the view that the address names, and tells it when a choice changes.
 
-import { byId, failure, fill, html, option } from "../dom.js";
+import { button, byId, failure, fill, html, option } from "../dom.js";
 import * as format from "../format.js";
 import { startBatch } from "./batch.js";
 import { startContour } from "./contour.js";
@@ -35,7 +35,7 @@ const VIEWS = {
 const complain = (error) => fill(byId("page-error"), failure(error));
 
 function offerLevels(study) {
-  const levels = levelsFor(Math.max(...study.outputs.map((output) => study.runsOf(output).units)));
+  const levels = levelsFor(Math.max(...study.outputs.map((output) => output.runs.units)));
   fill(
     byId("significance"),
     levels.map((level) => option(level, format.percent(1 - level))),
@@ -43,20 +43,18 @@ function offerLevels(study) {
   study.bind(byId("significance"), "significance", Math.max(0.05, levels.at(-1)));
 }
 
-/** A link may come from a version with other names. A limit that was dropped in silence could mislead. */
+/** A link may come from a version with other names or units. A choice that was dropped in silence could mislead. */
 function warnOfStrays(study) {
-  const strays = [
-    ...study.strays("x.", study.inputs),
-    ...["min.", "max."].flatMap((end) => study.strays(end, study.quantities)),
-  ];
-  const message = `This version has no such input or output, so the address's ${strays.join(", ")} is not used.`;
-  fill(byId("page-error"), strays.length > 0 && html("p", { class: "reminder" }, message));
+  const { strays } = study;
+  const listed = strays.map(([key, text]) => `${key} = ${text}`).join("; ");
+  const forget = button("Forget them", () => study.write(...strays.map(([key]) => [key, ""])), "link");
+  const message = `Some choices in the address do not fit this version, and are not used: ${listed}. `;
+  fill(byId("page-error"), strays.length > 0 && html("p", { class: "reminder" }, message, forget));
 }
 
 async function start() {
   const study = await Study.open(byId("surrogate").dataset.id);
   showName(study.surrogate);
-  warnOfStrays(study);
   offerLevels(study);
   offerSliders(study);
   offerLimits(study);
@@ -66,12 +64,16 @@ async function start() {
   const started = {};
   let current = "summary";
   async function refresh() {
-    const section = byId(`${current}-view`);
+    const [name, section] = [current, byId(`${current}-view`)];
     section.setAttribute("aria-busy", "true");
-    await (started[current] ??= (async (name) => VIEWS[name](study, questions))(current)).then(
-      (own) => void own(),
-      complain,
-    );
+    try {
+      const redraw = await (started[name] ??= VIEWS[name](study, questions));
+      redraw();
+      warnOfStrays(study);
+    } catch (error) {
+      delete started[name];
+      complain(error);
+    }
     section.setAttribute("aria-busy", "false");
   }
   function open() {

@@ -5,7 +5,8 @@ import * as format from "../format.js";
 
 const MOST_WITHOUT_A_FILTER = 12;
 
-const textOf = (study, { name, levels, start }) => study.read(`x.${name}`, String(levels?.[start] ?? start));
+export const textOf = (study, { title, levels, start }) =>
+  study.read(`x.${title}`, String(levels?.[start] ?? start));
 
 /** The level that some text names. */
 export function levelNamed({ name, levels }, text) {
@@ -26,7 +27,7 @@ export const pointOf = (study) => study.inputs.map((input) => valueOf(study, inp
 export function moveTo(study, values) {
   const text = (input) =>
     Object.hasOwn(values, input.name) ? String(values[input.name]) : textOf(study, input);
-  study.write(...study.inputs.map((input) => [`x.${input.name}`, text(input)]));
+  study.write(...study.inputs.map((input) => [`x.${input.title}`, text(input)]));
 }
 
 /** The index of the stop nearest to a value. */
@@ -107,7 +108,7 @@ export function offerSliders(study) {
     rows.forEach((row, n) => (row.hidden = !study.inputs[n].name.toLowerCase().includes(wanted)));
   }
   const filter = { type: "search", placeholder: "Filter inputs", "aria-label": "Filter inputs", oninput };
-  const reset = () => study.write(...study.inputs.map(({ name }) => [`x.${name}`, ""]));
+  const reset = () => study.write(...study.inputs.map(({ title }) => [`x.${title}`, ""]));
   fill(
     byId("point-tools"),
     rows.length > MOST_WITHOUT_A_FILTER && html("input", filter),

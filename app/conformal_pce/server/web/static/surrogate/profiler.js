@@ -2,16 +2,16 @@
 
 import { axisOver, chart, extent, legend } from "../chart.js";
 import { byId, fill, html, note, option } from "../dom.js";
-import * as format from "../format.js";
 import { banded } from "./curve.js";
-import { limitMarks, limitOf, verdict, withLimit } from "./limits.js";
+import { limited, limitMarks, limitOf, withLimit } from "./limits.js";
 import { clicked, moveTo, valueOf } from "./point.js";
-import { valueIn, worstFirst } from "./study.js";
-import { cautions, redrawing, spread, sweep } from "./sweep.js";
+import { doubtIn, valueIn, worstFirst } from "./study.js";
+import { cautions, greyLegend, judged, readout, redrawing, spread, sweep } from "./sweep.js";
 
 const FIRST_INPUTS = 6;
 const FIRST_OUTPUTS = 4;
 
+const isWordy = ({ title, levels }) => title.length > 20 || levels?.length > 4;
 const coordinateOf = (study, input) => input.levels?.indexOf(valueOf(study, input)) ?? valueOf(study, input);
 
 /** Where to evaluate an input's line: across its slider, through the point, and on to it if it lies beyond. */
@@ -28,9 +28,9 @@ function coordinates(study, input) {
 
 function cell(
   study,
-  { input, xs, rows, outside },
+  { input, xs, rows },
   [prediction, lower, upper],
-  { output, here, limit, range, height },
+  { output, here, limit, range, height, doubt },
 ) {
   const names = input.levels?.map(String);
   const x = names
@@ -51,7 +51,7 @@ function cell(
     pick: (at) => moveTo(study, { [input.name]: clicked(input, at) }),
     draw: (pen) => [
       limitMarks(pen, limit, x.range, range),
-      outside.map((n) => pen.box(edge(n), edge(n + 1), ...range, "outside")),
+      xs.map((_, n) => doubt(rows[0] + n) && pen.box(edge(n), edge(n + 1), ...range, "outside")),
       input.stepped || xs.length === 1
         ? points(pen)
         : [pen.band(xs, below, above), pen.line(xs, centre, "curve")],
@@ -60,49 +60,24 @@ function cell(
   });
 }
 
-/** An output's prediction and bounds at the point. */
-export function readout(study, output, value, ...more) {
-  const [prediction, lower, upper] = format.bounded(value, output);
-  return html(
-    "p",
-    { class: "readout", "data-output": output.index },
-    html("strong", {}, output.name),
-    html("span", {}, html("span", { class: "prediction" }, prediction), output.unit && ` ${output.unit}`),
-    html(
-      "span",
-      { class: "quiet" },
-      `${study.level} bounds `,
-      html("span", { class: "lower" }, lower),
-      " to ",
-      html("span", { class: "upper" }, upper),
-    ),
-    more,
-  );
-}
-
 function block(study, reply, lines, { quantity, output }, n) {
   const limit = limitOf(study, quantity);
   const values = quantity.outputs.map((own) => valueIn(reply.here, 0, own));
   const here = valueIn(reply.here, 0, output);
   const series = [reply.prediction[n], reply.lower[n], reply.upper[n]];
   const range = extent(withLimit([...series.flat(), ...Object.values(here)], limit));
-  const judged =
-    limit &&
-    verdict(
-      values.map((own) => [limit, own]),
-      !reply.here.extrapolated.length,
-    );
+  const [label, doubt] = [judged(study, reply, [quantity]), doubtIn(reply.doubts, [output])];
   const height = reply.prediction.length > 2 ? 170 : 220;
-  const cells = lines.map((line) => cell(study, line, series, { output, here, limit, range, height }));
+  const cells = lines.map((line) => cell(study, line, series, { output, here, limit, range, height, doubt }));
   return html(
     "section",
     { class: "response" },
     quantity.coordinates && [
-      html("p", { class: "readout" }, html("strong", {}, `${quantity.name}, the whole curve`), judged),
+      html("p", { class: "readout" }, html("strong", {}, `${quantity.name}, the whole curve`), label),
       banded(quantity, values, limit, output, (own) => study.write([`along.${quantity.name}`, own.name])),
     ],
-    readout(study, output, here, !quantity.coordinates && judged),
-    html("div", { class: "cells" }, cells),
+    readout(reply, output, !quantity.coordinates && label),
+    html("div", { class: `cells ${lines.some(({ input }) => isWordy(input)) ? "wide" : ""}` }, cells),
   );
 }
 
@@ -118,19 +93,22 @@ async function draw(study, inputs, chosen) {
     moves,
     chosen.map(({ output }) => output),
   );
-  for (const line of lines) {
-    const [first, end] = line.rows;
-    line.outside = reply.extrapolated.filter((row) => first <= row && row < end).map((row) => row - first);
-  }
   return [
-    cautions(study, reply),
+    cautions(
+      study,
+      reply,
+      limited(study).filter((own) => !chosen.some(({ quantity }) => quantity === own)),
+    ),
     chosen.map((own, n) => block(study, reply, lines, own, n)),
     legend(
       ["curve", "Prediction"],
-      ["band", `${study.level} bounds`],
+      ["band", `${reply.level} bounds`],
       ["here", "The point"],
       chosen.some(({ quantity }) => limitOf(study, quantity)) && ["limit", "Limit"],
-      reply.extrapolated.length > 0 && ["outside", "Outside the runs: no guarantee"],
+      greyLegend(
+        reply,
+        chosen.map(({ output }) => output),
+      ),
     ),
     note(
       "Each plot varies one input and holds the others at the point. Click a plot to move the point. ",

@@ -2,7 +2,7 @@
 
 import { fill, html, option } from "../dom.js";
 import * as format from "../format.js";
-import { caption, levelNamed, shown, valueControl, valueOf } from "./point.js";
+import { caption, levelNamed, shown, textOf, valueControl, valueOf } from "./point.js";
 
 const AROUND = { normal: "standard deviation", uniform: "±" };
 
@@ -49,18 +49,23 @@ const KINDS = {
   },
 };
 
-const trainedAs = ({ levels, stops }) =>
-  levels ? format.counted(levels.length, "level") : format.range(stops[0], stops.at(-1));
+const trainedAs = ({ levels, ends }) =>
+  levels ? format.counted(levels.length, "level") : format.range(...ends);
 
 function row(study, view, words, input) {
-  const { name, levels, stops } = input;
+  const { name, title, levels, stops } = input;
   const kinds = Object.keys(words).filter((kind) => !(levels && KINDS[kind].numeric));
   const choice = html(
     "select",
     { "aria-label": `How ${name} varies` },
     kinds.map((kind) => option(kind, words[kind])),
   );
-  study.bind(choice, `${view}.kind.${name}`, kinds[0]);
+  study.bind(choice, `${view}.kind.${title}`, kinds[0]);
+  choice.addEventListener("change", () => {
+    const [key, text] = [`${view}.value.${title}`, textOf(study, input)];
+    const tidy = levels || Number.isNaN(format.parse(text)) ? text : shown(input, format.parse(text));
+    if (KINDS[choice.value].fields.includes("value") && !study.read(key)) study.write([key, tidy]);
+  });
   const starts = {
     value: shown(input, levels?.[input.start] ?? input.start),
     from: stops[0],
@@ -77,7 +82,7 @@ function row(study, view, words, input) {
           )
         : html("input", { ...label, class: "value", placeholder: field in starts ? "" : "0.2 or 5%" });
       const key = field === AROUND.normal ? "std" : field === AROUND.uniform ? "reach" : field;
-      study.bind(control, `${view}.${key}.${name}`, starts[field] ?? "");
+      study.bind(control, `${view}.${key}.${title}`, starts[field] ?? "");
       return [field, html("label", { class: "small" }, `${field} `, control)];
     }),
   );

@@ -7,8 +7,28 @@ const SIGNIFICANCES = [0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.001];
 // Browsers refuse to change the address as often as a slider moves.
 const ADDRESS_DELAY_MS = 200;
 
+/** A choice about an input or an output goes by its `title`, so that it cannot pass to one in another unit. */
+const titled = (own, index) => ({ ...own, index, title: format.labelled(own.name, own.unit) });
+
+/** Each has the `runs` that have a result in it, with the `units` (runs or groups) that calibrate it. */
+export function outputsOf({ outputs, output_units, accuracy, rows, groups, incomplete_outputs: incomplete }) {
+  return outputs.map((name, n) => {
+    const own = Object.hasOwn(incomplete, name) && incomplete[name];
+    const units = own ? Math.round(1 / own.min_significance) - 1 : (groups?.count ?? rows);
+    const count = own ? own.rows : rows;
+    const runs = { rows: count, units, groups: groups && units < count && { count: units } };
+    return titled({ name, unit: output_units[n], accuracy: accuracy[name], runs }, n);
+  });
+}
+
+/** The coverage that an output's bounds aim at. With too few runs, that is less than was asked for. */
+export const levelOf = ({ runs }, significance) =>
+  format.coverage(1 - Math.max(significance, 1 / (runs.units + 1)));
+
 export class Study {
   #choices = new URLSearchParams(location.search);
+  #read = new Set();
+  #refused = new Set();
   #watchers = [];
   #asked = new Map();
   #timer = null;
@@ -26,12 +46,10 @@ export class Study {
     this.surrogate = surrogate;
     this.path = `/surrogates/${surrogate.id}`;
     this.stem = surrogate.name ? `${surrogate.name}-v${surrogate.version}` : surrogate.id.slice(0, 8);
-    const titled = (own, index) => ({ ...own, index, title: format.labelled(own.name, own.unit) });
     this.inputs = surrogate.inputs.map((input, n) => titled({ ...input, ...sliders[n] }, n));
-    this.outputs = surrogate.outputs.map((name, n) =>
-      titled({ name, unit: surrogate.output_units[n], accuracy: surrogate.accuracy[name] }, n),
-    );
-    this.curves = curves.map((own, n) =>
+    this.outputs = outputsOf(surrogate);
+    this.hasCurves = curves.length > 0;
+    this.curves = (this.read("curves") === "off" ? [] : curves).map((own, n) =>
       titled({ ...own, outputs: own.outputs.map((q) => this.outputs[q]) }, n),
     );
     const inCurves = new Set(this.curves.flatMap((curve) => curve.outputs));
@@ -43,6 +61,7 @@ export class Study {
   }
 
   read(key, fallback = "") {
+    this.#read.add(key);
     return this.#choices.get(key) ?? fallback;
   }
 
@@ -69,7 +88,9 @@ export class Study {
       const text = this.read(key, String(fallback));
       if (ticks) control.checked = text === "true";
       else control.value = text;
-      if (control.selectedIndex === -1) control.value = fallback;
+      if (control.selectedIndex !== -1) return this.#refused.delete(key);
+      this.#refused.add(key);
+      control.value = fallback;
     });
     return control;
   }
@@ -85,10 +106,18 @@ export class Study {
     history.replaceState(null, "", location.pathname + this.query + location.hash);
   }
 
-  /** The choices that start with `prefix`, and then name none of the `known` things. */
-  strays(prefix, known) {
-    const keys = [...this.#choices.keys()].filter((key) => key.startsWith(prefix));
-    return keys.filter((key) => !known.some(({ name }) => key === prefix + name));
+  get keys() {
+    return [...this.#choices.keys()];
+  }
+
+  /** The choices that this version cannot follow. Those of a view that was never opened are not judged. */
+  get strays() {
+    const kind = (key) => key.split(".")[0];
+    const judged = new Set([...this.#read].map(kind));
+    const strays = this.keys.filter(
+      (key) => this.#refused.has(key) || (judged.has(kind(key)) && !this.#read.has(key)),
+    );
+    return strays.map((key) => [key, this.#choices.get(key)]);
   }
 
   get significance() {
@@ -97,15 +126,6 @@ export class Study {
 
   get level() {
     return format.percent(1 - this.significance);
-  }
-
-  /** The runs that have a result in an output, and the `units` (runs or groups) that calibrate it. */
-  runsOf({ name }) {
-    const { rows, groups, incomplete_outputs: incomplete } = this.surrogate;
-    const own = Object.hasOwn(incomplete, name) && incomplete[name];
-    const units = own ? Math.round(1 / own.min_significance) - 1 : (groups?.count ?? rows);
-    const count = own ? own.rows : rows;
-    return { rows: count, units, groups: groups && units < count && { count: units } };
   }
 
   /** Those of a reply's warnings that the summary does not already show. */
@@ -121,6 +141,11 @@ export class Study {
       this.#asked.get(key).catch(() => this.#asked.delete(key));
     }
     return this.#asked.get(key);
+  }
+
+  /** What speaks against trusting the bounds at some points, which are rows or records. */
+  async doubtsAt(x) {
+    return (await post(`/ui/api${this.path}/points`, { x })).doubts;
   }
 
   /** Asks a question of the public API, at the chosen significance. */
@@ -139,4 +164,14 @@ export const worstFirst = (outputs) =>
 export function valueIn(reply, row, { index }) {
   const at = (part) => (Array.isArray(reply[part][row]) ? reply[part][row][index] : reply[part][row]);
   return { prediction: at("prediction"), lower: at("lower"), upper: at("upper") };
+}
+
+/** Returns what gives a row's gravest doubt about any of some outputs, or nothing. */
+export function doubtIn(doubts, outputs) {
+  const indices = new Set(outputs.map(({ index }) => index));
+  const labels = new Map();
+  for (const { label, rows, outputs: own } of doubts.toReversed()) {
+    if (own.some((index) => indices.has(index))) for (const row of rows) labels.set(row, label);
+  }
+  return (row) => labels.get(row);
 }

@@ -7,7 +7,7 @@ import { along, banded } from "./curve.js";
 import { showDetails } from "./details.js";
 import { showParity } from "./parity.js";
 import { showSobol, sobolAlong } from "./sobol.js";
-import { levelsFor, valueIn, worstFirst } from "./study.js";
+import { levelOf, levelsFor, valueIn, worstFirst } from "./study.js";
 import { sweep } from "./sweep.js";
 import { showWidths } from "./widths.js";
 
@@ -23,7 +23,7 @@ export function showName({ name, version, aliases, created_at: created }) {
 }
 
 function verdict(study, worst) {
-  const [{ surrogate, outputs }, { name, unit, accuracy }, runs] = [study, worst, study.runsOf(worst)];
+  const [{ surrogate, outputs }, { name, unit, accuracy }, runs] = [study, worst, worst.runs];
   const several = outputs.length > 1;
   const ratio = Math.sqrt(accuracy.relative_error);
   const share = ratio < 1e-4 ? "under 0.01%" : format.percent(ratio, 2);
@@ -52,10 +52,12 @@ function verdict(study, worst) {
 }
 
 async function figures(study, { accuracy, unit }) {
-  const { level, significance, surrogate, outputs } = study;
+  const { significance, surrogate, outputs } = study;
   const { coverage, on_plan_only: onPlanOnly } = await study.data("guarantee", { significance });
-  // Rounded down, since it is a promise. The small addition keeps 0.9 from becoming 89.9%.
-  const promise = coverage ? `≥ ${format.percent(Math.floor(1000 * coverage + 1e-9) / 1000)}` : "none";
+  const promise = coverage ? `≥ ${format.coverage(coverage)}` : "none";
+  const levels = new Set(
+    outputs.toSorted((a, b) => a.runs.units - b.runs.units).map((own) => levelOf(own, significance)),
+  );
   const which = outputs.length > 1 ? "worst output" : "out of sample";
   return html(
     "dl",
@@ -63,7 +65,7 @@ async function figures(study, { accuracy, unit }) {
     terms([
       [`Q², ${which}`, [format.q2(accuracy.q2), " ", format.isPoor(accuracy) && tag("poor", "bad")]],
       [`RMSE, ${which}`, format.withUnit(format.number(accuracy.rmse, 3), unit)],
-      ["Coverage aimed at", level],
+      ["Coverage aimed at", levels.size > 1 ? `${[...levels][0]} to ${[...levels].at(-1)}` : [...levels]],
       [
         "Coverage proven",
         [promise, coverage > 0 && onPlanOnly && [" ", tag("only at tested values", "warn")]],
@@ -81,7 +83,7 @@ function listOutputs(study) {
       choose,
       [format.isPoor(output.accuracy) && [tag("poor", "bad"), " "], format.q2(output.accuracy.q2)],
       format.withUnit(format.number(output.accuracy.rmse, 3), output.unit),
-      format.count(study.runsOf(output).rows),
+      format.count(output.runs.rows),
     ];
   });
   fill(
@@ -97,7 +99,7 @@ function showCurve(study, output) {
   const errors = curve.outputs.map(({ accuracy }) => accuracy.rmse);
   fill(byId("curve-name"), `Along the curve ${curve.name}`);
   show(byId("curve-prediction"), async () => {
-    const { here } = await sweep(study, [], []);
+    const { here, level } = await sweep(study, [], []);
     return [
       banded(
         curve,
@@ -106,7 +108,7 @@ function showCurve(study, output) {
         output,
         (own) => study.write(["output", String(own.index)]),
       ),
-      legend(["curve", "At the profiler's point"], ["band", `${study.level} bounds, each on its own`]),
+      legend(["curve", "At the profiler's point"], ["band", `${level} bounds, each on its own`]),
     ];
   });
   fill(
@@ -139,7 +141,7 @@ export function startSummary(study) {
   function refresh() {
     const output = study.outputs[choice.selectedIndex];
     // An output that lacks results may not support the chosen level, and then gets the highest that it does.
-    const significance = Math.max(study.significance, levelsFor(study.runsOf(output).units).at(-1));
+    const significance = Math.max(study.significance, levelsFor(output.runs.units).at(-1));
     show(byId("figures"), () => figures(study, worst));
     showParity(study, output, significance);
     showSobol(study, output);

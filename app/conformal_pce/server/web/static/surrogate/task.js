@@ -26,12 +26,16 @@ export function task(study, form, panel, question, answer) {
   form.addEventListener("change", check);
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
+    const [button, words] = [event.submitter, event.submitter.textContent];
+    Object.assign(button, { disabled: true, textContent: "Working…" });
     asked = null;
     check();
     await show(panel, async () => {
       asked = now();
       return html("div", { class: "card" }, await answer(question()));
     });
+    Object.assign(button, { disabled: false, textContent: words });
+    if (document.activeElement === document.body) button.focus({ preventScroll: true });
     panel.scrollIntoView({ block: "nearest" });
   });
   return check;

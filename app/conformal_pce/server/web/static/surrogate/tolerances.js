@@ -1,12 +1,14 @@
 // How the outputs scatter, and how often they break a limit, when the inputs of one design scatter.
 
 import { legend } from "../chart.js";
-import { button, byId, html, note, notices, option, table, terms } from "../dom.js";
+import { button, byId, html, note, notices, option, table, tag, terms } from "../dom.js";
 import * as format from "../format.js";
 import { histogram, savePoints } from "./answers.js";
 import { banded } from "./curve.js";
 import { inWords, limitsOf } from "./limits.js";
+import { shown } from "./point.js";
 import { scenario } from "./scenario.js";
+import { doubtIn } from "./study.js";
 import { task } from "./task.js";
 
 const WORDS = { exact: "Exact", normal: "Normal", uniform: "Uniform", trained: "As in training" };
@@ -41,10 +43,7 @@ function offerCorrelations(study) {
   }
   byId("correlate").hidden = names.length < 2;
   byId("correlate").addEventListener("click", addRow);
-  const last = Math.max(
-    0,
-    ...study.strays("pair.", []).map((key) => parseInt(key.slice("pair.".length)) || 0),
-  );
+  const last = Math.max(0, ...study.keys.map((key) => Number(/^pair\.(\d+)/.exec(key)?.[1] ?? 0)));
   while (rows.length < Math.min(last, names.length ** 2)) addRow();
   return () =>
     rows
@@ -57,7 +56,7 @@ export function offerScatter(study) {
   const inputs = scenario(study, "scatter", byId("scatter-inputs"), "Scatter", WORDS);
   const correlations = offerCorrelations(study);
   const setAll = (kind) => () =>
-    study.write(...study.inputs.map(({ name }) => [`scatter.kind.${name}`, kind]));
+    study.write(...study.inputs.map(({ title }) => [`scatter.kind.${title}`, kind]));
   byId("correlate").before(
     button("Make all exact", setAll(""), "link"),
     button("Let all vary as in training", setAll("trained"), "link"),
@@ -77,28 +76,75 @@ const IN_WORDS = new Intl.NumberFormat("en-US", {
   maximumSignificantDigits: 2,
 });
 
-function chance(probability) {
-  if (probability === 0 || probability >= 1e-4) return format.percent(probability, probability > 0.9 ? 3 : 2);
-  return probability < 1e-12 ? "under 1 in a trillion" : `1 in ${IN_WORDS.format(1 / probability)}`;
+function twoDigits(value, round) {
+  const place = 10 ** (Math.floor(Math.log10(value)) - 1);
+  return round(Number((value / place).toPrecision(12))) * place;
+}
+
+/** A small chance is also given as odds. A `cautious` one is never rounded towards safety. */
+function chance(probability, cautious = false) {
+  if (probability === 0) return "0%";
+  if (probability < 1e-12) return "under 1 in a trillion";
+  const [up, down] = cautious ? [Math.ceil, Math.floor] : [Math.round, Math.round];
+  const odds = `1 in ${IN_WORDS.format(twoDigits(1 / probability, down))}`;
+  const share = format.percent(twoDigits(probability, up));
+  return probability < 1e-4 ? odds : probability < 0.01 ? `${share} (${odds})` : share;
 }
 
 const estimate = ({ probability }) => (probability ? chance(probability) : "none found");
-const span = (ends) => ends.map(chance).join(" to ");
 
-function headline(failure, level) {
+/** Where the runs do not speak for the design, its bounds say nothing either, so there is no cautious figure. */
+function headline({ failure, significance }, doubt) {
   const cautious = Math.max(failure.range[1], failure.interval[1]);
   const figures = [
     ["Chance of breaking a limit", estimate(failure)],
-    ["Cautious figure, from the bounds", chance(cautious)],
+    [
+      "Cautious figure, if the bounds hold here",
+      doubt ? ["unknown ", tag(doubt, "warn")] : chance(cautious, true),
+    ],
   ];
+  const level = format.percent(1 - significance);
   return [
     html("dl", { class: "figures", id: "failure" }, terms(figures)),
     note(
-      `The first figure takes the predictions as exact, and has a sampling interval of ${span(failure.interval)}. `,
-      `The cautious one counts a failure wherever the ${level} bounds reach past a limit. `,
-      "Decide on the cautious one, and confirm it with the check runs below.",
+      "The first figure takes the predictions as exact. ",
+      doubt
+        ? "Here the model is guessing, so do not decide on it. Add runs around this design."
+        : `The cautious one counts a failure wherever the ${level} bounds reach past a limit. Those miss at about ` +
+            `${format.percent(significance)} of designs, and may miss at this one, so simulate the check runs before you rely on it.`,
     ),
   ];
+}
+
+/** The reply warns of its samples. Its check points show the doubts that only the pages have. */
+async function doubtAbout(study, reply, outputs) {
+  const labels = { extrapolation: "outside the runs", between_levels: "between tested values" };
+  const warned = reply.warnings.find(({ code }) => Object.hasOwn(labels, code));
+  if (warned) return labels[warned.code];
+  const doubts = await study.doubtsAt(reply.check_points);
+  const doubt = doubtIn(
+    doubts.filter(({ label }) => label !== labels.extrapolation),
+    outputs,
+  );
+  const found = reply.check_points.map((_, row) => doubt(row)).filter(Boolean);
+  return 2 * found.length > reply.check_points.length && found[0];
+}
+
+/** The design in words, since its form may be out of sight, and is not saved with a picture of the answer. */
+function design({ inputs }, asked) {
+  const words = (input) => {
+    const [given, text] = [asked[input.name], (value) => shown(input, value)];
+    if (!Object.hasOwn(asked, input.name)) return "as in training";
+    if (typeof given !== "object") return format.withUnit(text(given), input.unit);
+    if (given.type === "normal")
+      return `${format.withUnit(text(given.mean), input.unit)} (std ${format.number(given.std)})`;
+    return format.withUnit(`${text(given.lower)} to ${text(given.upper)}`, input.unit);
+  };
+  return html(
+    "p",
+    { class: "quiet clamped" },
+    inputs.map((input) => `${input.name} ${words(input)}`).join(" · "),
+  );
 }
 
 function causes({ sobol_total: shares }) {
@@ -108,13 +154,14 @@ function causes({ sobol_total: shares }) {
 }
 
 async function answer(study, asked) {
-  const { level, surrogate } = study;
+  const { surrogate } = study;
   const samples = Math.round(
     Math.min(20000, Math.max(1000, MOST_STEPS / (surrogate.rows * study.outputs.length))),
   );
   const reply = await study.ask("propagate", { ...asked, samples, quantiles: QUANTILES });
   const found = ({ name }) => reply.outputs[name];
   const limitOn = ({ name }) => (Object.hasOwn(asked.limits, name) ? asked.limits[name] : null);
+  const doubt = reply.failure && (await doubtAbout(study, reply, study.outputs.filter(limitOn)));
   const risk = (output) => found(output).failure?.probability ?? -1;
   const rows = study.outputs
     .toSorted((a, b) => risk(b) - risk(a))
@@ -154,9 +201,9 @@ async function answer(study, asked) {
   ];
   return [
     html("h2", {}, "How this design scatters"),
-    reply.failure
-      ? headline(reply.failure, level)
-      : note("Type a limit above to get the chance of breaking it."),
+    design(study, asked.inputs),
+    reply.failure ? headline(reply, doubt) : note("Type a limit above to get the chance of breaking it."),
+    notices(reply.warnings),
     html("div", { class: "plots" }, plotted.map(plot)),
     legend(
       plotted.some((own) => !own.coordinates) && ["band", "Predictions"],
@@ -165,9 +212,12 @@ async function answer(study, asked) {
     ),
     table("Scatter by output", headings, rows, 1),
     note(
-      `From ${format.count(reply.samples)} samples of the inputs. The plots and the table leave out the model's own error.`,
+      `The plots and the table come from ${format.count(reply.samples)} samples of the inputs, and leave out the model's own error. `,
+      reply.failure &&
+        `The chances come from a search for failures, with a sampling interval of ${reply.failure.interval.map((end) => chance(end)).join(" to ")} for the first figure. `,
+      asked.sensitivity &&
+        "Each input's share of the scatter includes its interactions, so the shares can add to more than 100%.",
     ),
-    notices(reply.warnings),
     html("p", {}, savePoints(study, "Save the check runs", "check-runs", reply.check_points)),
     note("Simulate them, then drop the results on ", html("a", { href: "#validate" }, "Validate"), "."),
   ];

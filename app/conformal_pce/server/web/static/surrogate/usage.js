@@ -16,7 +16,10 @@ const literal = (value) =>
 
 const pythonLiteral = (value) => (value === true ? "True" : value === false ? "False" : literal(value));
 
-function showCalls({ surrogate, path, significance }, point) {
+/** A version that has an alias is called by it, so that the caller follows when the alias moves. */
+function showCalls({ surrogate, significance }, point) {
+  const reference = surrogate.aliases.length ? `${surrogate.name}@${surrogate.aliases[0]}` : surrogate.id;
+  const path = `/surrogates/${encodeURIComponent(reference).replace("%40", "@")}`;
   const record = (write) =>
     `{${surrogate.inputs.map(({ name }, n) => `${write(name)}: ${write(point[n])}`).join(", ")}}`;
   const keyed = document.body.dataset.access !== "open";
@@ -36,7 +39,7 @@ function showCalls({ surrogate, path, significance }, point) {
       "from conformal_pce import Client",
       "",
       `client = Client(${literal(location.origin + root)})${keyed ? "  # reads CPCE_API_KEY" : ""}`,
-      `model = client.get(${literal(surrogate.id)})`,
+      `model = client.get(${literal(reference)})`,
       `point = ${record(pythonLiteral)}`,
       `result = model.predict([point], significance=${significance})`,
       "print(result.prediction, result.lower, result.upper)",

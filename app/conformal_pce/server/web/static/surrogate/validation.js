@@ -1,27 +1,31 @@
-// The verdict on a file of new runs.
+// The verdict on a file of new runs, and each of them against its bounds and the limits.
 
 import { upload } from "../api.js";
 import { byId, html, note, notices, show, table, tag } from "../dom.js";
-import { acceptFiles } from "../files.js";
+import { acceptTable } from "../files.js";
 import * as format from "../format.js";
+import { limitsOf } from "./limits.js";
 
-const MOST_LISTED = 20;
 const TONES = { fail: "bad", inconclusive: "warn", pass: "good" };
 
-export const verdictTag = (verdict) => tag(verdict, TONES[verdict]);
+/** A pass only means that the coverage could be bad luck, so one that is surely short gets no green. */
+export function verdictTag({ verdict, coverage_interval: [, most] }, { nominal_coverage: nominal }) {
+  return verdict === "pass" && most < nominal ? tag("pass, but low", "warn") : tag(verdict, TONES[verdict]);
+}
 
-function report(file, reply, { outputs, output_units: units }) {
-  const quantity = (value, n) => format.withUnit(format.number(value, 3), units[n]);
-  const leastCoveredFirst = outputs
-    .map((name, n) => [name, n, reply.outputs[name]])
-    .sort((a, b) => a[2].coverage - b[2].coverage);
-  const rows = leastCoveredFirst.map(([name, n, found]) => [
-    name,
-    verdictTag(found.verdict),
-    format.percent(found.coverage),
-    found.coverage_interval.map((end) => format.percent(end)).join(" to "),
-    ...[found.mean_width, found.rmse, found.training_rmse].map((value) => quantity(value, n)),
-    format.q2(found.q2),
+function modelCard({ outputs }, name, reply) {
+  const found = outputs
+    .map(({ name: output, unit }) => ({ output, unit, ...reply.outputs[output] }))
+    .sort((a, b) => a.coverage - b.coverage);
+  const rows = found.map((own) => [
+    own.output,
+    verdictTag(own, reply),
+    format.percent(own.coverage),
+    own.coverage_interval.map((end, n) => `${Math[n ? "ceil" : "floor"](1000 * end) / 10}%`).join(" to "),
+    ...[own.mean_width, own.rmse, own.training_rmse].map((value) =>
+      format.withUnit(format.number(value, 3), own.unit),
+    ),
+    format.q2(own.q2),
   ]);
   const headings = [
     "Output",
@@ -33,33 +37,72 @@ function report(file, reply, { outputs, output_units: units }) {
     "RMSE in training",
     "Q²",
   ];
-  const what = `${file.name}, ${format.runs({ rows: reply.rows, groups: reply.groups && { count: reply.groups } })}, ${format.percent(reply.nominal_coverage)} bounds`;
+  const runs = format.runs({ rows: reply.rows, groups: reply.groups && { count: reply.groups } });
+  const worst = found.find(({ verdict }) => verdict === reply.verdict) ?? {
+    ...found[0],
+    verdict: reply.verdict,
+  };
   return html(
     "div",
     { class: "card" },
-    html("h2", {}, what, " ", verdictTag(reply.verdict)),
+    html(
+      "h2",
+      {},
+      `The model on ${name}: ${runs}, ${format.percent(reply.nominal_coverage)} bounds `,
+      verdictTag(worst, reply),
+    ),
     html("p", {}, reply.message),
     table("Validation by output", headings, rows, 2),
-    note(
-      `${format.percent(reply.joint_coverage)} of the runs have every result inside its bounds. `,
-      reply.missed.length > 0 &&
-        reply.missed.length <= MOST_LISTED &&
-        `The runs with a result outside, counted from 1: ${reply.missed.map((row) => row + 1).join(", ")}.`,
-    ),
+    note("The verdict judges the model's bounds. It does not say whether a design meets its limits."),
     notices(reply.warnings.filter(({ message }) => message !== reply.message)),
   );
 }
 
-/** The file is judged again whenever the significance is new. */
+function runsCard(study, checks, anyLimit) {
+  const outputs = checks.outputs.map((index) => study.outputs[index]);
+  const cell = (row) => (output, n) => {
+    const [prediction, lower, upper] = [checks.actual, checks.lower, checks.upper].map(
+      (part) => part[row][n],
+    );
+    if (prediction === null) return "no result";
+    const [actual, below, above] = format.bounded({ prediction, lower, upper }, output);
+    return [
+      checks.broken[row][n] && tag("breaks a limit", "bad"),
+      checks.missed[row][n] && tag(prediction > upper ? "above its bounds" : "below its bounds", "warn"),
+      " ",
+      html("span", { class: "prediction" }, actual),
+      " ",
+      html("span", { class: "quiet small bounds" }, `${below} to ${above}`),
+    ];
+  };
+  const rows = checks.labels.map((label, row) => [label, ...outputs.map(cell(row))]);
+  const tally = `${format.count(checks.breaking)} of ${format.counted(checks.finished, "run")} break a limit`;
+  return html(
+    "div",
+    { class: "card" },
+    html("h2", {}, "The runs themselves ", anyLimit && tag(tally, checks.breaking ? "bad" : "good")),
+    table("New runs", ["Run", ...outputs.map(({ title }) => title)], rows),
+    note(
+      "Each output has the simulator's result, then the model's bounds. Runs with a label come first. ",
+      (rows.length < checks.finished || outputs.length < study.outputs.length) &&
+        "The table shows only the worst runs and outputs.",
+    ),
+  );
+}
+
+async function judge(study, { files, fields, name }) {
+  const [asked, limits] = [{ ...fields, significance: study.significance }, limitsOf(study)];
+  const reply = await upload(`${study.path}/validate`, files, asked);
+  const checks = await upload(`/ui/api${study.path}/checks`, files, { ...asked, limits });
+  return [modelCard(study, name, reply), runsCard(study, checks, Object.keys(limits).length > 0)];
+}
+
 export function startValidation(study) {
-  let [file, judgedAt] = [null, null];
-  function judge(chosen) {
-    [file, judgedAt] = [chosen, study.significance];
-    show(byId("validation"), async () => {
-      const reply = await upload(`${study.path}/validate`, { data: chosen }, { significance: judgedAt });
-      return report(chosen, reply, study.surrogate);
-    });
-  }
-  acceptFiles(byId("validation-drop"), judge);
-  return () => file && judgedAt !== study.significance && judge(file);
+  let file = null;
+  const refresh = () => file && show(byId("validation"), () => judge(study, file));
+  acceptTable(byId("validation-drop"), (chosen) => {
+    file = chosen;
+    refresh();
+  });
+  return refresh;
 }

@@ -1,18 +1,17 @@
 // The versions of this name, their aliases, and this one beside another.
 
 import { get, post, root, send, upload } from "../api.js";
-import { button, byId, failure, fill, html, note, notices, show, table, tag } from "../dom.js";
-import { acceptFiles } from "../files.js";
+import { button, byId, failure, fill, html, note, notices, option, show, table, tag } from "../dom.js";
+import { acceptTable } from "../files.js";
 import * as format from "../format.js";
 import { boundedCell } from "./answers.js";
+import { verdict } from "./limits.js";
 import { pointOf } from "./point.js";
-import { valueIn, worstFirst } from "./study.js";
+import { doubtIn, outputsOf, valueIn, worstFirst } from "./study.js";
 import { showName } from "./summary.js";
 import { verdictTag } from "./validation.js";
 
 const label = ({ name, version, id }) => (name ? `v${version}` : id.slice(0, 8));
-const outputsOf = ({ outputs, output_units: units, accuracy }) =>
-  outputs.map((name, index) => ({ name, index, unit: units[index], accuracy: accuracy[name] }));
 
 async function versionsOf({ id, name, parent_id: parent }) {
   if (name) return (await get("/surrogates", { name, limit: 1000 })).items.filter((own) => own.outputs);
@@ -54,11 +53,7 @@ function sideBySide(study, title, pair, headings, cells) {
   const rows = worstFirst(study.outputs).flatMap(({ name }) =>
     pair.map((version, n) => {
       const output = outputsOf(version).find((own) => own.name === name);
-      return [
-        output ? format.labelled(name, output.unit) : name,
-        label(version),
-        ...(output ? cells(output, n) : ["not predicted"]),
-      ];
+      return [output?.title ?? name, label(version), ...(output ? cells(output, n) : ["not predicted"])];
     }),
   );
   return table(title, ["Output", "Version", ...headings], rows, 2);
@@ -66,25 +61,27 @@ function sideBySide(study, title, pair, headings, cells) {
 
 async function compare(study, pair) {
   // The unit goes along, so that a version which was trained in another one refuses the point.
-  const point = Object.fromEntries(pointOf(study).map((value, n) => [study.inputs[n].title, value]));
-  const asked = { x: [point], significance: study.significance };
-  const replies = await Promise.all(
-    pair.map(({ id }) => post(`/surrogates/${id}/predict`, asked).catch((error) => error)),
-  );
+  const x = [Object.fromEntries(pointOf(study).map((value, n) => [study.inputs[n].title, value]))];
+  const { significance, level } = study;
+  async function ask({ id }) {
+    const reply = await post(`/surrogates/${id}/predict`, { x, significance });
+    return { ...reply, ...(await post(`/ui/api/surrogates/${id}/points`, { x })) };
+  }
+  const replies = await Promise.all(pair.map((version) => ask(version).catch((error) => error)));
   const atPoint = (output, reply) =>
     reply instanceof Error
       ? "no answer"
       : [
-          reply.extrapolated.length > 0 && tag("outside the runs", "warn"),
+          verdict([], doubtIn(reply.doubts, [output])(0)),
           " ",
-          boundedCell(valueIn(reply, 0, output), output),
+          boundedCell(valueIn(reply, 0, output), output, significance),
         ];
   return [
     sideBySide(
       study,
       "Comparison",
       pair,
-      ["Q²", "RMSE", `At the point, with ${study.level} bounds`],
+      ["Q²", "RMSE", `At the point, with ${level} bounds`],
       (output, n) => [
         format.q2(output.accuracy.q2),
         format.number(output.accuracy.rmse, 3),
@@ -102,12 +99,12 @@ async function compare(study, pair) {
 
 async function compareOn(study, pair, file) {
   const judge = ({ id }) =>
-    upload(`/surrogates/${id}/validate`, { data: file }, { significance: study.significance });
+    upload(`/surrogates/${id}/validate`, file.files, { ...file.fields, significance: study.significance });
   const replies = await Promise.all(pair.map(judge));
   const cells = ({ name }, n) => {
-    const { verdict, coverage, mean_width: width, rmse } = replies[n].outputs[name];
+    const { coverage, mean_width: width, rmse } = replies[n].outputs[name];
     return [
-      verdictTag(verdict),
+      verdictTag(replies[n].outputs[name], replies[n]),
       replies[n].rows,
       format.percent(coverage),
       format.number(width, 3),
@@ -141,7 +138,8 @@ export async function startVersions(study) {
     try {
       await send(`/surrogates/${id}/aliases/${encodeURIComponent(alias)}`, { method });
       versions = await versionsOf(surrogate);
-      showName(versions.find((own) => own.id === surrogate.id));
+      surrogate.aliases = versions.find((own) => own.id === surrogate.id).aliases;
+      showName(surrogate);
       fill(
         byId("alias-result"),
         method === "PUT" && note(`${surrogate.name}@${alias} now means ${label(surrogate)}.`),
@@ -163,16 +161,18 @@ export async function startVersions(study) {
     others.find(({ version }) => version < surrogate.version);
   fill(
     byId("other-version"),
-    others.map((own) => html("option", { selected: own === earlier }, label(own))),
+    others.map((own) => option(label(own))),
   );
-  byId("other-version").addEventListener("change", refresh);
+  // The choices travel between versions, and each has another one to compare with.
+  if (others.length)
+    study.bind(byId("other-version"), `compare${surrogate.version}`, label(earlier ?? others[0]));
   byId("compare").hidden = !others.length;
   byId("alias-form").hidden = !surrogate.name;
   byId("alias-form").addEventListener("submit", (event) => {
     event.preventDefault();
     change("PUT", surrogate, byId("alias").value.trim());
   });
-  acceptFiles(byId("compare-drop"), (chosen) => {
+  acceptTable(byId("compare-drop"), (chosen) => {
     file = chosen;
     refresh();
   });

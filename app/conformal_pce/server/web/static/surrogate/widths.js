@@ -5,7 +5,7 @@ import { byId, note, show } from "../dom.js";
 import * as format from "../format.js";
 
 export function showWidths(study, output, chosen) {
-  const [level, runs] = [format.percent(1 - chosen), study.runsOf(output)];
+  const [level, runs] = [format.percent(1 - chosen), output.runs];
   return show(byId("widths"), async () => {
     const { significance, points, low, median, high } = await study.data("widths", { output: output.index });
     const here = median[significance.indexOf(chosen)];

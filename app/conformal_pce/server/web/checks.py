@@ -1,0 +1,64 @@
+"""New runs one by one, each against its bounds and against the user's limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from conformal_pce.analysis.output_limits import read_limits
+from conformal_pce.analysis.response import Response
+from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
+from conformal_pce.common.limits import Limits
+from conformal_pce.data.failures import finished
+from conformal_pce.models.bounds import Bounds
+from conformal_pce.models.trained import Trained
+from conformal_pce.server.http.schemas import LimitsFields, ValidateRequest
+from conformal_pce.tables.datasets import as_new_runs
+
+_MOST_RUNS, _MOST_OUTPUTS = 100, 6
+
+
+class CheckRequest(ValidateRequest, LimitsFields):
+    """What /validate takes, and limits."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Checks:
+    """`breaking` of the `finished` runs break a limit.
+
+    The arrays hold the worst runs, by run and by one of the worst `outputs`. A missing result is NaN.
+    """
+
+    finished: int
+    breaking: int
+    labels: list[str]
+    outputs: IntArray
+    actual: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+    missed: BoolArray
+    broken: BoolArray
+
+
+def check_runs(trained: Trained, given: CheckRequest, sizes: Limits) -> Checks:
+    """Runs that break a limit come first, and then those that miss their bounds."""
+    runs = finished(as_new_runs(given.x, given.y, trained.dataset, given.groups, to_train=False))[0]
+    sizes.check("reply_cells", runs.y.size, "rows times outputs")
+    limits = read_limits(trained.variables, given.model_dump(include={"limits"})["limits"])
+    response = Response(trained, np.arange(runs.y.shape[1]), Bounds(**given.bounds))
+    _, lower, upper = response.stack(trained.predictor(response.bounds)(runs))
+    missed, broken = (runs.y < lower) | (runs.y > upper), np.zeros(runs.y.shape, dtype=bool)
+    np.logical_or.at(broken.T, limits.outputs, (limits.excess(runs.y[:, limits.outputs]) > 0).T)
+    rows = np.lexsort([~missed.any(axis=1), ~broken.any(axis=1)])[:_MOST_RUNS]
+    outputs = np.sort(np.lexsort([-missed.sum(axis=0), -broken.sum(axis=0)])[:_MOST_OUTPUTS])
+    cells = np.ix_(rows, outputs)
+    return Checks(
+        finished=len(runs),
+        breaking=int(broken.any(axis=1).sum()),
+        labels=[runs.labels.name([row]) for row in rows.tolist()],
+        outputs=outputs,
+        actual=runs.y[cells],
+        lower=lower[cells],
+        upper=upper[cells],
+        missed=missed[cells],
+        broken=broken[cells],
+    )
