@@ -47,7 +47,7 @@ def test_text_is_an_undeclared_input_codes_can_be_levels_and_the_status_still_co
     columns = {"kind": kinds, "coated": ROWS % 2 == 0, "mesh": ROWS % 5 * 10, "size": SIZE}
     choose(visit, table(**columns, mass=np.where(ROWS == 9, -7, MASS), converged=ROWS >= 4))
     expect(page.locator("#column-rows tr").first.locator(".level")).to_have_text(sorted(HOSTILE))
-    expect(page.get_by_label("Role of kind").locator("option")).to_have_text(["input", "skipped"])
+    expect(page.get_by_label("Role of kind").locator("option")).to_have_text(["input", "group", "skipped"])
     page.get_by_label("Role of kind").select_option("skipped")
     expect(page.locator("#roles")).to_have_text("3 inputs, 1 output, 2 skipped")
     page.get_by_label("Role of kind").select_option("input")

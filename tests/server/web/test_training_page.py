@@ -1,8 +1,35 @@
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
-from tests.calls import ASYNC, predict, slow_runs, unique_name
+from tests.calls import ASYNC, predict, slow_runs, train, unique_name
 from tests.server.web.visits import assert_shown, beam, csv, start_training
+
+A, B, C = np.random.default_rng(0).uniform(1, 2, (3, 60)).round(4)
+RUN = np.arange(60) // 3 + 1
+
+
+def choose(visit, **columns):
+    content = csv(columns, *columns.values())
+    visit.page.goto("/ui/train")
+    visit.choose_file("#file", content)
+    return content
+
+
+def finish(visit, http):
+    """Train with a degree alone, and return the stored description."""
+    name = unique_name()
+    visit.settle()
+    visit.page.get_by_label("Name").last.fill(name)
+    visit.page.get_by_label("Degree").fill("2")
+    expect(visit.page.get_by_label("Solver").locator(":checked")).to_contain_text("ols")
+    visit.page.get_by_role("button", name="Train").click()
+    visit.await_surrogate()
+    return http.get(f"/surrogates/{name}").json()
+
+
+def codes(stored):
+    return {warning["code"] for warning in stored["warnings"]}
 
 
 def test_a_file_becomes_a_surrogate_whose_sliders_show_the_numbers_of_the_api(visit, http):
@@ -115,3 +142,109 @@ def test_reading_options_are_sent_and_do_not_outlive_their_file(visit):
     visit.choose_file("#file", beam(), "other.csv")
     expect(page.locator("#reading")).to_contain_text("comma delimiter")
     expect(page.get_by_label("Delimiter")).to_have_value("")
+
+
+def test_a_suggested_range_is_one_press_and_another_can_be_typed(visit, http):
+    page = visit.page
+    choose(visit, a=A, b=B, mass=A + B, share=np.clip(2 * (A - B) + 0.5, 0, 1))
+    visit.enter("Role of mass", "output")
+    expect(page.locator("#preview-warnings")).not_to_contain_text("`")
+    visit.press("Set lower to 0 and upper to 1")
+    expect(page.locator("#preview-warnings")).to_be_empty()
+    expect(visit.field("upper end of share")).to_have_value("1")
+
+    visit.press("Add a physical range")
+    mass = page.locator("tr", has=page.get_by_label("Role of mass"))
+    for text, fault in ("1,5", "Type numbers"), ("3", "outside its range"):
+        visit.enter("lower end of mass", text)
+        expect(mass.get_by_role("alert")).to_contain_text(fault)
+        expect(page.locator("#start")).to_be_disabled()
+    visit.enter("lower end of mass", "1.5")
+    visit.assert_fits_a_narrow_window()
+    stored = finish(visit, http)
+    assert stored["output_ranges"] == {
+        "mass": {"lower": 1.5, "upper": None},
+        "share": {"lower": 0, "upper": 1},
+    }
+    assert (stored["solver"], stored["degree"], stored["exchangeable"]) == ("ols", 2, True)
+
+
+def test_only_the_end_at_which_results_pile_up_is_suggested(http):
+    y = [np.maximum(A - B, 0), np.minimum(A, 1.7), A * B, np.ones(60)]
+    files = {"data": csv(["a", "b", "floor", "cap", "free", "flat"], A, B, *y)}
+    columns = http.post("/ui/api/preview", files=files, data={"outputs": "3-6"}).json()["columns"]
+    assert [column["suggested_range"] for column in columns[2:]] == [{"lower": 0}, {"upper": 1.7}, None, None]
+
+
+def test_run_numbers_make_the_same_groups_as_through_the_api(visit, http):
+    content = choose(visit, run=RUN, a=A, b=B, mass=A * B)
+    expect(visit.page.locator("#preview-warnings")).to_contain_text("give a column the role group")
+    bare = train(http, files={"data": content}, data={"degree": 2})
+    assert finish(visit, http)["groups"] == bare["groups"]
+    assert bare["groups"]["count"] == 20
+
+
+def test_groups_can_be_denied_and_the_runs_called_not_random(visit, http):
+    choose(visit, run=RUN, a=A, b=B, mass=A * B)
+    visit.page.get_by_label("These runs form no groups").check()
+    expect(visit.page.locator("#preview-warnings")).not_to_contain_text("Grouped runs")
+    visit.page.get_by_label("These runs were not drawn at random").check()
+    stored = finish(visit, http)
+    assert (stored["groups"], stored["exchangeable"]) == (None, False)
+
+
+def test_one_column_names_the_groups(visit, http):
+    page = visit.page
+    choose(visit, run=RUN, batch=np.arange(60) % 30 + 0.5, a=A, b=B, mass=A * B)
+    page.get_by_label("These runs form no groups").check()
+    visit.enter("Role of run", "group")
+    expect(page.locator("#grouping")).to_be_hidden()
+    visit.enter("Role of batch", "group")
+    expect(page.locator("#roles")).to_have_text("2 inputs, 1 output, 1 skipped, grouped by batch")
+    stored = finish(visit, http)
+    assert (stored["groups"]["count"], len(stored["inputs"])) == (30, 2)
+    assert not codes(stored) & {"grouped_runs", "columns_ignored"}
+
+
+@pytest.mark.parametrize("edited", [False, True])
+def test_a_model_keeps_the_warning_of_an_offer_that_was_left_open(visit, http, edited):
+    choose(visit, spare=C, a=A, b=B, work=A * B, mass=A + np.sin(9 * B))
+    if edited:
+        visit.enter("Role of spare", "skipped")
+        visit.enter("Distribution of b", "uniform")
+    expect(visit.page.get_by_role("button", name="Make it an output")).to_be_visible()
+    stored = finish(visit, http)
+    assert "input_looks_like_result" in codes(stored)
+    inferred = {item["name"]: item["inferred"] for item in stored["inputs"]}
+    assert inferred == {"a": True, "b": not edited, "work": True} | ({} if edited else {"spare": True})
+
+
+def test_an_open_offer_says_when_the_model_will_not_keep_it(visit):
+    choose(visit, a=A, b=B, work=A * B, mass=A + np.sin(9 * B))
+    expect(visit.page.locator("#likely-results")).not_to_contain_text("will not repeat")
+    visit.press("Add a physical range")
+    visit.enter("lower end of mass", "0")
+    expect(visit.page.locator("#likely-results")).to_contain_text("will not repeat")
+
+
+def test_a_misread_status_can_be_ignored(visit, http):
+    choose(visit, a=A, b=B, mass=A * B, exit_code=np.arange(60) < 5)
+    expect(visit.page.locator("#reading")).to_contain_text("55 can be used")
+    visit.enter("Role of exit_code", "ignored")
+    assert finish(visit, http)["rows"] == 60
+
+
+def test_a_comma_between_digits_is_refused_in_every_list(visit, http):
+    page = visit.page
+    choose(visit, mesh=np.arange(60) % 2 + 1, a=A, mass=np.r_[-999.9, 9, A[2:]])
+    visit.enter("Results that mean a failed run", "-999,9")
+    expect(page.locator("#failures-error")).to_contain_text("Type a point for decimals")
+    expect(page.locator("#start")).to_be_disabled()
+    visit.enter("Results that mean a failed run", "-999.9, -1")
+    visit.enter("Distribution of mesh", "discrete")
+    visit.enter("values of mesh", "1,2")
+    expect(page.locator("#column-rows .error").first).to_contain_text("a space after each comma")
+    expect(page.locator("#start")).to_be_disabled()
+    visit.enter("values of mesh", "1, 2")
+    stored = finish(visit, http)
+    assert (stored["rows"], stored["inputs"][0]["distribution"]["values"]) == (59, [1, 2])

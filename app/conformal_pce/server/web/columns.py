@@ -1,5 +1,6 @@
 """What the training page shows of each column."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +12,6 @@ from conformal_pce.data.dataset import Dataset
 from conformal_pce.distributions.categorical import MOST_LEVELS, Level
 from conformal_pce.distributions.marginal import LARGEST
 from conformal_pce.tables.levels import find_levels, holds_labels, spellings
-from conformal_pce.tables.roles.assignment import assign
-from conformal_pce.tables.roles.choice import name_of
 from conformal_pce.tables.roles.selection import reference
 from conformal_pce.tables.table import Column as TableColumn
 from conformal_pce.tables.table import Table
@@ -23,6 +22,7 @@ class Column:
     """`reference` picks the column in a training request. `values` summarises its numbers, if it has any.
 
     `levels` are those that it would have as a category, be it `text` or a few numbers that recur.
+    `suggested_range` has the ends at which an output's results pile up.
     """
 
     name: str
@@ -34,16 +34,17 @@ class Column:
     text: bool = False
     levels: list[Level] | None = None
     distribution: dict[str, Any] | None = None
+    suggested_range: dict[str, float] | None = None
 
 
-def table_columns(table: Table) -> list[Column]:
-    """Return the columns in their default roles, even if a cell keeps the table from being trained on."""
+def table_columns(table: Table, roles: Sequence[tuple[str, str, str | None]]) -> list[Column]:
+    """`roles` has each column's name, its role, and the reason if it is skipped."""
     columns = []
-    for column, (_, role, reason) in zip(table.columns, assign(table).roles(), strict=True):
+    for column, (name, role, reason) in zip(table.columns, roles, strict=True):
         text = holds_labels(column)
         columns.append(
             Column(
-                name=name_of(column),
+                name=name,
                 unit=column.heading.unit,
                 reference=reference(column, table),
                 role=role,

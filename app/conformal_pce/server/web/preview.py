@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, quote
+from conformal_pce.data.dataset import Dataset
+from conformal_pce.data.outliers import pile_notices
 from conformal_pce.data.screening import screen
 from conformal_pce.errors import InputError
 from conformal_pce.server.web.columns import Column, request_columns, table_columns
 from conformal_pce.tables.datasets import as_runs
 from conformal_pce.tables.pairs import is_file, side_by_side
+from conformal_pce.tables.roles.assignment import assign
 from conformal_pce.tables.roles.request import Roles
 from conformal_pce.tables.table import Table
 from conformal_pce.tables.values import Values
@@ -47,7 +50,7 @@ def preview(x: Values, y: Values | None, roles: Roles, limits: Limits) -> Previe
     except InputError as error:
         if table is None:
             raise
-        columns = table_columns(table)
+        columns = table_columns(table, assign(table).roles())
         refusal = Refusal(error.code, error.message, _blamed(error.message, columns))
         return Preview(table.source, table.height, None, columns, table.notices, refusal)
     if table is None or dataset.source is None:
@@ -59,12 +62,34 @@ def preview(x: Values, y: Values | None, roles: Roles, limits: Limits) -> Previe
             strict=True,
         )
     )
+    assigned = [(read["name"], read["role"], read["reason"]) for read in dataset.source["columns"]]
+    ranges = _suggested_ranges(dataset)
     columns = [
-        replace(column, **read, distribution=marginals[read["name"]] if read["role"] == "input" else None)
-        for column, read in zip(table_columns(table), dataset.source["columns"], strict=True)
+        replace(
+            column,
+            distribution=marginals[column.name] if column.role == "input" else None,
+            suggested_range=ranges.get(column.name) if column.role == "output" else None,
+        )
+        for column in table_columns(table, assigned)
     ]
     suggested = dataset.source["suggested_outputs"]
     return Preview(table.source, table.height, len(dataset.x), columns, dataset.warnings, None, suggested)
+
+
+def _suggested_ranges(dataset: Dataset) -> dict[str, dict[str, float]]:
+    """Results pile up at an end if they still draw the warning once the other end is declared."""
+    ranges: dict[str, dict[str, float]] = {}
+    if not any(notice.code == "output_at_limit" for notice in dataset.warnings):
+        return ranges
+    for part in dataset.parts:
+        for output, y in zip(part.variables.as_declared()[1], part.y.T, strict=True):
+            if (least := float(y.min())) == (most := float(y.max())):
+                continue
+            if pile_notices(y[:, None], [replace(output, upper=most)]):
+                ranges.setdefault(output.name, {})["lower"] = least
+            if pile_notices(y[:, None], [replace(output, lower=least)]):
+                ranges.setdefault(output.name, {})["upper"] = most
+    return ranges
 
 
 def _blamed(message: str, columns: Sequence[Column]) -> int | None:

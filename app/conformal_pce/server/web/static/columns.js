@@ -1,10 +1,11 @@
-// The table in which each column of a file gets a role and, if it is an input, a distribution.
+// The table in which each column of a file gets a role, each input a distribution and each output a range.
 
 import { byId, fill, html, levelList } from "./dom.js";
 import * as format from "./format.js";
-import { familiesFor, Marginal } from "./marginal.js";
+import { familiesFor, Marginal, Range } from "./marginal.js";
 
-const ROLES = ["input", "output", "skipped"];
+const USED = ["input", "output"];
+const ROLES = [...USED, "group", "skipped", "ignored"];
 const FIRST_SHOWN = 16;
 const LAST_SHOWN = 6;
 const LEVELS_SHOWN = 8;
@@ -36,7 +37,9 @@ class Row {
   #why = html("span", { class: "quiet small" });
 
   constructor(column, fixed, changed) {
-    Object.assign(this, { column, fixed, changed, role: column.role, isStatus: column.reason === "status" });
+    Object.assign(this, { column, fixed, changed, role: column.role, firstRole: column.role });
+    this.isStatus = column.reason === "status";
+    this.range = new Range(() => changed(this));
     const control = (label, onchange, ...children) =>
       html("select", { "aria-label": `${label} of ${column.name}`, disabled: fixed, onchange }, children);
     const roles = ROLES.filter((role) => this.canBe(role) || role === column.role);
@@ -56,19 +59,26 @@ class Row {
       html(
         "td",
         {},
-        html("div", { class: "marginal" }, this.familyChoice, this.#parameters, this.#why),
+        html("div", { class: "marginal" }, this.familyChoice, this.#parameters, this.range.node, this.#why),
         this.#fault,
       ),
     );
   }
 
+  /** A status column that is skipped still marks failed runs. One that is ignored does not. */
   canBe(role) {
-    return !(this.column.text && role === "output");
+    return role === "ignored" ? this.isStatus : !(this.column.text && role === "output");
+  }
+
+  /** What is amiss in the row's own fields, if anything. */
+  get fault() {
+    return { input: this.marginal, output: this.range }[this.role]?.fault;
   }
 
   setRole(role) {
     this.role = this.roleChoice.value = this.node.className = role;
     this.familyChoice.hidden = this.#parameters.hidden = role !== "input";
+    this.range.node.hidden = this.fixed || role !== "output";
     const { distribution, reason } = this.column;
     const inferred = !this.marginal && role === "input" && distribution;
     this.familyChoice.options[0].text = inferred
@@ -80,24 +90,32 @@ class Row {
   update(column, fault) {
     this.column = column;
     fill(this.#name, format.labelled(column.name, column.unit));
+    this.range.label(column.name);
+    this.blame(fault);
+    this.setRole(this.role);
+  }
+
+  blame(fault) {
     fill(this.#fault, fault);
     this.blamed = Boolean(fault);
-    this.setRole(this.role);
   }
 
   #chooseRole() {
     this.setRole(this.roleChoice.value);
-    this.changed();
+    this.changed(this);
   }
 
   #chooseFamily() {
     const type = this.familyChoice.value;
     this.marginal = type ? new Marginal(type, this.column) : null;
-    fill(this.#parameters, this.marginal?.controls(this.changed));
+    fill(
+      this.#parameters,
+      this.marginal?.controls(() => this.changed(this)),
+    );
     // Until the next preview, the marginal at hand may be one that was declared.
     this.column = { ...this.column, distribution: null };
     this.setRole(this.role);
-    this.changed();
+    this.changed(this);
   }
 }
 
@@ -110,6 +128,7 @@ export class Columns {
   /** `changed` is called after every choice that the user makes. */
   constructor(changed) {
     this.changed = changed;
+    byId("no-groups").addEventListener("change", changed);
     byId("column-filter").addEventListener("input", () => this.#layOut());
     this.#more.addEventListener("click", () => {
       const next = this.#matching()[FIRST_SHOWN];
@@ -118,7 +137,7 @@ export class Columns {
       next.roleChoice.focus();
     });
     byId("last-outputs").addEventListener("change", ({ target }) => {
-      const used = this.#rows.filter((row) => row.role !== "skipped" && row.canBe("output"));
+      const used = this.#rows.filter((row) => USED.includes(row.role) && row.canBe("output"));
       if (target.valueAsNumber >= 1)
         this.#assign(used, (n) => (n < used.length - target.valueAsNumber ? "input" : "output"));
     });
@@ -134,11 +153,13 @@ export class Columns {
     this.#rows = [];
     this.#showAll = false;
     byId("column-filter").value = byId("last-outputs").value = "";
+    byId("no-groups").checked = false;
     fill(byId("column-rows"));
   }
 
   update({ columns, source, refusal }) {
-    if (!this.#rows.length) this.#rows = columns.map((column) => new Row(column, !source, this.changed));
+    if (!this.#rows.length)
+      this.#rows = columns.map((column) => new Row(column, !source, (row) => this.#edited(row)));
     this.#rows.forEach((row, n) => row.update(columns[n], refusal?.column === n && refusal.detail));
     byId("column-tools").hidden = !source || columns.length <= 12;
     this.#layOut();
@@ -146,8 +167,29 @@ export class Columns {
 
   /** What is lacking before the server can be asked, if anything. */
   lack() {
-    const role = ["input", "output"].find((wanted) => !this.#having(wanted).length);
+    const role = USED.find((wanted) => !this.#having(wanted).length);
     return this.#rows.length > 0 && role && `Choose at least one ${role}.`;
+  }
+
+  /** Shows what is amiss in each row's own fields, and returns the first such fault. */
+  showFaults() {
+    const fault = this.#rows.map((row) => row.fault).find(Boolean);
+    if (fault) {
+      this.#rows.forEach((row) => row.blame(row.fault));
+      this.#layOut();
+    }
+    return fault;
+  }
+
+  /** The ranges that the server suggests, one for each output whose results pile up at an end. */
+  suggestedRanges() {
+    return this.#having("output").flatMap((row) => row.column.suggested_range ?? []);
+  }
+
+  takeSuggestedRanges() {
+    for (const { column, range } of this.#having("output"))
+      if (column.suggested_range) range.set(column.suggested_range);
+    this.changed();
   }
 
   /** The names of the inputs among these references. */
@@ -159,27 +201,62 @@ export class Columns {
     this.#assign(this.#among(references), () => "output");
   }
 
+  /** Whether the server comes to these roles by itself, once it is told which inputs to leave out. */
+  get followDefaults() {
+    const dropped = (row) => row.firstRole === "input" && row.role !== "output";
+    const asItWas = (row) =>
+      row.firstRole === "skipped" ? !USED.includes(row.role) : row.role === row.firstRole;
+    const hasText = (role) => this.#having(role).some((row) => row.column.text && !row.isStatus);
+    const moved = this.#rows.filter((row) => !asItWas(row));
+    // Which columns of text it takes depends on the numbers that are left.
+    if (moved.length > 0 && hasText("input") && hasText("skipped")) return false;
+    return moved.every(dropped) && this.#having("output").every((row) => !Object.keys(row.range.spec).length);
+  }
+
   /**
-   * The `inputs` and `outputs` of a training request. There are none before the first preview.
-   * Skipped columns are not sent in `ignore`, which would turn a status column off.
+   * The roles of a training request. There are none before the first preview. Unless they are `named`, the
+   * server chooses the inputs and outputs. A column that it skips by itself is not sent in `ignore`, which
+   * would turn a status column off.
    */
-  fields() {
-    if (!this.#rows.length || this.#rows[0].fixed) return {};
+  fields(named) {
+    const groups =
+      this.#having("group")[0]?.column.reference ?? (byId("no-groups").checked ? false : undefined);
+    if (!this.#rows.length || this.#rows[0].fixed) return { groups };
     const input = ({ column, marginal }) => ({
-      name: column.reference,
-      ...(marginal && { distribution: marginal.spec }),
+      name: named ? column.reference : undefined,
+      distribution: marginal?.spec,
     });
+    const output = ({ column, range }) => ({ name: column.reference, ...range.spec });
+    const ignored = this.#rows.filter((row) => !USED.includes(row.role) && row.role !== row.firstRole);
     return {
       inputs: this.#having("input").map(input),
-      outputs: this.#having("output").map((row) => row.column.reference),
+      outputs: named ? this.#having("output").map(output) : undefined,
+      ignore: ignored.map((row) => row.column.reference),
+      groups,
     };
   }
 
   tally() {
-    const [inputs, outputs, skipped] = ROLES.map((role) => this.#having(role).length);
-    byId("last-outputs").placeholder = outputs;
-    const used = `${format.counted(inputs, "input")}, ${format.counted(outputs, "output")}`;
-    return skipped ? `${used}, ${skipped} skipped` : used;
+    const [inputs, outputs, groups] = ROLES.map((role) => this.#having(role));
+    const skipped = this.#rows.length - inputs.length - outputs.length - groups.length;
+    byId("last-outputs").placeholder = outputs.length;
+    return [
+      format.counted(inputs.length, "input"),
+      format.counted(outputs.length, "output"),
+      skipped && `${skipped} skipped`,
+      groups.length && `grouped by ${groups[0].column.name}`,
+    ]
+      .filter(Boolean)
+      .join(", ");
+  }
+
+  /** Only one column can name the groups. */
+  #edited(row) {
+    if (row.role === "group") {
+      for (const other of this.#having("group")) if (other !== row) other.setRole(other.firstRole);
+      byId("no-groups").checked = false;
+    }
+    this.changed();
   }
 
   #having(role) {

@@ -1,6 +1,7 @@
-// A distribution that the user declares for an input: its fields, and what they send.
+// What the user declares of a column, an input's distribution or an output's range: its fields, and what
+// they send.
 
-import { byId, html } from "./dom.js";
+import { button, byId, fill, html } from "./dom.js";
 import * as format from "./format.js";
 
 const FAMILIES = JSON.parse(byId("training").dataset.families);
@@ -9,6 +10,11 @@ export const familiesFor = ({ text }) => (text ? ["categorical"] : Object.keys(F
 
 /** Text that is no number is sent as it is, for the server to refuse by name. */
 const read = (text) => (Number.isNaN(format.parse(text)) ? text : format.parse(text));
+
+/** A comma between two digits may be a decimal mark, a thousands mark or the end of an item. */
+export const unclearComma = (list) =>
+  /\d,\d/.test(list) &&
+  "A comma between two digits is unclear. Type a point for decimals, and a space after each comma, as in 0.5, 1200.";
 
 export class Marginal {
   #texts;
@@ -47,6 +53,11 @@ export class Marginal {
     return { type: this.type, ...Object.fromEntries(parameters) };
   }
 
+  get fault() {
+    const lists = Object.keys(this.#texts).filter((field) => this.#takesLists && !this.#isLevels(field));
+    return unclearComma(lists.map((field) => this.#texts[field]).join(" "));
+  }
+
   get #takesLists() {
     return "values" in this.#texts;
   }
@@ -60,5 +71,43 @@ export class Marginal {
     if (!this.#isLevels(field)) return this.#takesLists ? format.items(text).map(read) : read(text);
     const lines = text.split("\n").map((line) => line.trim());
     return lines.filter(Boolean).map((line) => this.#levels.find((level) => String(level) === line) ?? line);
+  }
+}
+
+/** The physical range of an output. Its boxes appear once they are asked for. */
+export class Range {
+  #boxes;
+  #labels;
+
+  constructor(changed) {
+    const box = () => html("input", { class: "short", placeholder: "none", onchange: changed });
+    this.#boxes = { lower: box(), upper: box() };
+    this.#labels = Object.entries(this.#boxes).map(([end, input]) =>
+      html("label", { class: "small" }, `${end} `, input),
+    );
+    const open = () => {
+      this.set({});
+      this.#boxes.lower.focus();
+    };
+    this.node = html("span", { class: "marginal" }, button("Add a physical range", open, "link small"));
+  }
+
+  label(name) {
+    for (const [end, box] of Object.entries(this.#boxes)) box.ariaLabel = `${end} end of ${name}`;
+  }
+
+  set(ends) {
+    for (const [end, value] of Object.entries(ends)) this.#boxes[end].value = value;
+    fill(this.node, html("span", { class: "quiet small" }, "Physical range"), this.#labels);
+  }
+
+  get spec() {
+    const given = Object.entries(this.#boxes).filter(([, box]) => box.value.trim());
+    return Object.fromEntries(given.map(([end, box]) => [end, format.parse(box.value)]));
+  }
+
+  get fault() {
+    const { lower = -Infinity, upper = Infinity } = this.spec;
+    return !(lower < upper) && "Type numbers such as 0 and 1.5, with lower below upper. Either may be empty.";
   }
 }
