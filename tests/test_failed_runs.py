@@ -1,10 +1,14 @@
 """Runs that failed, and results that are missing."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from conformal_pce import InputError, Output, Surrogate
+from conformal_pce import Input, InputError, Output, Surrogate
+from conformal_pce.data.dataset import Runs
+from conformal_pce.data.gathering import whereabouts
 
 RNG = np.random.default_rng(0)
 X, NEW = RNG.random((90, 2)), RNG.random((200, 2))
@@ -150,3 +154,48 @@ def test_the_columns_of_status_and_groups_count_as_used_in_new_runs():
     assert said["failed_runs"].startswith("Left out row 3: column 'Status' marks it as failed.")
     apart = surrogate.validate(new[["a", "b"]].assign(Status="ok"), new[["y", "Status"]].to_dict("list"))
     assert apart.rows == 199
+
+
+def of_failures(result):
+    return " ".join(notice.message for notice in result.warnings if notice.code == "failed_runs")
+
+
+def test_the_corner_in_which_the_bracket_fails_is_named():
+    path = Path(__file__).parents[1] / "examples" / "bracket_runs.csv"
+    message = of_failures(Surrogate.fit(path, outputs=["stress", "deflection", "mass"], degree=1))
+    assert "'wall' is 1.54 to 1.89 mm and 'height' is 80.11 to 88.49 mm: 7 of the" in message
+
+
+@pytest.mark.parametrize("band", [(0, 0.7), (0.4, 0.55)])
+def test_missing_results_are_placed_and_the_analyses_repeat_it(band):
+    y, lost = results(X), (X[:, 1] > band[0]) & (X[:, 1] < band[1])
+    y[lost, 1] = np.nan
+    surrogate = Surrogate.fit(X, y, degree=2)
+    ends = f"{X[lost, 1].min():.7g} to {X[lost, 1].max():.7g}"
+    assert f"'x2' is {ends}: {lost.sum()} of the {lost.sum()} runs there, against 0 of" in of_failures(
+        surrogate
+    )
+    answers = (
+        surrogate.optimize(minimize="y1"),
+        surrogate.propagate(samples=100),
+        surrogate.infer({"y1": {"value": 41.5, "std": 0.1}}),
+    )
+    assert list(map(of_failures, answers)) == [of_failures(surrogate)] * 3
+
+
+def test_a_level_that_fails_is_named():
+    alloy = np.array(["brass", "steel", "zinc"])[np.arange(90) % 3]
+    y = np.where(FAILED, np.nan, X[:, 0])
+    assert "'alloy' is 'steel': 10 of the 30" in of_failures(
+        Surrogate.fit({"a": X[:, 0], "alloy": alloy}, y, degree=1)
+    )
+
+
+@pytest.mark.parametrize(("levels", "repeats"), [(10**9, 1), (4, 1), (10**9, 5)])
+def test_scattered_failures_are_seldom_given_a_place(levels, repeats):
+    rng, alarms = np.random.default_rng(0), 0
+    for _ in range(300):
+        x = rng.integers(levels, size=(100, 3)).repeat(repeats, axis=0).astype(float)
+        runs = Runs(x=x, y=x, inputs=[Input(name) for name in "abc"], outputs=[])
+        alarms += bool(whereabouts(runs, (rng.random(100) < 0.15).repeat(repeats)))
+    assert alarms <= 3

@@ -21,6 +21,7 @@ _MOST_ROWS_RANKED = 5_000
 _INHERITED = (
     "terms_dropped",
     "distribution_not_covered",
+    "failed_runs",
     "diverged_runs",
     "constant_input",
     "repeated_inputs",

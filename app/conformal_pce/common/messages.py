@@ -32,6 +32,12 @@ def quote(text: object) -> str:
     return repr(shown if len(shown) <= _LONGEST_QUOTE else shown[:_LONGEST_QUOTE] + "...")
 
 
+def amount(values: Iterable[float], unit: str | None) -> str:
+    """Write a value or the ends of a range, as in "2 N" or "1007 to 2990 N"."""
+    shown = " to ".join(dict.fromkeys(f"{value:.7g}" for value in values))
+    return f"{shown} {str(unit)[:_LONGEST_QUOTE]}" if unit else shown
+
+
 def listing(items: Sequence[str], total: int | None = None) -> str:
     """Join the first few items, and count the rest."""
     rest = (len(items) if total is None else total) - _MOST_LISTED

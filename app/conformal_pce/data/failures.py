@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
 from conformal_pce.common.messages import Notice, listing, quote, quote_all
 from conformal_pce.data.dataset import Runs
+from conformal_pce.data.gathering import whereabouts
 from conformal_pce.distributions.marginal import LARGEST
 from conformal_pce.errors import InputError
 
-_CAVEAT = "The bounds hold for runs that finish, and say nothing of where they fail."
 # What scripts write for a failure: -1, nines, or a huge number.
 _USUAL_MARK = re.compile(r"-1|-9+|9{3,}|-?9{2,}\.9+|-?[\d.]+e\+\d+")
 # Outputs with fewer values, such as counts and signs, can all show one of them by chance.
@@ -48,7 +48,8 @@ def finished(runs: Runs) -> tuple[Runs, IntArray]:
     empty, reason = missing.all(axis=1), "empty, NaN, infinite or beyond 1e150"
     reason = f"one of `failed_values`, {reason}" if runs.failed_values else reason
     if (none := missing[~gone].all(axis=0)).any():
-        why, advice = f"has a result in {_outputs(runs, none)} that is {reason}", "Check that column."
+        why = f"has a result in {_outputs(runs, none)} that is {reason}"
+        advice = "Check that column, and that the runs have been simulated."
         if gone.all():
             why, advice = "is marked as failed", "If a status column is misread, put it in `ignore`."
         raise InputError("no_results", f"Every run {why}. {advice}")
@@ -60,7 +61,7 @@ def finished(runs: Runs) -> tuple[Runs, IntArray]:
         message = (
             f"In {runs.labels.name(np.flatnonzero(partly.any(axis=1)))}, the result in "
             f"{_outputs(runs, partly.any(axis=0))} is {reason}. Those runs count for their other outputs. "
-            f"{_CAVEAT}"
+            f"{_caveat(runs, partly.any(axis=1))}"
         )
         notices.append(Notice("failed_runs", message))
     kept = np.flatnonzero(~gone & ~empty)
@@ -77,9 +78,15 @@ def only_complete(runs: Runs, most: int) -> Runs:
 
 
 def _left_out(runs: Runs, rows: ArrayLike, why: str, advice: str = "") -> Notice:
-    return Notice(
-        "failed_runs", f"Left out {runs.labels.name(np.flatnonzero(rows))}: {why}.{advice} {_CAVEAT}"
-    )
+    named = runs.labels.name(np.flatnonzero(rows))
+    return Notice("failed_runs", f"Left out {named}: {why}.{advice} {_caveat(runs, rows)}")
+
+
+def _caveat(runs: Runs, rows: ArrayLike) -> str:
+    caveat = "The bounds hold for runs that finish, and say nothing of where they fail."
+    if places := whereabouts(runs, np.asarray(rows)):
+        return f"{places} Simulate a design there before you trust it. {caveat}"
+    return caveat
 
 
 def _outputs(runs: Runs, chosen: ArrayLike) -> str:
