@@ -1,3 +1,4 @@
+import json
 from itertools import product
 
 import numpy as np
@@ -80,9 +81,52 @@ def test_a_run_that_beats_the_answer_is_named():
     )
     row = np.where(y[:, 1] <= 0.7, y[:, 0], 0).argmax()
     messages = {own.code: own.message for own in surrogate.optimize(**question).warnings}
-    assert f"run {row}," in messages["better_run"]
+    assert f"'x1' {x[row, 0]:.7g}, 'x2' {x[row, 1]:.7g} (run {row}," in messages["better_run"]
+    assert "beats this answer's bounds" in messages["better_run"]
     assert "better_run" not in codes(surrogate.optimize(**question, inputs={"x2": 0.5}))
     assert "better_run" not in codes(surrogate.optimize(maximize="y1"))
+
+
+def test_a_run_is_compared_with_the_bounds_that_break_the_limit():
+    x = points(60, 0)
+    y = x[:, 0] + np.random.default_rng(1).normal(0, 0.2, 60)
+    found = fit(x, y, UNIT, UNIT, degree=1).optimize(minimize="y", limits={"y": {"upper": y.min()}})
+    said, own = {own.code: own.message for own in found.warnings}["better_run"], found.points[0].outputs["y"]
+    assert "meets the limits, unlike this answer's bounds" in said
+    assert f"is {y.min():.7g}, against the answer's bounds of {own.lower:.7g} to {own.upper:.7g}" in said
+
+
+@pytest.mark.parametrize(
+    ("function", "goal", "end"),
+    [
+        (lambda t: np.exp(3 * t), "minimize", {"lower": 0.0}),
+        (lambda t: -np.exp(3 * t), "maximize", {"upper": 0.0}),
+        (lambda t: np.minimum(t, 1.2), "maximize", {"upper": 1.2}),
+        (lambda t: np.exp(3 * t), "maximize", None),
+        (lambda t: t - 1, "minimize", None),
+        (lambda t: t, "minimize", None),
+    ],
+    ids=["positive", "negative", "piled", "beyond the runs", "both signs", "exactly zero"],
+)
+def test_an_answer_past_a_natural_end_is_announced_until_the_range_is_declared(function, goal, end):
+    x = points(60, 0)
+
+    def said(**ends):
+        surrogate = fit(x, function(x.sum(axis=1)), UNIT, UNIT, degree=1, outputs=[{"name": "y", **ends}])
+        return [
+            own.message for own in surrogate.optimize(**{goal: "y"}).warnings if own.code == "output_at_limit"
+        ]
+
+    assert [json.dumps({"name": "y", **(end or {})}) in own for own in said()] == [True] * bool(end)
+    assert not said(**end or {})
+
+
+def test_a_value_outside_the_runs_is_shown_beside_their_range_and_unit():
+    x = 1000 + 2000 * points(30, 0)
+    load = {"name": "load", "unit": "N", "distribution": {"type": "uniform", "lower": 1000, "upper": 3000}}
+    surrogate = Surrogate.fit(x, x.sum(axis=1), inputs=[load, "span"], degree=1)
+    with pytest.raises(InputError, match=r"'load' at 2 N: the runs go from 1000 to 3000 N\. Check .* unit"):
+        surrogate.optimize(minimize="y", inputs={"load": 2})
 
 
 def test_a_tolerance_that_is_searched_is_announced():

@@ -8,9 +8,10 @@ from conformal_pce.analysis.scenario import Scenario, by_name, no_guarantee
 from conformal_pce.analysis.search import Goal, Search
 from conformal_pce.analysis.statistics import inherited
 from conformal_pce.common.arrays import FloatArray
-from conformal_pce.common.messages import Notice, RowLabels, quote, quote_all
+from conformal_pce.common.messages import Notice, RowLabels, amount, listing, quote, quote_all
 from conformal_pce.common.options import whole
 from conformal_pce.data.dataset import Query
+from conformal_pce.data.outliers import overshoot_notices
 from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.trained import Trained
 from conformal_pce.results import Candidate, Optimum, OutputValue
@@ -39,7 +40,9 @@ def optimize(
         Candidate(point, dict(zip(names, map(OutputValue, *values), strict=True)), not failed.any())
         for point, failed, *values in zip(by_name(trained.variables, x), broken, *columns, strict=True)
     ]
+    predicted, declared = at.prediction.reshape(len(x), -1), trained.variables.as_declared()[1]
     notices = [
+        *overshoot_notices(predicted, trained.dataset.y, declared),
         *region.notices,
         *inherited(trained),
         *at.warnings,
@@ -53,7 +56,7 @@ def optimize(
             "add runs near that point to narrow the bounds."
         )
         notices.insert(0, Notice("infeasible", message))
-    notices += _better_run(response, goal, region, None if broken[0].any() else stack[:, 0, 0])
+    notices += _better_run(response, goal, region, stack[:, 0, 0], points[0].feasible)
     if len(points) < count:
         notices.append(Notice("too_few_points", f"Only {len(points)} different points were found."))
     return Optimum(
@@ -67,18 +70,28 @@ def optimize(
     )
 
 
-def _better_run(response: Response, goal: Goal, region: Region, best: FloatArray | None) -> list[Notice]:
+def _better_run(
+    response: Response, goal: Goal, region: Region, best: FloatArray, feasible: bool
+) -> list[Notice]:
     """Wide bounds can rule out a design that is known to work. `best` is the objective with its bounds."""
-    dataset = response.trained.dataset
+    dataset, variables = response.trained.dataset, response.trained.variables
     y = dataset.y[:, goal.outputs]
-    bar = np.inf if best is None else (goal.sign * best).min() - _WORTH_NAMING * response.spans[0]
+    bar = (goal.sign * best).min() - _WORTH_NAMING * response.spans[0] if feasible else np.inf
     better = (goal.limits.excess(y[:, 1:]) <= 0).all(axis=1) & (goal.sign * y[:, 0] < bar)
     if not len(rows := np.flatnonzero(better & region.allows(dataset.x))):
         return []
     row = rows[np.argmin(goal.sign * y[rows, 0])]
+    point, unit = by_name(variables, dataset.x[[row]])[0], variables.output_units[goal.output]
+    inputs = [
+        f"{quote(name)} {quote(value) if n in variables.categories else amount([float(value)], own)}"
+        for n, ((name, value), own) in enumerate(zip(point.items(), variables.input_units, strict=True))
+    ]
+    answer = "prediction" if response.bounds.method == "none" else "bounds"
+    claim = f"and beats this answer's {answer}" if feasible else f"unlike this answer's {answer}"
     message = (
-        f"Training run {row}, counted from 0, meets the limits and does better than this answer: its "
-        f"{quote(dataset.variables.outputs[goal.output])} is {y[row, 0]:.6g}. The model is too unsure there "
-        "to confirm it. Take that run, or add runs near it."
+        f"A training run meets the limits, {claim}. Its {quote(variables.outputs[goal.output])} is "
+        f"{amount([y[row, 0]], unit)}, against the answer's {answer} of {amount(best[1:], unit)}. It has "
+        f"{listing(inputs)} (run {row}, counted from 0). The model is too unsure there to confirm it. Take "
+        "that run, or add runs near it."
     )
     return [Notice("better_run", message)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from conformal_pce.analysis.scenario import Scenario
 from conformal_pce.common.arrays import BoolArray, FloatArray
-from conformal_pce.common.messages import BY_INDEX, Notice, quote, quote_all
+from conformal_pce.common.messages import BY_INDEX, Notice, amount, quote, quote_all
 from conformal_pce.data.duplicates import row_keys
 from conformal_pce.distributions import ContinuousMarginal, Marginal
 from conformal_pce.errors import InputError
@@ -52,7 +52,7 @@ class Region:
                 self.levels[n] = levels
                 self.lower[n], self.upper[n] = levels.min(initial=np.inf), levels.max(initial=-np.inf)
             if self.lower[n] > self.upper[n]:
-                raise _outside(fits[0], n, covered)
+                raise _outside(fits[0], n, (first, last), covered)
             if max(least - first, last - most) > 0.01 * (last - first):
                 cut.append(variables.inputs[n])
         message = f"The search kept to the part of the range of {quote_all(cut)} that the runs cover."
@@ -186,15 +186,19 @@ def _covered(fit: Fit, n: int) -> FloatArray:
     return np.where(reached, ends, seen)
 
 
-def _outside(fit: Fit, n: int, covered: tuple[float, float]) -> InputError:
-    values = f"keep to {fit.variables.marginals[n].type} values from {covered[0]:.7g} to {covered[1]:.7g}"
+def _outside(fit: Fit, n: int, asked: tuple[float, float], covered: tuple[float, float]) -> InputError:
+    name, unit = quote(fit.variables.inputs[n]), fit.variables.input_units[n]
     if own := fit.variables.categories.get(n):
-        values = f"have the levels {quote_all(own.names[int(level)] for level in fit.domain.run_levels[n])}"
-    return InputError(
-        "outside_runs",
-        f"No run covers what is asked of input {quote(fit.variables.inputs[n])}: the runs {values}. A search "
-        "stays among the runs, so change `inputs` or add runs there.",
-    )
+        levels = quote_all(own.names[int(level)] for level in fit.domain.run_levels[n])
+        fault = f"No run has that level of {name}: the runs have {levels}."
+    else:
+        trained = fit.variables.marginals[n]
+        spread = "go" if isinstance(trained, ContinuousMarginal) else f"take {trained.type} values"
+        fault = (
+            f"No run has {name} at {amount(asked, unit)}: the runs {spread} from {amount(covered, unit)}. "
+            "Check the number and its unit."
+        )
+    return InputError("outside_runs", f"{fault} A search stays among the runs, so add runs to go elsewhere.")
 
 
 def _slabs(fit: Fit) -> tuple[FloatArray, FloatArray]:

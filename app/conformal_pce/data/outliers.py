@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray, IntArray
-from conformal_pce.common.messages import Notice, RowLabels, quote_all
+from conformal_pce.common.messages import Notice, RowLabels, amount, listing, quote, quote_all
 from conformal_pce.data.variables import Output
 
 # A mark is set apart by a gap. An output that merely spans many decades has none.
@@ -17,6 +17,8 @@ _GAP_OF_A_REPEATED_VALUE = 20
 # Beside a constant output any gap is infinite, so size decides. A lower bound would warn about real steps.
 _UNPHYSICAL = 1e20
 _FEWEST_PILED = 4
+# An exact model passes an end by this share of the results' size.
+_ROUNDING = 1e-9
 _USUAL_MARKS = (999.0, 9999.0, 99999.0, 999999.0)
 
 
@@ -68,22 +70,54 @@ def _marks(values: FloatArray, ordinary: float) -> IntArray:
 
 def pile_notices(y: FloatArray, outputs: Sequence[Output]) -> list[Notice]:
     """Hint at a physical range that was not declared, where results pile up at an end and nowhere else."""
-    ends = np.array([y.min(axis=0), y.max(axis=0)])
-    piles, piled = (y == ends[:, None]).sum(axis=1), dict[str, dict[str, float]]()
-    for q in np.flatnonzero((piles >= max(_FEWEST_PILED, len(y) / 10)).any(axis=0)).tolist():
-        between = np.unique(y[:, q], return_counts=True)[1][1:-1]
-        for side, end in enumerate(("lower", "upper")):
-            stands_out = len(between) >= _FEWEST_PILED and piles[side, q] >= max(
-                3 * between.max(), len(y) / 10
-            )
-            if stands_out and getattr(outputs[q], end) is None:
-                piled.setdefault(outputs[q].name, {})[end] = float(ends[side, q])
+    piled = {
+        own.name: ends for own, values in zip(outputs, y.T, strict=True) if (ends := _piles(values, own))
+    }
     if not piled:
         return []
-    name, found = next(iter(piled.items()))
     message = (
         f"The results of {quote_all(piled)} pile up at an end, as at a physical limit that the model may "
-        "pass. If it is one, declare it in `outputs`, as in "
-        f"{json.dumps({'name': name[:60]} | found, ensure_ascii=False)}."
+        f"pass. If it is one, {_declare(*next(iter(piled.items())))}."
     )
     return [Notice("output_at_limit", message)]
+
+
+def overshoot_notices(predicted: FloatArray, y: FloatArray, outputs: Sequence[Output]) -> list[Notice]:
+    """Name predictions beyond an end that the runs suggest: a pile, or else a zero that none crosses."""
+    passed = []
+    for own, found, column in zip(outputs, predicted.T, y.T, strict=True):
+        values = column[~np.isnan(column)]
+        piles = _piles(values, own)
+        for end, sign in (("lower", -1), ("upper", 1)):
+            limit, furthest = piles.get(end, 0.0), sign * (sign * found).max()
+            kept = getattr(own, end) is None and (sign * values <= sign * limit).all()
+            if kept and sign * (furthest - limit) > _ROUNDING * np.abs(values).max():
+                side = "above" if sign > 0 else "below"
+                fact = (
+                    f"{quote(own.name)} is {amount([furthest], own.unit)} though no run is {side} {limit:g}"
+                )
+                passed.append((fact, _declare(own.name, {end: limit})))
+    if not passed:
+        return []
+    message = (
+        f"The predicted {listing([fact for fact, _ in passed])}. If that is a physical limit, the model is "
+        f"wrong here: {passed[0][1]}, and train again."
+    )
+    return [Notice("output_at_limit", message)]
+
+
+def _piles(values: FloatArray, output: Output) -> dict[str, float]:
+    ends, least = {"lower": values.min(), "upper": values.max()}, max(_FEWEST_PILED, len(values) / 10)
+    sizes = {end: np.count_nonzero(values == value) for end, value in ends.items()}
+    between = np.unique(values, return_counts=True)[1][1:-1] if max(sizes.values()) >= least else ()
+    return {
+        end: float(value)
+        for end, value in ends.items()
+        if len(between) >= _FEWEST_PILED
+        and sizes[end] >= max(3 * max(between), least)
+        and getattr(output, end) is None
+    }
+
+
+def _declare(name: str, ends: dict[str, float]) -> str:
+    return f"declare it in `outputs`, as in {json.dumps({'name': name[:60]} | ends, ensure_ascii=False)}"
