@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from conformal_pce import Input, InputError, Output, design
+from conformal_pce import Input, InputError, Output, Surrogate, design
 from conformal_pce.common.interruption import supervisor
+from conformal_pce.common.limits import Limits
 from conformal_pce.distributions import Discrete
 from conformal_pce.distributions.joint import JointDistribution
+from conformal_pce.errors import LimitError
 from tests.analysis.models import NORMAL, PARTS, UNIT, codes, exact, fit, part, points, simulate_part
 
 RARE = stats.norm.isf(1e-6)
@@ -230,3 +232,14 @@ def test_sampling_many_points_can_be_interrupted():
     context.run(supervisor.set, lambda: calls.append(None))
     context.run(distribution.sample, 200_000, np.random.default_rng(0))
     assert len(calls) > 10
+
+
+def test_the_plain_sample_gives_way_to_the_limit_on_cells(normal):
+    small = Surrogate(normal._trained, Limits(table_cells=8_192))
+    limits = {"y1": {"upper": 0}, "y3": {"upper": 0}}
+    few, many = (own.propagate(limits=limits, samples=2_000).outputs["y3"].failure for own in (small, normal))
+    assert few.interval[0] < 0.5 < few.interval[1]
+    assert np.ptp(few.interval) == pytest.approx(4 * np.ptp(many.interval), rel=0.02)
+    assert len(small.suggest(3, limits=limits).x) == 3
+    with pytest.raises(LimitError, match="samples times limits"):
+        small.propagate(limits={name: {"lower": -1, "upper": 1} for name in small.outputs}, samples=2_000)

@@ -18,14 +18,14 @@ from conformal_pce.analysis.response import Response
 from conformal_pce.analysis.subset import Stratum, subset_simulation
 from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
 from conformal_pce.common.interruption import checkpoint
+from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, quote_all
 from conformal_pce.distributions import Categorical, Discrete
 from conformal_pce.distributions.joint import JointDistribution
 from conformal_pce.results import Failure, Interval
 
-PLAIN_POINTS = 2**16
-"""More cost time. This many put a probability of 0.1 within about 1%."""
-
+# More cost time. This many put a probability of 0.1 within about 1%.
+_PLAIN_POINTS = 2**16
 # With fewer failures than this, the error of plain sampling passes 5%, which subset simulation can beat.
 _ENOUGH_HITS = 400
 # A level that is drawn less often than this can be lost from the chains. More would widen more intervals.
@@ -35,6 +35,12 @@ _MOST_FOLLOWED, _SMALLEST_LEVEL, _LARGEST_LEVEL = 16, 8_000, 200_000
 # Bounds are costly, so the limits share these points of a stratum. More would steady the range, whose own
 # width matters far more.
 _BOUNDED_POINTS, _FEWEST_BOUNDED = 1_500, 500
+
+
+def plain_points(least: int, limited: OutputLimits, limits: Limits) -> int:
+    """The size of the plain sample. Beyond the `least` that is needed, it gives way to the limit on cells."""
+    limits.check("table_cells", least * len(limited), "samples times limits")
+    return max(least, min(_PLAIN_POINTS, limits.table_cells // max(len(limited), 1)))
 
 
 @dataclass(frozen=True)

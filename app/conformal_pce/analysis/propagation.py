@@ -8,7 +8,7 @@ import numpy as np
 
 from conformal_pce.analysis import estimates, sensitivity
 from conformal_pce.analysis.estimates import Samples
-from conformal_pce.analysis.failure import PLAIN_POINTS, FailureSample
+from conformal_pce.analysis.failure import FailureSample, plain_points
 from conformal_pce.analysis.output_limits import OutputLimits
 from conformal_pce.analysis.response import OVERFLOW, Response
 from conformal_pce.analysis.scenario import Scenario, by_name, no_guarantee
@@ -65,6 +65,7 @@ def propagate(trained: Trained, question: Question, bounds: Bounds, limits: Limi
     """Push a Latin hypercube through the surrogate and its bounds."""
     variables, scenario, names = trained.variables, question.scenario, trained.variables.outputs
     _check_size(question, len(variables.inputs), len(names), limits)
+    plain = plain_points(question.samples, question.limits, limits)
     thresholds, rng = _thresholds(question.threshold, names), np.random.default_rng(question.seed)
     response = Response(trained, np.arange(len(names)), bounds)
     x = scenario.distribution.sample(question.samples, rng, "lhs")
@@ -83,7 +84,7 @@ def propagate(trained: Trained, question: Question, bounds: Bounds, limits: Limi
         outputs = _with_indices(outputs, response, scenario, x, bounded)
     if limited := question.limits:
         own = Response(trained, limited.outputs, bounds)
-        sample = FailureSample(own, limited, scenario.distribution, max(len(x), PLAIN_POINTS), rng)
+        sample = FailureSample(own, limited, scenario.distribution, plain, rng)
         each = np.unique(limited.outputs).tolist()
         sets = [limited.outputs >= 0, *(limited.outputs == q for q in each)]
         failure, *found = sample.failures(sets, None if bounded is None else bounded[:, :, limited.outputs])
@@ -117,7 +118,6 @@ def _check_size(question: Question, inputs: int, outputs: int, limits: Limits) -
     limits.check("table_cells", count * inputs, "samples times inputs")
     limits.check("reply_cells", count * outputs, "samples times outputs")
     limits.check("reply_cells", figures * outputs, "numbers for bins and quantiles")
-    limits.check("table_cells", max(count, PLAIN_POINTS) * len(question.limits), "samples times limits")
     limits.check("reply_cells", question.sensitivity * 3 * inputs**2 * outputs, "indices and their ranges")
 
 
@@ -166,9 +166,9 @@ def _tail_notices(outputs: Mapping[str, OutputDistribution], significance: float
         )
     ]:
         message = (
-            f"For {quote_all(rare)}, one side of the threshold or limit is rarer than the "
-            f"{100 * significance:.4g}% of runs that the bounds may miss. That probability rests on the "
-            "model alone: confirm it with runs near that value."
+            f"The chance that {quote_all(rare)} passes its limit is very small or very large. The bounds "
+            f"may miss {100 * significance:.4g}% of runs, so they cannot confirm a chance that near to never "
+            "or always. It rests on the model alone: simulate some designs near the limit to check it."
         )
         notices.append(Notice("rare_event", message))
     if any(quantile.standard_error is None for output in outputs.values() for quantile in output.quantiles):

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from conformal_pce.analysis.failure import PLAIN_POINTS
+from conformal_pce.analysis.failure import plain_points
 from conformal_pce.analysis.output_limits import OutputLimits
 from conformal_pce.analysis.region import Region
 from conformal_pce.analysis.response import OVERFLOW, Response
@@ -81,9 +81,8 @@ def suggest(
         x = goals.near_optimum(response, goal, region, size, rng)
         notices += region.notices
     else:
-        limits.check("table_cells", PLAIN_POINTS * len(goal), "samples times limits")
         x = (
-            goals.near_limits(trained, goal, scenario, size, rng)
+            goals.near_limits(trained, goal, scenario, size, plain_points(size, goal, limits), rng)
             if goal
             else draws(trained, scenario, size, rng)
         )

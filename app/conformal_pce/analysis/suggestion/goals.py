@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special, stats
 
-from conformal_pce.analysis.failure import PLAIN_POINTS, FailureSample
+from conformal_pce.analysis.failure import FailureSample
 from conformal_pce.analysis.output_limits import OutputLimits
 from conformal_pce.analysis.region import Region
 from conformal_pce.analysis.response import Response
@@ -53,13 +53,16 @@ def near_optimum(
 
 
 def near_limits(
-    trained: Trained, limits: OutputLimits, scenario: Scenario, count: int, rng: np.random.Generator
+    trained: Trained,
+    limits: OutputLimits,
+    scenario: Scenario,
+    count: int,
+    plain: int,
+    rng: np.random.Generator,
 ) -> FloatArray:
     """Return points drawn by their probability, times the chance that the model misjudges their failure."""
     response = Response(trained, limits.outputs, BOUNDS)
-    x, weights = FailureSample(response, limits, scenario.distribution, PLAIN_POINTS, rng).points(
-        _DRAWS * count
-    )
+    x, weights = FailureSample(response, limits, scenario.distribution, plain, rng).points(_DRAWS * count)
     x = tied_as_in_runs(trained, scenario, x, rng)
     y, scale = _with_error(response, x)
     worst = (limits.excess(y) / scale).max(axis=1)
