@@ -23,7 +23,12 @@ def test_a_value_of_the_wrong_type_is_refused_by_name(kind, field, value):
         kind(**{field: value})
 
 
-def test_a_flag_takes_any_truth_value_but_no_text():
+@pytest.mark.parametrize("text", ["true", "True", "TRUE"])
+def test_text_that_says_true_is_true(text):
+    assert Bounds(clip=text).clip is True
+
+
+def test_a_flag_takes_any_truth_value_but_no_other_text():
     x = np.random.default_rng(0).random((60, 2))
     y = x[:, 0] ** 2 + x[:, 1]
     with pytest.raises(InputError, match="`exchangeable` must be true or false"):

@@ -72,8 +72,9 @@ def whole(field: str, value: object, least: int, most: int = LARGEST_SEED) -> in
 
 
 def flag(field: str, value: object) -> bool:
-    """Return a truth value of any type as a bool. Text is refused, since "false" would be true."""
-    require(not isinstance(value, str), f"`{field}` must be true or false, not text.")
+    """Return a truth value of any type as a bool. Any text would be true, so it must say so."""
+    if isinstance(value, str):
+        require(value.lower() == "true", f"`{field}` must be true or false, not the text {quote(value)}.")
     return bool(value)
 
 
