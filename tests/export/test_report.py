@@ -156,8 +156,8 @@ def test_an_output_with_few_results_has_its_own_coverage():
     assert (page["aim"], page["proven"]) == ("90% to 95%", "≥ 80%")
     rows = {row[0]: row[4:7] for row in page.rows("outputs")}
     assert rows == {"y1": ["95%", "90%", "49"], "y2": ["95%", "90%", "49"], "y3": ["90%", "80%", "9"]}
-    assert "failed_runs" in page["runs"]
-    assert "Left out row 49" in page["warnings"]
+    assert "“Failed runs”" in page["runs"]
+    assert "Failed runs. Left out row 49" in page["warnings"]
 
 
 @pytest.mark.parametrize(("groups", "aim", "proven"), [(25, "95%", "≥ 90%"), (9, "90%", "≥ 80%")])
@@ -180,7 +180,7 @@ def test_a_grid_is_proven_only_at_its_own_values():
 
 @pytest.mark.parametrize(
     ("exchangeable", "significance", "reason"),
-    [(False, 0.05, "The warning guarantee_lost"), (True, 0.6, "so low an aim")],
+    [(False, 0.05, "The warning “Guarantee lost”"), (True, 0.6, "so low an aim")],
 )
 def test_where_nothing_is_proven_it_says_why(exchangeable, significance, reason):
     x = points(40)

@@ -3,14 +3,22 @@
 import unicodedata
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
+from conformal_pce import Surrogate
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice
 from conformal_pce.export import document
 from tests.calls import train
 from tests.export.reports import HOSTILE, UNSEEN, hostile_runs
 from tests.server.web.visits import Visit
+
+LINES = """cells => cells.map(cell => {
+  const range = document.createRange();
+  range.selectNodeContents(cell);
+  return new Set([...range.getClientRects()].map(box => box.top)).size;
+})"""
 
 
 @pytest.fixture(scope="module")
@@ -52,3 +60,18 @@ def test_the_policy_would_stop_a_script_that_got_in(browser, report):
         visit.page.goto(spoilt.as_uri())
         assert visit.page.evaluate("window.ran") is None
         assert "Content Security Policy" in visit.errors.pop()
+
+
+def test_a_printed_table_keeps_a_name_on_one_line(browser, tmp_path):
+    x, levels = (
+        np.random.default_rng(0).random(80),
+        [f"fibre {'abcdefghijklmnop'[n % 16]}" for n in range(80)],
+    )
+    surrogate = Surrogate.fit({"Carbon_fibre_grade": levels, "Vc": x}, np.exp(x), degree=1)
+    (path := tmp_path / "report.html").write_bytes(surrogate.export("html"))
+    with Visit(browser, tmp_path.as_uri()) as visit:
+        visit.page.emulate_media(media="print")
+        visit.page.set_viewport_size({"width": 680, "height": 1000})
+        visit.page.goto(path.as_uri())
+        lines = visit.page.locator("tbody th", has_text="Carbon_fibre").evaluate_all(LINES)
+        assert lines == [1, 1]

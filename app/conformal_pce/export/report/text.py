@@ -62,6 +62,11 @@ def interval(ends: Sequence[float]) -> str:
     return " to ".join(within(end, ends[1] - ends[0]) for end in dict.fromkeys(ends))
 
 
+def titled(code: str) -> str:
+    """Write a warning's code as the web pages do."""
+    return code.replace("_", " ").capitalize()
+
+
 def counted(count: int, noun: str) -> str:
     """Write, say, "1 run" or "1,200 runs"."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
@@ -120,5 +125,5 @@ def source(file: Mapping[str, Any]) -> str:
 
 FILTERS: dict[str, Callable[..., str]] = {
     own.__name__: own
-    for own in (shortened, number, interval, counted, percent, coverage, q2, parameters, source)
+    for own in (shortened, number, interval, titled, counted, percent, coverage, q2, parameters, source)
 }
