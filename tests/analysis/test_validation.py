@@ -108,3 +108,32 @@ def test_joint_bounds_are_judged_on_all_outputs_at_once():
 def test_there_is_nothing_to_validate_without_bounds():
     with pytest.raises(InputError, match="jackknife"):
         validate(two_outputs("ols"), points(9, 1), points(9, 2), method="none")
+
+
+@pytest.mark.parametrize(
+    ("rows", "missed", "shown"), [(80, 3, "96.3%"), (80, 0, "100%"), (2_500, 1, "99.96%")]
+)
+def test_coverage_is_rounded_as_the_pages_round_it(rows, missed, shown):
+    surrogate, x = two_outputs("ols"), points(rows, 1)
+    y = surrogate.predict(x).prediction
+    y[:missed, 0] += 100
+    assert f"hold {shown} of" in validate(surrogate, x, y).message
+
+
+@pytest.mark.parametrize("shifted", [False, True])
+def test_a_shortfall_is_put_down_to_chance_only_if_the_inputs_did_not_shift(shifted):
+    surrogate, x = two_outputs("ols"), points(200, 1) * [0.3 if shifted else 1, 1]
+    y = surrogate.predict(x).prediction
+    y[:30, 0] += 100
+    report = validate(surrogate, x, y)
+    said = {own.code: own.message for own in report.warnings}
+    assert ("inputs_shifted" in said) == shifted
+    assert ("chance" in report.message) == ("chance" in said["coverage_below_nominal"]) == (not shifted)
+
+
+@pytest.mark.parametrize("call", [Surrogate.validate, Surrogate.add_runs])
+def test_runs_without_results_must_be_simulated_first(call, tmp_path):
+    (path := tmp_path / "runs.csv").write_text("x1,x2\n0.1,0.2\n0.3,0.4\n")
+    with pytest.raises(InputError, match=r"no results: .*'y1', 'y2'\. Simulate them first") as refusal:
+        call(two_outputs("ols"), path)
+    assert refusal.value.code == "missing_column"

@@ -11,6 +11,7 @@ designs scatter up to about twice as much in variance, so the test counts each t
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from decimal import ROUND_HALF_UP, Context
 from functools import lru_cache
 
 import numpy as np
@@ -169,14 +170,21 @@ def _compare(
         subject, worst = quote_all([name]) + ", the worst output," * (len(outputs) > 1), judged[name]
         count = int(np.isfinite(y[:, at.outputs.index(name)]).sum())
     nominal = min(1 - at.significance, worst.aim.rank / (worst.aim.units + 1))
-    notices = [*at.warnings, *_shift_notices(trained.dataset, new, groups)]
-    advice = _ADVICE[worst.verdict]
+    shifted = _shift_notices(trained.dataset, new, groups)
+    notices, advice = [*at.warnings, *shifted], _ADVICE[worst.verdict]
     if worst.verdict != "fail" and worst.interval[1] < nominal:
         size = f"{worst.aim.units:,} {'groups' if worst.aim.grouped else 'runs'}"
-        advice = f"That is less than was asked, but a model of {size} can fall this short by chance."
-        notices.append(_shortfall(worst.interval[1], nominal, size))
+        cause, remedy = _SHIFT if shifted else _CHANCE
+        advice = f"That is less than was asked, {cause.format(size)}."
+        message = (
+            f"These bounds cover at most about {_percent(worst.interval[1])}, not {100 * nominal:.4g}%, "
+            f"{cause.format(size)}. If the difference matters, {remedy}."
+        )
+        notices.append(Notice("coverage_below_nominal", message))
     within = f", in {len(groups):,} groups" if groups else ""
-    held = f"The {100 * nominal:.4g}% bounds on {subject} hold {worst.coverage:.1%} of {count:,} new runs"
+    held = (
+        f"The {100 * nominal:.4g}% bounds on {subject} hold {_percent(worst.coverage)} of {count:,} new runs"
+    )
     return Validation(
         verdict=worst.verdict,
         message=f"{held}{within}. {advice}",
@@ -197,6 +205,8 @@ def _compare(
     )
 
 
+_CHANCE = "but a model of {} can fall this short by chance", "lower the significance or add runs"
+_SHIFT = "and these runs are spread differently from the training runs", "train with more runs like these"
 _ADVICE = {
     "pass": "That is in line with what was asked.",
     "fail": (
@@ -224,12 +234,10 @@ def _judge(inside: BoolArray, groups: Groups | None, aim: _Aim, tests: int) -> _
     return _Judgement(hits / units, (lower, upper), "fail" if hits < least else passing, least / units, aim)
 
 
-def _shortfall(most: float, nominal: float, size: str) -> Notice:
-    return Notice(
-        "coverage_below_nominal",
-        f"These bounds cover at most about {most:.1%}, not {100 * nominal:.4g}%. Models of {size} "
-        "scatter that much by chance. If the difference matters, lower the significance or add runs.",
-    )
+def _percent(share: float) -> str:
+    """Round as the pages' tables do: half up to three digits, or to more where 100% would hide a miss."""
+    digits = 1 - math.floor(math.log10(1 - share)) if 0.999 < share < 1 - 1e-12 else 3
+    return f"{Context(digits, ROUND_HALF_UP).create_decimal(100 * share).normalize():f}%"
 
 
 def _shift_notices(dataset: Dataset, runs: Runs, groups: Groups | None) -> list[Notice]:

@@ -11,11 +11,11 @@ from conformal_pce.common.labels import as_labels
 from conformal_pce.common.messages import Notice, quote, quote_all
 from conformal_pce.common.options import GroupsOption, require
 from conformal_pce.data.dataset import Dataset, Grouping, Runs, Status
-from conformal_pce.data.variables import Input, Output, name_inputs
+from conformal_pce.data.variables import Input, Output, Variables, name_inputs
 from conformal_pce.errors import InputError
 from conformal_pce.tables.apart import runs_apart
 from conformal_pce.tables.levels import detect
-from conformal_pce.tables.matching import match_names
+from conformal_pce.tables.matching import describe_columns, match_names
 from conformal_pce.tables.pairs import is_file, require_aligned, side_by_side
 from conformal_pce.tables.queries import line_up, line_up_values, with_levels
 from conformal_pce.tables.roles import group_column, training_runs
@@ -74,6 +74,7 @@ def as_new_runs(
     names, units = variables.inputs, variables.input_units
     if y is None:
         x, names, units = _whole_table(x), names + variables.outputs, units + variables.output_units
+        _require_simulated(x, variables)
     x = with_levels(x, bool(categories))
     if to_train and isinstance(x, Table):
         for n, column in line_up(x, names, variables.optional)[1].items():
@@ -110,6 +111,18 @@ def as_new_runs(
     if table := next((own for own in (x, y) if isinstance(own, Table) and own.named), None):
         runs = replace(runs, group_names=run_numbers(table, _known_columns(table, dataset)))
     return _with_groups(runs, groups, grouping)
+
+
+def _require_simulated(table: Table, variables: Variables) -> None:
+    """A file of suggested runs or check points is easily sent in place of its results."""
+    found, count = match_names(variables.inputs + variables.outputs, table.columns), len(variables.inputs)
+    if any(found[:count]) and not any(found[count:]):
+        raise InputError(
+            "missing_column",
+            f"These runs have inputs but no results: no column is named {quote_all(variables.outputs)}. "
+            f"Simulate them first, and add the results under those names. The columns are "
+            f"{describe_columns(table.columns)}.",
+        )
 
 
 def _known_columns(table: Table, dataset: Dataset) -> list[Column]:
