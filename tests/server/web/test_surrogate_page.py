@@ -86,8 +86,9 @@ def test_the_address_keeps_the_point_the_limits_and_the_view(visit, http):
     page.go_back()
     expect(page.locator("#verdict")).to_be_visible()
 
+    sound = {"x.load [kN]": 2, "best.count": 2, "scatter.causes": "false", "next.count": 3}
     strays = {"max.stress [ksi]": "3", "x.width": "2", "significance": "0.001", "best.sense": "maximise"}
-    visit.open_surrogate(f"{reference}?{urlencode(strays | {'x.load [kN]': 2})}")
+    visit.open_surrogate(f"{reference}?{urlencode(strays | sound)}")
     listed = "; ".join(f"{key} = {text}" for key, text in strays.items())
     expect(page.locator("#page-error")).to_contain_text(f"are not used: {listed}.")
     visit.press("Forget them")

@@ -22,7 +22,8 @@ def test_a_file_of_points_is_predicted_judged_and_saved(visit, http, name):
     visit.open_surrogate(f"{name}?max.stress [MPa]=100&significance=0.1#predict")
     visit.drop(content, "points.csv")
     expected, rows = predict(http, name, x, significance=0.1), visit.table("Predictions")
-    assert [row[0] for row in rows] == ["1 within limits", "2 breaks a limit", "3 outside the runs"]
+    labels = ["1 within limits", "2 breaks a limit", "3 breaks a limit outside the runs"]
+    assert [row[0] for row in rows] == labels
     for n, (_, stress, sag, *point) in enumerate(rows):
         assert_shown(figures(stress), expected, 0, n)
         assert_shown(figures(sag), expected, 1, n)

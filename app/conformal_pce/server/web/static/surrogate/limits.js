@@ -73,14 +73,14 @@ export const room = (limit, { prediction, lower = prediction, upper = prediction
 export const against = (study, quantities, valueOf) =>
   quantities.flatMap((own) => own.outputs.map((output) => [limitOf(study, own), valueOf(output)]));
 
-/** Judges [limit, value] pairs by their bounds. A `doubt` overrides that, and only `proven` bounds earn green. */
+/** Judges [limit, value] pairs by their bounds. With a `doubt` no limit counts as met, and green needs `proven` bounds. */
 export function verdict(pairs, doubt, proven) {
-  if (doubt) return tag(doubt, "warn");
-  if (!pairs.length) return null;
-  if (pairs.every(([limit, value]) => room(limit, value) >= 0))
-    return tag("within limits", proven ? "good" : "");
+  const doubted = doubt && tag(doubt, "warn");
   const beyond = ([limit, { lower, upper }]) => lower > limit.upper || upper < limit.lower;
-  return pairs.some(beyond) ? tag("breaks a limit", "bad") : tag("too close to call", "warn");
+  if (pairs.some(beyond)) return [tag("breaks a limit", "bad"), doubted && [" ", doubted]];
+  if (doubt || !pairs.length) return doubted;
+  const within = pairs.every(([limit, value]) => room(limit, value) >= 0);
+  return within ? tag("within limits", proven ? "good" : "") : tag("too close to call", "warn");
 }
 
 /** Values for an axis to span: these, and the ends of a limit unless they are so far off as to flatten the plot. */

@@ -22,6 +22,7 @@ export function offerGoal(study) {
   );
   study.bind(goal, "best.output", study.outputs[0].name);
   study.bind(byId("margin"), "best.margin", 0);
+  study.bind(byId("designs"), "best.count", 1);
   const inputs = scenario(study, "best", byId("search-inputs"), "In the search", WORDS);
   return () => {
     if (marginOf() < 0) throw new Error("The margin cannot be negative.");
@@ -108,7 +109,6 @@ async function answer(study, asked) {
 }
 
 export function startOptimum(study, { goal }) {
-  study.bind(byId("designs"), "best.count", 1);
   const question = () => ({
     ...goal(),
     count: format.required(byId("designs").value, "The number of designs"),

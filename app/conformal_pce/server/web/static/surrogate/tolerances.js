@@ -55,6 +55,7 @@ function offerCorrelations(study) {
 export function offerScatter(study) {
   const inputs = scenario(study, "scatter", byId("scatter-inputs"), "Scatter", WORDS);
   const correlations = offerCorrelations(study);
+  study.bind(byId("causes"), "scatter.causes", study.outputs.length <= 10);
   const setAll = (kind) => () =>
     study.write(...study.inputs.map(({ title }) => [`scatter.kind.${title}`, kind]));
   byId("correlate").before(
@@ -224,10 +225,9 @@ async function answer(study, asked) {
 }
 
 export function startTolerances(study, { scatter }) {
-  const wanted = study.bind(byId("causes"), "scatter.causes", study.outputs.length <= 10);
   function question() {
     const asked = scatter();
-    return { ...asked, sensitivity: wanted.checked && !asked.correlations.length };
+    return { ...asked, sensitivity: byId("causes").checked && !asked.correlations.length };
   }
   return task(study, byId("tolerances-form"), byId("scatter"), question, (asked) => answer(study, asked));
 }
