@@ -8,6 +8,7 @@ from the model, whatever the shape of e. So each index lies within sin^2(its ang
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -63,6 +64,21 @@ def as_trained(trained: Trained, outputs: Sequence[int] | None = None) -> Iterat
     x = trained.variables.distribution.sample(PROBES, np.random.default_rng(0), "sobol")
     moments, errors = [fit.moments[q] for fit, q in owners], [_held_out_error(*own) for own in owners]
     return _with_ranges([fit for fit, _ in owners], moments, errors, x)
+
+
+def along(
+    trained: Trained, outputs: Sequence[int], kind: Literal["first", "total"], most: int
+) -> list[tuple[int, FloatArray]]:
+    """Return the `most` inputs whose index reaches the highest, each with its index for every output.
+
+    An output that does not vary has NaN.
+    """
+    shares = np.full((len(trained.variables.inputs), len(outputs)), np.nan)
+    for column, (fit, q) in enumerate(trained.by_output[own] for own in outputs):
+        if np.ptp(fit.dataset.y[:, q]) > 0 and (moments := fit.moments[q]).variance > 0:
+            shares[:, column] = np.clip(getattr(moments, kind) / moments.variance, 0, 1)
+    order = np.argsort(-np.nan_to_num(shares).max(axis=1), kind="stable")
+    return [(n, shares[n]) for n in order[:most].tolist()]
 
 
 def under_scenario(

@@ -7,7 +7,7 @@ import numpy as np
 
 from conformal_pce.analysis.curves import Curve
 from conformal_pce.analysis.parity import Parity, parity
-from conformal_pce.analysis.sensitivity import as_trained
+from conformal_pce.analysis.sensitivity import along, as_trained
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.export.report.charts import Axis, Chart
 from conformal_pce.export.report.outputs import Assessed
@@ -79,9 +79,4 @@ class CurvePlots:
 
     def sobol_lines(self) -> list[tuple[int, FloatArray]]:
         """Return the positions and total indices of the inputs that reach the highest."""
-        totals = np.full((len(self._trained.variables.inputs), len(self.outputs)), np.nan)
-        for q, own in enumerate(self.outputs):
-            if own.accuracy.q2 is not None and (moments := own.fit.moments[own.column]).variance > 0:
-                totals[:, q] = np.clip(moments.total / moments.variance, 0, 1)
-        order = np.argsort(-np.nan_to_num(totals).max(axis=1), kind="stable")
-        return [(n, totals[n]) for n in order[:_MOST_LINES].tolist()]
+        return along(self._trained, self.curve.outputs, "total", _MOST_LINES)

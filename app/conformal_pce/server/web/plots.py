@@ -6,7 +6,7 @@ import numpy as np
 
 from conformal_pce.analysis import statistics
 from conformal_pce.analysis.curves import Curve, find_curves
-from conformal_pce.analysis.sensitivity import as_trained
+from conformal_pce.analysis.sensitivity import along, as_trained
 from conformal_pce.analysis.widths import typical_widths
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import Notice
@@ -83,10 +83,8 @@ def sensitivity_along(trained: Trained, curve: int) -> SensitivityAlong:
     curves = curves_of(trained)
     if not 0 <= curve < len(curves):
         raise NotFoundError("unknown_output", f"There are {len(curves)} curves, which count from 0.")
-    moments = [fit.moments[q] for fit, q in (trained.by_output[own] for own in curves[curve].outputs)]
-    shares = np.array([own.first / (own.variance if own.variance > 0 else np.inf) for own in moments]).T
-    kept = np.argsort(-shares.max(axis=1), kind="stable")[:_INPUTS_ALONG]
-    return SensitivityAlong([trained.variables.inputs[n] for n in kept], shares[kept].clip(0, 1))
+    inputs, shares = zip(*along(trained, curves[curve].outputs, "first", _INPUTS_ALONG), strict=True)
+    return SensitivityAlong([trained.variables.inputs[n] for n in inputs], np.nan_to_num(shares))
 
 
 def curves_of(trained: Trained) -> list[Curve]:
