@@ -71,7 +71,7 @@ def _marks(values: FloatArray, ordinary: float) -> IntArray:
 def pile_notices(y: FloatArray, outputs: Sequence[Output]) -> list[Notice]:
     """Hint at a physical range that was not declared, where results pile up at an end and nowhere else."""
     piled = {
-        own.name: ends for own, values in zip(outputs, y.T, strict=True) if (ends := _piles(values, own))
+        own.name: ends for own, values in zip(outputs, y.T, strict=True) if (ends := piled_ends(values, own))
     }
     if not piled:
         return []
@@ -87,7 +87,7 @@ def overshoot_notices(predicted: FloatArray, y: FloatArray, outputs: Sequence[Ou
     passed = []
     for own, found, column in zip(outputs, predicted.T, y.T, strict=True):
         values = column[~np.isnan(column)]
-        piles = _piles(values, own)
+        piles = piled_ends(values, own)
         for end, sign in (("lower", -1), ("upper", 1)):
             limit, furthest = piles.get(end, 0.0), sign * (sign * found).max()
             kept = getattr(own, end) is None and (sign * values <= sign * limit).all()
@@ -106,7 +106,8 @@ def overshoot_notices(predicted: FloatArray, y: FloatArray, outputs: Sequence[Ou
     return [Notice("output_at_limit", message)]
 
 
-def _piles(values: FloatArray, output: Output) -> dict[str, float]:
+def piled_ends(values: FloatArray, output: Output) -> dict[str, float]:
+    """Return the ends at which an output's results pile up, unless they are declared."""
     ends, least = {"lower": values.min(), "upper": values.max()}, max(_FEWEST_PILED, len(values) / 10)
     sizes = {end: np.count_nonzero(values == value) for end, value in ends.items()}
     between = np.unique(values, return_counts=True)[1][1:-1] if max(sizes.values()) >= least else ()

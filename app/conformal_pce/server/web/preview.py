@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, quote
-from conformal_pce.data.dataset import Dataset
-from conformal_pce.data.outliers import pile_notices
+from conformal_pce.data.outliers import piled_ends
 from conformal_pce.data.screening import screen
 from conformal_pce.errors import InputError
 from conformal_pce.server.web.columns import Column, request_columns, table_columns
@@ -63,7 +62,12 @@ def preview(x: Values, y: Values | None, roles: Roles, limits: Limits) -> Previe
         )
     )
     assigned = [(read["name"], read["role"], read["reason"]) for read in dataset.source["columns"]]
-    ranges = _suggested_ranges(dataset)
+    ranges = {
+        output.name: ends
+        for part in dataset.parts
+        for output, y in zip(part.variables.as_declared()[1], part.y.T, strict=True)
+        if (ends := piled_ends(y, output))
+    }
     columns = [
         replace(
             column,
@@ -74,22 +78,6 @@ def preview(x: Values, y: Values | None, roles: Roles, limits: Limits) -> Previe
     ]
     suggested = dataset.source["suggested_outputs"]
     return Preview(table.source, table.height, len(dataset.x), columns, dataset.warnings, None, suggested)
-
-
-def _suggested_ranges(dataset: Dataset) -> dict[str, dict[str, float]]:
-    """Results pile up at an end if they still draw the warning once the other end is declared."""
-    ranges: dict[str, dict[str, float]] = {}
-    if not any(notice.code == "output_at_limit" for notice in dataset.warnings):
-        return ranges
-    for part in dataset.parts:
-        for output, y in zip(part.variables.as_declared()[1], part.y.T, strict=True):
-            if (least := float(y.min())) == (most := float(y.max())):
-                continue
-            if pile_notices(y[:, None], [replace(output, upper=most)]):
-                ranges.setdefault(output.name, {})["lower"] = least
-            if pile_notices(y[:, None], [replace(output, lower=least)]):
-                ranges.setdefault(output.name, {})["upper"] = most
-    return ranges
 
 
 def _blamed(message: str, columns: Sequence[Column]) -> int | None:
