@@ -251,3 +251,12 @@ def test_a_late_reply_keeps_the_level_that_it_was_asked_at(visit, name):
             page.wait_for_timeout(20)
         held.pop().continue_()
         expect(page.locator("#profiles .readout").first).to_contain_text(level)
+
+
+def test_a_chance_near_to_certain_is_not_shown_as_certain(visit, http):
+    x = np.random.default_rng(0).uniform(0, 1, (40, 1))
+    reference = train(http, {"x": x.tolist(), "y": x[:, 0].tolist(), "degree": 1})["id"]
+    scatter = "x.x1=0.5&scatter.kind.x1=uniform&scatter.reach.x1=0.25"
+    visit.open_surrogate(f"{reference}?{scatter}&max.y=0.2515#tolerances")
+    visit.press("Run the study")
+    expect(visit.page.locator("#failure dd").first).to_have_text("99.7%")

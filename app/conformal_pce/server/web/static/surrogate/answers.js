@@ -17,7 +17,7 @@ export function boundedCell(value, output, significance) {
     html("span", { class: "prediction" }, prediction),
     " ",
     html("span", { class: "quiet small bounds" }, `${lower} to ${upper}`),
-    level !== format.coverage(1 - significance) && tag(`only ${level}`, "warn"),
+    level !== format.coverage(1 - significance) && [" ", tag(`only ${level}`, "warn")],
   ];
 }
 

@@ -86,6 +86,7 @@ function twoDigits(value, round) {
 function chance(probability, cautious = false) {
   if (probability === 0) return "0%";
   if (probability < 1e-12) return "under 1 in a trillion";
+  if (probability > 0.9 && !cautious) return format.percent(probability);
   const [up, down] = cautious ? [Math.ceil, Math.floor] : [Math.round, Math.round];
   const odds = `1 in ${IN_WORDS.format(twoDigits(1 / probability, down))}`;
   const share = format.percent(twoDigits(probability, up));
