@@ -18,7 +18,7 @@ import numpy as np
 from scipy import stats
 
 from conformal_pce.analysis.estimates import LARGEST_SUMMED, exact_interval
-from conformal_pce.common.arrays import BoolArray
+from conformal_pce.common.arrays import BoolArray, IntArray
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, quote_all
 from conformal_pce.data.dataset import Dataset, Runs
@@ -50,12 +50,17 @@ _ONLY_TRAINING_RUNS = (
 )
 
 
-def validate(trained: Trained, runs: Runs, bounds: Bounds, limits: Limits) -> Validation:
-    """Judge the bounds on those of the runs that finished and are new. Rows keep their indices."""
+def judged_runs(trained: Trained, runs: Runs, limits: Limits) -> tuple[Runs, IntArray]:
+    """Return the runs that finished, at the inputs where their bounds are taken, and their indices."""
     limits.check("reply_cells", runs.y.size, "rows times outputs")
     runs, kept = finished(runs)
     require_finite(runs.x, trained.variables.inputs, runs.labels)
-    runs = unrounded(trained.dataset, runs)
+    return unrounded(trained.dataset, runs), kept
+
+
+def validate(trained: Trained, runs: Runs, bounds: Bounds, limits: Limits) -> Validation:
+    """Judge the bounds on those of the runs that finished and are new. Rows keep their indices."""
+    runs, kept = judged_runs(trained, runs, limits)
     seen = _trained_on(trained.dataset, runs)
     if seen.all():
         runs = runs.warned(Notice("training_runs", _ONLY_TRAINING_RUNS))

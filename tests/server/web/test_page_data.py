@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tests import designs
 from tests.calls import predict, refusal, runs, train
 from tests.server.web.visits import csv
 
@@ -131,3 +132,38 @@ def test_an_output_is_doubted_where_its_results_are_missing_but_rarely_by_chance
     assert outputs == [1] and np.isin(np.flatnonzero(distances < 0.15), rows).mean() > 0.9
     assert distances[rows].max() < 0.3
     assert len(doubted(scattered)[0]) < 0.05 * len(x)
+
+
+def test_an_omitted_level_is_doubted_if_any_level_is(http):
+    sizes = np.random.default_rng(0).uniform(1, 2, 120).tolist()
+    x = [{"metal": ["brass", "iron", "steel"][m % 3], "size": size} for m, size in enumerate(sizes)]
+
+    def doubted(is_missing):
+        y = [[own["size"], None if is_missing(**own) else own["size"] ** 2] for own in x]
+        return doubts_at(http, {"x": x, "y": y, "degree": 1}, [{"size": 1.1}, {"size": 1.9}])
+
+    assert doubted(lambda metal, size: metal == "steel" and size > 1.5) == {
+        "no results near here": ([1], [1])
+    }
+    assert doubted(lambda metal, size: metal == "steel")["outside the runs"] == ([0, 1], [1])
+
+
+def test_rounded_runs_of_known_groups_are_checked_as_they_are_validated(http):
+    rng = np.random.default_rng(0)
+    x = designs.sweeps(rng, 30, 6, 3) + 1
+    more = np.column_stack([rng.uniform(1.1, 1.9, 60), x[::3, 1:]])
+    y, results = (own[:, 0] + np.sin(9 * own[:, 1] * own[:, 2]) for own in (x, more))
+    path = f"/surrogates/{train(http, {'x': x.tolist(), 'y': y.tolist(), 'degree': 5})['id']}"
+    asked = {"x": more.round(6).tolist(), "y": results.tolist()}
+    checks = http.post(f"/ui/api{path}/checks", json=asked).json()
+    width = http.post(f"{path}/validate", json=asked).json()["outputs"]["y"]["mean_width"]
+    assert np.subtract(checks["upper"], checks["lower"]).mean() == pytest.approx(width)
+
+
+def test_a_remote_point_is_doubted_and_an_empty_one_refused_where_results_are_missing(http):
+    x = np.random.default_rng(0).uniform(0, 1e-9, (40, 2))
+    body = {"x": x.tolist(), "y": [[a, None if a < 3e-10 else b] for a, b in x.tolist()], "degree": 1}
+    assert doubts_at(http, body, [[1e149, 5e-10]])["outside the runs"][0] == [0]
+    path = f"/ui/api/surrogates/{train(http, body)['id']}/points"
+    reply = http.post(path, json={"x": [[None, 5e-10]]})
+    assert (reply.status_code, reply.json()["code"]) == (422, "not_finite")

@@ -6,9 +6,9 @@ import numpy as np
 
 from conformal_pce.analysis.output_limits import read_limits
 from conformal_pce.analysis.response import Response
+from conformal_pce.analysis.validation import judged_runs
 from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
 from conformal_pce.common.limits import Limits
-from conformal_pce.data.failures import finished
 from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.trained import Trained
 from conformal_pce.server.http.schemas import LimitsFields, ValidateRequest
@@ -41,8 +41,8 @@ class Checks:
 
 def check_runs(trained: Trained, given: CheckRequest, sizes: Limits) -> Checks:
     """Runs that break a limit come first, and then those that miss their bounds."""
-    runs = finished(as_new_runs(given.x, given.y, trained.dataset, given.groups, to_train=False))[0]
-    sizes.check("reply_cells", runs.y.size, "rows times outputs")
+    sent = as_new_runs(given.x, given.y, trained.dataset, given.groups, to_train=False)
+    runs = judged_runs(trained, sent, sizes)[0]
     limits = read_limits(trained.variables, given.model_dump(include={"limits"})["limits"])
     response = Response(trained, np.arange(runs.y.shape[1]), Bounds(**given.bounds))
     _, lower, upper = response.stack(trained.predictor(response.bounds)(runs))

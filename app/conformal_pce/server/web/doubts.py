@@ -5,21 +5,24 @@ picks such a point on purpose needs to know.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
+from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray, blocks
 from conformal_pce.data.dataset import Dataset, Query
+from conformal_pce.data.support import require_finite
+from conformal_pce.distributions.categorical import MOST_LEVELS
 from conformal_pce.models.fit import Fit
+from conformal_pce.models.omitted import Fillings
 from conformal_pce.models.trained import Trained
 
 # How often a point may be doubted although an output's results are missing at random.
 _BY_CHANCE = 0.02
 _MOST_NEIGHBOURS = 50
+_POINTS_AT_ONCE = 500
 
 
 @dataclass(frozen=True)
@@ -32,39 +35,72 @@ class Doubt:
 
 
 def doubts(trained: Trained, query: Query) -> list[Doubt]:
-    """Return the doubts about some points, the gravest of each fit first."""
+    """Return the doubts about some points, the gravest of each fit first.
+
+    Bounds for an omitted input span all its levels, so a doubt about any of those counts.
+    """
+    whole, rows = trained.dataset, len(query.x)
+    require_finite(query.x, trained.variables.inputs, query.labels)
+    fillings, marks = Fillings(whole, query.omitted), dict[tuple[int, str], BoolArray]()
+    gaps = _Gaps(whole, _BY_CHANCE / len(fillings))
+    for batch in fillings.batches(query):
+        for f, (fit, bare) in enumerate(zip(trained.fits, gaps.around(batch.x), strict=True)):
+            for label, found in {
+                "outside the runs": np.isin(
+                    np.arange(len(batch.x)), fit.domain.check(batch.x, batch.labels)[0]
+                ),
+                "between tested values": fit.domain.layout.off_plan(batch.x),
+                "levels never run together": _untried_pairs(fit, batch.x, query.omitted),
+                "no results near here": bare,
+            }.items():
+                marks[f, label] = marks.get((f, label), False) | found.reshape(-1, rows).any(axis=0)
     return [
-        Doubt(label, np.flatnonzero(marks), outputs)
-        for fit, outputs in zip(trained.fits, trained.dataset.output_sets, strict=True)
-        for label, marks in _of_fit(fit, trained.dataset, outputs[0], query)
-        if marks.any()
+        Doubt(label, np.flatnonzero(found), whole.output_sets[f])
+        for (f, label), found in marks.items()
+        if found.any()
     ]
 
 
-def _of_fit(fit: Fit, whole: Dataset, output: int, query: Query) -> Iterator[tuple[str, BoolArray]]:
-    x, runs = query.x, fit.dataset.x
-    yield "outside the runs", np.isin(np.arange(len(x)), fit.domain.check(x, query.labels)[0])
-    yield "between tested values", fit.domain.layout.off_plan(x)
+def _untried_pairs(fit: Fit, x: FloatArray, omitted: tuple[int, ...]) -> BoolArray:
+    given = [n for n in fit.variables.categories if n not in omitted]
+    runs, points = (np.ascontiguousarray(own[:, given].T, np.int64) for own in (fit.dataset.x, x))
     untried = np.zeros(len(x), dtype=bool)
-    for a, b in combinations([n for n in fit.variables.categories if n not in query.omitted], 2):
-        untried |= ~np.isin(x[:, a] + 1j * x[:, b], runs[:, a] + 1j * runs[:, b])
-    yield "levels never run together", untried
-    if len(runs) < len(whole):
-        yield "no results near here", _among_the_missing(whole, np.isnan(whole.y[:, output]), x)
+    for a, b in combinations(range(len(given)), 2):
+        unseen = np.ones((MOST_LEVELS, MOST_LEVELS), dtype=bool)
+        unseen[runs[a], runs[b]] = False
+        untried |= unseen[points[a], points[b]]
+    return untried
 
 
-def _among_the_missing(whole: Dataset, missing: BoolArray, x: FloatArray) -> BoolArray:
-    """Whether so many of the nearest runs all lack the result that it is hardly chance."""
-    count = min(math.ceil(math.log(_BY_CHANCE) / math.log(missing.mean())), _MOST_NEIGHBOURS, len(missing))
-    categories, spans = whole.variables.categories, np.ptp(whole.x, axis=0)
+class _Gaps:
+    """Finds points at which so many of the nearest runs all lack a result that it is hardly `chance`."""
 
-    def placed(points: FloatArray) -> FloatArray:
-        return np.hstack(
-            [
-                own[:, None] == categories[n].levels if n in categories else own[:, None] / (spans[n] or 1.0)
-                for n, own in enumerate(points.T)
-            ]
-        ).astype(np.float64)
+    def __init__(self, whole: Dataset, chance: float) -> None:
+        self._missing = [np.isnan(whole.y[:, outputs[0]]) for outputs in whole.output_sets]
+        self._counts = {
+            f: min(math.ceil(math.log(chance) / math.log(own.mean())), _MOST_NEIGHBOURS, len(own))
+            for f, own in enumerate(self._missing)
+            if own.any()
+        }
+        if self._counts:
+            self._categories, self._spans = whole.variables.categories, np.ptp(whole.x, axis=0)
+            self._tree = KDTree(self._placed(whole.x))
 
-    nearest = KDTree(placed(whole.x)).query(placed(x), list(range(1, count + 1)))[1]
-    return np.asarray(missing[nearest].all(axis=1))
+    def around(self, x: FloatArray) -> BoolArray:
+        """Return marks by fit and point. One search serves all the fits."""
+        marks = np.zeros((len(self._missing), len(x)), dtype=bool)
+        for rows in blocks(len(x), _POINTS_AT_ONCE) if self._counts else ():
+            ranks = list(range(1, max(self._counts.values()) + 1))
+            # The distance to a remote point would overflow.
+            placed = np.clip(self._placed(x[rows]), self._tree.mins, self._tree.maxes)
+            nearest = np.asarray(self._tree.query(placed, ranks)[1])
+            for f, count in self._counts.items():
+                marks[f, rows] = self._missing[f][nearest[:, :count]].all(axis=1)
+        return marks
+
+    def _placed(self, x: FloatArray) -> FloatArray:
+        columns = [
+            own == self._categories[n].levels if n in self._categories else own / (self._spans[n] or 1.0)
+            for n, own in enumerate(x.T[:, :, None])
+        ]
+        return np.hstack(columns, dtype=np.float64)
