@@ -201,6 +201,9 @@ def test_new_runs_are_held_against_the_limits_too(visit, http, name):
     missed = http.post(f"/surrogates/{name}/validate", content=content).json()["missed"]
     assert {row[0] for row in rows if "its bounds" in "".join(row)} == {f"line {row + 2}" for row in missed}
 
+    visit.drop(content + b"41,2,15,,3\n42,3,15,,\n")
+    expect(visit.page.locator("#validation .reminder")).to_contain_text("2 runs failed or gave no result")
+
 
 def test_an_ambiguous_file_can_be_read_another_way(visit, name):
     page, visit.refusals = visit.page, {422}

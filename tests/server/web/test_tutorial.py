@@ -83,9 +83,9 @@ def train(reader, http):
     assert 0 <= proven - float(re.search(r"≥ (.*)%", page.inner_text("#figures"))[1]) / 100 < 0.001
 
 
-def validate(reader, http, content):
+def validate(reader, http, content, name):
     reader.view("Validate")
-    reader.drop(content)
+    reader.drop(content, name)
     reader.look()
     reply = http.post("/surrogates/bracket/validate", content=content).json()
     expect(reader.page.locator("#validation")).to_contain_text(reply["message"])
@@ -111,6 +111,7 @@ def explore(reader, http):
         expect(page.locator("#profiles .readout .tag")).to_have_text([verdict] * 2)
         expect(page.locator("#profiles xy-chart > svg")).to_have_count(3 * 6)
         assert len(reader.requests) == before + 1
+    expect(page.locator("#profiles .notices")).to_contain_text("Failed runs")
     reader.look("profiler")
     reader.view("Contour")
     for label, name in {"Lines of": "mass", "Horizontal axis": "height", "Vertical axis": "wall"}.items():
@@ -168,7 +169,7 @@ def test_the_tutorial_leads_from_a_file_to_a_design_that_meets_its_limits(browse
         page, http = reader.page, own.http
         page.set_viewport_size({"width": 1200, "height": 800})
         train(reader, http)
-        checked = validate(reader, http, NEW_RUNS)
+        checked = validate(reader, http, NEW_RUNS, "bracket_new_runs.csv")
         assert checked["verdict"] == "pass"
         assert_told("stress hold #% of the new runs", 100 * checked["outputs"]["stress"]["coverage"])
         explore(reader, http)
@@ -210,7 +211,7 @@ def test_the_tutorial_leads_from_a_file_to_a_design_that_meets_its_limits(browse
         assert bracket.read(saved.path()) == [list(point.values()) for point in study["check_points"]]
         solver = [sys.executable, ROOT / "examples" / "bracket.py", saved.path(), tmp_path / "checked.csv"]
         subprocess.run(solver, check=True)
-        checked = validate(reader, http, (tmp_path / "checked.csv").read_bytes())
+        checked = validate(reader, http, (tmp_path / "checked.csv").read_bytes(), "checked.csv")
         assert checked["verdict"] == "inconclusive" and len(checked["missed"]) <= 2
         reader.look("checked", "#validation")
         expect(page.locator("#validation")).to_contain_text("of 12 runs break a limit")

@@ -23,13 +23,14 @@ class CheckRequest(ValidateRequest, LimitsFields):
 
 @dataclass(frozen=True, kw_only=True)
 class Checks:
-    """`breaking` of the `finished` runs break a limit.
+    """`breaking` of the `finished` runs break a limit. The `unjudged` failed, or lack a result that has one.
 
     The arrays hold the worst runs, by run and by one of the worst `outputs`. A missing result is NaN.
     """
 
     finished: int
     breaking: int
+    unjudged: int
     labels: list[str]
     outputs: IntArray
     actual: FloatArray
@@ -50,10 +51,11 @@ def check_runs(trained: Trained, given: CheckRequest, sizes: Limits) -> Checks:
     np.logical_or.at(broken.T, limits.outputs, (limits.excess(runs.y[:, limits.outputs]) > 0).T)
     rows = np.lexsort([~missed.any(axis=1), ~broken.any(axis=1)])[:_MOST_RUNS]
     outputs = np.sort(np.lexsort([-missed.sum(axis=0), -broken.sum(axis=0)])[:_MOST_OUTPUTS])
-    cells = np.ix_(rows, outputs)
+    cells, complete = np.ix_(rows, outputs), ~np.isnan(runs.y[:, limits.outputs]).any(axis=1)
     return Checks(
         finished=len(runs),
         breaking=int(broken.any(axis=1).sum()),
+        unjudged=len(sent) - int((complete | broken.any(axis=1)).sum()),
         labels=[runs.labels.name([row]) for row in rows.tolist()],
         outputs=outputs,
         actual=runs.y[cells],

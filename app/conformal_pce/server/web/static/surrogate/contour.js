@@ -1,7 +1,7 @@
 // One output over two inputs, with the region in which the bounds keep within all the limits.
 
 import { axisOver, chart, extent, legend, linearTicks } from "../chart.js";
-import { byId, fill, html, note, notices, option, svg } from "../dom.js";
+import { byId, fill, html, note, option, svg } from "../dom.js";
 import { labelledEdge, levelSet } from "../level-sets.js";
 import { limited, limitOf, room } from "./limits.js";
 import { clicked, moveTo, valueOf } from "./point.js";
@@ -106,7 +106,6 @@ async function draw(study, across, up, output) {
         ? "The runs keep to certain values here, so only the circles are judged. The lines between them are interpolated."
         : `The edges are interpolated on a grid of ${xs.length} by ${ys.length}, so read a close call at the point itself.`,
     ),
-    notices(study.surrogate.warnings.filter(({ code }) => code === "failed_runs")),
   ];
 }
 

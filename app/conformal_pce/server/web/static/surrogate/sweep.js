@@ -46,12 +46,14 @@ export function cautions(study, reply, quantities) {
     code,
     message: message.replace("In row 0,", "Here,").replace("in row 0", "here"),
   });
+  // The model predicts where the simulator fails as readily as elsewhere, and no label can mark that.
+  const failed = study.surrogate.warnings.filter(({ code }) => code === "failed_runs");
   const standing = (quantity) => html("span", {}, `${quantity.name} `, judged(study, reply, [quantity]));
   return [
     quantities.length > 0 &&
       html("p", { class: "toolbar standing" }, "At the point:", quantities.map(standing)),
     reply.here.guaranteed_coverage === null && html("p", {}, tag("No guarantee here", "warn")),
-    notices(study.unshown(reply.here.warnings).map(aboutThisPoint)),
+    notices([...study.unshown(reply.here.warnings).map(aboutThisPoint), ...failed]),
   ];
 }
 

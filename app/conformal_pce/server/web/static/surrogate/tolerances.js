@@ -221,7 +221,11 @@ async function answer(study, asked) {
         "Each input's share of the scatter includes its interactions, so the shares can add to more than 100%.",
     ),
     html("p", {}, savePoints(study, "Save the check runs", "check-runs", reply.check_points)),
-    note("Simulate them, then drop the results on ", html("a", { href: "#validate" }, "Validate"), "."),
+    note(
+      "To confirm this study, simulate its check runs and drop the results on ",
+      html("a", { href: "#validate" }, "Validate"),
+      ".",
+    ),
   ];
 }
 

@@ -80,7 +80,19 @@ function runsCard(study, checks, anyLimit) {
   return html(
     "div",
     { class: "card" },
-    html("h2", {}, "The runs themselves ", anyLimit && tag(tally, checks.breaking ? "bad" : "good")),
+    html(
+      "h2",
+      {},
+      "The runs themselves ",
+      anyLimit && tag(tally, checks.breaking ? "bad" : checks.unjudged ? "warn" : "good"),
+    ),
+    anyLimit &&
+      checks.unjudged > 0 &&
+      html(
+        "p",
+        { class: "reminder" },
+        `${format.counted(checks.unjudged, "run")} failed or gave no result to judge. Find out why before you take such a design as sound.`,
+      ),
     table("New runs", ["Run", ...outputs.map(({ title }) => title)], rows),
     note(
       "Each output has the simulator's result, then the model's bounds. Runs with a label come first. ",
