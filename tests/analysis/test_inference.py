@@ -101,7 +101,7 @@ def test_a_level_is_inferred_beside_a_fixed_integer(kind):
         "brass",
         "brass",
     )
-    assert codes(found) == {"no_guarantee"}
+    assert codes(found) == {"no_guarantee"} | ({"failed_runs"} if kind[1] == "missing" else set())
 
 
 @pytest.mark.parametrize(

@@ -38,6 +38,7 @@ def sign_in(visit, key):
     visit.page.keyboard.press("Enter")
 
 
+@pytest.mark.slow
 def test_signing_in_leads_to_the_example_in_one_click(visit, guarded):
     page = visit.page
     for item in guarded.http.get("/surrogates").json()["items"]:

@@ -17,6 +17,8 @@ from tests.databases import unavailable
 from tests.server.web.visits import Visit, assert_shown, beam, start_training
 from tests.servers import Server, wait_for
 
+pytestmark = pytest.mark.slow
+
 KEY, PREFIX = "secret", "/user/j%C3%BCrgen@lab/proxy/8000"
 CONFIGURATION = """
 daemon off; master_process off; pid nginx.pid; error_log stderr;

@@ -1,6 +1,7 @@
 import sqlite3
 from contextlib import closing
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.calls import runs, train
@@ -8,6 +9,7 @@ from tests.server.web.visits import Visit
 from tests.servers import Server
 
 
+@pytest.mark.slow
 def test_a_damaged_surrogate_does_not_take_the_registry_page_down(browser, tmp_path):
     with Server(tmp_path) as server:
         for name in ("sound", "broken"):

@@ -13,6 +13,8 @@ from playwright.sync_api import expect
 from tests.calls import predict, train, unique_name
 from tests.server.web.visits import assert_shown, start_training
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = ["<img src=x onerror=alert(1)>", 'it\'s "$(echo no)", `x` \\n', "</textarea></option><b>&amp;"]
 ROWS = np.arange(60)
 SIZE, LOAD = np.random.default_rng(0).uniform(1, 2, (2, 60)).round(4)

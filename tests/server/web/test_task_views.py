@@ -7,6 +7,8 @@ from playwright.sync_api import expect
 from tests.calls import predict, train, unique_name
 from tests.server.web.visits import assert_shown, beam, csv, figures
 
+pytestmark = pytest.mark.slow
+
 INPUTS = ["load [kN]", "depth [mm]"]
 
 
