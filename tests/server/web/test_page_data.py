@@ -1,8 +1,13 @@
 """What the pages are sent, against plain references. These need no browser."""
 
+import ast
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
+import conformal_pce
 from tests import designs
 from tests.calls import predict, refusal, runs, train
 from tests.server.web.visits import csv
@@ -167,3 +172,14 @@ def test_a_remote_point_is_doubted_and_an_empty_one_refused_where_results_are_mi
     path = f"/ui/api/surrogates/{train(http, body)['id']}/points"
     reply = http.post(path, json={"x": [[None, 5e-10]]})
     assert (reply.status_code, reply.json()["code"]) == (422, "not_finite")
+
+
+def test_the_advice_that_the_training_page_rewrites_is_still_given():
+    package = Path(conformal_pce.__file__).parent
+    nodes = [node for path in package.rglob("*.py") for node in ast.walk(ast.parse(path.read_bytes()))]
+    messages = "\n".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
+    script = (package / "server/web/static/train.js").read_text(encoding="utf-8")
+    table = script[script.index("const ADVICE") : script.index("\n];")]
+    patterns = re.findall(r'^  \[\s*(?:/(.*?)/|"(.*?)"),', table, re.M)
+    assert len(patterns) == table.count("\n  [") > 0
+    assert [own for own in patterns if not re.search(own[0] or re.escape(own[1]), messages, re.M)] == []

@@ -78,6 +78,12 @@ def test_a_tolerance_study_takes_percentages_and_correlations(visit, http, name)
     visit.enter("stress max", 120)
     expect(reminder).to_be_visible()
 
+    visit.enter("stress max", 200)
+    visit.enter("Nominal load", 3.4)
+    visit.press("Run the study")
+    expect(page.locator("#scatter .notices")).to_contain_text("likeliest failures lie outside")
+    expect(page.locator("#failure dd").last).to_contain_text("0.016% (1 in 6.6 thousand)")
+
     visit.enter("Nominal load", 7)
     visit.press("Run the study")
     expect(page.locator("#failure dd").last).to_have_text("unknown outside the runs")

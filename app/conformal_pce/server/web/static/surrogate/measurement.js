@@ -72,6 +72,9 @@ function row(study, quantity) {
   };
 }
 
+/** The estimates that the measurement narrowed most are plotted first. */
+const narrowing = ({ std, ends }) => std / (ends[1] - ends[0] || std);
+
 function binned(values) {
   const [lower, upper] = [Math.min(...values), Math.max(...values)];
   const probabilities = Array(BINS).fill(0);
@@ -117,6 +120,7 @@ async function answer(study, asked) {
     histogram(input, binned(reply.samples.map((own) => own[input.index])), null, input.interval);
   const plots = free
     .filter(({ std }) => std > 0)
+    .sort((a, b) => narrowing(a) - narrowing(b))
     .slice(0, MOST_PLOTS)
     .map(plot);
   const tied = reply.correlations.filter((pair) => Math.abs(pair[2]) >= LEAST_CORRELATION).slice(0, 5);

@@ -95,14 +95,23 @@ function chance(probability, cautious = false) {
 
 const estimate = ({ probability }) => (probability ? chance(probability) : "none found");
 
+/** The design itself lies among the runs, but the likeliest way for it to fail does not. */
+const failsFarOff = ({ code, message }) => code === "extrapolation" && message.includes("likeliest failures");
+
+/** A part outside the runs counts as a failure. If none of n samples lay there, up to 3 in n still may. */
+function cautiousChance({ failure, extrapolated_share: outside, samples, warnings }) {
+  const unseen = warnings.some(failsFarOff) ? 3 / samples : 0;
+  return Math.min(1, Math.max(failure.range[1], failure.interval[1]) + outside + unseen);
+}
+
 /** Where the runs do not speak for the design, its bounds say nothing either, so there is no cautious figure. */
-function headline({ failure, significance }, doubt) {
-  const cautious = Math.max(failure.range[1], failure.interval[1]);
+function headline(reply, doubt) {
+  const { failure, significance } = reply;
   const figures = [
     ["Chance of breaking a limit", estimate(failure)],
     [
       "Cautious figure, if the bounds hold here",
-      doubt ? ["unknown ", tag(doubt, "warn")] : chance(cautious, true),
+      doubt ? ["unknown ", tag(doubt, "warn")] : chance(cautiousChance(reply), true),
     ],
   ];
   const level = format.percent(1 - significance);
@@ -112,8 +121,8 @@ function headline({ failure, significance }, doubt) {
       "The first figure takes the predictions as exact. ",
       doubt
         ? "Here the model is guessing, so do not decide on it. Add runs around this design."
-        : `The cautious one counts a failure wherever the ${level} bounds reach past a limit. Those miss at about ` +
-            `${format.percent(significance)} of designs, and may miss at this one, so simulate the check runs before you rely on it.`,
+        : `The cautious one counts a failure wherever the ${level} bounds reach past a limit, or a part lies outside the runs. ` +
+            `The bounds miss at about ${format.percent(significance)} of designs, and may miss at this one, so simulate the check runs before you rely on it.`,
     ),
   ];
 }
@@ -121,7 +130,7 @@ function headline({ failure, significance }, doubt) {
 /** The reply warns of its samples. Its check points show the doubts that only the pages have. */
 async function doubtAbout(study, reply, outputs) {
   const labels = { extrapolation: "outside the runs", between_levels: "between tested values" };
-  const warned = reply.warnings.find(({ code }) => Object.hasOwn(labels, code));
+  const warned = reply.warnings.find((own) => Object.hasOwn(labels, own.code) && !failsFarOff(own));
   if (warned) return labels[warned.code];
   const doubts = await study.doubtsAt(reply.check_points);
   const doubt = doubtIn(
