@@ -1,13 +1,16 @@
 """The runs against the predictions of models that never saw them, as a parity plot shows them."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.errors import InputError
+from conformal_pce.models.base import Band
 from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.fit import Fit
+from conformal_pce.models.predictor import Calibration
 
 _MOST_POINTS = 1_000
 _WORST_KEPT = 20
@@ -34,22 +37,21 @@ class Parity:
 
 def parity(fit: Fit, output: int, significance: float) -> Parity:
     """Compare the runs with their held-out predictions. `output` is an index among the fit's own."""
-    used, clip = fit.predictor(Bounds(significance=significance)).calibrations[-1], fit.variables.clip
+    used = fit.predictor(Bounds(significance=significance)).calibrations[-1]
     if used.refusal or used.band is None:
         raise InputError("too_few_rows", used.refusal or "A parity plot needs bounds.")
     actual = fit.dataset.y[:, output]
-    errors = actual - clip(fit.dataset.y - used.model.residuals)[:, output]
-    lower, upper = (clip(side)[:, output] for side in used.model.held_out_bounds(used.band))
+    predicted, lower, upper = (part[:, output] for part in held_out(fit, used))
     # A run whose error sets the width lies on its bound, which rounding must not turn into a miss.
     tolerance = 1e-9 * (upper - lower) + 4 * np.spacing(np.abs(actual))
     inside = (lower - tolerance <= actual) & (actual <= upper + tolerance)
     rows, worst = spread_over(len(actual), _MOST_POINTS), 0
     if len(rows) < len(actual):
-        notable = [*np.argsort(np.abs(errors))[-_WORST_KEPT:], actual.argmin(), actual.argmax()]
+        notable = [*np.argsort(np.abs(actual - predicted))[-_WORST_KEPT:], actual.argmin(), actual.argmax()]
         rows, worst = np.union1d(rows, notable), _WORST_KEPT
     return Parity(
         actual=actual[rows],
-        predicted=(actual - errors)[rows],
+        predicted=predicted[rows],
         lower=lower[rows],
         upper=upper[rows],
         missed=np.flatnonzero(~inside[rows]),
@@ -58,6 +60,12 @@ def parity(fit: Fit, output: int, significance: float) -> Parity:
         calibration=fit.models[-1].calibration,
         grouped=fit.by_group is not None,
     )
+
+
+def held_out(fit: Fit, used: Calibration) -> list[FloatArray]:
+    """Return the (M, Q) predictions, lower and upper bounds of the runs, from models that never saw them."""
+    sides = used.model.held_out_bounds(cast(Band, used.band))
+    return [fit.variables.clip(part) for part in (fit.dataset.y - used.model.residuals, *sides)]
 
 
 def spread_over(rows: int, most: int) -> IntArray:

@@ -1,14 +1,13 @@
 """How each output does on runs that the model had not seen, and what its bounds promise."""
 
 from dataclasses import dataclass, replace
-from typing import cast
 
 import numpy as np
 
+from conformal_pce.analysis.parity import held_out
 from conformal_pce.analysis.widths import typical_widths
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.common.options import require
-from conformal_pce.models.base import Band
 from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.fit import Fit
 from conformal_pce.models.trained import Trained
@@ -61,9 +60,8 @@ def assess(trained: Trained, bounds: Bounds) -> list[Assessed]:
             f"A report shows this surrogate's default bounds: jackknife+ with the {usual.score} score, for "
             "each output on its own. Leave out `method`, `score` and `joint`.",
         )
-        used, y, clip = predictor.calibrations[-1], fit.dataset.y, fit.variables.clip
-        sides = used.model.held_out_bounds(cast(Band, used.band))
-        predicted, lower, upper = map(clip, (y - used.model.residuals, *sides))
+        used = predictor.calibrations[-1]
+        predicted, lower, upper = held_out(fit, used)
         widths = np.median(typical_widths(fit, bounds.significance), axis=0).tolist()
         rows = np.flatnonzero(~np.isnan(trained.dataset.y[:, places[fit.variables.outputs[0]]]))
         found += [

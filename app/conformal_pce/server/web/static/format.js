@@ -23,6 +23,9 @@ export function percent(share, digits = 3) {
   return `${number(100 * share, nearlyAll ? 1 - exponentOf(1 - share) : digits)}%`;
 }
 
+/** The coverage that bounds of this significance aim at. */
+export const level = (significance) => percent(1 - significance);
+
 /** A coverage is rounded down, since it is a promise. The small addition keeps 0.9 from becoming 89.9%. */
 export const coverage = (share) => percent(Math.floor(1000 * share + 1e-9) / 1000);
 

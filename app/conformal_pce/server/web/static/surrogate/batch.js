@@ -25,7 +25,7 @@ function report(study, { name, reply, points, saved }) {
   const [quantities, count, level] = [
     limited(study),
     reply.prediction.length,
-    format.percent(1 - reply.significance),
+    format.level(reply.significance),
   ];
   const limits = against(study, quantities, (output) => output);
   const doubt = doubtIn(points.doubts, limits.length ? limits.map(([, output]) => output) : study.outputs);

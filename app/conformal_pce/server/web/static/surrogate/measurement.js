@@ -5,7 +5,7 @@ import { byId, fill, html, note, notices, table } from "../dom.js";
 import * as format from "../format.js";
 import { histogram, openAt, savePoints } from "./answers.js";
 import { caption } from "./point.js";
-import { scenario } from "./scenario.js";
+import { isFixed, scenario } from "./scenario.js";
 import { task } from "./task.js";
 
 const WORDS = {
@@ -92,9 +92,8 @@ async function answer(study, asked) {
   const reply = await study.ask("infer", asked);
   if (!reply.consistent)
     return [html("h2", {}, "No inputs explain this measurement"), notices(reply.warnings)];
-  const known = ({ name }) => Object.hasOwn(asked.inputs, name) && typeof asked.inputs[name] !== "object";
   const free = study.inputs
-    .filter((input) => !known(input))
+    .filter((input) => !isFixed(asked.inputs, input))
     .map((input) => ({ ...input, ...reply.inputs[input.name] }));
   const rows = free.map(({ title, mean, std, interval, probabilities }) => {
     if (probabilities) {

@@ -5,7 +5,7 @@ import * as format from "../format.js";
 import { boundedCell, openAt, savePoints } from "./answers.js";
 import { inWords, limitsOf, room } from "./limits.js";
 import { moveTo, shown } from "./point.js";
-import { scenario } from "./scenario.js";
+import { isFixed, scenario } from "./scenario.js";
 import { doubtIn } from "./study.js";
 import { task } from "./task.js";
 
@@ -65,7 +65,7 @@ async function answer(study, asked) {
   const doubt = doubtIn(await study.doubtsAt(points.map(({ x }) => x)), study.outputs);
   const anyLimit = Object.keys(asked.limits).length > 0;
   const each = (cell) => points.map(cell);
-  const held = ({ name }) => Object.hasOwn(asked.inputs, name) && typeof asked.inputs[name] !== "object";
+  const held = (input) => isFixed(asked.inputs, input);
   const standing = ({ feasible }, n) =>
     !feasible ? tag("not met", "bad") : doubt(n) ? tag(doubt(n), "warn") : anyLimit && tag("met", "good");
   moveTo(study, points[0].x);

@@ -38,7 +38,7 @@ function offerLevels(study) {
   const levels = levelsFor(Math.max(...study.outputs.map((output) => output.runs.units)));
   fill(
     byId("significance"),
-    levels.map((level) => option(level, format.percent(1 - level))),
+    levels.map((level) => option(level, format.level(level))),
   );
   study.bind(byId("significance"), "significance", Math.max(0.05, levels.at(-1)));
 }

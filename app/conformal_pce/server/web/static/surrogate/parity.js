@@ -30,7 +30,7 @@ function plot({ actual, predicted, lower, upper, missed }, output, asErrors) {
 }
 
 export function showParity(study, output, significance) {
-  const [level, runs] = [format.percent(1 - significance), output.runs];
+  const [level, runs] = [format.level(significance), output.runs];
   return show(byId("parity"), async () => {
     const data = await study.data("parity", { output: output.index, significance });
     const thinned =

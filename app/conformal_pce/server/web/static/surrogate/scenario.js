@@ -139,3 +139,6 @@ export function scenario(study, view, place, heading, words) {
   return () =>
     Object.fromEntries(rows.map(({ entry }) => entry()).filter(([, value]) => value !== undefined));
 }
+
+/** Whether a request's `inputs` hold this input at one value. */
+export const isFixed = (inputs, { name }) => Object.hasOwn(inputs, name) && typeof inputs[name] !== "object";

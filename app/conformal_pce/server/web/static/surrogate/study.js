@@ -125,7 +125,7 @@ export class Study {
   }
 
   get level() {
-    return format.percent(1 - this.significance);
+    return format.level(this.significance);
   }
 
   /** Those of a reply's warnings that the summary does not already show. */

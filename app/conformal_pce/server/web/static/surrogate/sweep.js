@@ -26,7 +26,7 @@ export async function sweep(study, moves, outputs) {
     outputs: outputs.map(({ index }) => index),
     significance: study.significance,
   });
-  return { ...reply, pointRow: moves.length, level: format.percent(1 - reply.here.significance) };
+  return { ...reply, pointRow: moves.length, level: format.level(reply.here.significance) };
 }
 
 /** The label of the point for some quantities: against their limits, or else any doubt about them. */

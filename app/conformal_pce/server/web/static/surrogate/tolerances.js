@@ -7,7 +7,7 @@ import { histogram, savePoints } from "./answers.js";
 import { banded } from "./curve.js";
 import { inWords, limitsOf } from "./limits.js";
 import { shown } from "./point.js";
-import { scenario } from "./scenario.js";
+import { isFixed, scenario } from "./scenario.js";
 import { doubtIn } from "./study.js";
 import { task } from "./task.js";
 
@@ -64,8 +64,7 @@ export function offerScatter(study) {
   );
   return () => {
     const given = inputs();
-    const values = Object.values(given);
-    if (values.length === study.inputs.length && values.every((value) => typeof value !== "object"))
+    if (study.inputs.every((input) => isFixed(given, input)))
       throw new Error("Every input is exact. Under Tolerances, give at least one a scatter.");
     return { inputs: given, correlations: correlations(), limits: limitsOf(study) };
   };
@@ -114,7 +113,7 @@ function headline(reply, doubt) {
       doubt ? ["unknown ", tag(doubt, "warn")] : chance(cautiousChance(reply), true),
     ],
   ];
-  const level = format.percent(1 - significance);
+  const level = format.level(significance);
   return [
     html("dl", { class: "figures", id: "failure" }, terms(figures)),
     note(

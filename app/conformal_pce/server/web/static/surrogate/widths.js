@@ -5,7 +5,7 @@ import { byId, note, show } from "../dom.js";
 import * as format from "../format.js";
 
 export function showWidths(study, output, chosen) {
-  const [level, runs] = [format.percent(1 - chosen), output.runs];
+  const [level, runs] = [format.level(chosen), output.runs];
   return show(byId("widths"), async () => {
     const { significance, points, low, median, high } = await study.data("widths", { output: output.index });
     const here = median[significance.indexOf(chosen)];
@@ -27,7 +27,7 @@ export function showWidths(study, output, chosen) {
           pen.band(significance, low, high),
           pen.line(significance, median, "curve"),
           significance.map((value, n) =>
-            pen.dot(value, median[n], 3, "dot", `${format.percent(1 - value)}: ${text(median[n])}`),
+            pen.dot(value, median[n], 3, "dot", `${format.level(value)}: ${text(median[n])}`),
           ),
           pen.dot(chosen, here, 6, "here"),
         ],
