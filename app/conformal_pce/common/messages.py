@@ -1,10 +1,13 @@
 """Warnings, and how messages refer to the user's rows and text."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, cast
 from warnings import warn
 
 from conformal_pce.common.arrays import IntArray
+from conformal_pce.common.codes import Severity, severity_of
+from conformal_pce.errors import FACTS, facts_of
 
 _MOST_LISTED = 12
 _LONGEST_QUOTE = 60
@@ -12,14 +15,40 @@ _LONGEST_QUOTE = 60
 
 @dataclass(frozen=True)
 class Notice:
-    """A warning: something to know about a result that was still produced. Its `code` is stable."""
+    """A warning: something to know about a result that was still produced. Its `code` is stable.
+
+    `severity` is "caution" if the answer may be wrong, and else "note". Where they apply, `rows` count from
+    0, `inputs` and `outputs` are names, and `remedy` has request fields that can be sent as they are.
+    """
 
     code: str
     message: str
+    _: KW_ONLY
+    # Left empty, it is filled in from the registry.
+    severity: Severity = field(default_factory=lambda: cast(Severity, ""))
+    rows: Sequence[int] | None = field(default=None, hash=False)
+    inputs: Sequence[str] | None = None
+    outputs: Sequence[str] | None = None
+    remedy: dict[str, Any] | None = field(default=None, hash=False)
 
-    def about(self, outputs: Iterable[str]) -> "Notice":
+    def __post_init__(self) -> None:
+        # Replies are written from an instance's dictionary, so a fact that does not apply is left out of it.
+        # It still reads as None, which is the class's default.
+        attributes = vars(self)
+        attributes["severity"] = self.severity or severity_of(self.code)
+        for name in FACTS:
+            fact = attributes.pop(name, None)
+            if fact:
+                attributes[name] = fact if name == "remedy" else tuple(fact)
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """Those of `rows`, `inputs`, `outputs` and `remedy` that apply."""
+        return facts_of(self)
+
+    def about(self, outputs: Sequence[str]) -> "Notice":
         """Return the same warning for some of the outputs only."""
-        return Notice(self.code, f"For {quote_all(outputs)}: {self.message}")
+        return replace(self, message=f"For {quote_all(outputs)}: {self.message}", outputs=outputs)
 
     def announce(self) -> None:
         """Raise it as a Python warning, for what cannot wait until there is a result."""
@@ -51,19 +80,31 @@ def quote_all(texts: Iterable[object]) -> str:
 
 @dataclass(frozen=True)
 class RowLabels:
-    """Names rows as the user knows them: by index from 0, or by the `numbers` of a file's lines."""
+    """Names rows as the user knows them: by index from 0, or by the `numbers` of a file's lines.
+
+    If the rows are a subset of those that were sent, `positions` has the index of each among them.
+    """
 
     numbers: IntArray | None = None
     noun: str = "row"
+    positions: IntArray | None = None
 
     def name(self, rows: Sequence[int] | IntArray) -> str:
         """Return, say, "row 3" or "lines 7, 12" for these indices."""
         shown = [str(row if self.numbers is None else self.numbers[row]) for row in rows[:_MOST_LISTED]]
         return f"{self.noun}{'' if len(rows) == 1 else 's'} {listing(shown, len(rows))}"
 
+    def indices(self, rows: Iterable[int]) -> tuple[int, ...]:
+        """Return the indices that these rows have among those that were sent, in order and each once."""
+        if self.positions is not None:
+            rows = self.positions[list(rows)].tolist()
+        return tuple(sorted(set(map(int, rows))))
+
     def take(self, rows: IntArray) -> "RowLabels":
         """Return the labels of a subset, whose rows keep their original numbers."""
-        return RowLabels(rows if self.numbers is None else self.numbers[rows], self.noun)
+        numbers = rows if self.numbers is None else self.numbers[rows]
+        positions = rows if self.positions is None else self.positions[rows]
+        return RowLabels(numbers, self.noun, positions)
 
 
 BY_INDEX = RowLabels()
