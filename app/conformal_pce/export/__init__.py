@@ -24,4 +24,5 @@ def export(
         # It must run with its start values, so a significance that a prediction would refuse is refused now.
         trained.predictor(bounds)
         return fmu.write(trained, name, source, prefix)
-    return (source.python() if file_format == "python" else source.c(prefix)).encode()
+    text = source.python() if file_format == "python" else source.c(prefix)
+    return text.encode()

@@ -35,14 +35,15 @@ def with_binaries(fmu: bytes) -> bytes:
     """Return a source FMU with a library for each platform added."""
     packed = io.BytesIO(fmu)
     with zipfile.ZipFile(packed, "a") as archive, tempfile.TemporaryDirectory(prefix="cpce-") as folder:
-        found = re.search(r"^sources/(\w+)\.c$", "\n".join(archive.namelist()), re.M | re.A)
-        if not found:
+        source_entry = re.search(r"^sources/(\w+)\.c$", "\n".join(archive.namelist()), re.M | re.A)
+        if not source_entry:
             raise Error("invalid_reply", "The server sent no source FMU. Check the URL, and any proxy.")
-        source = Path(archive.extract(found[0], folder))
+        source = Path(archive.extract(source_entry[0], folder))
         for (platform, ending), targets in _TARGETS.items():
             library = source.with_suffix(f".{ending}")
-            built = [_compile(source, library, target) for target in targets]
-            add(archive, f"binaries/{platform}/{library.name}", _universal(built) if built[1:] else built[0])
+            builds = [_compile(source, library, target) for target in targets]
+            content = _universal(builds) if len(builds) > 1 else builds[0]
+            add(archive, f"binaries/{platform}/{library.name}", content)
     return packed.getvalue()
 
 
@@ -55,16 +56,18 @@ def _compile(source: Path, library: Path, target: str) -> bytes:
     command = [sys.executable, "-m", "ziglang", "build-lib", "-dynamic", "-OReleaseFast", "-fstrip"]
     command += ["-target", target, *runtime, "-I", str(files("fmpy") / "c-code"), "-cflags", *_C_FLAGS, "--"]
     command += [source.name, f"-femit-bin={library.name}"]
-    done = subprocess.run(command, cwd=source.parent, capture_output=True, check=False)
-    if done.returncode:
-        reason = done.stderr.decode(errors="replace").strip()[-500:]
+    compiler = subprocess.run(command, cwd=source.parent, capture_output=True, check=False)
+    if compiler.returncode:
+        reason = compiler.stderr.decode(errors="replace").strip()[-500:]
         raise Error("compilation_failed", f"Zig could not compile the FMU for {target}: {reason}")
     return library.read_bytes()
 
 
 def _universal(libraries: list[bytes]) -> bytes:
     """Join Mach-O files as `lipo` would, since FMI 2.0 has one folder for all Macs. See <mach-o/fat.h>."""
-    page, head, body = 2**_PAGE_BITS, struct.pack(">II", 0xCAFEBABE, len(libraries)), b""
+    page = 2**_PAGE_BITS
+    head = struct.pack(">II", 0xCAFEBABE, len(libraries))
+    body = b""
     for library in libraries:
         body += bytes(-len(body) % page)
         processor, subtype = struct.unpack_from("<II", library, 4)

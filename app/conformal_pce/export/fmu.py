@@ -4,12 +4,13 @@ import io
 import re
 import uuid
 import zipfile
-from collections.abc import Iterator
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.data.variables import Variables
 from conformal_pce.distributions import Integer
 from conformal_pce.export.sources import Source, filled
 from conformal_pce.models.trained import Trained
@@ -31,6 +32,27 @@ class _Variable:
     start: float | None = None
 
 
+class _Names:
+    """Hands out names that FMI can hold, each of them once."""
+
+    def __init__(self, variables: Variables) -> None:
+        self._originals = {*variables.inputs, *variables.outputs}
+        self._taken = set(_RESERVED)
+
+    def claim(self, wanted: str, *endings: str) -> str:
+        """A name that is altered never becomes that of another input or output."""
+        name = _writable(wanted)
+        while not self._is_free(name, wanted, endings):
+            name += "_"
+        self._taken.update(name + ending for ending in endings)
+        return name
+
+    def _is_free(self, name: str, wanted: str, endings: tuple[str, ...]) -> bool:
+        if name != wanted and name in self._originals:
+            return False
+        return not any(name + ending in self._taken for ending in endings)
+
+
 def write(trained: Trained, name: str | None, source: Source, prefix: str) -> bytes:
     """Return the archive. It holds no FMI header, since the standard leaves those to the importing tool."""
     variables = _variables(trained, source.significance)
@@ -45,12 +67,13 @@ def write(trained: Trained, name: str | None, source: Source, prefix: str) -> by
         starts=", ".join(repr(variable.start) for variable in settable),
         types=", ".join(f"'{variable.type[0]}'" for variable in settable),
     )
+    warnings = [f"Warning: {_writable(warning)}." for warning in source.warnings]
     root = Element(
         "fmiModelDescription",
         fmiVersion="2.0",
         modelName=_writable(name or identifier),
         guid=str(guid),
-        description=" ".join([source.about, *(f"Warning: {_writable(own)}." for own in source.warnings)]),
+        description=" ".join([source.about, *warnings]),
         generationTool="conformal-pce",
         variableNamingConvention="flat",
         numberOfEventIndicators="0",
@@ -73,48 +96,46 @@ def add(archive: zipfile.ZipFile, path: str, content: bytes) -> None:
 
 def _variables(trained: Trained, significance: float) -> list[_Variable]:
     """In the order of the value references in `fmu.c`."""
-    own, x, taken = trained.variables, trained.fullest.dataset.x, set(_RESERVED)
-    given = {*own.inputs, *own.outputs}
-
-    def free(wanted: str, *endings: str) -> str:
-        """A name that is altered never becomes that of another input or output."""
-        name = _writable(wanted)
-        while (name != wanted and name in given) or any(name + ending in taken for ending in endings):
-            name += "_"
-        taken.update(name + ending for ending in endings)
-        return name
-
-    # A real run, since the medians themselves can lie off a grid, or part inputs that move together.
-    gaps = (x - np.median(x, axis=0)) / np.maximum(np.ptp(x, axis=0), np.finfo(float).tiny)
-    central = x[(gaps**2).sum(axis=1).argmin()].tolist()
-
-    def inputs() -> Iterator[_Variable]:
-        for n, (name, declared, unit) in enumerate(
-            zip(own.inputs, own.declared, own.input_units, strict=True)
-        ):
-            levels = own.categories[n].names if n in own.categories else ()
-            legend = ", ".join(f"{place} = {level}" for place, level in enumerate(levels))
-            # FMI's integers have 32 bits.
-            if levels or (
-                isinstance(declared, Integer) and np.abs([*declared.support, central[n]]).max() < 2**31
-            ):
-                about = f"{name}: {legend}" if levels else f"{name} [{unit}]" if unit else name
-                yield _Variable(free(name, ""), about, "input", "Integer", start=round(central[n]))
-            else:
-                yield _Variable(free(name, ""), name, "input", unit=unit, start=central[n])
-
-    listed = list(inputs())
-    outputs = [(free(name, *_PARTS), name) for name in own.outputs]
+    variables = trained.variables
+    names = _Names(variables)
+    starts = _central_run(trained.fullest.dataset.x)
+    inputs = [_input(variables, column, start, names) for column, start in enumerate(starts)]
+    stems = [names.claim(name, *_PARTS) for name in variables.outputs]
     return [
-        *listed,
+        *inputs,
         _Variable("significance", "0.05 gives 95% bounds.", "parameter", start=significance),
         *(
             _Variable(stem + ending, f"{part} {name}", "output", unit=unit)
             for ending, part in _PARTS.items()
-            for (stem, name), unit in zip(outputs, own.output_units, strict=True)
+            for stem, name, unit in zip(stems, variables.outputs, variables.output_units, strict=True)
         ),
         _Variable("extrapolated", "Whether the inputs are outside the training runs.", "output", "Boolean"),
     ]
+
+
+def _central_run(x: FloatArray) -> list[float]:
+    """A real run, since the medians themselves can lie off a grid, or part inputs that move together."""
+    widths = np.maximum(np.ptp(x, axis=0), np.finfo(float).tiny)
+    gaps = (x - np.median(x, axis=0)) / widths
+    nearest = (gaps**2).sum(axis=1).argmin()
+    run: list[float] = x[nearest].tolist()
+    return run
+
+
+def _input(variables: Variables, column: int, start: float, names: _Names) -> _Variable:
+    name = variables.inputs[column]
+    unit = variables.input_units[column]
+    marginal = variables.declared[column]
+    fmi_name = names.claim(name, "")
+    if column in variables.categories:
+        levels = variables.categories[column].names
+        legend = ", ".join(f"{position} = {level}" for position, level in enumerate(levels))
+        return _Variable(fmi_name, f"{name}: {legend}", "input", "Integer", start=round(start))
+    # FMI's integers have 32 bits.
+    if isinstance(marginal, Integer) and np.abs([*marginal.support, start]).max() < 2**31:
+        description = f"{name} [{unit}]" if unit else name
+        return _Variable(fmi_name, description, "input", "Integer", start=round(start))
+    return _Variable(fmi_name, name, "input", unit=unit, start=start)
 
 
 def _describe(root: Element, identifier: str, variables: list[_Variable]) -> None:
@@ -125,12 +146,14 @@ def _describe(root: Element, identifier: str, variables: list[_Variable]) -> Non
         SubElement(root, "CoSimulation", shared, canHandleVariableCommunicationStepSize="true"),
     ):
         SubElement(SubElement(kind, "SourceFiles"), "File", name=f"{identifier}.c")
-    if units := dict.fromkeys(_writable(variable.unit) for variable in variables if variable.unit):
+    units = dict.fromkeys(_writable(variable.unit) for variable in variables if variable.unit)
+    if units:
         SubElement(root, "UnitDefinitions").extend([Element("Unit", name=unit) for unit in units])
     categories = [Element("Category", name=f"logStatus{status}") for status in ("Warning", "Error")]
     SubElement(root, "LogCategories").extend(categories)
-    listing, structure = SubElement(root, "ModelVariables"), SubElement(root, "ModelStructure")
-    unknowns = SubElement(structure, "Outputs"), SubElement(structure, "InitialUnknowns")
+    listing = SubElement(root, "ModelVariables")
+    structure = SubElement(root, "ModelStructure")
+    unknowns = [SubElement(structure, tag) for tag in ("Outputs", "InitialUnknowns")]
     for reference, variable in enumerate(variables):
         varies = "continuous" if variable.type == "Real" else "discrete"
         element = SubElement(
@@ -142,9 +165,9 @@ def _describe(root: Element, identifier: str, variables: list[_Variable]) -> Non
             causality=variable.causality,
             variability="tunable" if variable.causality == "parameter" else varies,
         )
-        value = SubElement(
-            element, variable.type, {"unit": _writable(variable.unit)} if variable.unit else {}
-        )
+        value = SubElement(element, variable.type)
+        if variable.unit:
+            value.set("unit", _writable(variable.unit))
         if variable.start is not None:
             value.set("start", repr(variable.start))
         else:
@@ -153,4 +176,4 @@ def _describe(root: Element, identifier: str, variables: list[_Variable]) -> Non
 
 
 def _writable(text: str) -> str:
-    return _UNWRITABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+    return _UNWRITABLE.sub(lambda character: ascii(character[0])[1:-1], text)

@@ -47,15 +47,19 @@ class Source:
     """One surrogate at one choice of method, score and joint band."""
 
     def __init__(self, trained: Trained, choice: Bounds, limits: Limits) -> None:
-        predictors = [fit.predictor(trained.share(replace(choice, clip=True))) for fit in trained.fits]
-        self._variables, self._choice = trained.variables, predictors[0].choice
+        clipped = replace(choice, clip=True)
+        predictors = [fit.predictor(trained.share(clipped)) for fit in trained.fits]
+        self._variables = trained.variables
+        self._choice = predictors[0].choice
         rows = len(trained.fullest.dataset)
-        self.significance = float(
-            max(choice.significance, ranks.least_significance(rows, rows) * choice.clip)
-        )
-        self._models = [own.model for predictor in predictors for own in predictor.calibrations]
+        least_significance = ranks.least_significance(rows, rows) if choice.clip else 0.0
+        self.significance = float(max(choice.significance, least_significance))
+        self._models = [
+            calibration.model for predictor in predictors for calibration in predictor.calibrations
+        ]
         require(choice.method != "none", "An export has bounds. Use the method jackknife+ or jackknife.")
-        limits.check("reply_cells", sum(model.nbytes for model in self._models) // 8, "numbers in the export")
+        numbers = sum(model.nbytes for model in self._models) // 8
+        limits.check("reply_cells", numbers, "numbers in the export")
         self._joint = choice.joint and len(trained.by_output) > 1
         self.warnings = list(dict.fromkeys(notice.code for notice in trained.warnings))
         self._unproven = list(dict.fromkeys(notice.code for fit in trained.fits for notice in fit.unproven))
@@ -63,13 +67,13 @@ class Source:
 
     def python(self) -> str:
         """Return a module that needs only NumPy."""
+        inputs = self._variables.inputs
+        levels = {inputs[column]: marginal.values for column, marginal in self._variables.categories.items()}
         return _evaluator("evaluator.py") + _PYTHON_ENDING.format(
             about=self.about,
-            inputs=ascii(self._variables.inputs),
+            inputs=ascii(inputs),
             outputs=ascii(self._variables.outputs),
-            levels=ascii(
-                {self._variables.inputs[n]: own.values for n, own in self._variables.categories.items()}
-            ),
+            levels=ascii(levels),
             warnings=ascii(tuple(self.warnings)),
             unproven=ascii(tuple(self._unproven)),
             numbers=_numbers(self._table),
@@ -80,10 +84,11 @@ class Source:
         """Return a C99 file whose public names start with `prefix`."""
         message = "`prefix` must be a letter, then up to 39 letters, digits or underscores."
         require(bool(re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", prefix)), message)
-        found = self._variables.categories
-        levels = [found[n].names if n in found else () for n in range(len(self._variables.inputs))]
-        fold_models = [own for model in self._models for own in model.expansions]
-        functions = [own for fold_model in fold_models for own in fold_model]
+        categories = self._variables.categories
+        columns = range(len(self._variables.inputs))
+        levels = [categories[column].names if column in categories else () for column in columns]
+        fold_models = [fold_model for model in self._models for fold_model in model.expansions]
+        expansions = [expansion for fold_model in fold_models for expansion in fold_model]
         return filled(
             "evaluator.c",
             prefix=prefix,
@@ -91,8 +96,8 @@ class Source:
             inputs=len(self._variables.inputs),
             outputs=len(self._variables.outputs),
             rows=max(len(model.residuals) for model in self._models),
-            functions=max(map(len, functions)),
-            widest=max(own.factors_per_input for own in functions) + 1,
+            functions=max(map(len, expansions)),
+            widest=max(expansion.factors_per_input for expansion in expansions) + 1,
             fold_models=max(len(model.expansions) for model in self._models),
             warnings=_c_strings([" ".join(self.warnings)]),
             input_names=_c_strings(self._variables.inputs),
@@ -110,10 +115,11 @@ class Source:
     @property
     def about(self) -> str:
         """Says which bounds these are."""
-        chosen, calibration = self._choice, self._models[-1].calibration
+        choice = self._choice
+        calibration = self._models[-1].calibration
         joint = ", joint over the outputs" if self._joint else ""
-        caveat = " The runs were not drawn at random, so no coverage is guaranteed." * bool(self._unproven)
-        return f"Bounds: {chosen.method}, {chosen.score} score, {calibration}{joint}.{caveat}"
+        caveat = " The runs were not drawn at random, so no coverage is guaranteed." if self._unproven else ""
+        return f"Bounds: {choice.method}, {choice.score} score, {calibration}{joint}.{caveat}"
 
 
 def filled(name: str, **values: object) -> str:
@@ -128,12 +134,15 @@ def _evaluator(name: str) -> str:
 def _numbers(table: FloatArray) -> str:
     if not np.isfinite(table).all():
         raise InputError("overflow", "The model holds a number that overflows, so it cannot be exported.")
-    return _NUMBERS_TO_A_LINE.sub(
-        "\\1\n", orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY).decode()[1:-1]
-    )
+    as_json = orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    return _NUMBERS_TO_A_LINE.sub("\\1\n", as_json[1:-1])
 
 
 def _c_strings(names: Sequence[str]) -> str:
+    return ",".join(f'\n    "{_c_escaped(name)}"' for name in names) + "\n"
+
+
+def _c_escaped(name: str) -> str:
     """Octal escapes for all but letters, digits and a few marks, which also rules out trigraphs."""
-    escaped = (re.sub(rb"[^\w .-]", lambda byte: b"\\%03o" % byte[0][0], name.encode()) for name in names)
-    return ",".join(f'\n    "{text.decode()}"' for text in escaped) + "\n"
+    escaped = re.sub(rb"[^\w .-]", lambda match: b"\\%03o" % ord(match[0]), name.encode())
+    return escaped.decode()
