@@ -6,6 +6,7 @@ from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from conformal_pce.common.limits import Limits
 from conformal_pce.data.dataset import Query
@@ -45,14 +46,23 @@ class Loaded:
     quick: dict[object, Callable[[Query], Prediction]] = field(default_factory=dict)
 
 
+class _Lease(NamedTuple):
+    """The id that a reference means, and the time at which to ask again."""
+
+    id: str
+    expiry: float
+
+
 class ModelCache:
     """A model never changes, so only what a reference means has to be asked again, once per lease."""
 
     def __init__(self, store: Store, most_bytes: int, limits: Limits) -> None:
-        self._store, self._most_bytes, self._limits = store, most_bytes, limits
+        self._store = store
+        self._most_bytes = most_bytes
+        self._limits = limits
         self._models: OrderedDict[str, Loaded] = OrderedDict()
         self._sizes: dict[str, int] = {}
-        self._leases: dict[str, tuple[str, float]] = {}
+        self._leases: dict[str, _Lease] = {}
         self._asked: dict[str, Answer] = {}
         self._asking = ThreadPoolExecutor(_ASKING_THREADS, "resolve")
         self._stalled_until = 0.0
@@ -64,11 +74,14 @@ class ModelCache:
     def peek(self, reference: str) -> Loaded | None:
         """Return the model if that needs no database and no waiting."""
         lease = self._leases.get(reference)
-        return self._models.get(lease[0]) if lease and time.monotonic() < lease[1] else None
+        if lease and time.monotonic() < lease.expiry:
+            return self._models.get(lease.id)
+        return None
 
     def last_known(self, reference: str) -> Loaded | None:
         """Return the model that a reference meant when it was last asked, if that is in memory."""
-        return self._models.get(self._leases.get(reference, (reference,))[0])
+        lease = self._leases.get(reference)
+        return self._models.get(lease.id if lease else reference)
 
     @property
     def patience(self) -> float:
@@ -88,19 +101,12 @@ class ModelCache:
         with self._lock:
             self._stalled_until = time.monotonic() + 2 * LEASE_SECONDS
             if self.last_known(reference) is known:
-                self._leases[reference] = known.id, time.monotonic() + LEASE_SECONDS
+                self._leases[reference] = _Lease(known.id, time.monotonic() + LEASE_SECONDS)
 
     def load(self, identifier: str) -> Loaded:
         """Return the model with this id. Requests that arrive together for a cold one wait for one load."""
         with self._load_locks[hash(identifier) % _LOAD_LOCKS]:
-            if not (loaded := self._models.get(identifier)):
-                trained = self._store.load(identifier, self._fitted.pop(identifier, None))
-                about = self._store.describe(identifier)
-                loaded = Loaded(identifier, trained, Surrogate(trained, self._limits, about["name"]), about)
-                if about["name"] is not None:
-                    # A version's number is never reused, so it can ride out a stall before it is asked for.
-                    with self._lock:
-                        self._leases.setdefault(f"{about['name']}@{about['version']}", (identifier, 0.0))
+            loaded = self._models.get(identifier) or self._read(identifier)
             self._keep(loaded)
         return loaded
 
@@ -118,42 +124,56 @@ class ModelCache:
         """Drop a deleted model."""
         with self._lock:
             self._asked.clear()
-            self._leases = {text: lease for text, lease in self._leases.items() if lease[0] != identifier}
+            self._leases = {
+                reference: lease for reference, lease in self._leases.items() if lease.id != identifier
+            }
             self._drop(identifier)
 
     def close(self) -> None:
         """Release the threads."""
         self._asking.shutdown(wait=False, cancel_futures=True)
 
+    def _read(self, identifier: str) -> Loaded:
+        trained = self._store.load(identifier, self._fitted.pop(identifier, None))
+        description = self._store.describe(identifier)
+        name = description["name"]
+        loaded = Loaded(identifier, trained, Surrogate(trained, self._limits, name), description)
+        if name is not None:
+            # A version's number is never reused, so it can ride out a stall before it is asked for.
+            with self._lock:
+                self._leases.setdefault(f"{name}@{description['version']}", _Lease(identifier, 0.0))
+        return loaded
+
     def _renew(self, reference: str, answer: Answer) -> None:
         start = time.monotonic()
-        found: str | Exception
+        id_or_error: str | Exception
         try:
-            found = self._store.resolve(reference)
+            id_or_error = self._store.resolve(reference)
             self._stalled_until = 0.0
-            if loaded := self._models.get(found):
+            if loaded := self._models.get(id_or_error):
                 self._keep(loaded)
         except Exception as error:
-            found = error
+            id_or_error = error
         with self._lock:
             # Otherwise this process has changed something meanwhile, and the answer may be out of date.
             if self._asked.get(reference) is answer:
                 del self._asked[reference]
                 if len(self._leases) >= _MOST_LEASES:
                     self._leases.clear()
-                if isinstance(found, str):
-                    self._leases[reference] = found, start + LEASE_SECONDS
-                elif isinstance(found, NotFoundError):
+                if isinstance(id_or_error, str):
+                    self._leases[reference] = _Lease(id_or_error, start + LEASE_SECONDS)
+                elif isinstance(id_or_error, NotFoundError):
                     self._leases.pop(reference, None)
                     self._drop(reference)
-        answer.set_result(found)
+        answer.set_result(id_or_error)
 
     def _keep(self, loaded: Loaded) -> None:
         # Measured again at each lease, since a model grows when its adaptive score is first used.
         size = loaded.trained.nbytes
         with self._lock:
             self.nbytes += size - self._sizes.get(loaded.id, 0)
-            self._models[loaded.id], self._sizes[loaded.id] = loaded, size
+            self._models[loaded.id] = loaded
+            self._sizes[loaded.id] = size
             self._models.move_to_end(loaded.id)
             if size > self._most_bytes:
                 self._drop(loaded.id)

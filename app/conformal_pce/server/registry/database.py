@@ -31,7 +31,8 @@ class Database:
     """One pool of connections. It connects on first use, and gives up on a stall after any `timeout`."""
 
     def __init__(self, url: str, timeout: float | None = None) -> None:
-        self.url, self._timeout = _parse(url), timeout
+        self.url = _parse(url)
+        self._timeout = timeout
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.engine = sa.create_engine(
             self.url,
@@ -43,11 +44,14 @@ class Database:
             hide_parameters=True,
         )
         if timeout and not self.is_sqlite:
-            sa.event.listen(
-                self.engine, "do_connect", lambda *given: connect_to_postgresql(timeout, given[3])
-            )
+
+            @sa.event.listens_for(self.engine, "do_connect")
+            def connect(_dialect: object, _record: object, _args: object, arguments: dict[str, Any]) -> Any:
+                return connect_to_postgresql(timeout, arguments)
+
         # Apart, since a lock can stall the writes alone.
-        self._reads, self._writes = Breaker(), Breaker()
+        self._reads = Breaker()
+        self._writes = Breaker()
 
     @property
     def location(self) -> str:
@@ -110,7 +114,8 @@ def _parse(text: str) -> sa.URL:
         url = sa.URL.create("unknown")
     if url.get_backend_name() in ("postgres", "postgresql"):
         query = _POSTGRESQL_DEFAULTS | dict(url.query)
-        if not (name := query.pop("dbname", None) or url.database or os.environ.get("PGDATABASE")):
+        name = query.pop("dbname", None) or url.database or os.environ.get("PGDATABASE")
+        if not name:
             message = (
                 "CPCE_DATABASE_URL lacks the database's name, as in postgresql://user:password@host/name."
             )

@@ -19,7 +19,8 @@ class Breaker:
     """A circuit breaker. After a stall one call at a time tries again, so that threads do not pile up."""
 
     def __init__(self) -> None:
-        self._stalled, self._probe = False, threading.Lock()
+        self._stalled = False
+        self._probe = threading.Lock()
 
     @contextmanager
     def guard(self) -> Iterator[None]:
@@ -27,7 +28,8 @@ class Breaker:
         probing = self._stalled and self._probe.acquire(timeout=_PROBE_SECONDS)
         if self._stalled and not probing:
             raise faults.unavailable()
-        start, stalled = time.monotonic(), False
+        start = time.monotonic()
+        stalled = False
         try:
             yield
         except UnavailableError as error:
@@ -60,13 +62,14 @@ def connect_to_postgresql(seconds: float, arguments: dict[str, Any]) -> Any:
 
 def _until_silent(exchange: Generator[Any, Any, Any], seconds: float) -> Generator[Any, Any, Any]:
     """psycopg resumes an exchange when its socket is ready, and ten times a second when it is not."""
-    heard = time.monotonic()
+    last_heard = time.monotonic()
     try:
         awaited = next(exchange)
         while True:
-            if ready := (yield awaited):
-                heard = time.monotonic()
-            elif time.monotonic() - heard > seconds:
+            ready = yield awaited
+            if ready:
+                last_heard = time.monotonic()
+            elif time.monotonic() - last_heard > seconds:
                 raise TimeoutError
             awaited = exchange.send(ready)
     except StopIteration as end:

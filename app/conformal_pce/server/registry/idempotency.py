@@ -27,15 +27,16 @@ class Key:
 
     def earlier(self, connection: sa.Connection) -> Outcome | None:
         """Return the outcome of an earlier request with this key."""
-        row = connection.execute(
-            idempotency_keys.select().where(idempotency_keys.c.key == self._stored)
-        ).first()
-        if row is not None and row.fingerprint != self.fingerprint:
+        query = idempotency_keys.select().where(idempotency_keys.c.key == self._stored)
+        row = connection.execute(query).first()
+        if row is None:
+            return None
+        if row.fingerprint != self.fingerprint:
             raise ConflictError(
                 "idempotency_key_reused",
                 "This Idempotency-Key came with a different request before. Use a new key.",
             )
-        return None if row is None else Outcome(row.surrogate_id, row.job_id)
+        return Outcome(row.surrogate_id, row.job_id)
 
     def claim(self, database: Database, connection: sa.Connection, outcome: Outcome) -> Outcome | None:
         """Record an outcome. If another request won the race, return its outcome instead."""

@@ -19,7 +19,9 @@ def _scripts() -> Path:
     """The wheel carries the migrations inside the package. A checkout has them at its root."""
     package = Path(__file__).parents[2]
     checkout = package.parents[1] / "migrations"
-    return checkout if package.parent.name == "app" and checkout.is_dir() else package / "migrations"
+    if package.parent.name == "app" and checkout.is_dir():
+        return checkout
+    return package / "migrations"
 
 
 def migrate(database: Database, revision: str = "head") -> None:
@@ -34,12 +36,13 @@ def migrate(database: Database, revision: str = "head") -> None:
             raise StorageError("storage_unwritable", message) from None
     config = Config()
     config.set_main_option("script_location", str(_scripts()).replace("%", "%%"))
-    known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+    revisions = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
     with database.write() as connection:
         if not database.is_sqlite:
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_ADVISORY_LOCK)))
         current = MigrationContext.configure(connection).get_current_revision()
-        if current is not None and not (current in known and sa.inspect(connection).has_table("surrogates")):
+        is_ours = current in revisions and sa.inspect(connection).has_table("surrogates")
+        if current is not None and not is_ours:
             raise StorageError(
                 "database_too_new",
                 f"The database has schema {quote(current)}, from a newer release of conformal-pce or from "

@@ -28,9 +28,9 @@ class Reference:
         """Read a reference. Text that could not be a name refers to nothing."""
         if is_id(text):
             return cls(id=text)
-        name, at, suffix = text.partition("@")
+        name, separator, suffix = text.partition("@")
         if is_name(name):
-            if not at:
+            if not separator:
                 return cls(name=name)
             if _VERSION.fullmatch(suffix):
                 return cls(name=name, version=int(suffix))
@@ -51,8 +51,9 @@ def is_id(text: str) -> bool:
 
 def is_name(text: str) -> bool:
     """Whether text can stand as one segment of a path, and be told from an id and from a version."""
-    plain = text.isprintable() and text == text.strip() and "/" not in text and "@" not in text
-    return plain and 0 < len(text) <= _LONGEST_NAME and text not in (".", "..") and not is_id(text)
+    is_plain = 0 < len(text) <= _LONGEST_NAME and text.isprintable() and text == text.strip()
+    is_segment = "/" not in text and text not in (".", "..")
+    return is_plain and is_segment and "@" not in text and not is_id(text)
 
 
 def require_name(name: str | None) -> None:

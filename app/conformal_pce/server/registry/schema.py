@@ -84,12 +84,13 @@ idempotency_keys = sa.Table(
 
 def timestamp(days_ago: float = 0) -> str:
     """A time, as the tables and the API write it. Such texts sort as the times do."""
-    return (datetime.now(UTC) - timedelta(days_ago)).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    moment = datetime.now(UTC) - timedelta(days_ago)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def json_text(encoded: bytes) -> str:
     """Return JSON in ASCII, which a database in any encoding can hold."""
-    return re.sub(r"[^\x00-\x7f]+", lambda found: json.dumps(found[0])[1:-1], encoded.decode())
+    return re.sub(r"[^\x00-\x7f]+", lambda match: json.dumps(match[0])[1:-1], encoded.decode())
 
 
 def ours(name: str | None, kind: str, _parents: object) -> bool:

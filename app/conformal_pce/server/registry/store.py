@@ -50,7 +50,9 @@ class Record:
     ) -> "Record":
         """Encode in the current format."""
         state = snapshot.capture(trained)
-        summary, spec, arrays = _dumps(summarise(trained, parent_id)), _dumps(state.spec), pack(state.arrays)
+        summary = _dumps(summarise(trained, parent_id))
+        spec = _dumps(state.spec)
+        arrays = pack(state.arrays)
         if len(arrays) > _LARGEST_BLOB:
             message = f"The model needs {len(arrays) // 10**6} MB, and a stored one can have 500 MB."
             raise InputError("model_too_large", f"{message} Use fewer rows or outputs.")
@@ -67,7 +69,7 @@ class Record:
     def warned(self, notice: Notice) -> "Record":
         """Return the record with this warning in its summary, in place of any with the same code."""
         fields = orjson.loads(self.summary)
-        others = [own for own in fields["warnings"] if own["code"] != notice.code]
+        others = [warning for warning in fields["warnings"] if warning["code"] != notice.code]
         summary = _dumps(fields | {"warnings": [*others, notice]})
         return replace(self, summary=summary, checksum=_checksum(summary, self.spec, self.arrays))
 
@@ -89,9 +91,8 @@ class Store:
             record = _with_branch_warning(connection, record)
         identity = {"id": record.id, "name": record.name, "version": version, "created_at": timestamp()}
         content = {name: getattr(record, name) for name in ("summary", "spec", "arrays", "checksum")}
-        connection.execute(
-            surrogates.insert(), identity | content | {"format_version": snapshot.FORMAT_VERSION}
-        )
+        content["format_version"] = snapshot.FORMAT_VERSION
+        connection.execute(surrogates.insert(), identity | content)
         return _describe(identity, record.summary)
 
     def resolve(self, reference: str) -> str:
@@ -105,20 +106,19 @@ class Store:
 
     def load(self, identifier: str, at_hand: Trained | None = None) -> Trained:
         """Return a model, once its row is found good. One that is `at_hand` is not rebuilt."""
-        stored = surrogates.c
-        as_bytes = (sa.cast(stored[name], sa.LargeBinary) if self._database.is_sqlite else stored[name]
-                    for name in ("summary", "spec", "arrays"))  # fmt: skip
-        format_version, checksum, *parts = self._find(
-            identifier, stored.format_version, stored.checksum, *as_bytes
-        )
+        content: list[sa.ColumnElement[Any]] = [surrogates.c.summary, surrogates.c.spec, surrogates.c.arrays]
+        if self._database.is_sqlite:
+            content = [sa.cast(column, sa.LargeBinary) for column in content]
+        row = self._find(identifier, surrogates.c.format_version, surrogates.c.checksum, *content)
+        format_version, checksum, summary, spec, arrays = row
         if format_version not in range(1, snapshot.FORMAT_VERSION + 1):
             raise StorageError(
                 "format_too_new",
                 f"Surrogate {identifier} was stored by a newer release. Upgrade conformal-pce to use it.",
             )
-        if _checksum(*parts) != checksum:
+        if _checksum(summary, spec, arrays) != checksum:
             raise StorageError("model_corrupted", _damage(identifier))
-        return at_hand or snapshot.restore(State(orjson.loads(parts[1]), unpack(parts[2])))
+        return at_hand or snapshot.restore(State(orjson.loads(spec), unpack(arrays)))
 
     def page(self, name: str | None, before: int | None, limit: int) -> tuple[list[Description], int | None]:
         """Return descriptions, newest first, and the position from which to go on, if there are more."""
@@ -129,29 +129,32 @@ class Store:
             query = query.where(surrogates.c.name == name)
         if before is not None:
             query = query.where(surrogates.c.position < before)
+        query = query.order_by(surrogates.c.position.desc()).limit(limit + 1)
         with self._database.read() as connection:
-            rows = connection.execute(query.order_by(surrogates.c.position.desc()).limit(limit + 1)).all()
+            rows = connection.execute(query).all()
         items = [_describe(row._asdict(), row.summary) for row in rows[:limit]]
-        return items, rows[limit - 1].position if len(rows) > limit else None
+        last_position = rows[limit - 1].position if len(rows) > limit else None
+        return items, last_position
 
     def handles(self) -> list[str]:
         """Return every name and `name@alias` in use, then the id of every surrogate that has none."""
         handle = sa.func.coalesce(surrogates.c.name, surrogates.c.id)
-        query = sa.select(surrogates.c.name.is_(None), handle).union(
-            sa.select(sa.false(), aliases.c.name + "@" + aliases.c.alias)
-        )
+        plain = sa.select(surrogates.c.name.is_(None), handle)
+        aliased = sa.select(sa.false(), aliases.c.name + "@" + aliases.c.alias)
         with self._database.read() as connection:
-            return [str(text) for _, text in sorted(tuple(row) for row in connection.execute(query))]
+            rows = [tuple(row) for row in connection.execute(plain.union(aliased))]
+        return [str(text) for _is_nameless, text in sorted(rows)]
 
     def delete(self, reference: str) -> str:
         """Remove one surrogate and return its id. One with an alias is in use, and is refused."""
         with self._database.write() as connection:
             row = _row(connection, reference, *_IDENTITY, lock=True)
-            if held := _row(connection, row.id, _ALIASES).aliases:
+            held_aliases = _row(connection, row.id, _ALIASES).aliases
+            if held_aliases:
                 raise ConflictError(
                     "surrogate_has_alias",
                     f"Version {row.version} of {quote(row.name)} was not deleted, since it is in use as "
-                    f"{quote_all(sorted(held.split(',')))}. Move or remove each alias first.",
+                    f"{quote_all(sorted(held_aliases.split(',')))}. Move or remove each alias first.",
                 )
             connection.execute(surrogates.delete().where(surrogates.c.id == row.id))
         return str(row.id)
@@ -167,7 +170,8 @@ class Store:
             target = {"surrogate_id": row.id}
             insert = self._database.upsert(aliases).values(name=row.name, alias=alias, **target)
             connection.execute(insert.on_conflict_do_update(index_elements=["name", "alias"], set_=target))
-            return _describe(row._asdict() | _row(connection, row.id, _ALIASES)._asdict(), row.summary)
+            held_aliases = _row(connection, row.id, _ALIASES).aliases
+            return _describe(row._asdict() | {"aliases": held_aliases}, row.summary)
 
     def remove_alias(self, reference: str, alias: str) -> str:
         """Take an alias from one surrogate or, given a bare name, from any version. Return the name."""
@@ -175,29 +179,42 @@ class Store:
         with self._database.write() as connection:
             row = _row(connection, reference, *_IDENTITY)
             holder = aliases.c.name == row.name if reference == row.name else aliases.c.surrogate_id == row.id
-            if not connection.execute(aliases.delete().where(holder, aliases.c.alias == alias)).rowcount:
+            removal = aliases.delete().where(holder, aliases.c.alias == alias)
+            if not connection.execute(removal).rowcount:
                 message = f"Surrogate {quote(reference)} has no alias {quote(alias)}."
                 raise NotFoundError("alias_not_found", f"{message} GET /surrogates lists the aliases.")
         return str(row.name)
 
-    def _find(self, text: str, *columns: sa.ColumnElement[Any]) -> sa.Row[*tuple[Any, ...]]:
+    def _find(self, reference: str, *columns: sa.ColumnElement[Any]) -> sa.Row[*tuple[Any, ...]]:
         with self._database.read() as connection:
-            return _row(connection, text, *columns)
+            return _row(connection, reference, *columns)
 
 
 def _row(
-    connection: sa.Connection, text: str, *columns: sa.ColumnElement[Any], lock: bool = False
+    connection: sa.Connection, reference: str, *columns: sa.ColumnElement[Any], lock: bool = False
 ) -> sa.Row[*tuple[Any, ...]]:
     """Read the surrogate that a reference means. `lock` makes a deletion and a new alias take turns."""
-    wanted: dict[str, Any] = {key: own for key, own in vars(Reference.parse(text)).items() if own is not None}
-    if alias := wanted.pop("alias", None):
-        target = sa.select(aliases.c.surrogate_id).filter_by(name=wanted["name"], alias=alias)
-        wanted = {"id": target.scalar_subquery()}
-    query = sa.select(*columns).where(*(surrogates.c[field] == value for field, value in wanted.items()))
+    query = sa.select(*columns).where(_meant_by(Reference.parse(reference)))
     query = query.order_by(surrogates.c.version.desc()).limit(1)
-    if (row := connection.execute(query.with_for_update() if lock else query).first()) is None:
-        raise not_found(text)
+    if lock:
+        query = query.with_for_update()
+    row = connection.execute(query).first()
+    if row is None:
+        raise not_found(reference)
     return row
+
+
+def _meant_by(reference: Reference) -> sa.ColumnElement[bool]:
+    """The condition on a surrogate's row. A bare name matches all its versions."""
+    if reference.id is not None:
+        return surrogates.c.id == reference.id
+    if reference.alias is not None:
+        target = sa.select(aliases.c.surrogate_id).filter_by(name=reference.name, alias=reference.alias)
+        return surrogates.c.id == target.scalar_subquery()
+    has_name = surrogates.c.name == reference.name
+    if reference.version is None:
+        return has_name
+    return has_name & (surrogates.c.version == reference.version)
 
 
 def _with_branch_warning(connection: sa.Connection, record: Record) -> Record:
@@ -222,7 +239,8 @@ def _dumps(value: object) -> str:
 def _checksum(*parts: str | bytes) -> str:
     digest = hashlib.sha256()
     for part in parts:
-        digest.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
+        content = part.encode() if isinstance(part, str) else part
+        digest.update(hashlib.sha256(content).digest())
     return digest.hexdigest()
 
 
@@ -234,7 +252,9 @@ def _describe(row: dict[str, Any], summary: str) -> Description:
     identity = {str(column.name): row[column.name] for column in _IDENTITY}
     identity["aliases"] = sorted(row["aliases"].split(",")) if row.get("aliases") else []
     try:
-        return identity | (own := dict(orjson.loads(summary))) | (ADDED_FIELDS | own)
+        fields = dict(orjson.loads(summary))
     except (ValueError, TypeError):
         # One damaged row must not take the whole listing down.
         return identity | {"warnings": [{"code": "model_corrupted", "message": _damage(row["id"])}]}
+    added_since = {name: default for name, default in ADDED_FIELDS.items() if name not in fields}
+    return identity | fields | added_since
