@@ -65,6 +65,13 @@ def problem(path: str, exception: BaseException) -> Response:
     return json_reply(body, status, headers, MEDIA_TYPE)
 
 
+def status_of(error: Error) -> int:
+    """Return the HTTP status of an error: that of its code if it has one, else that of its kind."""
+    if error.code in _BY_CODE:
+        return _BY_CODE[error.code]
+    return next((status for kind, status in _BY_KIND if isinstance(error, kind)), 500)
+
+
 def _classify(path: str, exception: BaseException) -> tuple[int, Error, dict[str, str]]:
     if isinstance(exception, HTTPException):
         phrase = HTTPStatus(exception.status_code).phrase
@@ -82,5 +89,5 @@ def _classify(path: str, exception: BaseException) -> tuple[int, Error, dict[str
         error = Error(
             "internal_error", f"The server failed. Its log has more, under {logs.request_id.get()}."
         )
-    status = _BY_CODE.get(error.code) or next((s for kind, s in _BY_KIND if isinstance(error, kind)), 500)
+    status = status_of(error)
     return status, error, _HEADERS.get(status, {})
