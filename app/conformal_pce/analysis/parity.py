@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from conformal_pce.analysis.misses import misses
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.errors import InputError
 from conformal_pce.models.base import Band
@@ -42,9 +43,7 @@ def parity(fit: Fit, output: int, significance: float) -> Parity:
         raise InputError("too_few_rows", used.refusal or "A parity plot needs bounds.")
     actual = fit.dataset.y[:, output]
     predicted, lower, upper = (part[:, output] for part in held_out(fit, used))
-    # A run whose error sets the width lies on its bound, which rounding must not turn into a miss.
-    tolerance = 1e-9 * (upper - lower) + 4 * np.spacing(np.abs(actual))
-    inside = (lower - tolerance <= actual) & (actual <= upper + tolerance)
+    inside = ~misses(actual, lower, upper, trained_on=actual)
     rows, worst = spread_over(len(actual), _MOST_POINTS), 0
     if len(rows) < len(actual):
         notable = [*np.argsort(np.abs(actual - predicted))[-_WORST_KEPT:], actual.argmin(), actual.argmax()]

@@ -18,6 +18,7 @@ import numpy as np
 from scipy import stats
 
 from conformal_pce.analysis.estimates import LARGEST_SUMMED, exact_interval
+from conformal_pce.analysis.misses import misses
 from conformal_pce.common.arrays import BoolArray, IntArray
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, quote_all
@@ -121,8 +122,8 @@ class _Aim:
         """The aim of one calibration, or of several at once, whose misses add up."""
         units = [int(own.model.fold_sizes.sum()) for own in used]
         ranks = [own.band.rank for own in used if own.band]
-        misses = sum(1 - rank / (count + 1) for rank, count in zip(ranks, units, strict=True))
-        rank = ranks[0] if len(used) == 1 else max((1 - misses) * (min(units) + 1), 1.0)
+        missed = sum(1 - rank / (count + 1) for rank, count in zip(ranks, units, strict=True))
+        rank = ranks[0] if len(used) == 1 else max((1 - missed) * (min(units) + 1), 1.0)
         return cls(rank, min(units), any(own.model.groups for own in used))
 
 
@@ -143,10 +144,7 @@ def _compare(
     centre, lower, upper = (np.asarray(part).reshape(y.shape) for part in (at.prediction, at.lower, at.upper))
     if max(np.abs(part).max() for part in (centre, lower, upper)) > LARGEST_SUMMED:
         raise InputError("overflow", "The model overflows on these runs. Check their units.")
-    # An exact fit has bounds as narrow as its rounding, which must not count as a miss.
-    spread = np.nanmax(trained.dataset.y, axis=0) - np.nanmin(trained.dataset.y, axis=0)
-    rounding = 1e-12 * spread + 16 * np.spacing(np.abs(y))
-    inside = ~((y < lower - rounding) | (y > upper + rounding))
+    inside = ~misses(y, lower, upper, trained.dataset.y)
 
     outputs, judged, aims = {}, {}, {fit: _Aim.of([own]) for fit, own in used.items()}
     for q, (name, (fit, _)) in enumerate(zip(at.outputs, trained.by_output, strict=True)):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from conformal_pce.analysis.misses import misses
 from conformal_pce.analysis.output_limits import read_limits
 from conformal_pce.analysis.response import Response
 from conformal_pce.analysis.validation import judged_runs
@@ -47,7 +48,8 @@ def check_runs(trained: Trained, given: CheckRequest, sizes: Limits) -> Checks:
     limits = read_limits(trained.variables, given.model_dump(include={"limits"})["limits"])
     response = Response(trained, np.arange(runs.y.shape[1]), Bounds(**given.bounds))
     _, lower, upper = response.stack(trained.predictor(response.bounds)(runs))
-    missed, broken = (runs.y < lower) | (runs.y > upper), np.zeros(runs.y.shape, dtype=bool)
+    missed = misses(runs.y, lower, upper, trained.dataset.y)
+    broken = np.zeros(runs.y.shape, dtype=bool)
     np.logical_or.at(broken.T, limits.outputs, (limits.excess(runs.y[:, limits.outputs]) > 0).T)
     rows = np.lexsort([~missed.any(axis=1), ~broken.any(axis=1)])[:_MOST_RUNS]
     outputs = np.sort(np.lexsort([-missed.sum(axis=0), -broken.sum(axis=0)])[:_MOST_OUTPUTS])
