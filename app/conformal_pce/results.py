@@ -256,6 +256,9 @@ class Failure:
         The 95% interval of the sampling error.
     range : tuple of float or None
         The probability that the bounds lie wholly past a limit, and that they reach past one.
+    cautious : float or None
+        The figure to decide on. It counts a failure wherever the bounds reach past a limit, or a sample lies
+        outside the runs. There is none without bounds, or if the runs do not speak for the scenario.
     """
 
     probability: float
@@ -263,6 +266,7 @@ class Failure:
     interval: Interval
     range: Interval | None
     method: Literal["sampling", "subset simulation"]
+    cautious: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -355,9 +359,16 @@ class Candidate:
 
 @dataclass(frozen=True, kw_only=True)
 class Optimum:
-    """Different designs, the best first. Simulate them: no coverage is guaranteed at chosen points."""
+    """Different designs, the best first. Simulate them: no coverage is guaranteed at chosen points.
+
+    Attributes
+    ----------
+    limits : dict
+        By output, the `lower` and `upper` limit that the designs were held to, with the margin.
+    """
 
     points: list[Candidate]
+    limits: dict[str, dict[str, float]] = field(default_factory=dict)
     seed: int
     significance: float
     method: str

@@ -35,6 +35,7 @@ from conformal_pce.common.options import (
     Observations,
     QueryOptions,
     flag,
+    number,
     require,
     require_known,
 )
@@ -399,6 +400,7 @@ class Surrogate:
         *,
         maximize: str | None = None,
         limits: LimitsOption | None = None,
+        margin: float = 0.0,
         inputs: InputChanges | None = None,
         count: int = 1,
         seed: int = 0,
@@ -413,6 +415,8 @@ class Surrogate:
             The output to make least or greatest. Give one of the two.
         limits : dict, optional
             As for `propagate`.
+        margin : float
+            Moves each limit inwards by this share of its size: 0.05 turns an upper limit of 200 into 190.
         inputs : dict, optional
             By input, a fixed value, or a distribution whose range is searched.
         count, seed : int
@@ -426,7 +430,7 @@ class Surrogate:
             If no point is `feasible`, the first is the nearest to it.
         """
         variables, choice = self._trained.variables, _bounds(significance, options)
-        goal = read_goal(variables, minimize, maximize, read_limits(variables, limits))
+        goal = read_goal(variables, minimize, maximize, read_limits(variables, limits, _margin(margin)))
         return optimization.optimize(
             self._trained, goal, read_scenario(variables, inputs), count, seed, choice
         )
@@ -475,6 +479,7 @@ class Surrogate:
         minimize: str | None = None,
         maximize: str | None = None,
         limits: LimitsOption | None = None,
+        margin: float = 0.0,
         inputs: InputChanges | None = None,
         correlations: Correlations | None = None,
     ) -> Points:
@@ -488,11 +493,14 @@ class Surrogate:
             Aims the runs at this optimum, with `limits` and `inputs` as for `optimize`.
         limits : dict, optional
             With no optimum, aims the runs at the boundary of failure.
+        margin : float
+            As for `optimize`.
         inputs, correlations
             With no optimum, the scenario that the runs should serve, as for `propagate`.
         """
         variables = self._trained.variables
-        within, scenario = read_limits(variables, limits), read_scenario(variables, inputs, correlations)
+        within = read_limits(variables, limits, _margin(margin))
+        scenario = read_scenario(variables, inputs, correlations)
         goal = within if minimize is maximize is None else read_goal(variables, minimize, maximize, within)
         return suggestion.suggest(self._trained, goal, scenario, count, seed, self._limits)
 
@@ -600,6 +608,11 @@ def _fit(dataset: Dataset, options: Options, limits: Limits) -> Trained:
     for notice in planned.warnings:
         notice.announce()
     return planned.fit()
+
+
+def _margin(margin: float) -> float:
+    require(number("`margin`", margin) >= 0, "`margin` cannot be negative.")
+    return float(margin)
 
 
 def _bounds(significance: float, options: Mapping[str, Any]) -> Bounds:

@@ -243,3 +243,27 @@ def test_the_plain_sample_gives_way_to_the_limit_on_cells(normal):
     assert len(small.suggest(3, limits=limits).x) == 3
     with pytest.raises(LimitError, match="samples times limits"):
         small.propagate(limits={name: {"lower": -1, "upper": 1} for name in small.outputs}, samples=2_000)
+
+
+@pytest.fixture(scope="module")
+def noisy():
+    x = points(200, 0)
+    return fit(x, x[:, 0] + np.random.default_rng(1).normal(0, 0.01, 200), UNIT, UNIT, degree=1)
+
+
+def test_the_cautious_figure_counts_the_bounds_and_the_samples_outside_the_runs(noisy):
+    report = noisy.propagate(inputs={"x1": stats.norm(0.5, 0.19)}, limits={"y": {"upper": 0.7}}, samples=4000)
+    assert report.extrapolated_share > 0
+    assert report.failure.cautious == pytest.approx(report.failure.range[1] + report.extrapolated_share)
+    assert report.outputs["y"].failure == report.failure
+
+
+def test_a_failure_outside_the_runs_may_be_as_common_as_the_samples_could_miss(noisy):
+    report = noisy.propagate(inputs={"x1": stats.norm(0.6, 0.1)}, limits={"y": {"upper": 1.15}}, samples=1000)
+    assert (report.extrapolated_share, report.failure.range[1] < 1e-5) == (0, True)
+    assert report.failure.cautious == pytest.approx(3 / 1000, rel=0.01)
+
+
+@pytest.mark.parametrize("question", [{"inputs": {"x1": stats.norm(1, 0.2)}}, {"method": "none"}])
+def test_there_is_no_cautious_figure_where_bounds_say_nothing(noisy, question):
+    assert noisy.propagate(limits={"y": {"upper": 0.7}}, samples=500, **question).failure.cautious is None

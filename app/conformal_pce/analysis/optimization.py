@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from conformal_pce.analysis.output_limits import LimitVerdict
 from conformal_pce.analysis.region import Region
 from conformal_pce.analysis.response import Response
 from conformal_pce.analysis.scenario import Scenario, by_name, no_guarantee
@@ -31,7 +32,7 @@ def optimize(
     x = Search(response, goal, region, np.random.default_rng(seed)).best(count)
     at = trained.predictor(bounds)(Query(x=x, labels=RowLabels(noun="point")))
     stack = response.stack(at)
-    broken = goal.limits.excess_range(stack[:, :, 1:])[1] > 0
+    broken = goal.limits.verdicts(stack[:, :, 1:]) != LimitVerdict.MET
     columns = [
         [[None] * len(names)] * len(x) if part is None else part.reshape(len(x), -1).tolist()
         for part in (at.prediction, at.lower, at.upper)
@@ -61,6 +62,7 @@ def optimize(
         notices.append(Notice("too_few_points", f"Only {len(points)} different points were found."))
     return Optimum(
         points=points,
+        limits=goal.limits.by_name(names),
         seed=seed,
         significance=at.significance,
         method=at.method,

@@ -21,7 +21,7 @@ from conformal_pce.common.options import number, places, require, whole
 from conformal_pce.errors import InputError
 from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.trained import Trained
-from conformal_pce.results import OutputDistribution, Prediction, Propagation
+from conformal_pce.results import Failure, OutputDistribution, Prediction, Propagation
 
 # Each costs a run of the simulator. This many show bounds that miss a third of the time.
 _CHECK_POINTS = 10
@@ -30,6 +30,8 @@ SAMPLES, BINS = 20_000, 40
 _NUMBERS_PER_FIGURE = 7
 # Each of these warnings shows that the runs were not drawn from the distributions that are sampled here.
 _UNLIKE_THE_RUNS = ("dependent_inputs", "distribution_not_covered", "extrapolation")
+# Each of these says that no run tests the model at some points.
+_UNTESTED = ("extrapolation", "between_levels", "untested_combination")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +80,8 @@ def propagate(trained: Trained, question: Question, bounds: Bounds, limits: Limi
         _describe(Samples(own[0], None if bounded is None else (own[1], own[2])), question, thresholds.get(q))
         for q, own in enumerate(map(np.ascontiguousarray, np.moveaxis(stack, 2, 0)))
     ]
-    notices, failure, checks = [*caveats(trained, scenario), *response.notices(x, at, "samples")], None, x[:0]
+    about_samples = response.notices(x, at, "samples")
+    notices, failure, checks = [*caveats(trained, scenario), *about_samples], None, x[:0]
     like_the_runs = scenario.is_trained and not any(own.code in _UNLIKE_THE_RUNS for own in notices)
     if question.sensitivity:
         outputs = _with_indices(outputs, response, scenario, x, bounded)
@@ -87,11 +90,14 @@ def propagate(trained: Trained, question: Question, bounds: Bounds, limits: Limi
         sample = FailureSample(own, limited, scenario.distribution, plain, rng)
         each = np.unique(limited.outputs).tolist()
         sets = [limited.outputs >= 0, *(limited.outputs == q for q in each)]
-        failure, *found = sample.failures(sets, None if bounded is None else bounded[:, :, limited.outputs])
+        failures = list(sample.failures(sets, None if bounded is None else bounded[:, :, limited.outputs]))
+        checks = sample.likeliest()
+        about_checks = own.notices(checks, own.at(checks), "likeliest failures")
+        unjudged = _unjudged_share(at, about_samples, about_checks)
+        failure, *found = (_with_cautious(estimate, unjudged) for estimate in failures)
         for q, estimate in zip(each, found, strict=True):
             outputs[q] = replace(outputs[q], failure=estimate)
-        checks = sample.likeliest()
-        notices += [*sample.notices, *own.notices(checks, own.at(checks), "likeliest failures")]
+        notices += [*sample.notices, *about_checks]
     if not like_the_runs:
         at, checks = replace(at, guaranteed_coverage=None), np.vstack([checks, x[:_CHECK_POINTS]])
         notices.append(no_guarantee("The samples are"))
@@ -110,6 +116,32 @@ def propagate(trained: Trained, question: Question, bounds: Bounds, limits: Limi
         check_points=by_name(variables, checks),
         warnings=tuple(dict.fromkeys([*notices, *_tail_notices(named, at.significance)])),
     )
+
+
+def _unjudged_share(
+    prediction: Prediction, about_samples: Sequence[Notice], about_failures: Sequence[Notice]
+) -> float | None:
+    """The share of a scenario that its bounds say nothing of, or None if that may be any share.
+
+    The notices are those about the samples of the `prediction`, and about the likeliest failures.
+    """
+    if any(notice.code in _UNTESTED for notice in about_samples):
+        return None
+    doubts = {notice.code for notice in about_failures if notice.code in _UNTESTED}
+    if doubts - {"extrapolation"}:
+        return None
+    samples = len(prediction.prediction)
+    # The likeliest failures lie outside the runs. If none of n samples lay there, up to 3 in n still may.
+    unseen = 3 / samples if doubts else 0.0
+    return len(prediction.extrapolated) / samples + unseen
+
+
+def _with_cautious(failure: Failure, unjudged: float | None) -> Failure:
+    """Count the `unjudged` share as failing, on top of all that the bounds and the sampling allow."""
+    if failure.range is None or unjudged is None:
+        return failure
+    most = max(failure.range[1], failure.interval[1])
+    return replace(failure, cautious=min(most + unjudged, 1.0))
 
 
 def _check_size(question: Question, inputs: int, outputs: int, limits: Limits) -> None:

@@ -64,7 +64,7 @@ def propagate(
         display.table(("output", "figure", "estimate", *_DOUBTS), _figures(report))
         if report.get("failure"):
             print()
-            display.table(("output", "P(failure)", *_DOUBTS), _failures(report))
+            display.table(("output", "P(failure)", *_DOUBTS, "cautious"), _failures(report))
         if sensitivity:
             _indices(report)
         if report["range_note"]:
@@ -80,6 +80,7 @@ def optimize(
     minimize: scenarios.Minimize = None,
     maximize: scenarios.Maximize = None,
     limits: scenarios.Limits = None,
+    margin: scenarios.Margin = None,
     inputs: scenarios.Inputs = None,
     scenario: scenarios.File = None,
     count: Annotated[int, typer.Option("--count", "-n", help="How many different designs.")] = 1,
@@ -100,7 +101,9 @@ def optimize(
 
     json, surrogate = given.wants_json(target, json), given.connect(context).get(reference, cached=True)
     question = scenarios.question(context, surrogate) | given.passed_on(context)
-    report = surrogate.optimize(minimize, maximize=maximize, count=count, seed=seed, **question)
+    report = surrogate.optimize(
+        minimize, maximize=maximize, margin=margin, count=count, seed=seed, **question
+    )
     if json:
         display.as_json(report, target)
     else:
@@ -181,7 +184,13 @@ def _figures(report: "Propagation") -> Iterator[list[Any]]:
 def _failures(report: "Propagation") -> Iterator[list[Any]]:
     for name, own in (*report["outputs"].items(), ("any", report)):
         if failure := own["failure"]:
-            yield [name, failure["probability"], failure["interval"], failure["range"]]
+            yield [
+                name,
+                failure["probability"],
+                failure["interval"],
+                failure["range"],
+                failure.get("cautious"),
+            ]
 
 
 def _indices(report: dict[str, Any]) -> None:

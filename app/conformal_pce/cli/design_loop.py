@@ -40,6 +40,7 @@ def suggest(
     minimize: scenarios.Minimize = None,
     maximize: scenarios.Maximize = None,
     limits: scenarios.Limits = None,
+    margin: scenarios.Margin = None,
     inputs: scenarios.Inputs = None,
     correlations: scenarios.Correlations = None,
     scenario: scenarios.File = None,
@@ -55,7 +56,7 @@ def suggest(
     json, surrogate = given.wants_json(target, json), given.connect(context).get(reference)
     question = scenarios.question(context, surrogate)
     _show(
-        surrogate.suggest(count, seed or 0, minimize=minimize, maximize=maximize, **question),
+        surrogate.suggest(count, seed or 0, minimize=minimize, maximize=maximize, margin=margin, **question),
         target,
         json,
         units,

@@ -45,6 +45,10 @@ Minimize = Annotated[
 Maximize = Annotated[
     str | None, typer.Option(metavar="OUTPUT", help="Make it greatest.", rich_help_panel=_PANEL)
 ]
+Margin = Annotated[
+    float | None,
+    typer.Option(help="Move each limit inwards by this share of its size.", rich_help_panel=_PANEL),
+]
 
 
 def question(context: typer.Context, surrogate: "RemoteSurrogate") -> dict[str, Any]:

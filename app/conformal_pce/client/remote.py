@@ -119,6 +119,7 @@ class RemoteSurrogate:
         *,
         maximize: str | None = None,
         limits: LimitsOption | None = None,
+        margin: float | None = None,
         inputs: InputChanges | None = None,
         count: int | None = None,
         seed: int | None = None,
@@ -126,7 +127,13 @@ class RemoteSurrogate:
         **options: Unpack[BoundsOptions],
     ) -> Optimum:
         """Search the region of the runs for the best design whose bounds keep within `limits`."""
-        goal = {"minimize": minimize, "maximize": maximize, "limits": limits, "inputs": inputs}
+        goal = {
+            "minimize": minimize,
+            "maximize": maximize,
+            "limits": limits,
+            "margin": margin,
+            "inputs": inputs,
+        }
         return self._ask("optimize", **goal, count=count, seed=seed, significance=significance, **options)
 
     def infer(
@@ -161,11 +168,18 @@ class RemoteSurrogate:
         minimize: str | None = None,
         maximize: str | None = None,
         limits: LimitsOption | None = None,
+        margin: float | None = None,
         inputs: InputChanges | None = None,
         correlations: Correlations | None = None,
     ) -> Points:
         """Choose the runs to simulate next: for an optimum, the boundary of `limits`, or else accuracy."""
-        goal = {"minimize": minimize, "maximize": maximize, "limits": limits, "inputs": inputs}
+        goal = {
+            "minimize": minimize,
+            "maximize": maximize,
+            "limits": limits,
+            "margin": margin,
+            "inputs": inputs,
+        }
         return read_points(self._ask("suggest", **goal, correlations=correlations, count=count, seed=seed))
 
     def add_runs(

@@ -207,6 +207,7 @@ class GoalFields(LimitsFields):
 
     minimize: str | None = Field(None, description="The output to make least.")
     maximize: str | None = Field(None, description="The output to make greatest.")
+    margin: float = Field(0.0, ge=0, description="Moves each limit inwards by this share of its size.")
 
 
 class OptimizeRequest(BoundsFields, GoalFields, QuestionFields):
