@@ -1,4 +1,5 @@
-// Calls the server. A failure is thrown as an Error with the problem's `code`, `status` and detail.
+// Calls the server. A failure is thrown as an Error with the problem's detail, `code`, `status`
+// and facts: `rows`, `inputs`, `outputs` and `remedy`, where they apply.
 
 /** The path prefix of a proxy, or nothing. The functions here add it, and a link must. */
 export const { root } = document.documentElement.dataset;
@@ -18,7 +19,8 @@ export async function send(path, options = {}) {
   const { status } = reply;
   const problem = await reply.json().catch(() => ({ detail: `The server answered ${status}.` }));
   const detail = status === 401 ? "The session has ended. Reload the page to sign in again." : problem.detail;
-  throw fault(detail, { code: problem.code, status });
+  const { code, rows, inputs, outputs, remedy } = problem;
+  throw fault(detail, { code, status, rows, inputs, outputs, remedy });
 }
 
 export async function get(path, query = {}) {

@@ -49,10 +49,41 @@ export const button = (text, onclick, kind) => html("button", { type: "button", 
 export const terms = (pairs) =>
   pairs.filter(Boolean).map(([term, value]) => html("div", {}, html("dt", {}, term), html("dd", {}, value)));
 
+const titled = (code) => `${code[0].toUpperCase()}${code.slice(1).replaceAll("_", " ")}`;
+
+function noticeList(warnings, kind) {
+  const item = ({ code, message }) => html("li", {}, html("strong", {}, `${titled(code)}. `), message);
+  return html("ul", { class: kind }, warnings.map(item));
+}
+
+/** The codes of the notes that the user has unfolded. They stay so when their panel is drawn again. */
+const unfolded = new Set();
+
+function foldedNotes(notes) {
+  const codes = [...new Set(notes.map(({ code }) => code))];
+  const count = notes.length === 1 ? "1 note" : `${notes.length} notes`;
+  const summary = html("summary", {}, `${count}: ${codes.map(titled).join(", ")}`);
+  function ontoggle({ target }) {
+    for (const code of codes) {
+      if (target.open) unfolded.add(code);
+      else unfolded.delete(code);
+    }
+  }
+  const open = codes.some((code) => unfolded.has(code));
+  return html("details", { open, ontoggle }, summary, noticeList(notes, "notes"));
+}
+
+/** Shows the cautions, and folds the notes away. A warning with no severity counts as a caution. */
 export function notices(warnings) {
-  const title = (code) => `${code[0].toUpperCase()}${code.slice(1).replaceAll("_", " ")}. `;
-  const items = warnings.map(({ code, message }) => html("li", {}, html("strong", {}, title(code)), message));
-  return items.length > 0 && html("ul", { class: "notices" }, items);
+  if (!warnings.length) return false;
+  const cautions = warnings.filter(({ severity }) => severity !== "note");
+  const notes = warnings.filter(({ severity }) => severity === "note");
+  return html(
+    "div",
+    { class: "notices" },
+    cautions.length > 0 && noticeList(cautions, "cautions"),
+    notes.length > 0 && foldedNotes(notes),
+  );
 }
 
 /** A table that scrolls within its card. The columns from `firstNumber` on are set as numbers. */
