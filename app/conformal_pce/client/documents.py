@@ -32,7 +32,8 @@ Statistics: TypeAlias = dict[str, Any]
 
 def read_points(reply: dict[str, Any]) -> Points:
     """Read the reply of /designs or /suggest."""
-    inputs, units = tuple(reply["inputs"]), tuple(reply.get("units", ()))
+    inputs = tuple(reply["inputs"])
+    units = tuple(reply.get("units", ()))
     return Points(inputs, read_rows(reply["x"]), reply["seed"], notices(reply["warnings"]), units)
 
 

@@ -15,7 +15,8 @@ from conformal_pce.common.containers import as_array, keyed_columns, plain
 from conformal_pce.common.files import File, read_file
 from conformal_pce.errors import InputError
 
-JSON, NPY = "application/json", "application/x-npy"
+JSON = "application/json"
+NPY = "application/x-npy"
 # NumPy refuses to read a header of more than 10,000 bytes.
 _LONGEST_NPY_HEADER = 9_000
 
@@ -40,7 +41,7 @@ _Columns = dict[str, NDArray[Any]]
 
 def options(fields: Mapping[str, Any]) -> Body:
     """A JSON body. A field that is None is left to the server."""
-    return Body(_dumps({name: value for name, value in fields.items() if value is not None}).encode(), JSON)
+    return Body(_dumps(_stated(fields)).encode(), JSON)
 
 
 def question(fields: Mapping[str, Any]) -> Body:
@@ -60,7 +61,9 @@ def runs(x: Data, y: Data | None, fields: Mapping[str, Any]) -> Body:
                 raise InputError("invalid_field", "With a file as `x`, `y` must be a file too, or left out.")
             return Body(read_file(x), None, _as_text(fields), read_file(y))
         return Body(read_file(x), None, _as_text(fields))
-    return options({**fields, "x": _values(x, "x"), "y": None if y is None else _values(y, "y")})
+    inputs = _values(x, "x")
+    results = None if y is None else _values(y, "y")
+    return options({**fields, "x": inputs, "y": results})
 
 
 def points(x: Data, fields: Mapping[str, Any], has_levels: bool) -> Body:
@@ -82,27 +85,36 @@ def _one_row(x: Any) -> Any:
     return x.to_frame().T if any(isinstance(label, str) for label in labels) else x
 
 
-def _values(given: Any, field: str) -> NDArray[Any] | _Columns:
-    structured = getattr(getattr(given, "dtype", None), "names", None)
-    labels = list(given if isinstance(given, Mapping) else getattr(given, "columns", structured or ()))
+def _values(data: Any, field: str) -> NDArray[Any] | _Columns:
+    labels = _labels(data)
+    if labels:
+        columns = keyed_columns(data, labels, field)
+        return {name: _array(column, field) for name, column in columns.items()}
+    array = _array(data, field)
+    has_text = array.dtype == object and not all(isinstance(item, Mapping) for item in array.flat)
+    if has_text and (field == "y" or np.iscomplexobj(data)):
+        raise InputError("not_a_number", f"{field} must hold real numbers only.")
+    return array
+
+
+def _labels(data: Any) -> list[Any]:
+    """The names of the columns, if they have any."""
+    if isinstance(data, Mapping):
+        return list(data)
+    structured = getattr(getattr(data, "dtype", None), "names", None)
+    labels = list(getattr(data, "columns", structured or ()))
     # pandas numbers the columns that have no names.
-    if not labels or (labels == list(range(len(labels))) and not isinstance(given, Mapping)):
-        array = _array(given, field)
-        has_text = array.dtype == object and not all(isinstance(item, Mapping) for item in array.flat)
-        if has_text and (field == "y" or np.iscomplexobj(given)):
-            raise InputError("not_a_number", f"{field} must hold real numbers only.")
-        return array
-    return {name: _array(own, field) for name, own in keyed_columns(given, labels, field).items()}
+    return [] if labels == list(range(len(labels))) else labels
 
 
-def _array(given: Any, field: str) -> NDArray[Any]:
+def _array(data: Any, field: str) -> NDArray[Any]:
     """Doubles if these are numbers, and objects otherwise: the server says what is wrong with text."""
-    array = np.atleast_1d(as_array(given, field))
+    array = np.atleast_1d(as_array(data, field))
     if array.dtype.kind in "fiub" or (array.dtype == object and not any(map(_is_foreign, array.flat))):
         return array.astype(np.float64, copy=False)
     if array.dtype.kind in "OU":
         # Numbers in a list beside text stay numbers.
-        return np.atleast_1d(np.array(given, dtype=object))
+        return np.atleast_1d(np.array(data, dtype=object))
     return array.astype(str).astype(object)
 
 
@@ -117,12 +129,18 @@ def _records(columns: _Columns) -> NDArray[Any] | None:
     usable = all(name and name.isascii() for name in columns) and len(repr(layout)) < _LONGEST_NPY_HEADER
     if not (numeric and usable and len(shapes) == 1):
         return None
-    return np.column_stack(list(columns.values())).astype("<f8", order="C").view(layout)[:, 0]
+    rows = np.column_stack(list(columns.values())).astype("<f8", order="C")
+    return rows.view(layout)[:, 0]
+
+
+def _stated(fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
 
 
 def _as_text(fields: Mapping[str, Any]) -> dict[str, str]:
-    given = {name: value for name, value in fields.items() if value is not None}
-    return {name: value if isinstance(value, str) else _dumps(value) for name, value in given.items()}
+    return {
+        name: value if isinstance(value, str) else _dumps(value) for name, value in _stated(fields).items()
+    }
 
 
 def _dumps(value: object) -> str:

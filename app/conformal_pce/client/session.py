@@ -58,7 +58,8 @@ class Client:
     ) -> RemoteSurrogate:
         """Fit runs and wait for the surrogate. With no `y`, the results are columns of the table `x`."""
         # Least squares is mostly done before a job could start.
-        solver = options.get("solver") or ("auto" if options.get("degree") is None else "ols")
+        default_solver = "auto" if options.get("degree") is None else "ols"
+        solver = options.get("solver") or default_solver
         reply = self._transport.create("/surrogates", _training_body(x, y, options), queued=solver != "ols")
         return fitted(self._transport, reply, progress)
 
@@ -104,11 +105,13 @@ class Client:
     ) -> RemoteSurrogate:
         """Store a JSON export, given its path or its content."""
         body = Body(read_file(exported), payloads.JSON, {} if name is None else {"name": name})
-        return fitted(self._transport, self._transport.create("/surrogates/import", body, queued=False), None)
+        reply = self._transport.create("/surrogates/import", body, queued=False)
+        return fitted(self._transport, reply, None)
 
 
 def _training_body(x: Data, y: Data | None, options: TrainOptions) -> Body:
     """A named series lends its name to the output. A path does not."""
-    name = None if isinstance(y, os.PathLike) or getattr(y, "ndim", 1) != 1 else getattr(y, "name", None)
-    outputs = options.get("outputs") or ([name] if isinstance(name, str) and name else None)
-    return payloads.runs(x, y, {**options, "outputs": outputs})
+    is_series = not isinstance(y, os.PathLike) and getattr(y, "ndim", 1) == 1
+    name = getattr(y, "name", None) if is_series else None
+    lent = [name] if isinstance(name, str) and name else None
+    return payloads.runs(x, y, {**options, "outputs": options.get("outputs") or lent})

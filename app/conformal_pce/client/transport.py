@@ -43,7 +43,8 @@ class Body:
         """The arguments for httpx. With no media type, the content and any `results` are files in a form."""
         if self.media_type is None:
             files = {"data": self.content} if self.results is None else {"x": self.content, "y": self.results}
-            return {"files": {name: (name, own) for name, own in files.items()}, "data": self.fields}
+            parts = {name: (name, content) for name, content in files.items()}
+            return {"files": parts, "data": self.fields}
         return {"content": self.content, "params": self.fields}
 
 
@@ -51,11 +52,13 @@ class Transport:
     """A pool of connections to one server. Every request that it is given must be safe to repeat."""
 
     def __init__(self, url: str, api_key: str | None, timeout: float | None, retries: int) -> None:
-        address, key = _address(url), (api_key or "").strip()
+        address = _address(url)
+        key = (api_key or "").strip()
         if not key.isprintable():
             raise InputError("invalid_setting", "The API key holds a control character. Copy it again.")
         self.url = str(address.copy_with(userinfo=b"")).rstrip("/")
-        self._retries, self._jitter = retries, Random()
+        self._retries = retries
+        self._jitter = Random()
         self._http = httpx.Client(
             base_url=address,
             headers={b"Authorization": f"Bearer {key}".encode()} if key else None,
@@ -74,31 +77,34 @@ class Transport:
     ) -> httpx.Response:
         """Return a successful reply."""
         arguments = body.arguments() if body else {"params": query}
-        sent = {**(headers or {}), **({"Content-Type": body.media_type} if body and body.media_type else {})}
+        all_headers = dict(headers or {})
+        if body and body.media_type:
+            all_headers["Content-Type"] = body.media_type
         attempt = 0
         while True:
             pause = _FIRST_PAUSE_SECONDS * 2 ** min(attempt, 6) * self._jitter.uniform(0.75, 1.25)
             try:
-                reply = self._http.request(method, path, headers=sent, **arguments)
+                reply = self._http.request(method, path, headers=all_headers, **arguments)
             except httpx.RequestError as failure:
                 error: Error = self._unreachable(failure)
             else:
                 # An earlier try may have deleted it, and lost its reply.
-                if reply.is_success or (attempt and method == "DELETE" and reply.status_code == 404):
+                already_deleted = attempt > 0 and method == "DELETE" and reply.status_code == 404
+                if reply.is_success or already_deleted:
                     return reply
-                error, pause = self._refusal(reply), max(pause, _retry_after(reply))
+                error = self._refusal(reply)
+                pause = max(pause, _retry_after(reply))
             attempt += 1
-            if (
-                not isinstance(error, UnavailableError)
-                or attempt > self._retries
-                or pause > _LONGEST_PAUSE_SECONDS
-            ):
+            may_wait = attempt <= self._retries and pause <= _LONGEST_PAUSE_SECONDS
+            if not (isinstance(error, UnavailableError) and may_wait):
                 raise error
             time.sleep(pause)
 
     def create(self, path: str, body: Body, queued: bool) -> httpx.Response:
         """POST with a fresh idempotency key, so that however often it is repeated it makes one surrogate."""
-        headers = {"Idempotency-Key": uuid.uuid4().hex} | ({"Prefer": "respond-async"} if queued else {})
+        headers = {"Idempotency-Key": uuid.uuid4().hex}
+        if queued:
+            headers["Prefer"] = "respond-async"
         return self.send("POST", path, body, headers=headers)
 
     def json(
@@ -167,10 +173,8 @@ def _address(url: str) -> httpx.URL:
 def _retry_after(reply: httpx.Response) -> float:
     text = reply.headers.get("retry-after", "0")
     try:
-        return (
-            float(text)
-            if text.isdecimal()
-            else (parsedate_to_datetime(text) - datetime.now(UTC)).total_seconds()
-        )
+        if text.isdecimal():
+            return float(text)
+        return (parsedate_to_datetime(text) - datetime.now(UTC)).total_seconds()
     except (ValueError, TypeError):
         return 0.0
