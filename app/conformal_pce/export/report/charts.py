@@ -31,17 +31,20 @@ class Axis:
     @classmethod
     def around(cls, *values: ArrayLike, log: bool = False) -> "Axis":
         """Return an axis that holds all the finite values, with a margin."""
-        every = np.concatenate([np.asarray(own, dtype=np.float64).ravel() for own in values])
-        every = np.log10(every) if log else every[np.isfinite(every)]
-        lower, upper = float(every.min()), float(every.max())
+        joined = np.concatenate([np.asarray(series, dtype=np.float64).ravel() for series in values])
+        shown = np.log10(joined) if log else joined[np.isfinite(joined)]
+        lower = float(shown.min())
+        upper = float(shown.max())
         # Differences of rounding alone are not magnified.
-        margin = max(_MARGIN * (upper - lower), 1e-12 * max(abs(lower), abs(upper))) or 1.0
+        rounding = 1e-12 * max(abs(lower), abs(upper))
+        margin = max(_MARGIN * (upper - lower), rounding) or 1.0
         return cls(lower - margin, upper + margin, log)
 
     def share(self, values: ArrayLike) -> FloatArray:
         """Return how far along the axis each value lies, from 0 to 1."""
-        given = np.asarray(values, dtype=np.float64)
-        return ((np.log10(given) if self.log else given) - self.lower) / (self.upper - self.lower)
+        numbers = np.asarray(values, dtype=np.float64)
+        positions = np.log10(numbers) if self.log else numbers
+        return (positions - self.lower) / (self.upper - self.lower)
 
     @property
     def ticks(self) -> list[tuple[float, str]]:
@@ -49,13 +52,17 @@ class Axis:
         for most in range(7, 1, -1):
             step = _round_step((self.upper - self.lower) / most)
             values = self._decades(step) if self.log else self._multiples(step)
-            labels = [number(own) if self.log else within(own, 10 * step) for own in values.tolist()]
-            if len(labels) * (max(map(len, labels), default=0) + 1) <= _ROOM:
+            labels = [number(value) if self.log else within(value, 10 * step) for value in values.tolist()]
+            longest = max(map(len, labels), default=0)
+            if len(labels) * (longest + 1) <= _ROOM:
                 break
-        return list(zip((100 * self.share(values)).round(2).tolist(), labels, strict=True))
+        percentages = (100 * self.share(values)).round(2)
+        return list(zip(percentages.tolist(), labels, strict=True))
 
     def _multiples(self, step: float) -> FloatArray:
-        return step * np.arange(math.ceil(self.lower / step), math.floor(self.upper / step) + 1.0)
+        first = math.ceil(self.lower / step)
+        last = math.floor(self.upper / step)
+        return step * np.arange(first, last + 1.0)
 
     def _decades(self, step: float) -> FloatArray:
         """Powers of ten and, where those are few, the threes between them."""
@@ -93,7 +100,9 @@ class Chart:
         return "".join(f"M{' '.join(below + above[::-1])}z" for below, above in sides)
 
     def _points(self, x: ArrayLike, y: ArrayLike) -> list[str]:
-        pairs = zip((1000 * self.x.share(x)).tolist(), (1000 - 1000 * self.y.share(y)).tolist(), strict=True)
+        from_left = 1000 * self.x.share(x)
+        from_top = 1000 - 1000 * self.y.share(y)
+        pairs = zip(from_left.tolist(), from_top.tolist(), strict=True)
         return [f"{across:.0f},{down:.0f}" if math.isfinite(down) else "" for across, down in pairs]
 
 

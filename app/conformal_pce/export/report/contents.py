@@ -13,7 +13,9 @@ from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.trained import Trained
 
 # More of any of these make a longer report, which must stay under 2 MB.
-_MOST_PLOTTED, _MOST_CURVES, _MOST_LEVELS = 4, 3, 640
+_MOST_PLOTTED = 4
+_MOST_CURVES = 3
+_MOST_LEVELS = 640
 _LEFT_OUT = ("failed_runs", "duplicate_runs")
 
 
@@ -21,26 +23,26 @@ class Contents:
     """All that the template reads. The `outputs` are in order of Q², with the constant ones last."""
 
     def __init__(self, trained: Trained, bounds: Bounds, limits: Limits) -> None:
-        variables, assessed = trained.variables, assess(trained, bounds)
-        self.trained, self.significance = trained, bounds.significance
+        variables = trained.variables
+        assessed = assess(trained, bounds)
+        self.trained = trained
+        self.significance = bounds.significance
         self.inputs = variables.spec().inputs
-        self.levels = {n: own.names for n, own in variables.categories.items()}
+        self.levels = {n: category.names for n, category in variables.categories.items()}
         self.most_levels = max(1, _MOST_LEVELS // max(1, len(self.levels)))
-        self.left_out = [code for code in _LEFT_OUT if any(own.code == code for own in trained.warnings)]
+        codes = {notice.code for notice in trained.warnings}
+        self.left_out = [code for code in _LEFT_OUT if code in codes]
 
         self.outputs = sorted(assessed, key=_score)
-        ranks = {own.index: rank for rank, own in enumerate(self.outputs)}
-        self.varying = [own for own in self.outputs if own.accuracy.q2 is not None]
-        self.clipped = [own for own in self.outputs if own.significance > bounds.significance]
+        ranks = {output.index: rank for rank, output in enumerate(self.outputs)}
+        self.varying = [output for output in self.outputs if output.accuracy.q2 is not None]
+        self.clipped = [output for output in self.outputs if output.significance > bounds.significance]
         overall = guarantee(trained, bounds.significance)
-        self.proven, self.on_plan_only = overall.coverage or 0.0, overall.on_plan_only
-        self.coverage_differs = len({(own.aim, own.proven) for own in assessed}) > 1
+        self.proven = overall.coverage or 0.0
+        self.on_plan_only = overall.on_plan_only
+        self.coverage_differs = len({(output.aim, output.proven) for output in assessed}) > 1
         self.unproven = list(dict.fromkeys(notice.code for fit in trained.fits for notice in fit.unproven))
-        # The standard deviation of one surrogate's coverage, among all that such runs could have given.
-        self.scatter = max(
-            math.sqrt(own.significance * own.aim / len(own.fit.dataset.groups or own.fit.dataset))
-            for own in assessed
-        )
+        self.scatter = max(map(_scatter, assessed))
 
         curves = find_curves(variables.outputs, variables.output_units)
         curves = [curve for curve in curves if any(ranks[q] < len(self.varying) for q in curve.outputs)]
@@ -50,8 +52,8 @@ class Contents:
 
         # Neighbouring points of a curve look alike, so its worst stands for the others.
         alike = {q for curve in curves for q in sorted(curve.outputs, key=ranks.__getitem__)[1:]}
-        plotted = [own for own in self.varying if own.index not in alike][:_MOST_PLOTTED]
-        self.parities = [(own, *plots.parity_plot(own)) for own in plotted]
+        plotted = [output for output in self.varying if output.index not in alike][:_MOST_PLOTTED]
+        self.parities = [(output, *plots.parity_plot(output)) for output in plotted]
         self.caveats = [notice for notice in caveats(trained) if notice not in trained.warnings]
         self.indices: list[list[plots.Index]] = []
         self.no_indices: str | None = None
@@ -64,3 +66,9 @@ class Contents:
 
 def _score(output: Assessed) -> float:
     return math.inf if output.accuracy.q2 is None else output.accuracy.q2
+
+
+def _scatter(output: Assessed) -> float:
+    """The standard deviation of one surrogate's coverage, among all that such runs could have given."""
+    dataset = output.fit.dataset
+    return math.sqrt(output.significance * output.aim / len(dataset.groups or dataset))

@@ -50,21 +50,24 @@ class Assessed:
 
 def assess(trained: Trained, bounds: Bounds) -> list[Assessed]:
     """Return the outputs in their own order. Bounds that the plots would not show are refused."""
-    variables, found = trained.variables, []
+    variables = trained.variables
+    assessed = []
     places = {name: index for index, name in enumerate(variables.outputs)}
     for fit in trained.fits:
         predictor = fit.predictor(Bounds(significance=bounds.significance, clip=True))
         usual = predictor.choice
+        asked = replace(bounds, score=bounds.score or usual.score, clip=True, variance=usual.variance)
         require(
-            replace(bounds, score=bounds.score or usual.score, clip=True, variance=usual.variance) == usual,
+            asked == usual,
             f"A report shows this surrogate's default bounds: jackknife+ with the {usual.score} score, for "
             "each output on its own. Leave out `method`, `score` and `joint`.",
         )
-        used = predictor.calibrations[-1]
-        predicted, lower, upper = held_out(fit, used)
+        calibration = predictor.calibrations[-1]
+        predicted, lower, upper = held_out(fit, calibration)
         widths = np.median(typical_widths(fit, bounds.significance), axis=0).tolist()
-        rows = np.flatnonzero(~np.isnan(trained.dataset.y[:, places[fit.variables.outputs[0]]]))
-        found += [
+        first_output = places[fit.variables.outputs[0]]
+        rows = np.flatnonzero(~np.isnan(trained.dataset.y[:, first_output]))
+        assessed += [
             Assessed(
                 index=places[name],
                 name=name,
@@ -73,7 +76,7 @@ def assess(trained: Trained, bounds: Bounds) -> list[Assessed]:
                 column=q,
                 accuracy=fit.accuracy[name],
                 significance=max(bounds.significance, fit.min_significance),
-                proven=used.guaranteed_coverage,
+                proven=calibration.guaranteed_coverage,
                 rows=rows,
                 predicted=predicted[:, q],
                 lower=lower[:, q],
@@ -82,4 +85,4 @@ def assess(trained: Trained, bounds: Bounds) -> list[Assessed]:
             )
             for q, name in enumerate(fit.variables.outputs)
         ]
-    return sorted(found, key=lambda own: own.index)
+    return sorted(assessed, key=lambda output: output.index)

@@ -30,33 +30,34 @@ class Index:
 
 def parity_plot(output: Assessed) -> tuple[Parity, Chart]:
     """Return the runs to draw, and axes with one scale."""
-    found = parity(output.fit, output.column, output.significance)
-    axis = Axis.around(found.actual, found.predicted, found.lower, found.upper)
-    return found, Chart(axis, axis)
+    runs = parity(output.fit, output.column, output.significance)
+    axis = Axis.around(runs.actual, runs.predicted, runs.lower, runs.upper)
+    return runs, Chart(axis, axis)
 
 
 def sobol_indices(trained: Trained, outputs: Sequence[Assessed]) -> list[list[Index]]:
     """Return the indices of each output, the largest first. A model with no variance has none."""
-    found = [
-        [
-            Index(n, own.sobol_first[name], total, own.sobol_total_range[name])
-            for n, (name, total) in enumerate(own.sobol_total.items())
+    by_output = []
+    for statistics in as_trained(trained, [output.index for output in outputs]):
+        indices = [
+            Index(position, statistics.sobol_first[name], total, statistics.sobol_total_range[name])
+            for position, (name, total) in enumerate(statistics.sobol_total.items())
             if total is not None
         ]
-        for own in as_trained(trained, [output.index for output in outputs])
-    ]
-    return [sorted(own, key=lambda index: -index.total) for own in found]
+        by_output.append(sorted(indices, key=lambda index: -index.total))
+    return by_output
 
 
 class CurvePlots:
     """Values along a curve's coordinate. One that does not exist is NaN."""
 
     def __init__(self, trained: Trained, curve: Curve, outputs: Sequence[Assessed]) -> None:
-        self._trained, self.curve = trained, curve
+        self._trained = trained
+        self.curve = curve
         self.outputs = [outputs[q] for q in curve.outputs]
-        self.q2 = np.array([own.accuracy.q2 for own in self.outputs], dtype=np.float64)
-        self.rmse = [own.accuracy.rmse for own in self.outputs]
-        self.widths = [own.width for own in self.outputs]
+        self.q2 = np.array([output.accuracy.q2 for output in self.outputs], dtype=np.float64)
+        self.rmse = [output.accuracy.rmse for output in self.outputs]
+        self.widths = [output.width for output in self.outputs]
 
     def chart(self, *values: FloatArray | Sequence[float]) -> Chart:
         """Return axes that hold these values."""
@@ -64,18 +65,20 @@ class CurvePlots:
 
     def typical_run(self) -> FloatArray:
         """Of the most complete runs, take that with the median error: actual, predicted, lower and upper."""
-        squares, present = np.zeros((2, len(self._trained.dataset)))
+        squares = np.zeros(len(self._trained.dataset))
+        present = np.zeros_like(squares)
         scale = max(self.rmse) or 1.0
-        for own in self.outputs:
-            squares[own.rows] += ((own.actual - own.predicted) / scale) ** 2
-            present[own.rows] += 1
+        for output in self.outputs:
+            squares[output.rows] += ((output.actual - output.predicted) / scale) ** 2
+            present[output.rows] += 1
         fullest = np.flatnonzero(present == present.max())
-        row = fullest[np.argsort(squares[fullest], kind="stable")[len(fullest) // 2]]
-        found = np.full((4, len(self.outputs)), np.nan)
-        for q, own in enumerate(self.outputs):
-            for at in np.flatnonzero(own.rows == row):
-                found[:, q] = own.actual[at], own.predicted[at], own.lower[at], own.upper[at]
-        return found
+        by_error = np.argsort(squares[fullest], kind="stable")
+        row = fullest[by_error[len(fullest) // 2]]
+        series = np.full((4, len(self.outputs)), np.nan)
+        for q, output in enumerate(self.outputs):
+            for m in np.flatnonzero(output.rows == row):
+                series[:, q] = output.actual[m], output.predicted[m], output.lower[m], output.upper[m]
+        return series
 
     def sobol_lines(self) -> list[tuple[int, FloatArray]]:
         """Return the positions and total indices of the inputs that reach the highest."""

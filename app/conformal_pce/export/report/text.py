@@ -28,10 +28,12 @@ def visible(value: object) -> object:
     """Spell out the characters that would hide, or reorder what follows. Markup has been through here."""
     if not isinstance(value, str) or hasattr(value, "__html__") or value.isprintable():
         return value
-    return "".join(
-        ascii(own)[1:-1] if unicodedata.category(own) in _UNSEEN and own not in _JOINERS else own
-        for own in value
-    )
+    return "".join(map(_spelt_out, value))
+
+
+def _spelt_out(character: str) -> str:
+    unseen = unicodedata.category(character) in _UNSEEN and character not in _JOINERS
+    return ascii(character)[1:-1] if unseen else character
 
 
 def shortened(text: str, position: int | None = None) -> str:
@@ -54,7 +56,8 @@ def within(value: float, span: float) -> str:
     """Keep the digits that place a value within a range of this width."""
     if not (span > 0 and value):
         return number(value, 10)
-    return number(value, max(4, Decimal(value).adjusted() - Decimal(span).adjusted() + 3))
+    decades_above_span = Decimal(value).adjusted() - Decimal(span).adjusted()
+    return number(value, max(4, decades_above_span + 3))
 
 
 def interval(ends: Sequence[float]) -> str:
@@ -74,7 +77,9 @@ def counted(count: int, noun: str) -> str:
 
 def percent(share: float) -> str:
     """Write an estimated share."""
-    return "<0.1%" if share < 0.001 else f"{share:.1%}" if share < 10 else f"{number(100 * share)}%"
+    if share < 0.001:
+        return "<0.1%"
+    return f"{share:.1%}" if share < 10 else f"{number(100 * share)}%"
 
 
 def coverage(share: float) -> str:
@@ -101,16 +106,17 @@ def _rounded_down(share: float) -> Decimal:
 
 def parameters(distribution: Mapping[str, Any]) -> str:
     """Write the parameters of a distribution of numbers."""
-    given = {name: value for name, value in distribution.items() if name != "type"}
-    if values := given.get("values"):
-        ends = min(values), max(values)
-        listed = ", ".join(within(value, ends[1] - ends[0]) for value in values[:6])
-        return listed if len(values) <= 6 else f"{len(values):,} values from {interval(ends)}"
-    if list(given) == ["lower", "upper"]:
-        return interval(list(given.values()))
-    return ", ".join(
-        f"{name} {within(value, given.get('std') or abs(value))}" for name, value in given.items()
-    )
+    stated = {name: value for name, value in distribution.items() if name != "type"}
+    if values := stated.get("values"):
+        lowest = min(values)
+        highest = max(values)
+        if len(values) > 6:
+            return f"{len(values):,} values from {interval((lowest, highest))}"
+        return ", ".join(within(value, highest - lowest) for value in values)
+    if list(stated) == ["lower", "upper"]:
+        return interval(list(stated.values()))
+    std = stated.get("std")
+    return ", ".join(f"{name} {within(value, std or abs(value))}" for name, value in stated.items())
 
 
 def source(file: Mapping[str, Any]) -> str:
@@ -124,6 +130,6 @@ def source(file: Mapping[str, Any]) -> str:
 
 
 FILTERS: dict[str, Callable[..., str]] = {
-    own.__name__: own
-    for own in (shortened, number, interval, titled, counted, percent, coverage, q2, parameters, source)
+    write.__name__: write
+    for write in (shortened, number, interval, titled, counted, percent, coverage, q2, parameters, source)
 }
