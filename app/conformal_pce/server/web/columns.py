@@ -59,7 +59,8 @@ def table_columns(table: Table, roles: Sequence[tuple[str, str, str | None]]) ->
 
 def request_columns(dataset: Dataset) -> list[Column]:
     """Return the inputs and outputs of a request that has no table to choose from."""
-    variables, columns = dataset.variables, []
+    variables = dataset.variables
+    columns = []
     for n, (name, unit) in enumerate(zip(variables.inputs, variables.input_units, strict=True)):
         category = variables.categories.get(n)
         columns.append(
@@ -82,10 +83,12 @@ def request_columns(dataset: Dataset) -> list[Column]:
 
 def _levels(column: TableColumn) -> list[Level] | None:
     if column.contents.fault:
-        found = list(find_levels(spellings(column) or {}))
-        return found if 0 < len(found) <= MOST_LEVELS else None
-    codes = np.unique(numbers := column.values[np.abs(column.values) <= LARGEST])
-    return codes.tolist() if len(codes) < min(len(numbers), MOST_LEVELS + 1) else None
+        levels = list(find_levels(spellings(column) or {}))
+        return levels if 0 < len(levels) <= MOST_LEVELS else None
+    numbers = column.values[np.abs(column.values) <= LARGEST]
+    distinct = np.unique(numbers)
+    recur = len(distinct) < len(numbers)
+    return distinct.tolist() if recur and len(distinct) <= MOST_LEVELS else None
 
 
 def _summary(values: FloatArray) -> dict[str, float] | None:

@@ -24,8 +24,10 @@ export async function send(path, options = {}) {
 }
 
 export async function get(path, query = {}) {
-  const given = new URLSearchParams(Object.entries(query).filter(([, value]) => value != null)).toString();
-  return (await send(given ? `${path}?${given}` : path)).json();
+  const stated = Object.entries(query).filter(([, value]) => value != null);
+  const search = new URLSearchParams(stated).toString();
+  const reply = await send(search ? `${path}?${search}` : path);
+  return reply.json();
 }
 
 /** The options of a request that sends JSON. */

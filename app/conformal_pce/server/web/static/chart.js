@@ -11,7 +11,8 @@ const NARROWEST_LEVEL = 30;
 /** The range of some values with a margin, and never so narrow that rounding shows. */
 export function extent(values, margin = 0.05) {
   const finite = values.filter(Number.isFinite);
-  const [lower, upper] = [Math.min(...finite), Math.max(...finite)];
+  const lower = Math.min(...finite);
+  const upper = Math.max(...finite);
   const size = Math.max(Math.abs(lower), Math.abs(upper));
   const pad = upper - lower > 1e-12 * size ? margin * (upper - lower) : 0.1 * size || 1;
   return [lower - pad, upper + pad];
@@ -36,21 +37,24 @@ export function linearTicks([lower, upper], most, whole) {
   const size = Math.max(Math.abs(lower), Math.abs(upper));
   const plain = size >= 1e-3 && (size < 1e6 || (size < 1e15 && step < size / 1e3));
   const places = Math.max(0, -power - (digit === 10 ? 1 : 0));
-  const text = (value) =>
-    plain ? value.toFixed(places) : value ? value.toExponential().replace("e+", "e") : "0";
+  function text(value) {
+    if (plain) return value.toFixed(places);
+    return value ? value.toExponential().replace("e+", "e") : "0";
+  }
   return values.map((value) => [value, text(value)]);
 }
 
 function logTicks([lower, upper], most) {
   const first = Math.floor(Math.log10(lower));
   const powers = Array.from({ length: Math.ceil(Math.log10(upper)) - first + 1 }, (_, n) => first + n);
-  const at = (digits) =>
+  const multiples = (digits) =>
     powers
       .flatMap((power) => digits.map((digit) => Number(`${digit}e${power}`)))
-      .filter((v) => lower <= v && v <= upper);
-  const fine = at([1, 2, 5]);
+      .filter((value) => lower <= value && value <= upper);
+  const fine = multiples([1, 2, 5]);
   if (fine.length < 3) return linearTicks([lower, upper], most);
-  const values = fine.length <= most + 1 || at([1]).length < 2 ? fine : at([1]);
+  const decades = multiples([1]);
+  const values = fine.length <= most + 1 || decades.length < 2 ? fine : decades;
   return values
     .filter((_, n) => n % Math.ceil(values.length / (most + 1)) === 0)
     .map((value) => [value, number(value)]);
@@ -67,7 +71,8 @@ function scale({ range, log }, from, to) {
 }
 
 function shortened(text, room) {
-  const [letters, most] = [[...text], Math.floor(room / LETTER)];
+  const letters = [...text];
+  const most = Math.floor(room / LETTER);
   const half = Math.floor(most / 2);
   // The middle goes, since the end holds the unit.
   return letters.length <= most
@@ -77,7 +82,8 @@ function shortened(text, room) {
 
 /** Ticks for names at 0, 1, 2 and so on. If they do not fit side by side, they take two lines or stand `upright`. */
 function namedTicks(names, width) {
-  const [all, slot] = [names.map((name, n) => [n, name]), width / names.length];
+  const all = names.map((name, n) => [n, name]);
+  const slot = width / names.length;
   if (slot >= NARROWEST_LEVEL) {
     const lines = widest(all) > slot - 8 && names.length > 1 ? 2 : 1;
     const marks = all.map(([n, name]) => [n, shortened(name, lines * slot - 4), LINE * (n % lines)]);
@@ -120,7 +126,10 @@ function valueAt({ range: [lower, upper], log }, from, to, pixel) {
 
 function drawing({ x: across, y: up, draw, pick, label, height = 300 }, width) {
   const yTicks = ticks(up, height < 200 ? 5 : 7);
-  const [left, right, top, bottom] = [widest(yTicks) + (up.title ? 30 : 8), width - 10, 8, height - 42];
+  const left = widest(yTicks) + (up.title ? 30 : 8);
+  const right = width - 10;
+  const top = 8;
+  const bottom = height - 42;
   function onclick({ clientX, clientY, currentTarget }) {
     const corner = currentTarget.getBoundingClientRect();
     pick(valueAt(across, left, right, clientX - corner.x), valueAt(up, bottom, top, clientY - corner.y));
@@ -132,9 +141,10 @@ function drawing({ x: across, y: up, draw, pick, label, height = 300 }, width) {
     rise = 0,
     upright,
   } = across.names ? namedTicks(across.names, right - left) : { marks: ticks(across, fitting()) };
-  const [x, y] = [scale(across, left, right), scale(up, bottom, top)];
-  const text = (at, content, more = {}) =>
-    svg("text", { x: at[0], y: at[1], "text-anchor": "middle", ...more }, content);
+  const x = scale(across, left, right);
+  const y = scale(up, bottom, top);
+  const text = (place, content, more = {}) =>
+    svg("text", { x: place[0], y: place[1], "text-anchor": "middle", ...more }, content);
   return svg(
     "svg",
     {
@@ -195,16 +205,16 @@ class Chart extends HTMLElement {
   #redraw() {
     if (this.clientWidth === this.#width || this.clientWidth < 120) return;
     this.#width = this.clientWidth;
-    fill(this, drawing(this.plan, this.#width));
+    fill(this, drawing(this.figure, this.#width));
   }
 }
 customElements.define("xy-chart", Chart);
 
 /**
- * `plan` has a `label`, axes `x` and `y` ({title, range, log, whole, names}), and `draw`, for the marks.
+ * `figure` has a `label`, axes `x` and `y` ({title, range, log, whole, names}), and `draw`, for the marks.
  * `pick`, if there is one, is given the coordinates of each click.
  */
-export const chart = (plan) => Object.assign(html("xy-chart", { class: "chart" }), { plan });
+export const chart = (figure) => Object.assign(html("xy-chart", { class: "chart" }), { figure });
 
 /** Entries are [CSS class, text]. */
 export const legend = (...entries) =>

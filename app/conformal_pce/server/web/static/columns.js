@@ -37,7 +37,11 @@ class Row {
   #why = html("span", { class: "quiet small" });
 
   constructor(column, fixed, changed) {
-    Object.assign(this, { column, fixed, changed, role: column.role, firstRole: column.role });
+    this.column = column;
+    this.fixed = fixed;
+    this.changed = changed;
+    this.role = column.role;
+    this.firstRole = column.role;
     this.isStatus = column.reason === "status";
     this.range = new Range(() => changed(this));
     const control = (label, onchange, ...children) =>
@@ -76,14 +80,16 @@ class Row {
   }
 
   setRole(role) {
-    this.role = this.roleChoice.value = this.node.className = role;
-    this.familyChoice.hidden = this.#parameters.hidden = role !== "input";
+    this.role = role;
+    this.roleChoice.value = role;
+    this.node.className = role;
+    this.familyChoice.hidden = role !== "input";
+    this.#parameters.hidden = role !== "input";
     this.range.node.hidden = this.fixed || role !== "output";
     const { distribution, reason } = this.column;
     const inferred = !this.marginal && role === "input" && distribution;
-    this.familyChoice.options[0].text = inferred
-      ? `${this.fixed ? "" : "inferred: "}${distribution.type}`
-      : "inferred";
+    const prefix = this.fixed ? "" : "inferred: ";
+    this.familyChoice.options[0].text = inferred ? `${prefix}${distribution.type}` : "inferred";
     fill(this.#why, inferred ? inWords(distribution) : role === "skipped" && reason);
   }
 
@@ -152,7 +158,8 @@ export class Columns {
   clear() {
     this.#rows = [];
     this.#showAll = false;
-    byId("column-filter").value = byId("last-outputs").value = "";
+    byId("column-filter").value = "";
+    byId("last-outputs").value = "";
     byId("no-groups").checked = false;
     fill(byId("column-rows"));
   }

@@ -26,9 +26,9 @@ const harmless = (child) =>
 /** Replaces a node's children. Nested lists are flattened, and false, null and "" are left out. */
 export function fill(node, ...children) {
   // The text of a text area is its value, and must go back to the server as it came.
-  node.replaceChildren(
-    ...(node.tagName === "TEXTAREA" ? present(children) : present(children).map(harmless)),
-  );
+  const isValue = node.tagName === "TEXTAREA";
+  const shown = present(children);
+  node.replaceChildren(...(isValue ? shown : shown.map(harmless)));
   return node;
 }
 
@@ -130,6 +130,7 @@ export function oneAtATime(task) {
   }
   return () => {
     again = true;
-    return (running ??= drain());
+    running ??= drain();
+    return running;
   };
 }

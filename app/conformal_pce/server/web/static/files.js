@@ -21,11 +21,13 @@ export function acceptTable(zone, take) {
   let file = null;
   const give = () => take({ files: { data: file }, fields: options.fields(), name: file.name });
   const options = readingOptions(give);
-  zone.after(Object.assign(options.node, { hidden: true }));
+  options.node.hidden = true;
+  zone.after(options.node);
   acceptFiles(zone, (chosen) => {
     // Options that suited one file could silently misread another.
     if (chosen.name !== file?.name) options.clear();
-    [file, options.node.hidden] = [chosen, false];
+    file = chosen;
+    options.node.hidden = false;
     give();
   });
 }
@@ -43,7 +45,8 @@ const highlight = (chosen) => takers.forEach((_, zone) => zone.classList.toggle(
 addEventListener("dragover", (event) => highlight(zoneFor(event)));
 addEventListener("dragleave", () => highlight(null));
 addEventListener("drop", (event) => {
-  const [zone, [file]] = [zoneFor(event), event.dataTransfer.files];
+  const zone = zoneFor(event);
+  const [file] = event.dataTransfer.files;
   highlight(null);
   if (zone && file) takers.get(zone)(file);
 });
@@ -55,11 +58,13 @@ export function saveButton(text, fileName, request, kind) {
     fault?.remove();
     node.setAttribute("aria-busy", "true");
     try {
-      const href = URL.createObjectURL(await (await send(...request())).blob());
+      const reply = await send(...request());
+      const href = URL.createObjectURL(await reply.blob());
       html("a", { href, download: fileName }).click();
       setTimeout(() => URL.revokeObjectURL(href), 60000);
     } catch (error) {
-      node.parentNode.after((fault = failure(error)));
+      fault = failure(error);
+      node.parentNode.after(fault);
     }
     node.setAttribute("aria-busy", "false");
   }

@@ -13,7 +13,9 @@ export const when = (time) =>
 /** A value to some significant digits, with no trailing zeros. */
 export function number(value, digits = 4) {
   const rounded = Number(value.toPrecision(clamp(digits, 1, 17)));
-  const plain = rounded === 0 || (Math.abs(rounded) >= 1e-4 && Math.abs(rounded) < (digits > 6 ? 1e15 : 1e6));
+  const size = Math.abs(rounded);
+  const largestPlain = digits > 6 ? 1e15 : 1e6;
+  const plain = size === 0 || (size >= 1e-4 && size < largestPlain);
   return plain ? String(rounded) : rounded.toExponential().replace("e+", "e");
 }
 
@@ -36,9 +38,9 @@ export function resolved(value, span, round = Math.round) {
   const rounded = Number(`${round(value / 10 ** place)}e${place}`);
   const size = Math.max(Math.abs(rounded), span);
   if (size >= 1e-4 && size < 1e15 && place < 4 && place > -15) return rounded.toFixed(Math.max(0, -place));
-  return rounded === 0
-    ? "0"
-    : rounded.toExponential(Math.max(0, exponentOf(rounded) - place)).replace("e+", "e");
+  if (rounded === 0) return "0";
+  const places = Math.max(0, exponentOf(rounded) - place);
+  return rounded.toExponential(places).replace("e+", "e");
 }
 
 /** A prediction and its bounds. These are rounded outwards, so that they never look narrower than they are. */
@@ -71,16 +73,17 @@ export const isPoor = (accuracy) => accuracy.q2 !== null && accuracy.q2 < 0.9;
 export const solver = ({ solver: name, degree }) => (name === "auto" ? name : `${name}, degree ${degree}`);
 
 /** A distribution's parameters, without its type. */
-export function parameters({ type, ...given }) {
+export function parameters({ type, ...stated }) {
   if (type === "discrete") {
-    const { values } = given;
-    const [lower, upper] = [Math.min(...values), Math.max(...values)];
+    const { values } = stated;
+    const lower = Math.min(...values);
+    const upper = Math.max(...values);
     if (values.length > 6) return `${values.length} values from ${range(lower, upper)}`;
     return values.map((value) => within(value, upper - lower)).join(", ");
   }
-  const span = given.std ?? given.upper - given.lower;
-  if (Object.keys(given).join() === "lower,upper") return range(given.lower, given.upper);
-  return Object.entries(given)
+  const span = stated.std ?? stated.upper - stated.lower;
+  if (Object.keys(stated).join() === "lower,upper") return range(stated.lower, stated.upper);
+  return Object.entries(stated)
     .map(([name, value]) => `${name} ${span ? within(value, span) : number(value)}`)
     .join(", ");
 }
@@ -120,9 +123,8 @@ export function parse(text) {
 
 function refusal(text, need) {
   if (/\d,\d/.test(text)) return new Error(`${need}. Write it with no comma, as in 1.5 or 2000.`);
-  return new Error(
-    /\d\s*[^\d\s.]+\s*$/.test(text) ? `${need} with no unit after it.` : `${need}, such as 1.5 or 2e-3.`,
-  );
+  const endsInUnit = /\d\s*[^\d\s.]+\s*$/.test(text);
+  return new Error(endsInUnit ? `${need} with no unit after it.` : `${need}, such as 1.5 or 2e-3.`);
 }
 
 /** Reads a typed number, or throws an error that names `what` it is. */

@@ -1,7 +1,7 @@
 // One fit's progress bar, for the registry and for the training page.
 
 import { get, send } from "./api.js";
-import { html } from "./dom.js";
+import { fill, html } from "./dom.js";
 
 export const isOpen = (job) => job.state === "queued" || job.state === "running";
 export const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
@@ -13,12 +13,13 @@ export function jobRow({ id, name }) {
   const state = html("span", { class: "quiet small" });
   const fault = html("p", { class: "error", role: "alert" });
   const onclick = () =>
-    send(`/jobs/${id}`, { method: "DELETE" }).catch((error) => (fault.textContent = error.message));
+    send(`/jobs/${id}`, { method: "DELETE" }).catch((error) => fill(fault, error.message));
   const cancel = html("button", { type: "button", class: "needs-full", onclick }, "Cancel");
   function update(job) {
     if (job.progress > 0) bar.value = job.progress;
     state.textContent = job.state === "running" ? `running, ${Math.floor(100 * job.progress)}%` : job.state;
-    bar.hidden = cancel.hidden = !isOpen(job);
+    bar.hidden = !isOpen(job);
+    cancel.hidden = !isOpen(job);
     if (job.error) fault.textContent = job.error.detail;
   }
   return {

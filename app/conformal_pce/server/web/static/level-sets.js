@@ -8,13 +8,17 @@ import { svg } from "./dom.js";
  */
 export function levelSet(xs, ys, field) {
   const node = (i, j) => [xs[i], ys[j], field[i * ys.length + j]];
-  const [areas, edges] = [[], []];
+  const areas = [];
+  const edges = [];
   function clip(corners) {
-    const [kept, crossings] = [[], []];
+    const kept = [];
+    const crossings = [];
     corners.forEach((from, n) => {
       const to = corners[(n + 1) % 3];
-      if (from[2] >= 0) kept.push(from.slice(0, 2));
-      if (from[2] >= 0 === to[2] >= 0) return;
+      const startsInside = from[2] >= 0;
+      const endsInside = to[2] >= 0;
+      if (startsInside) kept.push(from.slice(0, 2));
+      if (startsInside === endsInside) return;
       const share = from[2] / (from[2] - to[2]);
       const crossing = [0, 1].map((k) => Math.round(10 * (from[k] + share * (to[k] - from[k]))) / 10);
       kept.push(crossing);

@@ -22,7 +22,8 @@ export class Marginal {
 
   /** The parameters start at what was inferred, or else at what the column's cells suggest. */
   constructor(type, { name, values, levels, distribution }) {
-    Object.assign(this, { type, name });
+    this.type = type;
+    this.name = name;
     const { lower, upper, mean, std } = values ?? {};
     const measured = std ? { lower, upper, mean: format.within(mean, std), std: format.number(std) } : {};
     const fresh = type === "categorical" ? { values: levels } : measured;
@@ -48,8 +49,8 @@ export class Marginal {
   }
 
   get spec() {
-    const given = Object.entries(this.#texts).filter(([, text]) => text.trim());
-    const parameters = given.map(([field, text]) => [field, this.#value(field, text.trim())]);
+    const filled = Object.entries(this.#texts).filter(([, text]) => text.trim());
+    const parameters = filled.map(([field, text]) => [field, this.#value(field, text.trim())]);
     return { type: this.type, ...Object.fromEntries(parameters) };
   }
 
@@ -102,8 +103,8 @@ export class Range {
   }
 
   get spec() {
-    const given = Object.entries(this.#boxes).filter(([, box]) => box.value.trim());
-    return Object.fromEntries(given.map(([end, box]) => [end, format.parse(box.value)]));
+    const filled = Object.entries(this.#boxes).filter(([, box]) => box.value.trim());
+    return Object.fromEntries(filled.map(([end, box]) => [end, format.parse(box.value)]));
   }
 
   get fault() {

@@ -10,7 +10,7 @@ import { take } from "./train.js";
 const onlyName = new URLSearchParams(location.search).get("name");
 const expanded = new Set(onlyName ? [onlyName] : []);
 const openRows = new Map();
-const ownJobs = new Set();
+const startedHere = new Set();
 let entries = [];
 let cursor = null;
 
@@ -37,7 +37,7 @@ function row(entry, earlier, toggle) {
       link,
       " ",
       entry.name && tag(`v${entry.version}`),
-      entry.aliases.map((own) => [" ", tag(`@${own}`)]),
+      entry.aliases.map((alias) => [" ", tag(`@${alias}`)]),
       " ",
       warned,
       " ",
@@ -58,7 +58,9 @@ function versionRows([newest, ...earlier]) {
     Object.assign(row(entry, true), { hidden: !expanded.has(newest.name) }),
   );
   function onclick() {
-    const open = !expanded.delete(newest.name) && Boolean(expanded.add(newest.name));
+    const open = !expanded.has(newest.name);
+    if (open) expanded.add(newest.name);
+    else expanded.delete(newest.name);
     toggle.setAttribute("aria-expanded", open);
     for (const node of rows) node.hidden = !open;
   }
@@ -78,8 +80,11 @@ function render() {
     (entry.name ?? `unnamed ${entry.id}`).toLowerCase().includes(wanted),
   );
   const groups = new Map();
-  for (const entry of shown)
-    groups.set(entry.name ?? entry.id, [...(groups.get(entry.name ?? entry.id) ?? []), entry]);
+  for (const entry of shown) {
+    const key = entry.name ?? entry.id;
+    if (!groups.has(key)) groups.set(key, []);
+    groups.get(key).push(entry);
+  }
   fill(byId("entries"), [...groups.values()].map(versionRows));
   fill(
     byId("count"),
@@ -101,9 +106,13 @@ async function load(after) {
 
 /** A job that has left the queue either made a surrogate, or stays in view with the reason why not. */
 async function refreshJobs() {
-  const open = (await get("/ui/api/jobs")).filter((job) => !ownJobs.has(job.id));
+  const open = (await get("/ui/api/jobs")).filter((job) => !startedHere.has(job.id));
   for (const job of open) {
-    if (!openRows.has(job.id)) byId("jobs").append(openRows.set(job.id, jobRow(job)).get(job.id).node);
+    if (!openRows.has(job.id)) {
+      const added = jobRow(job);
+      openRows.set(job.id, added);
+      byId("jobs").append(added.node);
+    }
     openRows.get(job.id).update(job);
   }
   for (const [id, { node, update }] of openRows) {
@@ -124,7 +133,7 @@ async function trainExample() {
     const started = await post("/ui/api/example", {}, ASYNC);
     const { node, update } = jobRow(started);
     byId("example-error").before(node);
-    ownJobs.add(started.id);
+    startedHere.add(started.id);
     const job = await follow(started, update);
     if (job.surrogate_id) location.assign(`${root}/ui/surrogates/${job.surrogate_id}`);
   } catch (error) {
