@@ -166,21 +166,30 @@ def _block(
             "ragged_rows",
             f"Row {first + index} of {field} has {len(whole[index])} values, but the rows before it have "
             f"{width}. Give every row the same length.",
+            rows=[first + index],
         )
     return np.fromiter(chain.from_iterable(whole), np.float64, len(whole) * width).reshape(len(whole), width)
 
 
 def _not_a_number(reason: str, field: str, first: int) -> InputError:
-    place = _PLACE.search(reason)
+    """Explain a `reason` of msgspec's, which counts rows from the `first` of its chunk."""
     where = field
-    if place:
-        where = f"{field}, row {first + int(place[1])}" + (f", column {place[2]}" if place[2] else "")
+    rows = None
+    if place := _PLACE.search(reason):
+        rows = [first + int(place[1])]
+        where += f", row {rows[0]}"
+        if place[2]:
+            where += f", column {place[2]}"
     if "out of range" in reason:
-        return InputError("not_finite", f"In {where}: the number is infinite in double precision.")
+        return InputError("not_finite", f"In {where}: the number is infinite in double precision.", rows=rows)
     if "Expected `array" in reason or "got `array`" in reason:
         message = f"In {where}: expected a list of numbers, or a list of rows that all hold numbers."
-        return InputError("ragged_rows", message)
-    found = "true or false" if "got `bool`" in reason else "an object" if "got `object`" in reason else "text"
-    return InputError(
-        "not_a_number", f"In {where}: expected a number, but found {found}. Send numbers unquoted."
-    )
+        return InputError("ragged_rows", message, rows=rows)
+    message = f"In {where}: expected a number, but found {_kind_of_value(reason)}. Send numbers unquoted."
+    return InputError("not_a_number", message, rows=rows)
+
+
+def _kind_of_value(reason: str) -> str:
+    if "got `bool`" in reason:
+        return "true or false"
+    return "an object" if "got `object`" in reason else "text"

@@ -10,6 +10,7 @@ from fastapi import FastAPI, Path
 from fastapi.openapi.utils import get_openapi
 from pydantic import TypeAdapter
 
+from conformal_pce.errors import FACTS
 from conformal_pce.server.http import problems, replies
 from conformal_pce.server.http.fields import DataFields, Fields
 from conformal_pce.server.http.problems import Problem
@@ -26,6 +27,12 @@ Reference = Annotated[
 BINARY = {"schema": {"type": "string", "format": "binary"}}
 _REF = "#/components/schemas/{model}"
 _SCHEMA = "x-request-schema"
+_FACTS = {
+    "rows": "The rows that it is about, counted from 0 among those that were sent.",
+    "inputs": "The names of the inputs that it is about.",
+    "outputs": "The names of the outputs that it is about.",
+    "remedy": "Fields that mend it, to be added to the request as they are.",
+}
 
 
 def takes(schema: type[Fields], example: dict[str, Any]) -> dict[str, Any]:
@@ -66,6 +73,8 @@ def document(app: FastAPI) -> dict[str, Any]:
     schemas = spec["components"]["schemas"] | shared["$defs"]
     for shape in schemas.values():
         _describe_fields(shape)
+    for name in ("Notice", "Problem", "JobError"):
+        _describe_facts(schemas[name])
     spec["components"] = {
         "schemas": {name: shape for name, shape in schemas.items() if not name.endswith("ValidationError")},
         "securitySchemes": {"key": {"type": "http", "scheme": "bearer"}},
@@ -89,6 +98,13 @@ def _describe_fields(shape: dict[str, Any]) -> None:
         for names, text in re.findall(r"^(\S.*?) : .*\n((?: +.*\n?)+)", entries, re.MULTILINE):
             for name in names.split(", "):
                 shape["properties"][name]["description"] = " ".join(text.split())
+
+
+def _describe_facts(shape: dict[str, Any]) -> None:
+    """A fact that does not apply is absent from a reply, and so is never null."""
+    for name in FACTS:
+        present, _null = shape["properties"].pop(name)["anyOf"]
+        shape["properties"][name] = present | {"description": _FACTS[name]}
 
 
 def _subclasses(base: type[Fields]) -> Iterator[type[Fields]]:

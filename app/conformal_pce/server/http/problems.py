@@ -14,6 +14,7 @@ from conformal_pce.errors import Error
 from conformal_pce.server import logs
 from conformal_pce.server.http import umbridge_protocol
 from conformal_pce.server.http.replies import json_reply
+from conformal_pce.server.jobs.failures import Facts, sendable_facts, sendable_message
 
 MEDIA_TYPE = "application/problem+json"
 _log = logging.getLogger(__name__)
@@ -42,7 +43,7 @@ _BASIC_CHALLENGE = {"WWW-Authenticate": 'Basic realm="conformal-pce"'}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Problem:
+class Problem(Facts):
     """An RFC 9457 error. `code` is stable, and `detail` says what to do."""
 
     type: str
@@ -55,12 +56,17 @@ class Problem:
 def problem(path: str, exception: BaseException) -> Response:
     """Return the reply for anything raised while serving `path`."""
     status, error, headers = _classify(path, exception)
-    detail = error.message.encode(errors="replace").decode()
+    detail = sendable_message(error)
     if path in umbridge_protocol.PATHS:
         status, failure = umbridge_protocol.failure(status, error, detail)
         return json_reply(failure, status, _BASIC_CHALLENGE if status == 401 else headers)
     body = Problem(
-        type="about:blank", title=HTTPStatus(status).phrase, status=status, code=error.code, detail=detail
+        type="about:blank",
+        title=HTTPStatus(status).phrase,
+        status=status,
+        code=error.code,
+        detail=detail,
+        **sendable_facts(error),
     )
     return json_reply(body, status, headers, MEDIA_TYPE)
 

@@ -101,9 +101,9 @@ def _with_files(
         try:
             tables[name] = read_table(content, fields.read_options, limits, fields.row_limit)
         except InputError as error:
-            raise type(error)(
-                error.code, f"In the file {name}: " * (len(files) > 1) + error.message
-            ) from None
+            if len(files) == 1:
+                raise
+            raise type(error)(error.code, f"In the file {name}: {error}", **error.facts) from None
     return fields.model_copy(update=tables)
 
 

@@ -3,30 +3,21 @@
 from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
-import orjson
 import sqlalchemy as sa
 
-from conformal_pce import errors
 from conformal_pce.common.messages import Notice, quote
-from conformal_pce.errors import Error, NotFoundError
+from conformal_pce.errors import Error, NotFoundError, StorageError
+from conformal_pce.server.jobs import failures
+from conformal_pce.server.jobs.failures import JobError
 from conformal_pce.server.jobs.task import Task
 from conformal_pce.server.registry.database import Database
 from conformal_pce.server.registry.references import is_id, new_id
-from conformal_pce.server.registry.schema import idempotency_keys, job_inputs, jobs, json_text, timestamp
+from conformal_pce.server.registry.schema import idempotency_keys, job_inputs, jobs, timestamp
 from conformal_pce.server.registry.store import Record, Store
 
 _State = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 STATES: tuple[str, ...] = get_args(_State)
 _OPEN = jobs.c.state.in_(STATES[:2])
-_ERROR_KINDS = {kind.__name__: kind for kind in (errors.InputError, errors.LimitError, errors.StorageError)}
-
-
-@dataclass(frozen=True)
-class JobError:
-    """Why a job failed."""
-
-    code: str
-    detail: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,8 +87,7 @@ class JobStore:
         """Return the error of a job that has failed, as the fit raised it."""
         with self.database.read() as connection:
             stored = connection.execute(sa.select(jobs.c.error).where(jobs.c.id == job_id)).scalar_one()
-        kind, code, message = orjson.loads(stored)
-        return _ERROR_KINDS.get(kind, Error)(code, message)
+        return failures.decode(stored)
 
     def open_jobs(self) -> list[Job]:
         """Return the queued and running jobs, oldest first."""
@@ -134,7 +124,7 @@ class JobStore:
         `obstacle` is what kept the last attempt from starting, if anything did.
         """
         claim, this = Claim(job_id, new_id()), (jobs.c.id == job_id) & _OPEN
-        gave_up = errors.StorageError(
+        gave_up = StorageError(
             "job_crashed",
             f"The worker could not run the fit: {obstacle}. Its log has more."
             if obstacle
@@ -204,15 +194,12 @@ def _close(connection: sa.Connection, job_id: str, condition: sa.ColumnElement[b
 
 
 def _failure(error: Error) -> dict[str, str]:
-    return {
-        "state": "failed",
-        "error": json_text(orjson.dumps([type(error).__name__, error.code, error.message])),
-    }
+    return {"state": "failed", "error": failures.encode(error)}
 
 
 def _job(row: dict[str, Any]) -> Job:
     return Job(
         **{field: row[field] for field in ("id", "name", "state", "progress", "created_at")},
         surrogate_id=row["surrogate_id"] if row["state"] == "succeeded" else None,
-        error=JobError(*orjson.loads(row["error"])[1:]) if row["error"] else None,
+        error=JobError.of(failures.decode(row["error"])) if row["error"] else None,
     )

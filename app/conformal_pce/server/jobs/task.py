@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, RowLabels
 from conformal_pce.common.npz import pack, unpack
 from conformal_pce.data.detection import detect_groups
 from conformal_pce.data.grouping import group_notices
-from conformal_pce.data.stored import DatasetSpec, capture_dataset, restore_dataset
+from conformal_pce.data.stored import Arrays, DatasetSpec, capture_dataset, restore_dataset
 from conformal_pce.models.base import Progress
 from conformal_pce.models.options import Options
 from conformal_pce.models.plan import Plan
@@ -64,14 +65,15 @@ class Task:
             origin=_Origin(dataset.source, self.parent_id),
             limits=self.plan.limits,
         )
-        numbers = {} if dataset.labels.numbers is None else {"row_numbers": dataset.labels.numbers}
-        return json_text(msgspec.json.encode(spec)), pack(arrays | numbers)
+        # The facts of a warning can hold NumPy's numbers.
+        text = json_text(msgspec.json.encode(spec, enc_hook=np.generic.item))
+        return text, pack(arrays | _capture_labels(dataset.labels))
 
     @classmethod
     def decode(cls, text: str, blob: bytes) -> "Task":
         """Read what `encode` wrote."""
         spec, arrays = msgspec.json.decode(text, type=_Spec), unpack(blob)
-        labels = RowLabels(arrays.get("row_numbers"), spec.row_noun)
+        labels = _restore_labels(spec, arrays)
         dataset = replace(restore_dataset(spec, arrays, spec.notices), labels=labels, source=spec.origin.file)
         if spec.grouping is None and (groups := detect_groups(dataset.x, dataset.variables.declared)):
             # The release that accepted this job knew nothing of groups.
@@ -80,3 +82,17 @@ class Task:
         return cls(
             Plan(dataset, spec.options, spec.limits), spec.surrogate_id, spec.name, spec.origin.parent_id
         )
+
+
+def _capture_labels(labels: RowLabels) -> Arrays:
+    arrays = {"row_numbers": labels.numbers, "row_positions": labels.positions}
+    return {name: array for name, array in arrays.items() if array is not None}
+
+
+def _restore_labels(spec: _Spec, arrays: Arrays) -> RowLabels:
+    numbers = arrays.get("row_numbers")
+    positions = arrays.get("row_positions")
+    if positions is None and spec.origin.file is None:
+        # Earlier releases stored no positions. Rows that came in no file are numbered by theirs.
+        positions = numbers
+    return RowLabels(numbers, spec.row_noun, positions)

@@ -7,6 +7,7 @@ from typing import Any
 import orjson
 import sqlalchemy as sa
 
+from conformal_pce.common.codes import severity_of
 from conformal_pce.common.messages import Notice, quote, quote_all
 from conformal_pce.common.npz import pack, unpack
 from conformal_pce.errors import ConflictError, InputError, NotFoundError, StorageError
@@ -253,8 +254,17 @@ def _describe(row: dict[str, Any], summary: str) -> Description:
     identity["aliases"] = sorted(row["aliases"].split(",")) if row.get("aliases") else []
     try:
         fields = dict(orjson.loads(summary))
-    except (ValueError, TypeError):
+        fields["warnings"] = list(map(_with_severity, fields["warnings"]))
+    except (ValueError, TypeError, KeyError):
         # One damaged row must not take the whole listing down.
-        return identity | {"warnings": [{"code": "model_corrupted", "message": _damage(row["id"])}]}
+        damaged = {"code": "model_corrupted", "message": _damage(row["id"])}
+        return identity | {"warnings": [_with_severity(damaged)]}
     added_since = {name: default for name, default in ADDED_FIELDS.items() if name not in fields}
     return identity | fields | added_since
+
+
+def _with_severity(warning: dict[str, Any]) -> dict[str, Any]:
+    """Earlier releases stored a code and a message alone."""
+    if "severity" in warning:
+        return warning
+    return warning | {"severity": severity_of(warning["code"])}
