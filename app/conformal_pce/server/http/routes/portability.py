@@ -26,6 +26,16 @@ _FILES = {
     "fmu": ("application/zip", "fmu"),
     "html": ("text/html", "html"),
 }
+# An export has a checksum, so the example of an import's body is not written out but linked to.
+_TO_IMPORT = {
+    "operationRef": "#/paths/~1surrogates~1import/post",
+    "requestBody": "$response.body",
+    "description": "A JSON export is the body of an import.",
+}
+_DOWNLOAD = {
+    "content": {media_type: BINARY for media_type, _ in _FILES.values() if media_type != JSON},
+    "links": {"import": _TO_IMPORT},
+}
 
 
 class ExportQuery(BoundsFields, strict=False):
@@ -48,10 +58,7 @@ class ImportFields(Fields):
     name: str | None = None
 
 
-@router.get(
-    "/surrogates/{id}/export",
-    responses={200: {"content": {media_type: BINARY for media_type, _ in list(_FILES.values())[1:]}}},
-)
+@router.get("/surrogates/{id}/export", responses={200: _DOWNLOAD})
 async def export_surrogate(
     request: Request, reference: Reference, given: Annotated[ExportQuery, Query()]
 ) -> Response:

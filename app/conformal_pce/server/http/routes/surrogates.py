@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Path, Query, Request, Response
 
 from conformal_pce.errors import InputError
 from conformal_pce.models.predictor import flat
@@ -23,6 +23,7 @@ from conformal_pce.tables.writing import heading, write_csv
 
 router = APIRouter(tags=["surrogates"])
 
+_Alias = Annotated[str, Path(openapi_examples={"alias": {"value": "production"}})]
 _MASSES = [30 + 1.25 * step for step in range(25)]
 _EXAMPLE = {
     "name": "example",
@@ -97,7 +98,7 @@ async def delete_surrogate(request: Request, reference: Reference) -> Response:
 
 
 @router.put("/surrogates/{id}/aliases/{alias}", response_model=StoredSurrogate, dependencies=only_query())
-async def set_alias(request: Request, reference: Reference, alias: str) -> Response:
+async def set_alias(request: Request, reference: Reference, alias: _Alias) -> Response:
     """Make `name@alias` mean this version, in place of any other."""
     runtime = runtime_of(request)
     if (await receive(request)).body.strip() not in (b"", b"{}"):
@@ -107,7 +108,7 @@ async def set_alias(request: Request, reference: Reference, alias: str) -> Respo
 
 
 @router.delete("/surrogates/{id}/aliases/{alias}", status_code=204, dependencies=only_query())
-async def remove_alias(request: Request, reference: Reference, alias: str) -> Response:
+async def remove_alias(request: Request, reference: Reference, alias: _Alias) -> Response:
     """Remove an alias from this version or, given a bare name, from whichever version has it."""
     runtime = runtime_of(request)
     await runtime.query(lambda: catalog.remove_alias(runtime.service, reference, alias))
