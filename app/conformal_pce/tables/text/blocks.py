@@ -42,7 +42,8 @@ class Blocks:
 
     def add(self, line: Line) -> bool:
         """Take a line that is no row of data, and return whether it changes a parameter."""
-        before, text = self._count, line.text.strip().removeprefix('"') or "; ".join(line.filled)
+        count_before = self._count
+        text = line.text.strip().removeprefix('"') or "; ".join(line.filled)
         if TECPLOT.match(text) or _ZONE_SIZE.match(text):
             titles = _ZONE_TITLE.findall(text)
             self._titles = list(dict.fromkeys(self._titles + titles))[:2]
@@ -53,25 +54,27 @@ class Blocks:
                 changes.append((line.number, value))
                 self._count += 1
                 self._budget.limits.check("query_rows", self._count, "parameters in comments")
-        return self._count > before
+        return self._count > count_before
 
     def extend(self, table: Table, lines: IntArray) -> Table:
         """Put the parameters that vary before the columns of the table, whose rows are on these `lines`."""
-        own = {fold(column.heading.name) for column in table.columns}
+        taken_names = {fold(column.heading.name) for column in table.columns}
         columns: list[Column] = []
         late: list[str] = []
         starts = np.zeros(table.height, dtype=bool)
         for name, changes in self._changes.items():
-            among_rows = any(lines[0] < number < lines[-1] for number, _ in changes)
-            if len(changes) < 2 or not among_rows or fold(split_heading(name).name) in own:
+            change_lines = [number for number, _ in changes]
+            among_rows = any(lines[0] < number < lines[-1] for number in change_lines)
+            if len(changes) < 2 or not among_rows or fold(split_heading(name).name) in taken_names:
                 continue
-            if changes[0][0] > lines[0]:
+            if change_lines[0] > lines[0]:
                 late.append(name)
                 continue
             self._budget.check(table.height, len(table.columns) + len(columns) + 1)
-            places = np.searchsorted([number for number, _ in changes], lines) - 1
+            places = np.searchsorted(change_lines, lines) - 1
             starts[1:] |= np.diff(places) > 0
-            columns.append(self._column(len(columns) + 1, name, [value for _, value in changes], places))
+            texts = [value for _, value in changes]
+            columns.append(self._column(len(columns) + 1, name, texts, places))
         notices = (*table.notices, *_notices(columns, late, self._titles))
         if not columns:
             return replace(table, notices=notices)
@@ -82,13 +85,12 @@ class Blocks:
         # Parameters may be written with points above rows that have decimal commas.
         pointed = not self._decimal.stated and any("." in text for text in texts)
         parser = ColumnParser(Decimal() if pointed else self._decimal)
-        batches = [
-            parser.read([texts[place] for place in places[start : start + _BATCH_CELLS].tolist()], start)
-            for start in range(0, len(places), _BATCH_CELLS)
-        ]
-        return parser.column(
-            position, replace(split_heading(name), is_parameter=True), np.concatenate(batches)
-        )
+        batches = []
+        for start in range(0, len(places), _BATCH_CELLS):
+            cells = [texts[place] for place in places[start : start + _BATCH_CELLS].tolist()]
+            batches.append(parser.read(cells, start))
+        heading = replace(split_heading(name), is_parameter=True)
+        return parser.column(position, heading, np.concatenate(batches))
 
 
 def _assignments(text: str) -> Iterator[tuple[str, str]]:
@@ -100,7 +102,8 @@ def _assignments(text: str) -> Iterator[tuple[str, str]]:
             value += match["unit"]
         # A colon also follows the start of a remark, so it counts only before a number.
         if "=" in match["sign"] or is_number(value) or split_quantity(value):
-            yield (match["name"] if match["sign"] == "=" else match["words"] + match["name"]), value
+            name = match["name"] if match["sign"] == "=" else match["words"] + match["name"]
+            yield name, value
 
 
 def _notices(columns: list[Column], late: list[str], titles: list[str]) -> Iterator[Notice]:

@@ -66,17 +66,18 @@ class Body:
         """`source` is what the caller knows of how the file was read."""
         kept = len(self._held)
         if self._budget.for_training:
-            kept -= count_footer(
-                self._held[0 if self._height else 1 :], self._layout.shape, self._labelled.values()
-            )
+            below_first_row = self._held if self._height else self._held[1:]
+            kept -= count_footer(below_first_row, self._layout.shape, self._labelled.values())
         self._skipped += [line.number for line in self._held[kept:]]
         self._convert(self._held[:kept])
         if not self._height:
             raise no_rows("The file has no rows of data.")
-        layout, numbers = self._layout, np.frombuffer(self._numbers, np.int64)
+        layout = self._layout
+        numbers = np.frombuffer(self._numbers, np.int64)
         self._joins.check(int(numbers[-1]))
-        used = (layout.header_line, layout.unit_line)
-        skipped = [line.number for line in layout.above if line.number not in used] + sorted(self._skipped)
+        heading_lines = (layout.header_line, layout.unit_line)
+        skipped = [line.number for line in layout.above if line.number not in heading_lines]
+        skipped += sorted(self._skipped)
         source = source | {
             "header_line": layout.header_line,
             "unit_line": layout.unit_line,
@@ -144,11 +145,13 @@ class Body:
             for row, line in enumerate(rows, self._height)
         ]
         columns = zip(self._parsers, zip(*cells, strict=True), strict=True)
-        values = np.stack([parser.read(column, self._height) for parser, column in columns], axis=1)
-        self._store(values, np.array([line.number for line in rows], dtype=np.int64))
+        parsed = [parser.read(column, self._height) for parser, column in columns]
+        numbers = np.array([line.number for line in rows], dtype=np.int64)
+        self._store(np.stack(parsed, axis=1), numbers)
 
     def _even(self, line: Line, row: int) -> list[str]:
-        if surplus := Line(0, line.cells[self.width :]).filled:
+        surplus = Line(0, line.cells[self.width :]).filled
+        if surplus:
             advice = "A comma inside a number needs quotes" if is_number(surplus[0]) else "Text needs quotes"
             raise InputError(
                 "ragged_row",

@@ -89,8 +89,12 @@ def is_word(text: str) -> bool:
 
 def split_quantity(text: str) -> tuple[str, str] | None:
     """Split a cell such as "12.5 mm" into its number and its unit."""
-    match = _QUANTITY.fullmatch(text.strip()) if len(text) <= _LONGEST_QUANTITY else None
-    return (match[1], match[2]) if match and _is_unit(match[2]) and is_number(match[1]) else None
+    if len(text) > _LONGEST_QUANTITY:
+        return None
+    match = _QUANTITY.fullmatch(text.strip())
+    if match and _is_unit(match[2]) and is_number(match[1]):
+        return match[1], match[2]
+    return None
 
 
 def reads_either_way(text: str) -> bool:

@@ -97,15 +97,19 @@ class ColumnParser:
         return Column(position, heading, values, replace(contents, texts=texts))
 
     def _keep(self, cell: str, row: int) -> None:
-        if len(self._codes) <= MOST_TEXTS and (text := cell.strip()):
-            self._coded.extend((row, self._codes.setdefault(text, len(self._codes))))
+        if len(self._codes) > MOST_TEXTS:
+            return
+        if text := cell.strip():
+            code = self._codes.setdefault(text, len(self._codes))
+            self._coded.extend((row, code))
 
     def _judge(self, values: FloatArray) -> Contents:
         if self._first_text is None:
             return self._judge_grouping(values)
         numbers = int(np.count_nonzero(~np.isnan(values)))
         # Labels may include the odd number, but a tenth of them means that numbers were intended.
-        is_text = 10 * numbers < numbers + self._texts and 2 * self._near_numbers <= self._texts
+        few_numbers = 10 * numbers < numbers + self._texts
+        is_text = few_numbers and 2 * self._near_numbers <= self._texts
         fault = self._first_text if is_text or numbers else self._first_near_number
         return Contents(fault, is_text)
 
@@ -116,8 +120,9 @@ class ColumnParser:
         text = text.replace(",", ".")
         if not _PLAIN_CHARACTERS.fullmatch(text):
             return None
+        text = text.replace("D", "e").replace("d", "e")
         try:
-            values = np.array(text.replace("D", "e").replace("d", "e").split("\n"), dtype=np.float64)
+            values = np.array(text.split("\n"), dtype=np.float64)
         except ValueError:
             return None
         return values if len(values) == len(cells) else None
@@ -175,4 +180,6 @@ class ColumnParser:
 def _is_near_number(text: str) -> bool:
     """Whether a number was meant, as in "12 mm" or "<0.1", and not a label or a date."""
     start = text[:60].strip().lower() if text.isascii() else tidy(text[:60])
-    return bool(_STARTS_AS_NUMBER.match(start)) and (not _DATE_OR_CODE.match(start) or is_number(start))
+    if not _STARTS_AS_NUMBER.match(start):
+        return False
+    return not _DATE_OR_CODE.match(start) or is_number(start)

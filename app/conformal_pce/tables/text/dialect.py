@@ -50,8 +50,10 @@ def find_delimiter(lines: Sequence[str]) -> str:
     scores = {mark: _score(sample, mark) for mark in _CANDIDATES}
     best = max(scores.values())
     lone_numbers = sum(is_number(text) and not {",", " "} & set(text) for text in sample)
-    if scores[WHITESPACE] == best and (mark := _mark_between_words(texts)):
-        return mark
+    if scores[WHITESPACE] == best:
+        between_words = _mark_between_words(texts)
+        if between_words:
+            return between_words
     if best == 0 or best < lone_numbers:
         return next((mark for mark in _CANDIDATES[:-1] if texts and mark in texts[-1]), ";")
     if scores[WHITESPACE] == best and _is_aligned_with_tabs(texts):
@@ -60,7 +62,8 @@ def find_delimiter(lines: Sequence[str]) -> str:
 
 
 def _is_comment(text: str) -> bool:
-    return Line(0, re.split(r"[,;\s]", text.strip(), maxsplit=1), text).is_comment
+    cells = re.split(r"[,;\s]", text.strip(), maxsplit=1)
+    return Line(0, cells, text).is_comment
 
 
 def _mark_between_words(texts: Sequence[str]) -> str | None:
@@ -76,22 +79,21 @@ def _mark_between_words(texts: Sequence[str]) -> str | None:
 
 def _is_one_column(texts: Sequence[str]) -> bool:
     """Whether the commas and spaces below one name belong to numbers, as in "0,5" and "2 mm"."""
-    return (
-        len(texts) > 1
-        and is_word(texts[0])
-        and not set(texts[0]) & set(",;\t|")
-        and all(
-            _DECIMAL_COMMA.fullmatch(text)
-            or (" " not in texts[0].partition(" [")[0] and split_quantity(text))
-            for text in texts[1:]
-        )
-    )
+    if len(texts) < 2:
+        return False
+    name, *cells = texts
+    if not is_word(name) or set(name) & set(",;\t|"):
+        return False
+    is_one_word = " " not in name.partition(" [")[0]
+    return all(_DECIMAL_COMMA.fullmatch(cell) or (is_one_word and split_quantity(cell)) for cell in cells)
 
 
 def _is_aligned_with_tabs(texts: Sequence[str]) -> bool:
     """Whether two tabs in a row are padding, rather than an empty cell."""
-    names = next((text for text in reversed(texts) if not any(map(is_number, text.split()))), "")
-    return "\t\t" in texts[-1] and len(names.split()) == len(texts[-1].split())
+    without_numbers = (text for text in reversed(texts) if not any(map(is_number, text.split())))
+    names = next(without_numbers, "")
+    last_row = texts[-1]
+    return "\t\t" in last_row and len(names.split()) == len(last_row.split())
 
 
 def _score(texts: Sequence[str], delimiter: str) -> float:
@@ -100,14 +102,18 @@ def _score(texts: Sequence[str], delimiter: str) -> float:
         cells = split_line(text, delimiter)
         # A line that was cut short for the sample has no telling width, and half a last cell.
         cut = len(text) >= _SAMPLE_CHARACTERS - 20
-        sample = cells[:-1][:40] if cut else cells[:40]
-        kinds = Counter(_kind(cell.strip(), delimiter) for cell in sample)
+        whole_cells = cells[:-1] if cut else cells
+        width = 0 if cut else len(cells)
+        kinds = Counter(_kind(cell.strip(), delimiter) for cell in whole_cells[:40])
         if len(cells) > 1 and kinds["number"]:
-            by_width[0 if cut else len(cells)] += 0.4 if kinds["glued"] else 1.0
+            by_width[width] += 0.4 if kinds["glued"] else 1.0
     return max(by_width.values(), default=0.0)
 
 
 def _kind(cell: str, delimiter: str) -> str:
-    if (is_number(cell) and not (delimiter == "," and " " in cell)) or split_quantity(cell):
+    may_be_several = delimiter == "," and " " in cell
+    if (is_number(cell) and not may_be_several) or split_quantity(cell):
         return "number"
-    return "glued" if _GLUED.fullmatch(cell) and any(map(str.isdigit, cell)) else "other"
+    if _GLUED.fullmatch(cell) and any(map(str.isdigit, cell)):
+        return "glued"
+    return "other"

@@ -36,14 +36,15 @@ def decode_text(data: bytes, encoding: str | None) -> str:
         ) from error
 
 
-def find_encoding(data: bytes, given: str | None) -> str:
-    """Return the encoding of `data`. A byte-order mark outranks `given`.
+def find_encoding(data: bytes, option: str | None) -> str:
+    """Return the encoding of `data`. A byte-order mark outranks the user's `option`.
 
     All of `data` is valid in it, except for stray bytes in what is otherwise UTF-8.
     """
-    stated = None if given is None else _known(given)
+    stated = None if option is None else _known(option)
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if certain := marked or stated or _wide_encoding(data[:4096]):
+    certain = marked or stated or _wide_encoding(data[:4096])
+    if certain:
         if not _is_valid(data, certain):
             raise InputError(
                 "unreadable_encoding",
@@ -53,7 +54,8 @@ def find_encoding(data: bytes, given: str | None) -> str:
         return certain
     if _is_valid(data, "utf-8") or _is_mostly_utf8(data[:_CHUNK]):
         return "utf-8"
-    return next(name for name in (*_code_pages(data), "cp1252", "latin-1") if _is_valid(data, name))
+    candidates = (*_code_pages(data), "cp1252", "latin-1")
+    return next(name for name in candidates if _is_valid(data, name))
 
 
 def _known(encoding: str) -> str:

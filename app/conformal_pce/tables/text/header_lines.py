@@ -58,8 +58,9 @@ def fit_cells(line: Line, shape: Shape) -> list[str] | None:
     for cells in options:
         if shape.labelled and len(cells) == shape.width - 1:
             return ["", *cells]
-    if shape.delimiter != WHITESPACE and len(options[0]) >= shape.needed:
-        return options[0] + [""] * (shape.width - len(options[0]))
+    plainest = options[0]
+    if shape.delimiter != WHITESPACE and len(plainest) >= shape.needed:
+        return plainest + [""] * (shape.width - len(plainest))
     return None
 
 
@@ -73,7 +74,8 @@ def are_names(cells: Sequence[str], line: Line, shape: Shape) -> bool:
     if line.is_comment and all(_SETTING.fullmatch(cell) for cell in above):
         return False
     named = sum(map(bool, above))
-    return named == len(above) or 2 * named > len(above) or (named == len(above) - 1 and not above[0])
+    only_index_unnamed = named == len(above) - 1 and not above[0]
+    return 2 * named > len(above) or only_index_unnamed
 
 
 def are_units(cells: Sequence[str], shape: Shape) -> bool:
@@ -91,17 +93,25 @@ def rule_out_types(lines: Sequence[Line], shape: Shape) -> list[Line]:
     """Turn a row of types below the names, such as "int,float,float", into a ruled line."""
     kept = list(lines[:1])
     for upper, line in pairwise(lines):
-        cells = fit_cells(line, shape)
-        typed = cells and all(_TYPE.fullmatch(cells[index].strip()) for index in shape.numeric)
-        names = fit_cells(upper, shape) if typed else None
-        if (
-            names
-            and all(names[index].strip() for index in shape.numeric[1:])
-            and are_names(names, upper, shape)
-        ):
+        if _holds_types(line, shape) and _holds_names(upper, shape):
             line = Line(line.number, ["==="])
         kept.append(line)
     return kept
+
+
+def _holds_types(line: Line, shape: Shape) -> bool:
+    cells = fit_cells(line, shape)
+    if not cells:
+        return False
+    return all(_TYPE.fullmatch(cells[index].strip()) for index in shape.numeric)
+
+
+def _holds_names(line: Line, shape: Shape) -> bool:
+    """Whether the line names every column of numbers but the first, which may be an index."""
+    names = fit_cells(line, shape)
+    if not names:
+        return False
+    return all(names[index].strip() for index in shape.numeric[1:]) and are_names(names, line, shape)
 
 
 def join_variables(lines: Sequence[Line]) -> list[Line]:
@@ -109,12 +119,9 @@ def join_variables(lines: Sequence[Line]) -> list[Line]:
     joined: list[Line] = []
     absorbed: list[Line] = []  # They stay as ruled lines, which nothing takes for data.
     for line in lines:
-        if (
-            joined
-            and joined[-1].text.lstrip().upper().startswith("VARIABLES")
-            and _QUOTED_ONLY.fullmatch(line.text)
-        ):
-            joined[-1] = joined[-1]._replace(text=f"{joined[-1].text.rstrip()} {line.text}")
+        previous = joined[-1].text if joined else ""
+        if previous.lstrip().upper().startswith("VARIABLES") and _QUOTED_ONLY.fullmatch(line.text):
+            joined[-1] = joined[-1]._replace(text=f"{previous.rstrip()} {line.text}")
             absorbed.append(Line(line.number, ["==="]))
         else:
             joined.append(line)
@@ -130,20 +137,25 @@ def numbered_names(lines: Sequence[Line], width: int) -> list[str] | None:
 
 def resolve_aliases(headings: Sequence[Heading], above: Sequence[Line]) -> list[Heading]:
     """Replace the P1, P2, ... of ANSYS Workbench by what a comment "P1 - width [mm]" calls them."""
-    matches = (_ALIAS.fullmatch(cell.strip("# ")) for line in above if line.is_comment for cell in line.cells)
+    comment_cells = (cell for line in above if line.is_comment for cell in line.cells)
+    matches = (_ALIAS.fullmatch(cell.strip("# ")) for cell in comment_cells)
     meanings = {match[1]: split_heading(match[2]) for match in matches if match}
     names = [meaning.name for meaning in meanings.values()]
-    return [
-        replace(h, name=m.name if names.count(m.name) == 1 else h.name, unit=h.unit or m.unit)
-        if (m := meanings.get(h.name))
-        else h
-        for h in headings
-    ]
+    resolved = []
+    for heading in headings:
+        if meaning := meanings.get(heading.name):
+            name = meaning.name if names.count(meaning.name) == 1 else heading.name
+            heading = replace(heading, name=name, unit=heading.unit or meaning.unit)
+        resolved.append(heading)
+    return resolved
 
 
 def _splits(line: Line, shape: Shape) -> Iterator[list[str]]:
     if shape.delimiter is None or len(line.text) > _LONGEST_HEADER:
-        yield [line.cells[0].lstrip("#%! "), *line.cells[1:]] if line.is_comment else line.cells
+        if line.is_comment:
+            yield [line.cells[0].lstrip("#%! "), *line.cells[1:]]
+        else:
+            yield line.cells
         return
     text = _PREFIX.sub("", line.text.rstrip("\n"), count=1)
     if text.startswith('("') and text.rstrip().endswith(")"):  # Fluent
@@ -166,7 +178,8 @@ def _attach_units(tokens: Sequence[str]) -> list[str]:
     for token in tokens:
         last = cells[-1] if cells else ""
         unclosed = last.count("[") > last.count("]") or last.count("(") > last.count(")")
-        if unclosed or (last and token.startswith(("[", "(")) and not last.endswith(("]", ")"))):
+        lacks_unit = last and not last.endswith(("]", ")"))
+        if unclosed or (lacks_unit and token.startswith(("[", "("))):
             cells[-1] += f" {token}"
         else:
             cells.append(token)

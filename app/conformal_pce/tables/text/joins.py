@@ -51,11 +51,13 @@ class Joins:
         lines = list(self._stretch)
         self._stretch.clear()
         # Some solvers repeat their header above every row.
-        previous, self._judged = self._judged, [line.cells for line in lines]
-        if previous == self._judged:
+        cells = [line.cells for line in lines]
+        if cells == self._judged:
             return
-        if found := find_header(lines, self._layout.shape):
-            self._compare(resolve_aliases(headings_of(found.names, found.units), lines), found.line)
+        self._judged = cells
+        if header := find_header(lines, self._layout.shape):
+            headings = resolve_aliases(headings_of(header.names, header.units), lines)
+            self._compare(headings, header.line)
         elif names := numbered_names(lines, self._layout.shape.width):
             self._compare(headings_of(names), lines[-1])
 
@@ -79,20 +81,18 @@ class Joins:
 
     def _differ(self, old: Heading, new: Heading) -> bool:
         retyped = new.name != old.name
-        if (
-            retyped
-            and new.written != old.written
-            and (new.name in self._names or fold(new.name) != fold(old.name))
-        ):
-            return True
+        if retyped and new.written != old.written:
+            moved = new.name in self._names
+            if moved or fold(new.name) != fold(old.name):
+                return True
         return bool(old.unit and new.unit and not same_unit(new.unit, old.unit, retyped))
 
 
 def _unnumbered(heading: Heading) -> Heading:
     """Each block may put its own number in a name, as in "gain (3)"."""
-    return replace(
-        heading, name=_RUN_NUMBER.sub("", heading.name), written=_RUN_NUMBER.sub("", heading.written)
-    )
+    name = _RUN_NUMBER.sub("", heading.name)
+    written = _RUN_NUMBER.sub("", heading.written)
+    return replace(heading, name=name, written=written)
 
 
 def _shown(heading: Heading) -> str:

@@ -12,6 +12,7 @@ from conformal_pce.tables.options import WHITESPACE
 from conformal_pce.tables.table import Heading
 from conformal_pce.tables.text.cells import is_number
 from conformal_pce.tables.text.header import (
+    Header,
     find_header,
     header_below_numbers,
     header_below_settings,
@@ -52,68 +53,82 @@ class Layout:
     notices: tuple[Notice, ...]
 
 
-def find_layout(head: Sequence[Line], delimiter: str | None, header: int | None, training: bool) -> Layout:
-    """`header` is the user's option. Only a `training` table may lose a doubtful first row to the names."""
+def find_layout(
+    head: Sequence[Line], delimiter: str | None, header_line: int | None, training: bool
+) -> Layout:
+    """`header_line` is the user's `header`. Only `training` may lose a doubtful first row to the names."""
     lines = [line for line in join_variables(head) if line.filled]
-    rows = [line for line in lines if line.number > (header or 0) and line.may_be_data]
+    rows = [line for line in lines if line.number > (header_line or 0) and line.may_be_data]
     _refuse_step_log(rows)
     _refuse_field_data(lines)
     shape = _find_shape(rows, delimiter)
     if shape is None or is_table_of_words(rows, shape):
-        return _layout_of_words(lines, rows, delimiter, header, training)
+        return _layout_of_words(lines, rows, delimiter, header_line, training)
     first = next((line for line in rows if _is_full_row(line, shape)), rows[-1])
     before = [line for line in lines if line.number < first.number]
     before = rule_out_types(before, shape)
     lines = before + lines[len(before) :]
-    found = None
-    if header:
-        found = stated_header(lines, header, shape)
-    elif header is None:
-        found = (
+    header = None
+    if header_line:
+        header = stated_header(lines, header_line, shape)
+    elif header_line is None:
+        header = (
             header_of_curve(lines, first, shape, training)
             or header_below_settings(rows, first, shape)
             or find_header(before, shape)
             or (header_below_numbers(rows, shape) if training else None)
             or header_with_numbers(rows, first, shape, training)
         )
-    if found:
-        start = (found.unit_line or found.line).number + 1
-        headings = resolve_aliases(headings_of(found.names, found.units), before)
+    if header:
+        start = (header.unit_line or header.line).number + 1
+        headings = resolve_aliases(headings_of(header.names, header.units), before)
     else:
-        start = min([first.number, *(line.number for line in before if is_partial_row(line, shape))])
-        names = numbered_names(before, shape.width) if header is None else None
-        if header is None and names is None:
+        partial_rows = [line.number for line in before if is_partial_row(line, shape)]
+        start = min([first.number, *partial_rows])
+        names = numbered_names(before, shape.width) if header_line is None else None
+        if header_line is None and names is None:
             _refuse_misfit([line for line in before if line.number < start], start, shape)
             if training:
                 refuse_names_down_the_side([line for line in rows if line.number >= start], shape)
         headings = headings_of(names or [""] * shape.width)
     for line in before:
-        start += line.number == start and line.is_decoration
-    return Layout(
-        shape,
-        headings,
-        start,
-        [line for line in lines if line.number < start],
-        found.line.number if found else None,
-        found.unit_line.number if found and found.unit_line else None,
-        (Notice("header_assumed", found.warning),) if found and found.warning else (),
-    )
+        if line.number == start and line.is_decoration:
+            start += 1
+    return _layout(lines, shape, headings, start, header)
+
+
+def _layout(
+    lines: Sequence[Line], shape: Shape, headings: list[Heading], start: int, header: Header | None
+) -> Layout:
+    above = [line for line in lines if line.number < start]
+    if header is None:
+        return Layout(shape, headings, start, above, None, None, ())
+    unit_line = header.unit_line.number if header.unit_line else None
+    notices = (Notice("header_assumed", header.warning),) if header.warning else ()
+    return Layout(shape, headings, start, above, header.line.number, unit_line, notices)
 
 
 def _layout_of_words(
-    lines: Sequence[Line], rows: Sequence[Line], delimiter: str | None, header: int | None, training: bool
+    lines: Sequence[Line],
+    rows: Sequence[Line],
+    delimiter: str | None,
+    header_line: int | None,
+    training: bool,
 ) -> Layout:
     """With no numbers to show where the data start, the first full line holds the names."""
     shape = shape_of_words(rows, delimiter, training)
-    found = stated_header(lines, header, shape) if header else None
-    if header is None:
+    header = None
+    if header_line:
+        header = stated_header(lines, header_line, shape)
+    elif header_line is None:
         comments = [line for line in lines if line.number < rows[0].number]
         every_column = replace(shape, numeric=tuple(range(shape.width)))
-        found = names_of_words(rows, shape) or find_header(comments, every_column)
-    start = found.line.number + 1 if found else rows[0].number
-    headings = headings_of(found.names if found else [""] * shape.width)
-    above = [line for line in lines if line.number < start]
-    return Layout(shape, headings, start, above, found.line.number if found else None, None, ())
+        header = names_of_words(rows, shape) or find_header(comments, every_column)
+    if header is None:
+        return _layout(lines, shape, headings_of([""] * shape.width), rows[0].number, None)
+    # Below the names, nothing tells units from a first row of words.
+    names_only = Header(header.line, header.names)
+    return _layout(lines, shape, headings_of(header.names), header.line.number + 1, names_only)
 
 
 def _refuse_step_log(rows: Sequence[Line]) -> None:
@@ -129,10 +144,11 @@ def _refuse_step_log(rows: Sequence[Line]) -> None:
 def _refuse_field_data(lines: Sequence[Line]) -> None:
     """Tecplot's blocks of one variable, and the node numbers of its elements, would pass for rows."""
     for line in lines:
-        if (found := _NO_POINTS.search(_TITLE.sub("", line.text[:2000]))) and line.is_decoration:
+        keyword = _NO_POINTS.search(_TITLE.sub("", line.text[:2000]))
+        if keyword and line.is_decoration:
             raise InputError(
                 "unsupported_layout",
-                f"Line {line.number} has {found[0]}, so the lines of this Tecplot zone are not one point "
+                f"Line {line.number} has {keyword[0]}, so the lines of this Tecplot zone are not one point "
                 "each. Export an ordered zone with DATAPACKING=POINT, or a CSV file.",
             )
 
@@ -144,21 +160,32 @@ def _find_shape(rows: Sequence[Line], delimiter: str | None) -> Shape | None:
         return None
     weights: Counter[int] = Counter()
     for line in reversed(numbered):
-        weights[len(line.cells)] += min(sum(map(is_number, line.cells[:20])), 2) ** 2
+        number_count = sum(map(is_number, line.cells[:20]))
+        weights[len(line.cells)] += min(number_count, 2) ** 2
     width = weights.most_common(1)[0][0]
     alike = [line for line in numbered if len(line.cells) == width]
-    sample = alike[len(alike) // 3 :][-max(_SAMPLE_CELLS // width, 3) :]
+    sample_size = max(_SAMPLE_CELLS // width, 3)
+    sample = alike[len(alike) // 3 :][-sample_size:]
     counts = [sum(is_number(line.cells[index]) for line in sample) for index in range(width)]
     numeric = tuple(index for index, count in enumerate(counts) if 2 * count > max(counts))
     if delimiter not in (None, WHITESPACE):
-        while width > numeric[-1] + 1 and not any(line.cells[width - 1].strip() for line in alike):
+        while width > numeric[-1] + 1 and _is_blank_column(alike, width - 1):
             width -= 1
-    firsts = [line.cells[0].strip() for line in alike]
-    labelled = len(set(firsts)) == len(firsts) and (
-        all(line.text.startswith('"') and not line.text.rstrip().endswith('"') for line in alike)
-        or (delimiter in (WHITESPACE, "\t") and (0 not in numeric or _count_up(firsts)))
-    )
-    return Shape(width, numeric, delimiter, labelled)
+    return Shape(width, numeric, delimiter, _may_be_labelled(alike, numeric, delimiter))
+
+
+def _is_blank_column(rows: Sequence[Line], index: int) -> bool:
+    return not any(line.cells[index].strip() for line in rows)
+
+
+def _may_be_labelled(rows: Sequence[Line], numeric: tuple[int, ...], delimiter: str | None) -> bool:
+    """Whether the first cell of each row may be a label that has no heading."""
+    firsts = [line.cells[0].strip() for line in rows]
+    if len(set(firsts)) < len(firsts):
+        return False
+    if all(line.text.startswith('"') and not line.text.rstrip().endswith('"') for line in rows):
+        return True
+    return delimiter in (WHITESPACE, "\t") and (0 not in numeric or _count_up(firsts))
 
 
 def _count_up(cells: Sequence[str]) -> bool:
@@ -169,7 +196,8 @@ def _count_up(cells: Sequence[str]) -> bool:
 def _is_full_row(line: Line, shape: Shape) -> bool:
     if shape.delimiter == WHITESPACE and len(line.cells) != shape.width:
         return False
-    return 2 * shape.count_numbers(line.cells) > len(shape.numeric) and not are_units(line.cells, shape)
+    mostly_numbers = 2 * shape.count_numbers(line.cells) > len(shape.numeric)
+    return mostly_numbers and not are_units(line.cells, shape)
 
 
 def _refuse_misfit(above: Sequence[Line], start: int, shape: Shape) -> None:

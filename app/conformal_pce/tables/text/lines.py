@@ -34,7 +34,13 @@ class Line(NamedTuple):
             return False
         if re.fullmatch(r"#\d+", first) and len(self.cells) > 1:
             return False
-        return is_word(first) or (not first.strip("#") and any(map(is_word, self.cells[1:] or ["note"])))
+        if is_word(first):
+            return True
+        if first.strip("#"):
+            return False
+        # A spreadsheet fills a cell that is too narrow with ###.
+        rest = self.cells[1:]
+        return not rest or any(map(is_word, rest))
 
     @property
     def is_decoration(self) -> bool:

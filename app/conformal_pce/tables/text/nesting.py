@@ -11,7 +11,9 @@ _STEPS = bytes.maketrans(b'[{]}"', b"\x01\x01\xff\xff\x00")
 
 def check_nesting(data: bytes, limits: Limits) -> None:
     """Refuse UTF-8 JSON whose brackets, outside strings, nest deeper than the limit."""
-    depth, in_string, carried = 0, False, b""
+    depth = 0
+    in_string = False
+    carried = b""
     for start in range(0, len(data), _CHUNK):
         chunk = carried + data[start : start + _CHUNK]
         if b"\\" in chunk:
@@ -24,4 +26,5 @@ def check_nesting(data: bytes, limits: Limits) -> None:
         quoted = np.logical_xor.accumulate(steps == 0) ^ in_string
         depths = depth + np.cumsum(steps * ~quoted, dtype=np.int64)
         limits.check("nesting", int(depths.max()), "levels of nesting in the JSON")
-        depth, in_string = int(depths[-1]), bool(quoted[-1])
+        depth = int(depths[-1])
+        in_string = bool(quoted[-1])

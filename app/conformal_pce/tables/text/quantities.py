@@ -24,10 +24,12 @@ class Quantities:
         self.possible = True
         self.unit = ""
         self._decimal = decimal
-        self._rows, self._values = array("q"), array("d")
+        self._rows = array("q")
+        self._values = array("d")
         self._first = ""
         self._other: Fault | None = None
-        self._only_grades = self._only_classes = True
+        self._only_grades = True
+        self._only_classes = True
 
     def add(self, text: str, row: int) -> str | None:
         """Take a cell that is no plain number, and return the text of its number if it has a unit."""
@@ -38,7 +40,8 @@ class Quantities:
             return None
         number, unit = parts
         if not self._rows:
-            self.unit, self._first = unit, text
+            self.unit = unit
+            self._first = text
         elif unit != self.unit and self._other is None and not same_unit(unit, self.unit, retyped=False):
             self._other = _mixed(row, text, f"the cells above it are in {quote(self.unit)}")
         self._only_grades = self._only_grades and _GRADE.fullmatch(text.strip()) is not None

@@ -23,28 +23,38 @@ def count_leading(rows: Sequence[Line]) -> int:
     labels = list(takewhile(_is_summary, map(_label, rows)))
     if labels and _are_levels(labels, find_labelled(rows).values()):
         return 0
-    return 0 if len(labels) == len(rows) or all(label.endswith("%") for label in labels) else len(labels)
+    if len(labels) == len(rows) or all(label.endswith("%") for label in labels):
+        return 0
+    return len(labels)
 
 
 def count_footer(rows: Sequence[Line], shape: Shape, earlier: Iterable[str]) -> int:
     """Count the last rows that are remarks, or statistics of the rows above. Some had `earlier` labels."""
     seen = [*earlier, *find_labelled(rows).values()]
-    footer, pending = 0, 0
+    footer = 0
+    pending = 0
     for line in reversed(rows):
         label = _label(line)
         among_numbers = line.cells.index(line.filled[0]) in shape.numeric
-        remark = among_numbers and is_word(label) and not any(map(str.isdigit, label[:1]))
         if not among_numbers and _are_levels([label], seen):
             break
-        if _STATISTIC.fullmatch(label) or (
-            remark and (_EXTREME.fullmatch(label) or 2 * shape.count_numbers(line.cells) < len(shape.numeric))
-        ):
-            footer, pending = footer + pending + 1, 0
+        if _STATISTIC.fullmatch(label) or (among_numbers and _is_remark(line, label, shape)):
+            footer += pending + 1
+            pending = 0
         elif _EXTREME.fullmatch(label):
             pending += 1
         else:
             break
     return footer + pending if footer else 0
+
+
+def _is_remark(line: Line, label: str, shape: Shape) -> bool:
+    """Whether a line whose `label` stands in a column of numbers is no run."""
+    if not is_word(label) or label[:1].isdigit():
+        return False
+    if _EXTREME.fullmatch(label):
+        return True
+    return 2 * shape.count_numbers(line.cells) < len(shape.numeric)
 
 
 def find_labelled(rows: Sequence[Line]) -> dict[int, str]:

@@ -24,24 +24,28 @@ def is_table_of_words(rows: Sequence[Line], shape: Shape) -> bool:
     [index] = shape.numeric
     top, *cells = (line.cells[index].strip() for line in rows if len(line.cells) >= shape.width)
     if not top:
-        return index == 0 and len(rows[0].filled) == shape.width - 1 and all(map(is_word, rows[0].filled))
-    first = next((row for row, cell in enumerate(cells) if is_number(cell)), 0)
-    words = sum(is_word(cell) and cell not in (top, *cells[:first][-2:]) for cell in cells[first:-1])
+        names = rows[0].filled
+        return index == 0 and len(names) == shape.width - 1 and all(map(is_word, names))
+    first_number = next((row for row, cell in enumerate(cells) if is_number(cell)), 0)
+    heading_cells = (top, *cells[:first_number][-2:])
+    word_count = sum(is_word(cell) and cell not in heading_cells for cell in cells[first_number:-1])
     graded = any(_GRADE.fullmatch(cell) and is_word(cell) for cell in cells)
-    return is_word(top) and (graded or 10 * words > len(cells))
+    return is_word(top) and (graded or 10 * word_count > len(cells))
 
 
 def shape_of_words(rows: Sequence[Line], delimiter: str | None, training: bool) -> Shape:
     """Refuse text that is no table, or whose cells were not told apart."""
     if not rows:
         raise no_rows("The file has no rows of data.")
-    last, cell = rows[-1], rows[-1].filled[-1]
+    last = rows[-1]
+    cell = last.filled[-1]
     if _COMPLEX.fullmatch(cell.strip()):
         raise InputError(
             "complex_number",
             f"Line {last.number}: {quote(cell)} is a complex number. Send real numbers only.",
         )
-    width = Counter(len(line.cells) for line in reversed(rows)).most_common(1)[0][0]
+    widths = Counter(len(line.cells) for line in reversed(rows))
+    width = widths.most_common(1)[0][0]
     if delimiter not in (None, WHITESPACE):
         while width > 1 and not any("".join(line.cells[width - 1 :]).strip() for line in rows):
             width -= 1
@@ -56,7 +60,10 @@ def shape_of_words(rows: Sequence[Line], delimiter: str | None, training: bool) 
 
 def names_of_words(rows: Sequence[Line], shape: Shape) -> Header | None:
     """Take the first line that is as full as any. A title has fewer cells, and an index has no name."""
-    counts = [sum(bool(cell.strip()) for cell in line.cells[1 : shape.width]) for line in rows]
-    line = rows[counts.index(max(counts))]
+
+    def filled_cells(line: Line) -> int:
+        return sum(bool(cell.strip()) for cell in line.cells[1 : shape.width])
+
+    line = max(rows, key=filled_cells)
     names = (line.cells + [""] * shape.width)[: shape.width]
     return None if any(map(split_quantity, names)) else Header(line, names)
