@@ -27,24 +27,30 @@ class Basis(Expansion):
     def __init__(self, marginals: Sequence[Marginal], indices: IntArray) -> None:
         self.marginals = tuple(marginals)
         self.indices = indices
-        inputs, highest = len(marginals), indices.max(axis=0)
+        inputs = len(marginals)
+        highest = indices.max(axis=0)
         coordinates = [marginal.coordinate for marginal in marginals]
-        self.shift = np.array([[t.shift] for t in coordinates])
-        self.scale = np.array([[t.scale] for t in coordinates])
-        self.logged = np.flatnonzero([t.log for t in coordinates])
+        self.shift = np.array([[coordinate.shift] for coordinate in coordinates])
+        self.scale = np.array([[coordinate.scale] for coordinate in coordinates])
+        self.logged = np.flatnonzero([coordinate.log for coordinate in coordinates])
 
         # One recurrence serves all inputs at once. Past an input's own degree its values are unused.
-        a, b = np.zeros((highest.max(), inputs, 1)), np.ones((highest.max(), inputs, 1))
+        a = np.zeros((highest.max(), inputs, 1))
+        b = np.ones_like(a)
         for n, (marginal, degree) in enumerate(zip(marginals, highest.tolist(), strict=True)):
-            own = marginal.recurrence(degree)
-            a[:degree, n, 0], b[:degree, n, 0] = own.a, own.b
+            recurrence = marginal.recurrence(degree)
+            a[:degree, n, 0] = recurrence.a
+            b[:degree, n, 0] = recurrence.b
         self.recurrence = Recurrence(a, b)
-        self._contrasts = {n: own.contrasts[: len(a) + 1] for n, own in categories(marginals).items()}
+        self._contrasts = {
+            n: category.contrasts[: len(a) + 1] for n, category in categories(marginals).items()
+        }
 
         # A term has few factors other than 1. Row l lists each term's l-th, as a row of `_table`.
         depth = max(1, int(np.count_nonzero(indices, axis=1).max()))
         active = np.argsort(indices == 0, axis=1, kind="stable")[:, :depth]
-        self._factors = np.ascontiguousarray((np.take_along_axis(indices, active, 1) * inputs + active).T)
+        table_rows = np.take_along_axis(indices, active, 1) * inputs + active
+        self._factors = np.ascontiguousarray(table_rows.T)
 
     def __len__(self) -> int:
         return len(self.indices)
@@ -76,10 +82,13 @@ class Basis(Expansion):
             return np.asarray(self.design(np.array([point]))[0])
         table = [1.0] * (len(self.marginals) * (len(self.recurrence.a) + 1))
         for value, (log, shift, scale, steps) in zip(point, self._plain, strict=True):
-            t, earlier, psi = ((math.log(value) if log else value) - shift) / scale, 0.0, 1.0
+            t = ((math.log(value) if log else value) - shift) / scale
+            earlier = 0.0
+            psi = 1.0
             for place, a, b_before, b in steps:
-                earlier, psi = psi, ((t - a) * psi - b_before * earlier) / b
-                table[place] = psi
+                following = ((t - a) * psi - b_before * earlier) / b
+                earlier = psi
+                psi = table[place] = following
         return np.asarray(np.multiply.reduce(np.array(table).take(self._factors)))
 
     def evaluate(self, x: FloatArray, coefficients: FloatArray) -> FloatArray:
@@ -99,7 +108,8 @@ class Basis(Expansion):
             slopes[:, list(self._contrasts)] = 0.0
             slopes[:, self.logged] /= x[rows].T[self.logged]
             for n in range(inputs):
-                table, terms = psi.copy(), np.flatnonzero(self.indices[:, n])
+                terms = np.flatnonzero(self.indices[:, n])
+                table = psi.copy()
                 table[:, n] = slopes[:, n]
                 table[0] = 1.0
                 products = table.reshape(-1, t.shape[1])[self._factors[:, terms]].prod(axis=0)
@@ -110,47 +120,60 @@ class Basis(Expansion):
         """By orthonormality, a term adds its squared coefficient."""
         involved = self.indices > 0
         order = involved.sum(axis=1)
-        single, pairs = involved[order == 1], involved[order == 2].astype(np.float64)
+        singles = involved[order == 1]
+        pairs = involved[order == 2].astype(np.float64)
         result = []
         for column in weights.T:
             power = column**2
             second = (pairs.T * power[order == 2]) @ pairs
             np.fill_diagonal(second, 0.0)
-            mean, variance = float(column[order == 0].sum()), float(power[order > 0].sum())
-            result.append(Moments(mean, variance, power[order == 1] @ single, second, power @ involved))
+            moments = Moments(
+                mean=float(column[order == 0].sum()),
+                variance=float(power[order > 0].sum()),
+                first=power[order == 1] @ singles,
+                second=second,
+                total=power @ involved,
+            )
+            result.append(moments)
         return result
 
     def relevance(self, weights: FloatArray, angles: FloatArray) -> FloatArray:
-        return np.asarray(((weights**2).sum(axis=1) @ degrees_of(self.indices, self._contrasts) ** 2) ** 0.25)
+        power = (weights**2).sum(axis=1)
+        degrees = degrees_of(self.indices, self._contrasts)
+        return np.asarray((power @ degrees**2) ** 0.25)
 
     def describe(self, weights: FloatArray, offsets: FloatArray) -> list[dict[str, Any]]:
         coefficients = np.vstack([weights[:1] + offsets, weights[1:]])
         common = {"expansion": "sparse", "degree": self.degree, "indices": self.indices.tolist()}
-        return [common | {"coefficients": own} for own in coefficients.T.tolist()]
+        return [common | {"coefficients": column} for column in coefficients.T.tolist()]
 
     def state(self) -> tuple[dict[str, int], dict[str, NDArray[Any]]]:
         return {}, {"indices": self.indices}
 
     def exported(self) -> Iterator[ArrayLike]:
-        a, b = self.recurrence.a[:, :, 0].T, self.recurrence.b[:, :, 0].T
+        a = self.recurrence.a[:, :, 0].T
+        b = self.recurrence.b[:, :, 0].T
         yield from (0, a.shape[1], self.shift, self.scale, a, b)
         for n in range(len(self.marginals)):
-            own = self._contrasts.get(n, np.empty((0, 0)))
-            yield from (own.shape, own)
+            contrasts = self._contrasts.get(n, np.empty((0, 0)))
+            yield from (contrasts.shape, contrasts)
         yield self.indices
 
     @cached_property
     def _plain(self) -> list[tuple[bool, float, float, list[tuple[int, float, float, float]]]]:
         """Each input's coordinate, and its steps of the recurrence with their rows in `_table`."""
+        inputs = len(self.marginals)
+        degrees = self.indices.max(axis=0).tolist()
         plain = []
-        for n, (marginal, degree) in enumerate(
-            zip(self.marginals, self.indices.max(axis=0).tolist(), strict=True)
-        ):
-            a, b = self.recurrence.a[:, n, 0].tolist(), [0.0, *self.recurrence.b[:, n, 0].tolist()]
-            steps = [((j + 1) * len(self.marginals) + n, a[j], b[j], b[j + 1]) for j in range(degree)]
-            plain.append(
-                (marginal.coordinate.log, marginal.coordinate.shift, marginal.coordinate.scale, steps)
-            )
+        for n, marginal in enumerate(self.marginals):
+            a = self.recurrence.a[:, n, 0].tolist()
+            b = [0.0, *self.recurrence.b[:, n, 0].tolist()]
+            steps = []
+            for j in range(degrees[n]):
+                place = (j + 1) * inputs + n
+                steps.append((place, a[j], b[j], b[j + 1]))
+            coordinate = marginal.coordinate
+            plain.append((coordinate.log, coordinate.shift, coordinate.scale, steps))
         return plain
 
     @property
@@ -169,8 +192,9 @@ class Basis(Expansion):
     def _table(self, x: FloatArray) -> FloatArray:
         """Row j * N + n holds psi_j of input n at each point."""
         psi = self.recurrence.values(self._coordinates(x))
-        for n, own in self._contrasts.items():
-            psi[: len(own), n] = own.take(x[:, n].astype(np.int64), axis=1)
+        for n, contrasts in self._contrasts.items():
+            levels = x[:, n].astype(np.int64)
+            psi[: len(contrasts), n] = contrasts.take(levels, axis=1)
         return psi.reshape(len(psi) * len(self.marginals), len(x))
 
     def _products(self, table: FloatArray) -> FloatArray:

@@ -50,8 +50,10 @@ class Expansion(ABC):
 
     def sums(self, x: FloatArray, weights: FloatArray, whitener: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the (n, C) sums, and the (n,) variance of their error. An empty whitener skips that work."""
-        sums, variances = np.empty((len(x), weights.shape[1])), np.empty(len(x))
-        for rows in blocks(len(x), max(64, _BLOCK_CELLS // max(len(self), 8 * x.shape[1]))):
+        sums = np.empty((len(x), weights.shape[1]))
+        variances = np.empty(len(x))
+        cells_per_point = max(len(self), 8 * x.shape[1])
+        for rows in blocks(len(x), max(64, _BLOCK_CELLS // cells_per_point)):
             sums[rows], variances[rows] = self._sums(x[rows], weights, whitener)
         return sums, variances
 
@@ -64,7 +66,11 @@ class Expansion(ABC):
     @classmethod
     def stacked(cls, expansions: Sequence[Self], weights: FloatArray, whiteners: FloatArray) -> StackedSums:
         """Return `sums` for K expansions at a few points. The (K, C, R) weights and whiteners are padded."""
-        return stacked_sums(lambda x, _: padded([own.values(x) for own in expansions]), weights, whiteners)
+
+        def values_at(x: FloatArray, _: FloatArray) -> FloatArray:
+            return padded([expansion.values(x) for expansion in expansions])
+
+        return stacked_sums(values_at, weights, whiteners)
 
     def covariance(self, x: FloatArray, whitener: FloatArray) -> FloatArray:
         """Return the (n, n) covariance of the model's error between these points."""
@@ -106,7 +112,10 @@ def whitened_squares(values: FloatArray, whitener: FloatArray) -> FloatArray:
     rows, columns = whitener.shape
     whitened = np.empty((rows, values.shape[1]))
     for start in range(0, rows, _PANEL_ROWS):
-        panel, reach = slice(start, start + _PANEL_ROWS), min(columns - rows + start + _PANEL_ROWS, columns)
+        stop = start + _PANEL_ROWS
+        panel = slice(start, stop)
+        # Past this column the panel holds only zeros.
+        reach = min(columns - rows + stop, columns)
         np.matmul(whitener[panel, :reach], values[:reach], out=whitened[panel])
     return np.asarray(np.einsum("an,an->n", whitened, whitened))
 
@@ -118,7 +127,8 @@ def stacked_sums(
 
     def sums(x: FloatArray, angles: FloatArray) -> tuple[FloatArray, FloatArray]:
         values = values_at(x, angles)
-        return weights @ values, np.square(whiteners @ values[:, : whiteners.shape[2]]).sum(axis=1)
+        whitened = whiteners @ values[:, : whiteners.shape[2]]
+        return weights @ values, np.square(whitened).sum(axis=1)
 
     return sums
 

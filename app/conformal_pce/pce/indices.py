@@ -22,13 +22,14 @@ def count_terms(
 ) -> int:
     """Count the terms of `truncated` without building them. Past `most`, the count may be too low."""
     budget = degree**q_norm * _ON_THE_EDGE
+    # How many terms in the inputs so far have spent each part of the budget.
     counts = {0.0: 1}
-    for own in _degrees(caps, degree, contrasts):
+    for degrees in _degrees(caps, degree, contrasts):
         grown: dict[float, int] = {}
-        choices = Counter(own).items()
+        choices = Counter(degrees).items()
         for spent, count in counts.items():
-            for j, ways in choices:
-                cost = spent + j**q_norm
+            for input_degree, ways in choices:
+                cost = spent + input_degree**q_norm
                 if cost > budget:
                     break
                 grown[cost] = grown.get(cost, 0) + count * ways
@@ -44,23 +45,30 @@ def truncated(caps: Sequence[int], degree: int, q_norm: float = 1.0, contrasts: 
     They are sorted by total degree, and within a degree earlier inputs come first.
     """
     budget = degree**q_norm * _ON_THE_EDGE
-    terms, spent = np.zeros((1, 0), dtype=np.int8), np.zeros(1)
-    for own in _degrees(caps, degree, contrasts):
-        costs = spent[:, None] + np.array(own) ** q_norm
-        parents, degrees = np.nonzero(costs <= budget)
-        terms, spent = np.column_stack([terms[parents], degrees.astype(np.int8)]), costs[parents, degrees]
+    terms = np.zeros((1, 0), dtype=np.int8)
+    spent = np.zeros(1)
+    for degrees in _degrees(caps, degree, contrasts):
+        costs = spent[:, None] + np.array(degrees) ** q_norm
+        parents, indices = np.nonzero(costs <= budget)
+        terms = np.column_stack([terms[parents], indices.astype(np.int8)])
+        spent = costs[parents, indices]
     descending = terms[::-1].astype(np.int64)
-    return descending[np.argsort(degrees_of(descending, contrasts or ()).sum(axis=1), kind="stable")]
+    total_degrees = degrees_of(descending, contrasts or ()).sum(axis=1)
+    return descending[np.argsort(total_degrees, kind="stable")]
 
 
 def degrees_of(indices: IntArray, categorical: Collection[int]) -> IntArray:
     """Return the terms' degree in each input, which for any contrast is 1."""
-    return np.where(np.isin(np.arange(indices.shape[1]), list(categorical)), np.sign(indices), indices)
+    is_categorical = np.isin(np.arange(indices.shape[1]), list(categorical))
+    return np.where(is_categorical, np.sign(indices), indices)
 
 
 def _degrees(caps: Sequence[int], degree: int, contrasts: Contrasts) -> list[list[int]]:
     """For each input, the degree of each of its indices."""
-    return [
-        [0] + [contrasts[n]] * cap if contrasts and n in contrasts else list(range(min(cap, degree) + 1))
-        for n, cap in enumerate(caps)
-    ]
+    degrees = []
+    for n, cap in enumerate(caps):
+        if contrasts and n in contrasts:
+            degrees.append([0] + [contrasts[n]] * cap)
+        else:
+            degrees.append(list(range(min(cap, degree) + 1)))
+    return degrees

@@ -48,16 +48,18 @@ class _Growing:
 
     def add(self, column: FloatArray) -> bool:
         """Take the column unless it depends on those already taken."""
-        k, q = self.size, self.q[: self.size]
+        k = self.size
+        q = self.q[:k]
         overlap = q @ column
         rest = column - overlap @ q
-        again = q @ rest
-        rest -= again @ q
+        # A second pass removes what rounding left of the overlap.
+        correction = q @ rest
+        rest -= correction @ q
         length = float(np.sqrt(rest @ rest))
         if length < _DEPENDENT:
             return False
         fresh = np.divide(rest, length, out=self.q[k])
-        self.inverse[k, :k] = (overlap + again) @ self.inverse[:k, :k] / -length
+        self.inverse[k, :k] = (overlap + correction) @ self.inverse[:k, :k] / -length
         self.inverse[k, k] = 1 / length
         self._trace += self.inverse[k] @ self.inverse[k]
         self.residual -= np.multiply.outer(fresh, fresh @ self.residual)
@@ -77,7 +79,8 @@ def optimism(count: int, candidates: int, rows: int) -> float:
     """Return about how far picking the best `count` of the `candidates` lowers the error on pure noise."""
     if not (count and candidates):
         return 1.0
-    return math.exp(min(2 * count * math.log(math.e * candidates / count) / rows, 100))
+    exponent = 2 * count * math.log(math.e * candidates / count) / rows
+    return math.exp(min(exponent, 100))
 
 
 def unit_columns(design: FloatArray) -> FloatArray:
@@ -85,7 +88,8 @@ def unit_columns(design: FloatArray) -> FloatArray:
     with np.errstate(all="ignore"):
         centred = design.T - design.mean(axis=0)[:, None]
         lengths = np.sqrt(np.einsum("km,km->k", centred, centred))
-        usable = np.isfinite(lengths) & (lengths > 1e-9 * np.maximum(np.abs(design[0]), 1e-100))
+        rounding = 1e-9 * np.maximum(np.abs(design[0]), 1e-100)
+        usable = np.isfinite(lengths) & (lengths > rounding)
         centred /= lengths[:, None]
     centred[~usable] = 0.0
     return np.asarray(centred)
@@ -99,9 +103,8 @@ def least_angle(columns: FloatArray, y: FloatArray, most: int, rounding: float) 
         return best
     kept = _needed(columns[best.columns], y, rounding, threshold=np.log(len(y)))
     refit = _Growing(y, len(kept), len(columns))
-    pruned = _best_prefix(
-        refit, (k for k in best.columns[kept].tolist() if refit.add(columns[k])), rounding, most
-    )
+    taken = (k for k in best.columns[kept].tolist() if refit.add(columns[k]))
+    pruned = _best_prefix(refit, taken, rounding, patience=most)
     return pruned if pruned.error <= best.error else best
 
 
@@ -115,12 +118,17 @@ def in_order(columns: FloatArray, y: FloatArray, order: IntArray, rounding: floa
 def _best_prefix(
     fit: _Growing, taken: Iterator[int], rounding: float, patience: int = _LEAST_PATIENCE
 ) -> Selection:
-    floor, order = rounding**2, []
-    count, lowest = 0, max(fit.error(), floor)
+    """Draw columns from `taken`, which adds each to `fit`, and keep as many as gave the lowest error."""
+    floor = rounding**2
+    order = []
+    count = 0
+    lowest = max(fit.error(), floor)
     for column in taken:
         order.append(column)
-        if (error := max(fit.error(), floor)) < lowest:
-            count, lowest = len(order), error
+        error = max(fit.error(), floor)
+        if error < lowest:
+            count = len(order)
+            lowest = error
         if lowest == floor or len(order) > 1.5 * count + patience:
             break
     return Selection(np.array(order[:count], dtype=np.int64), lowest)
@@ -129,12 +137,15 @@ def _best_prefix(
 def _least_angle_order(columns: FloatArray, fit: _Growing, most: int) -> Iterator[int]:
     """Add columns to `fit` in the order of Efron et al. (2004), and yield each."""
     correlations = columns @ fit.residual
-    waiting, rates, signs = np.asarray(columns.any(axis=1)), np.zeros(len(columns)), np.zeros(most)
-    level = float(np.abs(correlations).max(initial=0.0))
+    waiting = np.asarray(columns.any(axis=1))
+    rates = np.zeros(len(columns))
+    signs = np.zeros(most)
+    # The size of the correlation that all the chosen columns share, and that no other exceeds.
+    largest = float(np.abs(correlations).max(initial=0.0))
     # Earlier columns have lower degrees, and win ties that only rounding would decide.
     handicap = 1 + 1e-9 * np.arange(len(columns)) / max(len(columns), 1)
     steps = -np.abs(correlations) / handicap
-    while fit.size < most and waiting.any() and level > 0:
+    while fit.size < most and waiting.any() and largest > 0:
         column = int(np.where(waiting, steps, np.inf).argmin())
         waiting[column] = False
         if not fit.add(columns[column]):
@@ -143,13 +154,14 @@ def _least_angle_order(columns: FloatArray, fit: _Growing, most: int) -> Iterato
         # Along the equiangular direction every chosen correlation falls at rate 1, the others at `rates`.
         k = fit.size
         signs[k - 1] = np.sign(correlations[column])
-        rates += (fit.inverse[k - 1, :k] @ signs[:k]) * (columns @ fit.q[k - 1])
-        rising = np.maximum(level - correlations, 0) / np.maximum(1 - rates, 1e-12)
-        falling = np.maximum(level + correlations, 0) / np.maximum(1 + rates, 1e-12)
+        share_of_direction = fit.inverse[k - 1, :k] @ signs[:k]
+        rates += share_of_direction * (columns @ fit.q[k - 1])
+        rising = np.maximum(largest - correlations, 0) / np.maximum(1 - rates, 1e-12)
+        falling = np.maximum(largest + correlations, 0) / np.maximum(1 + rates, 1e-12)
         steps = np.minimum(rising, falling) * handicap
-        step = float(steps.min(where=waiting, initial=level))
+        step = float(steps.min(where=waiting, initial=largest))
         correlations -= step * rates
-        level -= step
+        largest -= step
 
 
 def _needed(columns: FloatArray, y: FloatArray, rounding: float, threshold: float) -> IntArray:
@@ -168,5 +180,6 @@ def _needed(columns: FloatArray, y: FloatArray, rounding: float, threshold: floa
         if gains[weakest] > threshold * variance:
             break
         root = root - np.outer(root @ root[weakest], root[weakest] / lengths[weakest])
-        root, kept = np.delete(root, weakest, axis=0), np.delete(kept, weakest)
+        root = np.delete(root, weakest, axis=0)
+        kept = np.delete(kept, weakest)
     return kept

@@ -14,11 +14,13 @@ from conformal_pce.pce import lars
 from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.indices import count_terms, degrees_of, truncated
 
-# Past the first count fewer sets are tried, and past the second the search sees only a sample. Higher counts
-# pick slightly better terms, and take longer.
-_MANY_ROWS, _SEARCH_ROWS = 500, 2_000
+# Past this count fewer sets are tried. A higher count picks slightly better terms, and takes longer.
+_MANY_ROWS = 500
+# Past this count the search sees only a sample, with the same trade.
+_SEARCH_ROWS = 2_000
 # More candidates reach higher degrees, and more chosen terms fit more closely. Both cost time in every fold.
-_MOST_CANDIDATES, _MOST_CHOSEN = 3_000, 400
+_MOST_CANDIDATES = 3_000
+_MOST_CHOSEN = 400
 # Finer steps in degree and more q-norms can find a better set, and each costs a run of LARS.
 _DEGREES = (*range(1, 11), 12, 14, 16, 20, 24, 30, 40)
 _Q_NORMS = (1.0, 0.7, 0.5)
@@ -55,60 +57,82 @@ class Candidates:
         most = min(_MOST_CHOSEN, limits.terms - 1, limits.design_cells // rows - 1)
         if degree is None:
             room = min(_MOST_CANDIDATES, 40 * rows, limits.terms, limits.design_cells // searched)
-            norms = (q_norm,) if q_norm else _Q_NORMS if len(marginals) > 1 else (1.0,)
-            ladders = [_ladder(marginals, _DEGREES, norm, max(room, _count(marginals, 1))) for norm in norms]
+            room = max(room, _count(marginals, 1))
+            ladders = [_ladder(marginals, _DEGREES, norm, room) for norm in _q_norms(q_norm, len(marginals))]
             if rows > _MANY_ROWS:
                 ladders = [_thinned(ladder) for ladder in ladders[:2]]
         else:
             count = _count(marginals, degree, q_norm or 1.0, limits.terms)
             limits.check("terms", count, "candidate terms")
             limits.check("design_cells", count * searched, "cells in the matrix of candidate terms")
-            ladders = [
-                _ladder(marginals, (*(d for d in _DEGREES if d < degree), degree), q_norm or 1.0, count)
-            ]
-        return cls(tuple(ladders), degree is not None, max(most, 0))
+            lower_degrees = [lower for lower in _DEGREES if lower < degree]
+            ladders = [_ladder(marginals, [*lower_degrees, degree], q_norm or 1.0, count)]
+        return cls(tuple(ladders), climb_all=degree is not None, most=max(most, 0))
 
     def select(self, x: FloatArray, y: FloatArray, rounding: float) -> IntArray:
         """Return the terms for (M, C) outputs, constant first. The rows are in random order."""
-        x, y = x[:_SEARCH_ROWS], y[:_SEARCH_ROWS]
+        x = x[:_SEARCH_ROWS]
+        y = y[:_SEARCH_ROWS]
         most = min(self.most, max(len(x) - 3, 0))
         terms, basis = self._search(x, y[:, 0], most, rounding)
         if y.shape[1] > 1:
             # Outputs that share a fit are alike, so the set that suits the first serves them all.
             offered = _columns(basis, x)
-            picks = (lars.least_angle(offered, column, most, rounding).columns for column in y.T[1:])
-            chosen = [terms, *(basis.indices[own] for own in picks)]
-            # The outputs take turns, so that every prefix holds the leading terms of each.
-            turns = np.concatenate([np.arange(len(own)) for own in chosen])
-            merged = np.concatenate(chosen)[np.argsort(turns, kind="stable")]
-            terms = merged[np.sort(np.unique(merged, axis=0, return_index=True)[1])][:most]
+            terms_by_output = [terms]
+            for output in y.T[1:]:
+                selection = lars.least_angle(offered, output, most, rounding)
+                terms_by_output.append(basis.indices[selection.columns])
+            terms = _in_turns(terms_by_output)[:most]
             if len(terms):
                 columns = _columns(Basis(basis.marginals, terms), x)
-                terms = terms[lars.in_order(columns, y, np.arange(len(terms)), rounding).columns]
+                prefix = lars.in_order(columns, y, np.arange(len(terms)), rounding)
+                terms = terms[prefix.columns]
         return with_constant(terms, basis.marginals)
 
     def _search(self, x: FloatArray, y: FloatArray, most: int, rounding: float) -> tuple[IntArray, Basis]:
         """The best terms for one output, and a set a little larger than the one they came from."""
-        terms, lowest = np.zeros((0, x.shape[1]), dtype=np.int64), np.inf
+        terms = np.zeros((0, x.shape[1]), dtype=np.int64)
+        lowest = np.inf
         widest = self.ladders[0][0]
         for ladder in self.ladders:
-            own_lowest, misses = np.inf, 0
+            lowest_on_ladder = np.inf
+            misses = 0
             for rung, basis in enumerate(ladder):
                 if lowest <= rounding**2 or (misses >= _PATIENCE and not self.climb_all):
                     break
-                found = lars.least_angle(_columns(basis, x), y, most, rounding)
-                misses = 0 if found.error < _CLEARLY * own_lowest else misses + 1
-                own_lowest = min(own_lowest, found.error)
-                if found.error < _CLEARLY * lowest:
-                    terms, lowest = basis.indices[found.columns], found.error
+                selection = lars.least_angle(_columns(basis, x), y, most, rounding)
+                misses = 0 if selection.error < _CLEARLY * lowest_on_ladder else misses + 1
+                lowest_on_ladder = min(lowest_on_ladder, selection.error)
+                if selection.error < _CLEARLY * lowest:
+                    terms = basis.indices[selection.columns]
+                    lowest = selection.error
                     widest = ladder[min(rung + 2, len(ladder) - 1)]
         return terms, widest
 
 
 def with_constant(terms: IntArray, marginals: Sequence[Marginal]) -> IntArray:
     """Put the constant first, and the other terms in order of degree."""
-    terms = np.vstack([np.zeros((1, terms.shape[1]), dtype=np.int64), terms])
-    return terms[np.lexsort([*-terms.T[::-1], degrees_of(terms, categories(marginals)).sum(axis=1)])]
+    constant = np.zeros((1, terms.shape[1]), dtype=np.int64)
+    terms = np.vstack([constant, terms])
+    total_degrees = degrees_of(terms, categories(marginals)).sum(axis=1)
+    # The last key decides first. Within a degree, earlier inputs lead.
+    tie_breakers = -terms.T[::-1]
+    return terms[np.lexsort([*tie_breakers, total_degrees])]
+
+
+def _q_norms(requested: float | None, inputs: int) -> tuple[float, ...]:
+    """The q-norms to try. In one input they all give the same terms."""
+    if requested:
+        return (requested,)
+    return _Q_NORMS if inputs > 1 else (1.0,)
+
+
+def _in_turns(terms_by_output: list[IntArray]) -> IntArray:
+    """Merge the outputs' terms without repeats, so that every prefix holds the leading terms of each."""
+    turns = np.concatenate([np.arange(len(terms)) for terms in terms_by_output])
+    merged = np.concatenate(terms_by_output)[np.argsort(turns, kind="stable")]
+    _, first_uses = np.unique(merged, axis=0, return_index=True)
+    return merged[np.sort(first_uses)]
 
 
 def _count(marginals: Sequence[Marginal], degree: int, q_norm: float = 1.0, most: int = 10**6) -> int:
@@ -153,20 +177,27 @@ class SparseAlternative:
 
     def __init__(self, marginals: Sequence[Marginal], rows: int, limits: Limits) -> None:
         room = min(max(10 * rows, 100), 1_400, limits.terms)
-        degree = max(takewhile(lambda d: _count(marginals, d) <= room, _DEGREES), default=1)
-        self._basis = _basis(marginals, degree)
+        affordable = takewhile(lambda degree: _count(marginals, degree) <= room, _DEGREES)
+        self._basis = _basis(marginals, max(affordable, default=1))
 
     def beat(self, x: FloatArray, y: FloatArray, error: float, rounding: float) -> IntArray | None:
         """Return terms for the (M, C) outputs whose mean squared error is clearly below `error`."""
-        x, y = x[:_SEARCH_ROWS], y[:_SEARCH_ROWS]
-        rows, columns = len(x), _columns(self._basis, x)
-        dense = np.arange(1, min(len(columns), int(0.8 * rows), rows - 2, _MOST_CHOSEN))
-        found = lars.in_order(columns, y, dense, rounding)
-        best, lowest = found.columns, found.error / y.shape[1]
+        x = x[:_SEARCH_ROWS]
+        y = y[:_SEARCH_ROWS]
+        rows = len(x)
+        columns = _columns(self._basis, x)
+        dense_terms = min(len(columns), int(0.8 * rows), rows - 2, _MOST_CHOSEN)
+        dense = lars.in_order(columns, y, np.arange(1, dense_terms), rounding)
+        best = dense.columns
+        lowest = dense.error / y.shape[1]
         if y.shape[1] == 1 and rows > 6:
-            sparse = lars.least_angle(columns, y[:, 0], min(rows // 2, 10 + rows // 5, 60), rounding)
+            sparse_terms = min(rows // 2, 10 + rows // 5, 60)
+            sparse = lars.least_angle(columns, y[:, 0], sparse_terms, rounding)
             # To displace a good fit, the sparse one is charged for its picking once more, in full.
-            optimism = lars.optimism(len(sparse.columns), len(columns), rows)
-            if sparse.error <= rounding**2 or sparse.error * optimism < lowest:
-                best, lowest = sparse.columns, sparse.error * optimism
-        return with_constant(self._basis.indices[best], self._basis.marginals) if lowest < error / 4 else None
+            charged_error = sparse.error * lars.optimism(len(sparse.columns), len(columns), rows)
+            if sparse.error <= rounding**2 or charged_error < lowest:
+                best = sparse.columns
+                lowest = charged_error
+        if lowest < error / 4:
+            return with_constant(self._basis.indices[best], self._basis.marginals)
+        return None

@@ -87,21 +87,24 @@ def _factorise(design: FloatArray) -> tuple[FloatArray, FloatArray]:
 def independent_columns(triangle: FloatArray) -> IntArray:
     """Keep columns in order, so that of several that coincide the highest degree goes."""
     # An orthonormal term has the length of the constant, which is the yardstick for one that vanishes.
-    floor = _DEPENDENT * np.maximum(np.linalg.norm(triangle, axis=0), abs(triangle[0, 0]))
+    lengths = np.maximum(np.linalg.norm(triangle, axis=0), abs(triangle[0, 0]))
+    floor = _DEPENDENT * lengths
     small = np.flatnonzero(np.abs(np.diag(triangle)) <= floor)
     if not len(small):
         return np.arange(len(triangle))
     # After the first dependent column the diagonal is no guide, so carry on by Gram-Schmidt.
     first = max(int(small[0]), 1)
-    kept, found = list(range(first)), 0
+    kept = list(range(first))
+    rank = 0
     directions = np.empty((len(triangle) - first, len(triangle) - first))
     for k in range(first, len(triangle)):
         rest = triangle[first:, k].copy()
         for _ in range(2):
-            rest -= (directions[:found] @ rest) @ directions[:found]
-        if (length := np.linalg.norm(rest)) > floor[k]:
-            directions[found] = rest / length
-            found += 1
+            rest -= (directions[:rank] @ rest) @ directions[:rank]
+        length = np.linalg.norm(rest)
+        if length > floor[k]:
+            directions[rank] = rest / length
+            rank += 1
             kept.append(k)
     return np.array(kept)
 
@@ -112,7 +115,8 @@ def _high_leverage(
     """Return 1 - h and the leave-one-out residuals of a row whose leverage is near or at 1."""
     # H = QQ' is a projection with He = 0. Its off-diagonal part gives h (1 - h) and h e by plain sums.
     hat = q @ q[row]
-    leverage, hat[row] = hat[row], 0.0
+    leverage = hat[row]
+    hat[row] = 0.0
     leak = float(hat @ hat)
     direction = linalg.solve_triangular(triangle, q[row], check_finite=False)
     weight = np.abs(direction) * np.linalg.norm(triangle, axis=0)
