@@ -36,14 +36,14 @@ def test_the_gradient_matches_finite_differences_and_the_curvature_is_positive(y
 def test_the_cost_is_the_likelihood_under_the_kernel_that_is_stored():
     likelihood, parameters = evidence_and_parameters(Y[:, :1], None)
     angles = BOX.angles(
-        hyperprior.own_parameters(parameters)[hyperprior.WARP], hyperprior.angular_ranges(parameters)
+        hyperprior.input_parameters(parameters)[hyperprior.WARP], hyperprior.angular_ranges(parameters)
     )
     kernel = Kernel(angles, *hyperprior.variances(parameters, hyperprior.shapes(9), BOX.levels))
     matrix = Sections(kernel, X, np.arange(30)).values(X) + np.exp(parameters[hyperprior.NOISE]) * np.eye(30)
     z, hyper = Y[:, 0] - Y[:, 0].mean(), likelihood.hyperprior
     density = sum(
-        np.exp(-(parameters - own) @ hyper.precision @ (parameters - own) / 2)
-        for own in (hyper.mean, hyper.kinked)
+        np.exp(-(parameters - centre) @ hyper.precision @ (parameters - centre) / 2)
+        for centre in (hyper.mean, hyper.kinked)
     )
     twice = 30 * np.log(z @ np.linalg.solve(matrix, z) / 30) + np.linalg.slogdet(matrix)[1]
     assert 2 * likelihood.at(parameters).cost == pytest.approx(twice - 2 * np.log(density))

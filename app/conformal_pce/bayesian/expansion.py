@@ -46,10 +46,13 @@ class ChebyshevExpansion(Expansion):
         return chebyshev_moments(self.angles, *self.expanded(), weights, distribution)
 
     def relevance(self, weights: FloatArray, angles: FloatArray) -> FloatArray:
-        energies, squares = self.energies, np.arange(self.degree + 1.0) ** 2
-        return np.asarray(np.sqrt(energies @ squares / energies.sum(axis=1)) * angles.std(axis=1))
+        energies = self.energies
+        squared_degrees = np.arange(self.degree + 1.0) ** 2
+        typical_degrees = np.sqrt(energies @ squared_degrees / energies.sum(axis=1))
+        return np.asarray(typical_degrees * angles.std(axis=1))
 
     def describe(self, weights: FloatArray, offsets: FloatArray) -> list[dict[str, Any]]:
-        degrees = ((self.energies > 0) * np.arange(self.degree + 1)).max(axis=1).tolist()
+        in_use = self.energies > 0
+        degrees = (in_use * np.arange(self.degree + 1)).max(axis=1).tolist()
         # The API calls this kind of expansion a tensor.
         return [{"expansion": "tensor", "degree": self.degree, "input_degrees": degrees} for _ in offsets]

@@ -42,7 +42,8 @@ class Kernel:
     @cached_property
     def lengths(self) -> IntArray:
         """How many leading entries of each row of `product` hold all that are not zero."""
-        return np.asarray(self.degree + 1 - (self.product[:, ::-1] > 0).argmax(axis=1))
+        trailing_zeros = (self.product[:, ::-1] > 0).argmax(axis=1)
+        return np.asarray(self.degree + 1 - trailing_zeros)
 
     def table(self, x: FloatArray) -> FloatArray:
         """Return the (J + 1, N, n) values of T_nj."""
@@ -71,11 +72,13 @@ class Sections(ChebyshevExpansion):
 
     @property
     def energies(self) -> FloatArray:
-        return self.kernel.product + self.kernel.additive / float(self.kernel.product.sum(axis=1).prod())
+        joint_variance = float(self.kernel.product.sum(axis=1).prod())
+        return self.kernel.product + self.kernel.additive / joint_variance
 
     @property
     def nbytes(self) -> int:
-        return self.centres.nbytes + 8 * len(self) * (int(self.kernel.lengths.sum()) + len(self._singles))
+        numbers_per_centre = int(self.kernel.lengths.sum()) + len(self._singles)
+        return self.centres.nbytes + 8 * len(self) * numbers_per_centre
 
     @property
     def block_rows(self) -> int:
@@ -99,45 +102,56 @@ class Sections(ChebyshevExpansion):
         self, x: FloatArray, weights: FloatArray, whitener: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """The posterior variance is the prior's, less what the inducing points explain of it."""
-        table, singles = self.kernel.table(x), self._weighted[1]
+        table = self.kernel.table(x)
+        _, singles = self._weighted
         values, alone = self._products(table)
         # The main effects of all the centres add up to one polynomial in each input.
         sums = values.T @ weights + alone.T @ (singles.T @ weights)
         if not len(whitener):
             return sums, np.zeros(len(x))
         values[: len(whitener)] += singles[: len(whitener)] @ alone
-        return sums, np.maximum(self._prior(table, alone) - whitened_squares(values, whitener), 0.0)
+        variances = self._prior(table, alone) - whitened_squares(values, whitener)
+        return sums, np.maximum(variances, 0.0)
 
     @classmethod
     def stacked(cls, expansions: Sequence[Self], weights: FloatArray, whiteners: FloatArray) -> StackedSums:
-        kernels = [own.kernel for own in expansions]
-        product, additive = (
-            padded([own.product for own in kernels]),
-            padded([own.additive for own in kernels]),
-        )
-        centres = padded([own.kernel.table(own.centres).T for own in expansions])
-        lengths, used = np.max([own.lengths for own in kernels], axis=0), np.nonzero(additive.any(axis=0))
-        factors = [
-            (centres[:, :, n, :size] * product[:, None, n, :size]).mT.copy() for n, size in enumerate(lengths)
-        ]
-        singles, inducing = (centres * additive[:, None])[:, :, used[0], used[1]], whiteners.shape[2]
-        main_weights, singles = weights @ singles, singles[:, :inducing].copy()
-        degree, both = product.shape[2] - 1, np.stack([product, additive], axis=2)
+        kernels = [expansion.kernel for expansion in expansions]
+        product = padded([kernel.product for kernel in kernels])
+        additive = padded([kernel.additive for kernel in kernels])
+        both_tables = np.stack([product, additive], axis=2)
+        degree = product.shape[2] - 1
+        inducing = whiteners.shape[2]
+        # The (K, R, N, J + 1) polynomials of the centres.
+        centres = padded([expansion.kernel.table(expansion.centres).T for expansion in expansions])
+
+        lengths = np.max([kernel.lengths for kernel in kernels], axis=0)
+        factors = []
+        for n, length in enumerate(lengths):
+            weighted = centres[:, :, n, :length] * product[:, None, n, :length]
+            factors.append(weighted.mT.copy())
+
+        main_inputs, main_degrees = np.nonzero(additive.any(axis=0))
+        singles = (centres * additive[:, None])[:, :, main_inputs, main_degrees]
+        main_weights = weights @ singles
+        inducing_singles = singles[:, :inducing].copy()
 
         def sums(_: FloatArray, angles: FloatArray) -> tuple[FloatArray, FloatArray]:
             table = cosines(angles, degree).transpose(1, 2, 0, 3).copy()
-            values, alone = factors[0].mT @ table[:, 0, : lengths[0]], table[:, used[0], used[1]]
+            alone = table[:, main_inputs, main_degrees]
+            values = factors[0].mT @ table[:, 0, : lengths[0]]
             for n in range(1, len(factors)):
                 values *= factors[n].mT @ table[:, n, : lengths[n]]
-            explained = np.square(whiteners @ (values[:, :inducing] + singles @ alone)).sum(axis=1)
-            priors = both @ np.square(table)
+            inducing_values = values[:, :inducing] + inducing_singles @ alone
+            explained = np.square(whiteners @ inducing_values).sum(axis=1)
+            priors = both_tables @ np.square(table)
             prior = priors[:, :, 0].prod(axis=1) + priors[:, :, 1].sum(axis=1)
             return weights @ values + main_weights @ alone, np.maximum(prior - explained, 0.0)
 
         return sums
 
     def covariance(self, x: FloatArray, whitener: FloatArray) -> FloatArray:
-        covariance = Sections(self.kernel, x, np.arange(len(x))).values(x) - super().covariance(x, whitener)
+        prior = Sections(self.kernel, x, np.arange(len(x))).values(x)
+        covariance = prior - super().covariance(x, whitener)
         np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), 0.0))
         return covariance
 
@@ -159,11 +173,13 @@ class Sections(ChebyshevExpansion):
         degrees, inputs = np.divmod(self._singles, x.shape[1])
         coefficients = singles.T @ weights
         for n in np.unique(inputs):
-            result[n] = slopes[degrees[inputs == n], n].T @ coefficients[inputs == n]
+            of_input = inputs == n
+            result[n] = slopes[degrees[of_input], n].T @ coefficients[of_input]
         pairs = list(zip(self._inputs, factors, strict=True))
-        others = all_but_one(np.array([own @ table[: own.shape[1], n] for n, own in pairs]))
-        for (n, own), rest in zip(pairs, others, strict=True):
-            result[n] += (own @ slopes[: own.shape[1], n] * rest).T @ weights
+        factor_values = np.array([weighted @ table[: weighted.shape[1], n] for n, weighted in pairs])
+        for (n, weighted), other_factors in zip(pairs, all_but_one(factor_values), strict=True):
+            factor_slopes = weighted @ slopes[: weighted.shape[1], n]
+            result[n] += (factor_slopes * other_factors).T @ weights
         return result.transpose(1, 2, 0)
 
     def _products(self, table: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -176,14 +192,20 @@ class Sections(ChebyshevExpansion):
         return values, table.reshape(-1, table.shape[2]).take(self._singles, axis=0)
 
     def _prior(self, table: FloatArray, alone: FloatArray) -> FloatArray:
+        """k(x, x), from the points' polynomials and those of them that have a main effect."""
         size = self.kernel.lengths.max()
-        factors = self.kernel.product[:, None, :size] @ np.square(table[:size]).transpose(1, 0, 2)
+        squares = np.square(table[:size]).transpose(1, 0, 2)
+        factors = self.kernel.product[:, None, :size] @ squares
         return np.asarray(factors[:, 0].prod(axis=0) + self._single_variances @ np.square(alone))
 
     @cached_property
     def _weighted(self) -> tuple[list[FloatArray], FloatArray]:
         """The centres' polynomials times their prior variances: for each factor, and for the sum."""
-        kernel, table = self.kernel, self.kernel.table(self.centres)
-        factors = [(table[:, n].T * kernel.product[n])[:, : kernel.lengths[n]].copy() for n in self._inputs]
+        kernel = self.kernel
+        table = kernel.table(self.centres)
+        factors = []
+        for n in self._inputs:
+            weighted = table[:, n].T * kernel.product[n]
+            factors.append(weighted[:, : kernel.lengths[n]].copy())
         singles = table.reshape(-1, len(self))[self._singles].T * self._single_variances
         return factors, np.ascontiguousarray(singles)

@@ -36,7 +36,7 @@ _LOST = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
-class Point:
+class Evaluation:
     """The cost at one parameter vector, with the intermediate results that its derivatives reuse."""
 
     parameters: FloatArray
@@ -83,10 +83,14 @@ class Likelihood:
         degrees: tuple[int, int],
         link: LogLink | None,
     ) -> None:
-        self.positions, self.y, self.hyperprior, self.link = positions, y, hyper, link
-        self._joint_degree, self._profiles = degrees[0], hyperprior.shapes(max(degrees))
+        self.positions = positions
+        self.y = y
+        self.hyperprior = hyper
+        self.link = link
+        self._joint_degree = degrees[0]
+        self._profiles = hyperprior.shapes(max(degrees))
 
-    def at(self, parameters: FloatArray, error_variance: float = 0.0) -> Point | None:
+    def at(self, parameters: FloatArray, error_variance: float = 0.0) -> Evaluation | None:
         """Evaluate the cost, without the degrees that are lost in an error of this variance.
 
         None means that these parameters give no usable matrix.
@@ -98,29 +102,38 @@ class Likelihood:
             return None
         angles, angle_slopes = self._angles(parameters)
         product[:, self._joint_degree + 1 :] = 0.0
-        least = _LOST * max(error_variance, np.exp(parameters[hyperprior.NOISE]))
+        noise = np.exp(parameters[hyperprior.NOISE])
+        least = _LOST * max(error_variance, noise)
         product, additive = pruned(product, additive, least, self.hyperprior.levels)
-        table = np.ascontiguousarray(cosines(angles, product.shape[1] - 1).transpose(1, 0, 2))
-        lengths = (product.shape[1] - (product[:, ::-1] > 0).argmax(axis=1)).tolist()
-        factors, joint = np.empty((len(table), rows, rows)), np.ones((rows, rows))
+        size = product.shape[1]
+        table = np.ascontiguousarray(cosines(angles, size - 1).transpose(1, 0, 2))
+        trailing_zeros = (product[:, ::-1] > 0).argmax(axis=1)
+        lengths = (size - trailing_zeros).tolist()
+
+        factors = np.empty((len(table), rows, rows))
+        joint = np.ones((rows, rows))
         for n, length in enumerate(lengths):
             if length > 1:
-                own = table[n, :length]
-                joint *= np.matmul(own.T * product[n, :length], own, out=factors[n])
-        singles = table[additive > 0] * np.sqrt(additive[additive > 0])[:, None]
+                polynomials = table[n, :length]
+                weighted = polynomials.T * product[n, :length]
+                joint *= np.matmul(weighted, polynomials, out=factors[n])
+        has_main_effect = additive > 0
+        singles = table[has_main_effect] * np.sqrt(additive[has_main_effect])[:, None]
         matrix = blas.dsyrk(1.0, singles.T, beta=1.0, c=joint.T, lower=1)
-        matrix.flat[:: rows + 1] += np.exp(parameters[hyperprior.NOISE]) + JITTER * matrix.trace() / rows
+        matrix.flat[:: rows + 1] += noise + JITTER * matrix.trace() / rows
         cholesky, failed = lapack.dpotrf(matrix, lower=1, overwrite_a=1)
         if failed:
             return None
+
         z, jacobian = self._outputs(parameters)
         alpha = lapack.dpotrs(cholesky, z, lower=1)[0]
         scales = np.einsum("mc,mc->c", z, alpha) / rows
         if not scales.min() > 0:
             return None
-        cost = rows / 2 * np.log(scales).mean() + np.log(cholesky.diagonal()).sum() + jacobian
+        half_log_determinant = np.log(cholesky.diagonal()).sum()
+        cost = rows / 2 * np.log(scales).mean() + half_log_determinant + jacobian
         cost += self.hyperprior.penalty(parameters)[0]
-        return Point(
+        return Evaluation(
             cost=float(cost),
             parameters=parameters,
             product=product,
@@ -137,72 +150,81 @@ class Likelihood:
             scales=scales,
         )
 
-    def derivatives(self, point: Point) -> tuple[FloatArray, FloatArray]:
+    def derivatives(self, evaluation: Evaluation) -> tuple[FloatArray, FloatArray]:
         """Return the gradient of the cost and a positive definite approximation to its Hessian."""
-        rows, outputs = point.z.shape
-        unit_alpha = point.alpha / np.sqrt(point.scales * outputs)
-        weight = point.inverse - unit_alpha @ unit_alpha.T
+        rows, outputs = evaluation.z.shape
+        unit_alpha = evaluation.alpha / np.sqrt(evaluation.scales * outputs)
+        weight = evaluation.inverse - unit_alpha @ unit_alpha.T
         noise_trace = weight.trace()
         # The jitter is a share of the trace, so it moves with every parameter.
         weight.flat[:: rows + 1] += JITTER * noise_trace / rows
         # Several outputs enter the information as one blend, which is exact for a single output.
         # The weights differ so that two opposite outputs do not cancel.
-        blend = 1 / np.sqrt(point.scales * np.arange(1.5, outputs + 1))
-        z, alpha = point.z @ blend, point.alpha @ blend
+        blend = 1 / np.sqrt(evaluation.scales * np.arange(1.5, outputs + 1))
+        z = evaluation.z @ blend
+        alpha = evaluation.alpha @ blend
         norm = np.sqrt(rows / (z @ alpha))
-        z, alpha = z * norm, alpha * norm
+        z = z * norm
+        alpha = alpha * norm
 
         # Each row holds v_p, and the gradient's entry in its last column.
-        spectral, angular = self._kernel_terms(point, weight, alpha)
-        noise = np.exp(point.parameters[hyperprior.NOISE]) * np.append(alpha, noise_trace / 2)
-        terms = np.vstack([*spectral[:4], *angular, *spectral[4:], noise, self._shift_term(point)])
-        whitened = blas.dtrsm(1.0, point.cholesky, np.vstack([terms[:, :-1], z]).T, lower=1)
+        kernel_terms = self._kernel_terms(evaluation, weight, alpha)
+        noise = np.exp(evaluation.parameters[hyperprior.NOISE])
+        noise_term = noise * np.append(alpha, noise_trace / 2)
+        terms = np.vstack([*kernel_terms, noise_term, self._shift_term(evaluation)])
+        vectors = np.vstack([terms[:, :-1], z])
+        whitened = blas.dtrsm(1.0, evaluation.cholesky, vectors.T, lower=1)
         information = whitened.T @ whitened / 2
         # Profiling the overall scale takes out the direction of z.
         along = information[-1, :-1]
-        information = information[:-1, :-1] - np.outer(along, along / information[-1, -1])
-        pull = self.hyperprior.penalty(point.parameters)[1]
+        profiled = np.outer(along, along / information[-1, -1])
+        information = information[:-1, :-1] - profiled
+        pull = self.hyperprior.penalty(evaluation.parameters)[1]
         return terms[:, -1] + pull, information + self.hyperprior.precision
 
-    def held_out_error(self, point: Point) -> float:
+    def held_out_error(self, evaluation: Evaluation) -> float:
         """Return the mean absolute leave-one-out error, in the units of y."""
-        errors = point.alpha / point.inverse.diagonal()[:, None]
+        errors = evaluation.alpha / evaluation.inverse.diagonal()[:, None]
         if self.link is None:
             return float(np.abs(errors).mean())
-        z = self.link.forward(self.y, point.parameters[hyperprior.SHIFT])
+        z = self.link.forward(self.y, evaluation.parameters[hyperprior.SHIFT])
         # The cap of e^3 times the largest value keeps one wild prediction from overflowing.
-        return float(
-            np.abs(np.exp(np.minimum(z - errors, z.max() + 3)) - np.exp(z)).mean() * abs(self.link.span)
-        )
+        predicted = np.minimum(z - errors, z.max() + 3)
+        mean_error = np.abs(np.exp(predicted) - np.exp(z)).mean()
+        return float(mean_error * abs(self.link.span))
 
     def _angles(self, parameters: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The (N, M) angles, and their (2, N, M) derivatives with respect to warp and margin."""
-        warped, slopes = warp(self.positions, hyperprior.own_parameters(parameters)[hyperprior.WARP])
+        warps = hyperprior.input_parameters(parameters)[hyperprior.WARP]
+        warped, slopes = warp(self.positions, warps)
         ranges = hyperprior.angular_ranges(parameters)[:, None]
         offsets = ranges * (warped - 0.5)
-        return np.pi / 2 + offsets, np.array([ranges * slopes, offsets * (ranges / np.pi - 1)])
+        by_warp = ranges * slopes
+        by_margin = offsets * (ranges / np.pi - 1)
+        return np.pi / 2 + offsets, np.array([by_warp, by_margin])
 
     def _outputs(self, parameters: FloatArray) -> tuple[FloatArray, float]:
         """The centred z, and the log of the Jacobian that makes costs with and without a link compare."""
         if self.link is None:
             return self.y - self.y.mean(axis=0), 0.0
         z = self.link.forward(self.y, parameters[hyperprior.SHIFT])
-        return z - z.mean(), float(z.sum() + len(z) * np.log(abs(self.link.span)))
+        jacobian = z.sum() + len(z) * np.log(abs(self.link.span))
+        return z - z.mean(), float(jacobian)
 
-    def _shift_term(self, point: Point) -> FloatArray:
+    def _shift_term(self, evaluation: Evaluation) -> FloatArray:
         if self.link is None:
             return np.zeros(len(self.y) + 1)
-        shift = point.parameters[hyperprior.SHIFT]
+        shift = evaluation.parameters[hyperprior.SHIFT]
         slopes = np.exp(shift - self.link.forward(self.y[:, 0], shift))
         centred = slopes - slopes.mean()
-        gradient = point.alpha[:, 0] @ centred / point.scales[0] + slopes.sum()
+        gradient = evaluation.alpha[:, 0] @ centred / evaluation.scales[0] + slopes.sum()
         # Scaling z by 1 + e acts like scaling K by 1 - 2 e, so a change dz stands in as v = -2 dz.
-        return np.append(-2 * centred / np.sqrt(point.scales[0]), gradient)
+        return np.append(-2 * centred / np.sqrt(evaluation.scales[0]), gradient)
 
     def _kernel_terms(
-        self, point: Point, weight: FloatArray, alpha: FloatArray
-    ) -> tuple[list[FloatArray], FloatArray]:
-        """The rows for the variances' parameters, in their order, and for warp and margin.
+        self, evaluation: Evaluation, weight: FloatArray, alpha: FloatArray
+    ) -> list[FloatArray]:
+        """The rows for the kernel's parameters, in the order of the parameter vector.
 
         Write T_nj for the vector cos(j a_n) over the rows, * for a product entry by entry, and
         W = K^-1 - alpha alpha' / s^2. Noise aside, K is a product of factors F_n plus the main effects:
@@ -223,61 +245,75 @@ class Likelihood:
 
         again plus the main effects. `weighted_slopes` holds product_nj S_nj, and `angle_vectors` this v.
         """
-        table, product, additive = point.table, point.product, point.additive
+        table = evaluation.table
+        product = evaluation.product
+        additive = evaluation.additive
         inputs, size, rows = table.shape
-        slopes = sines(point.angles, table.transpose(1, 0, 2)).transpose(1, 0, 2)
+        slopes = sines(evaluation.angles, table.transpose(1, 0, 2)).transpose(1, 0, 2)
         minus_j = -np.arange(float(size))
-        moved = point.angle_slopes * alpha
+        # The vectors u, and u * alpha, as (N, 2, M): one for an input's warp and one for its margin.
+        moves = evaluation.angle_slopes.transpose(1, 0, 2)
+        moved = (evaluation.angle_slopes * alpha).transpose(1, 0, 2)
 
         # dK/dp is the derivative of one factor times the product of the others.
         by_alpha, by_weight, main_weight = np.zeros((3, *table.shape))
         weighted_slopes = slopes * (product * minus_j)[:, :, None]
         others, work = np.empty((2, rows, rows))
-        left, right = np.zeros((inputs, 2, rows)), np.zeros((inputs, 1, rows))
-        for n, length in enumerate(point.lengths):
+        left = np.zeros((inputs, 2, rows))
+        right = np.zeros((inputs, 1, rows))
+        for n, length in enumerate(evaluation.lengths):
             if length == 1:
                 continue
-            own = table[n, :length]
-            np.divide(point.joint, point.factors[n], out=others)
-            np.matmul(own * alpha, others, out=by_alpha[n, :length])
-            np.matmul(weighted_slopes[n, :length].T, own, out=work)
+            polynomials = table[n, :length]
+            np.divide(evaluation.joint, evaluation.factors[n], out=others)
+            np.matmul(polynomials * alpha, others, out=by_alpha[n, :length])
+            np.matmul(weighted_slopes[n, :length].T, polynomials, out=work)
             work *= others
-            left[n], right[n] = moved[:, n] @ work, work @ alpha
+            left[n] = moved[n] @ work
+            right[n] = work @ alpha
             others *= weight
-            np.matmul(own, others, out=by_weight[n, :length])
-        angle_vectors = left + right * point.angle_slopes.transpose(1, 0, 2)
+            np.matmul(polynomials, others, out=by_weight[n, :length])
+        angle_vectors = left + right * moves
         main_alpha = table @ alpha
         main_weight[additive > 0] = table[additive > 0] @ weight
 
         main_slopes = additive * minus_j
-        angle_vectors += (moved.transpose(1, 0, 2) @ slopes.transpose(0, 2, 1) * main_slopes[:, None]) @ table
-        angle_vectors += ((main_alpha * main_slopes)[:, None] @ slopes) * point.angle_slopes.transpose(
-            1, 0, 2
-        )
+        main_left = moved @ slopes.transpose(0, 2, 1) * main_slopes[:, None]
+        main_right = (main_alpha * main_slopes)[:, None] @ slopes
+        angle_vectors += main_left @ table
+        angle_vectors += main_right * moves
         per_row = np.einsum("njm,njm->nm", weighted_slopes, by_weight)
         per_row += (main_slopes[:, None] @ (slopes * main_weight))[:, 0]
-        gradient = (point.angle_slopes * per_row).sum(axis=2, keepdims=True)
-        angular = np.concatenate([angle_vectors.transpose(1, 0, 2), gradient], axis=2)
+        gradient = (evaluation.angle_slopes * per_row).sum(axis=2, keepdims=True)
+        warps, margins = np.concatenate([angle_vectors.transpose(1, 0, 2), gradient], axis=2)
 
-        joint = self._spectral(product, table * by_alpha, np.einsum("njm,njm->nj", table, by_weight))
+        joint_traces = np.einsum("njm,njm->nj", table, by_weight)
+        amplitudes, decays, powers, cutoffs = self._spectral(product, table * by_alpha, joint_traces)
         main_vectors = table * main_alpha[:, :, None]
-        main = self._spectral(additive, main_vectors, np.einsum("njm,njm->nj", table, main_weight))
-        rates = special.expit(hyperprior.own_parameters(point.parameters))[:, :, None]
-        cutoff = special.expit(point.parameters[hyperprior.CUTOFF])
-        spectral = [
-            joint[0],
-            joint[1] * rates[hyperprior.DECAY],
-            main[0],
-            main[1] * rates[hyperprior.MAIN_DECAY],
+        main_traces = np.einsum("njm,njm->nj", table, main_weight)
+        main_amplitudes, main_decays, main_powers, _ = self._spectral(additive, main_vectors, main_traces)
+        # The decays and the cutoff pass through softplus, whose derivative is expit.
+        rates = special.expit(hyperprior.input_parameters(evaluation.parameters))[:, :, None]
+        cutoff_rate = special.expit(evaluation.parameters[hyperprior.CUTOFF])
+        return [
+            amplitudes,
+            decays * rates[hyperprior.DECAY],
+            main_amplitudes,
+            main_decays * rates[hyperprior.MAIN_DECAY],
+            warps,
+            margins,
+            powers.sum(axis=0),
+            cutoff_rate * cutoffs.sum(axis=0),
+            main_powers.sum(axis=0),
         ]
-        return [*spectral, joint[2].sum(axis=0), cutoff * joint[3].sum(axis=0), main[2].sum(axis=0)], angular
 
     def _spectral(self, variances: FloatArray, vectors: FloatArray, traces: FloatArray) -> FloatArray:
         """Sum v and half the trace over the degrees, for each of the four profiles, giving (4, N, M + 1)."""
         weights = variances[:, None] * self._profiles[:, : variances.shape[1]]
         weights[self.hyperprior.levels > 0, 1:] = 0.0
-        both = np.concatenate([weights @ vectors, weights @ traces[:, :, None] / 2], axis=2)
-        return both.transpose(1, 0, 2)
+        half_traces = weights @ traces[:, :, None] / 2
+        terms = np.concatenate([weights @ vectors, half_traces], axis=2)
+        return terms.transpose(1, 0, 2)
 
 
 def pruned(
@@ -285,10 +321,11 @@ def pruned(
 ) -> tuple[FloatArray, FloatArray]:
     """Return the tables without the degrees that add less than the `least` variance to the kernel."""
     sums = product.sum(axis=1, keepdims=True)
+    other_factors = sums.prod() / sums
     # A category's degrees matter together, however many they are.
-    each = least / np.maximum(levels - 1, 1)[:, None]
-    product = np.where(product * (sums.prod() / sums) > each, product, 0.0)
-    additive = np.where(additive > each, additive, 0.0)
+    least_per_degree = least / np.maximum(levels - 1, 1)[:, None]
+    product = np.where(product * other_factors > least_per_degree, product, 0.0)
+    additive = np.where(additive > least_per_degree, additive, 0.0)
     product[:, 0] = 1.0
     size = np.flatnonzero((product + additive).any(axis=0))[-1] + 1
     return product[:, :size].copy(), additive[:, :size].copy()

@@ -26,17 +26,20 @@ class LogLink:
     @classmethod
     def suited_to(cls, y: FloatArray) -> "LogLink":
         """The link for an output that is not constant. Where it can, it starts as plain ln |y|."""
-        lowest, highest = float(y.min()), float(y.max())
+        lowest = float(y.min())
+        highest = float(y.max())
         centred = (y - y.mean()) / (highest - lowest)
         skewness = np.mean(centred**3) / np.mean(centred**2) ** 1.5
         # When the skew is slight, the sign of y decides, so that the link can be plain ln |y|.
         upward = skewness + 0.3 * (lowest > 0) - 0.3 * (highest < 0) >= 0
-        edge, span = (lowest, highest - lowest) if upward else (highest, lowest - highest)
+        edge = lowest if upward else highest
+        span = highest - lowest if upward else lowest - highest
         distances = (y - edge) / span
         distances = distances[distances > 0]
         typical = float(np.median(distances))
         # The origin starts at zero if that is within two ranges of the edge, and else a median distance away.
-        likely = max(edge / span if 0 < edge / span < 2 else typical, 1e-100)
+        distance_to_zero = edge / span
+        likely = max(distance_to_zero if 0 < distance_to_zero < 2 else typical, 1e-100)
         # The likelihood grows without bound as the origin nears the edge, so it is kept away.
         least = max(min(likely, float(distances.min())) / 10, 1e-101)
         return cls(edge, span, (np.log(least), np.log(likely), np.log(_FARTHEST_ORIGIN)))

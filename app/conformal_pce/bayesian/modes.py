@@ -39,28 +39,32 @@ class Modes(ChebyshevExpansion):
         angles = kernel.angles(x[:_SAMPLE_ROWS])
         wider = np.clip(np.pi / 2 + _WIDER * (angles - np.pi / 2), 0, np.pi)
         table = cosines(np.hstack([angles, wider]), kernel.degree).transpose(1, 0, 2)
-        (joint, joint_sizes), (main, main_sizes) = (
-            _rotated(table, own) for own in (kernel.product, kernel.additive)
-        )
+        joint, joint_sizes = _rotated(table, kernel.product)
+        main, main_sizes = _rotated(table, kernel.additive)
         inputs, size = kernel.product.shape
         indices, variances = _largest_products(joint_sizes, most)
 
         # After an input's joint modes come its main effects, and then the constant that those leave others.
-        shapes = np.concatenate([joint, main, np.broadcast_to(np.eye(1, size), (inputs, 1, size))], axis=1)
+        constant = np.broadcast_to(np.eye(1, size), (inputs, 1, size))
+        shapes = np.concatenate([joint, main, constant], axis=1)
         owner, mode = np.nonzero(main_sizes > least_variance)
         singles = np.full((len(owner), inputs), 2 * size)
         singles[np.arange(len(owner)), owner] = size + mode
-        indices, variances = np.vstack([indices, singles]), np.append(variances, main_sizes[owner, mode])
+        indices = np.vstack([indices, singles])
+        variances = np.append(variances, main_sizes[owner, mode])
         count = int(np.clip(np.count_nonzero(variances > least_variance), 1, most))
-        return cls(kernel.angles, shapes, indices).only(np.argsort(-variances, kind="stable")[:count])
+        largest = np.argsort(-variances, kind="stable")[:count]
+        return cls(kernel.angles, shapes, indices).only(largest)
 
     def only(self, terms: IntArray) -> "Modes":
         """Keep these terms, and the shapes that they use."""
-        found = [np.unique(column, return_inverse=True) for column in self.indices[terms].T]
-        shapes = np.zeros((len(found), max(len(used) for used, _ in found), self.degree + 1))
-        for n, (used, _) in enumerate(found):
+        by_input = [np.unique(column, return_inverse=True) for column in self.indices[terms].T]
+        most_used = max(len(used) for used, _ in by_input)
+        shapes = np.zeros((len(by_input), most_used, self.degree + 1))
+        for n, (used, _) in enumerate(by_input):
             shapes[n, : len(used)] = self.shapes[n, used]
-        return Modes(self.angles, shapes, np.column_stack([positions for _, positions in found]))
+        indices = np.column_stack([positions for _, positions in by_input])
+        return Modes(self.angles, shapes, indices)
 
     def __len__(self) -> int:
         return len(self.indices)
@@ -87,25 +91,26 @@ class Modes(ChebyshevExpansion):
 
     @classmethod
     def stacked(cls, expansions: Sequence[Self], weights: FloatArray, whiteners: FloatArray) -> StackedSums:
-        shapes, indices = (
-            padded([own.shapes for own in expansions]),
-            padded([own.indices.T for own in expansions]),
-        )
+        shapes = padded([expansion.shapes for expansion in expansions])
+        indices = padded([expansion.indices.T for expansion in expansions])
         count, inputs, modes, size = shapes.shape
-        places = (
-            (indices + modes * np.arange(count * inputs).reshape(count, inputs, 1)).transpose(1, 0, 2).copy()
-        )
+        # Each factor's row in a table of all the modes, of all the inputs, of all the expansions.
+        first_rows = modes * np.arange(count * inputs).reshape(count, inputs, 1)
+        places = (indices + first_rows).transpose(1, 0, 2).copy()
 
         def values_at(x: FloatArray, angles: FloatArray) -> FloatArray:
-            factors = shapes @ cosines(angles, size - 1).transpose(1, 2, 0, 3).copy()
-            return np.asarray(factors.reshape(-1, len(x)).take(places, axis=0).prod(axis=0))
+            table = cosines(angles, size - 1).transpose(1, 2, 0, 3).copy()
+            factors = (shapes @ table).reshape(-1, len(x))
+            return np.asarray(factors.take(places, axis=0).prod(axis=0))
 
         return stacked_sums(values_at, weights, whiteners)
 
     def _gradient(self, x: FloatArray, weights: FloatArray) -> FloatArray:
-        factors = self.expanded()[0].transpose(0, 2, 1)
-        table, slopes = (own.transpose(1, 0, 2) for own in cosine_slopes(self.angles, x, self.degree))
-        return (weights.T @ (all_but_one(factors @ table) * (factors @ slopes))).transpose(2, 1, 0)
+        coefficients = self.expanded()[0].transpose(0, 2, 1)
+        table, slopes = cosine_slopes(self.angles, x, self.degree)
+        other_factors = all_but_one(coefficients @ table.transpose(1, 0, 2))
+        factor_slopes = coefficients @ slopes.transpose(1, 0, 2)
+        return (weights.T @ (other_factors * factor_slopes)).transpose(2, 1, 0)
 
     def state(self) -> tuple[dict[str, int], dict[str, NDArray[Any]]]:
         sizes = {"degree": self.degree, "modes": self.shapes.shape[1]}
@@ -123,37 +128,42 @@ class _Halves:
     """Multiplies the factors that (R, N) indices name. Many terms share the product over half the inputs."""
 
     def __init__(self, indices: IntArray) -> None:
-        self._middle, self._halves = indices.shape[1] // 2, None
+        self._middle = indices.shape[1] // 2
+        self._halves: list[tuple[_Halves, IntArray]] = []
         if self._middle:
-            distinct = (
-                np.unique(own, axis=0, return_inverse=True) for own in np.hsplit(indices, [self._middle])
-            )
-            self._halves = [(_Halves(own), places.ravel()) for own, places in distinct]
+            for half in np.hsplit(indices, [self._middle]):
+                distinct, places = np.unique(half, axis=0, return_inverse=True)
+                self._halves.append((_Halves(distinct), places.ravel()))
         self._only = indices[:, 0].copy()
 
     def __call__(self, factors: FloatArray) -> FloatArray:
-        if self._halves is None:
+        if not self._halves:
             return np.asarray(factors[0].take(self._only, axis=0))
-        (left, lefts), (right, rights) = self._halves
-        values = left(factors[: self._middle]).take(lefts, axis=0)
-        values *= right(factors[self._middle :]).take(rights, axis=0)
+        (left, left_places), (right, right_places) = self._halves
+        values = left(factors[: self._middle]).take(left_places, axis=0)
+        values *= right(factors[self._middle :]).take(right_places, axis=0)
         return values
 
 
 def _rotated(table: FloatArray, variances: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Each input's modes and their mean squares. A rotation leaves the prior exactly as it was."""
     deviations = np.sqrt(variances)
-    padded = np.concatenate(
-        [table * deviations[:, :, None], np.zeros((*variances.shape, variances.shape[1]))], axis=2
-    )
-    _, values, rotation = np.linalg.svd(np.linalg.qr(padded.transpose(0, 2, 1), mode="r"))
-    return rotation * deviations[:, None], values**2 / table.shape[2]
+    scaled = table * deviations[:, :, None]
+    # Points of zeros change nothing, and keep the triangle square if the rows are few.
+    zeros = np.zeros((*variances.shape, variances.shape[1]))
+    design = np.concatenate([scaled, zeros], axis=2).transpose(0, 2, 1)
+    _, singular_values, rotation = np.linalg.svd(np.linalg.qr(design, mode="r"))
+    return rotation * deviations[:, None], singular_values**2 / table.shape[2]
 
 
 def _largest_products(sizes: FloatArray, most: int) -> tuple[IntArray, FloatArray]:
-    indices, products = np.zeros((1, 0), dtype=np.int64), np.ones(1)
-    for own in sizes:
-        grown = np.outer(products, own).ravel()
+    """Pick one of each input's sizes in the `most` ways with the largest products. Return both."""
+    indices = np.zeros((1, 0), dtype=np.int64)
+    products = np.ones(1)
+    for input_sizes in sizes:
+        grown = np.outer(products, input_sizes).ravel()
         best = np.argpartition(-grown, min(most, len(grown)) - 1)[:most]
-        indices, products = np.column_stack([indices[best // len(own)], best % len(own)]), grown[best]
+        parents, modes = np.divmod(best, len(input_sizes))
+        indices = np.column_stack([indices[parents], modes])
+        products = grown[best]
     return indices, products

@@ -30,10 +30,14 @@ from conformal_pce.pce.solution import Solution
 # More functions fit a large table more closely, at cubic cost in the solve and linear cost in a prediction.
 MOST_FUNCTIONS = 2_000
 _MOST_EXACT_ROWS = MOST_FUNCTIONS
-# More candidates give better centres, for quadratic memory. More checked rows give the local scale more
-# errors to learn from, for more time. Larger blocks trade memory for fewer calls. More probes are less likely
-# to miss the worst rounding, and each costs two evaluations.
-_CANDIDATE_CENTRES, _CHECKED_ROWS, _BLOCK_ROWS, _PROBE_ROWS = 3_000, 4_000, 1_000, 32
+# More candidates give better centres, for quadratic memory.
+_CANDIDATE_CENTRES = 3_000
+# More checked rows give the local scale more errors to learn from, for more time.
+_CHECKED_ROWS = 4_000
+# Larger blocks trade memory for fewer calls.
+_BLOCK_ROWS = 1_000
+# More probes are less likely to miss the worst rounding, and each costs two evaluations.
+_PROBE_ROWS = 32
 # The bound on rows times functions squared. More buys accuracy on very large tables with training time.
 _WORK = 6e10
 # Rounding may move a prediction by this share of the output's deviation. Exports must agree within 1e-9.
@@ -46,12 +50,17 @@ _AS_GOOD = 1.15
 # model that fits less closely.
 _NEGLIGIBLE = 1e-3
 # A frugal variance has at least this many inducing points, or this many combinations of modes. Fewer widen
-# the bounds, and more slow them. Few rows are quick anyway, and in few inputs the variance dips at every run.
-_FRUGAL_INDUCING, _DIRECTIONS = 108, 32
-_FEW_ROWS, _FEW_INPUTS = 200, 3
-# This many modes are quicker than sections, and a frugal solution takes them if its error grows no more than
-# so.
-_FRUGAL_MODES, _NEARLY_AS_GOOD = 450, 1.06
+# the bounds, and more slow them.
+_FRUGAL_INDUCING = 108
+_DIRECTIONS = 32
+# Few rows are quick anyway, so nothing is saved on them.
+_FEW_ROWS = 200
+# In few inputs the variance dips at every run, so it keeps all its inducing points.
+_FEW_INPUTS = 3
+# This many modes are quicker than sections.
+_FRUGAL_MODES = 450
+# A frugal solution takes them if its error grows by no more than this factor.
+_NEARLY_AS_GOOD = 1.06
 
 
 def condition(
@@ -61,7 +70,8 @@ def condition(
 
     A `frugal` solution has a rougher variance, and may fit a little less closely, for quicker queries.
     """
-    frugal, centres = frugal and len(x) > _FEW_ROWS, inducing
+    frugal = frugal and len(x) > _FEW_ROWS
+    centres = inducing
     if frugal and x.shape[1] > _FEW_INPUTS:
         centres = min(inducing, max(_FRUGAL_INDUCING, 2 * len(x) // 5))
     pool = slice(0, _CANDIDATE_CENTRES)
@@ -69,21 +79,22 @@ def condition(
     solution, probed = _on_sections(kernel, matrix, noise, x, rows, z, centres)
 
     def on_modes(most: int) -> Solution:
-        found = _on_modes(kernel, matrix.diagonal(), noise, x, z, inducing, most)
-        return replace(found, whitener=_projected(found.whitener)) if frugal else found
+        ridge = _on_modes(kernel, matrix.diagonal(), noise, x, z, inducing, most)
+        return replace(ridge, whitener=_projected(ridge.whitener)) if frugal else ridge
 
+    deviation = float(np.sqrt((z**2).sum() / len(z)))
     # Queries lie further outside a small design, and rounding grows there.
-    allowed = _ROUNDING * min(1.0, len(x) / 90) * min(1.0, float(np.sqrt((z**2).sum() / len(z))))
-    if (excess := _rounding(solution, probed, x) / allowed) <= 1:
+    allowed = _ROUNDING * min(1.0, len(x) / 90) * min(1.0, deviation)
+    excess = _rounding(solution, probed, x) / allowed
+    if excess <= 1:
         quicker = on_modes(_FRUGAL_MODES) if frugal else solution
         return quicker if _error(quicker) <= _NEARLY_AS_GOOD * _error(solution) else solution
 
     # Few rows cannot determine many modes, so their number grows with the rows.
     explicit = on_modes(min(_most_functions(len(x)), 300 + 10 * len(x)))
     while excess > 1 and _error(explicit) > _AS_GOOD * _error(solution):
-        solution, probed = _on_sections(
-            kernel, matrix, solution.noise * (2 + 2 * excess), x, rows, z, centres
-        )
+        raised_noise = solution.noise * (2 + 2 * excess)
+        solution, probed = _on_sections(kernel, matrix, raised_noise, x, rows, z, centres)
         excess = _rounding(solution, probed, x) / allowed
     return solution if excess <= 1 and _error(solution) < _error(explicit) else explicit
 
@@ -94,7 +105,9 @@ def _projected(whitener: FloatArray) -> FloatArray:
         return whitener
     mixed = np.random.default_rng(0).standard_normal((_DIRECTIONS, len(whitener))) @ whitener
     # A rotation, which changes no sum of squares, makes them the last rows of a triangle.
-    return np.ascontiguousarray(linalg.qr(mixed[:, ::-1], mode="r")[0][::-1, ::-1] / np.sqrt(len(mixed)))
+    upper = linalg.qr(mixed[:, ::-1], mode="r")[0]
+    lower = upper[::-1, ::-1]
+    return np.ascontiguousarray(lower / np.sqrt(len(mixed)))
 
 
 def _error(solution: Solution) -> float:
@@ -103,12 +116,15 @@ def _error(solution: Solution) -> float:
 
 def _rounding(solution: Solution, sections: Sections, x: FloatArray) -> float:
     """How far rounding can move a bound. Moving every angle by its last digit rounds everything anew."""
-    kernel, probes = sections.kernel, x[:_PROBE_ROWS]
+    kernel = sections.kernel
+    probes = x[:_PROBE_ROWS]
     # Both nudges are a few units in the last place of a double.
     angles = replace(kernel.angles, gain=kernel.angles.gain * (1 + 1e-15), phase=kernel.angles.phase + 3e-16)
     nudged = Sections(replace(kernel, angles=angles), sections.centres, sections.rows)
-    (values, prior), (again, _) = sections.tabulate(probes), nudged.tabulate(probes)
-    moved = np.linalg.norm(again.T @ solution.weights - values.T @ solution.weights, axis=1).max()
+    values, prior = sections.tabulate(probes)
+    nudged_values, _ = nudged.tabulate(probes)
+    changes = nudged_values.T @ solution.weights - values.T @ solution.weights
+    moved = np.linalg.norm(changes, axis=1).max()
     # The variance is the prior's less nearly all of it, and a width is some ten mean errors.
     width = 10 * _error(solution) * np.finfo(float).eps * prior.mean() / np.median(solution.variances)
     return float(max(moved, width))
@@ -127,21 +143,23 @@ def _on_sections(
     z: FloatArray,
     inducing: int,
 ) -> tuple[Solution, Sections]:
+    """Fit on the sections of all the rows, or of some centres if the rows are many."""
     if len(x) <= _MOST_EXACT_ROWS:
         order, cholesky, noise = _factor(matrix, noise)
         weights, errors = _dual(order, cholesky, z)
+        leading = order[:inducing]
     else:
         order, weights, errors = _nystrom(kernel, matrix, noise, x, z)
-        cholesky = linalg.cholesky(
-            matrix[np.ix_(order[:inducing], order[:inducing])] + noise * np.eye(len(order[:inducing])),
-            lower=True,
-        )
-    leading = order[:inducing]
-    whitener = np.ascontiguousarray(lapack.dtrtri(cholesky[:inducing, :inducing], lower=1)[0])
+        leading = order[:inducing]
+        covariance = matrix[np.ix_(leading, leading)] + noise * np.eye(len(leading))
+        cholesky = linalg.cholesky(covariance, lower=True)
+    inverse_root = lapack.dtrtri(cholesky[:inducing, :inducing], lower=1)[0]
+    whitener = np.ascontiguousarray(inverse_root)
     variances = np.zeros(len(errors))
     if len(leading) < len(x):
         values, prior = Sections(kernel, x[leading], rows[leading]).tabulate(x[: len(errors)])
-        variances = np.maximum(prior - ((whitener @ values) ** 2).sum(axis=0), 0) + noise
+        explained = ((whitener @ values) ** 2).sum(axis=0)
+        variances = np.maximum(prior - explained, 0) + noise
     variances[leading] = 1 / (whitener**2).sum(axis=0)
     sections = Sections(kernel, x[order], rows[order])
     solution = Solution(
@@ -163,8 +181,9 @@ def _on_modes(
     design = modes.values(x[:_CHECKED_ROWS]).T
 
     def noise_beside(count: int) -> float:
-        kept = np.einsum("mk,mk->m", design[: len(prior), :count], design[: len(prior), :count])
-        return noise + max(float(np.median(prior - kept)), 0.0)
+        leading = design[: len(prior), :count]
+        captured = np.einsum("mk,mk->m", leading, leading)
+        return noise + max(float(np.median(prior - captured)), 0.0)
 
     if len(x) <= _MOST_EXACT_ROWS:
         order, cholesky, _ = _factor(design @ design.T, noise_beside(len(modes)))
@@ -178,14 +197,17 @@ def _on_modes(
     # With too few modes to spare beyond the rows, the variance would be flat.
     size = min(inducing, len(modes), 66 + len(x))
     unexplained = noise_beside(size)
-    q, triangle = linalg.qr(
-        np.vstack([design[:, :size] / np.sqrt(unexplained), np.eye(size)]), mode="economic"
-    )
+    with_prior = np.vstack([design[:, :size] / np.sqrt(unexplained), np.eye(size)])
+    q, triangle = linalg.qr(with_prior, mode="economic")
     whitener = linalg.solve_triangular(triangle, np.eye(size)).T.copy()
-    one_minus_leverage = np.maximum(1 - np.einsum("mk,mk->m", q, q)[: len(design)], 1e-15)
+    leverage = np.einsum("mk,mk->m", q, q)[: len(design)]
+    one_minus_leverage = np.maximum(1 - leverage, 1e-15)
     # The last terms are of no use once they add up to a sliver of the error.
-    tails = np.cumsum(((design**2).mean(axis=0) * (weights**2).sum(axis=1))[::-1])[::-1]
-    kept = np.arange(max(size, int(np.sum(tails > 1e-2 * np.median((errors**2).sum(axis=1))))))
+    mean_squares = (design**2).mean(axis=0) * (weights**2).sum(axis=1)
+    tails = np.cumsum(mean_squares[::-1])[::-1]
+    sliver = 1e-2 * np.median((errors**2).sum(axis=1))
+    useful = int(np.sum(tails > sliver))
+    kept = np.arange(max(size, useful))
     return Solution(
         expansion=modes.only(kept),
         weights=weights[kept],
@@ -199,13 +221,17 @@ def _on_modes(
 def _pivoted(matrix: FloatArray, tolerance: float) -> tuple[IntArray, FloatArray]:
     """Order the rows by how much each adds to those before it, and stop when that is the tolerance."""
     factor, pivots, rank, _ = lapack.dpstrf(matrix, tol=tolerance, lower=1)
-    return pivots[:rank].astype(np.int64) - 1, np.triu(factor[:rank, :rank].T).T
+    order = pivots[:rank].astype(np.int64) - 1
+    cholesky = np.triu(factor[:rank, :rank].T).T
+    return order, cholesky
 
 
 def _factor(matrix: FloatArray, noise: float) -> tuple[IntArray, FloatArray, float]:
     """Factor the matrix plus noise, with more noise if rounding leaves it singular."""
     order, cholesky = _pivoted(matrix + noise * np.eye(len(matrix)), 0.0)
-    return (order, cholesky, noise) if len(order) == len(matrix) else _factor(matrix, 10 * noise)
+    if len(order) < len(matrix):
+        return _factor(matrix, 10 * noise)
+    return order, cholesky, noise
 
 
 def _dual(order: IntArray, cholesky: FloatArray, z: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -221,11 +247,14 @@ def _nystrom(
     kernel: Kernel, matrix: FloatArray, noise: float, x: FloatArray, z: FloatArray
 ) -> tuple[IntArray, FloatArray, FloatArray]:
     """Ridge regression on some centres' sections, made orthonormal under the prior."""
-    order, cholesky = _pivoted(matrix, max(_NEGLIGIBLE * noise, 1e-13 * matrix.diagonal().max()))
+    tolerance = max(_NEGLIGIBLE * noise, 1e-13 * matrix.diagonal().max())
+    order, cholesky = _pivoted(matrix, tolerance)
     if not len(order):
-        order, cholesky = np.zeros(1, dtype=np.int64), np.sqrt(matrix[:1, :1])
+        order = np.zeros(1, dtype=np.int64)
+        cholesky = np.sqrt(matrix[:1, :1])
     rank = min(len(order), _most_functions(len(x)))
-    order, cholesky = order[:rank], np.asfortranarray(cholesky[:rank, :rank])
+    order = order[:rank]
+    cholesky = np.asfortranarray(cholesky[:rank, :rank])
     sections = Sections(kernel, x[order], order)
 
     def features(points: FloatArray) -> FloatArray:
@@ -241,7 +270,8 @@ def _primal(
     features: Callable[[FloatArray], FloatArray], size: int, noise: float, x: FloatArray, z: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Return the ridge coefficients, and the leave-one-out errors of the first rows."""
-    gram, moments = noise * np.eye(size, order="F"), np.zeros((size, z.shape[1]))
+    gram = noise * np.eye(size, order="F")
+    moments = np.zeros((size, z.shape[1]))
     for start in range(0, len(x), _BLOCK_ROWS):
         block = features(x[start : start + _BLOCK_ROWS])
         gram = blas.dsyrk(1.0, block, beta=1.0, c=gram, trans=1, lower=1, overwrite_c=1)
@@ -255,5 +285,6 @@ def _primal(
     for rows in blocks(len(errors), _BLOCK_ROWS):
         block = features(x[:_CHECKED_ROWS][rows])
         leverage = (linalg.solve_triangular(root, block.T, lower=True) ** 2).sum(axis=0)
-        errors[rows] = (errors[rows] - block @ coefficients) / np.maximum(1 - leverage, 1e-6)[:, None]
+        residuals = errors[rows] - block @ coefficients
+        errors[rows] = residuals / np.maximum(1 - leverage, 1e-6)[:, None]
     return np.ascontiguousarray(coefficients), errors

@@ -38,18 +38,25 @@ def chebyshev_moments(
 ) -> list[Moments]:
     """Decompose sums with (R, Q) weights, of functions with these (N, J + 1, R) factors and summands."""
     means, roots = _polynomial_moments(angles, product.shape[1], distribution.marginals)
-    levels = (means[:, None] @ product)[:, 0]
-    varying = [_orthonormal(root, own) for root, own in zip(roots, product, strict=True)]
+    factor_means = (means[:, None] @ product)[:, 0]
+    summand_means = (means[:, None] @ additive).sum(axis=(0, 1))
+    varying = [_orthonormal(root, factors) for root, factors in zip(roots, product, strict=True)]
 
-    mean = (levels.prod(axis=0) + (means[:, None] @ additive).sum(axis=(0, 1))) @ weights
-    effects = roots @ (product * all_but_one(levels)[:, None] + additive)
+    mean = (factor_means.prod(axis=0) + summand_means) @ weights
+    effects = roots @ (product * all_but_one(factor_means)[:, None] + additive)
     first = np.array([((effect @ weights) ** 2).sum(axis=0) for effect in effects])
-    second = _pairs(levels, varying, weights)
-    higher, shares = _higher_orders(levels, varying, weights)
+    second = _pairs(factor_means, varying, weights)
+    higher, shares = _higher_orders(factor_means, varying, weights)
     variance = first.sum(axis=0) + second.sum(axis=(0, 1)) / 2 + higher
     total = first + second.sum(axis=1) + shares
     return [
-        Moments(float(mean[q]), float(variance[q]), first[:, q], second[:, :, q], total[:, q])
+        Moments(
+            mean=float(mean[q]),
+            variance=float(variance[q]),
+            first=first[:, q],
+            second=second[:, :, q],
+            total=total[:, q],
+        )
         for q in range(weights.shape[1])
     ]
 
@@ -58,27 +65,33 @@ def _polynomial_moments(
     mapping: AngleMap, size: int, marginals: Sequence[Marginal]
 ) -> tuple[FloatArray, FloatArray]:
     """For each input, the polynomials' means and a triangle U whose U'U is their covariance."""
-    means, roots = np.empty((len(marginals), size)), np.zeros((len(marginals), size, size))
+    means = np.empty((len(marginals), size))
+    roots = np.zeros((len(marginals), size, size))
     for n, marginal in enumerate(marginals):
         nodes, masses = _quadrature(marginal)
-        angles = mapping(np.broadcast_to(nodes[:, None], (len(nodes), len(marginals))))[n]
+        points = np.broadcast_to(nodes[:, None], (len(nodes), len(marginals)))
+        angles = mapping(points)[n]
         values = np.cos(np.outer(angles, np.arange(size)))
         means[n] = masses @ values
-        root = np.linalg.qr(np.sqrt(masses)[:, None] * (values - means[n])[:, 1:], mode="r")
+        centred = (values - means[n])[:, 1:]
+        root = np.linalg.qr(np.sqrt(masses)[:, None] * centred, mode="r")
         roots[n, : len(root), 1:] = root
     return means, roots
 
 
 def _quadrature(marginal: Marginal) -> tuple[FloatArray, FloatArray]:
     """The levels of a discrete input, or a rule in probability whose panels shrink towards the tails."""
-    if (levels := marginal.levels) is not None:
+    levels = marginal.levels
+    if levels is not None:
         masses = np.diff(marginal.cdf(levels), prepend=0.0)
         return levels, masses / masses.sum()
     # The even panels resolve the highest degree, and the geometric ones follow an unbounded quantile
     # function.
-    lower_half = np.concatenate([np.geomspace(1e-12, 0.02, 48)[:-1], np.linspace(0.02, 0.5, 80)])
-    p, masses = panel_rule(np.concatenate([lower_half, 1 - lower_half[-2::-1]]), 6)
-    return marginal.ppf(p), masses / masses.sum()
+    tail = np.geomspace(1e-12, 0.02, 48)[:-1]
+    lower_half = np.concatenate([tail, np.linspace(0.02, 0.5, 80)])
+    edges = np.concatenate([lower_half, 1 - lower_half[-2::-1]])
+    probabilities, masses = panel_rule(edges, 6)
+    return marginal.ppf(probabilities), masses / masses.sum()
 
 
 def _orthonormal(root: FloatArray, factors: FloatArray) -> FloatArray:
@@ -87,12 +100,15 @@ def _orthonormal(root: FloatArray, factors: FloatArray) -> FloatArray:
     return np.asarray(root[: size - 1, :size] @ factors[:size])
 
 
-def _pairs(levels: FloatArray, varying: list[FloatArray], weights: FloatArray) -> FloatArray:
-    inputs = len(levels)
+def _pairs(factor_means: FloatArray, varying: list[FloatArray], weights: FloatArray) -> FloatArray:
+    """The (N, N, Q) variances of the pure interactions of two inputs."""
+    inputs = len(factor_means)
     second = np.zeros((inputs, inputs, weights.shape[1]))
     active = [n for n in range(inputs) if len(varying[n])]
     for n in active:
-        others = all_but_one(np.where(np.arange(inputs)[:, None] == n, 1.0, levels))
+        means_without_n = factor_means.copy()
+        means_without_n[n] = 1.0
+        others = all_but_one(means_without_n)
         for m in (m for m in active if m > n):
             terms = (varying[n] * others[m])[:, None] * varying[m]
             power = ((terms.reshape(-1, len(weights)) @ weights) ** 2).sum(axis=0)
@@ -101,7 +117,7 @@ def _pairs(levels: FloatArray, varying: list[FloatArray], weights: FloatArray) -
 
 
 def _higher_orders(
-    levels: FloatArray, varying: list[FloatArray], weights: FloatArray
+    factor_means: FloatArray, varying: list[FloatArray], weights: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """The variance of all effects of three inputs or more, and of those that involve each input.
 
@@ -110,15 +126,18 @@ def _higher_orders(
     three or more if the inputs before and after n bring two or more. Each set counts once in the whole,
     at its last input.
     """
-    inputs, centres = levels.shape
-    whole, shares = np.zeros(weights.shape[1]), np.zeros((inputs, weights.shape[1]))
+    inputs, centres = factor_means.shape
+    whole = np.zeros(weights.shape[1])
+    shares = np.zeros((inputs, weights.shape[1]))
     step = max(1, _BLOCK_CELLS // (inputs * centres))
     for rows in blocks(centres, step):
-        flat = [np.outer(level[rows], level) for level in levels]
-        moving = [own[:, rows].T @ own for own in varying]
-        before, after = _orders(flat, moving), _orders(flat[::-1], moving[::-1])[::-1]
+        flat = [np.outer(means[rows], means) for means in factor_means]
+        moving = [vectors[:, rows].T @ vectors for vectors in varying]
+        before = _orders(flat, moving)
+        after = _orders(flat[::-1], moving[::-1])[::-1]
         for n in range(inputs):
-            (none, one, more), (no_later, one_later, more_later) = before[n], after[n]
+            none, one, more = before[n]
+            no_later, one_later, more_later = after[n]
             two_others = more * (no_later + one_later + more_later) + one * (one_later + more_later)
             two_others += none * more_later
             shares[n] += ((moving[n] * two_others) @ weights * weights[rows]).sum(axis=0)
@@ -132,8 +151,14 @@ def _orders(
     flat: list[FloatArray], moving: list[FloatArray]
 ) -> list[tuple[FloatArray, FloatArray, FloatArray]]:
     """Split the product over the inputs before each one by how many of them vary: 0, 1, or more."""
-    result = [(np.ones_like(flat[0]), np.zeros_like(flat[0]), np.zeros_like(flat[0]))]
+    none = np.ones_like(flat[0])
+    one = np.zeros_like(flat[0])
+    more = np.zeros_like(flat[0])
+    result = [(none, one, more)]
     for still, varies in zip(flat[:-1], moving[:-1], strict=True):
-        none, one, more = result[-1]
-        result.append((none * still, one * still + none * varies, more * (still + varies) + one * varies))
+        # From the highest order down, since each needs the old value of the one below it.
+        more = more * (still + varies) + one * varies
+        one = one * still + none * varies
+        none = none * still
+        result.append((none, one, more))
     return result

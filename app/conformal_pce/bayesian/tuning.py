@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from conformal_pce.bayesian import hyperprior
 from conformal_pce.bayesian.kernel import Kernel
-from conformal_pce.bayesian.likelihood import JITTER, Likelihood, Point, pruned
+from conformal_pce.bayesian.likelihood import JITTER, Evaluation, Likelihood, pruned
 from conformal_pce.bayesian.link import LogLink
 from conformal_pce.bayesian.warping import Box
 from conformal_pce.common.arrays import FloatArray, IntArray
@@ -19,21 +19,29 @@ from conformal_pce.errors import InputError
 # and the inputs share so many degrees of them. Higher ones resolve kinks and fast waves, and slow every
 # evaluation.
 HIGHEST_DEGREE = 64
-_LOWEST_DEGREE, _MAIN_DEGREES = 20, 640
+_LOWEST_DEGREE = 20
+_MAIN_DEGREES = 640
 # Up to the first count of inputs the search starts rough, and up to the second a flat start competes. Those
 # find narrow features, but among many inputs the rows are too sparse to tell them from a trend.
-_FEW_INPUTS, _SEVERAL_INPUTS = 8, 12
+_FEW_INPUTS = 8
+_SEVERAL_INPUTS = 12
 # The starts race on half the rows, within these bounds, and the winner goes on with a larger sample. More
 # rows or steps learn the prior better, and each step's time grows with the cube of the rows.
-_RACE_ROWS, _RACE_ROWS_PER_INPUT, _POLISH_ROWS = (135, 350), 12, 800
+_RACE_ROWS = (135, 350)
+_RACE_ROWS_PER_INPUT = 12
+_POLISH_ROWS = 800
 # The search holds an M x M factor for each input. More cells allow wide tables more rows, for more memory.
 _FACTOR_CELLS = 12_000_000
 # The steps in each heat, and those of a search that starts where another ended. Fewer can pick the
 # wrong winner, and more cost time in every fold.
-_HEAT_STEPS, _WARM_START_STEPS = 5, 3
-# The winner's steps are this number over the rows, within these bounds. With few rows for each input they are
-# fewer still, since a search that goes on fits the rows more closely and new runs less so.
-_FINAL_ROW_STEPS, _FINAL_STEPS, _STEPS_PER_SPARE_ROW = 3_600, (8, 20), 2
+_HEAT_STEPS = 5
+_WARM_START_STEPS = 3
+# The winner's steps are this number over the rows, within these bounds.
+_FINAL_ROW_STEPS = 3_600
+_FINAL_STEPS = (8, 20)
+# With few rows for each input they are fewer still, since a search that goes on fits the rows more closely
+# and new runs less so.
+_STEPS_PER_SPARE_ROW = 2
 # Two steps in a row that gain fewer nats end a search. A larger value can stop on a plateau, and a smaller
 # one spends steps on changes that the rows cannot tell apart.
 _SMALL_GAIN = 0.3
@@ -44,16 +52,19 @@ _LONGEST_SECANT = 40.0
 # Warps are damped this much more than the rest. Less lets them hide interactions, and more learns them late.
 _WARP_CAUTION = 30.0
 # Costs are in nats. The logarithm must win by a margin, as it costs the closed-form statistics, but a larger
-# margin misses real power laws. A hopeless lead ends a start's race: a smaller one saves time, and can drop a
-# slow starter.
-_LINK_MARGIN, _HOPELESS = 4.0, 8.0
-# With fewer rows the logarithm wins by chance. A higher bound denies it to small designs that need it. It
-# also wins for no reason if more than this share of the results are tied at its edge.
-_FEWEST_ROWS_FOR_LINK, _PILED = 10, 0.2
+# margin misses real power laws.
+_LINK_MARGIN = 4.0
+# A hopeless lead ends a start's race. A smaller one saves time, and can drop a slow starter.
+_HOPELESS = 8.0
+# With fewer rows the logarithm wins by chance. A higher bound denies it to small designs that need it.
+_FEWEST_ROWS_FOR_LINK = 10
+# It also wins for no reason if more than this share of the results are tied at its edge.
+_PILED = 0.2
 # The logarithm must also cut the error to the first share, which each nat of lead for a row raises by the
 # second. Higher shares let it win on steps, and lower ones leave the folds of a skewed table at odds with
 # each other.
-_CLEARLY, _PER_NAT = 0.95, 0.4
+_CLEARLY = 0.95
+_PER_NAT = 0.4
 # Between the runs on either side of a step, the exponential can swing far off. There it must cut it to this.
 _ON_A_STEP = 0.3
 # A degree whose prior variance is below this share of the error's is dropped. A larger share gives a smaller
@@ -89,71 +100,84 @@ class _Descent:
 
     def __init__(self, likelihood: Likelihood, start: FloatArray) -> None:
         self.likelihood = likelihood
-        self.point = self._first_point(start)
+        self.evaluation = self._first_evaluation(start)
         self._damping = 1.0
         self._small_gains = 0
         self._last: tuple[FloatArray, FloatArray] | None = None
         # An early warp fits the trend in a way that later hides an interaction.
         self._caution = np.ones(len(start))
-        hyperprior.own_parameters(self._caution)[hyperprior.WARP] = _WARP_CAUTION
+        hyperprior.input_parameters(self._caution)[hyperprior.WARP] = _WARP_CAUTION
 
     def advance(self, steps: int) -> None:
         for _ in range(steps):
             if self._small_gains < 2:
                 self._step()
 
-    def _first_point(self, start: FloatArray) -> Point:
+    def _first_evaluation(self, start: FloatArray) -> Evaluation:
         start = np.clip(start, self.likelihood.hyperprior.least, self.likelihood.hyperprior.greatest)
         # More noise and smaller amplitudes lead, in the end, to a matrix that can be factored.
         for _ in range(60):
-            if (point := self.likelihood.at(start)) is not None:
-                return point
+            evaluation = self.likelihood.at(start)
+            if evaluation is not None:
+                return evaluation
             start[hyperprior.NOISE] += 2
-            hyperprior.own_parameters(start)[hyperprior.AMPLITUDE] -= 0.5
+            hyperprior.input_parameters(start)[hyperprior.AMPLITUDE] -= 0.5
         raise InputError("overflow", "The fit overflows. Check the distributions and the units.")
 
     def _step(self) -> None:
-        hyper, here = self.likelihood.hyperprior, self.point
+        hyper = self.likelihood.hyperprior
+        here = self.evaluation
         with np.errstate(divide="ignore", invalid="ignore"):
             gradient, curvature = self.likelihood.derivatives(here)
         if self._last is not None:
-            curvature = _secant(curvature, here.parameters - self._last[0], gradient - self._last[1])
+            last_parameters, last_gradient = self._last
+            curvature = _secant(curvature, here.parameters - last_parameters, gradient - last_gradient)
         self._last = here.parameters, gradient.copy()
         pinned = np.where(gradient > 0, here.parameters <= hyper.least, here.parameters >= hyper.greatest)
-        gradient[pinned], curvature[pinned], curvature[:, pinned] = 0.0, 0.0, 0.0
+        gradient[pinned] = 0.0
+        curvature[pinned] = 0.0
+        curvature[:, pinned] = 0.0
         for _ in range(6):
             damped = curvature + np.diag(self._damping * self._caution)
             _, step, failed = lapack.dposv(damped, -gradient, overwrite_a=1)
             if not failed and np.isfinite(step).all():
                 step *= _LONGEST_STEP / max(_LONGEST_STEP, np.abs(step).max())
-                there = self.likelihood.at(
-                    np.clip(here.parameters + step, hyper.least, hyper.greatest), here.least_variance
-                )
+                parameters = np.clip(here.parameters + step, hyper.least, hyper.greatest)
+                there = self.likelihood.at(parameters, here.least_variance)
                 if there is not None and there.cost < here.cost:
                     self._accept(there, expected=-float(gradient @ step + step @ curvature @ step / 2))
                     return
             self._damping = 5 * self._damping + 0.3
         self._small_gains = 2
 
-    def _accept(self, point: Point, expected: float) -> None:
-        gain, self.point = self.point.cost - point.cost, point
+    def _accept(self, evaluation: Evaluation, expected: float) -> None:
+        gain = self.evaluation.cost - evaluation.cost
+        self.evaluation = evaluation
         # This is the usual trust-region rule: damp less if the quadratic model held, and more if it did not.
         if gain > 0.6 * expected:
             self._damping = max(self._damping / 3, 1e-3)
         elif gain < 0.25 * expected:
             self._damping = 2 * self._damping + 0.05
-        self._small_gains = self._small_gains + 1 + (expected < _SMALL_GAIN / 2) if gain < _SMALL_GAIN else 0
+        if gain < _SMALL_GAIN:
+            # A step that also promised little counts twice, and so ends the search.
+            self._small_gains += 2 if expected < _SMALL_GAIN / 2 else 1
+        else:
+            self._small_gains = 0
 
 
 def _secant(curvature: FloatArray, step: FloatArray, change: FloatArray) -> FloatArray:
     """Correct the curvature by the change of the gradient over a short step: Powell's damped BFGS update."""
     expected = curvature @ step
-    along, found = float(step @ expected), float(step @ change)
-    if not 0 < along < _LONGEST_SECANT:
+    expected_along = float(step @ expected)
+    observed_along = float(step @ change)
+    if not 0 < expected_along < _LONGEST_SECANT:
         return curvature
-    if found < 0.2 * along:
-        change = expected + 0.8 * along / (along - found) * (change - expected)
-    return curvature - np.outer(expected, expected) / along + np.outer(change, change) / (step @ change)
+    if observed_along < 0.2 * expected_along:
+        trust = 0.8 * expected_along / (expected_along - observed_along)
+        change = expected + trust * (change - expected)
+    removed = np.outer(expected, expected) / expected_along
+    added = np.outer(change, change) / (step @ change)
+    return curvature - removed + added
 
 
 def tune(
@@ -167,13 +191,10 @@ def tune(
     box = Box.around(x, marginals)
     positions = box.positions(x)[box.varies]
     inputs, rows = positions.shape
-    degree = max(int(np.clip(1.2 * rows / inputs, _LOWEST_DEGREE, HIGHEST_DEGREE)), int(box.levels.max()) - 1)
-    degrees = degree, max(degree, min(HIGHEST_DEGREE, _MAIN_DEGREES // inputs))
-    link = LogLink.suited_to(y[:, 0]) if may_log and rows >= _FEWEST_ROWS_FOR_LINK else None
-    link = link if link and np.mean(y == link.edge) <= _PILED else None
-    hyper = hyperprior.Hyperprior.about(
-        box.even_warps(x)[box.varies], box.levels[box.varies], link.shifts if link else (0.0, 0.0, 0.0)
-    )
+    degrees = _degrees(rows, inputs, int(box.levels.max()))
+    link = _candidate_link(y) if may_log else None
+    shifts = link.shifts if link else (0.0, 0.0, 0.0)
+    hyper = hyperprior.Hyperprior.about(box.even_warps(x)[box.varies], box.levels[box.varies], shifts)
 
     def descent(count: int, link: LogLink | None, start: FloatArray) -> _Descent:
         sample = _sample(y, count)
@@ -184,9 +205,12 @@ def tune(
         best = descent(searched, link if start.logged else None, start.parameters)
         best.advance(_WARM_START_STEPS)
         return _tuned(box, best)
-    finalists = _race([descent(racing, *own) for own in _starts(hyper, box, link)])
+    finalists = _race([descent(racing, *entry) for entry in _starts(hyper, box, link)])
     if searched > racing:
-        finalists = [descent(searched, own.likelihood.link, own.point.parameters) for own in finalists]
+        finalists = [
+            descent(searched, finalist.likelihood.link, finalist.evaluation.parameters)
+            for finalist in finalists
+        ]
     best = _winner(*finalists)
     del finalists
     steps = int(np.clip(_FINAL_ROW_STEPS // searched, *_FINAL_STEPS))
@@ -199,7 +223,25 @@ def search_rows(rows: int, inputs: int) -> tuple[int, int]:
     searched = min(rows, _POLISH_ROWS, int(np.sqrt(_FACTOR_CELLS / inputs)))
     racing = int(np.clip(max(rows // 2, _RACE_ROWS_PER_INPUT * inputs), *_RACE_ROWS))
     # A sample that is nearly all the rows would save less than it costs to start again.
-    return searched if searched < 1.4 * racing else racing, searched
+    if searched < 1.4 * racing:
+        racing = searched
+    return racing, searched
+
+
+def _degrees(rows: int, inputs: int, most_levels: int) -> tuple[int, int]:
+    """The highest degree in the product, which must tell all levels apart, and in the main effects."""
+    joint = int(np.clip(1.2 * rows / inputs, _LOWEST_DEGREE, HIGHEST_DEGREE))
+    joint = max(joint, most_levels - 1)
+    main = min(HIGHEST_DEGREE, _MAIN_DEGREES // inputs)
+    return joint, max(joint, main)
+
+
+def _candidate_link(y: FloatArray) -> LogLink | None:
+    """The logarithm to try on a single output, unless it would win for no good reason."""
+    if len(y) < _FEWEST_ROWS_FOR_LINK:
+        return None
+    link = LogLink.suited_to(y[:, 0])
+    return link if np.mean(y == link.edge) <= _PILED else None
 
 
 def _starts(
@@ -210,18 +252,22 @@ def _starts(
         yield None, hyper.flat_start()
     if link is not None:
         # A product of powers, the commonest formula in engineering, is a sum in the logarithms.
-        start, log_warps = hyper.start(rough=False), box.log_warps()[box.varies]
-        np.copyto(hyperprior.own_parameters(start)[hyperprior.WARP], log_warps, where=np.isfinite(log_warps))
+        start = hyper.start(rough=False)
+        warps = hyperprior.input_parameters(start)[hyperprior.WARP]
+        log_warps = box.log_warps()[box.varies]
+        np.copyto(warps, log_warps, where=np.isfinite(log_warps))
         yield link, start
 
 
 def _sample(y: FloatArray, count: int) -> IntArray:
     """The first rows, with each output's extremes so that none is constant on them."""
-    return np.union1d(np.arange(min(count, len(y))), [y.argmin(axis=0), y.argmax(axis=0)])
+    first = np.arange(min(count, len(y)))
+    extremes = [y.argmin(axis=0), y.argmax(axis=0)]
+    return np.union1d(first, extremes)
 
 
 def _cost(descent: _Descent) -> float:
-    return descent.point.cost + _LINK_MARGIN * (descent.likelihood.link is not None)
+    return descent.evaluation.cost + _LINK_MARGIN * (descent.likelihood.link is not None)
 
 
 def _race(descents: list[_Descent]) -> list[_Descent]:
@@ -231,15 +277,13 @@ def _race(descents: list[_Descent]) -> list[_Descent]:
         for descent in running:
             descent.advance(_HEAT_STEPS)
         lead = min(map(_cost, running))
-        running = [own for own in running if _cost(own) < lead + _HOPELESS]
-    best, plain = (
-        min(running, key=_cost),
-        min((own for own in descents if not own.likelihood.link), key=_cost),
-    )
+        running = [descent for descent in running if _cost(descent) < lead + _HOPELESS]
+    best = min(running, key=_cost)
+    plain = min((descent for descent in descents if not descent.likelihood.link), key=_cost)
     if best is plain:
         return [best]
     # The lead may be that of a better start, which the plain output can take over.
-    warm = _Descent(plain.likelihood, best.point.parameters)
+    warm = _Descent(plain.likelihood, best.evaluation.parameters)
     warm.advance(_WARM_START_STEPS)
     return [min(plain, warm, key=_cost), best]
 
@@ -248,7 +292,7 @@ def _winner(plain: _Descent, logged: _Descent | None = None) -> _Descent:
     """Uneven noise, or a step, gives the logarithm a likelihood that its errors do not earn."""
     if logged is None:
         return plain
-    lead = (_cost(plain) - _cost(logged)) / len(plain.point.z)
+    lead = (_cost(plain) - _cost(logged)) / len(plain.evaluation.z)
     share = _ON_A_STEP if _has_step(plain.likelihood.y[:, 0]) else _CLEARLY + _PER_NAT * lead
     return logged if lead > 0 and _error(logged) < share * _error(plain) else plain
 
@@ -256,37 +300,46 @@ def _winner(plain: _Descent, logged: _Descent | None = None) -> _Descent:
 def _has_step(y: FloatArray) -> bool:
     """Whether a gap of half their range parts the results, with a tenth of them or more on each side."""
     outer = max(2, len(y) // 10) - 1
-    return bool(np.diff(np.sort(y))[outer:-outer].max() > np.ptp(y) / 2)
+    inner_gaps = np.diff(np.sort(y))[outer:-outer]
+    return bool(inner_gaps.max() > np.ptp(y) / 2)
 
 
 def _error(descent: _Descent) -> float:
-    return descent.likelihood.held_out_error(descent.point)
+    return descent.likelihood.held_out_error(descent.evaluation)
 
 
 def _tuned(box: Box, descent: _Descent) -> Tuned:
-    point, varies = descent.point, box.varies
-    parameters = point.parameters
-    warps, ranges = np.zeros(len(varies)), np.ones(len(varies))
-    warps[varies], ranges[varies] = (
-        hyperprior.own_parameters(parameters)[hyperprior.WARP],
-        hyperprior.angular_ranges(parameters),
-    )
+    """Turn where a descent ended into a kernel in all the inputs, those that never vary included."""
+    evaluation = descent.evaluation
+    parameters = evaluation.parameters
+    varies = box.varies
+    warps = np.zeros(len(varies))
+    warps[varies] = hyperprior.input_parameters(parameters)[hyperprior.WARP]
+    ranges = np.ones(len(varies))
+    ranges[varies] = hyperprior.angular_ranges(parameters)
 
-    joint = float(point.joint.diagonal().mean())
+    joint = float(evaluation.joint.diagonal().mean())
     # A squared cosine averages about 1/2, so this is the jitter that the likelihood added.
-    noise = float(np.exp(parameters[hyperprior.NOISE]) + JITTER * (joint + point.additive.sum() / 2))
-    least = _NEGLIGIBLE * max(noise, point.least_variance)
-    tables = pruned(point.product, point.additive, least, box.levels[varies])
+    jitter = JITTER * (joint + evaluation.additive.sum() / 2)
+    noise = float(np.exp(parameters[hyperprior.NOISE]) + jitter)
+    least = _NEGLIGIBLE * max(noise, evaluation.least_variance)
+    kept_product, kept_additive = pruned(evaluation.product, evaluation.additive, least, box.levels[varies])
     # The degrees that are dropped can be many, and together they act as noise.
-    noise += max(_mean_variance(point, point.product, point.additive) - _mean_variance(point, *tables), 0.0)
-    product, additive = np.zeros((2, len(varies), tables[0].shape[1]))
-    product[varies], additive[varies], product[:, 0] = *tables, 1.0
+    whole_variance = _mean_variance(evaluation, evaluation.product, evaluation.additive)
+    kept_variance = _mean_variance(evaluation, kept_product, kept_additive)
+    noise += max(whole_variance - kept_variance, 0.0)
+
+    product, additive = np.zeros((2, len(varies), kept_product.shape[1]))
+    product[varies] = kept_product
+    product[:, 0] = 1.0
+    additive[varies] = kept_additive
     kernel = Kernel(box.angles(warps, ranges), product, additive)
     link = descent.likelihood.link
     return Tuned(kernel, noise, link, Optimum(parameters, bool(link)))
 
 
-def _mean_variance(point: Point, product: FloatArray, additive: FloatArray) -> float:
+def _mean_variance(evaluation: Evaluation, product: FloatArray, additive: FloatArray) -> float:
     """The prior variance under these tables, averaged over the rows."""
-    factors, main = np.einsum("knj,njm->knm", [product, additive], point.table[:, : product.shape[1]] ** 2)
+    squares = evaluation.table[:, : product.shape[1]] ** 2
+    factors, main = np.einsum("knj,njm->knm", [product, additive], squares)
     return float(np.mean(factors.prod(axis=0) + main.sum(axis=0)))

@@ -41,10 +41,12 @@ class AngleMap:
 
     def slopes(self, x: FloatArray) -> FloatArray:
         """Return the (N, n) derivatives of the angles with respect to x."""
-        argument, angles = self._argument(x), self(x)
+        argument = self._argument(x)
+        angles = self(x)
         slopes = (self.gain * self.rate)[:, None] / (1 + argument)
         slopes[self.logged] /= x.T[self.logged]
-        return np.where((argument > _POLE_GUARD) & (angles > 0) & (angles < np.pi), slopes, 0.0)
+        unclipped = (argument > _POLE_GUARD) & (angles > 0) & (angles < np.pi)
+        return np.where(unclipped, slopes, 0.0)
 
     def _argument(self, x: FloatArray) -> FloatArray:
         t = _coordinates(x, self.logged)
@@ -77,10 +79,14 @@ class Box:
         """The box of these rows, in ln x where the distribution's polynomials are."""
         logged = np.array([marginal.coordinate.log for marginal in marginals])
         t = _coordinates(x, logged)
-        lower, upper, levels = t.min(axis=1), t.max(axis=1), np.zeros(len(t), dtype=np.int64)
-        for n, own in categories(marginals).items():
+        lower = t.min(axis=1)
+        upper = t.max(axis=1)
+        levels = np.zeros(len(t), dtype=np.int64)
+        for n, category in categories(marginals).items():
             if lower[n] < upper[n]:
-                lower[n], upper[n], levels[n] = -0.5, len(own.values) - 0.5, len(own.values)
+                levels[n] = len(category.values)
+                lower[n] = -0.5
+                upper[n] = levels[n] - 0.5
         return cls(logged, lower, upper, levels)
 
     @property
@@ -94,10 +100,12 @@ class Box:
 
     def even_warps(self, x: FloatArray) -> FloatArray:
         """Return the mildest warps that spread these rows about evenly."""
-        ranked = np.sort(self.positions(x), axis=1)[:, np.rint(_QUANTILES * (len(x) - 1)).astype(np.int64)]
+        ranks = np.rint(_QUANTILES * (len(x) - 1)).astype(np.int64)
+        ranked = np.sort(self.positions(x), axis=1)[:, ranks]
         warped, _ = warp(ranked, _TRIAL_WARPS[:, None])
         # The penalty keeps the random unevenness of a uniform sample from passing for a warp.
-        misfit = ((warped - _QUANTILES) ** 2).mean(axis=2) + 2e-4 * _TRIAL_WARPS[:, None] ** 2
+        penalty = 2e-4 * _TRIAL_WARPS[:, None] ** 2
+        misfit = ((warped - _QUANTILES) ** 2).mean(axis=2) + penalty
         return np.where(self.levels > 0, 0.0, _TRIAL_WARPS[misfit.argmin(axis=0)])
 
     def log_warps(self) -> FloatArray:
@@ -108,10 +116,13 @@ class Box:
 
     def angles(self, warps: FloatArray, ranges: FloatArray) -> AngleMap:
         """Return the map with these parameters. A negative warp is a positive one from the upper end."""
-        sign, size = np.where(warps < 0, -1.0, 1.0), np.maximum(np.abs(warps), _LEAST_WARP)
+        sign = np.where(warps < 0, -1.0, 1.0)
+        size = np.maximum(np.abs(warps), _LEAST_WARP)
         origin = np.where(warps < 0, self.upper, self.lower)
         rate = np.where(self.varies, sign * np.expm1(size) / self._width, 0.0)
-        return AngleMap(self.logged, origin, rate, sign * ranges / size, (np.pi - sign * ranges) / 2)
+        gain = sign * ranges / size
+        phase = (np.pi - sign * ranges) / 2
+        return AngleMap(self.logged, origin, rate, gain, phase)
 
     @property
     def _width(self) -> FloatArray:
@@ -120,11 +131,13 @@ class Box:
 
 def warp(positions: FloatArray, warps: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return the warped (N, n) positions, and their derivatives with respect to the warps."""
-    flipped, size = warps[..., None] < 0, np.maximum(np.abs(warps), _LEAST_WARP)[..., None]
-    s = np.where(flipped, 1 - positions, positions)
-    argument = np.expm1(size) * s
+    flipped = warps[..., None] < 0
+    size = np.maximum(np.abs(warps), _LEAST_WARP)[..., None]
+    from_origin = np.where(flipped, 1 - positions, positions)
+    argument = np.expm1(size) * from_origin
     warped = np.log1p(argument) / size
-    return np.where(flipped, 1 - warped, warped), ((argument + s) / (1 + argument) - warped) / size
+    slopes = ((argument + from_origin) / (1 + argument) - warped) / size
+    return np.where(flipped, 1 - warped, warped), slopes
 
 
 def cosines(angles: FloatArray, degree: int) -> FloatArray:
@@ -135,7 +148,9 @@ def cosines(angles: FloatArray, degree: int) -> FloatArray:
     known = 1
     while known < degree:
         count = min(known, degree - known)
-        fresh = np.multiply(table[1 : count + 1], 2 * table[known], out=table[known + 1 : known + count + 1])
+        # cos((k + j) a) = 2 cos(k a) cos(j a) - cos((k - j) a), with k = `known`.
+        fresh = table[known + 1 : known + count + 1]
+        np.multiply(table[1 : count + 1], 2 * table[known], out=fresh)
         fresh -= table[known - count : known][::-1]
         known += count
     return table
@@ -143,11 +158,13 @@ def cosines(angles: FloatArray, degree: int) -> FloatArray:
 
 def sines(angles: FloatArray, table: FloatArray) -> FloatArray:
     """Return sin(j a), laid out like `table = cosines(a, degree)`."""
-    result, degree = np.zeros_like(table), len(table) - 1
+    result = np.zeros_like(table)
+    degree = len(table) - 1
     result[1:2] = np.sin(angles)
     known = 1
     while known < degree:
         count = min(known, degree - known)
+        # sin((k + j) a) = 2 cos(k a) sin(j a) + sin((k - j) a), with k = `known`.
         fresh = result[known + 1 : known + count + 1]
         np.multiply(result[1 : count + 1], 2 * table[known], out=fresh)
         fresh += result[known - count : known][::-1]
@@ -159,7 +176,8 @@ def cosine_slopes(angles: AngleMap, x: FloatArray, degree: int) -> tuple[FloatAr
     """Return the (J + 1, N, n) values of cos(j a_n), and their derivatives with respect to x_n."""
     placed = angles(x)
     table = cosines(placed, degree)
-    return table, sines(placed, table) * -np.arange(degree + 1.0)[:, None, None] * angles.slopes(x)
+    degrees = np.arange(degree + 1.0)[:, None, None]
+    return table, sines(placed, table) * -degrees * angles.slopes(x)
 
 
 def _coordinates(x: FloatArray, logged: BoolArray) -> FloatArray:
