@@ -44,16 +44,19 @@ FAMILIES: tuple[type[Marginal], ...] = (
 def marginal_from_spec(spec: Mapping[str, Any]) -> Marginal:
     """Build a distribution from an object such as {"type": "uniform", "lower": 0, "upper": 1}."""
     parameters = {name: value for name, value in spec.items() if name != "type" and value is not None}
-    family = next((own for own in FAMILIES if own.type == spec.get("type")), None)
+    families = {family.type: family for family in FAMILIES}
+    kind = spec.get("type")
+    family = families.get(kind) if isinstance(kind, str) else None
     if family is None:
-        fault = "is missing" if spec.get("type") is None else f"{quote(spec['type'])} is unknown"
+        fault = "is missing" if kind is None else f"{quote(kind)} is unknown"
         raise InputError(
             "invalid_distribution",
-            f"The distribution type {fault}. Use one of: {', '.join(own.type for own in FAMILIES)}.",
+            f"The distribution type {fault}. Use one of: {', '.join(families)}.",
         )
     names = [field.name for field in fields(family)]
     unknown = [name for name in parameters if name not in names]
-    missing = [f.name for f in fields(family) if f.default is MISSING and f.name not in parameters]
+    required = [field.name for field in fields(family) if field.default is MISSING]
+    missing = [name for name in required if name not in parameters]
     if unknown or missing:
         fault = f"not {quote_all(unknown)}" if unknown else f"and {quote_all(missing)} is missing"
         raise InputError(

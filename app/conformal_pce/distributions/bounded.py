@@ -117,7 +117,8 @@ class Triangular(_Bounded):
         # One Gauss rule on each side of the mode is exact, since the density is linear there.
         peak = 2 * self._rising_share - 1
         nodes, weights = polynomials.panel_rule(np.unique([-1.0, peak, 1.0]), MAX_DEGREE + 2)
-        return polynomials.lanczos(degree, nodes, weights * stats.triang.pdf(nodes, (peak + 1) / 2, -1, 2))
+        density = stats.triang.pdf(nodes, (peak + 1) / 2, -1, 2)
+        return polynomials.lanczos(degree, nodes, weights * density)
 
     @property
     def _rising_share(self) -> float:

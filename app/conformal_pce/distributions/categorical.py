@@ -42,10 +42,10 @@ class Categorical(Marginal):
     probabilities: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
-        given: Any = self.values
-        listed = isinstance(given, list | tuple | np.ndarray)
-        self._require(listed and 1 <= len(given) <= MOST_LEVELS, f"a list of 1 to {MOST_LEVELS} values")
-        object.__setattr__(self, "values", tuple(map(self._level, given)))
+        values: Any = self.values
+        listed = isinstance(values, list | tuple | np.ndarray)
+        self._require(listed and 1 <= len(values) <= MOST_LEVELS, f"a list of 1 to {MOST_LEVELS} values")
+        object.__setattr__(self, "values", tuple(map(self._level, values)))
         # A file's cells 1.1 and 1.10 are one number by the time that they are compared.
         distinct = {name if _as_number(name) is None else _as_number(name) for name in self.names}
         self._require(len(distinct) == len(self.values), "values that all differ, also as numbers")
@@ -67,11 +67,18 @@ class Categorical(Marginal):
         in reverse, since terms are taken from the highest index. Least squares then drops the very contrast
         of a level that has no runs, and gives that level the mean of the later ones.
         """
-        own = np.diff(self.cdf(self.levels), prepend=0.0).clip(1e-300)
-        left = np.cumsum(own[::-1])[::-1]
-        alone, later = np.sqrt(left[1:] / left[:-1] / own[:-1]), -np.sqrt(own[:-1] / left[:-1] / left[1:])
-        table = np.triu(np.repeat(np.append(1.0, later)[:, None], len(own), axis=1))
-        table[np.arange(1, len(own)), np.arange(len(own) - 1)] = alone
+        count = len(self.values)
+        probabilities = np.diff(self.cdf(self.levels), prepend=0.0).clip(1e-300)
+        tails = np.cumsum(probabilities[::-1])[::-1]
+        # For each level but the last: its probability, that of it or a later one, and that of a later one.
+        alone = probabilities[:-1]
+        onward = tails[:-1]
+        later = tails[1:]
+        at_level = np.sqrt(later / onward / alone)
+        at_later_levels = -np.sqrt(alone / onward / later)
+        row_values = np.append(1.0, at_later_levels)
+        table = np.triu(np.repeat(row_values[:, None], count, axis=1))
+        table[np.arange(1, count), np.arange(count - 1)] = at_level
         return np.vstack([table[:1], table[:0:-1]])
 
     def position(self, name: str) -> int | None:
@@ -116,15 +123,15 @@ class Categorical(Marginal):
 
     @cached_property
     def _by_key(self) -> dict[str, list[int]]:
-        found = defaultdict(list)
+        positions = defaultdict(list)
         for position, (value, name) in enumerate(zip(self.values, self.names, strict=True)):
-            spellings = [word for word, truth in _ALSO_TRUTH.items() if truth is value] or [level_key(name)]
-            for key in spellings:
-                found[key].append(position)
-        return dict(found)
+            spellings = [word for word, truth in _ALSO_TRUTH.items() if truth is value]
+            for key in spellings or [level_key(name)]:
+                positions[key].append(position)
+        return dict(positions)
 
-    def _level(self, given: Any) -> Level:
-        value: Level = given.item() if isinstance(given, np.generic) else given
+    def _level(self, item: Any) -> Level:
+        value: Level = item.item() if isinstance(item, np.generic) else item
         if isinstance(value, str):
             self._require(is_writable(value), f"values of 1 to 256 characters of text, not {quote(value)}")
         elif not isinstance(value, bool):
@@ -134,12 +141,13 @@ class Categorical(Marginal):
 
 def categories(marginals: Sequence[Marginal]) -> dict[int, Categorical]:
     """Return the categorical inputs by their indices."""
-    return {n: own for n, own in enumerate(marginals) if isinstance(own, Categorical)}
+    return {n: marginal for n, marginal in enumerate(marginals) if isinstance(marginal, Categorical)}
 
 
 def level_key(name: str) -> str:
     """The form in which levels are compared when they do not match exactly."""
-    if (number := _as_number(name)) is not None:
+    number = _as_number(name)
+    if number is not None:
         return str(as_labels([number])[0])
     return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 

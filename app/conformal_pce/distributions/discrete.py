@@ -23,7 +23,8 @@ def _sound_degree(recurrence: Recurrence, nodes: FloatArray, weights: FloatArray
     """The last degree that evaluates orthonormally: on uneven values the recurrence fails early."""
     with np.errstate(all="ignore"):
         psi = recurrence.values(nodes)
-        error = np.abs(np.tril((psi * weights) @ psi.T - np.eye(len(psi)))).max(axis=1)
+        gram = (psi * weights) @ psi.T
+        error = np.abs(np.tril(gram - np.eye(len(psi)))).max(axis=1)
     unsound = np.flatnonzero(~(error <= _ORTHONORMAL_WITHIN))
     return int(unsound[0] if len(unsound) else len(psi)) - 1
 
@@ -58,10 +59,12 @@ class Integer(Marginal):
 
     @cached_property
     def max_degree(self) -> int:
-        if (levels := self.levels) is None:
+        levels = self.levels
+        if levels is None:
             return MAX_DEGREE
         recurrence = self.recurrence(min(self._count - 1, MAX_DEGREE))
-        return _sound_degree(recurrence, self.coordinate(levels), np.full(self._count, 1 / self._count))
+        weights = np.full(self._count, 1 / self._count)
+        return _sound_degree(recurrence, self.coordinate(levels), weights)
 
     def recurrence(self, degree: int) -> Recurrence:
         return polynomials.discrete_chebyshev(degree, self._count)
@@ -128,18 +131,21 @@ class Discrete(Marginal):
         return np.asarray(steps[np.searchsorted(self.levels, x, side="right")])
 
     def ppf(self, p: FloatArray) -> FloatArray:
-        return np.asarray(self.levels[np.searchsorted(np.cumsum(self._weights)[:-1], p)])
+        steps = np.cumsum(self._weights)[:-1]
+        return np.asarray(self.levels[np.searchsorted(steps, p)])
 
     def nearest(self, x: FloatArray) -> FloatArray:
-        return np.asarray(self.levels[np.searchsorted(self.levels[:-1] / 2 + self.levels[1:] / 2, x)])
+        midpoints = self.levels[:-1] / 2 + self.levels[1:] / 2
+        return np.asarray(self.levels[np.searchsorted(midpoints, x)])
 
     @cached_property
     def _weights(self) -> FloatArray:
-        weights = np.array(self.probabilities or [1.0] * len(self.values))[np.argsort(self.values)]
+        probabilities = self.probabilities or [1.0] * len(self.values)
+        weights = np.array(probabilities)[np.argsort(self.values)]
         return np.asarray(weights / weights.sum())
 
-    def _store_list(self, name: str, given: Any) -> tuple[float, ...]:
-        items = given if isinstance(given, list | tuple | np.ndarray) else [given]
+    def _store_list(self, name: str, value: Any) -> tuple[float, ...]:
+        items = value if isinstance(value, list | tuple | np.ndarray) else [value]
         self._require(1 <= len(items) <= _MOST_LEVELS, f"between 1 and {_MOST_LEVELS:,} {name}")
         numbers = tuple(self._number(name, item) for item in items)
         object.__setattr__(self, name, numbers)

@@ -15,8 +15,9 @@ _Spec = dict[str, Any]
 
 def _spec(family: str, **parameters: float) -> _Spec:
     """An infinite bound is one that is left out."""
-    cut = family == "truncated_normal"
-    return {"type": family} | {k: v for k, v in parameters.items() if not (cut and math.isinf(v))}
+    if family == "truncated_normal":
+        parameters = {name: value for name, value in parameters.items() if not math.isinf(value)}
+    return {"type": family, **parameters}
 
 
 # By SciPy's name. Each takes the shapes, then loc and scale.
@@ -49,21 +50,24 @@ _FROM_ZERO["reciprocal"] = _FROM_ZERO["loguniform"]
 
 def spec_from_scipy(frozen: object) -> _Spec:
     """Return the JSON object of a frozen distribution, such as `scipy.stats.norm(10, 2)`."""
-    family, arguments = getattr(frozen, "dist", None), getattr(frozen, "args", ())
+    family = getattr(frozen, "dist", None)
     if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
         raise _refusal(
             'A distribution is an object such as {"type": "normal", "mean": 10, "std": 2}, or a frozen one '
             f"such as scipy.stats.norm(10, 2), not {quote(frozen)}."
         )
-    name, known = family.name, [*_MOVABLE, *_FROM_ZERO]
+    name = family.name
+    known = [*_MOVABLE, *_FROM_ZERO]
     # A subclass may keep the name and change the density.
     if name not in known or type(family) is not type(getattr(stats, name)):
         raise _refusal(f"scipy.stats.{name} is not supported. Use one of: {', '.join(sorted(known))}.")
-    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    given = {"loc": 0, "scale": 1} | dict(zip(names, arguments, strict=False)) | getattr(frozen, "kwds", {})
-    if any(np.ndim(value) for value in given.values()):
+    shape_names = (family.shapes or "").replace(",", " ").split()
+    names = [*shape_names, "loc", "scale"]
+    positional = dict(zip(names, getattr(frozen, "args", ()), strict=False))
+    arguments = {"loc": 0, "scale": 1} | positional | getattr(frozen, "kwds", {})
+    if any(np.ndim(value) for value in arguments.values()):
         raise _refusal(f"This scipy.stats.{name} has arrays as parameters. Give each input its own.")
-    *shapes, loc, scale = (float(given[parameter]) for parameter in names)
+    *shapes, loc, scale = (float(arguments[parameter]) for parameter in names)
     if not scale > 0:
         raise _refusal(f"scipy.stats.{name} needs a scale above 0, not {scale:g}.")
     if name in _MOVABLE:

@@ -61,18 +61,21 @@ class LogNormal(ContinuousMarginal):
     log_std: float | None = None
 
     def __post_init__(self) -> None:
-        given = sorted(set(self.spec()) - {"type"})
+        stated = sorted(set(self.spec()) - {"type"})
         pairs = (["mean", "std"], ["log_mean", "log_std"])
-        self._require(given in pairs, "either mean and std, or log_mean and log_std")
+        self._require(stated in pairs, "either mean and std, or log_mean and log_std")
         if self.log_mean is None:
             self._store_positive("mean", "std")
         else:
             self._store_numbers("log_mean")
             self._store_positive("log_std")
         hint = "log_mean and log_std describe ln x; to describe x itself, send mean and std"
-        t = self.coordinate
-        self._require(abs(t.shift) <= _LARGEST_LOG_MEAN, f"a log_mean within +-100, not {t.shift:g} ({hint})")
-        self._require(0 < t.scale <= _LARGEST_LOG_STD, f"a log_std in (0, 10], not {t.scale:g} ({hint})")
+        log_mean = self.coordinate.shift
+        log_std = self.coordinate.scale
+        self._require(
+            abs(log_mean) <= _LARGEST_LOG_MEAN, f"a log_mean within +-100, not {log_mean:g} ({hint})"
+        )
+        self._require(0 < log_std <= _LARGEST_LOG_STD, f"a log_std in (0, 10], not {log_std:g} ({hint})")
 
     @property
     def support(self) -> tuple[float, float]:
@@ -113,21 +116,27 @@ class TruncatedNormal(ContinuousMarginal):
 
     @property
     def support(self) -> tuple[float, float]:
-        return -math.inf if self.lower is None else self.lower, math.inf if self.upper is None else self.upper
+        lower = -math.inf if self.lower is None else self.lower
+        upper = math.inf if self.upper is None else self.upper
+        return lower, upper
 
     @property
     def coordinate(self) -> Coordinate:
         lower, upper = self.support
-        return Coordinate(self._mode, min(self.std / max(1.0, abs(self._depth)), upper - lower))
+        # The deeper in a tail the cut lies, the faster the density falls from it.
+        spread = self.std / max(1.0, abs(self._depth))
+        return Coordinate(self._mode, min(spread, upper - lower))
 
     def recurrence(self, degree: int) -> Recurrence:
         # u counts standard deviations from the mode, which keeps a cut far out in a tail accurate.
         depth = self._depth
         reach = math.sqrt(depth**2 + 2 * _NEGLIGIBLE_LOG_DENSITY) - abs(depth)
-        start, stop = np.clip([(end - self._mode) / self.std for end in self.support], -reach, reach)
+        ends = [(end - self._mode) / self.std for end in self.support]
+        start, stop = np.clip(ends, -reach, reach)
         u, weights = polynomials.panel_rule(np.linspace(start, stop, 65), 32)
         nodes = u * (self.std / self.coordinate.scale)
-        return polynomials.lanczos(degree, nodes, weights / (stop - start) * np.exp(-u * (depth + u / 2)))
+        density = np.exp(-u * (depth + u / 2))
+        return polynomials.lanczos(degree, nodes, weights / (stop - start) * density)
 
     @property
     def _mode(self) -> float:
@@ -138,4 +147,5 @@ class TruncatedNormal(ContinuousMarginal):
         return (self._mode - self.mean) / self.std
 
     def _scipy(self) -> tuple[Any, tuple[float, ...]]:
-        return stats.truncnorm, (*((end - self.mean) / self.std for end in self.support), self.mean, self.std)
+        lower, upper = ((end - self.mean) / self.std for end in self.support)
+        return stats.truncnorm, (lower, upper, self.mean, self.std)

@@ -35,7 +35,8 @@ def infer_marginal(column: FloatArray) -> Marginal:
         even = counts.min() == counts.max()
         return Discrete(values.tolist(), None if even else (counts / len(column)).tolist())
 
-    lower, upper = float(values[0]), float(values[-1])
+    lower = float(values[0])
+    upper = float(values[-1])
     best: ContinuousMarginal = Uniform(lower, upper)
     best_score = -len(column) * float(np.log(upper - lower))
     for margin, build in _candidates(column, lower, upper):
@@ -43,14 +44,17 @@ def infer_marginal(column: FloatArray) -> Marginal:
             marginal = build()
             score = float(marginal.log_density(column).sum()) - margin
             if score > best_score:
-                best, best_score = marginal, score
+                best = marginal
+                best_score = score
     return best
 
 
 def _candidates(
     column: FloatArray, lower: float, upper: float
 ) -> list[tuple[float, Callable[[], ContinuousMarginal]]]:
-    mean, std = float(column.mean()), float(column.std(ddof=1))
+    """The distributions to try beside the uniform one, each after the margin that it must win by."""
+    mean = float(column.mean())
+    std = float(column.std(ddof=1))
     candidates: list[tuple[float, Callable[[], ContinuousMarginal]]] = [(3.0, lambda: Normal(mean, std))]
     if lower > 0 and upper > 2 * lower:
         logs = np.log(column)

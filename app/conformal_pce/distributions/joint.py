@@ -41,17 +41,19 @@ class JointDistribution:
     @property
     def varying(self) -> BoolArray:
         """Which inputs are not fixed."""
-        return np.array([own.support[0] < own.support[1] for own in self.marginals])
+        return np.array([marginal.support[0] < marginal.support[1] for marginal in self.marginals])
 
     def sample(self, count: int, rng: np.random.Generator, method: str = "random") -> FloatArray:
         """Return (count, N) points. By every method, each single point follows the distribution."""
         require_choice("method", method, METHODS)
         cube = _unit_cube(count, len(self), method, rng)
         x = self.at_scores(special.ndtri(cube)) if self.correlations else self.quantiles(cube)
-        if len(wild := np.flatnonzero(~(np.abs(x) <= LARGEST).all(axis=0))):
+        usable = (np.abs(x) <= LARGEST).all(axis=0)
+        if not usable.all():
+            wild = int(usable.argmin())
             raise InputError(
                 "invalid_distribution",
-                f"The {self.marginals[wild[0]].type} distribution of {quote(self.names[wild[0]])} gives "
+                f"The {self.marginals[wild].type} distribution of {quote(self.names[wild])} gives "
                 "values beyond 1e150. Check its parameters.",
             )
         return x
@@ -67,28 +69,32 @@ class JointDistribution:
 
     def named(self, x: FloatArray) -> NDArray[Any]:
         """Return points as users write them: with any categorical input, objects that hold its levels."""
-        if not (found := categories(self.marginals)):
+        categorical = categories(self.marginals)
+        if not categorical:
             return x
         rows = x.astype(object)
-        for n, own in found.items():
-            rows[:, n] = np.array(own.values, dtype=object)[x[:, n].astype(np.int64)]
+        for n, category in categorical.items():
+            levels = np.array(category.values, dtype=object)
+            rows[:, n] = levels[x[:, n].astype(np.int64)]
         return rows
 
     def quantiles(self, probabilities: FloatArray) -> FloatArray:
         """Map (n, N) points of the open unit cube to the inputs."""
         x = np.empty(probabilities.shape)
         for rows in blocks(len(x), _BLOCK_ROWS):
-            for n, own in enumerate(self.marginals):
-                x[rows, n] = own.ppf(probabilities[rows, n])
+            for n, marginal in enumerate(self.marginals):
+                x[rows, n] = marginal.ppf(probabilities[rows, n])
         return x
 
     def probabilities(self, x: FloatArray) -> FloatArray:
         """Map (n, N) points to the unit cube, where units and long tails do not count."""
-        return np.column_stack([own.cdf(column) for own, column in zip(self.marginals, x.T, strict=True)])
+        columns = zip(self.marginals, x.T, strict=True)
+        return np.column_stack([marginal.cdf(column) for marginal, column in columns])
 
     def nearest(self, x: FloatArray) -> FloatArray:
         """Return the possible points that are closest to these, as for values that a file has rounded."""
-        return np.column_stack([own.nearest(column) for own, column in zip(self.marginals, x.T, strict=True)])
+        columns = zip(self.marginals, x.T, strict=True)
+        return np.column_stack([marginal.nearest(column) for marginal, column in columns])
 
     @cached_property
     def _mixing(self) -> FloatArray:
@@ -98,11 +104,13 @@ class JointDistribution:
             matrix[first, second] = matrix[second, first] = value
         variances, axes = np.linalg.eigh(matrix)
         if variances[0] < -1e-10:
-            names = quote_all(self.names[n] for n in np.flatnonzero(np.abs(axes[:, 0]) > 1e-6))
+            involved = np.flatnonzero(np.abs(axes[:, 0]) > 1e-6)
+            names = [self.names[n] for n in involved]
             raise InputError(
                 "invalid_correlation",
-                f"The correlations among {names} cannot all hold at once: their matrix is not positive "
-                "semi-definite. A pair that is left out counts as 0, so state it too, or weaken the others.",
+                f"The correlations among {quote_all(names)} cannot all hold at once: their matrix is not "
+                "positive semi-definite. A pair that is left out counts as 0, so state it too, or weaken the "
+                "others.",
             )
         return np.asarray((axes * np.sqrt(np.maximum(variances, 0.0))) @ axes.T)
 
@@ -112,5 +120,7 @@ def _unit_cube(count: int, inputs: int, method: str, rng: np.random.Generator) -
         return np.clip(rng.random((count, inputs)), _EDGE, 1 - _EDGE)
     if method == "lhs":
         return np.clip(qmc.LatinHypercube(inputs, rng=rng).random(count), _EDGE, 1 - _EDGE)
-    cells = qmc.Sobol(inputs, bits=_SOBOL_BITS, rng=rng).random_base2((count - 1).bit_length())
-    return np.asarray(cells[:count] + 0.5 ** (_SOBOL_BITS + 1))
+    sequence = qmc.Sobol(inputs, bits=_SOBOL_BITS, rng=rng)
+    corners = sequence.random_base2((count - 1).bit_length())[:count]
+    half_a_cell = 0.5 ** (_SOBOL_BITS + 1)
+    return np.asarray(corners + half_a_cell)

@@ -79,12 +79,12 @@ class Marginal(ABC):
 
     def spec(self) -> dict[str, Any]:
         """The distribution as the JSON object that `marginal_from_spec` reads."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {"type": self.type} | {
-            name: list(value) if isinstance(value, tuple) else value
-            for name, value in values.items()
-            if value is not None
-        }
+        spec: dict[str, Any] = {"type": self.type}
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if value is not None:
+                spec[field.name] = list(value) if isinstance(value, tuple) else value
+        return spec
 
     def _require(self, holds: bool, what: str) -> None:
         if not holds:

@@ -25,7 +25,8 @@ class Recurrence:
 
     def values(self, t: FloatArray) -> FloatArray:
         """Return psi_0 .. psi_degree at `t`, along a new first axis."""
-        a, b = self.a, self.b
+        a = self.a
+        b = self.b
         psi = np.empty((len(a) + 1, *t.shape))
         psi[0] = 1.0
         for j in range(len(a)):
@@ -38,11 +39,14 @@ class Recurrence:
 
     def slopes(self, t: FloatArray, psi: FloatArray) -> FloatArray:
         """Return the derivatives in `t` of `psi = values(t)`."""
-        a, b = self.a, self.b
+        a = self.a
+        b = self.b
         slope = np.zeros_like(psi)
         for j in range(len(a)):
             earlier = b[j - 1] * slope[j - 1] if j else 0.0
-            slope[j + 1] = (psi[j] + (t - a[j]) * slope[j] - earlier) / b[j]
+            # The product rule on (t - a_j) psi_j.
+            leading = psi[j] + (t - a[j]) * slope[j]
+            slope[j + 1] = (leading - earlier) / b[j]
         return slope
 
 
@@ -67,12 +71,16 @@ def jacobi(degree: int, alpha: float, beta: float) -> Recurrence:
     """For the Beta(alpha, beta) distribution stretched to [-1, 1]."""
     total = alpha + beta
     j = np.arange(1.0, max(degree, 1))
-    a = (alpha - beta) / (2 * j + total) * (total - 2) / (2 * j + total - 2)
     s = 2 * j + total
-    b2 = 4 * (j + 1) * (j + alpha) / s * (j + beta) / s * (j + total - 1) / (s + 1) / (s - 1)
+    a = (alpha - beta) / s * (total - 2) / (s - 2)
+    b_squared = 4 * (j + 1) * (j + alpha) / s * (j + beta) / s
+    b_squared = b_squared * (j + total - 1) / (s + 1) / (s - 1)
     # The general forms are 0/0 at j = 0 for some parameters, so that step is the mean and the variance.
-    mean, variance = (alpha - beta) / total, 4 * alpha / total * beta / total / (total + 1)
-    return Recurrence(np.append(mean, a)[:degree], np.sqrt(np.append(variance, b2))[:degree])
+    mean = (alpha - beta) / total
+    variance = 4 * alpha / total * beta / total / (total + 1)
+    a = np.append(mean, a)
+    b = np.sqrt(np.append(variance, b_squared))
+    return Recurrence(a[:degree], b[:degree])
 
 
 def discrete_chebyshev(degree: int, count: int) -> Recurrence:
@@ -85,7 +93,8 @@ def lanczos(degree: int, nodes: FloatArray, weights: FloatArray) -> Recurrence:
     """For any distribution given as nodes and weights, by Lanczos steps with full reorthogonalisation."""
     vectors = np.empty((degree + 1, len(nodes)))
     vectors[0] = np.sqrt(weights / weights.sum())
-    a, b = np.empty(degree), np.empty(degree)
+    a = np.empty(degree)
+    b = np.empty(degree)
     for j in range(degree):
         following = nodes * vectors[j]
         a[j] = following @ vectors[j]
@@ -99,5 +108,7 @@ def lanczos(degree: int, nodes: FloatArray, weights: FloatArray) -> Recurrence:
 def panel_rule(edges: FloatArray, order: int) -> tuple[FloatArray, FloatArray]:
     """Return the nodes and weights of a Gauss-Legendre rule on each panel between `edges`."""
     nodes, weights = np.polynomial.legendre.leggauss(order)
-    half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
+    half_widths = np.diff(edges)[:, None] / 2
+    panel_nodes = edges[:-1, None] + half_widths * (nodes + 1)
+    panel_weights = half_widths * weights
+    return panel_nodes.ravel(), panel_weights.ravel()

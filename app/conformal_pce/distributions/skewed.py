@@ -15,7 +15,8 @@ from conformal_pce.distributions.polynomials import Recurrence
 
 def _log_exponential_rule() -> tuple[FloatArray, FloatArray]:
     """Nodes and weights for ln E, with E a standard exponential, out to where doubles underflow."""
-    edges = np.concatenate([np.linspace(-680, -20, 84)[:-1], np.linspace(-20, 6.5, 60)])
+    far_tail = np.linspace(-680, -20, 84)[:-1]
+    edges = np.concatenate([far_tail, np.linspace(-20, 6.5, 60)])
     nodes, weights = polynomials.panel_rule(edges, 24)
     return nodes, weights * np.exp(nodes - np.exp(nodes))
 
