@@ -22,12 +22,14 @@ _NO_PLOTS = (
 
 def conduct(experiments: Sequence[Experiment], seeds: int, folder: Path) -> None:
     """Tables go to standard output. Progress and remarks go to standard error."""
-    results, remarks = Console(), Console(stderr=True, markup=False, highlight=False)
+    results = Console()
+    remarks = Console(stderr=True, markup=False, highlight=False)
     # Find out now, not after minutes of work.
     with _writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-    if not (can_plot := find_spec("matplotlib") is not None):
+    can_plot = find_spec("matplotlib") is not None
+    if not can_plot:
         remarks.print(_NO_PLOTS, soft_wrap=True)
     for experiment in experiments:
         with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=remarks) as bar:

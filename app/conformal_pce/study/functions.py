@@ -26,10 +26,6 @@ class Function:
         return x, self.evaluate(x)
 
 
-def _box(*ranges: tuple[float, float]) -> tuple[Marginal, ...]:
-    return tuple(Uniform(*ends) for ends in ranges)
-
-
 def _otl(x: FloatArray) -> FloatArray:
     """Midpoint voltage of an output-transformerless push-pull circuit. The three terms add."""
     r_b1, r_b2, r_f, r_c1, r_c2, beta = x.T
@@ -57,17 +53,50 @@ def _wing_weight(x: FloatArray) -> FloatArray:
     return np.asarray(0.036 * np.prod(np.column_stack(factors) ** powers, axis=1) + s_w * w_p)
 
 
-MEROMORPHIC = Function("meromorphic", _box((-1, 1)), lambda x: 1 / (1 + 0.5 * x[:, 0]))
-# R_f reaches 30, as in the paper. The function's usual range ends at 3.
-OTL = Function("otl", _box((50, 150), (25, 70), (0.5, 30), (1.2, 2.5), (0.25, 1.2), (50, 300)), _otl)
+def _meromorphic(x: FloatArray) -> FloatArray:
+    """A function of one input, with a pole at -2."""
+    return 1 / (1 + 0.5 * x[:, 0])
+
+
+MEROMORPHIC = Function("meromorphic", (Uniform(-1, 1),), _meromorphic)
+OTL = Function(
+    "otl",
+    (
+        Uniform(50, 150),  # r_b1
+        Uniform(25, 70),  # r_b2
+        Uniform(0.5, 30),  # r_f, which reaches 30 as in the paper. The function's usual range ends at 3.
+        Uniform(1.2, 2.5),  # r_c1
+        Uniform(0.25, 1.2),  # r_c2
+        Uniform(50, 300),  # beta
+    ),
+    _otl,
+)
 PISTON = Function(
     "piston",
-    _box((30, 60), (0.005, 0.02), (0.002, 0.01), (1000, 5000), (90_000, 110_000), (290, 296), (340, 360)),
+    (
+        Uniform(30, 60),  # mass
+        Uniform(0.005, 0.02),  # surface
+        Uniform(0.002, 0.01),  # initial_volume
+        Uniform(1000, 5000),  # spring
+        Uniform(90_000, 110_000),  # pressure
+        Uniform(290, 296),  # t_ambient
+        Uniform(340, 360),  # t_gas
+    ),
     _piston,
 )
 WING_WEIGHT = Function(
     "wing-weight",
-    _box((150, 200), (220, 300), (6, 10), (-10, 10), (16, 45))
-    + _box((0.5, 1), (0.08, 0.18), (2.5, 6), (1700, 2500), (0.025, 0.08)),
+    (
+        Uniform(150, 200),  # s_w
+        Uniform(220, 300),  # w_fw
+        Uniform(6, 10),  # aspect
+        Uniform(-10, 10),  # sweep
+        Uniform(16, 45),  # q
+        Uniform(0.5, 1),  # taper
+        Uniform(0.08, 0.18),  # t_c
+        Uniform(2.5, 6),  # n_z
+        Uniform(1700, 2500),  # w_dg
+        Uniform(0.025, 0.08),  # w_p
+    ),
     _wing_weight,
 )

@@ -47,14 +47,16 @@ class _Sink:
 
     def convection(self, speed: FloatArray, film: FloatArray) -> FloatArray:
         """Conductance from the fins and the floor between them to the inlet air, in W/K."""
-        viscosity, conductivity = 1.57e-5 * (film / 300) ** 1.75, 0.0263 * (film / 300) ** 0.85
+        viscosity = 1.57e-5 * (film / 300) ** 1.75
+        conductivity = 0.0263 * (film / 300) ** 0.85
         # The fins block part of the duct, so the air speeds up between them.
         channel_speed = speed * (1 + self.fin_width / self.gap)
         reynolds = channel_speed * self.gap**2 / (viscosity * self.length)
         # The composite correlation for parallel plates blends fully developed and developing laminar flow.
         developed = reynolds * _PRANDTL / 2
         developing = 0.664 * np.sqrt(reynolds + 3.65 * np.sqrt(reynolds)) * _PRANDTL ** (1 / 3)
-        transfer = (developed**-3 + developing**-3) ** (-1 / 3) * conductivity / self.gap
+        nusselt = (developed**-3 + developing**-3) ** (-1 / 3)
+        transfer = nusselt * conductivity / self.gap
         slenderness = self.fin_height * np.sqrt(2 * transfer / (_ALUMINIUM * self.fin_width))
         efficiency = np.tanh(slenderness) / slenderness
         perimeter = 2 * self.fins * self.fin_height * efficiency + (self.fins - 1) * self.gap
@@ -82,7 +84,8 @@ def _resistance(x: FloatArray) -> FloatArray:
     surface = ambient = celsius + 273.15
     # The air's properties and the radiation depend on the temperature sought. Half steps converge.
     for _ in range(_ITERATIONS):
-        conductance = sink.convection(speed, (surface + ambient) / 2) + sink.radiation(surface, ambient)
+        film = (surface + ambient) / 2
+        conductance = sink.convection(speed, film) + sink.radiation(surface, ambient)
         surface = (surface + ambient + power / conductance) / 2
     return np.asarray((surface - ambient) / power + sink.conduction())
 

@@ -11,8 +11,12 @@ from conformal_pce.study.functions import Function
 
 # x and y of five points, in mm, then the weights of the first four. The paper prints y_5's ends reversed.
 _RANGES = (
-    (-3.38, -1.38), (5.96, 7.96), (-3.38, -1.38), (3.96, 5.96), (16, 18), (19, 21), (-18, -16), (19, 21),
-    (-7, -5), (2, 3), (0, 1), (0, 1), (0, 1), (0, 1),
+    (-3.38, -1.38), (5.96, 7.96),
+    (-3.38, -1.38), (3.96, 5.96),
+    (16, 18), (19, 21),
+    (-18, -16), (19, 21),
+    (-7, -5), (2, 3),
+    (0, 1), (0, 1), (0, 1), (0, 1),
 )  # fmt: skip
 _TESLA_MILLIMETRES = 0.2  # mu_0 I / (2 pi) for a current of 1 kA
 
@@ -23,7 +27,8 @@ def _field_gradient(x: FloatArray) -> FloatArray:
     currents = np.column_stack([(1 + x[:, 10:]) / 2, np.ones(len(x))])
     field = (currents * (1 / wires.conj() - 1 / wires)).sum(axis=1)
     slope = (currents * (1 / wires.conj() ** 2 - 1 / wires**2)).sum(axis=1)
-    return np.asarray(1000 * _TESLA_MILLIMETRES * np.abs((field.conj() * slope).real / np.abs(field)))
+    slope_of_magnitude = (field.conj() * slope).real / np.abs(field)
+    return np.asarray(1000 * _TESLA_MILLIMETRES * np.abs(slope_of_magnitude))
 
 
 MAGNET = Function("magnet", tuple(Uniform(*ends) for ends in _RANGES), _field_gradient)

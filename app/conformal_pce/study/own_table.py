@@ -32,12 +32,21 @@ def table_experiment(runs: Dataset, degrees: Sequence[int], sizes: Sequence[int]
     """By default M grows from a quarter to half of the rows, at the two highest degrees to 3 that fit."""
     # The runs that have a result in the first output.
     runs = runs.parts[0]
-    rows, variables, marginals = len(runs), runs.variables, runs.variables.marginals
-    sizes = sizes or np.linspace(max(2, rows // 4), max(2, rows // 2), _SIZES).round().astype(int).tolist()
+    rows = len(runs)
+    variables = runs.variables
+    marginals = variables.marginals
+    if not sizes:
+        quarter = max(2, rows // 4)
+        half = max(2, rows // 2)
+        sizes = np.linspace(quarter, half, _SIZES).round().astype(int).tolist()
     if not degrees:
-        caps, most = [marginal.max_degree for marginal in marginals], _MOST_TERMS_PER_ROW * min(sizes)
+        caps = [marginal.max_degree for marginal in marginals]
+        most_terms = _MOST_TERMS_PER_ROW * min(sizes)
         contrasts = dict.fromkeys(variables.categories, 1)
-        degrees = [p for p in (1, 2, 3) if count_terms(caps, p, contrasts=contrasts) <= most][-2:]
+        fitting = [
+            degree for degree in (1, 2, 3) if count_terms(caps, degree, contrasts=contrasts) <= most_terms
+        ]
+        degrees = fitting[-2:]
     if not degrees:
         raise InputError(
             "too_few_rows",

@@ -39,7 +39,10 @@ def _benchmark(function: Function, title: str, degrees: Sequence[int], test_poin
     """M = C K. One input needs M = C K^2 for least squares to be well conditioned."""
     inputs = len(function.marginals)
     power = 2 if inputs == 1 else 1
-    designs = [Design(p, c * math.comb(inputs + p, p) ** power) for p in degrees for c in _OVERSAMPLING]
+    designs = []
+    for degree in degrees:
+        terms = math.comb(inputs + degree, degree)
+        designs += [Design(degree, factor * terms**power) for factor in _OVERSAMPLING]
     return sampled(function, title, designs, test_points)
 
 

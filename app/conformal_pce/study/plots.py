@@ -21,11 +21,16 @@ def parity(path: Path, title: str, cells: Sequence[Cell]) -> None:
     """Predictions and bounds against the truth: a row for each degree and significance, M across."""
     groups = _groups(cells)
     columns = min(_MOST_SIZES_SHOWN, len(_sizes(groups[0])))
-    figure = Figure(figsize=(max(6, 2.7 * columns), 2.3 * len(groups) + 0.9), layout="constrained")
-    for row, group in zip(figure.subplots(len(groups), columns, squeeze=False), groups, strict=True):
+    width = max(6, 2.7 * columns)
+    height = 2.3 * len(groups) + 0.9
+    figure = Figure(figsize=(width, height), layout="constrained")
+    grid = figure.subplots(len(groups), columns, squeeze=False)
+    for row, group in zip(grid, groups, strict=True):
         sizes = _sizes(group)
-        for axes, place in zip(row, np.linspace(0, len(sizes) - 1, columns).round(), strict=True):
-            _parity_panel(axes, [cell for cell in group if cell.design.rows == sizes[int(place)]])
+        places = np.linspace(0, len(sizes) - 1, columns).round()
+        for axes, place in zip(row, places, strict=True):
+            size = sizes[int(place)]
+            _parity_panel(axes, [cell for cell in group if cell.design.rows == size])
     figure.supxlabel("true value (red crosses lie outside the jackknife+ bounds)", fontsize="medium")
     figure.supylabel("prediction and bounds", fontsize="medium")
     _save(figure, path, title)
@@ -61,7 +66,8 @@ def _sizes(cells: Sequence[Cell]) -> list[int]:
 
 def _parity_panel(axes: Axes, cells: Sequence[Cell]) -> None:
     for cell in cells:
-        runs, method = cell.shown, cell.method
+        runs = cell.shown
+        method = cell.method
         axes.vlines(runs.truth, runs.lower, runs.upper, _COLOURS[method], linewidth=_BAR_WIDTHS[method])
     plus = cells[-1].shown
     missed = (plus.truth < plus.lower) | (plus.truth > plus.upper)

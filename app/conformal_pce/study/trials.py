@@ -51,12 +51,13 @@ def run(experiment: Experiment, seeds: int, advance: Callable[[], None] = lambda
     cells: dict[tuple[Design, float, str], Cell] = {}
     for seed in range(seeds):
         split = experiment.draw(np.random.default_rng(seed))
-        for key, every in _predictions(experiment, split):
+        for key, tested in _predictions(experiment, split):
             if seed == 0:
-                shown = Tested(*(values[:_POINTS_SHOWN].copy() for values in vars(every).values()))
+                shown = Tested(*(values[:_POINTS_SHOWN].copy() for values in vars(tested).values()))
                 cells[key] = Cell(*key, np.empty(seeds), np.empty(seeds), shown)
-            cells[key].coverage[seed] = np.mean((every.lower <= every.truth) & (every.truth <= every.upper))
-            cells[key].width[seed] = np.mean(every.upper - every.lower)
+            covered = (tested.lower <= tested.truth) & (tested.truth <= tested.upper)
+            cells[key].coverage[seed] = np.mean(covered)
+            cells[key].width[seed] = np.mean(tested.upper - tested.lower)
         advance()
     return sorted(cells.values(), key=lambda cell: (-cell.significance, cell.design.degree, cell.design.rows))
 
@@ -64,7 +65,8 @@ def run(experiment: Experiment, seeds: int, advance: Callable[[], None] = lambda
 def _predictions(experiment: Experiment, split: Split) -> Iterator[tuple[tuple[Design, float, str], Tested]]:
     inputs = [Input(distribution=marginal.spec()) for marginal in experiment.marginals]
     for design in experiment.designs:
-        x, y = split.x[: design.rows], split.y[: design.rows]
+        x = split.x[: design.rows]
+        y = split.y[: design.rows]
         try:
             surrogate = Surrogate.fit(x, y, inputs=inputs, degree=design.degree)
         except InputError as error:
@@ -74,5 +76,10 @@ def _predictions(experiment: Experiment, split: Split) -> Iterator[tuple[tuple[D
         for significance in experiment.significances:
             for method in METHODS:
                 result = surrogate.predict(split.test_x, significance, method=method, clip=True)
-                lower, upper = np.asarray(result.lower), np.asarray(result.upper)
-                yield (design, significance, method), Tested(split.test_y, result.prediction, lower, upper)
+                tested = Tested(
+                    truth=split.test_y,
+                    prediction=result.prediction,
+                    lower=np.asarray(result.lower),
+                    upper=np.asarray(result.upper),
+                )
+                yield (design, significance, method), tested
