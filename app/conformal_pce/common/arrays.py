@@ -29,7 +29,8 @@ def blocks(count: int, step: int) -> Iterator[slice]:
 
 def all_but_one(factors: FloatArray) -> FloatArray:
     """Return, for each entry of the first axis, the product of the others. A factor may be zero."""
-    result, after = np.ones_like(factors), np.ones_like(factors[0])
+    result = np.ones_like(factors)
+    after = np.ones_like(factors[0])
     for n in range(1, len(factors)):
         np.multiply(result[n - 1], factors[n - 1], out=result[n])
     for n in range(len(factors) - 1, 0, -1):
@@ -40,9 +41,11 @@ def all_but_one(factors: FloatArray) -> FloatArray:
 
 def padded(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
     """Stack arrays along a new first axis, filling each out with zeros to the largest shape."""
-    result = np.zeros((len(arrays), *np.max([array.shape for array in arrays], axis=0)), arrays[0].dtype)
-    for own, array in zip(result, arrays, strict=True):
-        own[tuple(map(slice, array.shape))] = array
+    largest = np.max([array.shape for array in arrays], axis=0)
+    result = np.zeros((len(arrays), *largest), arrays[0].dtype)
+    for layer, array in zip(result, arrays, strict=True):
+        corner = tuple(map(slice, array.shape))
+        layer[corner] = array
     return result
 
 

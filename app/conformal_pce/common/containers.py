@@ -11,22 +11,24 @@ from conformal_pce.common.messages import quote_all
 from conformal_pce.errors import InputError
 
 
-def keyed_columns(given: Any, labels: Iterable[Any], field: str) -> dict[str, Any]:
+def keyed_columns(table: Any, labels: Iterable[Any], field: str) -> dict[str, Any]:
     """Return the columns with these labels, keyed by the labels as text."""
     named = [(str(label), label) for label in labels]
-    if repeated := [name for name, count in Counter(name for name, _ in named).items() if count > 1]:
+    counts = Counter(name for name, _ in named)
+    repeated = [name for name, count in counts.items() if count > 1]
+    if repeated:
         raise InputError("duplicate_column", f"Several columns of {field} are named {quote_all(repeated)}.")
-    return {name: given[label] for name, label in named}
+    return {name: table[label] for name, label in named}
 
 
-def as_array(given: Any, field: str) -> NDArray[Any]:
+def as_array(values: Any, field: str) -> NDArray[Any]:
     """A masked number becomes NaN, since what lies under the mask is no result."""
     try:
-        array = np.asarray(given)
+        array = np.asarray(values)
     except ValueError:
         raise InputError("ragged_rows", f"The rows of {field} differ in length.") from None
-    if isinstance(given, np.ma.MaskedArray) and array.dtype.kind in "fiubO":
-        return np.where(np.ma.getmaskarray(given), np.nan, array)
+    if isinstance(values, np.ma.MaskedArray) and array.dtype.kind in "fiubO":
+        return np.where(np.ma.getmaskarray(values), np.nan, array)
     return array
 
 

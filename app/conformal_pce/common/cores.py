@@ -26,7 +26,8 @@ may_fork: ContextVar[bool] = ContextVar("may_fork", default=False)
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 # Work must take this many seconds to repay the start of a fork, and that of a new interpreter.
-_WORTH_A_FORK, _WORTH_A_SPAWN = 0.2, 5.0
+_WORTH_A_FORK = 0.2
+_WORTH_A_SPAWN = 5.0
 _LARGE_BLOCK = 30 * 2**20
 
 
@@ -40,7 +41,9 @@ class _OneBlasThread:
     """The setting is the whole process's, so the first to enter makes it, and the last to leave undoes it."""
 
     def __init__(self) -> None:
-        self._lock, self._users, self._undo = threading.Lock(), 0, ExitStack()
+        self._lock = threading.Lock()
+        self._users = 0
+        self._undo = ExitStack()
         self._libraries: ThreadpoolController | None = None
 
     def __enter__(self) -> None:
@@ -74,9 +77,11 @@ def in_processes(
 ) -> Iterator[_Result]:
     """Map work that takes about so many `seconds` in all, in at `most` so many processes. It must pickle."""
     done = 0
+    workers = min(cores(), len(items), most)
     # If processes cannot start, or one is killed for its memory, this one does what is left.
-    with suppress(BrokenExecutor, OSError), _processes(min(cores(), len(items), most), seconds) as pool:
-        for future in [pool.submit(_alone, work, item) for item in items] if pool else ():
+    with suppress(BrokenExecutor, OSError), _processes(workers, seconds) as pool:
+        futures = [pool.submit(_alone, work, item) for item in items] if pool else []
+        for future in futures:
             yield future.result()
             done += 1
     for item in items[done:]:

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Container, Iterable, Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any, Literal, TypedDict, cast
+from typing import Any, Literal, TypedDict
 
 from conformal_pce.common.messages import quote, quote_all
 from conformal_pce.errors import InputError
@@ -80,24 +80,28 @@ def flag(field: str, value: object) -> bool:
 
 def number(subject: str, value: Any) -> float:
     """Return a finite number of any type as a float, or refuse it."""
-    value = value.item() if getattr(value, "shape", None) == () else value
-    usable = isinstance(value, Real) and not isinstance(value, bool) and abs(cast(float, value)) <= _LARGEST
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    usable = is_number and abs(value) <= _LARGEST
     require(usable, f"{subject} must be a finite number, not {quote(value)}.")
     return float(value)
 
 
-def places(field: str, given: Mapping[str, Any] | None, names: Sequence[str], noun: str) -> dict[int, Any]:
+def places(field: str, by_name: Mapping[str, Any] | None, names: Sequence[str], noun: str) -> dict[int, Any]:
     """Key by position what a caller keyed by name. The `noun` for the `names` is input or output."""
-    require(given is None or isinstance(given, Mapping), f"`{field}` must be keyed by {noun}.")
+    require(by_name is None or isinstance(by_name, Mapping), f"`{field}` must be keyed by {noun}.")
+    by_name = by_name or {}
     known = {name: place for place, name in enumerate(names)}
-    if unknown := [name for name in given or () if name not in known]:
+    unknown = [name for name in by_name if name not in known]
+    if unknown:
         message = f"`{field}` names {quote_all(unknown)}, but the {noun}s are {quote_all(names)}."
         raise InputError(f"unknown_{noun}", message)
-    return {known[name]: value for name, value in (given or {}).items()}
+    return {known[name]: value for name, value in by_name.items()}
 
 
-def require_known(given: Iterable[str], known: Container[str]) -> None:
+def require_known(keywords: Iterable[str], known: Container[str]) -> None:
     """Refuse a keyword argument that a call does not take, as Python itself would."""
-    for name in given:
+    for name in keywords:
         if name not in known:
             raise TypeError(f"got an unexpected keyword argument {name!r}")

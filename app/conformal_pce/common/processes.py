@@ -18,7 +18,8 @@ def exit_soon() -> None:
 
 def exit_with_parent() -> None:
     """End this process when its parent ends, even by kill -9. In a top-level process, do nothing."""
-    if (parent := multiprocessing.parent_process()) is None:
+    parent = multiprocessing.parent_process()
+    if parent is None:
         return
 
     def watch() -> None:
