@@ -62,8 +62,13 @@ class ConformalPCERegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc
         confidence_level: float | Sequence[float] = 0.95,
         random_state: Any = 0,
     ) -> None:
-        self.solver, self.degree, self.q_norm, self.folds = solver, degree, q_norm, folds
-        self.inputs, self.confidence_level, self.random_state = inputs, confidence_level, random_state
+        self.solver = solver
+        self.degree = degree
+        self.q_norm = q_norm
+        self.folds = folds
+        self.inputs = inputs
+        self.confidence_level = confidence_level
+        self.random_state = random_state
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -79,10 +84,10 @@ class ConformalPCERegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc
         inputs = as_inputs(columns if self.inputs is None else self.inputs)
         if inputs and columns is not None and len(inputs) == len(columns):
             pairs = list(zip(inputs, columns, strict=True))
-            agree = all(given.name in (None, column) for given, column in pairs)
+            agree = all(feature.name in (None, column) for feature, column in pairs)
             require(agree, "`inputs` must name the columns of X, in their order.")
-            inputs = [replace(given, name=column) for given, column in pairs]
-        y, seed = np.asarray(y, dtype=np.float64), self.random_state
+            inputs = [replace(feature, name=column) for feature, column in pairs]
+        y = np.asarray(y, dtype=np.float64)
         self._one_column = y.shape[1:] == (1,)
         self.surrogate_ = Surrogate.fit(
             X,
@@ -94,7 +99,7 @@ class ConformalPCERegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc
             degree=self.degree,
             q_norm=self.q_norm,
             folds=self.folds,
-            seed=int(seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31 - 1)),
+            seed=self._seed(),
         )
         _pass_on(self.surrogate_.warnings)
         return self
@@ -133,17 +138,25 @@ class ConformalPCERegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc
             Where the bounds have no guarantee, as outside the region of the runs.
         """
         points = self._points(X)
-        levels = np.ravel(self.confidence_level if confidence_level is None else confidence_level).tolist()
-        usable = bool(levels) and all(isinstance(level, float) and 0 < level < 1 for level in levels)
+        if confidence_level is None:
+            confidence_level = self.confidence_level
+        confidences = np.ravel(confidence_level).tolist()
+        usable = bool(confidences) and all(
+            isinstance(value, float) and 0 < value < 1 for value in confidences
+        )
         require(usable, "`confidence_level` must lie strictly between 0 and 1, as 0.95 does.")
         require(options.get("method") != "none", "An interval needs the method jackknife+ or jackknife.")
         # In floats, 1 - 0.9 is below 0.1, which can cost a rank.
-        results = [
-            self.surrogate_.predict(points, float(1 - Decimal(repr(level))), **options) for level in levels
-        ]
+        significances = [float(1 - Decimal(repr(confidence))) for confidence in confidences]
+        results = [self.surrogate_.predict(points, significance, **options) for significance in significances]
         _pass_on(notice for result in results for notice in result.warnings)
-        bounds = np.array([[self._shaped(at.lower), self._shaped(at.upper)] for at in results])
+        bounds = np.array([[self._shaped(result.lower), self._shaped(result.upper)] for result in results])
         return self._shaped(results[0].prediction), np.moveaxis(bounds, (0, 1), (-1, -2))
+
+    def _seed(self) -> int:
+        if isinstance(self.random_state, Integral):
+            return int(self.random_state)
+        return int(check_random_state(self.random_state).randint(2**31 - 1))
 
     def _points(self, X: ArrayLike) -> FloatArray:
         check_is_fitted(self)
@@ -155,7 +168,8 @@ class ConformalPCERegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc
 
 def _output_names(y: FloatArray, inputs: list[Input] | None) -> list[str]:
     """The usual names, unless a feature has one of them, as a coordinate `y` does."""
-    names, taken = list(name_outputs(None, y[0].size)), {i.name for i in inputs or ()}
+    names = list(name_outputs(None, y[0].size))
+    taken = {feature.name for feature in inputs or ()}
     while taken.intersection(names):
         names = [f"{name}_" for name in names]
     return names
