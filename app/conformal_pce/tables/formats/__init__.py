@@ -46,9 +46,9 @@ def read_table(data: bytes, options: ReadOptions, limits: Limits, row_limit: str
         return read_npy(data, budget)
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         kind = archive_format(data)
-        return (
-            read_npz(data, options, budget) if kind == "npz" else read_workbook(data, kind, options, budget)
-        )
+        if kind == "npz":
+            return read_npz(data, options, budget)
+        return read_workbook(data, kind, options, budget)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         return read_workbook(data, "xls", options, budget)
     if data[124:128] in (b"\0\1IM", b"\1\0MI") and data.startswith(b"MATLAB"):
@@ -69,18 +69,26 @@ def _read_text(data: bytes, options: ReadOptions, budget: Budget) -> Table:
     if len(_CONTROL.findall(start)) > len(start) / 50:
         raise _unsupported("binary")
     fence = _FENCE.match(start)
-    if _JSON.match(_COMMENTS.sub("", start[fence.end() if fence else 0 :], count=1)):
+    unfenced = start[fence.end() :] if fence else start
+    if _JSON.match(_COMMENTS.sub("", unfenced, count=1)):
         text = data.decode(encoding, "replace").lstrip("\ufeff")
-        table = read_json(text[fence.end() :].rstrip().removesuffix("```") if fence else text, budget)
+        if fence:
+            text = text[fence.end() :].rstrip().removesuffix("```")
+        table = read_json(text, budget)
         table = replace(table, source=table.source | {"encoding": encoding.removesuffix("-sig")})
     else:
         table = read_delimited(data, encoding, options, budget)
-    names = "".join(c.heading.written + (c.heading.unit or "") + _levels(c) for c in table.columns)
+    names = "".join(map(_names, table.columns))
     guessed = not options.encoding and not encoding.startswith("utf")
     if names.isascii() or not (guessed or "\ufffd" in names):
         return table
     message = f"The file is not valid UTF-8, and was read as {encoding}. If names look wrong, set `encoding`."
     return replace(table, notices=(*table.notices, Notice("encoding_assumed", message)))
+
+
+def _names(column: Column) -> str:
+    """All the text of a column that a surrogate may keep."""
+    return column.heading.written + (column.heading.unit or "") + _levels(column)
 
 
 def _levels(column: Column) -> str:

@@ -48,10 +48,14 @@ class _Text:
         """Read this many lines, not counting a long preamble of comments."""
         texts: list[str] = []
         size = 0
-        while lines and size < _HEAD_CHARACTERS and len(texts) < _LONGEST_HEAD and (text := self._line()):
+        while lines and size < _HEAD_CHARACTERS and len(texts) < _LONGEST_HEAD:
+            text = self._line()
+            if not text:
+                break
             texts.append(text.lstrip("\ufeff"))
             size += len(text)
-            lines -= not text.startswith(COMMENT_MARKS)
+            if not text.startswith(COMMENT_MARKS):
+                lines -= 1
         self.lines_read += len(texts)
         return texts
 
@@ -103,12 +107,12 @@ def read_delimited(data: bytes, encoding: str, options: ReadOptions, budget: Bud
     """Read a text file."""
     text = _Text(data, encoding, budget)
     texts = text.head(HEAD_LINES + (options.header or 0))
-    declared = _SEPARATOR_LINE.fullmatch(texts[0]) if texts else None
-    if declared:
+    separator_line = _SEPARATOR_LINE.fullmatch(texts[0]) if texts else None
+    delimiter = options.delimiter
+    if separator_line:
         texts[0] = ""
-    delimiter = (
-        options.delimiter or (declared and ReadOptions(declared[1]).delimiter) or find_delimiter(texts)
-    )
+        delimiter = delimiter or ReadOptions(separator_line[1]).delimiter
+    delimiter = delimiter or find_delimiter(texts)
     head = text.split(texts, delimiter)
     source: dict[str, object] = {
         "format": _FORMATS.get(delimiter, "csv"),
@@ -117,8 +121,10 @@ def read_delimited(data: bytes, encoding: str, options: ReadOptions, budget: Bud
     }
     _refuse_padding(data, encoding, budget)
     if across := find_runs_across(head):
-        decimal = Decimal.of(options.decimal, find_decimal(cell for line in head for cell in line.cells))
-        lines = chain(head, chain.from_iterable(text.split(block, delimiter) for block in text.blocks()))
+        cells = (cell for line in head for cell in line.cells)
+        decimal = Decimal.of(options.decimal, find_decimal(cells))
+        blocks = (text.split(block, delimiter) for block in text.blocks())
+        lines = chain(head, chain.from_iterable(blocks))
         notices = _decimal_notice(head, delimiter, decimal)
         return read_turned(across, lines, decimal, budget, source | {"decimal": decimal.mark}, notices)
     layout = find_layout(head, delimiter, options.header, budget.for_training)
@@ -141,7 +147,8 @@ def _refuse_padding(data: bytes, encoding: str, budget: Budget) -> None:
     most = budget.limits.query_rows + _LONGEST_HEAD
     if max(data.count(b"\n"), data.count(b"\r")) <= most:
         return
-    text, idle = _Text(data, encoding, budget), 0
+    text = _Text(data, encoding, budget)
+    idle = 0
     for block in text.blocks():
         idle += sum(count for line, count in Counter(block).items() if _NO_DATA.match(line))
         if idle > most:
@@ -160,7 +167,8 @@ def _opens_quote(text: str, delimiter: str) -> bool:
 def _read_quoted(first: str, more: Iterator[str], delimiter: str) -> list[str]:
     texts = (text.removesuffix("\n") + "\n" for text in chain([first], more))
     cells = next(records(texts, delimiter, strict=True))
-    for inner in (inner for cell in cells for inner in cell.split("\n")[1:]):
+    inner_lines = (line for cell in cells for line in cell.split("\n")[1:])
+    for inner in inner_lines:
         parts = inner.split(delimiter)
         # Two stray quotes would otherwise swallow the rows between them.
         if len(parts) > 1 and sum(map(is_number, parts)) >= max(len(cells) // 2, 1):
@@ -186,7 +194,9 @@ def _plain_numbers(texts: list[str], delimiter: str, decimal: str) -> FloatArray
 def _find_decimal(rows: list[Line], data: bytes, encoding: str, layout: Layout, budget: Budget) -> str | None:
     delimiter = layout.shape.delimiter or WHITESPACE
     shown = find_decimal(cell for line in rows if not line.is_comment for cell in line.cells)
-    if shown or (b'"' if delimiter == "," else b",") not in data:
+    # Between commas, a decimal comma can only stand inside quotes.
+    sign_of_comma = b'"' if delimiter == "," else b","
+    if shown or sign_of_comma not in data:
         return shown
     # The first rows hold only whole numbers, or only ones like 1,234.
     text = _Text(data, encoding, budget)
@@ -199,9 +209,8 @@ def _decimal_notice(rows: list[Line], delimiter: str, decimal: Decimal) -> list[
     """Semicolons suggest a locale in which 1.200 is twelve hundred."""
     if delimiter != ";" or decimal.stated or decimal.shown:
         return []
-    cell = next(
-        (cell for line in rows if ";" in line.text for cell in line.cells if reads_either_way(cell)), ""
-    )
+    cells = (cell for line in rows if ";" in line.text for cell in line.cells)
+    cell = next(filter(reads_either_way, cells), "")
     if "." not in cell:
         return []
     message = (

@@ -31,22 +31,23 @@ def read_json(text: str, budget: Budget) -> Table:
     _check_size(text, budget)
     decoder = json.JSONDecoder(object_pairs_hook=_without_repeats, parse_int=float)
     documents: list[object] = []
-    text, end = text.strip(), 0
+    text = text.strip()
+    end = 0
     try:
         while end < len(text):
             document, end = decoder.raw_decode(text, end)
             documents.append(document)
             budget.check(len(documents), 1)
-            end = space.end() if (space := _SPACE.match(text, end)) else end
+            if space := _SPACE.match(text, end):
+                end = space.end()
     except json.JSONDecodeError as error:
         raise InputError(
             "invalid_json",
             f"The JSON is not valid at line {error.lineno}, column {error.colno}: {error.msg}. "
             "JSON has no comments, no single quotes and no comma before a closing bracket.",
         ) from error
-    return table_from_json(
-        documents[0] if len(documents) == 1 else documents, budget.limits, budget.row_limit
-    )
+    value = documents[0] if len(documents) == 1 else documents
+    return table_from_json(value, budget.limits, budget.row_limit)
 
 
 def table_from_json(value: object, limits: Limits, row_limit: str) -> Table:
@@ -55,8 +56,10 @@ def table_from_json(value: object, limits: Limits, row_limit: str) -> Table:
     named = _columns_of(value, budget)
     if not named or not any(cells for _, cells in named):
         raise no_rows("The JSON has no rows.")
-    (first, height), *others = ((name, len(cells)) for name, cells in named)
-    for name, length in others:
+    first, first_cells = named[0]
+    height = len(first_cells)
+    for name, cells in named[1:]:
+        length = len(cells)
         if length != height:
             raise InputError(
                 "ragged_columns",
@@ -76,8 +79,8 @@ def table_of_rows(rows: Sequence[Any], budget: Budget) -> Table:
     if not flat and not (_is_list_of(rows, list) and rows[0] and len(set(map(len, rows))) == 1):
         raise InputError("ragged_rows", "The rows of x differ in length. Give every row the same.")
     budget.check(len(rows), 1 if flat else len(rows[0]))
-    cells = [rows] if flat else list(zip(*rows, strict=True))
-    columns = tuple(_column(index, Heading(), own) for index, own in enumerate(cells, 1))
+    by_column = [rows] if flat else list(zip(*rows, strict=True))
+    columns = tuple(_column(position, Heading(), cells) for position, cells in enumerate(by_column, 1))
     return Table(columns, RowLabels(), {"format": "rows"}, flat=flat)
 
 
@@ -167,9 +170,8 @@ def _from_object(value: dict[str, Any], budget: Budget) -> _Named:
     for key, item in value.items():
         if _is_list_of(item, list):
             width = len(item[0])
-            named += _from_rows(
-                item, [key] if width == 1 else [f"{key}{n + 1}" for n in range(width)], budget
-            )
+            names = [key] if width == 1 else [f"{key}{n + 1}" for n in range(width)]
+            named += _from_rows(item, names, budget)
         elif isinstance(item, list):
             named.append((key, item))
         elif not (has_lists and isinstance(item, str) and is_word(item)):  # A title beside the columns.
@@ -182,8 +184,11 @@ def _from_objects(value: dict[str, dict[str, Any]], budget: Budget) -> _Named:
     inner = next(iter(value.values()))
     if any(isinstance(cell, list) for cell in inner.values()):
         return [column for group in value.values() for column in _from_object(group, budget)]
-    rows_outside, rows_inside = (all(map(str.isdigit, keys)) for keys in (value, inner))
-    if len(value) > len(inner) if rows_outside == rows_inside else rows_outside:
+    numbered_outside = all(map(str.isdigit, value))
+    numbered_inside = all(map(str.isdigit, inner))
+    # Rows are what is numbered. If that does not tell, they are what there is more of.
+    rows_outside = numbered_outside if numbered_outside != numbered_inside else len(value) > len(inner)
+    if rows_outside:
         return _from_records(list(value.values()), budget)
     budget.check(0, len(value))
     for name, column in value.items():

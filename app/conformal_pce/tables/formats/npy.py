@@ -31,15 +31,19 @@ def read_npy(data: bytes, budget: Budget) -> Table:
         raise InputError(
             "unreadable_file", f"The array has shape {quote(shape)}. Send a matrix with a row for each point."
         )
-    rows, width = (*shape, 1, 1)[0], len(fields) or (*shape, 1, 1)[1]
+    rows, matrix_width = (*shape, 1, 1)[:2]
+    width = len(fields) or matrix_width
     budget.check(rows, width)
     if rows * width == 0:
         raise no_rows("The array is empty.")
     headings = headings_of(fields or [""] * width)
     with damage_refused("npy file"):
         array = _load(data, "The array")
-        parts = [array[name].reshape(rows) for name in fields] or list(array.reshape(rows, width).T)
-        columns = tuple(map(_column, range(1, width + 1), headings, parts))
+        if fields:
+            vectors = [array[name].reshape(rows) for name in fields]
+        else:
+            vectors = list(array.reshape(rows, width).T)
+        columns = tuple(map(_column, range(1, width + 1), headings, vectors))
     return Table(columns, RowLabels(), {"format": "npy"}, flat=len(shape) < 2 and not fields)
 
 
@@ -72,9 +76,8 @@ def _load(data: bytes, label: str) -> NDArray[Any]:
         _check_type(part, label)
     if len(data) - stream.tell() != math.prod(shape) * dtype.itemsize:
         raise InputError("unreadable_file", f"{label} is not as long as its header says. Save it again.")
-    return np.frombuffer(data, dtype, offset=stream.tell()).reshape(
-        shape, order="F" if fortran_order else "C"
-    )
+    values = np.frombuffer(data, dtype, offset=stream.tell())
+    return values.reshape(shape, order="F" if fortran_order else "C")
 
 
 def _read_header(stream: io.BytesIO) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:

@@ -34,7 +34,8 @@ def read_parquet(data: bytes, budget: Budget) -> Table:
         order = sorted(range(len(names)), key=lambda place: names[place] not in index)
         unnamed = sum(_UNNAMED_INDEX.fullmatch(name) is not None for name in names)
         order.sort(key=lambda place: not _UNNAMED_INDEX.fullmatch(names[place]))
-        headings = [Heading(is_index=True)] * unnamed + headings_of([names[p] for p in order[unnamed:]])
+        stated_names = [names[place] for place in order[unnamed:]]
+        headings = [Heading(is_index=True)] * unnamed + headings_of(stated_names)
         size = sum(_text_bytes(chunk) for column in table.columns for chunk in column.chunks)
         budget.limits.check("unpacked_bytes", size, "bytes of text in the cells")
         vectors = (np.concatenate(list(map(_values, table.column(place).chunks))) for place in order)
@@ -47,7 +48,8 @@ def _load(data: bytes, budget: Budget) -> Any:
 
     survey = ParquetSurvey(data, budget.limits)
     file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
-    rows, columns = survey.rows, list(file.schema)
+    rows = survey.rows
+    columns = list(file.schema)
     budget.check(max(rows, file.metadata.num_rows), len(columns))
     if not rows or not columns:
         raise no_rows("The Parquet file has no rows.")

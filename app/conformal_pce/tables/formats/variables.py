@@ -34,18 +34,18 @@ def table_of_variables(variables: Arrays, kind: str, budget: Budget) -> Table:
     longest = max((array.size for array in arrays.values()), default=0)
     if not longest:
         raise no_rows("The file has no values.")
-    settings = [name for name, array in arrays.items() if array.size < min(longest, 2)]
-    arrays = {name: array for name, array in arrays.items() if array.size >= min(longest, 2)}
+    shortest = min(longest, 2)
+    settings = [name for name, array in arrays.items() if array.size < shortest]
+    arrays = {name: array for name, array in arrays.items() if array.size >= shortest}
     matrices = _with_runs_in_rows(arrays)
-    [first, *others] = order = _results_last(matrices)
-    height, width = len(matrices[first]), sum(matrix.shape[1] for matrix in matrices.values())
+    order = _results_last(matrices)
+    first = order[0]
+    height = len(matrices[first])
+    width = sum(matrix.shape[1] for matrix in matrices.values())
     budget.check(height, width)
-    names = [
-        name if matrices[name].shape[1] == 1 else f"{name}{index + 1}"
-        for name in order
-        for index in range(matrices[name].shape[1])
-    ]
-    bare = not others and (width > 1 or bool(_INPUTS.fullmatch(first) and height > 1 and first != "x"))
+    names = [column for name in order for column in _column_names(name, matrices[name])]
+    stands_for_inputs = bool(_INPUTS.fullmatch(first)) and height > 1 and first != "x"
+    bare = len(order) == 1 and (width > 1 or stands_for_inputs)
     if bare or all(map(_NO_NAME.fullmatch, order)):
         names = [""] * width
     vectors = (vector for name in order for vector in matrices[name].T)
@@ -53,6 +53,11 @@ def table_of_variables(variables: Arrays, kind: str, budget: Budget) -> Table:
     message = f"Variables with one value or none were left out: {quote_all(settings)}."
     notices = (Notice("variables_skipped", message),) if settings else ()
     return Table(columns, RowLabels(), {"format": kind}, notices, flat=width == 1 and not names[0])
+
+
+def _column_names(name: str, matrix: NDArray[Any]) -> list[str]:
+    width = matrix.shape[1]
+    return [name] if width == 1 else [f"{name}{index + 1}" for index in range(width)]
 
 
 def _open_records(variables: Arrays) -> Arrays:
@@ -79,12 +84,17 @@ def _with_runs_in_rows(arrays: Arrays) -> Arrays:
         shapes = [matrix.shape for matrix in matrices.values()]
         for height in shapes[0]:
             if all(height in shape for shape in shapes) and (height > 1 or set(shapes) == {(1, 1)}):
-                return {name: m if len(m) == height else m.T for name, m in matrices.items()}
-    found = listing([f"{quote(name)} is {' by '.join(map(str, a.shape))}" for name, a in arrays.items()])
+                return {
+                    name: matrix if len(matrix) == height else matrix.T for name, matrix in matrices.items()
+                }
+    sizes = []
+    for name, array in arrays.items():
+        size = " by ".join(map(str, array.shape))
+        sizes.append(f"{quote(name)} is {size}")
     raise InputError(
         "ragged_columns",
-        f"The variables do not make one table: {found}. Each must be a vector or a matrix with a row for "
-        "each run. List those to read in `sheet`, as in X,y.",
+        f"The variables do not make one table: {listing(sizes)}. Each must be a vector or a matrix with a "
+        "row for each run. List those to read in `sheet`, as in X,y.",
     )
 
 
@@ -94,7 +104,8 @@ def _results_last(matrices: Arrays) -> list[str]:
 
     def rank(name: str) -> int:
         if match := _RESULTS.fullmatch(name):
-            return int(paired or not match[1])
-        return -int(paired and _INPUTS.fullmatch(name) is not None)
+            is_plain_y = bool(match[1])
+            return 1 if paired or not is_plain_y else 0
+        return -1 if paired and _INPUTS.fullmatch(name) else 0
 
     return sorted(matrices, key=rank)

@@ -46,9 +46,11 @@ _ISO_TIME = re.compile(r"PT(\d{1,9})H(\d\d?)M(\d\d?(?:\.\d+)?)S")
 def read_workbook(data: bytes, kind: str, options: ReadOptions, budget: Budget) -> Table:
     """Read the sheet that `options` names, or else the one that holds the table."""
     with damage_refused("workbook", CalamineError, ExpatError), _opened(data, kind, budget) as book:
-        name, notices = (
-            (_named_sheet(book, options.sheet), []) if options.sheet else _find_sheet(book, budget)
-        )
+        notices: list[Notice] = []
+        if options.sheet:
+            name = _named_sheet(book, options.sheet)
+        else:
+            name, notices = _find_sheet(book, budget)
         sheet = book.get_sheet_by_name(name)
         if sheet.start is None:
             raise no_rows(f"The sheet {quote(name)} is empty.")
@@ -56,14 +58,16 @@ def read_workbook(data: bytes, kind: str, options: ReadOptions, budget: Budget) 
         texts = (cell for _, row in _rows(sheet) for cell in row if isinstance(cell, str))
         decimal = Decimal.of(options.decimal, None if options.decimal else find_decimal(texts))
         lines = (Line(number, [_as_text(cell, decimal.mark) for cell in row]) for number, row in _rows(sheet))
-        head = list(islice(lines, min(_head_rows(sheet) + (options.header or 0), sheet.height)))
+        head_rows = _head_rows(sheet) + (options.header or 0)
+        head = list(islice(lines, min(head_rows, sheet.height)))
         source: dict[str, object] = {"format": kind, "sheet": name, "decimal": decimal.mark}
         if across := find_runs_across(head):
             return read_turned(across, chain(head, lines), decimal, budget, source, notices)
         layout = find_layout(head, None, options.header, budget.for_training)
         body = Body(layout, decimal, budget)
         body.add_lines(line for line in head if line.number >= layout.start)
-        while batch := list(islice(lines, _BATCH_CELLS // sheet.width + 1)):
+        batch_rows = _BATCH_CELLS // sheet.width + 1
+        while batch := list(islice(lines, batch_rows)):
             body.add_lines(batch)
     return body.finish(source, notices)
 
@@ -102,7 +106,8 @@ def _as_text(cell: object, decimal: str) -> str:
 
 def _seconds(cell: object) -> float | None:
     """The length of a cell that is formatted as a time."""
-    if isinstance(cell, str) and (match := _ISO_TIME.fullmatch(cell)):
+    match = _ISO_TIME.fullmatch(cell) if isinstance(cell, str) else None
+    if match:
         return 3600 * int(match[1]) + 60 * int(match[2]) + float(match[3])
     if isinstance(cell, datetime.time):
         cell = datetime.datetime.combine(_DAY_ZERO, cell)
@@ -114,7 +119,8 @@ def _seconds(cell: object) -> float | None:
 
 def _named_sheet(book: CalamineWorkbook, wanted: str) -> str:
     names = book.sheet_names
-    matches = [name for name in names if name == wanted] or [n for n in names if fold(n) == fold(wanted)]
+    matches = [name for name in names if name == wanted]
+    matches = matches or [name for name in names if fold(name) == fold(wanted)]
     matches = matches or [name for position, name in enumerate(names, 1) if str(position) == wanted]
     if len(matches) != 1:
         raise InputError(

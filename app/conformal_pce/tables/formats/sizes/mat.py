@@ -16,11 +16,18 @@ from conformal_pce.errors import InputError
 
 _HEADER_BYTES = 128
 _CHUNK = 2**16
-_MATRIX, _COMPRESSED = 14, 15
+# The types of elements.
+_MATRIX = 14
+_COMPRESSED = 15
 _VALUE_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CELL, _STRUCT, _CHAR, _OPAQUE = 1, 2, 4, 17
+# The classes of arrays, and the flags beside them.
+_CELL = 1
+_STRUCT = 2
+_CHAR = 4
+_OPAQUE = 17
 _NUMERIC = range(6, 16)
-_LOGICAL_FLAG, _COMPLEX_FLAG = 0x200, 0x800
+_LOGICAL_FLAG = 0x200
+_COMPLEX_FLAG = 0x800
 # Each item of a cell array or a struct becomes an array of its own.
 _ARRAY_BYTES = 200
 
@@ -37,11 +44,14 @@ class MatSurvey:
 
     def variables(self) -> Iterator[tuple[str, io.BytesIO]]:
         """Yield the name of each variable, and an uncompressed file that holds it alone."""
-        at, unpacked, count = _HEADER_BYTES, 0, 0
-        while at < len(self._data):
-            kind, size = struct.unpack_from(f"{self._order}II", self._data, at)
-            element = self._data[at : at + 8 + size]
-            at, count = at + 8 + size, count + 1
+        offset = _HEADER_BYTES
+        unpacked = 0
+        count = 0
+        while offset < len(self._data):
+            kind, size = struct.unpack_from(f"{self._order}II", self._data, offset)
+            element = self._data[offset : offset + 8 + size]
+            offset += 8 + size
+            count += 1
             self._limits.check("columns", count, "variables")
             file = io.BytesIO()
             file.write(self._data[:_HEADER_BYTES])
@@ -55,12 +65,15 @@ class MatSurvey:
         self._check_matrix(name, self._matrix(file), 1)
 
     def _inflate(self, packed: memoryview, unpacked: int) -> Iterator[bytes]:
-        [size] = struct.unpack(f"{self._order}4xI", zlib.decompressobj().decompress(packed[:_CHUNK], 8))
+        tag = zlib.decompressobj().decompress(packed[:_CHUNK], 8)
+        [size] = struct.unpack(f"{self._order}4xI", tag)
         self._limits.check("unpacked_bytes", unpacked + size, "bytes once unpacked")
-        inflater, room = zlib.decompressobj(), size + 16
+        inflater = zlib.decompressobj()
+        room = size + 16
         for start in range(0, len(packed), _CHUNK):
             piece = inflater.decompress(packed[start : start + _CHUNK], room)
-            if not (room := room - len(piece)):
+            room -= len(piece)
+            if not room:
                 raise ValueError("a variable is longer than it says")
             yield piece
             if inflater.eof:
@@ -68,7 +81,10 @@ class MatSurvey:
 
     def _name(self, file: io.BytesIO) -> str:
         (_, head), *others = islice(self._elements(self._matrix(file)), 3)
-        return str(others[0 if self._flags(head) & 0xFF == _OPAQUE else 1][1], "latin-1")
+        # The name follows the dimensions, which an object does not have.
+        is_object = self._flags(head) & 0xFF == _OPAQUE
+        _, name = others[0 if is_object else 1]
+        return str(name, "latin-1")
 
     def _matrix(self, file: io.BytesIO) -> memoryview:
         [(kind, body)] = islice(self._elements(memoryview(file.getvalue())[_HEADER_BYTES:]), 2)
@@ -80,16 +96,21 @@ class MatSurvey:
         return int(struct.unpack(f"{self._order}I4x", body)[0])
 
     def _elements(self, view: memoryview) -> Iterator[tuple[int, memoryview]]:
-        at = 0
-        while at < len(view):
-            kind, size = struct.unpack_from(f"{self._order}II", view, at)
-            start, end = at + 8, at + 8 + size + -size % 8
+        offset = 0
+        while offset < len(view):
+            kind, size = struct.unpack_from(f"{self._order}II", view, offset)
             if kind >> 16:  # Up to four bytes share the room of their tag.
-                kind, size, start, end = kind & 0xFFFF, kind >> 16, at + 4, at + 8
+                size, kind = divmod(kind, 2**16)
+                start = offset + 4
+                end = offset + 8
+            else:
+                padding = -size % 8
+                start = offset + 8
+                end = start + size + padding
             if start + size > min(end, len(view)):
                 raise ValueError("an element is longer than its container")
             yield kind, view[start : start + size]
-            at = end
+            offset = end
 
     def _check_matrix(self, name: str, body: memoryview, depth: int) -> None:
         self._limits.check("nesting", depth, "levels of cells and structs")
@@ -114,14 +135,17 @@ class MatSurvey:
             fields = len(names) // max(struct.unpack(f"{self._order}i", length)[0], 1)
             self._limits.check("columns", fields, "fields")
             count *= fields
-        nests, found = kind in (_CELL, _STRUCT), 0
+        nests = kind in (_CELL, _STRUCT)
+        allowed_types = {_MATRIX} if nests else _VALUE_TYPES
+        expected = count if nests else 1
+        seen = 0
         for part, content in parts:
-            found += 1
-            if part not in ((_MATRIX,) if nests else _VALUE_TYPES) or found > (count if nests else 1):
+            seen += 1
+            if part not in allowed_types or seen > expected:
                 raise ValueError("an element is out of place")
             if nests:
                 self._check_matrix(name, content, depth + 1)
-        if found != (count if nests else 1):
+        if seen != expected:
             raise ValueError("an element is missing")
 
     def _charge(self, size: int) -> None:

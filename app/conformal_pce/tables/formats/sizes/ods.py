@@ -14,7 +14,12 @@ class _Survey:
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
         self._extent = Extent(limits)
-        self._bytes = self._row = self._column = self._copies = self._empty = 0
+        self._bytes = 0
+        self._row = 0
+        self._column = 0
+        # How often the open cell is repeated, and how many empty cells came just before it.
+        self._copies = 0
+        self._empty = 0
         self._rows = 1
         self._open: set[str] = set()
 
@@ -24,10 +29,13 @@ class _Survey:
             self._add_cell(attributes)
         elif tag == "table:table-row":
             self._enter(tag)
-            self._rows, self._column, self._empty = _count(attributes, "table:number-rows-repeated"), 0, 0
+            self._rows = _count(attributes, "table:number-rows-repeated")
+            self._column = 0
+            self._empty = 0
         elif tag == "table:table":
             self._enter(tag)
-            self._extent, self._row = Extent(self._limits), 0
+            self._extent = Extent(self._limits)
+            self._row = 0
         elif tag == "text:s":
             self._charge(self._copies * _count(attributes, "text:c"))
         elif self._copies > 1:
@@ -77,8 +85,10 @@ def check_ods(data: bytes, limits: Limits) -> None:
         if name.lower() == "content.xml":
             if not part.lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"<"):
                 raise InputError("unsupported_format", "The workbook has a password. Save it without one.")
-            survey, parser = _Survey(limits), xml_parser()
-            parser.StartElementHandler, parser.EndElementHandler = survey.start, survey.end
+            survey = _Survey(limits)
+            parser = xml_parser()
+            parser.StartElementHandler = survey.start
+            parser.EndElementHandler = survey.end
             parser.CharacterDataHandler = survey.text
             parser.Parse(part, True)
 

@@ -10,12 +10,22 @@ from collections.abc import Iterator, Sequence
 from conformal_pce.common.limits import Limits
 from conformal_pce.tables.formats.sizes.thrift import Struct, read_struct
 
-# The numbers of the fields in parquet.thrift. Each kind of page has its own header, with the encoding in it.
-_GROUPS, _CHUNKS, _ROWS, _CHUNK = 4, 1, 3, 3
-_CHUNK_BYTES, _FIRST_DATA, _DICTIONARY = 7, 9, 11
-_UNPACKED, _PACKED, _VALUES = 2, 3, 1
+# The numbers of the fields in parquet.thrift, each beside the structure that has it.
+_GROUPS = 4  # FileMetaData
+_CHUNKS = 1  # RowGroup
+_ROWS = 3  # RowGroup
+_CHUNK = 3  # ColumnChunk
+_CHUNK_BYTES = 7  # ColumnMetaData
+_FIRST_DATA = 9  # ColumnMetaData
+_DICTIONARY = 11  # ColumnMetaData
+_UNPACKED = 2  # PageHeader
+_PACKED = 3  # PageHeader
+# Each kind of page has its own header, with the number of values and the encoding in it.
+_VALUES = 1
 _ENCODING_BY_HEADER = {5: 2, 7: 2, 8: 4}
-_DELTA_LENGTHS, _DELTA_TEXTS = 6, 7
+# The two encodings of text by deltas.
+_DELTA_LENGTHS = 6
+_DELTA_TEXTS = 7
 # A page counts as no less than this, which bounds the time that their headers take.
 _SMALLEST_PAGE = 1024
 _VALUES_PER_HEADER = 32
@@ -36,25 +46,30 @@ class ParquetSurvey:
 
     def check_pages(self, widths: Sequence[int]) -> set[int]:
         """`widths` are the bytes of a value in each column. Return the columns of delta-encoded text."""
-        size, deltas = 0, set()
+        size = 0
+        deltas = set()
         for group in self._groups:
             for index, (chunk, width) in enumerate(zip(group[_CHUNKS], widths, strict=True)):
                 for page in self._pages(chunk[_CHUNK]):
-                    headers = _headers(page)
-                    # With deltas, each text may repeat the one before it, however long.
-                    loaded = [n * (page[_UNPACKED] if how == _DELTA_TEXTS else width) for n, how in headers]
-                    size += max(page[_UNPACKED], _SMALLEST_PAGE, *loaded)
+                    page_bytes = max(page[_UNPACKED], _SMALLEST_PAGE)
+                    for values, encoding in _headers(page):
+                        # With deltas, each text may repeat the one before it, however long.
+                        value_bytes = page[_UNPACKED] if encoding == _DELTA_TEXTS else width
+                        page_bytes = max(page_bytes, values * value_bytes)
+                        if encoding in (_DELTA_LENGTHS, _DELTA_TEXTS):
+                            deltas.add(index)
+                    size += page_bytes
                     self._limits.check("unpacked_bytes", size, "bytes once unpacked")
-                    if any(how in (_DELTA_LENGTHS, _DELTA_TEXTS) for _, how in headers):
-                        deltas.add(index)
         return deltas
 
     def _pages(self, chunk: Struct) -> Iterator[Struct]:
-        at = start = min(filter(None, (chunk[_FIRST_DATA], chunk.get(_DICTIONARY))), default=0)
-        while at < start + chunk[_CHUNK_BYTES]:
-            self._stream.seek(at)
+        stated_starts = (chunk[_FIRST_DATA], chunk.get(_DICTIONARY))
+        offset = min(filter(None, stated_starts), default=0)
+        end = offset + chunk[_CHUNK_BYTES]
+        while offset < end:
+            self._stream.seek(offset)
             page = read_struct(self._stream, _VALUES_PER_HEADER)
-            at = self._stream.tell() + page[_PACKED]
+            offset = self._stream.tell() + page[_PACKED]
             yield page
 
 

@@ -33,7 +33,10 @@ class Extent:
         self._filled += cells
         top, bottom, left, right = self._box or (row, row - 1, column, column)
         if not (top <= row <= bottom and left <= column <= right):
-            top, bottom, left, right = min(top, row), max(bottom, row), min(left, column), max(right, column)
+            top = min(top, row)
+            bottom = max(bottom, row)
+            left = min(left, column)
+            right = max(right, column)
             self._box = [top, bottom, left, right]
             self.spanned = (bottom - top + 1) * (right - left + 1)
             self._limits.check("table_cells", self.spanned, "cells in the range that a sheet spans")

@@ -6,7 +6,12 @@ from typing import Any
 Struct = dict[int, Any]
 """Values by the number of their field."""
 
-_BOOLEANS, _INTEGERS, _BYTES, _LISTS, _STRUCT = (1, 2), (4, 5, 6), 8, (9, 10), 12
+# The protocol's numbers for the types.
+_BOOLEANS = (1, 2)
+_INTEGERS = (4, 5, 6)
+_BYTES = 8
+_LISTS = (9, 10)
+_STRUCT = 12
 _FIXED_SIZES = {1: 1, 2: 1, 3: 1, 7: 8}
 _DEEPEST = 12
 
@@ -42,8 +47,11 @@ class _Reader:
             return self.struct(depth)
         if kind in _LISTS:
             size, kind = divmod(self._stream.read(1)[0], 16)
-            return [self._value(kind, depth + 1) for _ in range(self._count() if size == 15 else size)]
-        self._stream.seek(self._count() if kind == _BYTES else _FIXED_SIZES[kind], io.SEEK_CUR)
+            if size == 15:  # A longer list states its size apart.
+                size = self._count()
+            return [self._value(kind, depth + 1) for _ in range(size)]
+        skipped = self._count() if kind == _BYTES else _FIXED_SIZES[kind]
+        self._stream.seek(skipped, io.SEEK_CUR)
         return None
 
     def _count(self) -> int:

@@ -13,8 +13,16 @@ from conformal_pce.common.limits import Limits
 from conformal_pce.errors import InputError
 from conformal_pce.tables.formats.sizes.sheets import CELL_BYTES, Extent, check_shared_strings
 
-_BEGIN, _END, _CONTINUE, _PASSWORD, _SHEET, _STRINGS = 0x809, 0x0A, 0x3C, 0x2F, 0x85, 0xFC
-_DIMENSIONS, _SHARED_CELL, _SEVERAL_NUMBERS = 0x200, 0xFD, 0xBD
+# The types of records.
+_BEGIN = 0x809
+_END = 0x0A
+_CONTINUE = 0x3C
+_PASSWORD = 0x2F
+_SHEET = 0x85
+_STRINGS = 0xFC
+_DIMENSIONS = 0x200
+_SHARED_CELL = 0xFD
+_SEVERAL_NUMBERS = 0xBD
 _CELLS = {0x06, 0xD6, 0x203, 0x204, 0x205, 0x27E, _SHARED_CELL, _SEVERAL_NUMBERS}
 _PAIR = struct.Struct("<HH")
 
@@ -31,7 +39,8 @@ def check_xls(data: bytes, limits: Limits) -> None:
         extent = Extent(limits)
         stream.seek(start)
         _survey_sheet(stream, extent, uses)
-        end, spanned = stream.tell(), spanned + extent.spanned
+        end = stream.tell()
+        spanned += extent.spanned
         limits.check("unpacked_bytes", CELL_BYTES * spanned, "bytes in the workbook's cells")
     check_shared_strings(lengths, uses, limits)
 
@@ -94,24 +103,30 @@ def _read_globals(stream: io.BytesIO) -> tuple[list[int], list[int]]:
 
 def _string_lengths(records: Sequence[bytes]) -> Iterator[int]:
     """A string that runs on into the next record says again there how wide its characters are."""
-    table, ends, at = b"".join(records), list(accumulate(map(len, records))), 8
+    table = b"".join(records)
+    ends = list(accumulate(map(len, records)))
     if table and struct.unpack_from("<4xI", table)[0] > len(table):
         raise ValueError("more texts than the file can hold")
-    while at + 3 <= len(table):
-        left, flags = struct.unpack_from("<HB", table, at)
-        yield left
-        at, trailer = at + 3, 0
+    offset = 8
+    while offset + 3 <= len(table):
+        characters, flags = struct.unpack_from("<HB", table, offset)
+        yield characters
+        offset += 3
+        trailer = 0
         for flag, size, weight in ((8, 2, 4), (4, 4, 1)):  # Runs of formats, and phonetic text.
             if flags & flag:
-                trailer += weight * int.from_bytes(table[at : at + size], "little")
-                at += size
-        while left:
-            width, end = 1 + flags % 2, ends[bisect_left(ends, at)]
-            taken = min(left, (end - at) // width)
-            at, left = at + taken * width, left - taken
-            if left:
-                flags, at = table[end], end + 1
-        at += trailer
+                trailer += weight * int.from_bytes(table[offset : offset + size], "little")
+                offset += size
+        while characters:
+            width = 1 + flags % 2
+            end = ends[bisect_left(ends, offset)]
+            taken = min(characters, (end - offset) // width)
+            offset += taken * width
+            characters -= taken
+            if characters:
+                flags = table[end]
+                offset = end + 1
+        offset += trailer
 
 
 def _survey_sheet(stream: io.BytesIO, extent: Extent, uses: Counter[int]) -> None:

@@ -9,7 +9,12 @@ from conformal_pce.common.limits import Limits
 from conformal_pce.tables.formats.archive import unpack
 from conformal_pce.tables.formats.sizes.sheets import Extent, check_shared_strings
 
-_ROW, _SHARED_CELL, _SHARED_STRING, _BEGIN_CELLS, _END_CELLS = 0x00, 0x07, 0x13, 0x91, 0x92
+# The types of records.
+_ROW = 0x00
+_SHARED_CELL = 0x07
+_SHARED_STRING = 0x13
+_BEGIN_CELLS = 0x91
+_END_CELLS = 0x92
 _FILLED_CELLS = range(0x02, 0x0C)
 _HAS_CELLS = re.compile(rb"\x91[\x01\x81]")
 _NUMBER = struct.Struct("<I")
@@ -27,7 +32,9 @@ def check_xlsb(data: bytes, limits: Limits) -> None:
 
 
 def _survey_sheet(part: bytes, uses: Counter[int], limits: Limits) -> None:
-    extent, row, inside = Extent(limits), 0, False
+    extent = Extent(limits)
+    row = 0
+    inside = False
     for kind, body in _records(part):
         if kind in (_BEGIN_CELLS, _END_CELLS):
             inside = kind == _BEGIN_CELLS
@@ -41,21 +48,21 @@ def _survey_sheet(part: bytes, uses: Counter[int], limits: Limits) -> None:
 
 
 def _records(part: bytes) -> Iterator[tuple[int, bytes]]:
-    at = 0
-    while at < len(part):
-        kind, at = _packed_number(part, at, 2)
-        size, at = _packed_number(part, at, 4)
-        if at + size > len(part):
+    offset = 0
+    while offset < len(part):
+        kind, offset = _packed_number(part, offset, 2)
+        size, offset = _packed_number(part, offset, 4)
+        if offset + size > len(part):
             raise ValueError("a record is longer than its part")
-        yield kind, part[at : at + size]
-        at += size
+        yield kind, part[offset : offset + size]
+        offset += size
 
 
-def _packed_number(part: bytes, at: int, most_bytes: int) -> tuple[int, int]:
+def _packed_number(part: bytes, offset: int, most_bytes: int) -> tuple[int, int]:
     """Read seven bits to a byte, and return the number and the place after it."""
     number = 0
     for index in range(most_bytes):
-        number |= (part[at + index] & 0x7F) << 7 * index
-        if part[at + index] < 0x80:
+        number |= (part[offset + index] & 0x7F) << 7 * index
+        if part[offset + index] < 0x80:
             break
-    return number, at + index + 1
+    return number, offset + index + 1

@@ -45,7 +45,8 @@ class _Survey:
             self._extent.fill(self._row, self._column)  # A cell with only a format takes no room.
             self._parser.CharacterDataHandler = self._index.append if self._shared and tag == "v" else None
         elif tag == "row":
-            self._row, self._column = int(attributes.get("r", self._row + 1)), 0
+            self._row = int(attributes.get("r", self._row + 1))
+            self._column = 0
         elif tag == "si":
             self._lengths.append(0)
             self._parser.CharacterDataHandler = self._lengthen
@@ -64,7 +65,8 @@ class _Survey:
         if letters not in self._column_numbers:
             places = enumerate(reversed(letters.upper()))
             self._column_numbers[letters] = sum((ord(letter) - 64) * 26**place for place, letter in places)
-        self._row, self._column = int(match[2]), self._column_numbers[letters]
+        self._row = int(match[2])
+        self._column = self._column_numbers[letters]
 
     def _lengthen(self, text: str) -> None:
         self._lengths[-1] += len(text.encode())
