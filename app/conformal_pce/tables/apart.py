@@ -1,6 +1,7 @@
 """Runs whose `x` and `y` come apart in a request or a call, so that no column needs to be told its role."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,20 +23,32 @@ from conformal_pce.tables.table import Column, Table
 from conformal_pce.tables.values import Values, as_rows
 
 
+@dataclass(frozen=True)
+class _InputColumns:
+    """The columns of `x` that are inputs, and what its other columns say of the runs."""
+
+    chosen: Chosen
+    notices: list[Notice] = field(default_factory=list)
+    status: Status | None = None
+    run_numbers: Labels | None = None
+
+
 def runs_apart(x: Values, y: Values, roles: Roles, groups: Column | None) -> Runs:
     """Return the runs. `groups` is the column of `x` that names their groups, if there is one."""
     if roles.ignore:
         raise InputError("invalid_field", "`ignore` applies to a file's columns. With x and y, leave it out.")
     declared = roles.inputs or ()
-    x = with_levels(x, any(isinstance(declared_marginal(own), Categorical) for own in declared))
+    has_categories = any(isinstance(declared_marginal(variable), Categorical) for variable in declared)
+    x = with_levels(x, has_categories)
     if isinstance(x, Table):
         if len(x.short_rows):
             raise x.short_row_error(x.short_rows)
-        chosen, warnings, status, numbers = _training_columns(x, roles, groups)
-        points = read_inputs(x, chosen, declared)
+        columns = _input_columns(x, roles, groups)
+        points = read_inputs(x, columns.chosen, declared)
     else:
+        columns = _InputColumns([])
         # A copy, so that the caller's later edits cannot reach the model.
-        rows, warnings, status, numbers = as_rows(x, "x").copy(), [], None, None
+        rows = as_rows(x, "x").copy()
         points = ReadInputs(rows, name_inputs(roles.inputs, rows.shape[1]), (), [])
     results, outputs = _training_results(y, roles.output_names)
     return Runs(
@@ -44,38 +57,42 @@ def runs_apart(x: Values, y: Values, roles: Roles, groups: Column | None) -> Run
         inputs=points.inputs,
         outputs=outputs,
         detected=points.detected,
-        status=status,
-        warnings=(*warnings, *points.notices, *results.warnings),
-        group_names=numbers,
+        status=columns.status,
+        warnings=(*columns.notices, *points.notices, *results.warnings),
+        group_names=columns.run_numbers,
     )
 
 
-def _training_columns(
-    x: Table, roles: Roles, groups: Column | None
-) -> tuple[Chosen, list[Notice], Status | None, Labels | None]:
-    """Return the inputs, warnings, status and run numbers. Columns bring their own names and units."""
+def _input_columns(x: Table, roles: Roles, groups: Column | None) -> _InputColumns:
+    """Columns bring their own names and units."""
     if x.source.get("format") == "rows":
-        names = [str(own.name) for own in name_inputs(roles.inputs, len(x.columns))]
-        return list(zip(names, x.columns, strict=True)), [], None, None
-    notices, skips = list(x.notices), None
-    if names := roles.input_names:
-        found = line_up(x, names, ())[1]
-        kept, chosen = list(found.values()), [(names[n], column) for n, column in found.items()]
-        status, marks = find_status(x, {column.position for column in kept})
-        unused = without(x.columns, [*kept, *marks, *filter(None, [groups])])
+        names = [str(variable.name) for variable in name_inputs(roles.inputs, len(x.columns))]
+        return _InputColumns(list(zip(names, x.columns, strict=True)))
+    notices = list(x.notices)
+    skips = None
+    names = roles.input_names
+    if names:
+        _, by_place = line_up(x, names, ())
+        kept = list(by_place.values())
+        chosen = [(names[n], column) for n, column in by_place.items()]
+        status, status_columns = find_status(x, {column.position for column in kept})
+        unused = without(x.columns, [*kept, *status_columns, *filter(None, [groups])])
         message = "Columns that were not used: {}."
     else:
         default = assign(x, groups=groups, count=len(roles.inputs or ()), has_results=False)
-        kept, status, skips = [column for _, column in default.xs], default.status, default.own_skips
+        kept = [column for _, column in default.xs]
+        status = default.status
+        skips = default.inherent_skips
         if not kept:
             raise InputError("no_inputs", "No column of x can be an input. Choose them with `inputs`.")
-        chosen = [(c.heading.name or f"x{n}", c) for n, c in enumerate(kept, 1)]
+        chosen = [(column.heading.name or f"x{n}", column) for n, column in enumerate(kept, 1)]
         notices += status_warnings(chosen, default.skips)
         unused = without(x.columns, kept)
         message = "Not taken as inputs: {}. To use one, list it in `inputs`."
     if unused:
         notices.append(Notice("columns_ignored", message.format(describe_columns(unused))))
-    return chosen, notices, status, run_numbers(x, kept, skips) if x.named else None
+    numbers = run_numbers(x, kept, skips) if x.named else None
+    return _InputColumns(chosen, notices, status, numbers)
 
 
 def _training_results(y: Values, names: Sequence[str] | None) -> tuple[Query, list[Output]]:
@@ -85,8 +102,9 @@ def _training_results(y: Values, names: Sequence[str] | None) -> tuple[Query, li
         units = [column.heading.unit if column else None for column in match_names(names, y.columns)]
         return query_columns(y, names, units), list(map(Output, names, units))
     else:
-        notices = (*y.notices, *filter(None, (column.contents.notice for column in y.columns)))
-        results = Query(x=np.stack(list(map(y.numbers, y.columns)), axis=1), warnings=notices)
+        cell_notices = [column.contents.notice for column in y.columns if column.contents.notice]
+        values = np.stack([y.numbers(column) for column in y.columns], axis=1)
+        results = Query(x=values, warnings=(*y.notices, *cell_notices))
         if y.named:
             return results, [Output(column.heading.name, column.heading.unit) for column in y.columns]
     return results, list(map(Output, name_outputs(names, results.x.shape[1])))

@@ -28,6 +28,7 @@ from conformal_pce.tables.roles.warnings import (
 from conformal_pce.tables.table import Column, Table
 
 _SOURCE_FIELDS = ("format", "encoding", "delimiter", "decimal", "sheet", "header_line", "unit_line")
+_LEAVE_OUT = " To leave the column out, put its name or position in `ignore`."
 
 
 def training_runs(
@@ -40,54 +41,77 @@ def training_runs(
 ) -> Runs:
     """`declared` has what the caller said of each input, in order, whether or not it has names."""
     roles = assign(table, inputs, outputs, ignore, groups, len(declared))
-    xs, ys, assumed, skips = roles.xs, roles.ys, roles.assumed, roles.skips
+    xs = roles.xs
+    ys = roles.ys
     check_choice(xs, ys)
-    notices = [*table.notices, *([assume_output(table, xs, ys[0], skips)] if assumed else [])]
-    advice = " To leave the column out, put its name or position in `ignore`."
-    runs = read_inputs(table, xs, declared, "" if inputs else advice)
-    y = np.stack([table.numbers(column, "" if outputs else advice) for _, column in ys], axis=1)
+    notices = list(table.notices)
+    if roles.assumed:
+        notices.append(assume_output(table, xs, ys[0], roles.skips))
+
+    points = read_inputs(table, xs, declared, "" if inputs else _LEAVE_OUT)
+    results = [table.numbers(column, "" if outputs else _LEAVE_OUT) for _, column in ys]
+    y = np.stack(results, axis=1)
     _fail_short_rows(table, y)
-    notices += [*runs.notices, *(column.contents.notice for _, column in ys if column.contents.notice)]
-    usable = [column for column in table.columns if column.position not in skips]
-    notices += unused_columns(usable if inputs else without(usable, marked_columns(table)[1]), xs + ys)
-    notices += status_warnings(xs + ys, skips) if inputs else input_warnings(xs, ys, skips)
-    suggested = [] if inputs or not assumed else _likely_results(xs, runs)
-    notices += result_warnings(table, suggested, ys)
-    if groups and groups.position in {column.position for _, column in ys}:
-        raise InputError(
-            "invalid_groups", f"The {groups.label} is an output, and results must not decide groups."
-        )
-    if groups and not inputs and groups.position not in roles.own_skips and is_label(groups):
-        message = (
-            f"The {groups.label} names the groups, so it is no input. If it is one, list it in `inputs`."
-        )
-        notices.append(Notice("column_skipped", message))
-    results = [reference(column, table) for _, column in suggested + ys] if suggested else None
+    notices += points.notices
+    notices += [column.contents.notice for _, column in ys if column.contents.notice]
+
+    usable = [column for column in table.columns if column.position not in roles.skips]
+    likely_results: Chosen = []
+    if inputs:
+        notices += unused_columns(usable, xs + ys)
+        notices += status_warnings(xs + ys, roles.skips)
+    else:
+        _, marked_results = marked_columns(table)
+        notices += unused_columns(without(usable, marked_results), xs + ys)
+        notices += input_warnings(xs, ys, roles.skips)
+        if roles.assumed:
+            likely_results = _likely_results(xs, points)
+    notices += result_warnings(table, likely_results, ys)
+    if groups:
+        notices += _check_groups(groups, roles, inputs_listed=bool(inputs))
+
+    suggested_outputs = None
+    if likely_results:
+        suggested_outputs = [reference(column, table) for _, column in likely_results + ys]
+    ignored_statuses = [column for column in roles.ignored if failed_rows(column) is not None]
     return Runs(
-        x=runs.x,
+        x=points.x,
         y=y,
-        inputs=runs.inputs,
-        detected=runs.detected,
+        inputs=points.inputs,
+        detected=points.detected,
         outputs=[Output(name, column.heading.unit) for name, column in ys],
         status=roles.status,
-        ignored=tuple(column.heading.name for column in roles.ignored if failed_rows(column) is not None),
+        ignored=tuple(column.heading.name for column in ignored_statuses),
         labels=table.rows,
         warnings=tuple(notices),
         group_names=roles.group_names,
-        source=_report(table, roles) | {"suggested_outputs": results},
+        source=_report(table, roles) | {"suggested_outputs": suggested_outputs},
     )
 
 
 def group_column(table: Table, name: str) -> Column:
     """Return the column that `groups` refers to."""
     # Only a table with no names needs its usable columns counted, as x1, x2 and so on.
-    usable = [] if table.named else [c for c in table.columns if not why_skipped(c, table)]
+    usable = [] if table.named else [column for column in table.columns if not why_skipped(column, table)]
     return select(table, [name], usable, "groups")[0]
 
 
-def _likely_results(xs: Chosen, runs: ReadInputs) -> Chosen:
-    start = first_result(runs.x, np.isin(np.arange(len(xs)), runs.detected))
+def _likely_results(xs: Chosen, points: ReadInputs) -> Chosen:
+    categorical = np.isin(np.arange(len(xs)), points.detected)
+    start = first_result(points.x, categorical)
     return [] if start is None else xs[start:]
+
+
+def _check_groups(groups: Column, roles: Assignment, inputs_listed: bool) -> list[Notice]:
+    """Refuse groups that are an output, and say so if they would otherwise have been an input."""
+    if groups.position in {column.position for _, column in roles.ys}:
+        raise InputError(
+            "invalid_groups", f"The {groups.label} is an output, and results must not decide groups."
+        )
+    if inputs_listed or groups.position in roles.inherent_skips or not is_label(groups):
+        return []
+    message = f"The {groups.label} names the groups, so it is no input. If it is one, list it in `inputs`."
+    return [Notice("column_skipped", message)]
 
 
 def _fail_short_rows(table: Table, y: FloatArray) -> None:

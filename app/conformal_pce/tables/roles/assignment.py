@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from conformal_pce.common.arrays import BoolArray
 from conformal_pce.common.labels import Labels, as_labels
 from conformal_pce.data.dataset import Status
 from conformal_pce.tables.roles.categories import unsuitable
@@ -20,8 +21,8 @@ from conformal_pce.tables.table import Column, Table
 class Assignment:
     """The inputs `xs`, the outputs `ys`, and whether those were `assumed`.
 
-    `skips` says by position why a column is neither, unless it is named. `own_skips` holds the reasons that
-    lie in the column alone, whatever the caller said.
+    `skips` says by position why a column is neither, unless it is named. `inherent_skips` holds the reasons
+    that lie in the column alone, whatever the caller said.
     """
 
     table: Table
@@ -29,24 +30,25 @@ class Assignment:
     ys: Chosen
     assumed: bool
     skips: dict[int, Skip]
-    own_skips: dict[int, Skip]
+    inherent_skips: dict[int, Skip]
     ignored: list[Column]
     status: Status | None
 
     @property
     def group_names(self) -> Labels | None:
-        return run_numbers(self.table, [column for _, column in self.xs + self.ys], self.own_skips)
+        return run_numbers(self.table, [column for _, column in self.xs + self.ys], self.inherent_skips)
 
     def roles(self) -> list[tuple[str, str, str | None]]:
         """Return each column's name, its role, and the reason if it is skipped."""
-        chosen: dict[int, tuple[str, str, str | None]] = {
-            column.position: (name, "input", None) for name, column in self.xs
-        }
-        chosen |= {column.position: (name, "output", None) for name, column in self.ys}
-        return [
-            chosen.get(c.position) or (name_of(c), "skipped", self.skips.get(c.position, _NOT_CHOSEN).reason)
-            for c in self.table.columns
-        ]
+        by_position: dict[int, tuple[str, str, str | None]] = {}
+        for column in self.table.columns:
+            skip = self.skips.get(column.position, _NOT_CHOSEN)
+            by_position[column.position] = (name_of(column), "skipped", skip.reason)
+        for name, column in self.xs:
+            by_position[column.position] = (name, "input", None)
+        for name, column in self.ys:
+            by_position[column.position] = (name, "output", None)
+        return list(by_position.values())
 
 
 _NOT_CHOSEN = Skip("not chosen")
@@ -65,27 +67,37 @@ def assign(
 
     The caller declared `count` inputs, with names or without.
     """
-    own_skips = find_skips(table, table.columns)
-    usable = [column for column in table.columns if column.position not in own_skips]
+    inherent_skips = find_skips(table, table.columns)
+    usable = [column for column in table.columns if column.position not in inherent_skips]
     ignored = select(table, ignore, usable, "ignore")
-    listed = filter(None, [*find(table, [*(inputs or ()), *(outputs or ())], usable), *ignored, groups])
-    status, status_columns = find_status(table, {column.position for column in listed})
-    skips = own_skips | {column.position: Skip("status") for column in status_columns}
+    listed = find(table, [*(inputs or ()), *(outputs or ())], usable)
+    taken = {column.position for column in (*listed, *ignored, groups) if column}
+    status, status_columns = find_status(table, taken)
+    skips = inherent_skips | {column.position: Skip("status") for column in status_columns}
     skips |= {column.position: Skip("ignored") for column in ignored}
     if groups and is_label(groups):
         skips[groups.position] = Skip("groups")
     if has_results:
         xs, ys, assumed = choose(table, inputs, outputs, skips, count)
     else:
-        xs, ys, assumed = choose_inputs(table, skips, count), [], False
+        xs = choose_inputs(table, skips, count)
+        ys = []
+        assumed = False
     if not inputs and count != len(xs):
-        failed = np.zeros(table.height, dtype=bool) if status is None else status.failed.copy()
-        for _, column in ys:
-            failed |= np.isnan(column.values)
+        results = [column for _, column in ys]
         sound = [column for _, column in xs if column.position in skips or not column.contents.fault]
-        if len(odd := unsuitable(sound, [column for _, column in ys], failed)) < len(xs):
-            xs, skips = [(name, column) for name, column in xs if column.position not in odd], skips | odd
-    return Assignment(table, xs, ys, assumed, skips, own_skips, ignored, status)
+        left_out = unsuitable(sound, results, _failed_runs(table, results, status))
+        if len(left_out) < len(xs):
+            xs = [(name, column) for name, column in xs if column.position not in left_out]
+            skips |= left_out
+    return Assignment(table, xs, ys, assumed, skips, inherent_skips, ignored, status)
+
+
+def _failed_runs(table: Table, results: Sequence[Column], status: Status | None) -> BoolArray:
+    failed = np.zeros(table.height, dtype=bool) if status is None else status.failed.copy()
+    for column in results:
+        failed |= np.isnan(column.values)
+    return failed
 
 
 def run_numbers(table: Table, used: Sequence[Column], skips: dict[int, Skip] | None = None) -> Labels | None:
@@ -97,6 +109,8 @@ def run_numbers(table: Table, used: Sequence[Column], skips: dict[int, Skip] | N
     skips = find_skips(table, unused) if skips is None else skips
     for column in unused:
         skip = skips.get(column.position)
-        if skip and skip.reason == "run number" and 1 < len(set(labels := column.as_labels())) < table.height:
-            return labels
+        if skip and skip.reason == "run number":
+            labels = column.as_labels()
+            if 1 < len(set(labels)) < table.height:
+                return labels
     return None if table.blocks is None else as_labels(table.blocks.tolist())

@@ -19,28 +19,30 @@ _MOST_TRAILING = 20
 
 def unsuitable(inputs: Sequence[Column], outputs: Sequence[Column], failed: BoolArray) -> dict[int, Skip]:
     """Return the text columns among these default `inputs` to leave out, given the rows that `failed`."""
-    texts, numbers = [c for c in inputs if c.contents.fault], [c for c in inputs if not c.contents.fault]
-    x = (
-        np.array([column.values for column in numbers]).reshape(len(numbers), len(failed)).T
-        if texts
-        else None
-    )
-    last = max((column.position for column in (*numbers, *outputs[:1])), default=0)
-    skips, trailing = {}, 0
+    texts = [column for column in inputs if column.contents.fault]
+    if not texts:
+        return {}
+    numbers = [column for column in inputs if not column.contents.fault]
+    x = np.array([column.values for column in numbers]).reshape(len(numbers), len(failed)).T
+    last_position = max((column.position for column in (*numbers, *outputs[:1])), default=0)
+    skips = {}
+    trailing = 0
     for column in texts:
-        if x is None or column.contents.texts is None:
+        if column.contents.texts is None:
             continue
         labels = column.as_labels()
-        codes, after = factorise(labels)[0], bool(outputs) and column.position > last
-        trailing += after
+        codes, _ = factorise(labels)
+        follows_results = bool(outputs) and column.position > last_position
+        trailing += follows_results
         if ((labels == "") & ~failed).any():
-            skips[column.position] = category_left_out(column, "has empty cells")
+            why = "has empty cells"
         elif twins := [numbers[n] for n in _describing(x, codes)]:
-            skips[column.position] = category_left_out(
-                column, f"only names the values of {describe_columns(twins)}"
-            )
-        elif after and (trailing > _MOST_TRAILING or depends_on(x, codes)):
-            skips[column.position] = category_left_out(column, "follows the results and looks like one")
+            why = f"only names the values of {describe_columns(twins)}"
+        elif follows_results and (trailing > _MOST_TRAILING or depends_on(x, codes)):
+            why = "follows the results and looks like one"
+        else:
+            continue
+        skips[column.position] = category_left_out(column, why)
     return skips
 
 
@@ -50,9 +52,13 @@ def _describing(x: FloatArray, codes: IntArray) -> IntArray:
     A material beside its density adds nothing, and a query that gives only the density must not be averaged
     over materials that cannot have it.
     """
-    first = np.unique(codes, return_index=True)[1]
-    fixed = np.flatnonzero((x[:_FIRST_ROWS] == x[first[codes[:_FIRST_ROWS]]]).all(axis=0))
-    fixed = fixed[np.ptp(x[first][:, fixed], axis=0) > 0]
-    fixed = fixed[(x[:, fixed] == x[first][:, fixed][codes]).all(axis=0)]
-    apart = len(fixed) and len(np.unique(x[first][:, fixed], axis=0)) == len(first)
+    _, first_rows = np.unique(codes, return_index=True)
+    by_level = x[first_rows]
+    agree_at_first = x[:_FIRST_ROWS] == by_level[codes[:_FIRST_ROWS]]
+    fixed = np.flatnonzero(agree_at_first.all(axis=0))
+    varies = np.ptp(by_level[:, fixed], axis=0) > 0
+    fixed = fixed[varies]
+    agree = x[:, fixed] == by_level[:, fixed][codes]
+    fixed = fixed[agree.all(axis=0)]
+    apart = len(fixed) and len(np.unique(by_level[:, fixed], axis=0)) == len(by_level)
     return np.asarray(fixed if apart else fixed[:0])

@@ -24,19 +24,19 @@ def choose(
     count: int,
 ) -> tuple[Chosen, Chosen, bool]:
     """Return the inputs, the outputs, and whether those were a guess. `count` inputs were listed."""
-    marked_inputs, marked = marked_columns(table)
-    offer = _Offer.of(
-        table, marked_inputs if marked_inputs and not inputs else table.columns, marked, skips, count
-    )
+    marked_inputs, marked_results = marked_columns(table)
+    offered = marked_inputs if marked_inputs and not inputs else table.columns
+    offer = _Offer.of(table, offered, marked_results, skips, count)
     pick = _choose_by_name if table.named else _choose_by_position
-    return *pick(table, inputs or None, outputs or None, offer), not (outputs or offer.results)
+    xs, ys = pick(table, inputs or None, outputs or None, offer)
+    assumed = not (outputs or offer.results)
+    return xs, ys, assumed
 
 
 def choose_inputs(table: Table, skips: Mapping[int, Skip], count: int) -> Chosen:
     """Return the default inputs of a table whose results come apart from it."""
-    return [
-        (name_of(column), column) for column in _Offer.of(table, table.columns, (), skips, count).inputs(())
-    ]
+    offer = _Offer.of(table, table.columns, (), skips, count)
+    return _named(offer.inputs(()))
 
 
 def without(columns: Sequence[Column], others: Sequence[Column]) -> list[Column]:
@@ -65,27 +65,33 @@ class _Offer:
         count: int,
     ) -> "_Offer":
         """Inputs are sought among the `offered` columns. The file has `marked` some as results."""
-        usable, results, numbers = (
-            [column for column in own if column.position not in skips]
-            for own in (table.columns, marked, offered)
-        )
-        categories = [c for c in offered if c.position in skips and skips[c.position].is_category]
+        usable = [column for column in table.columns if column.position not in skips]
+        results = [column for column in marked if column.position not in skips]
+        numbers = [column for column in offered if column.position not in skips]
+        skipped = [column for column in offered if column.position in skips]
+        categories = [column for column in skipped if skips[column.position].is_category]
         return cls(usable, results, without(numbers, marked), without(categories, marked), count)
 
     def inputs(self, ys: Sequence[Column]) -> list[Column]:
         """A list of `count` inputs that fits the numbers alone was written with no thought of categories."""
         numbers = without(self.numbers, ys)
-        found = [] if self.count == len(numbers) > 0 else without(self.categories, ys)
-        return sorted([*numbers, *found], key=lambda column: column.position)
+        categories = [] if self.count == len(numbers) > 0 else without(self.categories, ys)
+        return sorted([*numbers, *categories], key=lambda column: column.position)
 
 
 def _choose_by_name(
     table: Table, inputs: Sequence[str] | None, outputs: Sequence[str] | None, offer: _Offer
 ) -> tuple[Chosen, Chosen]:
     xs = select(table, inputs or (), offer.usable, "inputs")
-    default = without(offer.results, xs) or without(offer.usable, xs)[-1:]
-    ys = select(table, outputs, offer.usable, "outputs") if outputs else default
-    return [(name_of(column), column) for column in xs or offer.inputs(ys)], [(name_of(c), c) for c in ys]
+    if outputs:
+        ys = select(table, outputs, offer.usable, "outputs")
+    else:
+        ys = without(offer.results, xs) or without(offer.usable, xs)[-1:]
+    return _named(xs or offer.inputs(ys)), _named(ys)
+
+
+def _named(columns: Sequence[Column]) -> Chosen:
+    return [(name_of(column), column) for column in columns]
 
 
 def name_of(column: Column) -> str:
@@ -98,43 +104,51 @@ def _choose_by_position(
 ) -> tuple[Chosen, Chosen]:
     """Names that refer to no column label the columns in order: inputs first, outputs last."""
     usable = offer.usable
-    found = find(table, inputs or (), usable)
-    xs = [column for column in found if column] if all(found) else []
+    matches = find(table, inputs or (), usable)
+    xs = [column for column in matches if column] if all(matches) else []
     if outputs and all(find(table, outputs, usable)):
         ys = select(table, outputs, usable, "outputs")
     else:
-        ys = offer.results or without(usable, xs)[-len(outputs or "y") :]
+        output_count = len(outputs) if outputs else 1
+        ys = offer.results or without(usable, xs)[-output_count:]
     rest = offer.inputs(ys)
-    if inputs and not xs and len(rest) < len(inputs) == len(table.columns) - len(ys):
+    new_names = inputs if inputs and not xs else ()
+    if len(rest) < len(new_names) == len(table.columns) - len(ys):
         rest = without(table.columns, ys)  # What looked like a run number or a label has been given a name.
-    if (inputs and not xs and len(inputs) != len(rest)) or (outputs and len(outputs) != len(ys)):
+    inputs_fit = not new_names or len(new_names) == len(rest)
+    outputs_fit = not outputs or len(outputs) == len(ys)
+    if not (inputs_fit and outputs_fit):
+        names = [*(inputs or ()), *(outputs or ())]
         raise InputError(
             "unknown_column",
             f"The file has no names and {len(rest) + len(ys)} columns of data, which does not fit "
-            f"{quote_all([*(inputs or ()), *(outputs or ())])}. Name every column in order, or choose "
-            "columns by position, counted from 1.",
+            f"{quote_all(names)}. Name every column in order, or choose columns by position, counted from 1.",
         )
     return _label(xs or rest, inputs, "x"), _label(ys, outputs, "y")
 
 
-def _label(columns: Sequence[Column], given: Sequence[str] | None, letter: str) -> Chosen:
+def _label(columns: Sequence[Column], names: Sequence[str] | None, letter: str) -> Chosen:
     """Only the numbers are counted, so that a column of text does not change their names."""
     position = r"\s*\d+\s*" if letter == "x" else r"\s*x?\d+\s*"
-    if given and not all(re.fullmatch(position, name) for name in given):
-        return list(zip(given, columns, strict=True))
+    if names and not all(re.fullmatch(position, name) for name in names):
+        return list(zip(names, columns, strict=True))
     if letter == "y" and len(columns) == 1:
         return [("y", columns[0])]
-    numbers = (f"{letter}{index}" for index in range(1, len(columns) + 1))
-    return [(name_of(column) if holds_labels(column) else next(numbers), column) for column in columns]
+    default_names = (f"{letter}{index}" for index in range(1, len(columns) + 1))
+    chosen = []
+    for column in columns:
+        name = name_of(column) if holds_labels(column) else next(default_names)
+        chosen.append((name, column))
+    return chosen
 
 
 def check_choice(xs: Chosen, ys: Chosen) -> None:
     """Refuse a choice that lacks inputs or outputs, or uses a column or a name twice."""
     if not xs or not ys:
-        found = describe_columns([column for _, column in xs + ys]) or "none"
+        usable = describe_columns([column for _, column in xs + ys]) or "none"
         raise InputError(
             "too_few_columns",
-            f"Training needs an input and an output, and the usable columns of numbers are: {found}. "
+            f"Training needs an input and an output, and the usable columns of numbers are: {usable}. "
             "Choose columns with `inputs` and `outputs`, or set `delimiter` if they were not told apart.",
         )
     by_name: defaultdict[str, list[Column]] = defaultdict(list)

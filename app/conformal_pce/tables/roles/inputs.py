@@ -30,26 +30,31 @@ def read_inputs(
     table: Table, chosen: Sequence[tuple[str, Column]], declared: Sequence[Input], advice: str = ""
 ) -> ReadInputs:
     """`declared` counts only if it has an entry for each column. `advice` ends the refusal of a cell."""
-    given = declared if len(declared) == len(chosen) else [Input()] * len(chosen)
-    x, inputs, detected, notices = np.empty((table.height, len(chosen))), [], [], list[Notice]()
-    for n, ((name, column), own) in enumerate(zip(chosen, given, strict=True)):
-        marginal, texts = declared_marginal(Input(name, own.distribution)), column.contents.texts
+    if len(declared) != len(chosen):
+        declared = [Input()] * len(chosen)
+    x = np.empty((table.height, len(chosen)))
+    inputs = []
+    detected = []
+    notices: list[Notice] = []
+    for n, (name, column) in enumerate(chosen):
+        marginal = declared_marginal(Input(name, declared[n].distribution))
+        heading = column.heading
+        texts = column.contents.texts
         repeats = texts is None or len(texts.distinct) < len(texts.rows)
         if marginal is None and repeats and levels.holds_labels(column):
-            marginal, merged = levels.detect(column)
+            marginal, level_notices = levels.detect(column)
             detected.append(n)
-            notices += merged
+            notices += level_notices
         if isinstance(marginal, Categorical):
             x[:, n] = levels.positions(column, table, name, marginal)
-            inputs.append(
-                Input(name, marginal.spec(), None if column.heading.unit_in_cells else column.heading.unit)
-            )
+            unit = None if heading.unit_in_cells else heading.unit
+            inputs.append(Input(name, marginal.spec(), unit))
         else:
-            few = texts and repeats and 4 * len(texts.rows) >= table.height
-            x[:, n] = table.numbers(column, advice + _DECLARE * bool(few))
-            inputs.append(Input(name, unit=column.heading.unit))
+            may_be_names = texts and repeats and 4 * len(texts.rows) >= table.height
+            x[:, n] = table.numbers(column, advice + _DECLARE if may_be_names else advice)
+            inputs.append(Input(name, unit=heading.unit))
             notices += filter(None, [column.contents.notice])
-            if marginal is None and repeats and texts and column.heading.unit_in_cells:
+            if marginal is None and repeats and texts and heading.unit_in_cells:
                 notices += _class_notices(column, texts.distinct)
     return ReadInputs(x, inputs, tuple(detected), notices)
 

@@ -32,16 +32,22 @@ _CONVENTIONS = (
 
 def marked_columns(table: Table) -> tuple[list[Column], list[Column]]:
     """Return the inputs and the outputs that are marked. Either may be empty."""
+    columns = list(table.columns)
     if table.results_from:
-        return list(table.columns[: table.results_from - 1]), list(table.columns[table.results_from - 1 :])
-
-    def fitting(pattern: str | None) -> list[Column]:
-        return [c for c in table.columns if pattern and re.fullmatch(pattern, c.heading.name, re.IGNORECASE)]
-
-    for own in _CONVENTIONS:
-        inputs, outputs = fitting(own.inputs), fitting(own.outputs)
-        last = [column.position for column in table.columns[-len(outputs) :]] == [c.position for c in outputs]
-        applies = not own.formats or (last and table.source.get("format") in own.formats)
-        if applies and outputs and (inputs or not own.needs_inputs):
+        start = table.results_from - 1
+        return columns[:start], columns[start:]
+    for convention in _CONVENTIONS:
+        inputs = _fitting(columns, convention.inputs)
+        outputs = _fitting(columns, convention.outputs)
+        if not outputs or (convention.needs_inputs and not inputs):
+            continue
+        are_last = outputs[0] is columns[-len(outputs)]
+        if not convention.formats or (are_last and table.source.get("format") in convention.formats):
             return inputs, outputs
     return [], []
+
+
+def _fitting(columns: list[Column], pattern: str | None) -> list[Column]:
+    if pattern is None:
+        return []
+    return [column for column in columns if re.fullmatch(pattern, column.heading.name, re.IGNORECASE)]

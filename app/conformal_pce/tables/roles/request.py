@@ -22,12 +22,12 @@ class Roles:
     @property
     def input_names(self) -> list[str]:
         """The names that were given."""
-        return [i.name for i in self.inputs or () if i.name is not None]
+        return [variable.name for variable in self.inputs or () if variable.name is not None]
 
     @property
     def output_names(self) -> list[str] | None:
         """The names that were given."""
-        return None if self.outputs is None else [o.name for o in self.outputs]
+        return None if self.outputs is None else [output.name for output in self.outputs]
 
     def expanded(self, table: Table) -> "Roles":
         """Put columns in place of ranges and patterns, which pass over those that have a role already."""
@@ -35,12 +35,20 @@ class Roles:
         taken = {column.position for column in find(table, names, []) if column}
 
         def references(name: str, option: str) -> list[str]:
-            found = expand(table, name, taken, option)
-            taken.update(column.position for column in found or ())
-            return [reference(column, table) for column in found] if found else [name]
+            columns = expand(table, name, taken, option)
+            if not columns:
+                return [name]
+            taken.update(column.position for column in columns)
+            return [reference(column, table) for column in columns]
 
-        ignore = [own for name in self.ignore for own in references(name, "ignore")]
-        outputs = [replace(o, name=own) for o in self.outputs or () for own in references(o.name, "outputs")]
-        named = self.inputs if self.input_names else None
-        inputs = [replace(i, name=own) for i in named or () for own in references(str(i.name), "inputs")]
+        ignore: list[str] = []
+        for name in self.ignore:
+            ignore += references(name, "ignore")
+        outputs: list[Output] = []
+        for output in self.outputs or ():
+            outputs += [replace(output, name=name) for name in references(output.name, "outputs")]
+        inputs: list[Input] = []
+        if self.inputs and self.input_names:
+            for variable in self.inputs:
+                inputs += [replace(variable, name=name) for name in references(str(variable.name), "inputs")]
         return replace(self, inputs=inputs or self.inputs, outputs=outputs or self.outputs, ignore=ignore)

@@ -17,17 +17,22 @@ def expand(table: Table, name: str, taken: Collection[int], option: str) -> list
     """Return the columns of a range or a pattern, less the `taken` ones. None means that it is neither."""
     if span := _RANGE.fullmatch(name):
         first, last = map(int, span.groups())
-        found = table.counted[first - 1 : last] if 1 <= first <= last <= len(table.counted) else []
+        in_table = 1 <= first <= last <= len(table.counted)
+        fitting = table.counted[first - 1 : last] if in_table else []
     elif table.named and ("*" in name or "?" in name):
-        pattern = re.compile(fnmatch.translate(name.strip().replace("[", "[[]")), re.IGNORECASE)
-        found = [
-            c for c in table.columns if pattern.match(c.heading.name) or pattern.match(c.heading.written)
+        glob = name.strip().replace("[", "[[]")
+        pattern = re.compile(fnmatch.translate(glob), re.IGNORECASE)
+        fitting = [
+            column
+            for column in table.columns
+            if pattern.match(column.heading.name) or pattern.match(column.heading.written)
         ]
     else:
         return None
     if any(match_names([name], table.columns)):
         return None
-    if not (free := [column for column in found if column.position not in taken]):
+    free = [column for column in fitting if column.position not in taken]
+    if not free:
         raise InputError(
             "unknown_column",
             f"{quote(name)} in `{option}` fits no column that is still free. The file has "
@@ -55,19 +60,21 @@ def find(table: Table, names: Sequence[str], usable: Sequence[Column]) -> list[C
 
 
 def select(table: Table, names: Sequence[str], usable: Sequence[Column], option: str) -> list[Column]:
-    found = find(table, names, usable)
-    if unknown := [name for name, column in zip(names, found, strict=True) if column is None]:
-        if len(set(names)) < len(names):
-            raise InputError("duplicate_column", f"`{option}` lists a column twice. List each once.")
-        _refuse_split_name(table, names, option)
-        raise InputError(
-            "unknown_column",
-            f"`{option}` names {quote_all(unknown)}, but the file's columns are "
-            f"{describe_columns(table.columns)}. Use those names, or positions counted from 1."
-            + " Give each name on its own."
-            * any("," in name for name in unknown),
-        )
-    return [column for column in found if column]
+    """Return the column of each name in the field `option`, or refuse the names that fit none."""
+    columns = find(table, names, usable)
+    unknown = [name for name, column in zip(names, columns, strict=True) if column is None]
+    if not unknown:
+        return [column for column in columns if column]
+    if len(set(names)) < len(names):
+        raise InputError("duplicate_column", f"`{option}` lists a column twice. List each once.")
+    _refuse_split_name(table, names, option)
+    message = (
+        f"`{option}` names {quote_all(unknown)}, but the file's columns are "
+        f"{describe_columns(table.columns)}. Use those names, or positions counted from 1."
+    )
+    if any("," in name for name in unknown):
+        message += " Give each name on its own."
+    raise InputError("unknown_column", message)
 
 
 def _refuse_split_name(table: Table, names: Sequence[str], option: str) -> None:

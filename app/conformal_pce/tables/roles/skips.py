@@ -54,7 +54,8 @@ class Skip:
 
 def find_skips(table: Table, columns: Iterable[Column]) -> dict[int, Skip]:
     """Return, by position, why any of these columns is left out."""
-    return {column.position: skip for column in columns if (skip := why_skipped(column, table))}
+    skips = {column.position: why_skipped(column, table) for column in columns}
+    return {position: skip for position, skip in skips.items() if skip}
 
 
 def why_skipped(column: Column, table: Table) -> Skip | None:
@@ -75,7 +76,9 @@ def why_skipped(column: Column, table: Table) -> Skip | None:
     values = column.values[~np.isnan(column.values)]
     if table.named and not column.heading.name and 2 * len(values) < table.height:
         return Skip("no name", _left_out(column, "has no name and few values"))
-    return _run_numbers(column, values, table) if (values == np.floor(values)).all() else None
+    if (values == np.floor(values)).all():
+        return _run_numbers(column, values, table)
+    return None
 
 
 def is_label(column: Column) -> bool:
@@ -90,10 +93,10 @@ def is_remark(column: Column) -> bool:
 
 def looks_like_identifier(column: Column) -> bool:
     """Whether a column has the name of an identifier, and whole numbers that all differ."""
-    named = not column.heading.unit and _MAYBE_IDENTIFIER.fullmatch(words(column.heading.name))
-    return (
-        bool(named) and not (column.values % 1).any() and len(np.unique(column.values)) == len(column.values)
-    )
+    if column.heading.unit or not _MAYBE_IDENTIFIER.fullmatch(words(column.heading.name)):
+        return False
+    values = column.values
+    return not (values % 1).any() and len(np.unique(values)) == len(values)
 
 
 def counts_up(values: FloatArray) -> bool:
@@ -111,8 +114,9 @@ def _counts(values: FloatArray) -> bool:
 
 
 def _counts_with_gaps(values: FloatArray) -> bool:
-    rising = len(values) >= _FEWEST_TO_COUNT and values[0] in (0, 1) and (np.diff(values) > 0).all()
-    return bool(rising) and _counts(values)
+    if len(values) < _FEWEST_TO_COUNT or values[0] not in (0, 1):
+        return False
+    return bool((np.diff(values) > 0).all()) and _counts(values)
 
 
 def _run_numbers(column: Column, values: FloatArray, table: Table) -> Skip | None:
@@ -120,31 +124,28 @@ def _run_numbers(column: Column, values: FloatArray, table: Table) -> Skip | Non
     name = words(column.heading.name)
     if column.heading.unit not in (None, "-", "1", "#"):
         return None
-    distinct, first = len(np.unique(values)) == len(values), column.position == 1
+    value_count = len(np.unique(values))
+    distinct = value_count == len(values)
+    first = column.position == 1
     sure = distinct and _counts(values)
     if _IDENTIFIER.fullmatch(name) or (table.named and first and not name):
         return Skip("run number", None if sure else _left_out(column, "is named like an identifier"))
+    sure = sure and (values.min() <= 1 or _steps_by_one(values))
     # An ID may also be an inner diameter.
     if _MAYBE_IDENTIFIER.fullmatch(name) and _counts(values) and (distinct or values.min() <= 1):
-        sure = sure and (values.min() <= 1 or _steps_by_one(values))
         return Skip("run number", None if sure else _left_out(column, "is named like an identifier"))
     if _COUNTER.fullmatch(name) and (distinct or first):
-        sure = sure and (values.min() <= 1 or _steps_by_one(values))
         return Skip("run number", None if sure else _left_out(column, "is named like a run number"))
-    if (
-        first
-        and (name == "i" or not re.search(r"\w", name))
-        and len(table.columns) > 2
-        and _counts_with_gaps(column.values)
-    ):
+    says_nothing = name == "i" or not re.search(r"\w", name)
+    if first and says_nothing and len(table.columns) > 2 and _counts_with_gaps(column.values):
         return Skip("run number", _left_out(column, "counts the rows"))
-    if _CODE.fullmatch(name) and len(codes := np.unique(values)) <= _MOST_CODES:
+    if _CODE.fullmatch(name) and value_count <= _MOST_CODES:
         message = (
             f"{_sentence_start(column)} is no input, and no run was left out for it, since tools differ in "
             "which number means success. Empty the results of failed runs. If it is an input, list it in "
             "`inputs`."
         )
-        return Skip("status", Notice("runs_marked_failed", message) if len(codes) > 1 else None)
+        return Skip("status", Notice("runs_marked_failed", message) if value_count > 1 else None)
     return None
 
 
@@ -164,27 +165,37 @@ def category_left_out(column: Column, why: str, reason: str = "text") -> Skip:
 
 def _text(column: Column, table: Table) -> Skip:
     """Judge a column of text. It is a category if a few values recur, unless it only describes the run."""
-    name, counts, texts = words(column.heading.name), spellings(column), column.contents.texts
-    found, filled = find_levels(counts or {}), table.height - (counts[""] if counts else 0)
-    if failures := [own for own in counts or () if words(own) in FAILURES]:
+    name = words(column.heading.name)
+    counts = spellings(column)
+    texts = column.contents.texts
+    failures = [spelling for spelling in counts or () if words(spelling) in FAILURES]
+    if failures:
         message = (
             f"{_sentence_start(column)} holds {quote_all(failures)}, but was not taken for the status of the "
             "runs, so no run was left out for it. Empty the results that are not to be trusted. If it is an "
             "input, list it in `inputs`."
         )
         return Skip("text", Notice("runs_marked_failed", message))
-    repeats = 1 < len(found) < filled if counts else texts and len(texts.distinct) <= filled / 2
-    if not repeats or _DATE.fullmatch(name) or (found and all(_CLOCK.match(str(own)) for own in found)):
+    levels = [str(level) for level in find_levels(counts or {})]
+    if counts:
+        filled = table.height - counts[""]
+        repeats = 1 < len(levels) < filled
+    else:
+        filled = table.height
+        repeats = texts is not None and len(texts.distinct) <= filled / 2
+    holds_times = _DATE.fullmatch(name) or (levels and all(map(_CLOCK.match, levels)))
+    if not repeats or holds_times:
         notice = Notice("column_skipped", f"{_sentence_start(column)} is mostly text, so it was left out.")
         return Skip("text", None if np.isnan(column.values).all() else notice)
-    if not counts or len(found) > MOST_LEVELS:
+    if not counts or len(levels) > MOST_LEVELS:
         return category_left_out(column, f"has over {MOST_LEVELS} of them, the most for an input")
-    numbered = len(found) > _MOST_CODES and len({re.sub(r"\d+$", "#", str(own)) for own in found}) == 1
+    stems = {re.sub(r"\d+$", "#", level) for level in levels}
+    numbered = len(levels) > _MOST_CODES and len(stems) == 1
     if _IDENTIFIER.fullmatch(name) or (numbered and name == "name"):
         return category_left_out(column, "is named like an identifier", "run number")
-    if is_remark(column) or _BOOKKEEPING.fullmatch(name) or not all(is_writable(str(own)) for own in found):
+    if is_remark(column) or _BOOKKEEPING.fullmatch(name) or not all(map(is_writable, levels)):
         return category_left_out(column, "reads like a note on the run")
-    if len(found) > filled / 2:
+    if len(levels) > filled / 2:
         return category_left_out(column, "has under two runs for each")
     return replace(category_left_out(column, "is not among the `inputs` given"), is_category=True)
 

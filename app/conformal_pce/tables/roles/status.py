@@ -40,14 +40,19 @@ _YES = TRUTH | {"1": True, "yes": True, "y": True, "0": False, "no": False, "n":
 
 def find_status(table: Table, taken: Collection[int]) -> tuple[Status | None, list[Column]]:
     """Return the runs that any status column marks, and those columns. The `taken` positions are none."""
-    marks = [
-        (c, own) for c in table.columns if c.position not in taken and (own := failed_rows(c)) is not None
-    ]
-    if not marks:
+    columns = []
+    marks = []
+    for column in table.columns:
+        marked = None if column.position in taken else failed_rows(column)
+        if marked is not None:
+            columns.append(column)
+            marks.append(marked)
+    if not columns:
         return None, []
-    failed = np.logical_or.reduce([own for _, own in marks])
-    first = next((column for column, own in marks if own.any()), marks[0][0])
-    return Status(first.heading.name or str(first.position), failed), [column for column, _ in marks]
+    with_failures = (column for column, marked in zip(columns, marks, strict=True) if marked.any())
+    first = next(with_failures, columns[0])
+    name = first.heading.name or str(first.position)
+    return Status(name, np.logical_or.reduce(marks)), columns
 
 
 def failed_rows(column: Column) -> BoolArray | None:
@@ -56,28 +61,32 @@ def failed_rows(column: Column) -> BoolArray | None:
     A verdict on the design, such as pass and fail, is none: leaving out the designs that fail would bias the
     model. Nor are numbers under the bare name `status`, since tools disagree on which one means success.
     """
-    name, texts = words(column.heading.name), column.contents.texts
+    name = words(column.heading.name)
+    texts = column.contents.texts
     if _EXIT_CODE.fullmatch(name) and not column.contents.fault:
         return np.asarray(np.nan_to_num(column.values) != 0)
-    flag, has_text = (
-        _TRUE_IF_GOOD.fullmatch(name) or _TRUE_IF_BAD.fullmatch(name),
-        bool(texts and len(texts.rows)),
-    )
-    if texts is None or not (has_text or (flag and not _ABOUT_THE_RUN.fullmatch(name))):
+    if texts is None:
         return None
-    named = bool(flag or _ABOUT_THE_RUN.fullmatch(name))
+    true_if_bad = bool(_TRUE_IF_BAD.fullmatch(name))
+    is_flag = true_if_bad or bool(_TRUE_IF_GOOD.fullmatch(name))
+    about_the_run = bool(_ABOUT_THE_RUN.fullmatch(name))
+    numbers_will_do = is_flag and not about_the_run
+    if not len(texts.rows) and not numbers_will_do:
+        return None
+    named = is_flag or about_the_run
     if not named and (len(texts.distinct) > _MOST_OUTCOMES or not np.isnan(column.values).all()):
         return None
     codes, labels = factorise(column.as_labels())
     said = [words(label) for label in labels]
-    if flag and set(said) <= {*_YES, ""}:
-        return np.asarray(
-            np.array([_YES.get(own) is bool(_TRUE_IF_BAD.fullmatch(name)) for own in said])[codes]
-        )
-    good, bad = (np.array([bool(kind.fullmatch(own)) for own in said]) for kind in (_GOOD, _BAD))
+    if is_flag and set(said) <= {*_YES, ""}:
+        failures = np.array([_YES.get(word) is true_if_bad for word in said])
+        return np.asarray(failures[codes])
     if {"pass", "passed"} & set(said) or name.startswith(("fail", "check")):
         return None
+    good = np.array([bool(_GOOD.fullmatch(word)) for word in said])
+    bad = np.array([bool(_BAD.fullmatch(word)) for word in said])
     # Once the word for success is known, any other word is a failure.
     if good.any() and (named or bad.any() or (name == "state" and good.all())):
-        return np.asarray((~good & (np.array(labels) != ""))[codes])
+        failures = ~good & (np.array(labels) != "")
+        return np.asarray(failures[codes])
     return np.asarray(bad[codes]) if named and bad.any() else None

@@ -19,9 +19,8 @@ def assume_output(table: Table, xs: Chosen, output: tuple[str, Column], skips: d
     """Announce the output, and the skipped columns after it, of which one may be the real one."""
     name, chosen = output
     inputs = {column.position for _, column in xs}
-    skipped = [
-        c for c in table.columns[chosen.position :] if c.position in skips and c.position not in inputs
-    ]
+    later = table.columns[chosen.position :]
+    skipped = [column for column in later if column.position in skips and column.position not in inputs]
     for column in skipped:
         meant_as_data = (column.heading.name or not table.named) and not is_remark(column)
         if meant_as_data and skips[column.position].reason == "empty":
@@ -42,7 +41,8 @@ def assume_output(table: Table, xs: Chosen, output: tuple[str, Column], skips: d
 def unused_columns(usable: Sequence[Column], chosen: Chosen) -> list[Notice]:
     """Name the columns of numbers that the user's own list of inputs, or the file's marks, leave out."""
     used = {column.position for _, column in chosen}
-    if not (unused := [column for column in usable if column.position not in used]):
+    unused = [column for column in usable if column.position not in used]
+    if not unused:
         return []
     message = (
         f"Columns of numbers that were not used: {describe_columns(unused)}. Add any that affect the result "
@@ -81,7 +81,8 @@ def result_warnings(table: Table, likely: Chosen, ys: Chosen) -> list[Notice]:
     columns = [column for _, column in likely + ys]
     listed = [reference(column, table) for column in columns]
     numbers = {column.position: number for number, column in enumerate(table.counted, 1)}
-    first, last = (numbers.get(column.position, 0) for column in (columns[0], columns[-1]))
+    first = numbers.get(columns[0].position, 0)
+    last = numbers.get(columns[-1].position, 0)
     if len(columns) > _MOST_SPELT_OUT and first and last - first == len(columns) - 1:
         listed = [f"{first}-{last}"]
     plain = not any("," in name or name.startswith(("[", "{")) for name in listed)
@@ -98,10 +99,11 @@ def _inputs_among_results(xs: Chosen, ys: Chosen) -> list[Notice]:
     """Inputs stand together, before or after the results. One that an output cuts off may be a result."""
     first = min(column.position for _, column in xs)
     cuts = [column.position for _, column in ys if column.position > first]
-    cut = min(cuts, default=None)
-    if cut is None or not (
-        late := [name for name, column in xs if column.position > cut and not column.contents.is_text]
-    ):
+    if not cuts:
+        return []
+    cut = min(cuts)
+    late = [name for name, column in xs if column.position > cut and not column.contents.is_text]
+    if not late:
         return []
     message = (
         f"Columns to the right of an output were taken as inputs: {quote_all(late)}. Put any that are "
