@@ -33,32 +33,42 @@ _Variable = TypeVar("_Variable", Input, Output)
 def as_runs(x: Values, y: Values | None, roles: Roles) -> Runs:
     """Return runs to train on. With no `y`, `x` is a table that holds the results too."""
     if is_file(x) and is_file(y):
-        x, y = side_by_side(x, y), None
-    column = _group_column(x, roles.groups)
+        x = side_by_side(x, y)
+        y = None
+    groups_column = _group_column(x, roles.groups)
     if y is None:
-        if 0 < len(roles.input_names) < len(roles.inputs or ()):
+        declared = roles.inputs or ()
+        if 0 < len(roles.input_names) < len(declared):
             message = "With a file, give every entry of `inputs` a `name`, or none of them."
             raise InputError("invalid_field", message)
         table = _whole_table(x)
         roles = roles.expanded(table)
         runs = training_runs(
-            table, roles.input_names or None, roles.output_names, roles.ignore, column, roles.inputs or ()
+            table,
+            roles.input_names or None,
+            roles.output_names,
+            roles.ignore,
+            groups_column,
+            roles.inputs or (),
         )
     else:
-        runs = runs_apart(x, y, roles, column)
-    inputs = _with_headings(name_inputs(roles.inputs or None, len(runs.inputs)), runs.inputs)
+        runs = runs_apart(x, y, roles, groups_column)
+    declared = _with_headings(name_inputs(roles.inputs or None, len(runs.inputs)), runs.inputs)
     inputs = [
-        replace(own, distribution=own.distribution or read.distribution)
-        for own, read in zip(inputs, runs.inputs, strict=True)
+        replace(variable, distribution=variable.distribution or read.distribution)
+        for variable, read in zip(declared, runs.inputs, strict=True)
     ]
     outputs = _with_headings(roles.outputs or runs.outputs, runs.outputs)
+    runs = replace(runs, inputs=inputs, outputs=outputs, failed_values=_failed_values(roles))
+    return _with_groups(runs, roles.groups, groups_column)
+
+
+def _failed_values(roles: Roles) -> tuple[float, ...]:
     marks = np.atleast_1d(roles.failed_values).tolist()
-    usable = len(marks) <= _MOST_MARKS and all(
-        type(own) in (int, float) and math.isfinite(own) for own in marks
-    )
+    are_numbers = (type(mark) in (int, float) and math.isfinite(mark) for mark in marks)
+    usable = len(marks) <= _MOST_MARKS and all(are_numbers)
     require(usable, f"`failed_values` must be a list of up to {_MOST_MARKS} finite numbers.")
-    runs = replace(runs, inputs=inputs, outputs=outputs, failed_values=tuple(map(float, marks)))
-    return _with_groups(runs, roles.groups, column)
+    return tuple(map(float, marks))
 
 
 def as_new_runs(
@@ -70,31 +80,38 @@ def as_new_runs(
     """
     variables = dataset.variables
     inputs, outputs = variables.as_declared()
-    categories, notices = dict(variables.categories), list[Notice]()
-    names, units = variables.inputs, variables.input_units
+    categories = dict(variables.categories)
+    notices: list[Notice] = []
+    names = variables.inputs
+    units = variables.input_units
     if y is None:
-        x, names, units = _whole_table(x), names + variables.outputs, units + variables.output_units
+        x = _whole_table(x)
+        names += variables.outputs
+        units += variables.output_units
         _require_simulated(x, variables)
     x = with_levels(x, bool(categories))
     if to_train and isinstance(x, Table):
-        for n, column in line_up(x, names, variables.optional)[1].items():
+        _, columns = line_up(x, names, variables.optional)
+        for n, column in columns.items():
             if n in variables.optional and column.contents.fault:
-                categories[n], merged = detect(column, categories[n].values)
-                inputs[n], notices = replace(inputs[n], distribution=categories[n].spec()), notices + merged
-    if groups is None and isinstance(x, Table) and (own := dataset.grouping.column):
-        groups = own if any(match_names([own], x.columns)) else None
-    if groups is None and dataset.grouping.kind == "none":
-        groups = False
-    grouping, (status, marks) = _group_column(x, groups), _status(x, dataset)
-    aside = [*marks, *filter(None, [grouping])]
+                categories[n], level_notices = detect(column, categories[n].values)
+                inputs[n] = replace(inputs[n], distribution=categories[n].spec())
+                notices += level_notices
+    if groups is None:
+        groups = _inherited_groups(x, dataset.grouping)
+    groups_column = _group_column(x, groups)
+    status, status_columns = _status(x, dataset)
+    aside = [*status_columns, *filter(None, [groups_column])]
     points = line_up_values(x, "x", names, units, categories, variables.optional, aside)
     results = points.x[:, len(inputs) :]
     if y is not None:
         if is_file(x) and is_file(y):
             require_aligned(x, y)
-        of_results, marks = _status(y, dataset)
-        read = line_up_values(y, "y", variables.outputs, variables.output_units, aside=marks)
-        results, notices, status = read.x, [*notices, *read.warnings], _either(status, of_results)
+        status_of_results, status_columns = _status(y, dataset)
+        read = line_up_values(y, "y", variables.outputs, variables.output_units, aside=status_columns)
+        results = read.x
+        notices += read.warnings
+        status = _either(status, status_of_results)
     runs = Runs(
         x=points.x[:, : len(inputs)],
         y=results,
@@ -108,15 +125,26 @@ def as_new_runs(
         labels=points.labels,
         warnings=(*points.warnings, *notices),
     )
-    if table := next((own for own in (x, y) if isinstance(own, Table) and own.named), None):
+    named_tables = [values for values in (x, y) if isinstance(values, Table) and values.named]
+    if named_tables:
+        table = named_tables[0]
         runs = replace(runs, group_names=run_numbers(table, _known_columns(table, dataset)))
-    return _with_groups(runs, groups, grouping)
+    return _with_groups(runs, groups, groups_column)
+
+
+def _inherited_groups(x: Values, grouping: Grouping) -> GroupsOption:
+    """New runs are grouped as the earlier ones were, if they have the column for it."""
+    name = grouping.column
+    if name and isinstance(x, Table) and any(match_names([name], x.columns)):
+        return name
+    return False if grouping.kind == "none" else None
 
 
 def _require_simulated(table: Table, variables: Variables) -> None:
     """A file of suggested runs or check points is easily sent in place of its results."""
-    found, count = match_names(variables.inputs + variables.outputs, table.columns), len(variables.inputs)
-    if any(found[:count]) and not any(found[count:]):
+    matches = match_names(variables.inputs + variables.outputs, table.columns)
+    input_count = len(variables.inputs)
+    if any(matches[:input_count]) and not any(matches[input_count:]):
         raise InputError(
             "missing_column",
             f"These runs have inputs but no results: no column is named {quote_all(variables.outputs)}. "
@@ -153,11 +181,11 @@ def _with_groups(runs: Runs, groups: GroupsOption, column: Column | None) -> Run
     if groups is False:
         return replace(runs, grouping=Grouping("none"), group_names=None)
     if column:
-        return replace(
-            runs, grouping=Grouping("declared", column.heading.name or None), group_names=column.as_labels()
-        )
+        grouping = Grouping("declared", column.heading.name or None)
+        return replace(runs, grouping=grouping, group_names=column.as_labels())
     if isinstance(groups, str):
-        if groups not in (names := [i.name for i in runs.inputs]):
+        names = [variable.name for variable in runs.inputs]
+        if groups not in names:
             message = f"`groups` names {quote(groups)}, but the inputs are {quote_all(names)}."
             raise InputError("unknown_column", f"{message} Name one of them, or send a label for each row.")
         groups = runs.x[:, names.index(groups)].tolist()
@@ -173,14 +201,15 @@ def _whole_table(x: Values) -> Table:
     return x
 
 
-def _with_headings(declared: Sequence[_Variable], found: Sequence[_Variable]) -> list[_Variable]:
+def _with_headings(declared: Sequence[_Variable], read: Sequence[_Variable]) -> list[_Variable]:
     """Join what the caller declared to the names and units of the columns."""
-    pairs = list(zip(declared, found, strict=True))
-    for given, column in pairs:
-        if given.unit and column.unit and not same_unit(given.unit, column.unit, False):
+    joined = []
+    for variable, column in zip(declared, read, strict=True):
+        if variable.unit and column.unit and not same_unit(variable.unit, column.unit, False):
             raise InputError(
                 "unit_mismatch",
-                f"{type(given).__name__} {quote(column.name)} is declared in {quote(given.unit)}, but its "
-                f"column is in {quote(column.unit)}. Units are not converted: make the two agree.",
+                f"{type(variable).__name__} {quote(column.name)} is declared in {quote(variable.unit)}, but "
+                f"its column is in {quote(column.unit)}. Units are not converted: make the two agree.",
             )
-    return [replace(given, name=column.name, unit=given.unit or column.unit) for given, column in pairs]
+        joined.append(replace(variable, name=column.name, unit=variable.unit or column.unit))
+    return joined

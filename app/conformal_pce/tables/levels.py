@@ -35,70 +35,86 @@ def spellings(column: Column) -> Counter[str] | None:
 
 def holds_labels(column: Column) -> bool:
     """Whether a column is text, or else grades such as 304, 316L and 6061-T6, which look like bad numbers."""
-    fault, texts = column.contents.fault, column.contents.texts
+    fault = column.contents.fault
+    texts = column.contents.texts
     if column.contents.is_text or not fault or not texts:
         return column.contents.is_text
     if fault.code != "not_a_number" or column.heading.unit or (column.values % 1 > 0).any():
         return False
-    graded = 4 * len(texts.rows) >= len(column.values) and len(texts.distinct) <= MOST_LEVELS
-    return (
-        graded and all(map(_GRADE.fullmatch, texts.distinct)) and 3 * len(texts.distinct) <= len(texts.rows)
-    )
+    are_common = 4 * len(texts.rows) >= len(column.values)
+    recur = len(texts.distinct) <= MOST_LEVELS and 3 * len(texts.distinct) <= len(texts.rows)
+    return are_common and recur and all(map(_GRADE.fullmatch, texts.distinct))
 
 
 def find_levels(counts: Mapping[str, int]) -> dict[Level, list[str]]:
     """Return each level with its spellings, in an order that the order of the rows cannot change."""
     alike = defaultdict(list)
-    for name in sorted(filter(None, counts), key=lambda name: (-counts[name], name)):
-        alike[
-            name if len(name) <= _LONGEST_SYMBOL and name.lower() not in _WORDS else level_key(name)
-        ].append(name)
+    commonest_first = sorted(filter(None, counts), key=lambda name: (-counts[name], name))
+    for name in commonest_first:
+        is_symbol = len(name) <= _LONGEST_SYMBOL and name.lower() not in _WORDS
+        key = name if is_symbol else level_key(name)
+        alike[key].append(name)
     if alike.keys() <= TRUTH.keys():
-        truths = sorted({TRUTH[key] for key in alike})
-        return {own: [name for key in alike if TRUTH[key] is own for name in alike[key]] for own in truths}
+        by_truth = defaultdict(list)
+        for key, names in alike.items():
+            by_truth[TRUTH[key]] += names
+        return {truth: by_truth[truth] for truth in sorted(by_truth)}
     return {names[0]: names for _, names in sorted(alike.items())}
 
 
 def detect(column: Column, known: Iterable[Level] = ()) -> tuple[Categorical, list[Notice]]:
     """Return the levels of a column. Any that are already `known` keep their positions."""
-    values, counts = list(known), spellings(column)
+    values = list(known)
+    counts = spellings(column)
     if counts and values:
         earlier = Categorical(values)
         counts = Counter({name: count for name, count in counts.items() if earlier.position(name) is None})
-    found = {} if counts is None else find_levels(counts)
-    if counts is None or len(values) + len(found) > MOST_LEVELS:
+    new_levels = {} if counts is None else find_levels(counts)
+    if counts is None or len(values) + len(new_levels) > MOST_LEVELS:
         raise InputError(
             "too_many_levels",
             f"The {column.label} has over {MOST_LEVELS} different values, which is the most for a "
             "categorical input. Describe its levels by numbers, such as their properties, or leave it out.",
         )
-    if not all(is_writable(own) for own in found if isinstance(own, str)):
+    if not all(is_writable(level) for level in new_levels if isinstance(level, str)):
         message = f"The {column.label} holds a text of over {LONGEST_NAME} characters, too long for a level."
         raise InputError("invalid_name", message)
+    notices = _level_notices(column, new_levels, counts)
+    return Categorical([*values, *new_levels]), notices
+
+
+def _level_notices(
+    column: Column, levels: Mapping[Level, list[str]], counts: Mapping[str, int]
+) -> list[Notice]:
+    """`levels` has the spellings of each level, and `counts` how many runs have each spelling."""
+    notices = []
     merged = [
         " = ".join(map(quote, names))
-        for own, names in found.items()
-        if len(names) > 1 and isinstance(own, str)
+        for level, names in levels.items()
+        if len(names) > 1 and isinstance(level, str)
     ]
-    message = (
-        f"In {column.label}, spellings that differ only in case or spaces were taken as one level: "
-        f"{listing(merged)}. To keep them apart, declare the input's `values`."
-    )
-    notices, keys = (
-        [Notice("levels_merged", message)] * bool(merged),
-        Counter(map(_bare, found)),
-    )
-    if alike := [own for own in found if keys[_bare(own)] > 1]:
+    if merged:
         message = (
-            f"In {column.label}, {quote_all(alike)} differ only in case or punctuation, and were kept apart."
+            f"In {column.label}, spellings that differ only in case or spaces were taken as one level: "
+            f"{listing(merged)}. To keep them apart, declare the input's `values`."
         )
-        notices.append(Notice("levels_alike", f"{message} If they are one level, write them alike."))
-    if lone := [own for own, names in found.items() if sum(counts[name] for name in names) == 1]:
+        notices.append(Notice("levels_merged", message))
+    bare_counts = Counter(map(_bare, levels))
+    alike = [level for level in levels if bare_counts[_bare(level)] > 1]
+    if alike:
         message = (
-            f"In {column.label}, only one run has {quote_all(lone)}, so no other run checks the model there."
+            f"In {column.label}, {quote_all(alike)} differ only in case or punctuation, and were kept apart. "
+            "If they are one level, write them alike."
         )
-        notices.append(Notice("rare_level", f"{message} Correct any that are misspelt."))
-    return Categorical([*values, *found]), notices
+        notices.append(Notice("levels_alike", message))
+    lone = [level for level, names in levels.items() if sum(counts[name] for name in names) == 1]
+    if lone:
+        message = (
+            f"In {column.label}, only one run has {quote_all(lone)}, so no other run checks the model there. "
+            "Correct any that are misspelt."
+        )
+        notices.append(Notice("rare_level", message))
+    return notices
 
 
 def positions(column: Column, table: Table, name: str, levels: Categorical) -> FloatArray:
@@ -108,19 +124,21 @@ def positions(column: Column, table: Table, name: str, levels: Categorical) -> F
     if table.source.get("format") == "npy" and not has_labels:
         return require_positions(column.values, name, levels)
     codes, labels = factorise(column.as_labels())
-    found = np.full(len(labels), np.nan)
+    by_code = np.full(len(labels), np.nan)
     for code, label in enumerate(labels):
         position = levels.position(label) if label in levels.names else _forgiven(levels, label)
-        if position is None and clean(label):
-            rows = table.rows.name(np.flatnonzero(codes == code))
-            raise _unknown(name, f"{quote(label)} in {rows}", levels)
-        found[code] = np.nan if position is None else position
-    return np.asarray(found[codes])
+        if position is not None:
+            by_code[code] = position
+        elif clean(label):
+            rows = np.flatnonzero(codes == code)
+            raise _unknown(name, f"{quote(label)} in {table.rows.name(rows)}", levels)
+    return np.asarray(by_code[codes])
 
 
 def require_positions(values: FloatArray, name: str, levels: Categorical) -> FloatArray:
     """Check numbers that stand for levels, where a format has no room for text."""
-    if len(odd := values[~np.isin(values, levels.levels) & ~np.isnan(values)]):
+    odd = values[~np.isin(values, levels.levels) & ~np.isnan(values)]
+    if len(odd):
         raise _unknown(name, f"{odd[0]:g}, where a position from 0 to {levels.max_degree} is due", levels)
     return values
 
@@ -135,6 +153,6 @@ def _forgiven(levels: Categorical, label: str) -> int | None:
     return alike[0] if len(alike) == 1 else levels.position(clean(label))
 
 
-def _unknown(name: str, found: str, levels: Categorical) -> InputError:
+def _unknown(name: str, shown: str, levels: Categorical) -> InputError:
     known = ", ".join(map(quote, levels.names))
-    return InputError("unknown_level", f"Input {quote(name)} is {found}. Its levels are {known}.")
+    return InputError("unknown_level", f"Input {quote(name)} is {shown}. Its levels are {known}.")

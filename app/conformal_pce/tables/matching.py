@@ -21,9 +21,9 @@ _FORMS: tuple[tuple[Callable[[str], str], Callable[[str], str]], ...] = (
 
 def match_names(names: Sequence[str], columns: Sequence[Column]) -> list[Column | None]:
     """Give each name its column, or None. No column serves two names, and exact matches go first."""
-    found: list[Column | None] = [None] * len(names)
+    matches: list[Column | None] = [None] * len(names)
     for name_form, column_form in _FORMS:
-        taken = {column.position for column in found if column}
+        taken = {column.position for column in matches if column}
         offers: defaultdict[str, list[Column]] = defaultdict(list)
         for column in columns:
             if column.heading.name and column.position not in taken:
@@ -31,17 +31,18 @@ def match_names(names: Sequence[str], columns: Sequence[Column]) -> list[Column 
                     offers[key].append(column)
         wanted: defaultdict[str, list[int]] = defaultdict(list)
         for index, name in enumerate(names):
-            if found[index] is None:
+            if matches[index] is None:
                 wanted[name_form(name)].append(index)
         for key, (index, *rivals) in wanted.items():
-            if len(offers[key]) > 1:
-                raise duplicate_error(names[index], offers[key])
-            if offers[key] and not rivals and offers[key][0].position not in taken:
-                found[index] = offers[key][0]
-                taken.add(offers[key][0].position)
-        if all(found):
+            offered = offers[key]
+            if len(offered) > 1:
+                raise duplicate_error(names[index], offered)
+            if offered and not rivals and offered[0].position not in taken:
+                matches[index] = offered[0]
+                taken.add(offered[0].position)
+        if all(matches):
             break
-    return found
+    return matches
 
 
 def duplicate_error(name: str, columns: Sequence[Column]) -> InputError:

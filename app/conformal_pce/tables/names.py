@@ -27,9 +27,12 @@ def escape_formula(name: str) -> str:
 
 def clean(text: str) -> str:
     """A heading without escapes, invisible characters and surplus spaces."""
-    if "'" in text[:_LONGEST_SPLIT]:
-        text = re.sub(f"{_CELL_START}'{_FORMULA}", r"\1", text[:_LONGEST_SPLIT]) + text[_LONGEST_SPLIT:]
-    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+    start = text[:_LONGEST_SPLIT]
+    if "'" in start:
+        unescaped = re.sub(f"{_CELL_START}'{_FORMULA}", r"\1", start)
+        text = unescaped + text[_LONGEST_SPLIT:]
+    visible = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    return " ".join(visible.split())
 
 
 def fold(name: str) -> str:
@@ -50,16 +53,18 @@ def split_heading(text: str) -> Heading:
         return Heading(text, None, text)
     if re.fullmatch("'[^']+'", text):
         return replace(split_heading(text[1:-1]), written=text)
-    if (match := _SQUARE.fullmatch(text)) and (
-        not re.fullmatch(r"[\d, ]+", match[3]) or (match[2] and match[3] == "1")
-    ):
-        return Heading(match[1], match[3].strip() or None, text)
-    if (match := _ROUND.fullmatch(text)) and (
-        (is_unit(match[3]) and (match[2] or match[3] not in ("in", "t")))
-        or (match[2] and is_dimensionless(match[3]))
-    ):
-        return Heading(match[1], match[3].strip() or None, text)
-    if (match := _SLASHED.fullmatch(text)) and is_unit(match[2]):
+    if match := _SQUARE.fullmatch(text):
+        name, space, inside = match.groups()
+        is_subscript = re.fullmatch(r"[\d, ]+", inside)
+        if not is_subscript or (space and inside == "1"):
+            return Heading(name, inside.strip() or None, text)
+    if match := _ROUND.fullmatch(text):
+        name, space, inside = match.groups()
+        is_argument = not space and inside in ("in", "t")
+        if (is_unit(inside) and not is_argument) or (space and is_dimensionless(inside)):
+            return Heading(name, inside.strip() or None, text)
+    match = _SLASHED.fullmatch(text)
+    if match and is_unit(match[2]):
         return Heading(match[1], match[2], text)
     return Heading(text, None, text)
 
@@ -74,7 +79,9 @@ def headings_of(names: Sequence[str], units: Sequence[str] = ()) -> list[Heading
         return [Heading(is_index=True)] + [Heading()] * (len(names) - 1)
     headings = _with_coordinates([split_heading(name) for name in names])
     counts = Counter(heading.name for heading in headings)
-    headings = [replace(h, name=h.written) if counts[h.name] > 1 else h for h in headings]
+    for index, heading in enumerate(headings):
+        if counts[heading.name] > 1:
+            headings[index] = replace(heading, name=heading.written)
     for index, unit in enumerate(units[: len(headings)]):
         if stated := unbracket(clean(unit)):
             headings[index] = replace(headings[index], unit=stated)

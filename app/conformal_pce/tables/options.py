@@ -39,10 +39,10 @@ class ReadOptions:
             raise _refusal("header", self.header, "the line number of the names, or 0 for no names")
 
 
-def _delimiter(given: str) -> str:
-    mark = _DELIMITERS.get(given.lower(), given)
+def _delimiter(option: str) -> str:
+    mark = _DELIMITERS.get(option.lower(), option)
     if len(mark) != 1 or mark.isalnum() or mark in '"\r\n\0.+-':
-        raise _refusal("delimiter", given, "comma, semicolon, tab, pipe, whitespace or one other mark")
+        raise _refusal("delimiter", option, "comma, semicolon, tab, pipe, whitespace or one other mark")
     return mark
 
 

@@ -5,6 +5,7 @@ from typing import TypeGuard
 
 import numpy as np
 
+from conformal_pce.common.arrays import BoolArray
 from conformal_pce.errors import InputError
 from conformal_pce.tables.matching import match_names
 from conformal_pce.tables.roles.skips import why_skipped
@@ -30,23 +31,20 @@ def require_aligned(x: Table, y: Table) -> list[Column]:
                 "empty_row", f"{message} Write NaN for a failed run, or delete the line in both."
             )
     named = [column for column in y.columns if column.heading.name]
-    pairs = list(zip(match_names([c.heading.name for c in named], x.columns), named, strict=True))
-    counters = [next((c for c in own.columns if _is_counter(c, own)), None) for own in (x, y)]
-    if counters[0] and counters[1]:
-        pairs.append((counters[0], counters[1]))
+    namesakes = match_names([column.heading.name for column in named], x.columns)
+    pairs = list(zip(namesakes, named, strict=True))
+    x_counter = _first_counter(x)
+    y_counter = _first_counter(y)
+    if x_counter and y_counter:
+        pairs.append((x_counter, y_counter))
     repeats = []
     for first, second in pairs:
         if first is None or x.height != y.height or failed_rows(second) is not None:
             continue
         counted = _is_counter(first, x) and not (first.contents.fault or second.contents.fault)
-        # One file may count from 0, and the other from 1.
-        start = (
-            first.values.min() - second.values.min()
-            if counted and first.heading.name != second.heading.name
-            else 0
-        )
-        differ = first.values != second.values + start if counted else first.as_labels() != second.as_labels()
-        if not len(rows := np.flatnonzero(differ)):
+        differ = _counts_differ(first, second) if counted else first.as_labels() != second.as_labels()
+        rows = np.flatnonzero(differ)
+        if not len(rows):
             repeats.append(second)
         elif counted or first.contents.is_text or _same_labels(first, second):
             raise InputError(
@@ -62,9 +60,12 @@ def side_by_side(x: Table, y: Table) -> Table:
     repeats = {column.position for column in require_aligned(x, y)}
     if x.height != y.height:
         raise InputError("too_few_rows", "One of x and y has a single row. Give each run a row of its own.")
-    first, second = list(x.columns), [column for column in y.columns if column.position not in repeats]
-    if x.named != y.named:
-        first, second = (first, _named(second, "y")) if x.named else (_named(first, "x"), second)
+    first = list(x.columns)
+    second = [column for column in y.columns if column.position not in repeats]
+    if x.named and not y.named:
+        second = _named(second, "y")
+    elif y.named and not x.named:
+        first = _named(first, "x")
     if len(x.short_rows):
         raise x.short_row_error(x.short_rows)
     columns = tuple(replace(column, position=n) for n, column in enumerate([*first, *second], 1))
@@ -75,7 +76,20 @@ def side_by_side(x: Table, y: Table) -> Table:
 
 
 def _is_counter(column: Column, table: Table) -> bool:
-    return (skip := why_skipped(column, table)) is not None and skip.reason == "run number"
+    skip = why_skipped(column, table)
+    return skip is not None and skip.reason == "run number"
+
+
+def _first_counter(table: Table) -> Column | None:
+    return next((column for column in table.columns if _is_counter(column, table)), None)
+
+
+def _counts_differ(first: Column, second: Column) -> BoolArray:
+    """Under different names, one file may count from 0 and the other from 1."""
+    offset = 0.0
+    if first.heading.name != second.heading.name:
+        offset = first.values.min() - second.values.min()
+    return np.asarray(first.values != second.values + offset)
 
 
 def _same_labels(first: Column, second: Column) -> bool:
@@ -85,7 +99,10 @@ def _same_labels(first: Column, second: Column) -> bool:
 
 def _named(columns: list[Column], letter: str) -> list[Column]:
     data = [column for column in columns if not column.heading.is_index]
-    names = ["y"] if letter == "y" and len(data) == 1 else [f"{letter}{n}" for n in range(1, len(data) + 1)]
+    names = [f"{letter}{n}" for n in range(1, len(data) + 1)]
+    if names == ["y1"]:
+        names = ["y"]
     return [
-        replace(c, heading=Heading(name, c.heading.unit, name)) for name, c in zip(names, data, strict=True)
+        replace(column, heading=Heading(name, column.heading.unit, name))
+        for name, column in zip(names, data, strict=True)
     ]

@@ -23,13 +23,12 @@ from conformal_pce.tables.values import Values, as_rows
 
 def as_query(values: Values, variables: Variables) -> Query:
     """Return points in the order of a surrogate's inputs. An optional one with an empty cell is omitted."""
-    values, names, units = (
-        with_levels(values, bool(variables.categories)),
-        variables.inputs,
-        variables.input_units,
+    values = with_levels(values, bool(variables.categories))
+    query = line_up_values(
+        values, "x", variables.inputs, variables.input_units, variables.categories, variables.optional
     )
-    query = line_up_values(values, "x", names, units, variables.categories, variables.optional)
-    if blank := [n for n in variables.optional if np.isnan(query.x[:, n]).any()]:
+    blank = [n for n in variables.optional if np.isnan(query.x[:, n]).any()]
+    if blank:
         query.x[:, blank] = 0.0
         query = replace(query, omitted=tuple(sorted([*query.omitted, *blank])))
     return query
@@ -39,7 +38,8 @@ def with_levels(values: Values, has_categories: bool) -> Values:
     """Numbers that may be the names of levels are read as a table's cells are."""
     if isinstance(values, Table) or not has_categories:
         return values
-    columns = (Column(n, Heading(), own) for n, own in enumerate(as_rows(values, "x").T, 1))
+    rows = as_rows(values, "x")
+    columns = (Column(position, Heading(), cells) for position, cells in enumerate(rows.T, 1))
     return Table(tuple(columns), BY_INDEX, {"format": "rows"}, flat=values.ndim < 2)
 
 
@@ -71,27 +71,29 @@ def query_columns(
     The `categories` are keyed by their place among the names, and the `optional` ones may be absent. The
     caller has a use of its own for the columns set `aside`.
     """
-    table, found = line_up(table, names, optional)
-    x, notices = np.zeros((table.height, len(names))), list(table.notices)
-    for n, column in found.items():
+    table, columns = line_up(table, names, optional)
+    x = np.zeros((table.height, len(names)))
+    notices = list(table.notices)
+    for n, column in columns.items():
         if n not in categories:
             _check_unit(column, names[n], units[n] or split_heading(names[n]).unit)
-    for n, column in found.items():
+    for n, column in columns.items():
         if n in categories:
             x[:, n] = positions(column, table, names[n], categories[n])
         else:
             x[:, n] = table.numbers(column)
             notices += filter(None, [column.contents.notice])
     _check_rows(table)
-    used = {column.position for column in (*found.values(), *aside)}
-    unused = [c for c in table.columns if c.position not in used and (c.heading.name or not c.is_empty)]
+    used = {column.position for column in (*columns.values(), *aside)}
+    others = [column for column in table.columns if column.position not in used]
+    unused = [column for column in others if column.heading.name or not column.is_empty]
     if unused:
         notices.append(Notice("columns_ignored", f"Columns that were not used: {describe_columns(unused)}."))
     notices += _spacing_notice(table)
     if not table.named and table.source.get("skipped_lines") and len(names) > 1:
         message = f"No line names the columns, so they were taken in the order {quote_all(names)}."
         notices.append(Notice("columns_by_position", message))
-    omitted = tuple(n for n in optional if n not in found)
+    omitted = tuple(n for n in optional if n not in columns)
     return Query(x=x, labels=table.rows, warnings=tuple(notices), omitted=omitted)
 
 
@@ -100,17 +102,25 @@ def line_up(table: Table, names: Sequence[str], optional: Sequence[int]) -> tupl
     required = [n for n in range(len(names)) if n not in optional]
     if table.named:
         return table, _by_name(table, names, required)
-    has_text = table.columns[0].contents.fault is not None
-    widths = [len(names)] if has_text else [] if len(required) == 1 else [len(required), len(names)]
-    if table.flat and table.height > 1 and table.height in widths:
+    if table.flat and table.height > 1 and _is_one_point(table, len(names), len(required)):
         table = _as_row(table)
     return table, _by_position(table, names, required)
 
 
+def _is_one_point(flat: Table, all_inputs: int, required_inputs: int) -> bool:
+    """A list with text in it has a level, so it is a point only if it gives every input."""
+    if flat.columns[0].contents.fault is not None:
+        return flat.height == all_inputs
+    return required_inputs != 1 and flat.height in (required_inputs, all_inputs)
+
+
 def _as_row(table: Table) -> Table:
-    column, columns, first = table.columns[0], [], np.zeros(1, dtype=np.int64)
+    column = table.columns[0]
+    first = np.zeros(1, dtype=np.int64)
+    columns = []
     for index, label in enumerate(column.as_labels()):
-        value, contents = column.values[index : index + 1], Contents()
+        value = column.values[index : index + 1]
+        contents = Contents()
         if label and np.isnan(value[0]):
             fault = Fault(0, label, "not_a_number", "is not a number.")
             contents = Contents(fault, is_text=True, texts=Texts(first, first, (label,)))
@@ -119,31 +129,38 @@ def _as_row(table: Table) -> Table:
 
 
 def _by_name(table: Table, names: Sequence[str], required: Sequence[int]) -> dict[int, Column]:
-    found = match_names(names, table.columns)
+    matches = match_names(names, table.columns)
+    used = {column.position for column in matches if column}
+    absent = [n for n, column in enumerate(matches) if column is None]
     # An optional input may be absent, but not misspelt.
-    used, absent = {c.position for c in found if c}, [n for n, column in enumerate(found) if column is None]
-    spare = [fold(c.heading.name) for c in table.columns if c.contents.is_text and c.position not in used]
-    if missing := [
-        names[n] for n in absent if n in required or get_close_matches(fold(names[n]), spare, 1, 0.8)
-    ]:
+    spare_names = [
+        fold(column.heading.name)
+        for column in table.columns
+        if column.contents.is_text and column.position not in used
+    ]
+    missing = [
+        names[n] for n in absent if n in required or get_close_matches(fold(names[n]), spare_names, 1, 0.8)
+    ]
+    if missing:
         advice = " To go by position, set `header` to 0." if table.source.get("header_line") else ""
         raise InputError(
             "missing_column",
             f"No column is named {quote_all(missing)}. The columns are {describe_columns(table.columns)}. "
             f"Add or rename what is missing.{advice}",
         )
-    return {n: column for n, column in enumerate(found) if column}
+    return {n: column for n, column in enumerate(matches) if column}
 
 
 def _by_position(table: Table, names: Sequence[str], required: Sequence[int]) -> dict[int, Column]:
+    is_array = table.source.get("format") == "rows"
     data = [column for column in table.columns if not column.heading.is_index]
-    numbers = data if table.source.get("format") == "rows" else [c for c in data if not c.contents.is_text]
+    numbers = data if is_array else [column for column in data if not column.contents.is_text]
     for columns, places in product((data, numbers), (range(len(names)), required)):
         if len(columns) == len(places):
             return dict(zip(places, columns, strict=True))
     count = f"{table.height} values" if table.flat else f"{len(data)} columns"
     raise InputError(
-        "wrong_width" if table.source.get("format") == "rows" else "column_count",
+        "wrong_width" if is_array else "column_count",
         f"The table has no names and {count}, but {len(names)} are needed: {quote_all(names)}. "
         "Send exactly those, in that order, or name the columns.",
     )
@@ -151,7 +168,9 @@ def _by_position(table: Table, names: Sequence[str], required: Sequence[int]) ->
 
 def _spacing_notice(table: Table) -> list[Notice]:
     """Results that are pasted beside the file's rows would not line up with them."""
-    jumps = () if table.rows.numbers is None else np.flatnonzero(np.diff(table.rows.numbers) > 1) + 1
+    if table.rows.numbers is None:
+        return []
+    jumps = np.flatnonzero(np.diff(table.rows.numbers) > 1) + 1
     if not len(jumps):
         return []
     message = (

@@ -86,7 +86,8 @@ class Column:
 
     def as_labels(self) -> Labels:
         """Return every cell as text, with "" for an empty one."""
-        if (texts := self.contents.texts) is None:
+        texts = self.contents.texts
+        if texts is None:
             raise InputError("too_many_levels", f"The {self.label} has over {MOST_TEXTS:,} different texts.")
         numbers, places = np.unique(self.values, return_inverse=True)
         labels = as_labels(numbers.tolist())[places]
@@ -137,7 +138,9 @@ class Table:
         if fault := column.contents.fault:
             place = f"{self.rows.name([fault.row]).capitalize()}, {column.label}"
             if self.source.get("format") == "rows":
-                place = f"In x, row {fault.row}" + f", column {column.position - 1}" * (not self.flat)
+                place = f"In x, row {fault.row}"
+                if not self.flat:
+                    place += f", column {column.position - 1}"
             if self.rows.numbers is not None and not self.named:
                 advice += " If a line holds the names, set `header` to its number."
             raise InputError(fault.code, f"{place}: {quote(fault.text)} {fault.problem}{advice}")

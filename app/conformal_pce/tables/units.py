@@ -40,13 +40,15 @@ def is_unit(text: str) -> bool:
     """Whether the text is a product or ratio of common units, such as W/(m^2 K)."""
     if len(text) > _LONGEST_UNIT:
         return False
-    factors = [factor for factor in re.split(r"[\s/*.()]+|-(?!\d)", _plain(text)) if factor not in ("", "1")]
+    pieces = re.split(r"[\s/*.()]+|-(?!\d)", _plain(text))
+    factors = [piece for piece in pieces if piece not in ("", "1")]
     return bool(factors) and all(_FACTOR.fullmatch(factor) for factor in factors)
 
 
 def same_unit(stated: str, trained: str, retyped: bool) -> bool:
     """Compare two units. Letter case tells milli from mega, and ms from mS unless the name was `retyped`."""
-    first, second = _canonical(stated), _canonical(trained)
+    first = _canonical(stated)
+    second = _canonical(trained)
     if first == second:
         return True
     if not first or not second:  # A dash often stands for a unit that nobody filled in.
@@ -55,12 +57,16 @@ def same_unit(stated: str, trained: str, retyped: bool) -> bool:
         return False
     if any(map(_only_prefix_differs, first.split("/"), second.split("/"))):
         return False
-    return retyped or not (is_unit(first) and is_unit(second)) or not _prefix_differs(first, second)
+    if retyped or not (is_unit(first) and is_unit(second)):
+        return True
+    return not _prefix_differs(first, second)
 
 
 def _only_prefix_differs(first: str, second: str) -> bool:
     """Whether the units are as mW and MW, which no change of the heading's case can excuse."""
-    return {first[:1], second[:1]} == {"m", "M"} and first[1:] == second[1:] and is_unit(first[1:])
+    prefixes = {first[:1], second[:1]}
+    base = first[1:]
+    return prefixes == {"m", "M"} and base == second[1:] and is_unit(base)
 
 
 def _prefix_differs(first: str, second: str) -> bool:
@@ -71,8 +77,10 @@ def _prefix_differs(first: str, second: str) -> bool:
 
 
 def _plain(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text.replace("º", "°")).replace("**", "").replace("^", "")
-    return re.sub("[\u2212\u2013\u2014]", "-", re.sub("[\u00b7\u22c5]", "*", text)).strip()
+    text = unicodedata.normalize("NFKC", text.replace("º", "°"))
+    text = text.replace("**", "").replace("^", "")
+    text = re.sub("[\u00b7\u22c5]", "*", text)
+    return re.sub("[\u2212\u2013\u2014]", "-", text).strip()
 
 
 def _canonical(unit: str) -> str:

@@ -25,24 +25,29 @@ Values = FloatArray | Table
 """Numbers in order, or a table whose columns may have names."""
 
 
-def read_values(given: Any, field: str, options: ReadOptions, budget: Budget) -> Values:
+def read_values(values: Any, field: str, options: ReadOptions, budget: Budget) -> Values:
     """Read a file, and columns or records keyed by name, as a table. So are rows that hold text."""
-    if isinstance(given, Table):
-        return given
-    given = given.x if isinstance(given, Points) else given
-    if isinstance(given, str | os.PathLike | bytes):
-        return read_table(read_file(given), options, budget.limits, budget.row_limit)
-    if isinstance(given, Mapping):
-        given = keyed_columns(given, given, field)
-    elif labels := _frame_labels(given) if hasattr(given, "columns") else _fields(given):
-        given = keyed_columns(given, labels, field)
-    records = isinstance(given, list | tuple) and given and isinstance(given[0], Mapping)
-    if records or isinstance(given, Mapping):
-        return read_table(json.dumps(given, default=plain).encode(), options, budget.limits, budget.row_limit)
-    array = _array(given, field)
+    if isinstance(values, Table):
+        return values
+    if isinstance(values, Points):
+        values = values.x
+    if isinstance(values, str | os.PathLike | bytes):
+        return read_table(read_file(values), options, budget.limits, budget.row_limit)
+    if isinstance(values, Mapping):
+        values = keyed_columns(values, values, field)
+    else:
+        labels = _frame_labels(values) if hasattr(values, "columns") else _fields(values)
+        if labels:
+            values = keyed_columns(values, labels, field)
+    are_records = isinstance(values, list | tuple) and values and isinstance(values[0], Mapping)
+    if are_records or isinstance(values, Mapping):
+        text = json.dumps(values, default=plain)
+        return read_table(text.encode(), options, budget.limits, budget.row_limit)
+    array = _array(values, field)
     if array.dtype.kind in "OUb" and field == "x" and array.ndim <= 2 and array.size:
-        cells = np.atleast_1d(np.array(given, dtype=object)).tolist()
-        return table_of_rows(json.loads(json.dumps(cells, default=plain), parse_int=float), budget)
+        cells = np.atleast_1d(np.array(values, dtype=object)).tolist()
+        text = json.dumps(cells, default=plain)
+        return table_of_rows(json.loads(text, parse_int=float), budget)
     if array.dtype.kind not in "fiu":
         raise InputError("not_a_number", f"{field} must hold real numbers only, not {array.dtype.name}.")
     return array.astype(np.float64, copy=False)
@@ -61,7 +66,9 @@ def _frame_labels(values: Any) -> list[Any]:
 
 def column_names(values: Any) -> list[str] | None:
     """Return a data frame's names, unless they are mere positions."""
-    return list(map(str, _frame_labels(values))) or None if hasattr(values, "columns") else None
+    if not hasattr(values, "columns"):
+        return None
+    return list(map(str, _frame_labels(values))) or None
 
 
 def frame_values(values: Any, names: Sequence[str | None]) -> Any:
@@ -78,7 +85,8 @@ def frame_values(values: Any, names: Sequence[str | None]) -> Any:
         return np.asarray(values)
     if labels.keys() >= set(names):
         return np.asarray(values[[labels[str(name)] for name in names]])
-    if len(labels) != len(names) or (is_frame and all(isinstance(own, str) for own in labels.values())):
+    all_names = is_frame and all(isinstance(label, str) for label in labels.values())
+    if len(labels) != len(names) or all_names:
         return values
     if _may_be_in_order(list(labels), list(map(str, names))):
         return np.asarray(values)
@@ -87,10 +95,11 @@ def frame_values(values: Any, names: Sequence[str | None]) -> Any:
 
 def _may_be_in_order(labels: Sequence[str], names: Sequence[str]) -> bool:
     """No label has the name of another place, and no name is a coordinate that its label contradicts."""
-    own, wanted = ([fold(split_heading(text).name) for text in texts] for texts in (labels, names))
+    present = [fold(split_heading(label).name) for label in labels]
+    wanted = [fold(split_heading(name).name) for name in names]
     return all(
         label == name or not (label in wanted or is_number(name))
-        for label, name in zip(own, wanted, strict=True)
+        for label, name in zip(present, wanted, strict=True)
     )
 
 

@@ -24,12 +24,12 @@ _NEEDS_QUOTES = re.compile(r'[,;|"\t\r\n]|^[#%!/\s\[{]|\s$|^$')
 def prediction_columns(result: Prediction) -> dict[str, NDArray[Any]]:
     """A prediction as a table: each output with its bounds, then 1 or 0 for whether the row extrapolates."""
     rows = len(result.prediction)
-    named = {
-        f"{output}_{part}": array.reshape(rows, -1)[:, q]
-        for q, output in enumerate(result.outputs)
-        for part in ("prediction", "lower", "upper")
-        if (array := getattr(result, part)) is not None
-    }
+    named = {}
+    for q, output in enumerate(result.outputs):
+        for part in ("prediction", "lower", "upper"):
+            array = getattr(result, part)
+            if array is not None:
+                named[f"{output}_{part}"] = array.reshape(rows, -1)[:, q]
     flags = np.zeros(rows, dtype=np.int64)
     flags[result.extrapolated] = 1
     return named | {"extrapolated": flags}
@@ -50,18 +50,23 @@ def gradient_columns(result: Gradient) -> list[tuple[str, NDArray[Any]]]:
 
 def own_columns(query: Values, inputs: Sequence[str], rows: int) -> list[tuple[str, NDArray[Any]]]:
     """The columns of a query of this many rows, each with its heading. Those with no name get an input's."""
-    if not isinstance(query, Table):
-        found = [("", column) for column in query.reshape(rows, -1).T]
+    names = []
+    arrays = []
+    if isinstance(query, Table):
+        for column in query.columns:
+            unit = None if column.heading.unit_in_cells else column.heading.unit
+            # A flat list that was read as one point gives a column for each of its values.
+            for cells in _as_sent(column).reshape(rows, -1).T:
+                names.append(heading(column.heading.name, unit))
+                arrays.append(cells)
     else:
-        found = [
-            (heading(c.heading.name, None if c.heading.unit_in_cells else c.heading.unit), own)
-            for c in query.columns
-            for own in _as_sent(c).reshape(rows, -1).T
-        ]
-    by_order = len(found) == len(inputs) and not any(name for name, _ in found)
-    return [
-        (inputs[n] if by_order else name or f"column {n + 1}", own) for n, (name, own) in enumerate(found)
-    ]
+        arrays = list(query.reshape(rows, -1).T)
+        names = [""] * len(arrays)
+    if len(names) == len(inputs) and not any(names):
+        names = list(inputs)
+    else:
+        names = [name or f"column {position}" for position, name in enumerate(names, 1)]
+    return list(zip(names, arrays, strict=True))
 
 
 def write_csv(names: Sequence[str], columns: Sequence[NDArray[Any]]) -> bytes:
@@ -84,9 +89,11 @@ def write_npy(array: NDArray[Any]) -> bytes:
 
 
 def _as_sent(column: Column) -> NDArray[Any]:
-    cells, texts = column.values.astype(object), column.contents.texts
-    whole = (np.abs(column.values) < 2**53) & (np.floor(column.values) == column.values)
-    cells[whole] = column.values[whole].astype(np.int64).tolist()
+    values = column.values
+    texts = column.contents.texts
+    cells = values.astype(object)
+    whole = (np.abs(values) < 2**53) & (np.floor(values) == values)
+    cells[whole] = values[whole].astype(np.int64).tolist()
     if texts is None or len(texts.rows):
         rows = texts.rows if texts else np.isnan(column.values)
         cells[rows] = column.as_labels()[rows]
@@ -102,19 +109,16 @@ def _cell(value: object) -> bytes:
     """Among objects, a number that is missing leaves its cell empty."""
     if isinstance(value, str):
         return _text(value).encode(errors="replace")
-    return (
-        orjson.dumps(value)
-        if not isinstance(value, float) or math.isfinite(value)
-        else b""
-        if math.isnan(value)
-        else str(value).encode()
-    )
+    if not isinstance(value, float) or math.isfinite(value):
+        return orjson.dumps(value)
+    return b"" if math.isnan(value) else str(value).encode()
 
 
 def _cells(column: NDArray[Any]) -> list[bytes]:
     if column.dtype == object:
         return list(map(_cell, column.tolist()))
-    values = np.ascontiguousarray(column, dtype=np.int64 if column.dtype.kind in "biu" else np.float64)
+    dtype = np.int64 if column.dtype.kind in "biu" else np.float64
+    values = np.ascontiguousarray(column, dtype=dtype)
     cells = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].split(b",")
     for index in np.flatnonzero(~np.isfinite(values)):
         cells[index] = str(values[index]).encode()
