@@ -188,6 +188,13 @@ def test_unusable_levels_are_refused(values):
     assert "categorical" in refusal("invalid_distribution", Categorical, values)
 
 
+@pytest.mark.parametrize("probabilities", [[], [1.0], [0.0, 1.0], [0.5, 0.6], ["discrete", 0.5]])
+def test_unusable_probabilities_are_blamed_on_the_categorical_distribution(probabilities):
+    message = refusal("invalid_distribution", Categorical, ["oak", "ash"], probabilities)
+    assert message.startswith("The categorical distribution needs")
+    assert "probabilities" in message
+
+
 def test_a_column_with_too_many_levels_is_skipped_or_refused():
     runs = study(400).assign(stuff=[f"lot {n % 65}" for n in range(400)])
     assert "categorical_column" in codes(Surrogate.fit(runs, outputs=["mass"], degree=1))

@@ -13,10 +13,9 @@ from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.labels import as_labels, is_writable
 from conformal_pce.common.lazy import cached_property
 from conformal_pce.common.messages import quote
-from conformal_pce.distributions.discrete import Discrete
+from conformal_pce.distributions.discrete import Discrete, Listed
 from conformal_pce.distributions.marginal import Coordinate, Marginal
 from conformal_pce.distributions.polynomials import Recurrence
-from conformal_pce.errors import InputError
 
 MOST_LEVELS = 64
 """L levels take L - 1 degrees of the Bayesian expansion, which has 64."""
@@ -31,7 +30,7 @@ Level = str | bool | float
 
 
 @dataclass(frozen=True)
-class Categorical(Marginal):
+class Categorical(Listed):
     """The listed `values`, equally likely unless `probabilities` are given.
 
     Below the library's face, x holds a level's position among them, counted from 0.
@@ -49,10 +48,7 @@ class Categorical(Marginal):
         # A file's cells 1.1 and 1.10 are one number by the time that they are compared.
         distinct = {name if _as_number(name) is None else _as_number(name) for name in self.names}
         self._require(len(distinct) == len(self.values), "values that all differ, also as numbers")
-        try:
-            object.__setattr__(self, "probabilities", self._positions.probabilities)
-        except InputError as error:
-            raise InputError(error.code, str(error).replace(Discrete.type, self.type, 1)) from None
+        self._store_probabilities()
 
     @cached_property
     def names(self) -> tuple[str, ...]:

@@ -83,8 +83,32 @@ class Integer(Marginal):
         return int(self.upper - self.lower) + 1
 
 
+class Listed(Marginal):
+    """A distribution that lists its `values`, and perhaps their `probabilities`."""
+
+    values: Sequence[Any]
+    probabilities: Sequence[float] | None
+
+    def _store_list(self, name: str, value: Any) -> tuple[float, ...]:
+        items = value if isinstance(value, list | tuple | np.ndarray) else [value]
+        self._require(1 <= len(items) <= _MOST_LEVELS, f"between 1 and {_MOST_LEVELS:,} {name}")
+        numbers = tuple(self._number(name, item) for item in items)
+        object.__setattr__(self, name, numbers)
+        return numbers
+
+    def _store_probabilities(self) -> None:
+        if self.probabilities is None:
+            return
+        probabilities = self._store_list("probabilities", self.probabilities)
+        self._require(len(probabilities) == len(self.values), "as many probabilities as values")
+        self._require(min(probabilities) > 0, "probabilities above 0; leave out a value that cannot occur")
+        # Three times 0.333 is how people write thirds.
+        total = math.fsum(probabilities)
+        self._require(abs(total - 1) <= 2e-3, f"probabilities that sum to 1, not to {total:g}")
+
+
 @dataclass(frozen=True)
-class Discrete(Marginal):
+class Discrete(Listed):
     """The listed `values`, equally likely unless `probabilities` are given. One value is a constant."""
 
     type = "discrete"
@@ -94,15 +118,7 @@ class Discrete(Marginal):
     def __post_init__(self) -> None:
         values = self._store_list("values", self.values)
         self._require(len(set(values)) == len(values), "values that all differ")
-        if self.probabilities is not None:
-            probabilities = self._store_list("probabilities", self.probabilities)
-            self._require(len(probabilities) == len(values), "as many probabilities as values")
-            self._require(
-                min(probabilities) > 0, "probabilities above 0; leave out a value that cannot occur"
-            )
-            # Three times 0.333 is how people write thirds.
-            total = math.fsum(probabilities)
-            self._require(abs(total - 1) <= 2e-3, f"probabilities that sum to 1, not to {total:g}")
+        self._store_probabilities()
 
     @property
     def support(self) -> tuple[float, float]:
@@ -143,10 +159,3 @@ class Discrete(Marginal):
         probabilities = self.probabilities or [1.0] * len(self.values)
         weights = np.array(probabilities)[np.argsort(self.values)]
         return np.asarray(weights / weights.sum())
-
-    def _store_list(self, name: str, value: Any) -> tuple[float, ...]:
-        items = value if isinstance(value, list | tuple | np.ndarray) else [value]
-        self._require(1 <= len(items) <= _MOST_LEVELS, f"between 1 and {_MOST_LEVELS:,} {name}")
-        numbers = tuple(self._number(name, item) for item in items)
-        object.__setattr__(self, name, numbers)
-        return numbers
