@@ -56,3 +56,18 @@ def test_a_search_finds_the_degree_of_a_polynomial_with_a_feature_named_y():
 def test_bounds_outside_the_runs_come_with_a_warning():
     with pytest.warns(SurrogateWarning, match="extrapolation"):
         ConformalPCERegressor(degree=2).fit(X, Y).predict_interval([[5, 1.5]])
+
+
+def test_a_warning_carries_its_notice():
+    estimator = ConformalPCERegressor(degree=2).fit(X, Y)
+    with pytest.warns(SurrogateWarning) as caught:
+        estimator.predict_interval([[1.5, 1.5], [5, 1.5]])
+    notices = tuple(warning.message.notice for warning in caught)
+    assert notices == tuple(estimator.surrogate_.predict([[1.5, 1.5], [5, 1.5]]).warnings)
+
+
+def test_inputs_that_are_out_of_order_are_named():
+    frame = pd.DataFrame(np.column_stack([X, Y]), columns=["a", "b", "c"])
+    with pytest.raises(InputError) as caught:
+        ConformalPCERegressor(inputs=[Input("a"), Input("c"), Input("b")]).fit(frame, Y)
+    assert caught.value.inputs == ("c", "b")

@@ -14,6 +14,7 @@ from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import Notice
 from conformal_pce.common.options import BoundsOptions, GroupsOption, require
 from conformal_pce.data.variables import Input, as_inputs, name_outputs
+from conformal_pce.errors import InputError
 from conformal_pce.surrogate import Surrogate
 
 try:
@@ -26,7 +27,12 @@ except ImportError as error:
 
 
 class SurrogateWarning(UserWarning):
-    """A surrogate's warning, for results that are bare arrays and have no room for it."""
+    """A surrogate's warning, for results that are bare arrays and have no room for it.
+
+    Its `notice` is the warning itself, with the code, the severity and the rows.
+    """
+
+    notice: Notice
 
 
 class ConformalPCERegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -84,8 +90,10 @@ class ConformalPCERegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc
         inputs = as_inputs(columns if self.inputs is None else self.inputs)
         if inputs and columns is not None and len(inputs) == len(columns):
             pairs = list(zip(inputs, columns, strict=True))
-            agree = all(feature.name in (None, column) for feature, column in pairs)
-            require(agree, "`inputs` must name the columns of X, in their order.")
+            misplaced = [feature.name for feature, column in pairs if feature.name not in (None, column)]
+            if misplaced:
+                message = "`inputs` must name the columns of X, in their order."
+                raise InputError("invalid_option", message, inputs=list(map(str, misplaced)))
             inputs = [replace(feature, name=column) for feature, column in pairs]
         y = np.asarray(y, dtype=np.float64)
         self._one_column = y.shape[1:] == (1,)
@@ -177,4 +185,6 @@ def _output_names(y: FloatArray, inputs: list[Input] | None) -> list[str]:
 
 def _pass_on(notices: Iterable[Notice]) -> None:
     for notice in dict.fromkeys(notices):
-        warn(f"{notice.code}: {notice.message}", SurrogateWarning, stacklevel=3)
+        warning = SurrogateWarning(f"{notice.code}: {notice.message}")
+        warning.notice = notice
+        warn(warning, stacklevel=3)

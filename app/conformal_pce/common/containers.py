@@ -1,7 +1,7 @@
 """What the library and the client both need of a caller's lists, arrays and data frames."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -26,10 +26,25 @@ def as_array(values: Any, field: str) -> NDArray[Any]:
     try:
         array = np.asarray(values)
     except ValueError:
-        raise InputError("ragged_rows", f"The rows of {field} differ in length.") from None
+        message = f"The rows of {field} differ in length."
+        raise InputError("ragged_rows", message, rows=uneven_rows(values)) from None
     if isinstance(values, np.ma.MaskedArray) and array.dtype.kind in "fiubO":
         return np.where(np.ma.getmaskarray(values), np.nan, array)
     return array
+
+
+def uneven_rows(rows: Any) -> list[int]:
+    """Return the indices of the rows whose length is not the commonest. A bare value has no length."""
+    if not isinstance(rows, list | tuple) or not rows:
+        return []
+    lengths = [_length(row) for row in rows]
+    [(usual, _)] = Counter(lengths).most_common(1)
+    return [index for index, length in enumerate(lengths) if length != usual]
+
+
+def _length(row: object) -> int | None:
+    is_list = isinstance(row, list | tuple) or getattr(row, "ndim", 0) > 0
+    return len(row) if is_list and isinstance(row, Sized) else None
 
 
 def plain(value: Any) -> Any:

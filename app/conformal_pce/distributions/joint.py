@@ -55,6 +55,7 @@ class JointDistribution:
                 "invalid_distribution",
                 f"The {self.marginals[wild].type} distribution of {quote(self.names[wild])} gives "
                 "values beyond 1e150. Check its parameters.",
+                inputs=[self.names[wild]],
             )
         return x
 
@@ -111,6 +112,7 @@ class JointDistribution:
                 f"The correlations among {quote_all(names)} cannot all hold at once: their matrix is not "
                 "positive semi-definite. A pair that is left out counts as 0, so state it too, or weaken the "
                 "others.",
+                inputs=names,
             )
         return np.asarray((axes * np.sqrt(np.maximum(variances, 0.0))) @ axes.T)
 

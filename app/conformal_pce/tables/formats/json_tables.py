@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from conformal_pce.common.containers import uneven_rows
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import RowLabels, quote, quote_all
 from conformal_pce.errors import InputError
@@ -77,7 +78,8 @@ def table_of_rows(rows: Sequence[Any], budget: Budget) -> Table:
     """Read a request's `x` that has text or booleans among its numbers. No row of it holds names."""
     flat = not any(isinstance(row, list) for row in rows)
     if not flat and not (_is_list_of(rows, list) and rows[0] and len(set(map(len, rows))) == 1):
-        raise InputError("ragged_rows", "The rows of x differ in length. Give every row the same.")
+        message = "The rows of x differ in length. Give every row the same."
+        raise InputError("ragged_rows", message, rows=uneven_rows(rows))
     budget.check(len(rows), 1 if flat else len(rows[0]))
     by_column = [rows] if flat else list(zip(*rows, strict=True))
     columns = tuple(_column(position, Heading(), cells) for position, cells in enumerate(by_column, 1))
@@ -126,11 +128,11 @@ def _columns_of(value: Any, budget: Budget) -> _Named:
 
 def _from_rows(rows: Sequence[Sequence[object]], names: Sequence[str], budget: Budget) -> _Named:
     budget.check(len(rows), len(names))
-    for index, row in enumerate(rows):
-        if len(row) != len(names):
-            raise InputError(
-                "ragged_row", f"Row {index} has {len(row)} values, but the table has {len(names)} columns."
-            )
+    ragged = [index for index, row in enumerate(rows) if len(row) != len(names)]
+    if ragged:
+        first = ragged[0]
+        message = f"Row {first} has {len(rows[first])} values, but the table has {len(names)} columns."
+        raise InputError("ragged_row", message, rows=ragged)
     return [(name, [row[index] for row in rows]) for index, name in enumerate(names)]
 
 
