@@ -18,9 +18,12 @@ from conformal_pce.analysis import (
     suggestion,
     validation,
 )
-from conformal_pce.analysis.output_limits import read_limits
-from conformal_pce.analysis.scenario import read_scenario
-from conformal_pce.analysis.search import read_goal
+from conformal_pce.analysis.questions import (
+    InferQuestion,
+    OptimizeQuestion,
+    PropagateQuestion,
+    SuggestQuestion,
+)
 from conformal_pce.common.arrays import FloatArray, IntArray, frozen_copy
 from conformal_pce.common.files import File, read_file, replace_file
 from conformal_pce.common.limits import Limits
@@ -35,7 +38,6 @@ from conformal_pce.common.options import (
     Observations,
     QueryOptions,
     flag,
-    number,
     require,
     require_known,
 )
@@ -353,9 +355,9 @@ class Surrogate:
         correlations: Correlations | None = None,
         limits: LimitsOption | None = None,
         sensitivity: bool = False,
-        quantiles: Sequence[float] = propagation.QUANTILES,
-        samples: int = propagation.SAMPLES,
-        bins: int = propagation.BINS,
+        quantiles: Sequence[float] = PropagateQuestion.quantiles,
+        samples: int = PropagateQuestion.samples,
+        bins: int = PropagateQuestion.bins,
         seed: int = 0,
         significance: float = 0.05,
         **options: Unpack[BoundsOptions],
@@ -381,18 +383,8 @@ class Surrogate:
         significance, **options
             The bounds that give each figure its `range`, as for `predict`.
         """
-        question = propagation.Question(
-            threshold=threshold,
-            quantiles=quantiles,
-            samples=samples,
-            bins=bins,
-            seed=seed,
-            scenario=read_scenario(self._trained.variables, inputs, correlations),
-            limits=read_limits(self._trained.variables, limits),
-            sensitivity=flag("sensitivity", sensitivity),
-        )
-        choice = _bounds(significance, options)
-        return propagation.propagate(self._trained, question, choice, self._limits)
+        question = PropagateQuestion(**PropagateQuestion.fields_among(locals()))
+        return propagation.propagate(self._trained, question, self._limits)
 
     def optimize(
         self,
@@ -429,11 +421,8 @@ class Surrogate:
         Optimum
             If no point is `feasible`, the first is the nearest to it.
         """
-        variables, choice = self._trained.variables, _bounds(significance, options)
-        goal = read_goal(variables, minimize, maximize, read_limits(variables, limits, _margin(margin)))
-        return optimization.optimize(
-            self._trained, goal, read_scenario(variables, inputs), count, seed, choice
-        )
+        question = OptimizeQuestion(**OptimizeQuestion.fields_among(locals()))
+        return optimization.optimize(self._trained, question)
 
     def infer(
         self,
@@ -441,7 +430,7 @@ class Surrogate:
         *,
         inputs: InputChanges | None = None,
         correlations: Correlations | None = None,
-        samples: int = inference.SAMPLES,
+        samples: int = InferQuestion.samples,
         seed: int = 0,
         significance: float = 0.05,
         **options: Unpack[BoundsOptions],
@@ -466,10 +455,8 @@ class Surrogate:
         Inference
             Read `consistent` and `warnings` before the intervals.
         """
-        variables, choice = self._trained.variables, _bounds(significance, options)
-        measured = inference.read_observations(variables, observations)
-        prior = read_scenario(variables, inputs, correlations)
-        return inference.infer(self._trained, measured, prior, samples, seed, choice, self._limits)
+        question = InferQuestion(**InferQuestion.fields_among(locals()))
+        return inference.infer(self._trained, question, self._limits)
 
     def suggest(
         self,
@@ -498,11 +485,8 @@ class Surrogate:
         inputs, correlations
             With no optimum, the scenario that the runs should serve, as for `propagate`.
         """
-        variables = self._trained.variables
-        within = read_limits(variables, limits, _margin(margin))
-        scenario = read_scenario(variables, inputs, correlations)
-        goal = within if minimize is maximize is None else read_goal(variables, minimize, maximize, within)
-        return suggestion.suggest(self._trained, goal, scenario, count, seed, self._limits)
+        question = SuggestQuestion(**SuggestQuestion.fields_among(locals()))
+        return suggestion.suggest(self._trained, question, self._limits)
 
     def add_runs(
         self,
@@ -608,11 +592,6 @@ def _fit(dataset: Dataset, options: Options, limits: Limits) -> Trained:
     for notice in planned.warnings:
         notice.announce()
     return planned.fit()
-
-
-def _margin(margin: float) -> float:
-    require(number("`margin`", margin) >= 0, "`margin` cannot be negative.")
-    return float(margin)
 
 
 def _bounds(significance: float, options: Mapping[str, Any]) -> Bounds:

@@ -66,6 +66,12 @@ def quantiles(samples: Samples, probabilities: Sequence[float]) -> list[Quantile
     return found
 
 
+def samples_to_bound(probabilities: Sequence[float]) -> float:
+    """A number of samples that gives both ends to the interval of each of these quantiles."""
+    outermost = min(min(probability, 1 - probability) for probability in probabilities)
+    return math.log(_TAIL) / math.log1p(-outermost) + 1
+
+
 def exceedance(samples: Samples, threshold: float) -> Exceedance:
     """Estimate the probability of passing a threshold."""
     hits, count = int(np.count_nonzero(samples.values > threshold)), len(samples.values)

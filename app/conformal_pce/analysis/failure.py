@@ -37,10 +37,11 @@ _MOST_FOLLOWED, _SMALLEST_LEVEL, _LARGEST_LEVEL = 16, 8_000, 200_000
 _BOUNDED_POINTS, _FEWEST_BOUNDED = 1_500, 500
 
 
-def plain_points(least: int, limited: OutputLimits, limits: Limits) -> int:
-    """The size of the plain sample. Beyond the `least` that is needed, it gives way to the limit on cells."""
-    limits.check("table_cells", least * len(limited), "samples times limits")
-    return max(least, min(_PLAIN_POINTS, limits.table_cells // max(len(limited), 1)))
+def plain_points(least: int, limits: OutputLimits, caps: Limits) -> int:
+    """The size of the plain sample. Beyond the `least` that is needed, it gives way to the cap on cells."""
+    caps.check("table_cells", least * len(limits), "samples times limits")
+    affordable = caps.table_cells // max(len(limits), 1)
+    return max(least, min(_PLAIN_POINTS, affordable))
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,12 @@ from enum import IntEnum
 
 import numpy as np
 
+from conformal_pce.analysis.questions.checks import checked_limits
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.common.messages import quote
-from conformal_pce.common.options import LimitsOption, number, places, require
+from conformal_pce.common.options import LimitsOption, places
 from conformal_pce.data.variables import Variables
+from conformal_pce.errors import InputError
 
 _SIGNS = {"lower": -1.0, "upper": 1.0}
 # The largest double is often written for an open end, and would overflow once it is scaled.
@@ -64,29 +66,28 @@ class OutputLimits:
         return named
 
 
-def read_limits(variables: Variables, limits: LimitsOption | None, margin: float = 0.0) -> OutputLimits:
-    """Check a question's `limits` against a surrogate's outputs, and move each in by the `margin`."""
+def read_limits(variables: Variables, limits: LimitsOption | None) -> OutputLimits:
+    """Check `limits` that are no part of a question, and find their outputs."""
+    return locate_limits(variables, None if limits is None else checked_limits("limits", limits))
+
+
+def locate_limits(
+    variables: Variables, limits: Mapping[str, Mapping[str, float]] | None, margin: float = 0.0
+) -> OutputLimits:
+    """Find the outputs of a question's `limits`, and move each limit inwards by the `margin`."""
     rows = []
     for output, stated in places("limits", limits, variables.outputs, "output").items():
-        ends = _read_ends(variables.outputs[output], stated, margin)
+        ends = {end: _moved_in(value, _SIGNS[end], margin) for end, value in stated.items()}
+        if ends.get("lower", -np.inf) >= ends.get("upper", np.inf):
+            name = variables.outputs[output]
+            message = (
+                f"The limit on {quote(name)} leaves no room between its ends with this `margin`. Lower it."
+            )
+            raise InputError("invalid_option", message, outputs=[name])
         rows += [(output, _SIGNS[end], value) for end, value in ends.items()]
     outputs, signs, values = np.array(sorted(rows)).reshape(-1, 3).T
     return OutputLimits(outputs.astype(np.int64), signs, values.clip(-_OPEN_END, _OPEN_END))
 
 
-def _read_ends(name: str, stated: Mapping[str, float | None], margin: float) -> dict[str, float]:
-    subject = f"The limit on {quote(name)}"
-    shape = f'{subject} needs a lower end, an upper end or both, as in {{"upper": 200}}.'
-    require(isinstance(stated, Mapping) and stated.keys() <= _SIGNS.keys(), shape)
-    ends = {end: number(subject, value) for end, value in stated.items() if value is not None}
-    require(bool(ends), shape)
-    require(_leaves_room(ends), f"{subject} needs its lower end below its upper end.")
-    for end, value in ends.items():
-        if abs(value) < _OPEN_END:
-            ends[end] = value - _SIGNS[end] * margin * abs(value)
-    require(_leaves_room(ends), f"{subject} leaves no room between its ends with this `margin`. Lower it.")
-    return ends
-
-
-def _leaves_room(ends: Mapping[str, float]) -> bool:
-    return ends.get("lower", -np.inf) < ends.get("upper", np.inf)
+def _moved_in(value: float, sign: float, margin: float) -> float:
+    return value - sign * margin * abs(value) if abs(value) < _OPEN_END else value

@@ -13,6 +13,13 @@ import httpx
 import numpy as np
 from numpy.typing import NDArray
 
+from conformal_pce.analysis.questions import (
+    InferQuestion,
+    OptimizeQuestion,
+    PropagateQuestion,
+    SuggestQuestion,
+)
+from conformal_pce.analysis.questions.declarations import Question
 from conformal_pce.client import payloads
 from conformal_pce.client.documents import (
     Description,
@@ -101,17 +108,7 @@ class RemoteSurrogate:
         **options: Unpack[BoundsOptions],
     ) -> Propagation:
         """Estimate each output's distribution, and its chance of breaking `limits`, as the inputs vary."""
-        figures = {"threshold": threshold, "quantiles": quantiles, "bins": bins, "limits": limits}
-        scenario = {"inputs": inputs, "correlations": correlations, "sensitivity": sensitivity or None}
-        return self._ask(
-            "propagate",
-            **figures,
-            **scenario,
-            samples=samples,
-            seed=seed,
-            significance=significance,
-            **options,
-        )
+        return self._ask(PropagateQuestion, locals())
 
     def optimize(
         self,
@@ -127,14 +124,7 @@ class RemoteSurrogate:
         **options: Unpack[BoundsOptions],
     ) -> Optimum:
         """Search the region of the runs for the best design whose bounds keep within `limits`."""
-        goal = {
-            "minimize": minimize,
-            "maximize": maximize,
-            "limits": limits,
-            "margin": margin,
-            "inputs": inputs,
-        }
-        return self._ask("optimize", **goal, count=count, seed=seed, significance=significance, **options)
+        return self._ask(OptimizeQuestion, locals())
 
     def infer(
         self,
@@ -148,8 +138,7 @@ class RemoteSurrogate:
         **options: Unpack[BoundsOptions],
     ) -> Inference:
         """Find the inputs that explain measurements, with a scenario as the prior."""
-        given = {"observations": observations, "inputs": inputs, "correlations": correlations}
-        return self._ask("infer", **given, samples=samples, seed=seed, significance=significance, **options)
+        return self._ask(InferQuestion, locals())
 
     def statistics(self) -> Statistics:
         """Return each output's mean, variance and Sobol indices."""
@@ -173,14 +162,7 @@ class RemoteSurrogate:
         correlations: Correlations | None = None,
     ) -> Points:
         """Choose the runs to simulate next: for an optimum, the boundary of `limits`, or else accuracy."""
-        goal = {
-            "minimize": minimize,
-            "maximize": maximize,
-            "limits": limits,
-            "margin": margin,
-            "inputs": inputs,
-        }
-        return read_points(self._ask("suggest", **goal, correlations=correlations, count=count, seed=seed))
+        return read_points(self._ask(SuggestQuestion, locals()))
 
     def add_runs(
         self,
@@ -227,10 +209,15 @@ class RemoteSurrogate:
     def _has_levels(self) -> bool:
         return any(own["distribution"]["type"] == "categorical" for own in self.description.get("inputs", ()))
 
-    def _ask(self, route: str, **question: Any) -> dict[str, Any]:
-        return cast(
-            dict[str, Any], self._transport.json("POST", f"{self._path}/{route}", payloads.question(question))
-        )
+    def _ask(self, question: type[Question], arguments: Mapping[str, Any]) -> dict[str, Any]:
+        """The server checks the question. An older one lacks newer fields, so defaults are not sent."""
+        stated = question.fields_among(arguments)
+        for name, declaration in question.declarations().items():
+            value = stated.get(name)
+            if type(value) is type(declaration.default) and value == declaration.default:
+                stated.pop(name, None)
+        reply = self._transport.json("POST", f"{self._path}/{question.name}", payloads.question(stated))
+        return cast(dict[str, Any], reply)
 
     def _arrays(self, kind: type[_Arrays], route: str, body: Body) -> _Arrays:
         reply = self._transport.send(

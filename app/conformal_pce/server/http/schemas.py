@@ -3,12 +3,10 @@
 from dataclasses import MISSING, fields
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, WithJsonSchema
+from pydantic import BeforeValidator, Field, WithJsonSchema, create_model
 
-from conformal_pce.analysis import inference
-from conformal_pce.analysis.optimization import MOST_POINTS
-from conformal_pce.analysis.propagation import BINS, QUANTILES, SAMPLES
-from conformal_pce.analysis.suggestion import MOST_RUNS
+from conformal_pce.analysis.questions import Method, Score, Variance, WithBounds, WithGoal
+from conformal_pce.analysis.questions.declarations import AtLeast, Declaration, Form, Question, WholeRange
 from conformal_pce.common.options import LARGEST_SEED
 from conformal_pce.data.variables import Input, Output
 from conformal_pce.distributions import FAMILIES, Marginal
@@ -111,19 +109,32 @@ class TrainRequest(RunsFields):
         )
 
 
+def _field(declaration: Declaration) -> Any:
+    """The default, the description and the range of a question's field."""
+    rules: dict[str, Any] = {}
+    match declaration.rule:
+        case WholeRange(least, most, most_served):
+            rules = {"ge": least, "le": most_served or most}
+        case AtLeast(least):
+            rules = {"ge": least}
+    if not declaration.required:
+        default = declaration.default
+        rules["default"] = list(default) if isinstance(default, tuple) else default
+    return Field(description=declaration.description, **rules)
+
+
+_BOUNDS = WithBounds.declarations()
+
+
 class BoundsFields(Fields):
     """Which bounds to compute."""
 
-    significance: float = Field(0.05, description="The share of misses allowed, strictly between 0 and 1.")
-    method: Literal["jackknife+", "jackknife", "none"] = "jackknife+"
-    score: Literal["absolute", "normalized", "adaptive"] | None = Field(
-        None, description="adaptive for the auto solver, else absolute."
-    )
-    joint: bool = Field(False, description="One band that covers all the outputs at once.")
-    clip: bool = Field(False, description="With too few rows for the significance, give the widest bounds.")
-    variance: Literal["coefficients", "sample"] = Field(
-        "coefficients", description="For the normalized score."
-    )
+    significance: float = _field(_BOUNDS["significance"])
+    method: Method = _field(_BOUNDS["method"])
+    score: Score | None = _field(_BOUNDS["score"])
+    joint: bool = _field(_BOUNDS["joint"])
+    clip: bool = _field(_BOUNDS["clip"])
+    variance: Variance = _field(_BOUNDS["variance"])
 
     @property
     def bounds(self) -> dict[str, Any]:
@@ -131,16 +142,10 @@ class BoundsFields(Fields):
         return {name: getattr(self, name) for name in _BOUNDS}
 
 
-_BOUNDS = tuple(BoundsFields.model_fields)
-
-
 class PredictRequest(BoundsFields, DataFields):
     """Points, and which bounds to put on their predictions."""
 
     with_query: bool = Field(False, description="CSV replies: start each row with the query's own columns.")
-
-
-_Probability = Annotated[float, Field(gt=0, lt=1), BeforeValidator(_number)]
 
 
 class GradientRequest(DataFields):
@@ -153,6 +158,7 @@ class ValidateRequest(BoundsFields, RunsFields):
     row_limit = "query_rows"
 
 
+_Probability = Annotated[float, Field(gt=0, lt=1), BeforeValidator(_number)]
 _Change = Annotated[Distribution | float | str | bool, one_fault("a number, a level or a distribution")]
 _Correlation = Annotated[
     list[Annotated[str | float, one_fault("a name or a number")]], Field(min_length=3, max_length=3)
@@ -177,62 +183,41 @@ _Limit = Annotated[LimitFields, one_fault('one or both ends, as in {"lower": 0.1
 _Observation = Annotated[
     ObservationFields, one_fault('a value and a std of 0 or more, as in {"value": 3.2, "std": 0.1}')
 ]
+_BY_FORM: dict[Form, Any] = {
+    Form.OUTPUT: str | None,
+    Form.INPUTS: dict[str, _Change] | None,
+    Form.CORRELATIONS: Annotated[list[_Correlation] | None, AS_LIST],
+    Form.LIMITS: dict[str, _Limit] | None,
+    Form.OBSERVATIONS: dict[str, _Observation] | None,
+    Form.THRESHOLD: Annotated[
+        float | dict[str, float] | None, one_fault("a number, or numbers keyed by output")
+    ],
+    Form.PROBABILITIES: Annotated[list[_Probability], Field(max_length=1000), AS_LIST],
+}
 
 
-class QuestionFields(Fields):
-    """What all questions about the inputs' ranges take."""
+def _in_json(declaration: Declaration) -> Any:
+    match declaration.rule:
+        case Form() as form:
+            return _BY_FORM[form]
+        case WholeRange():
+            return Whole
+    return declaration.type
 
-    inputs: dict[str, _Change] | None = Field(
-        None, description="By input, a fixed value or a distribution. The others stay as they were trained."
-    )
-    seed: Whole = Field(0, ge=0, le=LARGEST_SEED)
 
-
-class ScenarioFields(QuestionFields):
-    """How the inputs vary."""
-
-    correlations: Annotated[list[_Correlation] | None, AS_LIST] = Field(
-        None, description='Items such as ["width", "height", 0.6]: the correlation of their normal scores.'
-    )
+def request_of(question: type[Question], base: type[Fields] = Fields) -> type[Fields]:
+    """Return the schema of a question's route. `base` has any fields that only concern the reply."""
+    members: dict[str, Any] = {
+        name: (_in_json(declaration), _field(declaration))
+        for name, declaration in question.declarations().items()
+    }
+    return create_model(f"{question.name.title()}Request", __base__=base, __doc__=question.__doc__, **members)
 
 
 class LimitsFields(Fields):
-    """What counts as a failure."""
+    """What counts as a failure, in a request that is not a question."""
 
-    limits: dict[str, _Limit] | None = Field(None, description="By output, its lower and upper limit.")
-
-
-class GoalFields(LimitsFields):
-    """What counts as the best design."""
-
-    minimize: str | None = Field(None, description="The output to make least.")
-    maximize: str | None = Field(None, description="The output to make greatest.")
-    margin: float = Field(0.0, ge=0, description="Moves each limit inwards by this share of its size.")
-
-
-class OptimizeRequest(BoundsFields, GoalFields, QuestionFields):
-    """A goal, the ranges to search, and which bounds must keep within the limits."""
-
-    count: Whole = Field(1, ge=1, le=MOST_POINTS, description="Different points to return.")
-
-
-class InferRequest(BoundsFields, ScenarioFields):
-    """Measurements, a scenario as the prior, and which bounds measure the surrogate's error."""
-
-    observations: dict[str, _Observation] | None = Field(description="By output, a measurement.")
-    samples: Whole = Field(inference.SAMPLES, ge=2, le=inference.MOST_SAMPLES)
-
-
-class PropagateRequest(BoundsFields, LimitsFields, ScenarioFields):
-    """What to estimate as the inputs vary, and which bounds give the ranges."""
-
-    sensitivity: bool = Field(False, description="Also gives Sobol indices, which need independent inputs.")
-    samples: Whole = Field(SAMPLES, ge=2, description="Points drawn from the input distributions.")
-    quantiles: Annotated[list[_Probability], AS_LIST] = Field(list(QUANTILES), max_length=1000)
-    bins: Whole = Field(BINS, ge=1, le=10_000, description="Bins of the histogram.")
-    threshold: Annotated[
-        float | dict[str, float] | None, one_fault("a number, or numbers keyed by output")
-    ] = Field(None, description="Gives the probability of a value above it. One number, or keyed by output.")
+    limits: dict[str, _Limit] | None = _field(WithGoal.declarations()["limits"])
 
 
 class PointsFields(Fields):
@@ -250,12 +235,6 @@ class DesignRequest(PointsFields):
         "random", description="Only random points keep the proof of coverage."
     )
     seed: Whole | None = Field(None, ge=0, le=LARGEST_SEED, description="A fresh one by default.")
-
-
-class SuggestRequest(PointsFields, GoalFields, ScenarioFields):
-    """How many runs to choose, and for what: an optimum, the boundary of the limits, or else accuracy."""
-
-    count: Whole = Field(10, ge=1, le=MOST_RUNS)
 
 
 class RunsRequest(RunsFields):

@@ -1,8 +1,13 @@
 """Gradients, validation, propagation, optimisation and inference."""
 
+from typing import get_type_hints
+
 from fastapi import APIRouter, Request, Response
 
-from conformal_pce.results import Gradient, Inference, Optimum, Propagation, Validation
+from conformal_pce.analysis.questions import QUESTIONS, SuggestQuestion
+from conformal_pce.analysis.questions.declarations import Question
+from conformal_pce.results import Gradient, Validation
+from conformal_pce.server.http.fields import Fields
 from conformal_pce.server.http.openapi import BINARY, Reference, answer_of, takes
 from conformal_pce.server.http.replies import (
     CSV,
@@ -17,14 +22,9 @@ from conformal_pce.server.http.replies import (
     write_npz,
 )
 from conformal_pce.server.http.runtime import runtime_of
-from conformal_pce.server.http.schemas import (
-    GradientRequest,
-    InferRequest,
-    OptimizeRequest,
-    PropagateRequest,
-    ValidateRequest,
-)
+from conformal_pce.server.http.schemas import GradientRequest, ValidateRequest, request_of
 from conformal_pce.server.registry.cache import Loaded
+from conformal_pce.surrogate import Surrogate
 from conformal_pce.tables.writing import gradient_columns, write_csv, write_npy
 
 router = APIRouter(tags=["analysis"])
@@ -51,49 +51,30 @@ async def validate(request: Request, reference: Reference) -> Response:
     return await runtime.answer(request, reference, ValidateRequest, work)
 
 
-@router.post(
-    "/surrogates/{id}/propagate",
-    response_model=answer_of(Propagation),
-    openapi_extra=takes(PropagateRequest, {"threshold": 0.5, "quantiles": [0.05, 0.5, 0.95]}),
-)
-async def propagate(request: Request, reference: Reference) -> Response:
-    """Estimate each output's quantiles, histogram and chance of failure, as trained or in a scenario."""
-    runtime = runtime_of(request)
+def _add_route(question: type[Question]) -> None:
+    """Serve a question with the method of `Surrogate` that has its name."""
+    method = getattr(Surrogate, question.name)
+    schema = request_of(question)
 
-    def work(loaded: Loaded, given: PropagateRequest) -> Response:
-        return json_reply(answer(loaded.id, loaded.surrogate.propagate(**given.model_dump())))
+    def work(loaded: Loaded, fields: Fields) -> Response:
+        result = method(loaded.surrogate, **fields.model_dump())
+        return json_reply(answer(loaded.id, result))
 
-    return await runtime.answer(request, reference, PropagateRequest, work)
-
-
-@router.post(
-    "/surrogates/{id}/optimize",
-    response_model=answer_of(Optimum),
-    openapi_extra=takes(
-        OptimizeRequest, {"maximize": "cycle_time", "limits": {"cycle_time": {"upper": 0.5}}}
-    ),
-)
-async def optimize(request: Request, reference: Reference) -> Response:
-    """Search the region of the runs for the best design whose bounds keep within the limits."""
-
-    def work(loaded: Loaded, given: OptimizeRequest) -> Response:
-        return json_reply(answer(loaded.id, loaded.surrogate.optimize(**given.model_dump())))
-
-    return await runtime_of(request).answer(request, reference, OptimizeRequest, work)
+    @router.post(
+        f"/surrogates/{{id}}/{question.name}",
+        name=question.name,
+        description=question.summary,
+        response_model=answer_of(get_type_hints(method)["return"]),
+        openapi_extra=takes(schema, question.example),
+    )
+    async def ask(request: Request, reference: Reference) -> Response:
+        return await runtime_of(request).answer(request, reference, schema, work)
 
 
-@router.post(
-    "/surrogates/{id}/infer",
-    response_model=answer_of(Inference),
-    openapi_extra=takes(InferRequest, {"observations": {"cycle_time": {"value": 0.46, "std": 0.01}}}),
-)
-async def infer(request: Request, reference: Reference) -> Response:
-    """Find the inputs that explain measurements, as a posterior that includes the surrogate's error."""
-
-    def work(loaded: Loaded, given: InferRequest) -> Response:
-        return json_reply(answer(loaded.id, loaded.surrogate.infer(**given.model_dump())))
-
-    return await runtime_of(request).answer(request, reference, InferRequest, work)
+for _question in QUESTIONS:
+    # Suggested runs also come as tables, so they are served with the rest of the design loop.
+    if _question is not SuggestQuestion:
+        _add_route(_question)
 
 
 @router.post(

@@ -7,6 +7,7 @@ import numpy as np
 from fastapi import APIRouter, Request, Response
 
 from conformal_pce.analysis import designs
+from conformal_pce.analysis.questions import SuggestQuestion
 from conformal_pce.common.labels import as_labels
 from conformal_pce.data.variables import declared_marginal
 from conformal_pce.distributions.categorical import Categorical
@@ -14,10 +15,11 @@ from conformal_pce.distributions.marginal import Marginal
 from conformal_pce.results import Points
 from conformal_pce.server.http import fits
 from conformal_pce.server.http.bodies import receive
+from conformal_pce.server.http.fields import Fields
 from conformal_pce.server.http.openapi import BINARY, Reference, answer_of, takes
 from conformal_pce.server.http.replies import CSV, JSON, NPY, bare_headers, json_reply, negotiate
 from conformal_pce.server.http.runtime import runtime_of
-from conformal_pce.server.http.schemas import DesignRequest, RunsRequest, SuggestRequest
+from conformal_pce.server.http.schemas import DesignRequest, PointsFields, RunsRequest, request_of
 from conformal_pce.server.http.submissions import Submission, parse
 from conformal_pce.server.registry.cache import Loaded
 from conformal_pce.server.service import training
@@ -31,6 +33,7 @@ _TYPES = (JSON, CSV, NPY)
 _TABLES = dict.fromkeys(_TYPES[1:], BINARY)
 _MASS = {"name": "mass", "distribution": {"type": "uniform", "lower": 30, "upper": 60}}
 _DESIGN_BODY = takes(DesignRequest, {"inputs": [_MASS], "count": 40})
+_SUGGEST = request_of(SuggestQuestion, PointsFields)
 
 
 @router.post(
@@ -55,19 +58,19 @@ async def draw_design(request: Request) -> Response:
 @router.post(
     "/surrogates/{id}/suggest",
     responses={200: {"model": answer_of(Points), "content": _TABLES}},
-    openapi_extra=takes(SuggestRequest, {"count": 5}),
+    description=SuggestQuestion.summary,
+    openapi_extra=takes(_SUGGEST, SuggestQuestion.example),
 )
 async def suggest_runs(request: Request, reference: Reference) -> Response:
-    """Choose the next runs, for accuracy or for a goal. `Accept` chooses the reply's type."""
-    runtime, media_type = runtime_of(request), negotiate(request.headers.get("accept"), _TYPES)
+    media_type = negotiate(request.headers.get("accept"), _TYPES)
 
-    def work(loaded: Loaded, given: SuggestRequest) -> Response:
-        design = loaded.surrogate.suggest(**given.model_dump(exclude={"units"}))
-        return _reply(
-            design, loaded.trained.variables.marginals, media_type, given.units, surrogate_id=loaded.id
-        )
+    def work(loaded: Loaded, fields: Fields) -> Response:
+        question = fields.model_dump()
+        units = question.pop("units")
+        runs = loaded.surrogate.suggest(**question)
+        return _reply(runs, loaded.trained.variables.marginals, media_type, units, surrogate_id=loaded.id)
 
-    return await runtime.answer(request, reference, SuggestRequest, work)
+    return await runtime_of(request).answer(request, reference, _SUGGEST, work)
 
 
 @router.post(
