@@ -18,6 +18,10 @@ FORMATS = Path(__file__).parent / "formats"
 CHOICES = [{}, {"method": "jackknife", "score": "absolute", "joint": True, "significance": 0.2}]
 
 
+def recorded_versions():
+    return sorted(int(path.stem) for path in FORMATS.glob("*.sqlite"))
+
+
 def study_body():
     """Levels, and an output that lacks results."""
     rng = np.random.default_rng(0)

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-# Add the commit of each release, and never remove one.
-RELEASES = ("8cb1d24",)
+# The commit of each release, with the stored format that it writes. Never remove one.
+RELEASES = {"8cb1d24": 1, "aa4b6cf": 3}
 _CHECKOUT = Path(__file__).parents[2]
 
 
@@ -25,6 +25,7 @@ class Release:
             give_up = pytest.fail if os.environ.get("CPCE_TEST_REQUIRE_ALL") else pytest.skip
             give_up(f"This needs git, and a clone whose history has commit {commit}.")
         zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+        self.format_version = RELEASES[commit]
         self.examples = folder / "examples"
         self._start = (
             f"import sys; sys.path.insert(0, {str(folder / 'app')!r}); import conformal_pce; "

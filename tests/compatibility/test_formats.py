@@ -2,20 +2,27 @@
 
 import json
 import shutil
+import sqlite3
 from contextlib import closing
+from dataclasses import fields
 
 import numpy as np
 import pytest
 import sqlalchemy as sa
 
+from conformal_pce.common.codes import severity_of
 from conformal_pce.models.snapshot import FORMAT_VERSION
 from conformal_pce.server.registry.database import Database
 from conformal_pce.server.registry.migrate import migrate
+from conformal_pce.server.registry.summary import Summary, read_summary
 from tests.calls import await_state, predict, runs, train
-from tests.compatibility.record_format import FORMATS
+from tests.compatibility.record_format import FORMATS, record, recorded_versions, study_body
+from tests.compatibility.releases import RELEASES
+from tests.export.models import queries, training_body
 from tests.servers import Server
 
-VERSIONS = range(1, FORMAT_VERSION + 1)
+# A format needs its fixture once a release has written it, or a later format has replaced it.
+VERSIONS = sorted({*range(1, FORMAT_VERSION), *RELEASES.values(), *recorded_versions()})
 
 
 def lay_down(version, url, folder):
@@ -45,6 +52,18 @@ def assert_same_answer(answer, recorded):
     assert answer["guaranteed_coverage"] == pytest.approx(recorded["guaranteed_coverage"], abs=1e-15)
 
 
+def assert_same_description(description, recorded):
+    """Later releases may add fields, to the description and to each warning."""
+    assert (recorded | {"warnings": description["warnings"]}).items() <= description.items()
+    assert_same_warnings(description["warnings"], recorded["warnings"])
+
+
+def assert_same_warnings(warnings, recorded):
+    assert len(warnings) == len(recorded)
+    for warning, recorded_warning in zip(warnings, recorded, strict=True):
+        assert recorded_warning.items() <= warning.items()
+
+
 @pytest.mark.parametrize("version", VERSIONS)
 @pytest.mark.parametrize(
     "database_url", ["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)], indirect=True
@@ -56,13 +75,51 @@ def test_a_stored_registry_gives_its_recorded_answers_after_migration(version, d
         http = server.http
         for model in recorded["models"]:
             surrogate = model["surrogate"]
-            assert surrogate.items() <= http.get(f"/surrogates/{surrogate['name']}").json().items()
+            path = f"/surrogates/{surrogate['name']}"
+            assert_same_description(http.get(path).json(), surrogate)
+            in_model = http.get(f"{path}/export").json()["surrogate"]["warnings"]
+            assert_same_warnings(in_model[: len(surrogate["warnings"])], surrogate["warnings"])
+            assert all(warning["severity"] == severity_of(warning["code"]) for warning in in_model)
             for call, answer in model["calls"]:
                 assert_same_answer(predict(http, surrogate["id"], **call), answer)
         assert train(http, runs(name="ols"))["version"] == 2
         assert http.post("/surrogates/import", json=recorded["export"]).status_code == 201
         if database_url.startswith("sqlite"):
             assert await_state(http, recorded["job"], "succeeded", "failed")["state"] == "succeeded"
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_stored_summary_comes_back_whole_with_a_severity_for_each_warning(version, tmp_path):
+    recorded = json.loads((FORMATS / f"{version}.json").read_text())
+    with closing(sqlite3.connect(shutil.copy(FORMATS / f"{version}.sqlite", tmp_path))) as connection:
+        stored = dict(connection.execute("SELECT id, summary FROM surrogates"))
+    for model in recorded["models"]:
+        surrogate = model["surrogate"]
+        summary = read_summary(stored[surrogate["id"]])
+        assert summary.keys() == {field.name for field in fields(Summary)}
+        assert_same_description(surrogate | summary, surrogate)
+        assert all(warning["severity"] == severity_of(warning["code"]) for warning in summary["warnings"])
+
+
+def test_the_current_format_gives_the_same_answers_after_a_restart_and_after_an_import(tmp_path):
+    database_url = f"sqlite:///{tmp_path / 'registry.db'}"
+    study = study_body() | {"folds": 3}
+    with Server(tmp_path, database_url=database_url) as server:
+        models = [record(server.http, "levels", study, study["x"][:4])]
+        for case in ("ols-groups", "lars-groups", "auto-smooth"):
+            models.append(record(server.http, case, training_body(case), queries(case)[3:8].tolist()))
+    with Server(tmp_path, database_url=database_url) as server:
+        for model in models:
+            surrogate = model["surrogate"]
+            path = f"/surrogates/{surrogate['id']}"
+            assert server.http.get(path).json() == surrogate
+            export = server.http.get(f"{path}/export").json()
+            assert export["format_version"] == FORMAT_VERSION
+            copy = server.http.post("/surrogates/import", json=export).json()
+            assert copy["warnings"] == surrogate["warnings"]
+            for call, answer in model["calls"]:
+                assert predict(server.http, surrogate["id"], **call) == answer
+                assert predict(server.http, copy["id"], **call) == answer | {"surrogate_id": copy["id"]}
 
 
 def test_version_numbers_survive_every_step_of_the_migrations(database_url, tmp_path):

@@ -9,7 +9,7 @@ import pytest
 from conformal_pce import InputError, Surrogate
 from tests.calls import await_state, predict, runs, submit, train
 from tests.compatibility.releases import RELEASES, Release
-from tests.compatibility.test_formats import assert_same_answer
+from tests.compatibility.test_formats import assert_same_answer, assert_same_description
 from tests.servers import Server, environment
 
 QUERY = [[1.2, 1.7], [1.9, 1.1], [2.5, 1.5]]
@@ -44,6 +44,28 @@ with Client() as client:
     except errors.InputError as error:
         assert error.code == "too_few_rows"
 """
+# Least squares fits the folds of its adaptive score once it is loaded, so only this pins those bounds.
+LIBRARY_PROGRAM = """
+import json
+import numpy as np
+from conformal_pce import Input, Surrogate
+
+rng = np.random.default_rng(0)
+x, queries = rng.uniform(1, 2, (60, 2)), rng.uniform(0.5, 2.5, (20, 2)).tolist()
+y = np.column_stack([x[:, 0] > 1.5, np.sin(4 * x[:, 0]) * x[:, 1]])
+inputs = [Input(name, {"type": "uniform", "lower": 1, "upper": 2}) for name in "ab"]
+answers = {}
+for solver, degree in (("ols", 3), ("lars", 3), ("auto", None)):
+    surrogate = Surrogate.fit(x, y, inputs=inputs, solver=solver, degree=degree, folds=3)
+    surrogate.save(f"{solver}.json")
+    for score in ("absolute", "adaptive"):
+        for joint in (False, True):
+            call = {"x": queries, "score": score, "joint": joint}
+            answer = surrogate.predict(**call)
+            answers.setdefault(solver, []).append([call, [answer.lower.tolist(), answer.upper.tolist()]])
+with open("answers.json", "w") as file:
+    json.dump(answers, file)
+"""
 
 
 @pytest.fixture(scope="module", params=RELEASES)
@@ -66,16 +88,20 @@ def test_its_registry_its_waiting_job_and_its_export_carry_over(release, databas
         stored = old.http.post("/surrogates", **keyed).json()
         answer, export = predict(old.http, "beam", QUERY), old.http.get("/surrogates/beam/export").content
         train(old.http, REPLICATES | {"name": "replicates"})
-        assert predict(old.http, "replicates", QUERY[:1])["guaranteed_coverage"] == 0.9
+        replicated = predict(old.http, "replicates", QUERY[:1])
         grouped = submit(old.http, REPLICATES)
         same, other = submit(old.http, runs(name="waiting")), submit(old.http, runs(degree=None, folds=2))
     with Server(tmp_path, database_url=database_url) as new:
-        assert stored.items() <= new.http.get("/surrogates/beam").json().items()
+        assert_same_description(new.http.get("/surrogates/beam").json(), stored)
         assert new.http.post("/surrogates", **keyed).json()["id"] == stored["id"]
         assert new.http.post("/surrogates/import?name=copy", content=export).status_code == 201
         for job in (same, other):
             assert await_state(new.http, job, "succeeded", "failed")["state"] == "succeeded"
-        assert predict(new.http, "replicates", QUERY[:1])["guaranteed_coverage"] is None
+        if release.format_version == 1:
+            # That format has no groups, so its calibration took the replicates for independent runs.
+            assert replicated["guaranteed_coverage"] == 0.9
+            replicated["guaranteed_coverage"] = None
+        assert_same_answer(predict(new.http, "replicates", QUERY[:1]), replicated)
         made = await_state(new.http, grouped, "succeeded", "failed")["surrogate_id"]
         assert new.http.get(f"/surrogates/{made}").json()["groups"] == {"count": 40, "detected": True}
         for name in ("beam", "copy", "waiting"):
@@ -83,9 +109,20 @@ def test_its_registry_its_waiting_job_and_its_export_carry_over(release, databas
         assert train(new.http, runs(seed=1, name="beam"))["version"] == 2
         new.http.put("/surrogates/beam@1/aliases/production").raise_for_status()
         assert_same_answer(predict(new.http, "beam@production", QUERY), answer)
+    assert json.loads(export)["format_version"] == release.format_version
     np.testing.assert_allclose(Surrogate.load(export).predict(QUERY).upper, answer["upper"], rtol=1e-12)
     with pytest.raises(InputError, match="edited or damaged"):
         Surrogate.load(export.replace(b'"uniform"', b'"loguniform"', 1))
+
+
+@pytest.mark.slow
+def test_its_models_keep_their_bounds_under_every_score(release, tmp_path):
+    subprocess.run(release.python(LIBRARY_PROGRAM), cwd=tmp_path, check=True)
+    for solver, calls in json.loads((tmp_path / "answers.json").read_text()).items():
+        surrogate = Surrogate.load(tmp_path / f"{solver}.json")
+        for call, bounds in calls:
+            answer = surrogate.predict(**call)
+            np.testing.assert_allclose([answer.lower, answer.upper], bounds, rtol=0, atol=1e-9)
 
 
 def test_its_client_works_against_this_server(release, server, tmp_path):

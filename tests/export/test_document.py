@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from conformal_pce import Surrogate
+from conformal_pce.models.snapshot import FORMAT_VERSION
 from tests.calls import predict, refusal, runs, train, unique_name
 from tests.export.models import queries
 from tests.servers import Server
@@ -62,7 +63,7 @@ def test_an_edited_truncated_or_newer_export_is_refused(http):
         ('"uniform"', '"loguniform"'),
         ('"x1"', '"width"'),
         ('"mm"', '"m"'),
-        ('"format_version":3', '"format_version":1'),
+        (f'"format_version":{FORMAT_VERSION}', '"format_version":1'),
     ],
 )
 def test_an_export_whose_text_was_edited_is_refused(http, old, new):

@@ -7,12 +7,13 @@ lay. Its interval at any query is that between the fences, with the escape added
 
 A lower bound is handled as the upper bound of -y. With the centre c and the scale s of a fold's model,
 
-    fence = end + margin + 2 max(c - 10 s - end, 0) + 5 range outside
-    outside = clip(max_n |x_n - middle_n| steepness_n - 1, 0, 1e6)
+    fence = end + margin + give max(c - doubt s - end, 0) + flare range outside
+    outside = clip(max_n |x_n - middle_n| steepness_n - 1, 0, reach)
 
-where `end` is the greatest result of its training runs. So a fence gives way where the model is sure of a
-greater result, and where x has left those runs. At a query it also gives way to the prediction, which takes
-the place of c - 10 s if it is greater. That only widens the intervals, so it may use all the runs.
+where `end` is the greatest result of its training runs, and the model's `BoundsConstants` have the doubt, the
+give, the flare and the reach. So a fence gives way where the model is sure of a greater result, and where x
+has left those runs. At a query it also gives way to the prediction, which takes the place of c - doubt s if
+it is greater. That only widens the intervals, so it may use all the runs.
 """
 
 from collections.abc import Iterator
@@ -22,6 +23,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.conformal.constants import BoundsConstants
 
 # A margin is this many times the stretch that holds the outer fifth of the results, so it is slim where they
 # pile up at an end. It is kept within these shares of their range. Slimmer margins narrow the bounds of steps
@@ -56,6 +58,7 @@ class Fences:
         centres: FloatArray,
         scales: FloatArray,
         prediction: FloatArray | None,
+        constants: BoundsConstants,
     ) -> FloatArray:
         """Return the fences of these folds at x, given their (2, n, Q, F) centres and (n, Q, F) scales.
 
@@ -63,12 +66,13 @@ class Fences:
         """
         ends, margins = (own[folds].transpose(1, 2, 0)[:, None] for own in (self.ends, self.margins))
         reach = np.abs(x.T[:, :, None] - self.middles[folds].T[:, None]) * self.steepness[folds].T[:, None]
-        outside = np.minimum(np.maximum(reach.max(axis=0) - 1, 0.0), 1e6)[:, None]
+        outside = np.minimum(np.maximum(reach.max(axis=0) - 1, 0.0), constants.fence_reach)[:, None]
         reached = (
             ends if prediction is None else np.maximum(np.array([-prediction, prediction])[..., None], ends)
         )
-        sure = np.maximum(centres - 10 * scales, reached) - ends
-        return np.asarray(ends + margins + 2 * sure + 5 * (ends[0] + ends[1]) * outside)
+        sure = np.maximum(centres - constants.fence_doubt * scales, reached) - ends
+        flare = constants.fence_flare * (ends[0] + ends[1])
+        return np.asarray(ends + margins + constants.fence_give * sure + flare * outside)
 
     def exported(self, fold: int) -> Iterator[ArrayLike]:
         """Yield one fold's numbers in the order in which the exported evaluators read them."""

@@ -9,11 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
-
-# An output is sparse if this share of the runs give it one value, as at a rarely hit point of a field.
-_SPARSE = 0.75
-# So many sparse outputs are taken for one field, in one unit.
-_FEWEST_IN_A_FIELD = 7
+from conformal_pce.conformal.constants import BoundsConstants
 
 
 def least_squares_scales(residuals: FloatArray, errors: FloatArray, labels: IntArray) -> FloatArray:
@@ -28,7 +24,9 @@ def least_squares_scales(residuals: FloatArray, errors: FloatArray, labels: IntA
     return np.asarray(np.sqrt(np.maximum(total - _by_fold(own * held, labels), floor)) * size)
 
 
-def scale_floors(scales: FloatArray, y: FloatArray, labels: IntArray) -> tuple[BoolArray, FloatArray]:
+def scale_floors(
+    scales: FloatArray, y: FloatArray, labels: IntArray, constants: BoundsConstants
+) -> tuple[BoolArray, FloatArray]:
     """Say which outputs varied in each fold's training runs, and how small a scale may be.
 
     An output that was constant or sparse has errors near 0, which say nothing of a run that does move it. It
@@ -38,17 +36,17 @@ def scale_floors(scales: FloatArray, y: FloatArray, labels: IntArray) -> tuple[B
     counts = (y == usual).sum(axis=0) - _by_fold((y == usual).astype(np.float64), labels)
     values = np.tile(usual, (len(kept), 1))
     # Only a large fold can hide the value that most of the other runs have.
-    for fold in np.flatnonzero(kept < _SPARSE * len(y)):
+    for fold in np.flatnonzero(kept < constants.sparse_share * len(y)):
         values[fold] = np.median(y[labels != fold], axis=0)
         counts[fold] = (y[labels != fold] == values[fold]).sum(axis=0)
-    varied, sparse = counts < kept, counts >= _SPARSE * kept
+    varied, sparse = counts < kept, counts >= constants.sparse_share * kept
     floors = np.zeros_like(scales)
-    if varied.all() and sparse.sum(axis=1).max() < _FEWEST_IN_A_FIELD:
+    if varied.all() and sparse.sum(axis=1).max() < constants.fewest_in_a_field:
         return varied, floors
     magnitudes = np.sqrt(np.maximum((y**2).sum(axis=0) - _by_fold(y**2, labels), 1e-300) / kept)
     relative = _median(scales / magnitudes, varied, 1e-9) * np.abs(values)
     floors = np.where(varied, 0.0, np.where(values != 0, relative, _median(scales, varied, 1.0)))
-    is_field = (sparse.sum(axis=1) >= _FEWEST_IN_A_FIELD) & (sparse & varied).any(axis=1)
+    is_field = (sparse.sum(axis=1) >= constants.fewest_in_a_field) & (sparse & varied).any(axis=1)
     return varied, np.where(is_field[:, None] & sparse, _median(scales, sparse & varied, 1.0), floors)
 
 

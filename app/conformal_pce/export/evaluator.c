@@ -45,6 +45,12 @@ const char *const ${prefix}_warnings = ${warnings};
 
 static const double *table(void);
 
+/* The kinds of expansion, as the table tags them. */
+enum { TERMS = 0, MODES = 1, SECTIONS = 2 };
+
+/* The places of the constants that say how far a fence gives way. */
+enum { DOUBT, GIVE, FLARE, REACH, FENCE_CONSTANTS };
+
 typedef struct {
     double value, weight;
 } Row;
@@ -228,25 +234,44 @@ static double kernel(Work *w, const double *variances, const double *angles, lon
     return product + sum;
 }
 
-/* Fills in the values of a component's functions. Returns their kernel's diagonal, or -1 if they have none. */
-static double read_functions(Work *w, long functions) {
-    const long form = count(w);
-    if (form == 0) {
-        read_terms(w, functions);
-        return -1;
-    }
+/* Fills in the cosines of the point's angles, and returns how many each input has. */
+static long read_cosines(Work *w) {
     const long size = count(w) + 1;
     for (int n = 0; n < N; n++) fill_cosines(w->cosines[n], w->point[n], size);
-    if (form == 1) {
-        const long modes = count(w);
-        for (int n = 0; n < N; n++)
-            for (long l = 0; l < modes; l++) w->factors[n][l] = dot(take(w, size), w->cosines[n], size, 1);
-        read_products(w, functions);
-        return -1;
-    }
+    return size;
+}
+
+/* Products of one shape for each input. A shape is a sum of cosines of its angle. */
+static void read_modes(Work *w, long functions) {
+    const long size = read_cosines(w);
+    const long modes = count(w);
+    for (int n = 0; n < N; n++)
+        for (long l = 0; l < modes; l++) w->factors[n][l] = dot(take(w, size), w->cosines[n], size, 1);
+    read_products(w, functions);
+}
+
+/* The kernel between the point and some training runs. Returns that between the point and itself. */
+static double read_sections(Work *w, long functions) {
+    const long size = read_cosines(w);
     const double *variances = take(w, 2 * N * size);
     for (long r = 0; r < functions; r++) w->values[r] = kernel(w, variances, take(w, N), size);
     return kernel(w, variances, w->point, size);
+}
+
+/* Fills in the values of a component's functions. Returns their kernel's diagonal, or -1 if they have none. */
+static double read_functions(Work *w, long functions) {
+    switch (count(w)) {
+    case TERMS:
+        read_terms(w, functions);
+        return -1;
+    case MODES:
+        read_modes(w, functions);
+        return -1;
+    case SECTIONS:
+        return read_sections(w, functions);
+    default: /* No export has another kind. To go on would read the wrong numbers, or past the table. */
+        abort();
+    }
 }
 
 /* How large the error tends to be at the point. */
@@ -303,18 +328,19 @@ static void read_component(Work *w, long widths, double *model) {
 }
 
 /* Writes the limits on a fold model's intervals. They give way to it, to the `whole` model, and outside its runs. */
-static void read_fences(Work *w, int fenced, double *model, const double *whole) {
+static void read_fences(Work *w, const double *constants, double *model, const double *whole) {
     const long outputs = w->outputs;
     for (long i = 0; i < 2 * outputs; i++) model[2 * outputs + i] = INFINITY;
-    if (!fenced) return;
+    if (!constants) return;
     const double *middles = take(w, 2 * N), *ends = take(w, 4 * outputs), *margins = ends + 2 * outputs;
     double outside = 0;
     for (int n = 0; n < N; n++) outside = fmax(outside, fabs(w->x[n] - middles[n]) * middles[N + n] - 1);
     for (long i = 0; i < 2 * outputs; i++) {
         const long q = i % outputs;
         const double sign = i < outputs ? -1 : 1;
-        const double sure = fmax(fmax(sign * model[q] - 10 * model[outputs + q], sign * whole[q]) - ends[i], 0);
-        model[2 * outputs + i] = ends[i] + margins[i] + 2 * sure + 5 * (ends[q] + ends[outputs + q]) * fmin(outside, 1e6);
+        const double sure = fmax(fmax(sign * model[q] - constants[DOUBT] * model[outputs + q], sign * whole[q]) - ends[i], 0);
+        const double flare = constants[FLARE] * (ends[q] + ends[outputs + q]);
+        model[2 * outputs + i] = ends[i] + margins[i] + constants[GIVE] * sure + flare * fmin(outside, constants[REACH]);
     }
 }
 
@@ -327,14 +353,15 @@ static int read_bounds(Work *w, double *const results[3]) {
     if (count(w)) {
         folds = count(w);
         labels = take(w, w->rows);
-        escapes = count(w) ? take(w, w->rows * w->outputs) : NULL;
+        const double *fence_constants = count(w) ? take(w, FENCE_CONSTANTS) : NULL;
+        escapes = fence_constants ? take(w, w->rows * w->outputs) : NULL;
         for (long f = 0; f <= folds; f++) {
             double *model = w->fold_models + 4 * w->outputs * f;
             take(w, 1);
             for (long left = count(w); left; left--) read_component(w, (long)w->options[1], model);
             const double *varied = take(w, 2 * w->outputs), *floors = varied + w->outputs;
             for (int q = 0; q < w->outputs; q++) model[w->outputs + q] = fmax(model[w->outputs + q] * varied[q], floors[q]);
-            read_fences(w, escapes != NULL, model, w->fold_models);
+            read_fences(w, fence_constants, model, w->fold_models);
         }
     } else {
         read_logarithms(w);
@@ -345,7 +372,7 @@ static int read_bounds(Work *w, double *const results[3]) {
             w->fold_models[q] = dot(w->values, coefficients + q, terms, w->outputs);
             w->fold_models[w->outputs + q] = 1;
         }
-        read_fences(w, 0, w->fold_models, NULL);
+        read_fences(w, NULL, w->fold_models, NULL);
         labels = plus ? take(w, w->rows) : NULL;
         for (long m = 0; plus && m < w->rows; m++) w->influences[m] = dot(take(w, terms), w->values, terms, 1);
         residuals = plus ? w->next : NULL;

@@ -12,6 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+# The kinds of expansion, as the table tags them.
+_TERMS = 0
+_MODES = 1
+_SECTIONS = 2
 
 
 class _Arrays(NamedTuple):
@@ -34,6 +38,15 @@ class Result(_Arrays):
     def __repr__(self) -> str:
         caveats = f"guaranteed_coverage={self.guaranteed_coverage}, warnings={self.warnings}"
         return f"{super().__repr__()[:-1]}, {caveats})"
+
+
+class _FenceConstants(NamedTuple):
+    """How far a fence gives way to a model that is sure of a greater result, and outside the runs."""
+
+    doubt: float
+    give: float
+    flare: float
+    reach: float
 
 
 class _Cursor:
@@ -207,13 +220,16 @@ def _bounds(
     (rows, outputs), escapes = scores.shape, np.zeros_like(scores)
     if cursor.count():
         folds, labels = cursor.count(), (1 + cursor.indices(rows)) * plus
-        escapes = cursor.array(rows, outputs) if (fenced := cursor.count()) else escapes
+        fence_constants = None
+        if cursor.count():
+            fence_constants = _FenceConstants(*cursor.array(4))
+            escapes = cursor.array(rows, outputs)
         fold_models: list[Array] = []
         for _ in range(folds + 1):
             own = _Cursor(cursor.array(cursor.count()))
             fold_models.append(_fold_model(own, x, outputs, widths))
-            if fenced:
-                fold_models[-1][2:] = _fences(own, x, fold_models[-1], fold_models[0][0])
+            if fence_constants:
+                fold_models[-1][2:] = _fences(own, x, fold_models[-1], fold_models[0][0], fence_constants)
         prediction, (centres, scales, *fences) = (
             fold_models[0][0],
             np.stack(fold_models, axis=2)[:, :, labels],
@@ -291,34 +307,54 @@ def _fold_model(cursor: _Cursor, x: Array, outputs: int, widths: int) -> Array:
     return result
 
 
-def _fences(cursor: _Cursor, x: Array, fold_model: Array, prediction: Array) -> Array:
+def _fences(
+    cursor: _Cursor, x: Array, fold_model: Array, prediction: Array, constants: _FenceConstants
+) -> Array:
     """The limits on a fold model's intervals give way to it, to the prediction, and outside its runs."""
     (middles, steepness), (ends, margins) = (
         cursor.array(2, x.shape[1]),
         cursor.array(2, 2, 1, prediction.shape[1]),
     )
-    outside = np.clip((abs(x - middles) * steepness).max(axis=1, keepdims=True) - 1, 0, 1e6)
+    outside = np.clip((abs(x - middles) * steepness).max(axis=1, keepdims=True) - 1, 0, constants.reach)
     signs = np.array([-1, 1])[:, None, None]
-    sure = np.maximum(signs * fold_model[0] - 10 * fold_model[1], signs * prediction) - ends
-    return np.asarray(ends + margins + 2 * np.maximum(sure, 0) + 5 * ends.sum(axis=0) * outside)
+    sure = np.maximum(signs * fold_model[0] - constants.doubt * fold_model[1], signs * prediction) - ends
+    flare = constants.flare * ends.sum(axis=0)
+    return np.asarray(ends + margins + constants.give * np.maximum(sure, 0) + flare * outside)
 
 
 def _functions(cursor: _Cursor, t: Array, angles: Array) -> tuple[Array, Array | None]:
     """Return the values of a component's functions and, if they are sections of a kernel, its diagonal."""
-    count, form, inputs = cursor.count(), cursor.count(), t.shape[1]
-    if form == 0:
+    count = cursor.count()
+    kind = cursor.count()
+    if kind == _TERMS:
         return _terms(cursor, t, count), None
+    if kind == _MODES:
+        return _modes(cursor, angles, count), None
+    if kind == _SECTIONS:
+        return _sections(cursor, angles, count)
+    raise ValueError(f"The table has an expansion of the unknown kind {kind}.")
+
+
+def _modes(cursor: _Cursor, angles: Array, count: int) -> Array:
+    """Products of one shape for each input. A shape is a sum of cosines of its angle."""
+    inputs = angles.shape[1]
     degrees = np.arange(cursor.count() + 1)
     here = np.cos(angles[:, :, None] * degrees)
-    if form == 1:
-        shapes = cursor.array(inputs, cursor.count(), len(degrees))
-        return _products(np.einsum("pnj,nlj->pnl", here, shapes), cursor.indices(count, inputs)), None
+    shapes = cursor.array(inputs, cursor.count(), len(degrees))
+    return _products(np.einsum("pnj,nlj->pnl", here, shapes), cursor.indices(count, inputs))
+
+
+def _sections(cursor: _Cursor, angles: Array, count: int) -> tuple[Array, Array]:
+    """The kernel between each point and some training runs, and between each point and itself."""
+    points, inputs = angles.shape
+    degrees = np.arange(cursor.count() + 1)
+    here = np.cos(angles[:, :, None] * degrees)
     product, additive = cursor.array(2, inputs, len(degrees))
     there = np.cos(cursor.array(count, inputs)[:, :, None] * degrees)
-    values = np.ones((len(t), count))
+    values = np.ones((points, count))
     for n in range(inputs):
         values *= here[:, n] @ (there[:, n] * product[n]).T
-    values += here.reshape(len(t), -1) @ (there * additive).reshape(count, -1).T
+    values += here.reshape(points, -1) @ (there * additive).reshape(count, -1).T
     return values, (here**2 * product).sum(axis=2).prod(axis=1) + (here**2 * additive).sum(axis=(1, 2))
 
 

@@ -15,11 +15,12 @@
         the M weights, and the (M, Q) scores
         least squares: 0, which inputs are logged, the terms, (K, Q) coefficients and, for jackknife+, each
             row's group, (M, K) influences and (M, Q) residuals
-        folds: 1, the number of folds, each row's fold, whether there are fences and if so the (M, Q) escapes,
-            and the whole model and then each fold's: its length, its components, whether each output varied,
-            the floors of its widths, and any fences
+        folds: 1, the number of folds, each row's fold, whether there are fences and if so their doubt, give,
+            flare and reach and the (M, Q) escapes, and the whole model and then each fold's: its length, its
+            components, whether each output varied, the floors of its widths, and any fences
 
-Arrays are row-major. Each model and expansion lists its own numbers, in its method `exported`.
+Arrays are row-major. Each model and expansion lists its own numbers, in its method `exported`. An expansion
+starts with its kind: 0 for terms, 1 for modes and 2 for sections.
 `models.cross_validated.component` has the formula of a component.
 """
 

@@ -1,15 +1,17 @@
 """The least-squares expansion, calibrated by its closed-form leave-one-out residuals."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
+import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
 from conformal_pce.common.arrays import FloatArray, IntArray, blocks
 from conformal_pce.common.lazy import Lazy, cached_property
+from conformal_pce.conformal.constants import BoundsConstants
 from conformal_pce.conformal.jackknife_plus import GroupedJackknifePlus, JackknifePlus, Scores
 from conformal_pce.conformal.joint import least_squares_scales, scale_floors
 from conformal_pce.conformal.quantiles import score_quantile
@@ -31,13 +33,22 @@ _BLOCK_CELLS = 160_000
 _Kernel = JackknifePlus | GroupedJackknifePlus
 
 
+@dataclass(frozen=True)
+class _Spec:
+    kind: str
+    constants: BoundsConstants
+
+
 class LeaveOneOut:
     """A `Model` for the absolute score. It gains folds for the adaptive one when they are first needed."""
 
     calibration = KIND
     groups: Groups | None = None
 
-    def __init__(self, least_squares: LeastSquares, dataset: Dataset, options: Options) -> None:
+    def __init__(
+        self, least_squares: LeastSquares, dataset: Dataset, options: Options, constants: BoundsConstants
+    ) -> None:
+        self._constants = constants
         self.least_squares, self._dataset, self._options, self._x = least_squares, dataset, options, dataset.x
         self._kernel: Lazy[_Kernel] = Lazy()
         self._folds: Lazy[Model] = Lazy()
@@ -74,7 +85,9 @@ class LeaveOneOut:
 
     def in_folds(self) -> Model:
         return self._folds.get(
-            lambda: fit_adaptive_ols(self._dataset, self._options, self.least_squares.basis, self.groups)
+            lambda: fit_adaptive_ols(
+                self._dataset, self._options, self.least_squares.basis, self.groups, self._constants
+            )
         )
 
     def least_squares_of(self, output: int) -> LeastSquares:
@@ -144,7 +157,7 @@ class LeaveOneOut:
             "slack": fit.one_minus_leverage,
             "residuals": fit.residuals,
         }
-        return State({"kind": KIND}, dict(arrays.items()))
+        return State(msgspec.to_builtins(_Spec(KIND, self._constants)), dict(arrays.items()))
 
     def exported(self, band: Band) -> Iterator[ArrayLike]:
         fit = self.least_squares
@@ -177,7 +190,7 @@ class LeaveOneOut:
     def _joint(self) -> tuple[Scores, FloatArray]:
         y, labels = self._dataset.y, self._left_out
         scales = least_squares_scales(self.residuals, self.least_squares.errors, labels)
-        varied, floors = scale_floors(scales, y, labels)
+        varied, floors = scale_floors(scales, y, labels, self._constants)
         scales = np.maximum(np.maximum(scales * varied, floors), np.finfo(float).tiny)
         with np.errstate(over="ignore"):
             scores = np.minimum((np.abs(self.residuals) / scales[labels]).max(axis=1, keepdims=True), LARGEST)
@@ -190,7 +203,7 @@ class LeaveGroupOut(LeaveOneOut):
     calibration = "leave-one-group-out"
 
     def __init__(self, rows: LeaveOneOut, residuals: FloatArray) -> None:
-        super().__init__(rows.least_squares, rows._dataset, rows._options)
+        super().__init__(rows.least_squares, rows._dataset, rows._options, rows._constants)
         self.groups, self._residuals = self._dataset.groups, residuals
 
     @property
@@ -222,6 +235,10 @@ def restore_by_group(state: State, rows: LeaveOneOut) -> LeaveGroupOut:
 
 def restore(state: State, dataset: Dataset, options: Options) -> LeaveOneOut:
     """Rebuild a model from `state()`, which may come from an imported file."""
+    try:
+        spec = msgspec.convert(state.spec, _Spec)
+    except msgspec.ValidationError as error:
+        raise _invalid(str(error)[:200]) from None
     y, marginals = dataset.y, dataset.variables.marginals
     indices = state.arrays.get("indices", np.empty(0))
     terms = len(indices) if indices.ndim else 0
@@ -250,9 +267,14 @@ def restore(state: State, dataset: Dataset, options: Options) -> LeaveOneOut:
         LeastSquares(Basis(marginals, indices), coefficients, triangle, one_minus_leverage, residuals),
         dataset,
         options,
+        spec.constants,
     )
+
+
+def _invalid(fault: str) -> InputError:
+    return InputError("invalid_model", f"This is not a valid least-squares model: {fault}.")
 
 
 def _require(holds: bool, fault: str) -> None:
     if not holds:
-        raise InputError("invalid_model", f"This is not a valid least-squares model: {fault}.")
+        raise _invalid(fault)

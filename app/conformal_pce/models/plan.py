@@ -9,6 +9,7 @@ import numpy as np
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, listing, quote, quote_all
 from conformal_pce.common.options import require
+from conformal_pce.conformal.constants import FOR_NEW_MODELS
 from conformal_pce.data.dataset import Dataset
 from conformal_pce.errors import InputError
 from conformal_pce.models.base import Model, Progress
@@ -218,4 +219,4 @@ def _least_squares(dataset: Dataset, options: Options, limits: Limits) -> tuple[
             "the degree."
         )
         notices.append(Notice("leverage_one", message))
-    return LeaveOneOut(fit, dataset, options), notices
+    return LeaveOneOut(fit, dataset, options, FOR_NEW_MODELS), notices

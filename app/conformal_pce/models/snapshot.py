@@ -1,11 +1,11 @@
 """A surrogate as plain JSON and named arrays: what the registry stores and what an export carries.
 
-A change here that an earlier release could not read needs a new `FORMAT_VERSION`, and `restore` must go
-on reading every earlier one.
+A change here that an earlier release could not read needs a new `FORMAT_VERSION`, and a step in
+`upgrade` that brings every earlier format up to it.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
@@ -19,8 +19,9 @@ from conformal_pce.models.cross_validated import model as cross_validated
 from conformal_pce.models.fit import Fit
 from conformal_pce.models.options import Options
 from conformal_pce.models.trained import Trained
+from conformal_pce.models.upgrade import upgraded
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,8 +32,12 @@ class _FitSpec:
 
 @dataclass(frozen=True, kw_only=True)
 class _Spec(DatasetSpec, _FitSpec):
-    """The first fit stands at the top. The arrays of the next have the prefix `1.`, and so on."""
+    """The first fit stands at the top. The arrays of the next have the prefix `1.`, and so on.
 
+    Formats 1 to 3 did not state their version here, and are all read as the last of them.
+    """
+
+    format_version: Annotated[int, msgspec.Meta(ge=1, le=FORMAT_VERSION)] = 3
     options: Options
     warnings: tuple[Notice, ...]
     further_fits: tuple[_FitSpec, ...] = ()
@@ -49,6 +54,7 @@ def capture(trained: Trained) -> State:
     spec = _Spec(
         **own,
         **vars(fits[0]),
+        format_version=FORMAT_VERSION,
         options=trained.options,
         warnings=trained.warnings,
         further_fits=tuple(fits[1:]),
@@ -80,6 +86,8 @@ def restore(state: State) -> Trained:
             )
             for prefix, model in zip(_prefixes(index), (own.model, own.by_group), strict=True)
         )
+        if spec.format_version < FORMAT_VERSION:
+            rows, groups = (State(upgraded(old.spec, part), old.arrays) for old in (rows, groups))
         fits.append(_restore_fit(part, spec.options, rows, groups))
     return Trained(dataset, spec.options, tuple(fits))
 

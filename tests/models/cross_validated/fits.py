@@ -5,6 +5,7 @@ import numpy as np
 from conformal_pce.bayesian.modes import Modes
 from conformal_pce.common.limits import Limits
 from conformal_pce.conformal import ranks
+from conformal_pce.conformal.constants import FOR_NEW_MODELS
 from conformal_pce.data.dataset import Dataset
 from conformal_pce.data.variables import Variables, name_outputs
 from conformal_pce.distributions.inference import infer_marginal
@@ -37,7 +38,7 @@ def fit(solver, x, y, marginals=None, folds=3, seed=0, degree=None):
     if solver == "ols":
         marginals = runs.variables.marginals
         basis = Basis(marginals, truncated([own.max_degree for own in marginals], degree or 2))
-        return fit_adaptive_ols(runs, options, basis, None)
+        return fit_adaptive_ols(runs, options, basis, None, FOR_NEW_MODELS)
     return fit_in_folds(runs, options, Limits(), lambda _: None)[0]
 
 

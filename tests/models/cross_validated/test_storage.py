@@ -78,6 +78,31 @@ def test_a_bad_field_of_a_part_is_refused(state, value):
         assert refused(spec, state.arrays), field
 
 
+def test_each_stored_expansion_says_its_kind(state):
+    kinds = {"Basis": "terms", "Modes": "modes", "Sections": "sections"}
+    restored = restore(state, RUNS).expansions
+    expected = [[kinds[type(expansion).__name__] for expansion in fold] for fold in restored]
+    assert [[header["expansion"]["kind"] for header in fold] for fold in state.spec["members"]] == expected
+
+
+@pytest.mark.parametrize("kind", ["terms", "modes", "sections", "wavelets", None])
+def test_an_expansion_under_another_tag_is_refused(state, kind):
+    for place, header in enumerate(state.spec["members"][-1]):
+        if header["expansion"]["kind"] != kind:
+            spec = deepcopy(state.spec)
+            spec["members"][-1][place]["expansion"]["kind"] = kind
+            assert refused(spec, state.arrays)
+
+
+@pytest.mark.parametrize("value", [-1, "3", 10**400, None, True])
+def test_a_bad_size_of_an_expansion_is_refused(state, value):
+    for place, header in enumerate(state.spec["members"][-1]):
+        for size in header["expansion"].keys() - {"kind"}:
+            spec = deepcopy(state.spec)
+            spec["members"][-1][place]["expansion"][size] = value
+            assert refused(spec, state.arrays), size
+
+
 @pytest.mark.parametrize("fold_models", [None, [], [[], [], [], []], [1, 2, 3, 4], [[{}]] * 4, [[None]] * 4])
 def test_a_bad_list_of_members_is_refused(state, fold_models):
     assert refused(state.spec | {"members": fold_models}, state.arrays)

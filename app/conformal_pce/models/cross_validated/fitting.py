@@ -9,6 +9,7 @@ import numpy as np
 from conformal_pce.common.arrays import IntArray
 from conformal_pce.common.cores import in_processes, one_blas_thread
 from conformal_pce.common.limits import Limits
+from conformal_pce.conformal.constants import FOR_NEW_MODELS, BoundsConstants
 from conformal_pce.conformal.fences import Fences
 from conformal_pce.conformal.folds import Folds
 from conformal_pce.data.dataset import Dataset
@@ -59,13 +60,15 @@ def fit_in_folds(
             by_rows = found[1 : len(row_folds) + 1]
             whole = _fit(dataset, partial(steadied, whole, by_rows, dataset), samples[0])
         return [
-            _calibrate(dataset, folds, groups, (*islice(rest, len(folds)), whole), fenced=is_auto)
+            _calibrate(
+                dataset, folds, groups, (*islice(rest, len(folds)), whole), FOR_NEW_MODELS, fenced=is_auto
+            )
             for folds, groups in calibrations
         ]
 
 
 def fit_adaptive_ols(
-    dataset: Dataset, options: Options, basis: Basis, groups: Groups | None
+    dataset: Dataset, options: Options, basis: Basis, groups: Groups | None, constants: BoundsConstants
 ) -> CrossValidated:
     """Calibrate least squares on fixed terms for the adaptive score, whose scale is learned from y."""
     rows, terms = len(dataset), len(basis)
@@ -85,7 +88,7 @@ def fit_adaptive_ols(
     wanted = min(10 * units // max(units - terms, 1), 50, int(_OLS_WORK / (rows * terms**2)))
     folds = _assign_folds(rows, groups, options, max(wanted, _usual_folds(rows)))
     fold_models = tuple(_fit(dataset, learn, own) for own in (*_kept(folds, groups), folds.order))
-    return _calibrate(dataset, folds, groups, fold_models, fenced=False)
+    return _calibrate(dataset, folds, groups, fold_models, constants, fenced=False)
 
 
 def require_rows_for_folds(rows: int) -> None:
@@ -142,7 +145,12 @@ def _learner(marginals: tuple[Marginal, ...], options: Options, limits: Limits, 
 
 
 def _calibrate(
-    dataset: Dataset, folds: Folds, groups: Groups | None, fold_models: tuple[FoldModel, ...], fenced: bool
+    dataset: Dataset,
+    folds: Folds,
+    groups: Groups | None,
+    fold_models: tuple[FoldModel, ...],
+    constants: BoundsConstants,
+    fenced: bool,
 ) -> CrossValidated:
     x, y, labels = dataset.x, dataset.y, folds.labels()
     residuals, scales = np.empty((2, *y.shape))
@@ -153,4 +161,4 @@ def _calibrate(
     # A polynomial that overflows at a held-out row has missed it by more than any number.
     residuals, scales = np.nan_to_num(residuals, nan=np.finfo(float).max), np.nan_to_num(scales, nan=1.0)
     fences = Fences.around(x, y, labels) if fenced else None
-    return CrossValidated(Fitted(fold_models, labels, residuals, scales, fences), dataset, groups)
+    return CrossValidated(Fitted(fold_models, labels, residuals, scales, fences, constants), dataset, groups)

@@ -177,7 +177,11 @@ class CrossValidated:
             self._floors if band.joint else (np.ones_like(self._output_scales), 0 * self._output_scales)
         )
         fences = self._fences(band)
-        yield from (1, len(folds) - 1, self.labels, bool(fences), self._escapes(band) if fences else ())
+        yield from (1, len(folds) - 1, self.labels, bool(fences))
+        if fences:
+            constants = self._fitted.constants
+            yield constants.fence_doubt, constants.fence_give, constants.fence_flare, constants.fence_reach
+            yield self._escapes(band)
         for fold in folds:
             pieces = (piece for component in self.fold_models[fold] for piece in component.exported())
             limits = varied[fold], floors[fold], *(fences.exported(fold) if fences else ())
@@ -248,7 +252,11 @@ class CrossValidated:
         prediction: FloatArray | None,
     ) -> Sides:
         signed, fences = np.array([-centres, centres]), self._fences(band)
-        limits = fences.at(folds, x, signed, widths, prediction) if fences else np.full(signed.shape, np.inf)
+        limits = (
+            fences.at(folds, x, signed, widths, prediction, self._fitted.constants)
+            if fences
+            else np.full(signed.shape, np.inf)
+        )
         return Sides(signed, np.array([widths, widths]), limits)
 
     def _held_out_sides(self, band: Band) -> Sides:
@@ -293,7 +301,7 @@ class CrossValidated:
 
     @cached_property
     def _floors(self) -> tuple[BoolArray, FloatArray]:
-        return scale_floors(self._output_scales, self._y, self.labels)
+        return scale_floors(self._output_scales, self._y, self.labels, self._fitted.constants)
 
     def _blocks(self, count: int, cells_per_output: int) -> Iterator[slice]:
         most = min(max(16, _BLOCK_CELLS // (self._y.shape[1] * cells_per_output)), _BLOCK_ROWS)

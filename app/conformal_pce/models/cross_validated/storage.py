@@ -3,7 +3,7 @@
 `spec["members"]` lists each fold model's components, as the sizes and single numbers of `_Header`. Each array
 of the state joins the field of that name over all components, in order and row by row. The whitener is stored
 as its lower part, and the output scales as `units`. `labels`, `residuals` and `scales` belong to the
-training rows.
+training rows. `stored_expansions` has the kinds of expansion.
 
 `spec["marginals"]` lists, for each fold, the distributions that it inferred for the undeclared inputs.
 If `spec["fenced"]`, the arrays whose names start with `fence_` hold the fold models' `Fences`.
@@ -12,34 +12,31 @@ If `spec["fenced"]`, the arrays whose names start with `fence_` hold the fold mo
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import prod
 from typing import Annotated, Any, Literal
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from conformal_pce.bayesian.kernel import Kernel, Sections
-from conformal_pce.bayesian.modes import Modes
-from conformal_pce.bayesian.posterior import MOST_FUNCTIONS
-from conformal_pce.bayesian.tuning import HIGHEST_DEGREE
 from conformal_pce.bayesian.warping import AngleMap
 from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.conformal.constants import BoundsConstants
 from conformal_pce.conformal.fences import Fences
 from conformal_pce.conformal.local_scale import LocalScale
 from conformal_pce.data.dataset import Dataset
 from conformal_pce.data.groups import Groups
 from conformal_pce.data.variables import Variables
 from conformal_pce.distributions import Marginal, marginal_from_spec
-from conformal_pce.errors import InputError
 from conformal_pce.models.base import State
 from conformal_pce.models.cross_validated.component import Component, FoldModel, evaluate
-from conformal_pce.pce.basis import Basis
-from conformal_pce.pce.expansion import Expansion, lower_part
+from conformal_pce.models.cross_validated.reader import Reader, invalid, require_valid
+from conformal_pce.models.cross_validated.stored_expansions import Setting, StoredExpansion, stored_form
+from conformal_pce.pce.expansion import lower_part
 from conformal_pce.pce.solution import MOST_INDUCING
 
-_MAP = ("origin", "rate", "gain", "phase")
-_SCALE = ("least", "greatest", "trend", "stretch", "sites", "totals", "masses")
+_COMPONENT_ARRAYS = ("outputs", "weights", "loadings", "offsets")
+_ANGLE_ARRAYS = ("origin", "rate", "gain", "phase")
+_SCALE_ARRAYS = ("least", "greatest", "trend", "stretch", "sites", "totals", "masses")
 
 
 @dataclass(frozen=True)
@@ -51,6 +48,7 @@ class Fitted:
     residuals: FloatArray
     scales: FloatArray
     fences: Fences | None
+    constants: BoundsConstants
 
 
 _Size = Annotated[int, msgspec.Meta(ge=0, le=2**31)]
@@ -59,255 +57,212 @@ _Number = Annotated[float, msgspec.Meta(gt=-1e300, lt=1e300)]
 
 
 class _Header(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
-    """`degree` is J, or None for terms. `modes` is the number of shapes per input, or None if not modes.
+    """The whitener is `directions` by `inducing`."""
 
-    The whitener is `directions` by `inducing`, and square if the first is None.
-    """
-
+    expansion: StoredExpansion
     outputs: _Count
     functions: _Count
     latents: _Count
     inducing: Annotated[int, msgspec.Meta(ge=1, le=MOST_INDUCING)] = msgspec.field(name="anchors")
-    directions: _Count | None = None
+    directions: _Count
     sites: _Size
-    degree: Annotated[int, msgspec.Meta(ge=0, le=HIGHEST_DEGREE)] | None = None
-    modes: _Size | None = None
     ceiling: Annotated[float, msgspec.Meta(gt=-700, lt=700)] | None
     noise: Annotated[float, msgspec.Meta(gt=0, lt=1e300)]
-    level: _Number
+    intercept: _Number = msgspec.field(name="level")
     power: _Number
 
 
-class _Spec(msgspec.Struct, forbid_unknown_fields=True):
+class _Spec(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
     kind: Literal["cross-validated"]
     fold_models: list[list[_Header]] = msgspec.field(name="members")
-    marginals: list[list[dict[str, Any]]] | None = None
-    fenced: bool = False
+    marginals: list[list[dict[str, Any]]]
+    fenced: bool
+    constants: BoundsConstants
 
 
 def write(fitted: Fitted, variables: Variables) -> State:
     """Return the state."""
     pieces: dict[str, list[NDArray[Any]]] = defaultdict(list)
-    for component in (component for fold_model in fitted.fold_models for component in fold_model):
-        for name, array in _arrays(component).items():
-            pieces[name].append(array.ravel())
-    arrays = {name: np.concatenate(own) for name, own in pieces.items()}
+    for fold_model in fitted.fold_models:
+        for component in fold_model:
+            for name, array in _arrays(component).items():
+                pieces[name].append(array.ravel())
+    arrays = {name: np.concatenate(flattened) for name, flattened in pieces.items()}
     arrays |= {"labels": fitted.labels, "residuals": fitted.residuals, "scales": fitted.scales}
     if fitted.fences:
         arrays |= {f"fence_{name}": array.ravel() for name, array in vars(fitted.fences).items()}
-    headers = [list(map(_header, fold_model)) for fold_model in fitted.fold_models]
-    marginals = [
-        [
-            own.spec()
-            for own, given in zip(fold_model[0].marginals, variables.declared, strict=True)
-            if not given
-        ]
-        for fold_model in fitted.fold_models[:-1]
-    ]
-    return State(
-        msgspec.to_builtins(_Spec("cross-validated", headers, marginals, bool(fitted.fences))), arrays
+    spec = _Spec(
+        kind="cross-validated",
+        fold_models=[list(map(_header, fold_model)) for fold_model in fitted.fold_models],
+        marginals=[inferred_specs(model[0].marginals, variables) for model in fitted.fold_models[:-1]],
+        fenced=fitted.fences is not None,
+        constants=fitted.constants,
     )
+    return State(msgspec.to_builtins(spec), arrays)
+
+
+def inferred_specs(marginals: Sequence[Marginal], variables: Variables) -> list[dict[str, Any]]:
+    """Return, as JSON, those of a fold's marginals that belong to undeclared inputs."""
+    pairs = zip(marginals, variables.declared, strict=True)
+    return [marginal.spec() for marginal, declared in pairs if not declared]
 
 
 def _header(component: Component) -> _Header:
-    scale, sizes = component.local_scale, component.expansion.state()[0]
+    scale = component.local_scale
     return _Header(
+        expansion=stored_form(component.expansion),
         outputs=len(component.outputs),
         functions=len(component.expansion),
         latents=len(component.loadings),
         inducing=component.whitener.shape[1],
         directions=len(component.whitener),
         sites=len(scale.sites),
-        degree=sizes.get("degree"),
-        modes=sizes.get("modes"),
         ceiling=component.ceiling,
         noise=float(component.noise),
-        level=scale.level,
+        intercept=scale.level,
         power=scale.power,
     )
 
 
 def _arrays(component: Component) -> dict[str, NDArray[Any]]:
-    arrays = {name: getattr(component, name) for name in ("outputs", "weights", "loadings", "offsets")}
-    arrays |= {name: getattr(component.angles, name) for name in _MAP}
-    arrays |= {name: getattr(component.local_scale, name) for name in _SCALE}
+    arrays = {name: getattr(component, name) for name in _COMPONENT_ARRAYS}
+    arrays |= {name: getattr(component.angles, name) for name in _ANGLE_ARRAYS}
+    arrays |= {name: getattr(component.local_scale, name) for name in _SCALE_ARRAYS}
     arrays |= {"units": component.output_scales, "whitener": component.packed_whitener}
-    return arrays | component.expansion.state()[1]
-
-
-class _Reader:
-    """Hands out the next numbers of each array."""
-
-    def __init__(self, arrays: dict[str, NDArray[Any]]) -> None:
-        self._left = {name: np.asarray(array).ravel() for name, array in arrays.items()}
-
-    def numbers(self, name: str, *shape: int, least: float = -np.inf) -> FloatArray:
-        values = self._take(name, shape, "fi").astype(np.float64)
-        _require(bool(np.all(np.isfinite(values) & (values >= least))), f"a value in {name} is out of range")
-        return values
-
-    def integers(self, name: str, *shape: int, below: int | IntArray) -> IntArray:
-        values = self._take(name, shape, "i").astype(np.int64)
-        _require(bool(np.all((values >= 0) & (values < below))), f"an index in {name} is out of range")
-        return values
-
-    def finish(self) -> None:
-        _require(not any(len(left) for left in self._left.values()), "it has numbers that no component uses")
-
-    def _take(self, name: str, shape: tuple[int, ...], kinds: str) -> NDArray[Any]:
-        left, count = self._left.get(name, np.empty(0)), prod(shape)
-        _require(len(left) >= count, f"{name} is missing or too short")
-        _require(left.dtype.kind in kinds, f"{name} holds the wrong type of number")
-        self._left[name] = left[count:]
-        return left[:count].reshape(shape)
+    _, expansion_arrays = component.expansion.state()
+    return arrays | expansion_arrays
 
 
 def read(state: State, dataset: Dataset, groups: Groups | None) -> Fitted:
     """Check a state and rebuild what it holds."""
-    x, y = dataset.x, dataset.y
     try:
         spec = msgspec.convert(state.spec, _Spec)
     except msgspec.ValidationError as error:
-        raise _invalid(str(error)[:200]) from None
-    listed = spec.fold_models
-    _require(3 <= len(listed) <= len(y) + 1, "it needs from 2 folds to one for each row, and one of all rows")
-    reader = _Reader(state.arrays)
-    labels = reader.integers("labels", len(y), below=len(listed) - 1)
-    _require(len(np.unique(labels)) == len(listed) - 1, "a fold is empty")
-    _require(
-        not groups or np.array_equal(labels, labels[groups.representatives][groups.labels]),
-        "a group is split",
+        raise invalid(str(error)[:200]) from None
+    folds = len(spec.fold_models) - 1
+    require_valid(
+        2 <= folds <= len(dataset), "it needs from 2 folds to one for each row, and one of all rows"
     )
-    residuals, scales = (
-        reader.numbers("residuals", *y.shape),
-        reader.numbers("scales", *y.shape, least=1e-305),
-    )
+    reader = Reader(state.arrays)
+    labels = _labels(reader, len(dataset), folds, groups)
+    residuals = reader.numbers("residuals", *dataset.y.shape)
+    scales = reader.numbers("scales", *dataset.y.shape, least=1e-305)
     fold_models = tuple(
-        _fold_model(own, reader, marginals, x, y.shape[1])
-        for own, marginals in zip(listed, _marginals(spec, dataset.variables), strict=True)
+        _fold_model(headers, reader, marginals, dataset)
+        for headers, marginals in zip(spec.fold_models, _marginals(spec, dataset.variables), strict=True)
     )
-    fences = _fences(reader, len(listed), x.shape[1], y.shape[1]) if spec.fenced else None
+    fences = _fences(reader, len(fold_models), dataset) if spec.fenced else None
     reader.finish()
     for fold, fold_model in enumerate(fold_models):
+        training_row = (labels != fold).argmax()
         with np.errstate(all="ignore"):
-            probe = evaluate(fold_model, x[[(labels != fold).argmax()]], adaptive=True)
-        _require(bool(np.isfinite(probe).all()), "it overflows at its own training rows")
-    return Fitted(fold_models, labels, residuals, scales, fences)
+            probe = evaluate(fold_model, dataset.x[[training_row]], adaptive=True)
+        require_valid(np.isfinite(probe).all(), "it overflows at its own training rows")
+    return Fitted(fold_models, labels, residuals, scales, fences, spec.constants)
 
 
-def _fences(reader: _Reader, count: int, inputs: int, outputs: int) -> Fences:
+def _labels(reader: Reader, rows: int, folds: int, groups: Groups | None) -> IntArray:
+    labels = reader.integers("labels", rows, below=folds)
+    require_valid(len(np.unique(labels)) == folds, "a fold is empty")
+    if groups:
+        fold_of_group = labels[groups.representatives]
+        require_valid(np.array_equal(labels, fold_of_group[groups.labels]), "a group is split")
+    return labels
+
+
+def _fences(reader: Reader, count: int, dataset: Dataset) -> Fences:
+    inputs = dataset.x.shape[1]
+    outputs = dataset.y.shape[1]
     fences = Fences(
         reader.numbers("fence_middles", count, inputs),
         reader.numbers("fence_steepness", count, inputs, least=0.0),
         reader.numbers("fence_ends", count, 2, outputs),
         reader.numbers("fence_margins", count, 2, outputs, least=0.0),
     )
-    _require(bool(np.all(fences.ends.sum(axis=1) >= 0)), "the range of a fence is empty")
+    require_valid(np.all(fences.ends.sum(axis=1) >= 0), "the range of a fence is empty")
     return fences
 
 
 def _marginals(spec: _Spec, variables: Variables) -> list[Sequence[Marginal]]:
-    """In format 1, every fold had the distributions that were inferred from all the rows."""
-    if spec.marginals is None:
-        return [variables.marginals] * len(spec.fold_models)
-    sizes = [variables.declared.count(None)] * (len(spec.fold_models) - 1)
-    _require(list(map(len, spec.marginals)) == sizes, "its folds' distributions do not fit its inputs")
-    inferred = [map(marginal_from_spec, own) for own in spec.marginals]
-    return [*([given or next(own) for given in variables.declared] for own in inferred), variables.marginals]
+    """Each fold's distributions, and last those of the whole model."""
+    expected = [variables.declared.count(None)] * (len(spec.fold_models) - 1)
+    require_valid(
+        list(map(len, spec.marginals)) == expected, "its folds' distributions do not fit its inputs"
+    )
+    by_fold = []
+    for specs in spec.marginals:
+        inferred = map(marginal_from_spec, specs)
+        by_fold.append([declared or next(inferred) for declared in variables.declared])
+    return [*by_fold, variables.marginals]
 
 
 def _fold_model(
-    headers: list[_Header], reader: _Reader, marginals: Sequence[Marginal], x: FloatArray, outputs: int
+    headers: list[_Header], reader: Reader, marginals: Sequence[Marginal], dataset: Dataset
 ) -> FoldModel:
-    _require(1 <= len(headers) <= outputs, "a fold model has too few or too many components")
-    components = tuple(_component(_checked(own, len(x)), reader, marginals, x, outputs) for own in headers)
+    outputs = dataset.y.shape[1]
+    require_valid(1 <= len(headers) <= outputs, "a fold model has too few or too many components")
+    components = tuple(_component(header, reader, marginals, dataset) for header in headers)
     covered = np.sort(np.concatenate([component.outputs for component in components]))
-    _require(np.array_equal(covered, np.arange(outputs)), "a fold model does not hold each output once")
+    require_valid(np.array_equal(covered, np.arange(outputs)), "a fold model does not hold each output once")
     return components
 
 
-def _checked(head: _Header, rows: int) -> _Header:
+def _check_sizes(header: _Header, rows: int) -> None:
     """Check the sizes against each other, before anything of those sizes is allocated."""
     agree = (
-        (head.directions or 0) <= head.inducing <= head.functions
-        and head.latents <= head.outputs
-        and head.sites <= rows
+        header.directions <= header.inducing <= header.functions
+        and header.latents <= header.outputs
+        and header.sites <= rows
+        and (header.ceiling is None or header.outputs == 1)
     )
-    if head.degree is None:
-        agree = agree and head.functions <= rows and head.modes is None and head.ceiling is None
-    else:
-        agree = agree and head.functions <= MOST_FUNCTIONS and (head.modes or 0) <= 2 * head.degree + 3
-    _require(agree and (head.ceiling is None or head.outputs == 1), "the sizes of a component do not agree")
-    return head
+    require_valid(agree, "the sizes of a component do not agree")
 
 
-def _component(
-    head: _Header, reader: _Reader, marginals: Sequence[Marginal], x: FloatArray, outputs: int
-) -> Component:
-    logged = np.array([marginal.coordinate.log for marginal in marginals])
-    angles = AngleMap(logged, *(reader.numbers(name, len(marginals)) for name in _MAP))
-    lower = lower_part(head.directions or head.inducing, head.inducing)
-    whitener = np.zeros(lower.shape)
-    whitener[lower] = reader.numbers("whitener", int(lower.sum()))
-    return Component(
-        outputs=reader.integers("outputs", head.outputs, below=outputs),
+def _component(header: _Header, reader: Reader, marginals: Sequence[Marginal], dataset: Dataset) -> Component:
+    _check_sizes(header, len(dataset))
+    logged_inputs = np.array([marginal.coordinate.log for marginal in marginals])
+    angles = AngleMap(logged_inputs, *(reader.numbers(name, len(marginals)) for name in _ANGLE_ARRAYS))
+    setting = Setting(
+        functions=header.functions,
+        logged=header.ceiling is not None,
         marginals=marginals,
         angles=angles,
-        expansion=_terms(head, reader, marginals)
-        if head.degree is None
-        else _bayesian(head, reader, angles, x),
-        weights=reader.numbers("weights", head.functions, head.latents),
-        loadings=reader.numbers("loadings", head.latents, head.outputs),
-        offsets=reader.numbers("offsets", head.outputs),
-        ceiling=head.ceiling,
-        whitener=whitener,
-        noise=head.noise,
-        local_scale=_scale(head, reader, len(marginals) + 1),
-        output_scales=reader.numbers("units", head.outputs, least=1e-200),
+        x=dataset.x,
+    )
+    return Component(
+        outputs=reader.integers("outputs", header.outputs, below=dataset.y.shape[1]),
+        marginals=marginals,
+        angles=angles,
+        expansion=header.expansion.read(reader, setting),
+        weights=reader.numbers("weights", header.functions, header.latents),
+        loadings=reader.numbers("loadings", header.latents, header.outputs),
+        offsets=reader.numbers("offsets", header.outputs),
+        ceiling=header.ceiling,
+        whitener=_whitener(header, reader),
+        noise=header.noise,
+        local_scale=_local_scale(header, reader, len(marginals) + 1),
+        output_scales=reader.numbers("units", header.outputs, least=1e-200),
     )
 
 
-def _terms(head: _Header, reader: _Reader, marginals: Sequence[Marginal]) -> Basis:
-    past_highest = np.array([marginal.max_degree + 1 for marginal in marginals])
-    indices = reader.integers("indices", head.functions, len(marginals), below=past_highest)
-    distinct = len(np.unique(indices, axis=0)) == len(indices)
-    _require(distinct and not indices[0].any(), "its terms are not a basis that starts with the constant")
-    return Basis(marginals, indices)
+def _whitener(header: _Header, reader: Reader) -> FloatArray:
+    lower = lower_part(header.directions, header.inducing)
+    whitener = np.zeros(lower.shape)
+    whitener[lower] = reader.numbers("whitener", int(lower.sum()))
+    return whitener
 
 
-def _bayesian(head: _Header, reader: _Reader, angles: AngleMap, x: FloatArray) -> Expansion:
-    shape = x.shape[1], (head.degree or 0) + 1
-    if head.modes is not None:
-        shapes = reader.numbers("shapes", shape[0], head.modes, shape[1])
-        return Modes(angles, shapes, reader.integers("indices", head.functions, shape[0], below=head.modes))
-    product, additive = (reader.numbers(name, *shape, least=0.0) for name in ("product", "additive"))
-    _require(bool(np.all(product[:, 0] == 1)), "the prior variance of the constant is not 1")
-    rows = reader.integers("rows", head.functions, below=len(x))
-    return Sections(Kernel(angles, product, additive), x[rows], rows)
-
-
-def _scale(head: _Header, reader: _Reader, size: int) -> LocalScale:
-    least, greatest, trend, stretch = (reader.numbers(name, size) for name in _SCALE[:4])
-    _require(bool(np.all(least <= greatest)), "the range of an error scale is empty")
-    sites = reader.numbers("sites", head.sites, size)
-    totals, masses = (reader.numbers(name, head.sites, least=0.0) for name in ("totals", "masses"))
-    return LocalScale(
-        least=least,
-        greatest=greatest,
-        level=head.level,
-        power=head.power,
-        trend=trend,
-        stretch=stretch,
-        sites=sites,
-        totals=totals,
-        masses=masses,
+def _local_scale(header: _Header, reader: Reader, coordinates: int) -> LocalScale:
+    scale = LocalScale(
+        least=reader.numbers("least", coordinates),
+        greatest=reader.numbers("greatest", coordinates),
+        level=header.intercept,
+        power=header.power,
+        trend=reader.numbers("trend", coordinates),
+        stretch=reader.numbers("stretch", coordinates),
+        sites=reader.numbers("sites", header.sites, coordinates),
+        totals=reader.numbers("totals", header.sites, least=0.0),
+        masses=reader.numbers("masses", header.sites, least=0.0),
     )
-
-
-def _invalid(fault: str) -> InputError:
-    return InputError("invalid_model", f"This is not a valid cross-validated model: {fault}.")
-
-
-def _require(holds: bool, fault: str) -> None:
-    if not holds:
-        raise _invalid(fault)
+    require_valid(np.all(scale.least <= scale.greatest), "the range of an error scale is empty")
+    return scale
