@@ -51,7 +51,7 @@ def poor_fit_notices(
             f"Within known groups Q² is {within_groups[worst].q2:.3g}. Bounds for new ones are wide to match"
         )
     advice = f"Try the auto solver, by leaving out `degree` and `solver`; another degree; or {more}"
-    if options.solver == "auto":
+    if not options.solver_record.takes_degree:
         advice = f"Add {more}. An input may also be missing, or the simulator noisy"
         advice += ". With so little to go by, `degree` 1 may do better" * (scores[worst] < 0)
     message = (

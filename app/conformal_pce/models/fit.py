@@ -99,9 +99,7 @@ class Fit:
 
     def predictor(self, choice: Bounds) -> Predictor:
         """Settle a choice of bounds, for one call or for many."""
-        choice = replace(
-            choice, score=choice.score or ("adaptive" if self.options.solver == "auto" else "absolute")
-        )
+        choice = replace(choice, score=choice.score or self.options.solver_record.default_score)
         return Predictor(
             calibrations=[self._calibration(model, choice) for model in self.models],
             domain=self.domain,

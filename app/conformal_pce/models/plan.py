@@ -67,8 +67,8 @@ class Plan:
         return Trained(self.dataset.warned(*notices), self.options, tuple(fits))
 
     def _models(self, part: Dataset, progress: Progress) -> tuple[Sequence[Model], list[Notice]]:
-        if self.options.solver != "ols":
-            return fit_in_folds(part, self.options, self.limits, progress), []
+        if refitting := self.options.solver_record.refitting:
+            return fit_in_folds(part, self.options, refitting, self.limits, progress), []
         rows, notices = _least_squares(part, self.options, self.limits)
         if part.groups is None:
             return [rows], notices
@@ -79,7 +79,7 @@ class Plan:
 def plan(dataset: Dataset, options: Options, limits: Limits) -> Plan:
     """Refuse at once what cannot be fitted, before anything is allocated or queued."""
     parts, operations, cells = dataset.parts, 0.0, 0
-    if options.solver == "ols" and options.degree is None:
+    if options.solver_record.closed_form and options.degree is None:
         options = replace(options, degree=min(_default_degree(part, options.q_norm or 1.0) for part in parts))
     for part in parts:
         try:
@@ -95,10 +95,14 @@ def plan(dataset: Dataset, options: Options, limits: Limits) -> Plan:
         operations += 4.0 * fits * len(part) * terms * (terms + part.y.shape[1])
         cells += len(part) * (terms + part.x.shape[1] * (len(parts) > 1))
     limits.check("design_cells", cells, "rows times terms")
-    if options.solver == "ols":
+    refitting = options.solver_record.refitting
+    if refitting is None:
         return Plan(dataset, options, limits, operations, operations / _OPERATIONS_A_SECOND)
     return Plan(
-        dataset, options, limits, seconds=sum(effort_of_folds(own, options, limits).wait for own in parts)
+        dataset,
+        options,
+        limits,
+        seconds=sum(effort_of_folds(own, options, refitting, limits).wait for own in parts),
     )
 
 
@@ -106,7 +110,7 @@ def _check(part: Dataset, options: Options, limits: Limits) -> int:
     """Return the number of terms of least squares, or 0 for another solver."""
     rows = len(part)
     require((options.folds or 0) <= rows, f"`folds` is {options.folds}, but there are only {rows} runs.")
-    if options.solver != "ols":
+    if not options.solver_record.closed_form:
         require_rows_for_folds(rows)
         return 0
     terms = _count_within(_Terms.of(part, options, limits)[0], options.degree or 0, rows, limits)

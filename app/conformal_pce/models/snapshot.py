@@ -98,7 +98,7 @@ def _prefixes(index: int) -> tuple[str, str]:
 
 
 def _restore_fit(part: Dataset, options: Options, rows: State, groups: State) -> Fit:
-    if options.solver != "ols":
+    if not options.solver_record.closed_form:
         by_group = cross_validated.restore(groups, part, part.groups) if part.groups else None
         return Fit(part, options, cross_validated.restore(rows, part), by_group)
     if options.degree is None:

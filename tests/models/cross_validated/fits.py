@@ -39,7 +39,7 @@ def fit(solver, x, y, marginals=None, folds=3, seed=0, degree=None):
         marginals = runs.variables.marginals
         basis = Basis(marginals, truncated([own.max_degree for own in marginals], degree or 2))
         return fit_adaptive_ols(runs, options, basis, None, FOR_NEW_MODELS)
-    return fit_in_folds(runs, options, Limits(), lambda _: None)[0]
+    return fit_in_folds(runs, options, options.solver_record.refitting, Limits(), lambda _: None)[0]
 
 
 def band(model, significance, plus=True, adaptive=True, joint=False):

@@ -1,8 +1,9 @@
 """Fit a model for each fold, and one on all rows. A fold's learner is never handed the fold's rows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache, partial
 from itertools import islice
+from pkgutil import resolve_name
 
 import numpy as np
 
@@ -17,51 +18,58 @@ from conformal_pce.data.groups import Groups
 from conformal_pce.distributions.marginal import Marginal
 from conformal_pce.errors import InputError
 from conformal_pce.models.base import Progress
-from conformal_pce.models.cross_validated import learners
 from conformal_pce.models.cross_validated.assembly import Training
 from conformal_pce.models.cross_validated.component import FoldModel, evaluate
 from conformal_pce.models.cross_validated.consensus import steadied
 from conformal_pce.models.cross_validated.effort import Effort
+from conformal_pce.models.cross_validated.learners import Learner, LearnerFactory, learn_ols
 from conformal_pce.models.cross_validated.model import CrossValidated
 from conformal_pce.models.cross_validated.storage import Fitted
 from conformal_pce.models.options import Options
+from conformal_pce.models.solvers import Refitting
 from conformal_pce.pce.basis import Basis
-from conformal_pce.pce.lars_search import Candidates, SparseAlternative
 from conformal_pce.pce.solution import MOST_INDUCING
 
-_Learner = Callable[[Training], FoldModel]
 # Operations that the folds of least squares may take. A request waits for them, so this is about a second.
 _OLS_WORK = 2e9
 
 
-def effort_of_folds(dataset: Dataset, options: Options, limits: Limits) -> Effort:
+def effort_of_folds(dataset: Dataset, options: Options, refitting: Refitting, limits: Limits) -> Effort:
     """Estimate what `fit_in_folds` takes, and refuse folds whose models would be too large to keep."""
     rows, count = len(dataset), sum(len(folds) for folds, _ in _calibrations(dataset, options))
     cells = count * (min(rows, MOST_INDUCING) ** 2 + rows)
     limits.check("design_cells", cells, f"numbers in the models of {count:,} folds")
-    return Effort.of(dataset, options.solver == "auto", count + 1)
+    return Effort.of(dataset, refitting, count + 1)
 
 
 def fit_in_folds(
-    dataset: Dataset, options: Options, limits: Limits, progress: Progress
+    dataset: Dataset, options: Options, refitting: Refitting, limits: Limits, progress: Progress
 ) -> list[CrossValidated]:
-    """Fit `auto` or `lars`. Return its calibration by rows and then, if there are groups, that by groups."""
-    calibrations, is_auto = _calibrations(dataset, options), options.solver == "auto"
+    """Return the model's calibration by rows and then, if there are groups, that by groups."""
+    calibrations = _calibrations(dataset, options)
     row_folds = calibrations[0][0]
     samples = [row_folds.order, *(rows for folds, groups in calibrations for rows in _kept(folds, groups))]
-    effort = Effort.of(dataset, is_auto, len(samples))
-    work, found = partial(_fit, dataset, partial(_learn, options, limits, len(dataset))), []
+    effort = Effort.of(dataset, refitting, len(samples))
+    work, found = (
+        partial(_fit, dataset, partial(_learn, refitting.learner, options, limits, len(dataset))),
+        [],
+    )
     for fold_model in in_processes(work, samples, effort.seconds, effort.processes):
         found.append(fold_model)
         progress(len(found) / len(samples))
     whole, rest = found[0], iter(found[1:])
     with one_blas_thread:
-        if is_auto:
+        if refitting.steadied:
             by_rows = found[1 : len(row_folds) + 1]
             whole = _fit(dataset, partial(steadied, whole, by_rows, dataset), samples[0])
         return [
             _calibrate(
-                dataset, folds, groups, (*islice(rest, len(folds)), whole), FOR_NEW_MODELS, fenced=is_auto
+                dataset,
+                folds,
+                groups,
+                (*islice(rest, len(folds)), whole),
+                FOR_NEW_MODELS,
+                fenced=refitting.fenced,
             )
             for folds, groups in calibrations
         ]
@@ -81,7 +89,7 @@ def fit_adaptive_ols(
         )
 
     def learn(training: Training) -> FoldModel:
-        return learners.learn_ols(training, possible(training.marginals))
+        return learn_ols(training, possible(training.marginals))
 
     # Least squares degrades fast as rows near terms, so a fold takes a tenth of the spare rows if it can.
     units = len(groups or dataset)
@@ -123,7 +131,7 @@ def _kept(folds: Folds, groups: Groups | None) -> list[IntArray]:
     return [np.random.default_rng(fold).permutation(own) for fold, own in enumerate(kept)] if groups else kept
 
 
-def _fit(dataset: Dataset, learn: _Learner, rows: IntArray) -> FoldModel:
+def _fit(dataset: Dataset, learn: Learner, rows: IntArray) -> FoldModel:
     """Fit these rows, in random order. Of the others, not even x reaches the learner, once groups are set."""
     own = dataset.subset(rows) if len(rows) < len(dataset) else dataset.take(rows)
     groups = len(np.unique(dataset.groups.labels[rows])) if dataset.groups else None
@@ -131,17 +139,18 @@ def _fit(dataset: Dataset, learn: _Learner, rows: IntArray) -> FoldModel:
         return learn(Training(rows, own.x, own.y, own.variables.marginals, len(rows) == len(dataset), groups))
 
 
-def _learn(options: Options, limits: Limits, rows: int, training: Training) -> FoldModel:
-    return _learner(tuple(training.marginals), options, limits, rows)(training)
+def _learn(factory: str, options: Options, limits: Limits, rows: int, training: Training) -> FoldModel:
+    learner = _learner(factory, tuple(training.marginals), options, limits, rows)
+    return learner(training)
 
 
 @lru_cache(maxsize=1)
-def _learner(marginals: tuple[Marginal, ...], options: Options, limits: Limits, rows: int) -> _Learner:
+def _learner(
+    factory: str, marginals: tuple[Marginal, ...], options: Options, limits: Limits, rows: int
+) -> Learner:
     """The candidate terms depend on the distributions alone, so folds share them if those are declared."""
-    if options.solver == "auto":
-        return partial(learners.learn_auto, alternative=SparseAlternative(marginals, rows, limits))
-    candidates = Candidates.up_to(marginals, rows, options.degree, options.q_norm, limits)
-    return partial(learners.learn_lars, candidates=candidates)
+    prepare: LearnerFactory = resolve_name(factory)
+    return prepare(marginals, rows, options, limits)
 
 
 def _calibrate(

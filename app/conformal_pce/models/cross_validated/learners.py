@@ -1,12 +1,16 @@
 """How each solver fits one fold model. All that a fold model learns comes from the rows that it is given."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from conformal_pce.bayesian.posterior import condition
 from conformal_pce.bayesian.tuning import Optimum, tune
 from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.common.limits import Limits
+from conformal_pce.distributions.marginal import Marginal
 from conformal_pce.models.cross_validated.assembly import (
     BAYESIAN_SCALE,
     Draft,
@@ -16,6 +20,7 @@ from conformal_pce.models.cross_validated.assembly import (
 )
 from conformal_pce.models.cross_validated.clusters import Cluster, cluster_outputs
 from conformal_pce.models.cross_validated.component import Component, FoldModel
+from conformal_pce.models.options import Options
 from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.lars_search import Candidates, SparseAlternative
 from conformal_pce.pce.least_squares import fit_least_squares
@@ -27,8 +32,23 @@ _NEARLY_EXACT = 0.03
 _EXACT = 1e-10
 _FEWEST_ROWS = 3
 
+Learner = Callable[[Training], FoldModel]
+LearnerFactory = Callable[[Sequence[Marginal], int, Options, Limits], Learner]
+"""Prepares what the folds can share, from their distributions and the number of all the rows."""
 
-def learn_auto(training: Training, alternative: SparseAlternative) -> FoldModel:
+
+def auto_learner(marginals: Sequence[Marginal], rows: int, options: Options, limits: Limits) -> Learner:
+    """The `LearnerFactory` of `auto`."""
+    return partial(_learn_auto, alternative=SparseAlternative(marginals, rows, limits))
+
+
+def lars_learner(marginals: Sequence[Marginal], rows: int, options: Options, limits: Limits) -> Learner:
+    """The `LearnerFactory` of `lars`."""
+    candidates = Candidates.up_to(marginals, rows, options.degree, options.q_norm, limits)
+    return partial(_learn_lars, candidates=candidates)
+
+
+def _learn_auto(training: Training, alternative: SparseAlternative) -> FoldModel:
     """The Bayesian expansion, unless a short plain polynomial is clearly better."""
     clusters = cluster_outputs(training.y)
     return tuple(
@@ -44,7 +64,7 @@ def relearn(training: Training, outputs: IntArray, start: Optimum, components: i
     return assemble(training, draft.trimmed())
 
 
-def learn_lars(training: Training, candidates: Candidates) -> FoldModel:
+def _learn_lars(training: Training, candidates: Candidates) -> FoldModel:
     """Least squares on the terms that LARS picks."""
     clusters, components = cluster_outputs(training.y), []
     for cluster in clusters:

@@ -111,7 +111,7 @@ def summarise(trained: Trained, parent_id: str | None) -> Summary:
     return Summary(
         **vars(dataset.variables.spec()),
         solver=str(options.solver),
-        degree=options.degree or 0 if options.solver == "ols" else model.degree,
+        degree=options.degree or 0 if options.solver_record.closed_form else model.degree,
         q_norm=options.q_norm,
         seed=options.seed,
         rows=len(dataset),
