@@ -119,4 +119,4 @@ def _calibration(model: Model, band: Band) -> Iterator[ArrayLike]:
     yield rows, units, model.groups is not None
     yield [ranks.least_significance(rank, units) for rank in range(units, 0, -1)]
     yield from (lines.shape[1], lines, model.groups.weights if model.groups else np.ones(rows))
-    yield from (model.scores(band), *model.exported(band))
+    yield from model.exported(band)

@@ -27,7 +27,6 @@ from conformal_pce.pce.expansion import Expansion
 from conformal_pce.pce.least_squares import LeastSquares
 from conformal_pce.pce.moments import Moments
 
-KIND = "leave-one-out"
 # With larger blocks the allocator returns its memory after each, and page faults cost a fifth of the time.
 _BLOCK_CELLS = 160_000
 _Kernel = JackknifePlus | GroupedJackknifePlus
@@ -39,10 +38,9 @@ class _Spec:
     constants: BoundsConstants
 
 
-class LeaveOneOut:
+class LeaveOneOut(Model):
     """A `Model` for the absolute score. It gains folds for the adaptive one when they are first needed."""
 
-    calibration = KIND
     groups: Groups | None = None
 
     def __init__(
@@ -54,16 +52,8 @@ class LeaveOneOut:
         self._folds: Lazy[Model] = Lazy()
 
     @property
-    def fold_sizes(self) -> IntArray:
-        return np.ones(len(self.groups or self._dataset), dtype=np.int64)
-
-    @property
-    def degree(self) -> int:
-        return self.least_squares.basis.degree
-
-    @property
-    def terms(self) -> int:
-        return len(self.least_squares.basis)
+    def labels(self) -> IntArray:
+        return self.groups.labels if self.groups else np.arange(len(self._x))
 
     @property
     def choices(self) -> list[dict[str, Any]]:
@@ -120,13 +110,14 @@ class LeaveOneOut:
 
     def bounds_at(self, point: list[float], band: Band) -> FloatArray:
         if not (band.plus and isinstance(kernel := self.kernel, JackknifePlus)):
-            return np.concatenate(self.bounds(np.array([point]), band))
+            return super().bounds_at(point, band)
         row = self.least_squares.basis.row(point)
         offsets = kernel.offsets_at(row, self._plus_scores(band), band.rank)
         found = zip(row.dot(self.least_squares.coefficients).tolist(), offsets, strict=True)
         return np.array([(middle, middle - below, middle + above) for middle, (below, above) in found]).T
 
     def scores(self, band: Band) -> FloatArray:
+        """(M, Q): the radius that each training row gives."""
         if not band.joint:
             return self._absolute.radii
         return self._joint[0].radii if band.plus else self._joint[1]
@@ -157,14 +148,15 @@ class LeaveOneOut:
             "slack": fit.one_minus_leverage,
             "residuals": fit.residuals,
         }
-        return State(msgspec.to_builtins(_Spec(KIND, self._constants)), dict(arrays.items()))
+        return State(msgspec.to_builtins(_Spec(self.calibration, self._constants)), dict(arrays.items()))
 
     def exported(self, band: Band) -> Iterator[ArrayLike]:
         fit = self.least_squares
         logged = [marginal.coordinate.log for marginal in fit.basis.marginals]
+        yield self.scores(band)
         yield from (0, logged, self.terms, *fit.basis.exported(), fit.coefficients)
         if band.plus:
-            yield from (self._left_out, self.kernel.influence, self.residuals)
+            yield from (self.labels, self.kernel.influence, self.residuals)
 
     @property
     def kernel(self) -> _Kernel:
@@ -173,11 +165,6 @@ class LeaveOneOut:
 
     def _new_kernel(self, design: FloatArray) -> _Kernel:
         return JackknifePlus(design, self.least_squares.triangle)
-
-    @property
-    def _left_out(self) -> IntArray:
-        """For each row, a label that it shares with the rows that are left out with it."""
-        return self.groups.labels if self.groups else np.arange(len(self._x))
 
     def _plus_scores(self, band: Band) -> Scores:
         return self._joint[0] if band.joint else self._absolute
@@ -188,7 +175,7 @@ class LeaveOneOut:
 
     @cached_property
     def _joint(self) -> tuple[Scores, FloatArray]:
-        y, labels = self._dataset.y, self._left_out
+        y, labels = self._dataset.y, self.labels
         scales = least_squares_scales(self.residuals, self.least_squares.errors, labels)
         varied, floors = scale_floors(scales, y, labels, self._constants)
         scales = np.maximum(np.maximum(scales * varied, floors), np.finfo(float).tiny)
@@ -200,8 +187,6 @@ class LeaveOneOut:
 class LeaveGroupOut(LeaveOneOut):
     """The same fit, calibrated by the `residuals` of leaving out each of the dataset's groups."""
 
-    calibration = "leave-one-group-out"
-
     def __init__(self, rows: LeaveOneOut, residuals: FloatArray) -> None:
         super().__init__(rows.least_squares, rows._dataset, rows._options, rows._constants)
         self.groups, self._residuals = self._dataset.groups, residuals
@@ -211,7 +196,7 @@ class LeaveGroupOut(LeaveOneOut):
         return self._residuals
 
     def held_out(self, rows: IntArray) -> FloatArray:
-        fit, labels, predictions = self.least_squares, self._left_out, self.predict(self._x[rows])
+        fit, labels, predictions = self.least_squares, self.labels, self.predict(self._x[rows])
         for group in np.unique(labels[rows]):
             own, asked = labels == group, labels[rows] == group
             pull = fit.basis.design(self._x[own]).T @ self.residuals[own]
@@ -223,7 +208,7 @@ class LeaveGroupOut(LeaveOneOut):
         return State({"kind": self.calibration}, {"residuals": self.residuals})
 
     def _new_kernel(self, design: FloatArray) -> _Kernel:
-        return GroupedJackknifePlus(design, self.least_squares.triangle, self._left_out)
+        return GroupedJackknifePlus(design, self.least_squares.triangle, self.labels)
 
 
 def restore_by_group(state: State, rows: LeaveOneOut) -> LeaveGroupOut:

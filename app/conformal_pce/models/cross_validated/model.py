@@ -15,7 +15,7 @@ from conformal_pce.conformal.joint import scale_floors
 from conformal_pce.conformal.quantiles import score_quantile
 from conformal_pce.data.dataset import Dataset
 from conformal_pce.data.groups import Groups
-from conformal_pce.models.base import Band, State
+from conformal_pce.models.base import Band, Model, State
 from conformal_pce.models.cross_validated import storage
 from conformal_pce.models.cross_validated.component import FoldModel, evaluate
 from conformal_pce.models.cross_validated.stack import Stack
@@ -33,7 +33,7 @@ _LARGEST_SCORE = 1e200
 _Item = TypeVar("_Item")
 
 
-class CrossValidated:
+class CrossValidated(Model):
     """A `Model` whose bounds come from fold models that never saw the rows that calibrate them."""
 
     def __init__(self, fitted: storage.Fitted, dataset: Dataset, groups: Groups | None) -> None:
@@ -48,27 +48,7 @@ class CrossValidated:
 
     @property
     def labels(self) -> IntArray:
-        """The fold of each training row."""
         return self._fitted.labels
-
-    @property
-    def calibration(self) -> str:
-        count = len(self.fold_models) - 1
-        if self.groups:
-            return "leave-one-group-out" if count == len(self.groups) else f"{count}-fold by group"
-        return "leave-one-out" if count == len(self._y) else f"{count}-fold"
-
-    @property
-    def fold_sizes(self) -> IntArray:
-        return np.bincount(self.labels[self.groups.representatives] if self.groups else self.labels)
-
-    @property
-    def degree(self) -> int:
-        return max(component.expansion.degree for component in self.fold_models[-1])
-
-    @property
-    def terms(self) -> int:
-        return max(len(component.expansion) for component in self.fold_models[-1])
 
     @property
     def choices(self) -> list[dict[str, Any]]:
@@ -121,6 +101,7 @@ class CrossValidated:
         return predictions
 
     def scores(self, band: Band) -> FloatArray:
+        """(M, Q): each held-out residual over its width. A joint band takes each row's largest."""
         with np.errstate(over="ignore"):
             scores = np.minimum(np.abs(self.residuals) / self._held_out_widths(band), _LARGEST_SCORE)
         if band.joint:
@@ -177,6 +158,7 @@ class CrossValidated:
             self._floors if band.joint else (np.ones_like(self._output_scales), 0 * self._output_scales)
         )
         fences = self._fences(band)
+        yield self.scores(band)
         yield from (1, len(folds) - 1, self.labels, bool(fences))
         if fences:
             constants = self._fitted.constants
