@@ -28,7 +28,9 @@ class Release:
         self.format_version = RELEASES[commit]
         self.examples = folder / "examples"
         self._start = (
-            f"import sys; sys.path.insert(0, {str(folder / 'app')!r}); import conformal_pce; "
+            f"import os, sys; sys.path.insert(0, {str(folder / 'app')!r}); import conformal_pce; "
+            # The processes that it starts for its fits must run its code too.
+            "os.environ['PYTHONPATH'] = sys.path[0]; "
             "assert conformal_pce.__file__.startswith(sys.path[0])\n"
         )
         self.cpce = self.python("from conformal_pce.cli import main; main()")

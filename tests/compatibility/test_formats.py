@@ -2,9 +2,7 @@
 
 import json
 import shutil
-import sqlite3
 from contextlib import closing
-from dataclasses import fields
 
 import numpy as np
 import pytest
@@ -14,7 +12,6 @@ from conformal_pce.common.codes import severity_of
 from conformal_pce.models.snapshot import FORMAT_VERSION
 from conformal_pce.server.registry.database import Database
 from conformal_pce.server.registry.migrate import migrate
-from conformal_pce.server.registry.summary import Summary, read_summary
 from tests.calls import await_state, predict, runs, train
 from tests.compatibility.record_format import FORMATS, record, recorded_versions, study_body
 from tests.compatibility.releases import RELEASES
@@ -62,6 +59,7 @@ def assert_same_warnings(warnings, recorded):
     assert len(warnings) == len(recorded)
     for warning, recorded_warning in zip(warnings, recorded, strict=True):
         assert recorded_warning.items() <= warning.items()
+        assert warning["severity"] == recorded_warning.get("severity", severity_of(warning["code"]))
 
 
 @pytest.mark.parametrize("version", VERSIONS)
@@ -73,32 +71,20 @@ def test_a_stored_registry_gives_its_recorded_answers_after_migration(version, d
     lay_down(version, database_url, tmp_path)
     with Server(tmp_path, database_url=database_url) as server:
         http = server.http
+        listed = {item["id"]: item for item in http.get("/surrogates").json()["items"]}
         for model in recorded["models"]:
             surrogate = model["surrogate"]
             path = f"/surrogates/{surrogate['name']}"
             assert_same_description(http.get(path).json(), surrogate)
+            assert_same_description(listed[surrogate["id"]], surrogate)
             in_model = http.get(f"{path}/export").json()["surrogate"]["warnings"]
             assert_same_warnings(in_model[: len(surrogate["warnings"])], surrogate["warnings"])
-            assert all(warning["severity"] == severity_of(warning["code"]) for warning in in_model)
             for call, answer in model["calls"]:
                 assert_same_answer(predict(http, surrogate["id"], **call), answer)
         assert train(http, runs(name="ols"))["version"] == 2
         assert http.post("/surrogates/import", json=recorded["export"]).status_code == 201
         if database_url.startswith("sqlite"):
             assert await_state(http, recorded["job"], "succeeded", "failed")["state"] == "succeeded"
-
-
-@pytest.mark.parametrize("version", VERSIONS)
-def test_a_stored_summary_comes_back_whole_with_a_severity_for_each_warning(version, tmp_path):
-    recorded = json.loads((FORMATS / f"{version}.json").read_text())
-    with closing(sqlite3.connect(shutil.copy(FORMATS / f"{version}.sqlite", tmp_path))) as connection:
-        stored = dict(connection.execute("SELECT id, summary FROM surrogates"))
-    for model in recorded["models"]:
-        surrogate = model["surrogate"]
-        summary = read_summary(stored[surrogate["id"]])
-        assert summary.keys() == {field.name for field in fields(Summary)}
-        assert_same_description(surrogate | summary, surrogate)
-        assert all(warning["severity"] == severity_of(warning["code"]) for warning in summary["warnings"])
 
 
 def test_the_current_format_gives_the_same_answers_after_a_restart_and_after_an_import(tmp_path):

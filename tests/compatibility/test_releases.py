@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from itertools import product
 
 import numpy as np
 import pytest
@@ -44,33 +45,18 @@ with Client() as client:
     except errors.InputError as error:
         assert error.code == "too_few_rows"
 """
-# Least squares fits the folds of its adaptive score once it is loaded, so only this pins those bounds.
-LIBRARY_PROGRAM = """
-import json
-import numpy as np
-from conformal_pce import Input, Surrogate
-
-rng = np.random.default_rng(0)
-x, queries = rng.uniform(1, 2, (60, 2)), rng.uniform(0.5, 2.5, (20, 2)).tolist()
-y = np.column_stack([x[:, 0] > 1.5, np.sin(4 * x[:, 0]) * x[:, 1]])
-inputs = [Input(name, {"type": "uniform", "lower": 1, "upper": 2}) for name in "ab"]
-answers = {}
-for solver, degree in (("ols", 3), ("lars", 3), ("auto", None)):
-    surrogate = Surrogate.fit(x, y, inputs=inputs, solver=solver, degree=degree, folds=3)
-    surrogate.save(f"{solver}.json")
-    for score in ("absolute", "adaptive"):
-        for joint in (False, True):
-            call = {"x": queries, "score": score, "joint": joint}
-            answer = surrogate.predict(**call)
-            answers.setdefault(solver, []).append([call, [answer.lower.tolist(), answer.upper.tolist()]])
-with open("answers.json", "w") as file:
-    json.dump(answers, file)
-"""
 
 
 @pytest.fixture(scope="module", params=RELEASES)
 def release(request, tmp_path_factory):
     return Release(request.param, tmp_path_factory.mktemp("release"))
+
+
+@pytest.fixture(scope="module")
+def server(release, tmp_path_factory):
+    """Each release counts versions from 1, so it needs a registry to itself."""
+    with Server(tmp_path_factory.mktemp("server")) as server:
+        yield server
 
 
 def run(command, server, folder):
@@ -117,12 +103,27 @@ def test_its_registry_its_waiting_job_and_its_export_carry_over(release, databas
 
 @pytest.mark.slow
 def test_its_models_keep_their_bounds_under_every_score(release, tmp_path):
-    subprocess.run(release.python(LIBRARY_PROGRAM), cwd=tmp_path, check=True)
-    for solver, calls in json.loads((tmp_path / "answers.json").read_text()).items():
-        surrogate = Surrogate.load(tmp_path / f"{solver}.json")
-        for call, bounds in calls:
-            answer = surrogate.predict(**call)
-            np.testing.assert_allclose([answer.lower, answer.upper], bounds, rtol=0, atol=1e-9)
+    """Least squares fits the folds of its adaptive score once it is loaded, so only this pins those."""
+    rng = np.random.default_rng(0)
+    x = rng.uniform(1, 2, (60, 2))
+    y = np.column_stack([x[:, 0] > 1.5, np.sin(4 * x[:, 0]) * x[:, 1]])
+    inputs = [{"distribution": {"type": "uniform", "lower": 1, "upper": 2}}] * 2
+    body = {"x": x.tolist(), "y": y.tolist(), "inputs": inputs, "folds": 3}
+    queries = rng.uniform(0.5, 2.5, (20, 2)).tolist()
+    with Server(tmp_path, program=release.cpce) as old:
+        for solver, degree in (("ols", 3), ("lars", 3), ("auto", None)):
+            train(old.http, body | {"name": solver, "solver": solver, "degree": degree})
+            surrogate = Surrogate.load(old.http.get(f"/surrogates/{solver}/export").content)
+            for score, joint in product(("absolute", "adaptive"), (False, True)):
+                recorded = predict(old.http, solver, queries, score=score, joint=joint)
+                answer = surrogate.predict(queries, score=score, joint=joint)
+                np.testing.assert_allclose(
+                    [answer.lower, answer.upper],
+                    [recorded["lower"], recorded["upper"]],
+                    rtol=0,
+                    atol=1e-9,
+                    err_msg=f"{solver}, {score}, joint={joint}",
+                )
 
 
 def test_its_client_works_against_this_server(release, server, tmp_path):

@@ -3,9 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import orjson
-
-from conformal_pce.common.codes import severity_of
 from conformal_pce.common.messages import Notice
 from conformal_pce.data.variables import VariablesSpec
 from conformal_pce.models.trained import Trained
@@ -83,21 +80,6 @@ class StoredSurrogate(Summary):
     version: int
     created_at: str
     aliases: list[str]
-
-
-def read_summary(text: str) -> dict[str, Any]:
-    """Return a stored `Summary` with what its format lacked. Damage raises ValueError or TypeError."""
-    summary = dict(orjson.loads(text))
-    for name, default in ADDED_FIELDS.items():
-        summary.setdefault(name, default)
-    summary["warnings"] = [_with_severity(dict(warning)) for warning in summary.get("warnings", ())]
-    return summary
-
-
-def _with_severity(warning: dict[str, Any]) -> dict[str, Any]:
-    """Before format 4, a warning had only its code and its message."""
-    warning.setdefault("severity", severity_of(warning.get("code", "")))
-    return warning
 
 
 def summarise(trained: Trained, parent_id: str | None) -> Summary:
