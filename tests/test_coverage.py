@@ -196,8 +196,8 @@ def test_statistics_describe_the_predictions_within_the_range(bounded):
 
 def test_a_range_is_hinted_at_if_undeclared_and_enforced_if_declared():
     x = np.random.default_rng(0).random((80, 2))
-    hints = {notice.code: notice.message for notice in Surrogate.fit(x, fraction(x), degree=2).warnings}
-    assert '{"name": "y", "lower": 0.0, "upper": 1.0}' in hints["output_at_limit"]
+    hints = {notice.code: notice.remedy for notice in Surrogate.fit(x, fraction(x), degree=2).warnings}
+    assert hints["output_at_limit"] == {"outputs": [{"name": "y", "lower": 0.0, "upper": 1.0}]}
     with pytest.raises(InputError, match=r"'y' is 1 in rows .* from -inf to 0.9"):
         Surrogate.fit(x, fraction(x), outputs=[{"name": "y", "upper": 0.9}], inputs=[Input(), Input()])
 

@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 from conformal_pce import Input, InputError, Output, Surrogate
-from conformal_pce.data.dataset import Runs
-from conformal_pce.data.gathering import whereabouts
+from conformal_pce.data.gathering import find_gatherings
 
 RNG = np.random.default_rng(0)
 X, NEW = RNG.random((90, 2)), RNG.random((200, 2))
@@ -196,6 +195,6 @@ def test_scattered_failures_are_seldom_given_a_place(levels, repeats):
     rng, alarms = np.random.default_rng(0), 0
     for _ in range(300):
         x = rng.integers(levels, size=(100, 3)).repeat(repeats, axis=0).astype(float)
-        runs = Runs(x=x, y=x, inputs=[Input(name) for name in "abc"], outputs=[])
-        alarms += bool(whereabouts(runs, (rng.random(100) < 0.15).repeat(repeats)))
+        failed = (rng.random(100) < 0.15).repeat(repeats)
+        alarms += len(find_gatherings(x, failed[:, None], [Input(name) for name in "abc"], ["y"], {}))
     assert alarms <= 3

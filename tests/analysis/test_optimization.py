@@ -1,4 +1,3 @@
-import json
 from itertools import product
 
 import numpy as np
@@ -114,10 +113,10 @@ def test_an_answer_past_a_natural_end_is_announced_until_the_range_is_declared(f
     def said(**ends):
         surrogate = fit(x, function(x.sum(axis=1)), UNIT, UNIT, degree=1, outputs=[{"name": "y", **ends}])
         return [
-            own.message for own in surrogate.optimize(**{goal: "y"}).warnings if own.code == "output_at_limit"
+            own.remedy for own in surrogate.optimize(**{goal: "y"}).warnings if own.code == "output_at_limit"
         ]
 
-    assert [json.dumps({"name": "y", **(end or {})}) in own for own in said()] == [True] * bool(end)
+    assert said() == ([{"outputs": [{"name": "y", **end}]}] if end else [])
     assert not said(**end or {})
 
 

@@ -10,7 +10,9 @@ from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
 from conformal_pce.common.labels import Labels
 from conformal_pce.common.lazy import cached_property
 from conformal_pce.common.messages import BY_INDEX, Notice, RowLabels
+from conformal_pce.data.gathering import Gathering, find_gatherings
 from conformal_pce.data.groups import Groups
+from conformal_pce.data.history import History
 from conformal_pce.data.variables import Input, Output, Variables
 from conformal_pce.distributions.inference import infer_marginal
 from conformal_pce.distributions.joint import JointDistribution
@@ -88,7 +90,7 @@ class Runs(_Rows):
     """Runs as they were sent: every column has its role and name, and nothing else has been checked.
 
     The `detected` inputs are categories whose levels came from the table, and not from the caller.
-    `failures.finished` uses up the `status`, and goes before any other choice of rows.
+    `failures.find_outcomes` uses up the `status`, and goes before any other choice of rows.
     """
 
     inputs: Sequence[Input]
@@ -97,17 +99,45 @@ class Runs(_Rows):
     status: Status | None = None
 
 
+_NOT_GIVEN = History.of(np.empty((0, 0)), calibrates=True)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Dataset(_Rows):
-    """Runs that can be fitted, as `screening.screen` makes them. Everything below the library takes one.
+    """The runs of a study, as `screening.screen` makes them. Everything below the library takes one.
 
-    The numbers are finite, but for missing results, which are NaN. Every input has a distribution. Unless
-    `exchangeable`, the runs were not drawn at random.
+    `x` and `y` are the runs that can be fitted. Their numbers are finite, but for missing results, which are
+    NaN. Every input has a distribution. The `history` has every run that was attempted. By default those are
+    the rows, drawn at random.
     """
 
     variables: Variables
-    exchangeable: bool = True
     groups: Groups | None = None
+    history: History = _NOT_GIVEN
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.history is _NOT_GIVEN:
+            object.__setattr__(self, "history", History.of(self.x, calibrates=True))
+
+    @cached_property
+    def exchangeable(self) -> bool:
+        """Whether every row was drawn at random, and so calibrates."""
+        return bool(self.history.calibrates[self.history.finished].all())
+
+    @cached_property
+    def gatherings(self) -> tuple[Gathering, ...]:
+        """The regions in which runs failed, or lack a result, beyond chance. There is at most one of each."""
+        history = self.history
+        lacking = np.isnan(self.y)
+        if not (history.failed.any() or lacking.any()):
+            return ()
+        missing = np.ones((len(history), self.y.shape[1]), dtype=bool)
+        missing[history.finished] = lacking
+        variables = self.variables
+        categories = {**variables.categories, **history.levels}
+        points = history.points(self.x)
+        return find_gatherings(points, missing, variables.declared_inputs, variables.outputs, categories)
 
     @property
     def designs(self) -> FloatArray:
@@ -127,6 +157,11 @@ class Dataset(_Rows):
     def draws(self, n: int) -> FloatArray:
         """Return the values of input n, with those that a group repeats counted once."""
         return self.x[:, n] if self.groups is None else self.groups.draws(self.x[:, n])
+
+    def take(self, rows: IntArray) -> Self:
+        """Return these rows with their part of the history, which has no failed run."""
+        history = self.history.take(self.history.finished[rows])
+        return replace(super().take(rows), history=history)
 
     def subset(self, rows: IntArray) -> "Dataset":
         """Return these rows as if the others had never been run: what was inferred is inferred again."""

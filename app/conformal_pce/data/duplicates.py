@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
-from conformal_pce.common.messages import Notice, RowLabels
 from conformal_pce.distributions import ContinuousMarginal, Discrete, Marginal
 from conformal_pce.distributions.inference import infer_marginal
 
@@ -16,7 +15,6 @@ _SHARE_OF_THE_RANGE = 1e-3
 _NEIGHBOURS = 6
 _FEW_RUNS = 8
 _FEWEST_IN_A_COPIED_TABLE = 16
-_SHARE_OF_REPLICATES = 0.2
 
 
 def repeats_are_natural(x: FloatArray, declared: Sequence[Marginal | None]) -> bool:
@@ -51,19 +49,6 @@ def mark_duplicates(x: FloatArray, y: FloatArray | None = None) -> BoolArray:
     rest = np.flatnonzero(~marked)
     marked[rest[_rounded_copies(x[rest], rows[rest])]] = True
     return marked
-
-
-def replicate_notices(x: FloatArray, labels: RowLabels) -> list[Notice]:
-    """Warn if many runs share their inputs but not their results. They are kept."""
-    shared = np.flatnonzero(mark_duplicates(x))
-    if len(shared) < _SHARE_OF_REPLICATES * len(x):
-        return []
-    message = (
-        f"The inputs of earlier runs recur, with other results, in {labels.name(shared)}. These runs are "
-        "kept, but they vouch for each other, so at new inputs the accuracy can be worse and the bounds too "
-        "narrow. Validate on fresh runs, or send one run for each point."
-    )
-    return [Notice("repeated_inputs", message)]
 
 
 def row_keys(rows: FloatArray) -> NDArray[np.void]:

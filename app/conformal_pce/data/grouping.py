@@ -10,13 +10,14 @@ from conformal_pce.common.labels import Labels, as_labels, factorise
 from conformal_pce.common.messages import Notice, quote_all
 from conformal_pce.data.dataset import Dataset, Runs
 from conformal_pce.data.detection import GROUPS_FOR_95, detect_groups
-from conformal_pce.data.duplicates import row_keys
+from conformal_pce.data.duplicates import mark_duplicates, row_keys
 from conformal_pce.data.groups import Groups, KnownGroups, connected
 from conformal_pce.distributions.marginal import Marginal
 from conformal_pce.errors import InputError
 
 # A number that takes fewer values marks a batch or a revision rather than a design.
 _FEWEST_NUMBERED = 3
+_SHARE_OF_REPLICATES = 0.2
 
 
 def find_groups(runs: Runs, declared: Sequence[Marginal | None]) -> Groups | None:
@@ -24,7 +25,8 @@ def find_groups(runs: Runs, declared: Sequence[Marginal | None]) -> Groups | Non
     names, groups = runs.group_names, None
     if runs.grouping.kind == "declared" and names is not None:
         if len(missing := np.flatnonzero(names == "")):
-            raise InputError("invalid_groups", f"`groups` has no label for {runs.labels.name(missing)}.")
+            message = f"`groups` has no label for {runs.labels.name(missing)}."
+            raise InputError("invalid_groups", message, rows=runs.labels.indices(missing))
         groups = Groups(factorise(names)[0], detected=False)
     elif runs.grouping.kind == "detect":
         groups = detect_groups(runs.x, declared)
@@ -40,13 +42,17 @@ def unrounded(dataset: Dataset, new: Runs) -> Runs:
     As a group of its own, such a copy would vouch for its original, and narrow the bounds for new groups.
     """
     x = KnownGroups.of(dataset.groups, dataset.x).unrounded(new.x) if dataset.groups else new.x
-    if not len(rows := np.flatnonzero((x != new.x).any(axis=1))):
+    moved = x != new.x
+    if not moved.any():
         return new
+    rows = np.flatnonzero(moved.any(axis=1))
+    inputs = [dataset.variables.inputs[n] for n in np.flatnonzero(moved.any(axis=0))]
     message = (
         f"The inputs in {new.labels.name(rows)} differ from those of earlier groups only by rounding, so "
         "those groups' own values were used."
     )
-    return replace(new, x=x).warned(Notice("groups_joined", message))
+    notice = Notice("groups_joined", message, rows=new.labels.indices(rows), inputs=inputs)
+    return replace(new, x=x).warned(notice)
 
 
 def names_with(dataset: Dataset, new: Runs) -> Labels | None:
@@ -81,10 +87,30 @@ def reused_name_notices(dataset: Dataset, new: Runs) -> list[Notice]:
         return []
     if dataset.groups and len(KnownGroups.of(dataset.groups, dataset.x).columns):
         return []
-    if not (reused := sorted(set(dataset.group_names) & set(new.group_names))):
+    reused = set(dataset.group_names) & set(new.group_names)
+    if not reused:
         return []
-    message = f"The new runs labelled {quote_all(reused)} joined the earlier groups of those names."
-    return [Notice("groups_joined", f"{message} If they are new groups, give them new labels.")]
+    rows = [row for row, name in enumerate(new.group_names) if name in reused]
+    message = (
+        f"The new runs labelled {quote_all(sorted(reused))} joined the earlier groups of those names. "
+        "If they are new groups, give them new labels."
+    )
+    return [Notice("groups_joined", message, rows=new.labels.indices(rows))]
+
+
+def replicate_notices(runs: Runs, declared: Sequence[Marginal | None]) -> list[Notice]:
+    """Warn if many runs that are in no group share their inputs but not their results. They are kept."""
+    rows = np.flatnonzero(mark_duplicates(runs.x))
+    if len(rows) < _SHARE_OF_REPLICATES * len(runs):
+        return []
+    message = (
+        f"The inputs of earlier runs recur, with other results, in {runs.labels.name(rows)}. These runs are "
+        "kept, but they vouch for each other, so at new inputs the accuracy can be worse and the bounds too "
+        "narrow. Validate on fresh runs, or send one run for each point."
+    )
+    detectable = runs.grouping.kind != "detect" and detect_groups(runs.x, declared)
+    remedy = {"groups": True} if detectable else None
+    return [Notice("repeated_inputs", message, rows=runs.labels.indices(rows), remedy=remedy)]
 
 
 def group_notices(dataset: Dataset) -> list[Notice]:
@@ -100,7 +126,7 @@ def group_notices(dataset: Dataset) -> list[Notice]:
             "each other, so the accuracy, and the bounds for new groups, come from leaving whole groups "
             "out. Set `groups` to name them yourself, or to false."
         )
-        notices.append(Notice("grouped_runs", message))
+        notices.append(Notice("grouped_runs", message, inputs=shared))
     if count < GROUPS_FOR_95:
         message = (
             f"95% bounds for a new group need {GROUPS_FOR_95} groups, and there are {count}. The widest "

@@ -68,14 +68,26 @@ class Output:
     upper: float | None = None
 
     def __post_init__(self) -> None:
-        message = (
-            f"Output {quote(self.name)} needs finite numbers for `lower` and `upper`, with lower < upper."
-        )
         for end in ("lower", "upper"):
             if (value := getattr(self, end)) is not None:
-                require(isinstance(value, Real) and abs(float(value)) <= LARGEST, message)
+                self._require_range(isinstance(value, Real) and abs(float(value)) <= LARGEST)
                 object.__setattr__(self, end, float(value))
-        require(self.range[0] < self.range[1], message)
+        lower, upper = self.range
+        self._require_range(lower < upper)
+
+    def _require_range(self, holds: bool) -> None:
+        if not holds:
+            raise InputError(
+                "invalid_option",
+                f"Output {quote(self.name)} needs finite numbers for `lower` and `upper`, "
+                "with lower < upper.",
+                outputs=[self.name] if is_writable(self.name) else None,
+            )
+
+    @property
+    def has_range(self) -> bool:
+        """Whether either end is declared."""
+        return self.lower is not None or self.upper is not None
 
     @property
     def range(self) -> tuple[float, float]:
@@ -102,9 +114,10 @@ def _blaming(name: str | None) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(
-            error.code, str(error) if name is None else f"Input {quote(name)}: {error}"
-        ) from None
+        if name is None:
+            raise
+        names = [name] if is_writable(name) else None
+        raise InputError(error.code, f"Input {quote(name)}: {error}", inputs=names) from None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -180,11 +193,22 @@ class Variables:
 
     def as_declared(self) -> tuple[list[Input], list[Output]]:
         """What a caller would have to send to get these variables again."""
+        return self.declared_inputs, self.declared_outputs
+
+    @property
+    def declared_inputs(self) -> list[Input]:
+        """The inputs, with their units and with the distributions that were not inferred."""
         columns = zip(self.inputs, self.declared, self.input_units, strict=True)
-        inputs = [Input(name, own and own.spec(), unit) for name, own, unit in columns]
-        ends = [self.output_ranges.get(name, Range(None, None)) for name in self.outputs]
-        results = zip(self.outputs, self.output_units, ends, strict=True)
-        return inputs, [Output(name, unit, own.lower, own.upper) for name, unit, own in results]
+        return [Input(name, marginal and marginal.spec(), unit) for name, marginal, unit in columns]
+
+    @property
+    def declared_outputs(self) -> list[Output]:
+        """The outputs, with their units and ranges."""
+        outputs = []
+        for name, unit in zip(self.outputs, self.output_units, strict=True):
+            ends = self.output_ranges.get(name, Range(None, None))
+            outputs.append(Output(name, unit, ends.lower, ends.upper))
+        return outputs
 
 
 @dataclass(frozen=True)
