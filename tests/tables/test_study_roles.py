@@ -52,10 +52,10 @@ def test_optuna_puts_its_value_first_and_dakota_labels_its_interface():
 
 def test_an_input_that_looks_like_a_result_is_named_with_the_outputs_to_send():
     surrogate = fit({"a": A, "b": B} | RESULTS)
-    [notice] = [own for own in surrogate.warnings if own.code == "input_looks_like_result"]
+    [notice] = [notice for notice in surrogate.warnings if notice.code == "input_looks_like_result"]
     assert roles(surrogate) == (["a", "b", "volume"], ["price"])
-    assert notice.message.endswith("outputs=volume,price")
-    assert codes(fit({"a": A, "b": B} | RESULTS, outputs=["volume", "price"])) == set()
+    assert notice.remedy == {"outputs": ["volume", "price"]}
+    assert codes(fit({"a": A, "b": B} | RESULTS, **notice.remedy)) == set()
 
 
 @pytest.mark.parametrize("rows", [8, 12, 30, 300])

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
+from conformal_pce.common.codes import Severity
 from conformal_pce.common.labels import Labels
 from conformal_pce.common.messages import Notice
 from conformal_pce.data.dataset import Query, Runs, Status
@@ -15,11 +14,11 @@ from conformal_pce.tables.matching import describe_columns, match_names
 from conformal_pce.tables.queries import line_up, query_columns, with_levels
 from conformal_pce.tables.roles.assignment import assign, run_numbers
 from conformal_pce.tables.roles.choice import without
-from conformal_pce.tables.roles.inputs import ReadInputs, read_inputs
+from conformal_pce.tables.roles.reading import ReadInputs, read_inputs, read_outputs
 from conformal_pce.tables.roles.request import Roles
 from conformal_pce.tables.roles.status import find_status
 from conformal_pce.tables.roles.warnings import Chosen, status_warnings
-from conformal_pce.tables.table import Column, Table
+from conformal_pce.tables.table import Column, Table, about
 from conformal_pce.tables.values import Values, as_rows
 
 
@@ -70,6 +69,7 @@ def _input_columns(x: Table, roles: Roles, groups: Column | None) -> _InputColum
         return _InputColumns(list(zip(names, x.columns, strict=True)))
     notices = list(x.notices)
     skips = None
+    severity: Severity = "note"
     names = roles.input_names
     if names:
         _, by_place = line_up(x, names, ())
@@ -89,22 +89,28 @@ def _input_columns(x: Table, roles: Roles, groups: Column | None) -> _InputColum
         notices += status_warnings(chosen, default.skips)
         unused = without(x.columns, kept)
         message = "Not taken as inputs: {}. To use one, list it in `inputs`."
+        if any(default.skips[column.position].is_doubtful for column in unused):
+            severity = "caution"
     if unused:
-        notices.append(Notice("columns_ignored", message.format(describe_columns(unused))))
+        message = message.format(describe_columns(unused))
+        subject = about(column.name for column in unused)
+        notices.append(Notice("columns_ignored", message, severity=severity, **subject))
     numbers = run_numbers(x, kept, skips) if x.named else None
     return _InputColumns(chosen, notices, status, numbers)
 
 
 def _training_results(y: Values, names: Sequence[str] | None) -> tuple[Query, list[Output]]:
     if not isinstance(y, Table):
-        results = Query(x=as_rows(y, "y").copy())
-    elif names:
+        rows = as_rows(y, "y").copy()
+        return Query(x=rows), list(map(Output, name_outputs(names, rows.shape[1])))
+    if names:
         units = [column.heading.unit if column else None for column in match_names(names, y.columns)]
-        return query_columns(y, names, units), list(map(Output, names, units))
+        return query_columns(y, names, units, outputs=names), list(map(Output, names, units))
+    if y.named:
+        outputs = [Output(column.heading.name, column.heading.unit) for column in y.columns]
     else:
-        cell_notices = [column.contents.notice for column in y.columns if column.contents.notice]
-        values = np.stack([y.numbers(column) for column in y.columns], axis=1)
-        results = Query(x=values, warnings=(*y.notices, *cell_notices))
-        if y.named:
-            return results, [Output(column.heading.name, column.heading.unit) for column in y.columns]
-    return results, list(map(Output, name_outputs(names, results.x.shape[1])))
+        outputs = list(map(Output, name_outputs(names, len(y.columns))))
+    values, notices = read_outputs(
+        y, [(output.name, column) for output, column in zip(outputs, y.columns, strict=True)]
+    )
+    return Query(x=values, warnings=(*y.notices, *notices)), outputs

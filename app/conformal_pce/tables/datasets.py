@@ -22,7 +22,7 @@ from conformal_pce.tables.roles import group_column, training_runs
 from conformal_pce.tables.roles.assignment import run_numbers
 from conformal_pce.tables.roles.request import Roles
 from conformal_pce.tables.roles.status import find_status
-from conformal_pce.tables.table import Column, Table
+from conformal_pce.tables.table import Column, Table, about, about_outputs
 from conformal_pce.tables.units import same_unit
 from conformal_pce.tables.values import Values
 
@@ -91,10 +91,10 @@ def as_new_runs(
         _require_simulated(x, variables)
     x = with_levels(x, bool(categories))
     if to_train and isinstance(x, Table):
-        _, columns = line_up(x, names, variables.optional)
+        _, columns = line_up(x, names, variables.optional, variables.outputs)
         for n, column in columns.items():
             if n in variables.optional and column.contents.fault:
-                categories[n], level_notices = detect(column, categories[n].values)
+                categories[n], level_notices = detect(column, names[n], categories[n].values)
                 inputs[n] = replace(inputs[n], distribution=categories[n].spec())
                 notices += level_notices
     if groups is None:
@@ -102,13 +102,15 @@ def as_new_runs(
     groups_column = _group_column(x, groups)
     status, status_columns = _status(x, dataset)
     aside = [*status_columns, *filter(None, [groups_column])]
-    points = line_up_values(x, "x", names, units, categories, variables.optional, aside)
+    points = line_up_values(x, "x", names, units, categories, variables.optional, aside, variables.outputs)
     results = points.x[:, len(inputs) :]
     if y is not None:
         if is_file(x) and is_file(y):
             require_aligned(x, y)
         status_of_results, status_columns = _status(y, dataset)
-        read = line_up_values(y, "y", variables.outputs, variables.output_units, aside=status_columns)
+        read = line_up_values(
+            y, "y", variables.outputs, variables.output_units, aside=status_columns, outputs=variables.outputs
+        )
         results = read.x
         notices += read.warnings
         status = _either(status, status_of_results)
@@ -150,6 +152,7 @@ def _require_simulated(table: Table, variables: Variables) -> None:
             f"These runs have inputs but no results: no column is named {quote_all(variables.outputs)}. "
             f"Simulate them first, and add the results under those names. The columns are "
             f"{describe_columns(table.columns)}.",
+            **about_outputs(variables.outputs),
         )
 
 
@@ -187,7 +190,8 @@ def _with_groups(runs: Runs, groups: GroupsOption, column: Column | None) -> Run
         names = [variable.name for variable in runs.inputs]
         if groups not in names:
             message = f"`groups` names {quote(groups)}, but the inputs are {quote_all(names)}."
-            raise InputError("unknown_column", f"{message} Name one of them, or send a label for each row.")
+            message += " Name one of them, or send a label for each row."
+            raise InputError("unknown_column", message, **about([groups]))
         groups = runs.x[:, names.index(groups)].tolist()
     if np.ndim(groups) != 1 or len(groups) != len(runs):  # type: ignore[arg-type]
         message = f"`groups` must be a column's name, false, or one label for each of the {len(runs):,} rows."
@@ -206,10 +210,13 @@ def _with_headings(declared: Sequence[_Variable], read: Sequence[_Variable]) -> 
     joined = []
     for variable, column in zip(declared, read, strict=True):
         if variable.unit and column.unit and not same_unit(variable.unit, column.unit, False):
+            names = [str(column.name)]
+            subject = about_outputs(names) if isinstance(column, Output) else about(names)
             raise InputError(
                 "unit_mismatch",
                 f"{type(variable).__name__} {quote(column.name)} is declared in {quote(variable.unit)}, but "
                 f"its column is in {quote(column.unit)}. Units are not converted: make the two agree.",
+                **subject,
             )
         joined.append(replace(variable, name=column.name, unit=variable.unit or column.unit))
     return joined

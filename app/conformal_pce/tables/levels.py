@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from conformal_pce.common.messages import Notice, listing, quote, quote_all
 from conformal_pce.distributions.categorical import MOST_LEVELS, TRUTH, Categorical, Level, level_key
 from conformal_pce.errors import InputError
 from conformal_pce.tables.names import clean
-from conformal_pce.tables.table import Column, Table
+from conformal_pce.tables.table import Column, Table, about
 
 # In a symbol this short, case carries meaning: Co is not CO.
 _LONGEST_SYMBOL = 2
@@ -31,6 +31,13 @@ def spellings(column: Column) -> Counter[str] | None:
     for label, count in Counter(column.as_labels().tolist()).items():
         counts[clean(label)] += count
     return counts
+
+
+def rows_spelt(column: Column, wanted: Collection[str]) -> list[int]:
+    """Return the rows that hold any of these `spellings`."""
+    codes, labels = factorise(column.as_labels())
+    is_wanted = np.array([clean(label) in wanted for label in labels])
+    return [int(row) for row in np.flatnonzero(is_wanted[codes])]
 
 
 def holds_labels(column: Column) -> bool:
@@ -55,50 +62,52 @@ def find_levels(counts: Mapping[str, int]) -> dict[Level, list[str]]:
         key = name if is_symbol else level_key(name)
         alike[key].append(name)
     if alike.keys() <= TRUTH.keys():
-        by_truth = defaultdict(list)
+        by_truth: defaultdict[bool, list[str]] = defaultdict(list)
         for key, names in alike.items():
             by_truth[TRUTH[key]] += names
         return {truth: by_truth[truth] for truth in sorted(by_truth)}
     return {names[0]: names for _, names in sorted(alike.items())}
 
 
-def detect(column: Column, known: Iterable[Level] = ()) -> tuple[Categorical, list[Notice]]:
-    """Return the levels of a column. Any that are already `known` keep their positions."""
+def detect(column: Column, name: str, known: Iterable[Level] = ()) -> tuple[Categorical, list[Notice]]:
+    """Return the levels in the column of input `name`. Any that are already `known` keep their positions."""
     values = list(known)
     counts = spellings(column)
     if counts and values:
         earlier = Categorical(values)
-        counts = Counter({name: count for name, count in counts.items() if earlier.position(name) is None})
+        counts = Counter({text: count for text, count in counts.items() if earlier.position(text) is None})
     new_levels = {} if counts is None else find_levels(counts)
     if counts is None or len(values) + len(new_levels) > MOST_LEVELS:
         raise InputError(
             "too_many_levels",
             f"The {column.label} has over {MOST_LEVELS} different values, which is the most for a "
             "categorical input. Describe its levels by numbers, such as their properties, or leave it out.",
+            **about([name]),
         )
     if not all(is_writable(level) for level in new_levels if isinstance(level, str)):
         message = f"The {column.label} holds a text of over {LONGEST_NAME} characters, too long for a level."
-        raise InputError("invalid_name", message)
-    notices = _level_notices(column, new_levels, counts)
+        raise InputError("invalid_name", message, **about([name]))
+    notices = _level_notices(column, name, new_levels, counts)
     return Categorical([*values, *new_levels]), notices
 
 
 def _level_notices(
-    column: Column, levels: Mapping[Level, list[str]], counts: Mapping[str, int]
+    column: Column, name: str, levels: Mapping[Level, list[str]], counts: Mapping[str, int]
 ) -> list[Notice]:
     """`levels` has the spellings of each level, and `counts` how many runs have each spelling."""
     notices = []
+    subject = about([name])
     merged = [
-        " = ".join(map(quote, names))
-        for level, names in levels.items()
-        if len(names) > 1 and isinstance(level, str)
+        " = ".join(map(quote, texts))
+        for level, texts in levels.items()
+        if len(texts) > 1 and isinstance(level, str)
     ]
     if merged:
         message = (
             f"In {column.label}, spellings that differ only in case or spaces were taken as one level: "
             f"{listing(merged)}. To keep them apart, declare the input's `values`."
         )
-        notices.append(Notice("levels_merged", message))
+        notices.append(Notice("levels_merged", message, **subject))
     bare_counts = Counter(map(_bare, levels))
     alike = [level for level in levels if bare_counts[_bare(level)] > 1]
     if alike:
@@ -106,14 +115,15 @@ def _level_notices(
             f"In {column.label}, {quote_all(alike)} differ only in case or punctuation, and were kept apart. "
             "If they are one level, write them alike."
         )
-        notices.append(Notice("levels_alike", message))
-    lone = [level for level, names in levels.items() if sum(counts[name] for name in names) == 1]
+        notices.append(Notice("levels_alike", message, **subject))
+    lone = [level for level, texts in levels.items() if sum(counts[text] for text in texts) == 1]
     if lone:
         message = (
             f"In {column.label}, only one run has {quote_all(lone)}, so no other run checks the model there. "
             "Correct any that are misspelt."
         )
-        notices.append(Notice("rare_level", message))
+        rows = rows_spelt(column, {levels[level][0] for level in lone})
+        notices.append(Notice("rare_level", message, rows=rows, **subject))
     return notices
 
 
@@ -131,15 +141,17 @@ def positions(column: Column, table: Table, name: str, levels: Categorical) -> F
             by_code[code] = position
         elif clean(label):
             rows = np.flatnonzero(codes == code)
-            raise _unknown(name, f"{quote(label)} in {table.rows.name(rows)}", levels)
+            shown = f"{quote(label)} in {table.rows.name(rows)}"
+            raise _unknown(name, shown, levels, table.rows.indices(rows))
     return np.asarray(by_code[codes])
 
 
 def require_positions(values: FloatArray, name: str, levels: Categorical) -> FloatArray:
     """Check numbers that stand for levels, where a format has no room for text."""
-    odd = values[~np.isin(values, levels.levels) & ~np.isnan(values)]
-    if len(odd):
-        raise _unknown(name, f"{odd[0]:g}, where a position from 0 to {levels.max_degree} is due", levels)
+    rows = np.flatnonzero(~np.isin(values, levels.levels) & ~np.isnan(values))
+    if len(rows):
+        shown = f"{values[rows[0]]:g}, where a position from 0 to {levels.max_degree} is due"
+        raise _unknown(name, shown, levels, rows.tolist())
     return values
 
 
@@ -153,6 +165,7 @@ def _forgiven(levels: Categorical, label: str) -> int | None:
     return alike[0] if len(alike) == 1 else levels.position(clean(label))
 
 
-def _unknown(name: str, shown: str, levels: Categorical) -> InputError:
+def _unknown(name: str, shown: str, levels: Categorical, rows: Sequence[int]) -> InputError:
     known = ", ".join(map(quote, levels.names))
-    return InputError("unknown_level", f"Input {quote(name)} is {shown}. Its levels are {known}.")
+    message = f"Input {quote(name)} is {shown}. Its levels are {known}."
+    return InputError("unknown_level", message, rows=rows, **about([name]))

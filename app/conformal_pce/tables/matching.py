@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from conformal_pce.common.messages import listing, quote
 from conformal_pce.errors import InputError
 from conformal_pce.tables.names import clean, fold, split_heading
-from conformal_pce.tables.table import Column
+from conformal_pce.tables.table import Column, about
 
 # From strict to forgiving. The third and fourth let "width [mm]" find a column "width", and the last lets
 # "T" find a column that kept its brackets only because of its neighbours.
@@ -48,7 +48,9 @@ def match_names(names: Sequence[str], columns: Sequence[Column]) -> list[Column 
 def duplicate_error(name: str, columns: Sequence[Column]) -> InputError:
     positions = listing([str(column.position) for column in columns])
     return InputError(
-        "duplicate_column", f"Columns {positions} all go by the name {quote(name)}. Give each its own name."
+        "duplicate_column",
+        f"Columns {positions} all go by the name {quote(name)}. Give each its own name.",
+        **about(column.heading.name or name for column in columns),
     )
 
 

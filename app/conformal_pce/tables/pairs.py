@@ -10,7 +10,7 @@ from conformal_pce.errors import InputError
 from conformal_pce.tables.matching import match_names
 from conformal_pce.tables.roles.skips import why_skipped
 from conformal_pce.tables.roles.status import failed_rows
-from conformal_pce.tables.table import Column, Heading, Table
+from conformal_pce.tables.table import Column, Heading, Table, about
 from conformal_pce.tables.values import Values
 
 
@@ -26,9 +26,11 @@ def require_aligned(x: Table, y: Table) -> list[Column]:
         raise InputError("length_mismatch", message)
     for field, table in (("x", x), ("y", y)):
         if table.gaps:
-            message = f"Line {table.gaps[0]} of {field} has no values, so the rows below it may have shifted."
             raise InputError(
-                "empty_row", f"{message} Write NaN for a failed run, or delete the line in both."
+                "empty_row",
+                f"Line {table.gaps[0]} of {field} has no values, so the rows below it may have shifted. "
+                "Write NaN for a failed run, or delete the line in both.",
+                rows=table.gap_rows(),
             )
     named = [column for column in y.columns if column.heading.name]
     namesakes = match_names([column.heading.name for column in named], x.columns)
@@ -51,6 +53,8 @@ def require_aligned(x: Table, y: Table) -> list[Column]:
                 "rows_differ",
                 f"The {second.label} differs between x and y, first in {y.rows.name(rows[:1])} of y. Rows "
                 "are paired in order, so sort both files alike.",
+                rows=y.rows.indices(rows),
+                **about([second.name]),
             )
     return repeats
 

@@ -16,7 +16,7 @@ from conformal_pce.errors import InputError
 from conformal_pce.tables.levels import positions
 from conformal_pce.tables.matching import describe_columns, match_names
 from conformal_pce.tables.names import fold, split_heading
-from conformal_pce.tables.table import Column, Contents, Fault, Heading, Table, Texts
+from conformal_pce.tables.table import Column, Contents, Fault, Heading, Table, Texts, about
 from conformal_pce.tables.units import same_unit
 from conformal_pce.tables.values import Values, as_rows
 
@@ -51,10 +51,11 @@ def line_up_values(
     categories: Mapping[int, Categorical] = MappingProxyType({}),
     optional: Sequence[int] = (),
     aside: Collection[Column] = (),
+    outputs: Collection[str] = (),
 ) -> Query:
     """Return an array or a table in the order of the names."""
     if isinstance(values, Table):
-        return query_columns(values, names, units, categories, optional, aside)
+        return query_columns(values, names, units, categories, optional, aside, outputs)
     return Query(x=as_rows(values, field, len(names)))
 
 
@@ -65,43 +66,47 @@ def query_columns(
     categories: Mapping[int, Categorical] = MappingProxyType({}),
     optional: Sequence[int] = (),
     aside: Collection[Column] = (),
+    outputs: Collection[str] = (),
 ) -> Query:
     """Match columns by name, or by position if the table has no names. Missing values are NaN.
 
     The `categories` are keyed by their place among the names, and the `optional` ones may be absent. The
-    caller has a use of its own for the columns set `aside`.
+    caller has a use of its own for the columns set `aside`. `outputs` says which names are no inputs.
     """
-    table, columns = line_up(table, names, optional)
+    table, columns = line_up(table, names, optional, outputs)
     x = np.zeros((table.height, len(names)))
     notices = list(table.notices)
     for n, column in columns.items():
         if n not in categories:
-            _check_unit(column, names[n], units[n] or split_heading(names[n]).unit)
+            _check_unit(column, names[n], units[n] or split_heading(names[n]).unit, outputs)
     for n, column in columns.items():
         if n in categories:
             x[:, n] = positions(column, table, names[n], categories[n])
         else:
-            x[:, n] = table.numbers(column)
-            notices += filter(None, [column.contents.notice])
+            x[:, n] = table.numbers(column, names[n], outputs)
+            notices += column.cell_notices(names[n], outputs)
     _check_rows(table)
     used = {column.position for column in (*columns.values(), *aside)}
     others = [column for column in table.columns if column.position not in used]
     unused = [column for column in others if column.heading.name or not column.is_empty]
     if unused:
-        notices.append(Notice("columns_ignored", f"Columns that were not used: {describe_columns(unused)}."))
+        message = f"Columns that were not used: {describe_columns(unused)}."
+        notices.append(Notice("columns_ignored", message, **about(column.name for column in unused)))
     notices += _spacing_notice(table)
     if not table.named and table.source.get("skipped_lines") and len(names) > 1:
         message = f"No line names the columns, so they were taken in the order {quote_all(names)}."
-        notices.append(Notice("columns_by_position", message))
+        notices.append(Notice("columns_by_position", message, **about(names, outputs)))
     omitted = tuple(n for n in optional if n not in columns)
     return Query(x=x, labels=table.rows, warnings=tuple(notices), omitted=omitted)
 
 
-def line_up(table: Table, names: Sequence[str], optional: Sequence[int]) -> tuple[Table, dict[int, Column]]:
+def line_up(
+    table: Table, names: Sequence[str], optional: Sequence[int], outputs: Collection[str] = ()
+) -> tuple[Table, dict[int, Column]]:
     """Return the table, turned if it is a flat list of one row, and the columns of the names."""
     required = [n for n in range(len(names)) if n not in optional]
     if table.named:
-        return table, _by_name(table, names, required)
+        return table, _by_name(table, names, required, outputs)
     if table.flat and table.height > 1 and _is_one_point(table, len(names), len(required)):
         table = _as_row(table)
     return table, _by_position(table, names, required)
@@ -128,7 +133,9 @@ def _as_row(table: Table) -> Table:
     return replace(table, columns=tuple(columns), rows=table.rows.take(first), flat=False)
 
 
-def _by_name(table: Table, names: Sequence[str], required: Sequence[int]) -> dict[int, Column]:
+def _by_name(
+    table: Table, names: Sequence[str], required: Sequence[int], outputs: Collection[str]
+) -> dict[int, Column]:
     matches = match_names(names, table.columns)
     used = {column.position for column in matches if column}
     absent = [n for n, column in enumerate(matches) if column is None]
@@ -147,6 +154,7 @@ def _by_name(table: Table, names: Sequence[str], required: Sequence[int]) -> dic
             "missing_column",
             f"No column is named {quote_all(missing)}. The columns are {describe_columns(table.columns)}. "
             f"Add or rename what is missing.{advice}",
+            **about(missing, outputs),
         )
     return {n: column for n, column in enumerate(matches) if column}
 
@@ -176,10 +184,10 @@ def _spacing_notice(table: Table) -> list[Notice]:
     message = (
         f"The reply has one row for each row of data, and none for the space above {table.rows.name(jumps)}."
     )
-    return [Notice("rows_not_adjacent", message)]
+    return [Notice("rows_not_adjacent", message, rows=table.rows.indices(jumps))]
 
 
-def _check_unit(column: Column, name: str, unit: str | None) -> None:
+def _check_unit(column: Column, name: str, unit: str | None, outputs: Collection[str]) -> None:
     stated = column.heading.unit
     retyped = column.heading.name != split_heading(name).name
     if column.heading.unit_in_cells and not unit:
@@ -187,12 +195,14 @@ def _check_unit(column: Column, name: str, unit: str | None) -> None:
             "unit_mismatch",
             f"The cells of {column.label} are in {quote(stated)}, but the surrogate was trained with no "
             "unit. Write plain numbers on the scale of the training runs.",
+            **about([name], outputs),
         )
     if stated and unit and not same_unit(stated, unit, retyped):
         raise InputError(
             "unit_mismatch",
             f"The {column.label} is in {quote(stated)}, but the surrogate was trained in {quote(unit)}. "
             "Units are not converted: convert the values, or correct the heading.",
+            **about([name], outputs),
         )
 
 
@@ -205,4 +215,5 @@ def _check_rows(table: Table) -> None:
             "empty_row",
             f"No values in {lines}. Leaving a row out would shift the results below it, so fill it in "
             "or delete it.",
+            rows=table.gap_rows(),
         )

@@ -1,12 +1,14 @@
 """A file as it was read, before its columns are given roles."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field, replace
+from typing import TypedDict
 
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray, IntArray
-from conformal_pce.common.labels import Labels, as_labels
+from conformal_pce.common.labels import Labels, as_labels, is_writable
 from conformal_pce.common.lazy import cached_property
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, RowLabels, quote
@@ -14,6 +16,31 @@ from conformal_pce.errors import InputError
 
 # A column of remarks differs in every row, and must not be held in memory as Python strings.
 MOST_TEXTS = 100_000
+
+
+class Subject(TypedDict):
+    """The columns that a warning or an error is about, as its keywords."""
+
+    inputs: list[str]
+    outputs: list[str]
+
+
+def about(names: Iterable[str], outputs: Collection[str] = ()) -> Subject:
+    """Sort names by role. Any that is not among the `outputs` counts as an input, even if it has no role.
+
+    A text that could not be a name is left out, so that a reply never echoes a large body.
+    """
+    usable = [name for name in dict.fromkeys(names) if name and is_writable(name)]
+    output_names = set(outputs)
+    return Subject(
+        inputs=[name for name in usable if name not in output_names],
+        outputs=[name for name in usable if name in output_names],
+    )
+
+
+def about_outputs(names: Collection[str]) -> Subject:
+    """The subject of a warning or an error whose columns are all outputs."""
+    return about(names, outputs=names)
 
 
 @dataclass(frozen=True)
@@ -24,6 +51,7 @@ class Fault:
     text: str
     code: str
     problem: str
+    remedy: dict[str, str] | None = None
 
 
 @dataclass(frozen=True)
@@ -76,6 +104,11 @@ class Column:
     contents: Contents = field(default_factory=Contents)
 
     @property
+    def name(self) -> str:
+        """The name that the column goes by, unless its role gives it another."""
+        return self.heading.name or f"column {self.position}"
+
+    @property
     def label(self) -> str:
         """The column as messages name it."""
         return f"column {quote(self.heading.name) if self.heading.name else self.position}"
@@ -88,11 +121,17 @@ class Column:
         """Return every cell as text, with "" for an empty one."""
         texts = self.contents.texts
         if texts is None:
-            raise InputError("too_many_levels", f"The {self.label} has over {MOST_TEXTS:,} different texts.")
+            message = f"The {self.label} has over {MOST_TEXTS:,} different texts."
+            raise InputError("too_many_levels", message, **about([self.name]))
         numbers, places = np.unique(self.values, return_inverse=True)
         labels = as_labels(numbers.tolist())[places]
         labels[texts.rows] = np.array(texts.distinct, dtype=object)[texts.codes]
         return labels
+
+    def cell_notices(self, name: str, outputs: Collection[str] = ()) -> list[Notice]:
+        """Return what must be said of how the cells were read, if the column serves as `name`."""
+        notice = self.contents.notice
+        return [replace(notice, **about([name], outputs))] if notice else []
 
 
 @dataclass(frozen=True)
@@ -133,25 +172,45 @@ class Table:
     def name_counts(self) -> Counter[str]:
         return Counter(column.heading.name for column in self.columns)
 
-    def numbers(self, column: Column, advice: str = "") -> FloatArray:
-        """Return a column's values, or refuse the first cell that is no number."""
-        if fault := column.contents.fault:
-            place = f"{self.rows.name([fault.row]).capitalize()}, {column.label}"
-            if self.source.get("format") == "rows":
-                place = f"In x, row {fault.row}"
-                if not self.flat:
-                    place += f", column {column.position - 1}"
-            if self.rows.numbers is not None and not self.named:
-                advice += " If a line holds the names, set `header` to its number."
-            raise InputError(fault.code, f"{place}: {quote(fault.text)} {fault.problem}{advice}")
-        return column.values
+    def numbers(
+        self, column: Column, name: str = "", outputs: Collection[str] = (), advice: str = ""
+    ) -> FloatArray:
+        """Return a column's values, or refuse the first cell that is no number.
+
+        `name` is the one that its role gives it, and is an input's unless it is among the `outputs`.
+        """
+        fault = column.contents.fault
+        if fault is None:
+            return column.values
+        place = f"{self.rows.name([fault.row]).capitalize()}, {column.label}"
+        if self.source.get("format") == "rows":
+            place = f"In x, row {fault.row}"
+            if not self.flat:
+                place += f", column {column.position - 1}"
+        if self.rows.numbers is not None and not self.named:
+            advice += " If a line holds the names, set `header` to its number."
+        raise InputError(
+            fault.code,
+            f"{place}: {quote(fault.text)} {fault.problem}{advice}",
+            rows=self.rows.indices([fault.row]),
+            remedy=fault.remedy,
+            **about([name or column.name], outputs),
+        )
 
     def short_row_error(self, rows: IntArray) -> InputError:
         return InputError(
             "ragged_row",
             f"Too few cells in {self.rows.name(rows)}, so it is not clear which value is missing. "
             f"Give every line all {len(self.columns)} cells.",
+            rows=self.rows.indices(rows),
         )
+
+    def gap_rows(self) -> list[int]:
+        """Return the index that each of the `gaps` would have, if they were all rows."""
+        if self.rows.numbers is None:
+            return []
+        rows_above = np.searchsorted(self.rows.numbers, self.gaps).tolist()
+        return [rows + gaps_above for gaps_above, rows in enumerate(rows_above)]
 
 
 @dataclass(frozen=True)

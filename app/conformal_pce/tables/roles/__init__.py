@@ -11,8 +11,8 @@ from conformal_pce.data.variables import Input, Output
 from conformal_pce.errors import InputError
 from conformal_pce.tables.roles.assignment import Assignment, assign
 from conformal_pce.tables.roles.choice import check_choice, without
-from conformal_pce.tables.roles.inputs import ReadInputs, read_inputs
 from conformal_pce.tables.roles.marks import marked_columns
+from conformal_pce.tables.roles.reading import ReadInputs, read_inputs, read_outputs
 from conformal_pce.tables.roles.results import first_result
 from conformal_pce.tables.roles.selection import reference, select
 from conformal_pce.tables.roles.skips import is_label, why_skipped
@@ -25,7 +25,7 @@ from conformal_pce.tables.roles.warnings import (
     status_warnings,
     unused_columns,
 )
-from conformal_pce.tables.table import Column, Table
+from conformal_pce.tables.table import Column, Table, about, about_outputs
 
 _SOURCE_FIELDS = ("format", "encoding", "delimiter", "decimal", "sheet", "header_line", "unit_line")
 _LEAVE_OUT = " To leave the column out, put its name or position in `ignore`."
@@ -49,21 +49,22 @@ def training_runs(
         notices.append(assume_output(table, xs, ys[0], roles.skips))
 
     points = read_inputs(table, xs, declared, "" if inputs else _LEAVE_OUT)
-    results = [table.numbers(column, "" if outputs else _LEAVE_OUT) for _, column in ys]
-    y = np.stack(results, axis=1)
+    y, output_notices = read_outputs(table, ys, "" if outputs else _LEAVE_OUT)
     _fail_short_rows(table, y)
     notices += points.notices
-    notices += [column.contents.notice for _, column in ys if column.contents.notice]
+    notices += output_notices
 
     usable = [column for column in table.columns if column.position not in roles.skips]
     likely_results: Chosen = []
     if inputs:
-        notices += unused_columns(usable, xs + ys)
+        notices += unused_columns(usable, xs + ys, "note")
         notices += status_warnings(xs + ys, roles.skips)
     else:
         _, marked_results = marked_columns(table)
-        notices += unused_columns(without(usable, marked_results), xs + ys)
-        notices += input_warnings(xs, ys, roles.skips)
+        notices += unused_columns(without(usable, marked_results), xs + ys, "caution")
+        # Inputs that were declared in order would no longer fit if a column were left out.
+        ignored = None if declared else roles.ignored
+        notices += input_warnings(table, xs, ys, roles.skips, ignored)
         if roles.assumed:
             likely_results = _likely_results(xs, points)
     notices += result_warnings(table, likely_results, ys)
@@ -104,14 +105,14 @@ def _likely_results(xs: Chosen, points: ReadInputs) -> Chosen:
 
 def _check_groups(groups: Column, roles: Assignment, inputs_listed: bool) -> list[Notice]:
     """Refuse groups that are an output, and say so if they would otherwise have been an input."""
-    if groups.position in {column.position for _, column in roles.ys}:
-        raise InputError(
-            "invalid_groups", f"The {groups.label} is an output, and results must not decide groups."
-        )
+    for name, column in roles.ys:
+        if column.position == groups.position:
+            message = f"The {groups.label} is an output, and results must not decide groups."
+            raise InputError("invalid_groups", message, **about_outputs([name]))
     if inputs_listed or groups.position in roles.inherent_skips or not is_label(groups):
         return []
     message = f"The {groups.label} names the groups, so it is no input. If it is one, list it in `inputs`."
-    return [Notice("column_skipped", message)]
+    return [Notice("column_skipped", message, **about([groups.name]))]
 
 
 def _fail_short_rows(table: Table, y: FloatArray) -> None:

@@ -9,7 +9,7 @@ from conformal_pce.common.arrays import BoolArray
 from conformal_pce.common.labels import Labels, as_labels
 from conformal_pce.data.dataset import Status
 from conformal_pce.tables.roles.categories import unsuitable
-from conformal_pce.tables.roles.choice import choose, choose_inputs, name_of, without
+from conformal_pce.tables.roles.choice import choose, choose_inputs, without
 from conformal_pce.tables.roles.selection import find, select
 from conformal_pce.tables.roles.skips import Skip, find_skips, is_label
 from conformal_pce.tables.roles.status import find_status
@@ -43,7 +43,7 @@ class Assignment:
         by_position: dict[int, tuple[str, str, str | None]] = {}
         for column in self.table.columns:
             skip = self.skips.get(column.position, _NOT_CHOSEN)
-            by_position[column.position] = (name_of(column), "skipped", skip.reason)
+            by_position[column.position] = (column.name, "skipped", skip.reason)
         for name, column in self.xs:
             by_position[column.position] = (name, "input", None)
         for name, column in self.ys:

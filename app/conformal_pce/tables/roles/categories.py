@@ -34,15 +34,17 @@ def unsuitable(inputs: Sequence[Column], outputs: Sequence[Column], failed: Bool
         codes, _ = factorise(labels)
         follows_results = bool(outputs) and column.position > last_position
         trailing += follows_results
+        may_matter = True
         if ((labels == "") & ~failed).any():
             why = "has empty cells"
         elif twins := [numbers[n] for n in _describing(x, codes)]:
             why = f"only names the values of {describe_columns(twins)}"
+            may_matter = False
         elif follows_results and (trailing > _MOST_TRAILING or depends_on(x, codes)):
             why = "follows the results and looks like one"
         else:
             continue
-        skips[column.position] = category_left_out(column, why)
+        skips[column.position] = category_left_out(column, why, may_matter=may_matter)
     return skips
 
 

@@ -13,7 +13,7 @@ from conformal_pce.tables.roles.marks import marked_columns
 from conformal_pce.tables.roles.selection import find, select
 from conformal_pce.tables.roles.skips import Skip
 from conformal_pce.tables.roles.warnings import Chosen
-from conformal_pce.tables.table import Column, Table
+from conformal_pce.tables.table import Column, Table, about
 
 
 def choose(
@@ -91,12 +91,7 @@ def _choose_by_name(
 
 
 def _named(columns: Sequence[Column]) -> Chosen:
-    return [(name_of(column), column) for column in columns]
-
-
-def name_of(column: Column) -> str:
-    """Return the name under which a column is an input or an output."""
-    return column.heading.name or f"column {column.position}"
+    return [(column.name, column) for column in columns]
 
 
 def _choose_by_position(
@@ -137,7 +132,7 @@ def _label(columns: Sequence[Column], names: Sequence[str] | None, letter: str) 
     default_names = (f"{letter}{index}" for index in range(1, len(columns) + 1))
     chosen = []
     for column in columns:
-        name = name_of(column) if holds_labels(column) else next(default_names)
+        name = column.name if holds_labels(column) else next(default_names)
         chosen.append((name, column))
     return chosen
 
@@ -155,7 +150,8 @@ def check_choice(xs: Chosen, ys: Chosen) -> None:
     seen: set[int] = set()
     for name, column in xs + ys:
         if column.position in seen:
-            raise InputError("duplicate_column", f"The {column.label} is chosen twice. Give it one role.")
+            message = f"The {column.label} is chosen twice. Give it one role."
+            raise InputError("duplicate_column", message, **about([column.name]))
         seen.add(column.position)
         by_name[name].append(column)
     for name, columns in by_name.items():

@@ -2,13 +2,14 @@
 
 import fnmatch
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 
 from conformal_pce.common.messages import quote, quote_all
 from conformal_pce.errors import InputError
 from conformal_pce.tables.matching import describe_columns, match_names
 from conformal_pce.tables.names import fold
-from conformal_pce.tables.table import Column, Table
+from conformal_pce.tables.table import Column, Subject, Table, about, about_outputs
 
 _RANGE = re.compile(r"\s*(\d{1,9})\s*-\s*(\d{1,9})\s*")
 
@@ -65,27 +66,57 @@ def select(table: Table, names: Sequence[str], usable: Sequence[Column], option:
     unknown = [name for name, column in zip(names, columns, strict=True) if column is None]
     if not unknown:
         return [column for column in columns if column]
-    if len(set(names)) < len(names):
-        raise InputError("duplicate_column", f"`{option}` lists a column twice. List each once.")
-    _refuse_split_name(table, names, option)
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
+        message = f"`{option}` lists a column twice. List each once."
+        raise InputError("duplicate_column", message, **_listed_in(option, repeated))
+    _refuse_split_name(table, names, usable, option)
     message = (
         f"`{option}` names {quote_all(unknown)}, but the file's columns are "
         f"{describe_columns(table.columns)}. Use those names, or positions counted from 1."
     )
     if any("," in name for name in unknown):
         message += " Give each name on its own."
-    raise InputError("unknown_column", message)
+    raise InputError("unknown_column", message, **_listed_in(option, unknown))
 
 
-def _refuse_split_name(table: Table, names: Sequence[str], option: str) -> None:
+def _refuse_split_name(table: Table, names: Sequence[str], usable: Sequence[Column], option: str) -> None:
     """A form or a query splits a list at its commas, and so also a name that has one."""
     listed = f",{fold(','.join(names))},"
     whole = {fold(name) for name in names}
     for number, column in enumerate(table.counted, 1):
         for name in (column.heading.name, column.heading.written):
             if "," in name and fold(name) not in whole and f",{fold(name)}," in listed:
+                rejoined = _rejoin(table, names)
+                is_cure = all(find(table, rejoined, usable))
                 raise InputError(
                     "unknown_column",
                     f"The name {quote(name)} was split at its comma. Write `{option}` as a JSON list, such "
                     f'as ["a, b", "c"], or use the position of the column, {number}.',
+                    remedy={option: rejoined} if is_cure else None,
+                    **_listed_in(option, [column.name]),
                 )
+
+
+def _rejoin(table: Table, pieces: Sequence[str]) -> list[str]:
+    """Put a column in place of each stretch of pieces that spells its name."""
+    by_pieces = {
+        tuple(fold(name).split(",")): column
+        for column in table.counted
+        for name in (column.heading.name, column.heading.written)
+        if "," in name
+    }
+    lengths = sorted({len(key) for key in by_pieces}, reverse=True)
+    folded = tuple(map(fold, pieces))
+    names = []
+    start = 0
+    while start < len(pieces):
+        stretches = (folded[start : start + length] for length in lengths)
+        stretch = next((stretch for stretch in stretches if stretch in by_pieces), None)
+        names.append(reference(by_pieces[stretch], table) if stretch else pieces[start])
+        start += len(stretch) if stretch else 1
+    return names
+
+
+def _listed_in(option: str, names: Sequence[str]) -> Subject:
+    return about_outputs(names) if option == "outputs" else about(names)

@@ -10,10 +10,10 @@ from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.labels import is_writable
 from conformal_pce.common.messages import Notice, quote_all
 from conformal_pce.distributions.categorical import MOST_LEVELS
-from conformal_pce.tables.levels import find_levels, holds_labels, spellings
+from conformal_pce.tables.levels import find_levels, holds_labels, rows_spelt, spellings
 from conformal_pce.tables.names import words
 from conformal_pce.tables.roles.status import STATUS
-from conformal_pce.tables.table import Column, Table
+from conformal_pce.tables.table import Column, Table, about
 from conformal_pce.tables.text.cells import FAILURES
 
 _THING = (
@@ -51,6 +51,11 @@ class Skip:
     notice: Notice | None = None
     is_category: bool = False
 
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether the column may well be an input, so that the model would be wrong without it."""
+        return self.notice is not None and self.notice.severity == "caution"
+
 
 def find_skips(table: Table, columns: Iterable[Column]) -> dict[int, Skip]:
     """Return, by position, why any of these columns is left out."""
@@ -61,7 +66,8 @@ def find_skips(table: Table, columns: Iterable[Column]) -> dict[int, Skip]:
 def why_skipped(column: Column, table: Table) -> Skip | None:
     """Return None for a column of numbers that is data."""
     if column.is_empty:
-        notice = Notice("column_empty", f"No values in {column.label}, so it was left out.")
+        message = f"No values in {column.label}, so it was left out."
+        notice = Notice("column_empty", message, **about([column.name]))
         return Skip("empty", notice if column.heading.name and not is_remark(column) else None)
     if column.heading.is_index:
         return Skip("run number")
@@ -133,9 +139,12 @@ def _run_numbers(column: Column, values: FloatArray, table: Table) -> Skip | Non
     sure = sure and (values.min() <= 1 or _steps_by_one(values))
     # An ID may also be an inner diameter.
     if _MAYBE_IDENTIFIER.fullmatch(name) and _counts(values) and (distinct or values.min() <= 1):
-        return Skip("run number", None if sure else _left_out(column, "is named like an identifier"))
+        notice = _left_out(column, "is named like an identifier", may_matter=True)
+        return Skip("run number", None if sure else notice)
     if _COUNTER.fullmatch(name) and (distinct or first):
-        return Skip("run number", None if sure else _left_out(column, "is named like a run number"))
+        # A case whose number recurs may be a load case.
+        notice = _left_out(column, "is named like a run number", may_matter=not distinct)
+        return Skip("run number", None if sure else notice)
     says_nothing = name == "i" or not re.search(r"\w", name)
     if first and says_nothing and len(table.columns) > 2 and _counts_with_gaps(column.values):
         return Skip("run number", _left_out(column, "counts the rows"))
@@ -145,22 +154,31 @@ def _run_numbers(column: Column, values: FloatArray, table: Table) -> Skip | Non
             "which number means success. Empty the results of failed runs. If it is an input, list it in "
             "`inputs`."
         )
-        return Skip("status", Notice("runs_marked_failed", message) if value_count > 1 else None)
+        notice = Notice("runs_marked_failed", message, **about([column.name]))
+        return Skip("status", notice if value_count > 1 else None)
     return None
 
 
-def _left_out(column: Column, why: str) -> Notice:
+def _left_out(column: Column, why: str, may_matter: bool = False) -> Notice:
     return Notice(
         "column_skipped",
         f"{_sentence_start(column)} {why}, so it was left out. If it is an input, list it in `inputs`.",
+        severity="caution" if may_matter else "note",
+        **about([column.name]),
     )
 
 
-def category_left_out(column: Column, why: str, reason: str = "text") -> Skip:
+def category_left_out(column: Column, why: str, reason: str = "text", may_matter: bool = True) -> Skip:
     """Leave out a column of text that recurs. `why` goes on from its name."""
     levels = quote_all(column.contents.texts.distinct if column.contents.texts else ())
-    message = f"{_sentence_start(column)} holds categories ({levels}) but {why}, so it was left out."
-    return Skip(reason, Notice("categorical_column", f"{message} If it is an input, list it in `inputs`."))
+    notice = Notice(
+        "categorical_column",
+        f"{_sentence_start(column)} holds categories ({levels}) but {why}, so it was left out. "
+        "If it is an input, list it in `inputs`.",
+        severity="caution" if may_matter else "note",
+        **about([column.name]),
+    )
+    return Skip(reason, notice)
 
 
 def _text(column: Column, table: Table) -> Skip:
@@ -175,7 +193,8 @@ def _text(column: Column, table: Table) -> Skip:
             "runs, so no run was left out for it. Empty the results that are not to be trusted. If it is an "
             "input, list it in `inputs`."
         )
-        return Skip("text", Notice("runs_marked_failed", message))
+        rows = rows_spelt(column, failures)
+        return Skip("text", Notice("runs_marked_failed", message, rows=rows, **about([column.name])))
     levels = [str(level) for level in find_levels(counts or {})]
     if counts:
         filled = table.height - counts[""]
@@ -185,7 +204,8 @@ def _text(column: Column, table: Table) -> Skip:
         repeats = texts is not None and len(texts.distinct) <= filled / 2
     holds_times = _DATE.fullmatch(name) or (levels and all(map(_CLOCK.match, levels)))
     if not repeats or holds_times:
-        notice = Notice("column_skipped", f"{_sentence_start(column)} is mostly text, so it was left out.")
+        message = f"{_sentence_start(column)} is mostly text, so it was left out."
+        notice = Notice("column_skipped", message, **about([column.name]))
         return Skip("text", None if np.isnan(column.values).all() else notice)
     if not counts or len(levels) > MOST_LEVELS:
         return category_left_out(column, f"has over {MOST_LEVELS} of them, the most for an input")

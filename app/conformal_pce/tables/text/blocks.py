@@ -10,7 +10,7 @@ import numpy as np
 from conformal_pce.common.arrays import IntArray
 from conformal_pce.common.messages import Notice, quote_all
 from conformal_pce.tables.names import fold, split_heading
-from conformal_pce.tables.table import Budget, Column, Table
+from conformal_pce.tables.table import Budget, Column, Table, about
 from conformal_pce.tables.text.cells import is_number, split_quantity
 from conformal_pce.tables.text.column_parser import ColumnParser, Decimal
 from conformal_pce.tables.text.lines import TECPLOT, Line
@@ -108,8 +108,9 @@ def _assignments(text: str) -> Iterator[tuple[str, str]]:
 
 def _notices(columns: list[Column], late: list[str], titles: list[str]) -> Iterator[Notice]:
     if columns:
-        names = quote_all([column.heading.name for column in columns])
-        yield Notice("block_parameters", f"The lines above each block of rows gave the columns {names}.")
+        names = [column.name for column in columns]
+        message = f"The lines above each block of rows gave the columns {quote_all(names)}."
+        yield Notice("block_parameters", message, **about(names))
     elif len(titles) > 1:
         yield Notice(
             "block_parameters_ignored",
@@ -121,4 +122,5 @@ def _notices(columns: list[Column], late: list[str], titles: list[str]) -> Itera
             "block_parameters_ignored",
             f"Comments among the rows change {quote_all(late)}, but none gives a value for the first rows, "
             "so they were left out. If they are inputs, state them above every block.",
+            **about(split_heading(name).name for name in late),
         )

@@ -87,7 +87,7 @@ class Body:
             self._columns(),
             RowLabels(numbers, "line"),
             source,
-            (*notices, *layout.notices, *self._line_notices()),
+            (*notices, *layout.notices, *self._line_notices(numbers)),
             np.array(self._short, dtype=np.int64),
             self._find_gaps(numbers),
         )
@@ -157,6 +157,7 @@ class Body:
                 "ragged_row",
                 f"Line {line.number} has {len(line.cells)} cells, but the table has {self.width} columns: "
                 f"{quote(surplus[0])} is left over. {advice} if it would split the cell.",
+                rows=[row],
             )
         if len(line.cells) < self._layout.shape.needed:
             self._short.append(row)
@@ -178,16 +179,19 @@ class Body:
             for position, index in enumerate(range(used[0], used[-1] + 1), 1)
         )
 
-    def _line_notices(self) -> list[Notice]:
+    def _line_notices(self, row_lines: IntArray) -> list[Notice]:
         notices = []
         if self._skipped:
             message = f"Lines left out as comments, headings or totals: {_list_lines(self._skipped)}."
             notices.append(Notice("lines_skipped", message))
         if self._labelled:
+            lines = sorted(self._labelled)
             message = (
-                f"Lines labelled like statistics were kept as runs: {_list_lines(list(self._labelled))}. "
+                f"Lines labelled like statistics were kept as runs: {_list_lines(lines)}. "
+                "Delete any that are not runs."
             )
-            notices.append(Notice("summary_rows_kept", message + "Delete any that are not runs."))
+            rows = np.searchsorted(row_lines, lines).tolist()
+            notices.append(Notice("summary_rows_kept", message, rows=rows))
         if self._invalidated:
             message = (
                 f"Line {self._invalidated[-1]} says that results were invalidated, but all rows were read."

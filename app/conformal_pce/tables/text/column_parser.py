@@ -111,6 +111,9 @@ class ColumnParser:
         few_numbers = 10 * numbers < numbers + self._texts
         is_text = few_numbers and 2 * self._near_numbers <= self._texts
         fault = self._first_text if is_text or numbers else self._first_near_number
+        if fault and fault.remedy and (np.floor(values) < values).any():
+            # Other cells do have this decimal mark, so neither mark would fit them all.
+            fault = replace(fault, remedy=None)
         return Contents(fault, is_text)
 
     def _read_plain(self, cells: Sequence[str]) -> FloatArray | None:
@@ -160,7 +163,7 @@ class ColumnParser:
                 f"{quote(text)} was read as {values[row]:g}, because the file's decimal mark is "
                 f"{quote(self._decimal.mark)}."
             )
-            return Contents(notice=Notice("thousands_assumed", message))
+            return Contents(notice=Notice("thousands_assumed", message, rows=[row]))
         problem = "may have a decimal mark or a thousands mark. Set `decimal` to comma or point to say which."
         return Contents(Fault(row, text, "ambiguous_decimal", problem))
 
@@ -173,6 +176,10 @@ class ColumnParser:
                 f"does not fit the decimal mark {quote(self._decimal.mark)}. "
                 f"Use one mark throughout, or set `decimal` to {quote(self._thousands)} if that is the one."
             )
+            # A mark that was not stated is that of most cells in the file.
+            other_mark = "comma" if self._thousands == "," else "point"
+            remedy = {"decimal": other_mark} if self._decimal.stated else None
+            return Fault(row, text, "not_a_number", problem, remedy)
         problem = problem or "is not a number. Write a plain number, with any unit in the heading."
         return Fault(row, text, "not_a_number", problem)
 

@@ -46,12 +46,25 @@ def find_encoding(data: bytes, option: str | None) -> str:
     certain = marked or stated or _wide_encoding(data[:4096])
     if certain:
         if not _is_valid(data, certain):
+            # A byte-order mark leaves no choice. Nor can a code page be told from a damaged wide encoding.
+            is_guessable = stated and not marked and not _wide_encoding(data[:4096])
             raise InputError(
                 "unreadable_encoding",
                 f"The text is not valid {certain.removesuffix('-sig')}. "
                 "Save it as UTF-8, or set `encoding`, for example to cp1252.",
+                remedy=_encoding_remedy(data) if is_guessable else None,
             )
         return certain
+    return _guess(data)
+
+
+def _encoding_remedy(data: bytes) -> dict[str, str] | None:
+    """UTF-8 with a stray byte has no encoding to offer."""
+    encoding = _guess(data)
+    return {"encoding": encoding} if _is_valid(data, encoding) else None
+
+
+def _guess(data: bytes) -> str:
     if _is_valid(data, "utf-8") or _is_mostly_utf8(data[:_CHUNK]):
         return "utf-8"
     candidates = (*_code_pages(data), "cp1252", "latin-1")

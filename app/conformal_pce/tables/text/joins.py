@@ -8,7 +8,7 @@ from dataclasses import replace
 from conformal_pce.common.messages import quote
 from conformal_pce.errors import InputError
 from conformal_pce.tables.names import fold, headings_of
-from conformal_pce.tables.table import Heading
+from conformal_pce.tables.table import Heading, about
 from conformal_pce.tables.text.header import find_header
 from conformal_pce.tables.text.header_lines import numbered_names, resolve_aliases
 from conformal_pce.tables.text.layout import Layout
@@ -77,6 +77,7 @@ class Joins:
                     f"Line {line.number} reads as another header: column {position} is {_shown(new)} there, "
                     f"but {_shown(old)} at the top. Give all the rows the same columns and units, and then "
                     "delete that line. If it is a remark, delete it.",
+                    **about([old.name]),
                 )
 
     def _differ(self, old: Heading, new: Heading) -> bool:

@@ -9,8 +9,8 @@ import numpy as np
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import Notice, RowLabels, quote_all
 from conformal_pce.errors import InputError
-from conformal_pce.tables.names import headings_of
-from conformal_pce.tables.table import Budget, Table, no_rows
+from conformal_pce.tables.names import headings_of, split_heading
+from conformal_pce.tables.table import Budget, Table, about, no_rows
 from conformal_pce.tables.text.cells import is_number, is_word
 from conformal_pce.tables.text.column_parser import ColumnParser, Decimal
 from conformal_pce.tables.text.header_lines import Shape
@@ -115,6 +115,7 @@ def read_turned(
                 "ragged_row",
                 f"Line {line.number} does not have one cell for each of the {len(runs)} runs that line "
                 f"{across.line.number} labels. Leave a cell empty where a value is missing.",
+                **about([split_heading(cells[across.name]).name]),
             )
         budget.check(len(runs), len(parsed) + 1)
         names.append(cells[across.name])
