@@ -23,7 +23,9 @@ class Folds:
         """Make `count` folds, or about the `usual` number. Real tables come sorted, hence the shuffle."""
         if count is not None and not 2 <= count <= rows:
             raise InputError(
-                "invalid_folds", f"folds must lie between 2 and the number of runs, {rows}, not {count}."
+                "invalid_folds",
+                f"folds must lie between 2 and the number of runs, {rows}, not {count}.",
+                remedy={"folds": None},
             )
         usual = min(usual, rows)
         sizes = (

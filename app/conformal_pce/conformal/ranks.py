@@ -13,6 +13,7 @@ def _exact(significance: float) -> Fraction:
             "invalid_significance",
             f"The significance must lie strictly between 0 and 1, not {significance:g}. "
             "For 95% bounds, send 0.05.",
+            remedy={"significance": 0.05},
         )
     return Fraction(repr(float(significance)))
 

@@ -8,6 +8,7 @@ from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import Notice, quote_all
 from conformal_pce.data.groups import Groups
 from conformal_pce.models.options import Options
+from conformal_pce.models.solvers import use_default_solver
 from conformal_pce.results import Accuracy
 
 _LEAST_Q2 = 0.9
@@ -51,7 +52,8 @@ def poor_fit_notices(
             f"Within known groups Q² is {within_groups[worst].q2:.3g}. Bounds for new ones are wide to match"
         )
     advice = f"Try the auto solver, by leaving out `degree` and `solver`; another degree; or {more}"
-    if not options.solver_record.takes_degree:
+    remedy = use_default_solver() if options.solver_record.takes_degree else None
+    if remedy is None:
         advice = f"Add {more}. An input may also be missing, or the simulator noisy"
         advice += ". With so little to go by, `degree` 1 may do better" * (scores[worst] < 0)
     message = (
@@ -59,4 +61,4 @@ def poor_fit_notices(
         f"it has not seen (Q² = {scores[worst]:.3g}{' at worst' * (len(scores) > 1)}). {bounds}, and its "
         f"statistics leave out the rest. {advice}."
     )
-    return [Notice("poor_fit", message)]
+    return [Notice("poor_fit", message, outputs=list(scores), remedy=remedy)]

@@ -18,13 +18,14 @@ class Level:
     """A rank, with the coverage that jackknife+ is proven to have at it if it holds out one unit at a time.
 
     If the units are too few for the significance, the rank is the highest, and `refusal` is the error for a
-    caller who has not agreed to that.
+    caller who has not agreed to that. Its `remedy` has the least significance that they support.
     """
 
     rank: float
     coverage: float
     notices: tuple[Notice, ...] = ()
     refusal: str | None = None
+    remedy: dict[str, float] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +49,7 @@ class Bounds:
             object.__setattr__(self, "significance", float(self.significance))
         except (TypeError, ValueError):
             message = f"The significance must be one number, such as 0.05, not {quote(self.significance)}."
-            raise InputError("invalid_significance", message) from None
+            raise InputError("invalid_significance", message, remedy={"significance": 0.05}) from None
 
 
 def level(significance: float, count: int, grouped: bool) -> Level:
@@ -56,7 +57,7 @@ def level(significance: float, count: int, grouped: bool) -> Level:
     rank = ranks.rank(significance, count)
     if rank <= count:
         slip = f"Significance {significance:g} gives {1 - significance:.0%} bounds. For 95%, send 0.05."
-        notices = (Notice("low_coverage", slip),) if significance > 0.5 else ()
+        notices = (Notice("low_coverage", slip, remedy={"significance": 0.05}),) if significance > 0.5 else ()
         exact = ranks.real_rank(significance, count) if grouped else rank
         return Level(exact, ranks.nominal_guarantee(significance), notices)
     # Rounded up, so that the figure in the message works when it is sent back.
@@ -71,4 +72,6 @@ def level(significance: float, count: int, grouped: bool) -> Level:
         f"widest bounds that these {units} support."
     )
     message = f"{shortfall}. These are the bounds for significance {smallest}, and cover less than was asked."
-    return Level(count, ranks.plus_guarantee(count, count), (Notice("rank_clipped", message),), refusal)
+    remedy = {"significance": float(smallest)}
+    clipped = Notice("rank_clipped", message, remedy=remedy)
+    return Level(count, ranks.plus_guarantee(count, count), (clipped,), refusal, remedy)

@@ -92,9 +92,14 @@ class Fit:
         """The variance decomposition of each output."""
         with np.errstate(all="ignore"):
             moments = self._within_ranges(self.model.moments())
-        if not all(np.isfinite([m.mean, m.variance, *m.total]).all() for m in moments):
+        overflowing = [
+            name
+            for name, of_output in zip(self.variables.outputs, moments, strict=True)
+            if not np.isfinite([of_output.mean, of_output.variance, *of_output.total]).all()
+        ]
+        if overflowing:
             message = "The model's variance overflows. Check the distributions and the units."
-            raise InputError("overflow", message)
+            raise InputError("overflow", message, outputs=overflowing)
         return moments
 
     def predictor(self, choice: Bounds) -> Predictor:
@@ -132,7 +137,7 @@ class Fit:
         # Groups that the caller never mentioned must not cost a refusal.
         refusal = None if choice.clip or (groups and groups.detected) else found.refusal
         if refusal and groups is None:
-            raise InputError("too_few_rows", refusal)
+            raise InputError("too_few_rows", refusal, remedy=found.remedy)
         adaptive, plus, guarantee = choice.score == "adaptive", choice.method == "jackknife+", None
         model = model.in_folds() if adaptive else model
         if plus and not self.unproven:

@@ -8,15 +8,15 @@ import numpy as np
 
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, listing, quote, quote_all
-from conformal_pce.common.options import require
 from conformal_pce.conformal.constants import FOR_NEW_MODELS
 from conformal_pce.data.dataset import Dataset
-from conformal_pce.errors import InputError
+from conformal_pce.errors import InputError, LimitError
 from conformal_pce.models.base import Model, Progress
 from conformal_pce.models.cross_validated.fitting import effort_of_folds, fit_in_folds, require_rows_for_folds
 from conformal_pce.models.fit import Fit
 from conformal_pce.models.leave_one_out import LeaveGroupOut, LeaveOneOut
 from conformal_pce.models.options import Options
+from conformal_pce.models.solvers import use_default_solver
 from conformal_pce.models.trained import Trained
 from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.indices import count_terms, truncated
@@ -51,7 +51,15 @@ class Plan:
             return ()
         fewer = "`folds`" if self.options.folds else "runs or outputs"
         message = f"This fit could take {self.seconds / 60:,.0f} minutes. Fewer {fewer} would shorten it."
-        return (Notice("long_fit", message),)
+        return (Notice("long_fit", message, remedy=self._fewer_folds()),)
+
+    def _fewer_folds(self) -> dict[str, None] | None:
+        """The remedy of leaving out `folds`, if the usual number would not take long."""
+        try:
+            usual = plan(self.dataset, replace(self.options, folds=None), self.limits)
+        except LimitError:
+            return None
+        return {"folds": None} if usual.seconds <= _LONG_SECONDS else None
 
     def fit(self, progress: Progress = lambda _: None) -> Trained:
         """Fit and calibrate each part of the dataset."""
@@ -59,9 +67,7 @@ class Plan:
         for part in parts:
             with np.errstate(all="ignore"):
                 models, own = self._models(part, lambda done: progress((len(fits) + done) / len(parts)))
-            if not all(np.isfinite(model.residuals).all() for model in models):
-                message = "The fit overflows. Check the distributions and units, or lower the degree."
-                raise InputError("overflow", message)
+            _require_finite(models, part.variables.outputs)
             fits.append(Fit(part, self.options, *models))
             notices += [notice.about(part.variables.outputs) if len(parts) > 1 else notice for notice in own]
         return Trained(self.dataset.warned(*notices), self.options, tuple(fits))
@@ -88,7 +94,8 @@ def plan(dataset: Dataset, options: Options, limits: Limits) -> Plan:
             if len(part) == len(dataset):
                 raise
             about = f"Only {len(part):,} runs have a result in {quote_all(part.variables.outputs)}."
-            raise InputError(error.code, f"{about} {error}") from None
+            facts = error.facts | {"outputs": part.variables.outputs}
+            raise InputError(error.code, f"{about} {error}", **facts) from None
         # Among few groups, each may alone decide a term and need a real refit.
         count = len(part.groups or ())
         fits = 1 + (min(count, terms) if count <= 3 * terms else 1)
@@ -106,10 +113,19 @@ def plan(dataset: Dataset, options: Options, limits: Limits) -> Plan:
     )
 
 
+def _require_finite(models: Sequence[Model], outputs: Sequence[str]) -> None:
+    finite = np.all([np.isfinite(model.residuals).all(axis=0) for model in models], axis=0)
+    if not finite.all():
+        message = "The fit overflows. Check the distributions and units, or lower the degree."
+        raise InputError("overflow", message, outputs=[outputs[q] for q in np.flatnonzero(~finite)])
+
+
 def _check(part: Dataset, options: Options, limits: Limits) -> int:
     """Return the number of terms of least squares, or 0 for another solver."""
     rows = len(part)
-    require((options.folds or 0) <= rows, f"`folds` is {options.folds}, but there are only {rows} runs.")
+    if options.folds and options.folds > rows:
+        message = f"`folds` is {options.folds}, but there are only {rows} runs."
+        raise InputError("invalid_option", message, remedy={"folds": None})
     if not options.solver_record.closed_form:
         require_rows_for_folds(rows)
         return 0
@@ -152,12 +168,13 @@ class _Terms:
         if terms.count(degree, room) > min(rows - 1, limits.terms, limits.design_cells // rows):
             terms = replace(whole, caps=[0 if n in found else cap for n, cap in enumerate(whole.caps)])
             effect = "has no effect in the model"
+        names = [dataset.variables.inputs[n] for n in found]
         message = (
             f"Degree {degree} has too many terms for {rows:,} runs, so the level of "
-            f"{quote_all(dataset.variables.inputs[n] for n in found)} {effect}. Leave out `degree` to use "
+            f"{quote_all(names)} {effect}. Leave out `degree` to use "
             "it fully."
         )
-        return terms, [Notice("terms_dropped", message)]
+        return terms, [Notice("terms_dropped", message, inputs=names, remedy=use_default_solver())]
 
     def count(self, degree: int, most: int) -> int:
         return count_terms(self.caps, degree, self.q_norm, most, self.contrasts)
@@ -183,11 +200,13 @@ def _count_within(sets: _Terms, degree: int, rows: int, limits: Limits) -> int:
     if terms >= rows:
         known = terms < _MOST_TERMS_QUOTED and (sets.q_norm == 1 or terms <= most)
         count, needed = (terms, terms + 1) if known else (f"over {most}", f"more than {most}")
+        highest = sets.highest_degree(rows - 1, degree)
         raise InputError(
             "too_few_rows",
             f"Degree {degree} in {len(sets.caps)} inputs has {count} terms and needs {needed} rows, but "
-            f"there are {rows}. The highest degree that fits is {sets.highest_degree(rows - 1, degree)}. "
+            f"there are {rows}. The highest degree that fits is {highest}. "
             "Lower `degree`, or leave it out to use the auto solver.",
+            remedy={"degree": highest},
         )
     limits.check("terms", terms, "terms")
     limits.check("design_cells", rows * terms, "rows times terms")
@@ -199,16 +218,18 @@ def _least_squares(dataset: Dataset, options: Options, limits: Limits) -> tuple[
     basis = Basis(dataset.variables.marginals, truncated(terms.caps, degree, terms.q_norm, terms.contrasts))
     fit = fit_least_squares(basis, dataset.x, dataset.y)
 
-    if capped := [
-        f"{quote(dataset.variables.inputs[n])} at {cap}"
+    capped = {
+        dataset.variables.inputs[n]: cap
         for n, cap in enumerate(terms.caps)
         if 0 < cap < degree and n not in terms.contrasts
-    ]:
+    }
+    if capped:
+        caps = [f"{quote(name)} at {cap}" for name, cap in capped.items()]
         message = (
             f"Dropped the terms that too few distinct values cannot tell apart, by capping the degree of "
-            f"{listing(capped)}."
+            f"{listing(caps)}."
         )
-        notices.append(Notice("degree_capped", message))
+        notices.append(Notice("degree_capped", message, inputs=list(capped)))
     if dropped := len(basis) - len(fit.basis):
         message = (
             f"Dropped {dropped} of {len(basis)} terms, highest degree first, because the rows cannot tell "
@@ -222,5 +243,5 @@ def _least_squares(dataset: Dataset, options: Options, limits: Limits) -> tuple[
             "other run checks it, and bounds near it can be too narrow. Add runs like it, or lower "
             "the degree."
         )
-        notices.append(Notice("leverage_one", message))
+        notices.append(Notice("leverage_one", message, rows=dataset.labels.indices(alone)))
     return LeaveOneOut(fit, dataset, options, FOR_NEW_MODELS), notices

@@ -5,7 +5,7 @@ The client reads this table, and so it imports neither NumPy nor SciPy.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 SolverName: TypeAlias = Literal["ols", "lars", "auto"]
 
@@ -110,6 +110,11 @@ _TABLE = (
     ),
 )
 SOLVERS: dict[str, Solver] = {solver.name: solver for solver in _TABLE}
+
+
+def use_default_solver() -> dict[str, Any]:
+    """Return the remedy that has a request fitted by the default solver."""
+    return {"solver": solver_name(None, None), "degree": None, "q_norm": None}
 
 
 def solver_name(requested: str | None, degree: int | None) -> str:
