@@ -85,6 +85,15 @@ def test_runs_keep_their_indices_when_others_are_left_out(layout):
     assert values(kept) == [ROWS[2], ROWS[5]]
 
 
+def test_a_fault_in_a_file_of_results_is_on_a_line_of_that_file():
+    points = "# plan\n# of runs\nflow,inlet\n" + lines("{},{}")
+    results = "pitch,duty\n" + lines("{2},{3}")
+    bad_cell = error("not_a_number", runs_of, points, results.replace("-96.5", "<0.1"))
+    short = error("ragged_row", runs_of, points, results.replace("3.125,", ""), outputs=["pitch"])
+    assert bad_cell.message.startswith("Line 4, column 'duty'")
+    assert "in line 4," in short.message
+
+
 def test_a_column_with_no_heading_is_blamed_by_the_name_of_its_role():
     content = BODY.replace("295.75", "<0.1")
     assert error("not_a_number", runs_of, content).inputs == ("x2",)

@@ -75,7 +75,13 @@ def side_by_side(x: Table, y: Table) -> Table:
     columns = tuple(replace(column, position=n) for n, column in enumerate([*first, *second], 1))
     notices = (*x.notices, *y.notices)
     return replace(
-        x, columns=columns, notices=notices, short_rows=y.short_rows, flat=False, results_from=len(first) + 1
+        x,
+        columns=columns,
+        notices=notices,
+        short_rows=y.short_rows,
+        flat=False,
+        results_from=len(first) + 1,
+        result_rows=y.rows,
     )
 
 

@@ -142,7 +142,7 @@ class Table:
     cells may have slipped. `gaps` are lines among the data that were left out but may be meant as rows.
     `flat` marks a plain list, which is one row or one column. `blocks` numbers each row's block from 0,
     if the file is in blocks with parameters of their own. If the results came in a file of their own, their
-    columns start at the position `results_from`.
+    columns start at the position `results_from`, and `result_rows` names the rows as that file has them.
     """
 
     columns: tuple[Column, ...]
@@ -154,6 +154,7 @@ class Table:
     flat: bool = False
     blocks: IntArray | None = None
     results_from: int | None = None
+    result_rows: RowLabels | None = None
 
     @property
     def height(self) -> int:
@@ -182,7 +183,9 @@ class Table:
         fault = column.contents.fault
         if fault is None:
             return column.values
-        place = f"{self.rows.name([fault.row]).capitalize()}, {column.label}"
+        in_second_file = self.results_from is not None and column.position >= self.results_from
+        labels = self.result_rows if in_second_file and self.result_rows else self.rows
+        place = f"{labels.name([fault.row]).capitalize()}, {column.label}"
         if self.source.get("format") == "rows":
             place = f"In x, row {fault.row}"
             if not self.flat:
@@ -198,9 +201,11 @@ class Table:
         )
 
     def short_row_error(self, rows: IntArray) -> InputError:
+        # Of two files, only that of the results may still have short rows.
+        labels = self.result_rows or self.rows
         return InputError(
             "ragged_row",
-            f"Too few cells in {self.rows.name(rows)}, so it is not clear which value is missing. "
+            f"Too few cells in {labels.name(rows)}, so it is not clear which value is missing. "
             f"Give every line all {len(self.columns)} cells.",
             rows=self.rows.indices(rows),
         )
