@@ -104,7 +104,7 @@ def test_a_queued_fit_counts_rows_among_those_that_were_sent_also_if_it_was_queu
     arrays = unpack(blob)
     del arrays["row_positions"]
     for decoded in (task, Task.decode(text, pack(arrays))):
-        assert decoded.plan.dataset.labels.indices([2, 3]) == (2, 4)
+        assert decoded.recipe.dataset.labels.indices([2, 3]) == (2, 4)
 
 
 def test_an_error_in_a_fits_own_process_has_the_facts_of_one_in_a_request(http):

@@ -37,9 +37,13 @@ def run_attempt(url: str, claim: Claim, progress: c_double) -> None:
     may_fork.set(True)
     logs.configure()
     jobs = JobStore(Database(url))
+
+    def report(share_done: float) -> None:
+        progress.value = min(share_done, 0.99)
+
     try:
         if task := _patiently(lambda: jobs.task(claim)):
-            record = task.run(lambda done: setattr(progress, "value", min(done, 0.99)))
+            record = task.run(report)
             _patiently(lambda: jobs.succeed(claim, record))
         return
     except Error as error:

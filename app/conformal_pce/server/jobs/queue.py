@@ -40,14 +40,17 @@ class Queue:
         if self._database.is_sqlite:
             return "dbos"
         with self._database.read() as connection:
-            shared = str(connection.scalar(sa.select(sa.func.current_schema())))
-            suffix = "" if shared == "public" else "_" + hashlib.sha256(shared.encode()).hexdigest()[:12]
-            own = f"cpce_queue{suffix}"
-            usable = sa.func.coalesce(
-                sa.func.has_schema_privilege(sa.cast(sa.func.to_regnamespace(own), OID), "USAGE"),
-                sa.func.has_database_privilege(sa.func.current_database(), "CREATE"),
+            registry_schema = str(connection.scalar(sa.select(sa.func.current_schema())))
+            queue_schema = "cpce_queue"
+            if registry_schema != "public":
+                queue_schema += "_" + hashlib.sha256(registry_schema.encode()).hexdigest()[:12]
+            # Null if there is no such schema yet.
+            may_use = sa.func.has_schema_privilege(
+                sa.cast(sa.func.to_regnamespace(queue_schema), OID), "USAGE"
             )
-            return own if connection.scalar(sa.select(usable)) else shared
+            may_create = sa.func.has_database_privilege(sa.func.current_database(), "CREATE")
+            is_usable = connection.scalar(sa.select(sa.func.coalesce(may_use, may_create)))
+        return queue_schema if is_usable else registry_schema
 
     def migrate(self) -> None:
         """Create or upgrade the queue's tables."""

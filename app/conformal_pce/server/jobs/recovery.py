@@ -28,7 +28,9 @@ class Recovery:
     def __init__(
         self, jobs: JobStore, fits: queue.Queue, running: Container[str], settings: Settings
     ) -> None:
-        self._jobs, self._queue, self._running = jobs, fits, running
+        self._jobs = jobs
+        self._queue = fits
+        self._running = running
         self._most_looks = settings.worker_timeout / _LOOK_SECONDS
         self._retention_days = settings.retention_days
         self._silent_looks: dict[tuple[str, int], int] = {}
@@ -40,7 +42,8 @@ class Recovery:
         while not stopping.wait(_LOOK_SECONDS):
             try:
                 self._look()
-                if (looks := looks + 1) >= min(self._most_looks, _LOOKS_PER_PRUNING):
+                looks += 1
+                if looks >= min(self._most_looks, _LOOKS_PER_PRUNING):
                     looks = 0
                     self._prune()
             except Exception as error:
@@ -48,27 +51,31 @@ class Recovery:
                 _log.debug("could not look after the queue", extra={"cause": str(error)})
 
     def _look(self) -> None:
-        beats = self._jobs.beats()
-        flows = _workflows(status=["ENQUEUED", "PENDING"]) if beats else {}
-        waiting = {queue.job_of(flow) for flow, status in flows.items() if status == "ENQUEUED"}
-        known = set(map(queue.job_of, flows))
+        beats_by_job = self._jobs.beats()
+        workflows = _workflows(status=["ENQUEUED", "PENDING"]) if beats_by_job else {}
+        waiting = {queue.job_of(workflow) for workflow, status in workflows.items() if status == "ENQUEUED"}
+        with_workflow = set(map(queue.job_of, workflows))
         self._silent_looks = {
-            (job, count): self._silent_looks.get((job, count), -1) + 1
-            for job, count in beats.items()
-            if job not in waiting and job not in self._running
+            (job_id, beats): self._silent_looks.get((job_id, beats), -1) + 1
+            for job_id, beats in beats_by_job.items()
+            if job_id not in waiting and job_id not in self._running
         }
-        for (job, count), looks in self._silent_looks.items():
-            if looks >= self._most_looks or (not count and job not in known):
-                with self._jobs.database.write() as connection:
-                    if self._jobs.take_back(connection, job, count):
-                        _log.warning("recovering a stranded job", extra={"job_id": job})
-                        self._queue.enqueue(connection, job)
+        for (job_id, beats), looks in self._silent_looks.items():
+            is_lost = not beats and job_id not in with_workflow
+            if is_lost or looks >= self._most_looks:
+                self._queue_again(job_id, beats)
+
+    def _queue_again(self, job_id: str, beats: int) -> None:
+        with self._jobs.database.write() as connection:
+            if self._jobs.take_back(connection, job_id, beats):
+                _log.warning("recovering a stranded job", extra={"job_id": job_id})
+                self._queue.enqueue(connection, job_id)
 
     def _prune(self) -> None:
         # Listed before the jobs, so that a job that is added meanwhile does not seem closed.
-        flows = _workflows(limit=_PRUNED_AT_ONCE)
+        workflows = _workflows(limit=_PRUNED_AT_ONCE)
         open_jobs = self._jobs.beats()
-        spent = {flow for flow in flows if queue.job_of(flow) not in open_jobs}
+        spent = {workflow for workflow in workflows if queue.job_of(workflow) not in open_jobs}
         # Only those that were spent last time too, since a workflow ends a moment after its job.
         if due := list(spent & self._spent):
             DBOS.delete_workflows(due)
@@ -78,7 +85,8 @@ class Recovery:
 
 
 def _workflows(status: list[str] | None = None, limit: int | None = None) -> dict[str, str]:
-    found = DBOS.list_workflows(
+    """Return the status of each workflow, by its id."""
+    workflows = DBOS.list_workflows(
         name=queue.WORKFLOW,
         app_version=queue.APPLICATION_VERSION,
         status=status,
@@ -86,4 +94,4 @@ def _workflows(status: list[str] | None = None, limit: int | None = None) -> dic
         load_input=False,
         load_output=False,
     )
-    return {flow.workflow_id: flow.status for flow in found}
+    return {workflow.workflow_id: workflow.status for workflow in workflows}

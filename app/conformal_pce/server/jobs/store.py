@@ -17,7 +17,8 @@ from conformal_pce.server.registry.store import Record, Store
 
 _State = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 STATES: tuple[str, ...] = get_args(_State)
-_OPEN = jobs.c.state.in_(STATES[:2])
+_OPEN_STATES = ("queued", "running")
+_OPEN = jobs.c.state.in_(_OPEN_STATES)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +47,7 @@ class Job:
     @property
     def is_open(self) -> bool:
         """Whether it is still queued or running."""
-        return self.state in STATES[:2]
+        return self.state in _OPEN_STATES
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Claim:
     @property
     def held(self) -> sa.ColumnElement[bool]:
         """The condition that the job is still this attempt's."""
-        return (jobs.c.id == self.job_id) & (jobs.c.owner == self.owner) & (jobs.c.state == "running")
+        return sa.and_(jobs.c.id == self.job_id, jobs.c.owner == self.owner, jobs.c.state == "running")
 
 
 class JobStore:
@@ -73,20 +74,22 @@ class JobStore:
         row = {"id": job_id, "name": task.name, "surrogate_id": task.surrogate_id, "created_at": timestamp()}
         start = {"state": "queued", "progress": 0.0, "attempts": 0, "beats": 0, "error": None}
         connection.execute(jobs.insert(), row | start)
-        connection.execute(job_inputs.insert(), {"job_id": job_id, "spec": encoded[0], "arrays": encoded[1]})
-        return replace(_job(row | start), warnings=task.plan.warnings)
+        spec, arrays = encoded
+        connection.execute(job_inputs.insert(), {"job_id": job_id, "spec": spec, "arrays": arrays})
+        return replace(_job(row | start), warnings=task.recipe.warnings)
 
     def get(self, job_id: str) -> Job:
         """Return one job."""
-        found = self._select(jobs.c.id == job_id) if is_id(job_id) else []
-        if not found:
+        matches = self._select(jobs.c.id == job_id) if is_id(job_id) else []
+        if not matches:
             raise NotFoundError("job_not_found", f"Job {quote(job_id)} was not found. Check the id.")
-        return found[0]
+        return matches[0]
 
     def failure(self, job_id: str) -> Error:
         """Return the error of a job that has failed, as the fit raised it."""
+        query = sa.select(jobs.c.error).where(jobs.c.id == job_id)
         with self.database.read() as connection:
-            stored = connection.execute(sa.select(jobs.c.error).where(jobs.c.id == job_id)).scalar_one()
+            stored = connection.execute(query).scalar_one()
         return failures.decode(stored)
 
     def open_jobs(self) -> list[Job]:
@@ -95,9 +98,10 @@ class JobStore:
 
     def counts(self) -> dict[str, int]:
         """Return the number of jobs in each state."""
+        query = sa.select(jobs.c.state, sa.func.count().label("jobs")).group_by(jobs.c.state)
         with self.database.read() as connection:
-            rows = connection.execute(sa.select(jobs.c.state, sa.func.count()).group_by(jobs.c.state))
-            return dict.fromkeys(STATES, 0) | {row[0]: row[1] for row in rows}
+            counts = {row.state: row.jobs for row in connection.execute(query)}
+        return dict.fromkeys(STATES, 0) | counts
 
     def count_open(self, connection: sa.Connection) -> int:
         """Return the number of queued and running jobs."""
@@ -105,11 +109,9 @@ class JobStore:
 
     def beats(self) -> dict[str, int]:
         """Return the heartbeat count of each open job."""
+        query = sa.select(jobs.c.id, jobs.c.beats).where(_OPEN)
         with self.database.read() as connection:
-            return {
-                row.id: row.beats
-                for row in connection.execute(sa.select(jobs.c.id, jobs.c.beats).where(_OPEN))
-            }
+            return {row.id: row.beats for row in connection.execute(query)}
 
     def cancel(self, job_id: str) -> Job:
         """Cancel a job if it is still open, and return it as it then stands."""
@@ -123,24 +125,20 @@ class JobStore:
 
         `obstacle` is what kept the last attempt from starting, if anything did.
         """
-        claim, this = Claim(job_id, new_id()), (jobs.c.id == job_id) & _OPEN
-        gave_up = StorageError(
-            "job_crashed",
-            f"The worker could not run the fit: {obstacle}. Its log has more."
-            if obstacle
-            else f"The fit was started {most_attempts} times, and its process died each time. It may need "
-            "more memory than the worker has. Use fewer rows or terms.",
-        )
+        claim = Claim(job_id, new_id())
+        is_open = (jobs.c.id == job_id) & _OPEN
+        is_exhausted = is_open & (jobs.c.attempts >= most_attempts)
         with self.database.write() as connection:
-            _close(connection, job_id, this & (jobs.c.attempts >= most_attempts), **_failure(gave_up))
-            start = jobs.update().where(this).values(state="running", owner=claim.owner)
+            _close(connection, job_id, is_exhausted, **_failure(_crashed(most_attempts, obstacle)))
+            start = jobs.update().where(is_open).values(state="running", owner=claim.owner)
             start = start.values(attempts=jobs.c.attempts + 1, beats=jobs.c.beats + 1)
             return claim if connection.execute(start).rowcount else None
 
     def task(self, claim: Claim) -> Task | None:
         """Return what to fit, unless the job has just been closed."""
+        query = job_inputs.select().where(job_inputs.c.job_id == claim.job_id)
         with self.database.read() as connection:
-            row = connection.execute(job_inputs.select().where(job_inputs.c.job_id == claim.job_id)).first()
+            row = connection.execute(query).first()
         return None if row is None else Task.decode(row.spec, row.arrays)
 
     def beat(self, claim: Claim, progress: float) -> bool:
@@ -158,15 +156,17 @@ class JobStore:
     def take_back(self, connection: sa.Connection, job_id: str, beats: int) -> bool:
         """Take a job from its silent owner. Of several workers that saw the same `beats`, one wins."""
         silent = jobs.update().where(jobs.c.id == job_id, jobs.c.beats == beats, _OPEN)
-        return bool(connection.execute(silent.values(state="queued", beats=beats + 1)).rowcount)
+        update = silent.values(state="queued", beats=beats + 1)
+        return bool(connection.execute(update).rowcount)
 
     def expire(self, days: float) -> None:
         """Delete the jobs that closed more than `days` ago, and the keys as old whose job is gone."""
-        keys, then = idempotency_keys.c, timestamp(days)
+        cutoff = timestamp(days)
+        is_old = idempotency_keys.c.created_at < cutoff
+        is_jobless = ~sa.exists().where(jobs.c.id == idempotency_keys.c.job_id)
         with self.database.write() as connection:
-            connection.execute(jobs.delete().where(jobs.c.closed_at < then))
-            jobless = ~sa.exists().where(jobs.c.id == keys.job_id)
-            connection.execute(idempotency_keys.delete().where(keys.created_at < then, jobless))
+            connection.execute(jobs.delete().where(jobs.c.closed_at < cutoff))
+            connection.execute(idempotency_keys.delete().where(is_old, is_jobless))
 
     def succeed(self, claim: Claim, record: Record) -> None:
         """Store the surrogate and close the job, both or neither."""
@@ -180,8 +180,9 @@ class JobStore:
             _close(connection, claim.job_id, claim.held, **_failure(error))
 
     def _select(self, condition: sa.ColumnElement[bool]) -> list[Job]:
+        query = jobs.select().where(condition).order_by(jobs.c.created_at)
         with self.database.read() as connection:
-            rows = connection.execute(jobs.select().where(condition).order_by(jobs.c.created_at)).all()
+            rows = connection.execute(query).all()
         return [_job(row._asdict()) for row in rows]
 
 
@@ -191,6 +192,17 @@ def _close(connection: sa.Connection, job_id: str, condition: sa.ColumnElement[b
     if closed:
         connection.execute(job_inputs.delete().where(job_inputs.c.job_id == job_id))
     return closed
+
+
+def _crashed(attempts: int, obstacle: str | None) -> StorageError:
+    if obstacle:
+        message = f"The worker could not run the fit: {obstacle}. Its log has more."
+    else:
+        message = (
+            f"The fit was started {attempts} times, and its process died each time. It may need "
+            "more memory than the worker has. Use fewer rows or terms."
+        )
+    return StorageError("job_crashed", message)
 
 
 def _failure(error: Error) -> dict[str, str]:

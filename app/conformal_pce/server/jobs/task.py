@@ -1,4 +1,4 @@
-"""A fit that has been accepted: its plan, and where the result goes."""
+"""A fit that has been accepted: its recipe, and where the result goes."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, RowLabels
 from conformal_pce.common.npz import pack, unpack
+from conformal_pce.data.dataset import Dataset
 from conformal_pce.data.detection import detect_groups
 from conformal_pce.data.grouping import group_notices
 from conformal_pce.data.stored import Arrays, DatasetSpec, capture_dataset, restore_dataset
@@ -42,28 +43,29 @@ class _Spec(DatasetSpec):
 class Task:
     """The id is fixed before the fit, so that however often the task runs it makes one surrogate."""
 
-    plan: Plan
+    recipe: Plan
     surrogate_id: str
     name: str | None
     parent_id: str | None
 
     def run(self, progress: Progress) -> Record:
         """Fit, and encode the result for the registry."""
-        return Record.encode(self.surrogate_id, self.name, self.plan.fit(progress), self.parent_id)
+        trained = self.recipe.fit(progress)
+        return Record.encode(self.surrogate_id, self.name, trained, self.parent_id)
 
     def encode(self) -> tuple[str, bytes]:
         """Return the task as JSON and a blob of numbers."""
-        dataset = self.plan.dataset
-        own, arrays = capture_dataset(dataset)
+        dataset = self.recipe.dataset
+        dataset_fields, arrays = capture_dataset(dataset)
         spec = _Spec(
-            **own,
+            **dataset_fields,
             surrogate_id=self.surrogate_id,
             name=self.name,
             row_noun=dataset.labels.noun,
             notices=dataset.warnings,
-            options=self.plan.options,
+            options=self.recipe.options,
             origin=_Origin(dataset.source, self.parent_id),
-            limits=self.plan.limits,
+            limits=self.recipe.limits,
         )
         # The facts of a warning can hold NumPy's numbers.
         text = json_text(msgspec.json.encode(spec, enc_hook=np.generic.item))
@@ -72,16 +74,23 @@ class Task:
     @classmethod
     def decode(cls, text: str, blob: bytes) -> "Task":
         """Read what `encode` wrote."""
-        spec, arrays = msgspec.json.decode(text, type=_Spec), unpack(blob)
-        labels = _restore_labels(spec, arrays)
-        dataset = replace(restore_dataset(spec, arrays, spec.notices), labels=labels, source=spec.origin.file)
-        if spec.grouping is None and (groups := detect_groups(dataset.x, dataset.variables.declared)):
+        spec = msgspec.json.decode(text, type=_Spec)
+        arrays = unpack(blob)
+        dataset = restore_dataset(spec, arrays, spec.notices)
+        dataset = replace(dataset, labels=_restore_labels(spec, arrays), source=spec.origin.file)
+        if spec.grouping is None:
             # The release that accepted this job knew nothing of groups.
-            dataset = replace(dataset, groups=groups)
-            dataset = dataset.warned(*group_notices(dataset))
-        return cls(
-            Plan(dataset, spec.options, spec.limits), spec.surrogate_id, spec.name, spec.origin.parent_id
-        )
+            dataset = _with_detected_groups(dataset)
+        recipe = Plan(dataset, spec.options, spec.limits)
+        return cls(recipe, spec.surrogate_id, spec.name, spec.origin.parent_id)
+
+
+def _with_detected_groups(dataset: Dataset) -> Dataset:
+    groups = detect_groups(dataset.x, dataset.variables.declared)
+    if not groups:
+        return dataset
+    grouped = replace(dataset, groups=groups)
+    return grouped.warned(*group_notices(grouped))
 
 
 def _capture_labels(labels: RowLabels) -> Arrays:

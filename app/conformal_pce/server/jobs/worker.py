@@ -33,7 +33,8 @@ class Worker:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._database = Database(settings.database_url)
-        self._jobs, self._queue = JobStore(self._database), queue.Queue(self._database)
+        self._jobs = JobStore(self._database)
+        self._queue = queue.Queue(self._database)
         self._stopping = threading.Event()
         self._running: set[str] = set()
         # A fork server has the numerical stack loaded already, and none of this process's threads. It needs a
@@ -109,7 +110,7 @@ class Worker:
         try:
             child.start()
         except (OSError, EOFError) as error:
-            if not methods[1:]:
+            if len(methods) == 1:
                 raise
             _log.warning("no fork server, so the fit starts slowly", extra={"cause": str(error)})
             return self._start(claim, progress, methods[1:])
@@ -118,7 +119,8 @@ class Worker:
     def _supervise(self, claim: Claim) -> bool:
         """Run one attempt. Return False if its process died with the job still open."""
         _log.info("job started", extra={"job_id": claim.job_id})
-        progress, held = multiprocessing.RawValue(c_double, 0.0), True
+        progress = multiprocessing.RawValue(c_double, 0.0)
+        held = True
         # The first start loads the fork server, which on a busy host outlasts a heartbeat.
         with ThreadPoolExecutor(1) as starter:
             started = starter.submit(self._start, claim, progress, self._start_methods)

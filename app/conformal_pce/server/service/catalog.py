@@ -19,10 +19,9 @@ class Page:
 
 def page(service: Service, name: str | None, cursor: str | None, limit: int) -> Page:
     """List surrogates, or the versions of one name."""
-    if cursor and not (cursor.isdecimal() and len(cursor) <= 10 and int(cursor) <= _LAST_POSITION):
-        raise InputError("invalid_cursor", "`cursor` must be the `next_cursor` of an earlier reply.")
-    items, position = service.store.page(name, int(cursor) if cursor else None, limit)
-    return Page(items, None if position is None else str(position))
+    before = _position(cursor) if cursor else None
+    items, last_position = service.store.page(name, before, limit)
+    return Page(items, None if last_position is None else str(last_position))
 
 
 def delete(service: Service, reference: str) -> None:
@@ -39,9 +38,16 @@ def set_alias(service: Service, reference: str, alias: str) -> Description:
 
 def remove_alias(service: Service, reference: str, alias: str) -> None:
     """Make `name@alias` mean nothing."""
-    service.models.changed(f"{service.store.remove_alias(reference, alias)}@{alias}")
+    name = service.store.remove_alias(reference, alias)
+    service.models.changed(f"{name}@{alias}")
 
 
 def check_ready(service: Service) -> None:
     """Raise unless the registry's tables can be read."""
     service.store.page(None, 0, 1)
+
+
+def _position(cursor: str) -> int:
+    if not (cursor.isdecimal() and len(cursor) <= 10 and int(cursor) <= _LAST_POSITION):
+        raise InputError("invalid_cursor", "`cursor` must be the `next_cursor` of an earlier reply.")
+    return int(cursor)

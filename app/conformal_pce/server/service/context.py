@@ -12,8 +12,10 @@ class Service:
     """One process's view of a registry. It holds nothing that the database does not."""
 
     def __init__(self, settings: Settings) -> None:
-        self.settings, self.limits = settings, settings.limits
+        self.settings = settings
+        self.limits = settings.limits
         self.database = Database(settings.database_url, settings.database_timeout)
         self.store = Store(self.database)
         self.models = ModelCache(self.store, settings.cache_bytes, self.limits)
-        self.jobs, self.queue = JobStore(self.database), Queue(self.database)
+        self.jobs = JobStore(self.database)
+        self.queue = Queue(self.database)

@@ -30,9 +30,10 @@ def back_up(database: Database, target: Path) -> None:
     if target.exists():
         raise InputError("backup_exists", f"{target} already exists. Choose another name.")
     partial = target.with_name(target.name + ".partial")
+    write = _copy_sqlite if database.is_sqlite else _dump_postgresql
     try:
         with _explained(database):
-            (_copy_sqlite if database.is_sqlite else _dump_postgresql)(database, partial)
+            write(database, partial)
         partial.rename(target)
     except (OSError, sqlite3.Error) as error:
         raise StorageError("backup_failed", f"The backup to {target} failed: {error}.") from None
@@ -49,11 +50,11 @@ def _explained(database: Database) -> Iterator[None]:
     except Error as error:
         if error.__cause__ is None:
             raise
-        said = str(error.__cause__).partition("\n")[0].rstrip(".")
-        advice = (
-            "Check CPCE_DATABASE_URL, and that the database is up." if error.code == UNAVAILABLE else error
-        )
-        raise type(error)(error.code, f"Cannot use {database.location}: {said}. {advice}") from None
+        drivers_reason = str(error.__cause__).partition("\n")[0].rstrip(".")
+        advice = error.message
+        if error.code == UNAVAILABLE:
+            advice = "Check CPCE_DATABASE_URL, and that the database is up."
+        raise type(error)(error.code, f"Cannot use {database.location}: {drivers_reason}. {advice}") from None
 
 
 def _copy_sqlite(database: Database, target: Path) -> None:
@@ -72,7 +73,8 @@ def _no_registry(database: Database) -> InputError:
 
 
 def _dump_postgresql(database: Database, target: Path) -> None:
-    if not (program := shutil.which("pg_dump")):
+    program = shutil.which("pg_dump")
+    if not program:
         raise StorageError(
             "backup_failed", "A PostgreSQL backup needs pg_dump. Install the PostgreSQL client."
         )
@@ -83,35 +85,41 @@ def _dump_postgresql(database: Database, target: Path) -> None:
             "others' sessions. For the backup, give it the address of PostgreSQL itself.",
         )
     # The password travels in the environment, since other users can read a command line.
-    url = database.url._replace(drivername="postgresql", password=None).render_as_string().replace("+", "%20")
+    without_password = database.url._replace(drivername="postgresql", password=None)
+    url = without_password.render_as_string().replace("+", "%20")
     secret = {"PGPASSWORD": database.url.password} if database.url.password else {}
     command = [program, "--format=custom", "--no-owner", f"--file={target}", f"--dbname={url}"]
     command += _selection(database)
-    done = subprocess.run(command, env=os.environ | secret, capture_output=True, text=True, check=False)
-    if done.returncode:
-        raise StorageError("backup_failed", f"pg_dump failed: {done.stderr.strip()}")
+    dump = subprocess.run(command, env=os.environ | secret, capture_output=True, text=True, check=False)
+    if dump.returncode:
+        raise StorageError("backup_failed", f"pg_dump failed: {dump.stderr.strip()}")
 
 
 def _shares_sessions(database: Database) -> bool:
+    """Without a pooler, a connection keeps its backend from one transaction to the next, and alone."""
     with database.read() as one, database.read() as other:
-        backends = []
-        for connection in (one, one, other):
-            backends.append(connection.scalar(sa.select(sa.func.pg_backend_pid())))
-            connection.rollback()
-    return bool(not backends[0] == backends[1] != backends[2])
+        first = _backend_of(one)
+        again = _backend_of(one)
+        others = _backend_of(other)
+    return again != first or again == others
+
+
+def _backend_of(connection: sa.Connection) -> int:
+    process_id: int = connection.execute(sa.select(sa.func.pg_backend_pid())).scalar_one()
+    connection.rollback()
+    return process_id
 
 
 def _selection(database: Database) -> list[str]:
     """Return the options that keep pg_dump to the registry, in a database that others may share."""
     with database.read() as connection:
         schema = connection.scalar(sa.select(sa.func.current_schema()))
-        present = sa.inspect(connection).get_table_names()
-        if "surrogates" not in present:
+        if "surrogates" not in sa.inspect(connection).get_table_names():
             raise _no_registry(database)
         if schema == "public":
             return [f"--table=public.{name}" for name in (*metadata.tables, "alembic_version")]
         # A new database lacks any other schema, and the archive creates one only if it is taken whole.
-        closed = connection.exec_driver_sql(
+        unreadable = connection.exec_driver_sql(
             "SELECT relname FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace "
             "WHERE nspname = current_schema() AND relkind <> 'i' "
             "AND NOT has_table_privilege(pg_class.oid, 'SELECT')"
@@ -119,5 +127,5 @@ def _selection(database: Database) -> list[str]:
         quoted = database.engine.dialect.identifier_preparer.quote_identifier
         return [
             f"--schema={quoted(schema)}",
-            *(f"--exclude-table=*.{quoted(name)}" for name in closed.scalars()),
+            *(f"--exclude-table=*.{quoted(name)}" for name in unreadable.scalars()),
         ]

@@ -36,8 +36,9 @@ def train(
 ) -> Started:
     """Check the runs and start their fit. Bad input is refused here, before anything is stored."""
     require_name(name)
-    planned = plan(screen(runs, service.limits, exchangeable), options, service.limits)
-    return _start(service, Task(planned, new_id(), name, None), delivery)
+    dataset = screen(runs, service.limits, exchangeable)
+    recipe = plan(dataset, options, service.limits)
+    return _start(service, Task(recipe, new_id(), name, None), delivery)
 
 
 def add_runs(
@@ -45,18 +46,20 @@ def add_runs(
 ) -> Started:
     """Fit a surrogate's runs and those that `read` lines up with them, as its name's next version."""
     # Not through the cache, whose idea of the newest version can be a second old.
-    described = service.store.describe(reference)
-    parent = service.models.load(described["id"]).trained
+    description = service.store.describe(reference)
+    parent = service.models.load(description["id"]).trained
     dataset = extend(parent.dataset, read(parent.dataset), service.limits, exchangeable)
-    planned = plan(dataset, parent.options, service.limits)
-    return _start(service, Task(planned, new_id(), described["name"], described["id"]), delivery)
+    recipe = plan(dataset, parent.options, service.limits)
+    task = Task(recipe, new_id(), description["name"], description["id"])
+    return _start(service, task, delivery)
 
 
 def import_document(service: Service, text: bytes, name: str | None, key: Key | None) -> Started:
     """Store an exported surrogate as the next version of `name`, or else of the name that it had."""
-    trained, own_name = document.read(text, service.limits)
-    require_name(name or own_name)
-    return _publish(service, Record.encode(new_id(), name or own_name, trained), key)
+    trained, exported_name = document.read(text, service.limits)
+    name = name or exported_name
+    require_name(name)
+    return _publish(service, Record.encode(new_id(), name, trained), key)
 
 
 def repeated(service: Service, key: Key | None) -> Started | None:
@@ -80,11 +83,9 @@ def conclude(service: Service, job: Job) -> Description:
     """Return the surrogate of a closed job, or raise the reason why it made none."""
     if job.surrogate_id:
         return service.store.describe(job.surrogate_id)
-    raise (
-        service.jobs.failure(job.id)
-        if job.error
-        else ConflictError("job_cancelled", f"Job {job.id} was cancelled. Nothing was stored.")
-    )
+    if job.error:
+        raise service.jobs.failure(job.id)
+    raise ConflictError("job_cancelled", f"Job {job.id} was cancelled. Nothing was stored.")
 
 
 def cancel(service: Service, job_id: str) -> Job:
@@ -98,20 +99,20 @@ def cancel(service: Service, job_id: str) -> Job:
 
 
 def _start(service: Service, task: Task, delivery: Delivery) -> Started:
-    if not delivery.queued and task.plan.seconds > service.limits.wait_seconds:
+    recipe = task.recipe
+    if not delivery.queued and recipe.seconds > service.limits.wait_seconds:
         raise LimitError(
             "limit_wait_seconds",
-            f"This fit could take {task.plan.seconds / 60:,.0f} minutes, which is too long for one request "
+            f"This fit could take {recipe.seconds / 60:,.0f} minutes, which is too long for one request "
             "to wait. Ask for fewer `folds`, runs or outputs, send the header `Prefer: respond-async` to "
             "queue it, or raise CPCE_MAX_WAIT_SECONDS.",
         )
-    if delivery.queued or task.plan.operations > _MOST_OPERATIONS_IN_A_REQUEST:
+    if delivery.queued or recipe.operations > _MOST_OPERATIONS_IN_A_REQUEST:
         return _enqueue(service, task, delivery.key)
-    trained = task.plan.fit()
+    trained = recipe.fit()
     service.models.expect(task.surrogate_id, trained)
-    return _publish(
-        service, Record.encode(task.surrogate_id, task.name, trained, task.parent_id), delivery.key
-    )
+    record = Record.encode(task.surrogate_id, task.name, trained, task.parent_id)
+    return _publish(service, record, delivery.key)
 
 
 def _publish(service: Service, record: Record, key: Key | None) -> Started:
@@ -123,9 +124,11 @@ def _publish(service: Service, record: Record, key: Key | None) -> Started:
 
 
 def _enqueue(service: Service, task: Task, key: Key | None) -> Started:
-    job_id, encoded = new_id(), task.encode()
+    job_id = new_id()
+    encoded = task.encode()
+    outcome = Outcome(task.surrogate_id, job_id)
     with service.database.write() as connection:
-        earlier = key.claim(service.database, connection, Outcome(task.surrogate_id, job_id)) if key else None
+        earlier = key.claim(service.database, connection, outcome) if key else None
         if not earlier:
             if service.jobs.count_open(connection) >= service.settings.queued_jobs:
                 raise UnavailableError(
