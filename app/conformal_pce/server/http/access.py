@@ -8,6 +8,8 @@ import re
 from collections.abc import Mapping
 from functools import lru_cache
 
+from pydantic import SecretStr
+
 from conformal_pce.common.messages import quote
 from conformal_pce.errors import AccessError, InputError
 from conformal_pce.server.http import sessions, umbridge_protocol
@@ -16,7 +18,9 @@ from conformal_pce.server.settings import Settings, split_list
 HEALTH_PATHS = frozenset({"/healthz", "/readyz"})
 _OPEN_PATHS = HEALTH_PATHS | {"/docs", "/openapi.json"}
 DOCS_ASSETS = "/docs/assets"
-OPEN, FULL, READ_ONLY = "open", "full", "read-only"
+OPEN = "open"
+FULL = "full"
+READ_ONLY = "read-only"
 # A list of what is allowed, so that a new route is closed to read-only keys until it is named here.
 _POSTS_THAT_CHANGE_NOTHING = re.compile(
     "|".join(
@@ -35,10 +39,8 @@ class Access:
     """The policy that the settings give."""
 
     def __init__(self, settings: Settings) -> None:
-        self._full = [_digest(key.encode()) for key in split_list(settings.api_keys.get_secret_value())]
-        self._read_only = [
-            _digest(key.encode()) for key in split_list(settings.read_only_keys.get_secret_value())
-        ]
+        self._full = _digests(settings.api_keys)
+        self._read_only = _digests(settings.read_only_keys)
         self._hosts = {host.lower() for host in split_list(settings.allowed_hosts)}
         self._allow_no_key = settings.allow_no_key
         self.needs_key = bool(self._full or self._read_only)
@@ -60,29 +62,30 @@ class Access:
             self._check_site(method, headers)
         if not self.needs_key:
             self._check_host(headers.get(b"host", b"localhost"))
-        elif path not in _OPEN_PATHS and path.rpartition("/")[0] != DOCS_ASSETS:
-            changes = method not in ("GET", "HEAD") and not (
-                method == "POST" and _POSTS_THAT_CHANGE_NOTHING.fullmatch(path)
-            )
-            if b"authorization" in headers:
-                return self._check_key(key_digest(headers), changes)
-            return self._check_key(sessions.signer(headers, self._full + self._read_only), changes)
-        return OPEN
+            return OPEN
+        if path in _OPEN_PATHS or path.rpartition("/")[0] == DOCS_ASSETS:
+            return OPEN
+        if b"authorization" in headers:
+            digest = key_digest(headers)
+        else:
+            digest = sessions.signer(headers, self._full + self._read_only)
+        return self._check_key(digest, _may_change(method, path))
 
     def _check_site(self, method: str, headers: Mapping[bytes, bytes]) -> None:
-        site, origin = headers.get(b"sec-fetch-site"), headers.get(b"origin")
+        site = headers.get(b"sec-fetch-site")
+        origin = headers.get(b"origin")
         if site in (b"same-origin", b"none"):
             return
         if origin is None:
             # Following a link is the one thing that another site's page may do.
-            own = method == "GET" and headers.get(b"sec-fetch-dest") == b"document"
+            allowed = method == "GET" and headers.get(b"sec-fetch-dest") == b"document"
         else:
             # Another site's page cannot add X-Forwarded-Host without a preflight, which is refused here.
-            hosts = [
-                headers.get(name, b"?").split(b",")[0].lower() for name in (b"host", b"x-forwarded-host")
-            ]
-            own = site is None and origin.partition(b"://")[2].lower() in hosts
-        if not own:
+            host_lists = [headers.get(name, b"?") for name in (b"host", b"x-forwarded-host")]
+            hosts = [host_list.split(b",")[0].lower() for host_list in host_lists]
+            origins_host = origin.partition(b"://")[2].lower()
+            allowed = site is None and origins_host in hosts
+        if not allowed:
             message = "Requests from another site's page are refused."
             raise AccessError("cross_site", f"{message} A proxy must keep the Host header, with its port.")
 
@@ -97,10 +100,8 @@ class Access:
             )
 
     def _check_key(self, digest: bytes, changes: bool) -> str:
-        full, read_only = (
-            sum(hmac.compare_digest(digest, known) for known in keys)
-            for keys in (self._full, self._read_only)
-        )
+        full = _is_among(digest, self._full)
+        read_only = _is_among(digest, self._read_only)
         if not (full or read_only):
             message = "Send a valid API key, as `Authorization: Bearer KEY`. cpce reads it from CPCE_API_KEY."
             raise AccessError("key_required", message)
@@ -114,6 +115,21 @@ class Access:
 def key_digest(headers: Mapping[bytes, bytes]) -> bytes:
     """Return the digest of the key in a request's Authorization header."""
     return _digest(_presented_key(headers.get(b"authorization", b"")))
+
+
+def _may_change(method: str, path: str) -> bool:
+    if method == "POST":
+        return not _POSTS_THAT_CHANGE_NOTHING.fullmatch(path)
+    return method not in ("GET", "HEAD")
+
+
+def _is_among(digest: bytes, key_digests: list[bytes]) -> bool:
+    """Every key is compared, so that the time taken does not tell which one matched."""
+    return sum(hmac.compare_digest(digest, known) for known in key_digests) > 0
+
+
+def _digests(keys: SecretStr) -> list[bytes]:
+    return [_digest(key.encode()) for key in split_list(keys.get_secret_value())]
 
 
 def _digest(key: bytes) -> bytes:
@@ -143,5 +159,6 @@ def _address(text: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 def _foreign_name(header: bytes) -> str | None:
     """The name in a Host header, unless it is localhost or an address, which no site can own."""
     host = header.decode("latin-1").lower()
-    name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
+    name_ends_at = "]" if host.startswith("[") else ":"
+    name = host.removeprefix("[").partition(name_ends_at)[0]
     return None if name == "localhost" or _address(name) else name

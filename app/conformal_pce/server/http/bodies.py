@@ -31,9 +31,11 @@ async def receive(request: Request) -> Submission:
         raise InputError(
             "unsupported_encoding", "Compressed bodies are not read. Leave out Content-Encoding."
         )
-    if (declared := header(scope, b"content-length")).isdecimal():
-        limits.check("body_bytes", int(declared), "bytes in the request")
-    body, more = io.BytesIO(), True
+    declared_length = header(scope, b"content-length")
+    if declared_length.isdecimal():
+        limits.check("body_bytes", int(declared_length), "bytes in the request")
+    body = io.BytesIO()
+    more = True
     while more:
         message = await runtime.admission.receive(scope, request.receive)
         if message["type"] != "http.request":

@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Annotated, Any, ClassVar, Self, get_args
 
 import orjson
@@ -26,7 +27,9 @@ _JSON_LIST = re.compile(r"""\s*(?:\{|\[\s*(?:[-\d"'{\[\]]|true|false|null|$))"""
 
 
 def _whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**63 else value
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**63:
+        return int(value)
+    return value
 
 
 def _listed(value: Any) -> Any:
@@ -77,26 +80,26 @@ class Fields(BaseModel):
             return cls.model_validate(values)
         except ValidationError as error:
             faults = error.errors(include_url=False, include_context=False, include_input=False)
-        fault = min(faults, key=lambda f: f["type"] != "extra_forbidden")
-        place = "".join(f"[{p}]" if isinstance(p, int) else f".{p[:60]}" for p in fault["loc"]).lstrip(".")
-        if fault["type"] == "extra_forbidden":
-            close = [] if "." in place else difflib.get_close_matches(place, cls.model_fields, 1)
-            advice = (
-                f"Did you mean `{close[0]}`?" if close else "/docs lists the fields; a file goes in `data`."
-            )
+        unknown = [fault for fault in faults if fault["type"] == "extra_forbidden"]
+        fault = (unknown or faults)[0]
+        place = _place(fault["loc"])
+        if unknown:
+            advice = "/docs lists the fields; a file goes in `data`."
+            similar = [] if "." in place else difflib.get_close_matches(place, cls.model_fields, 1)
+            if similar:
+                advice = f"Did you mean `{similar[0]}`?"
             raise InputError("unknown_field", f"The field {quote(place)} is unknown. {advice}")
         if fault["type"] == "missing":
             raise InputError("missing_field", f"`{place}` is missing.")
-        raise InputError("invalid_field", f"`{place}`: {fault['msg'].replace('Input should', 'it should')}.")
+        pydantics_reason = fault["msg"].replace("Input should", "it should")
+        raise InputError("invalid_field", f"`{place}`: {pydantics_reason}.")
 
     @classmethod
     def from_text(cls, name: str, texts: Sequence[str]) -> Any:
         """Read the text of one field of a form or a query. A list may be repeated, or use commas."""
         field = cls.model_fields.get(name)
         if field is not None and AS_LIST in field.metadata:
-            if len(texts) == 1 and not _JSON_LIST.match(texts[0]):
-                return [item.strip() for item in texts[0].split(",")]
-            return _json(name, texts[0]) if len(texts) == 1 else list(texts)
+            return _list(name, texts)
         if len(set(texts)) > 1:
             raise InputError("invalid_field", f"The field {quote(name)} is given twice. Send it once.")
         text = texts[0]
@@ -109,12 +112,30 @@ class Fields(BaseModel):
             return text
         if text.lstrip().startswith(("[", "{")):
             return _json(name, text)
-        for convert in (int, float):
-            try:
-                return convert(text)
-            except ValueError:
-                continue
-        return {"true": True, "false": False}.get(text.lower(), text)
+        return _scalar(text)
+
+
+def _place(location: Sequence[int | str]) -> str:
+    """Write where a value is in a request, as in inputs[0].unit."""
+    steps = [f"[{step}]" if isinstance(step, int) else f".{step[:60]}" for step in location]
+    return "".join(steps).lstrip(".")
+
+
+def _list(name: str, texts: Sequence[str]) -> Any:
+    if len(texts) != 1:
+        return list(texts)
+    (text,) = texts
+    if _JSON_LIST.match(text):
+        return _json(name, text)
+    return [item.strip() for item in text.split(",")]
+
+
+def _scalar(text: str) -> int | float | bool | str:
+    with suppress(ValueError):
+        return int(text)
+    with suppress(ValueError):
+        return float(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
 
 
 def _json(name: str, text: str) -> Any:

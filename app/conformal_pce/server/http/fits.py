@@ -32,8 +32,10 @@ _LONGEST_OUTAGE_SECONDS = 30
 
 async def respond(request: Request, start: Callable[[Submission, Delivery], Started]) -> Response:
     """Read the body, `start` a fit with it, and answer 201 or, if the caller prefers, 202."""
-    runtime, submission = runtime_of(request), await receive(request)
-    queued = "respond-async" in ",".join(request.headers.getlist("prefer")).lower()
+    runtime = runtime_of(request)
+    submission = await receive(request)
+    preferences = ",".join(request.headers.getlist("prefer"))
+    queued = "respond-async" in preferences.lower()
 
     def work() -> Started:
         key = _key(submission)
@@ -51,7 +53,8 @@ async def respond(request: Request, start: Callable[[Submission, Delivery], Star
 
 def _key(submission: Submission) -> Key | None:
     request = submission.request
-    if (text := request.headers.get("idempotency-key")) is None:
+    text = request.headers.get("idempotency-key")
+    if text is None:
         return None
     if not 0 < len(text) <= _LONGEST_KEY:
         raise InputError("invalid_field", f"An Idempotency-Key has 1 to {_LONGEST_KEY} characters.")
@@ -65,16 +68,18 @@ def _key(submission: Submission) -> Key | None:
 
 async def _wait(request: Request, job: Job) -> Job:
     """An accepted job goes on without its caller, who can find it again by its key."""
-    runtime, start = runtime_of(request), time.monotonic()
-    answered = start
+    runtime = runtime_of(request)
+    start = time.monotonic()
+    last_answered = start
     while job.is_open:
         if await request.is_disconnected():
             raise caller_left()
-        await asyncio.sleep(min(0.5, 0.02 + (time.monotonic() - start) / 20))
+        waited = time.monotonic() - start
+        await asyncio.sleep(min(0.5, 0.02 + waited / 20))
         try:
             job = await runtime.query(partial(training.look_up, runtime.service, job.id))
-            answered = time.monotonic()
+            last_answered = time.monotonic()
         except UnavailableError as error:
-            if time.monotonic() - answered > _LONGEST_OUTAGE_SECONDS:
+            if time.monotonic() - last_answered > _LONGEST_OUTAGE_SECONDS:
                 raise UnavailableError(error.code, f"{error} The fit goes on as /jobs/{job.id}.") from None
     return job

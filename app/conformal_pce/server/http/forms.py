@@ -20,22 +20,30 @@ _CONFIG = {"MAX_MEMORY_FILE_SIZE": math.inf, "MAX_FIELD_SIZE": math.inf, "MAX_FI
 def split_form(body: bytes, content_type: str) -> list[tuple[str, bytes]]:
     """Return the name and content of each part."""
     parts: list[Field | File] = []
-    ended: list[bool] = []
+    ended = False
 
     def keep(part: Field | File) -> None:
         if len(parts) >= _MOST_PARTS:
             raise ValueError
         parts.append(part)
 
-    boundary = parse_options_header(content_type)[1].get(b"boundary", b"")
+    def end() -> None:
+        nonlocal ended
+        ended = True
+
+    _, options = parse_options_header(content_type)
+    boundary = options.get(b"boundary", b"")
     with suppress(ValueError):
-        FormParser(
-            "multipart/form-data", keep, keep, lambda: ended.append(True), boundary, config=_CONFIG
-        ).write(body)
+        parser = FormParser("multipart/form-data", keep, keep, end, boundary, config=_CONFIG)
+        parser.write(body)
     if not ended:
         message = "The multipart body is cut short or malformed, or has too many parts. Send it again."
         raise InputError("invalid_form", message)
-    return [((part.field_name or b"").decode(errors="replace"), _content(part)) for part in parts]
+    return [(_name(part), _content(part)) for part in parts]
+
+
+def _name(part: Field | File) -> str:
+    return (part.field_name or b"").decode(errors="replace")
 
 
 def _content(part: Field | File) -> bytes:

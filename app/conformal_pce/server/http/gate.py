@@ -24,6 +24,7 @@ from conformal_pce.server.http.runtime import Runtime
 
 _LOGGED = ("request_id", "method", "path", "status", "ms")
 _USABLE_ID = re.compile(rb"[\w.-]{1,64}")
+_NO_SNIFFING = (b"x-content-type-options", b"nosniff")
 
 
 class Gate:
@@ -37,32 +38,40 @@ class Gate:
         refusal: Callable[[Scope, BaseException], Response],
     ) -> None:
         self._refusal = refusal
-        self.app, self._admission, self._metrics = app, runtime.admission, metrics
+        self.app = app
+        self._admission = runtime.admission
+        self._metrics = metrics
         self._access = Access(runtime.service.settings)
         self._access_log = runtime.service.settings.access_log
         self._unlogged: list[tuple[object, ...]] = []
-        self._ids = map((secrets.token_hex(4) + "-{:x}").format, itertools.count())
+        id_pattern = secrets.token_hex(4) + "-{:x}"
+        self._ids = map(id_pattern.format, itertools.count())
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self.app(scope, receive, send)
             return
-        start, status, headers = time.perf_counter(), 0, dict(scope["headers"])
-        given = headers.get(b"x-request-id")
-        request_id = given.decode() if given and _USABLE_ID.fullmatch(given) else next(self._ids)
+        start = time.perf_counter()
+        status = 0
+        headers = dict(scope["headers"])
+        callers_id = headers.get(b"x-request-id")
+        request_id = (
+            callers_id.decode() if callers_id and _USABLE_ID.fullmatch(callers_id) else next(self._ids)
+        )
         logs.request_id.set(request_id)
 
         async def stamped(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
-                added = (b"x-request-id", request_id.encode()), (b"x-content-type-options", b"nosniff")
-                message["headers"] = [*message["headers"], *added]
+                id_header = (b"x-request-id", request_id.encode())
+                message["headers"] = [*message["headers"], id_header, _NO_SNIFFING]
             await send(message)
 
-        method, path = scope["method"], scope["path"]
-        predict = single_points.PATH.fullmatch(path) if method == "POST" else None
-        if not predict:
+        method = scope["method"]
+        path = scope["path"]
+        predict_match = single_points.PATH.fullmatch(path) if method == "POST" else None
+        if not predict_match:
             scope = as_routed(scope)
             path = scope["path"]
         try:
@@ -70,15 +79,19 @@ class Gate:
             if path not in HEALTH_PATHS:
                 self._admission.enter(scope)
             scope["app"] = self.app
-            short = await single_points.answer(Request(scope, receive), predict[1]) if predict else None
-            await (short or self.app)(scope, receive, stamped)
+            short_reply = None
+            if predict_match:
+                short_reply = await single_points.answer(Request(scope, receive), predict_match[1])
+            respond = short_reply or self.app
+            await respond(scope, receive, stamped)
         except (Exception, asyncio.CancelledError) as error:
             if not status:
                 cause = error if isinstance(error, Exception) else _shutting_down()
-                await self._refusal(scope, cause)(scope, receive, stamped)
+                refusal = self._refusal(scope, cause)
+                await refusal(scope, receive, stamped)
         finally:
             self._admission.leave(scope)
-            route = predictions.PATH if predict else getattr(scope.get("route"), "path", "other")
+            route = predictions.PATH if predict_match else getattr(scope.get("route"), "path", "other")
             self._report(method, path, route, status, time.perf_counter() - start)
 
     def _report(self, method: str, path: str, route: str, status: int, seconds: float) -> None:
@@ -86,13 +99,13 @@ class Gate:
         if self._access_log and (status >= 400 or path not in HEALTH_PATHS):
             if not self._unlogged:
                 asyncio.get_running_loop().call_soon(self._write_log)
-            self._unlogged.append(
-                (logs.request_id.get(), method, path[:200], status, round(seconds * 1e3, 2))
-            )
+            milliseconds = round(seconds * 1e3, 2)
+            self._unlogged.append((logs.request_id.get(), method, path[:200], status, milliseconds))
 
     def _write_log(self) -> None:
         """One write for each turn of the loop. The logging module would cost as much as a prediction."""
-        entries, self._unlogged = self._unlogged, []
+        entries = self._unlogged
+        self._unlogged = []
         lines = (logs.line("info", "request", dict(zip(_LOGGED, entry, strict=True))) for entry in entries)
         sys.stderr.write("".join(lines))
 

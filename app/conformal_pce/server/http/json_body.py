@@ -48,10 +48,13 @@ def read_request(body: bytes, limits: Limits, row_limit: str) -> dict[str, Any] 
 
     Return None for a large object that has no `x`, which is a table rather than a request.
     """
+    patched = False
     try:
-        members, patched = _members(body if body.isascii() else body.decode().encode()), False
+        checked_utf8 = body if body.isascii() else body.decode().encode()
+        members = _members(checked_utf8)
     except (msgspec.DecodeError, UnicodeError, RecursionError):
-        members, patched = _lenient_members(body, limits), True
+        members = _lenient_members(body, limits)
+        patched = True
     if members is None:
         return None
     fields = {}
@@ -60,7 +63,8 @@ def read_request(body: bytes, limits: Limits, row_limit: str) -> dict[str, Any] 
             view = memoryview(bytes(raw).replace(_NOT_FINITE, b"null") if patched else raw)
             fields[name] = _read_values(view, name, limits, row_limit)
         else:
-            fields[name] = _read_option(text := bytes(raw), name, limits)
+            text = bytes(raw)
+            fields[name] = _read_option(text, name, limits)
             if patched and _NOT_FINITE in text:
                 # As NaN, which every field refuses. As text, it would pass for a name or a label.
                 fields[name] = json.loads(text.replace(_NOT_FINITE, b"NaN"))
@@ -70,7 +74,8 @@ def read_request(body: bytes, limits: Limits, row_limit: str) -> dict[str, Any] 
 def _members(body: bytes) -> dict[str, msgspec.Raw] | None:
     if len(body) > _MOST_OPTION_BYTES:
         arrays = _ARRAYS.decode(body)
-        if len(body) - len(arrays.x) - len(arrays.y) > _MOST_OPTION_BYTES:
+        option_bytes = len(body) - len(arrays.x) - len(arrays.y)
+        if option_bytes > _MOST_OPTION_BYTES:
             return None
     return _MEMBERS.decode(body)
 
@@ -79,8 +84,9 @@ def _lenient_members(body: bytes, limits: Limits) -> dict[str, msgspec.Raw] | No
     """Try again in any Unicode encoding and with non-finite numbers, or say why this is not JSON."""
     text = decode_text(body, None).encode()
     check_nesting(text, limits)
+    patched_text = _STRING_OR_CONSTANT.sub(lambda match: match[1] or _NOT_FINITE, text)
     try:
-        return _members(_STRING_OR_CONSTANT.sub(lambda match: match[1] or _NOT_FINITE, text))
+        return _members(patched_text)
     except (msgspec.DecodeError, RecursionError) as error:
         reason = str(error).removeprefix("JSON is malformed: ")[:120]
         raise InputError("invalid_json", f"The body is not a valid JSON object: {reason}.") from None
@@ -103,7 +109,8 @@ def _read_values(raw: memoryview, field: str, limits: Limits, row_limit: str) ->
     try:
         return _read_numbers(raw, field, limits, row_limit)
     except InputError as error:
-        if field != "x" or error.code != "not_a_number" or raw[0] != ord("["):
+        may_hold_levels = field == "x" and error.code == "not_a_number" and raw[0] == ord("[")
+        if not may_hold_levels:
             raise
     return read_rows(bytes(raw), Budget(limits, row_limit))
 
@@ -111,16 +118,17 @@ def _read_values(raw: memoryview, field: str, limits: Limits, row_limit: str) ->
 def _read_numbers(raw: memoryview, field: str, limits: Limits, row_limit: str) -> FloatArray:
     inner = raw[1:-1] if raw[0] == ord("[") else raw
     nested = _NESTED.match(raw) is not None
-    if len(raw) > 2 * min(limits.columns, limits.table_cells, getattr(limits, row_limit)):
+    tightest_cap = min(limits.columns, limits.table_cells, getattr(limits, row_limit))
+    # A number and its comma take two bytes or more.
+    if len(raw) > 2 * tightest_cap:
         _check_size(inner, nested, limits, row_limit)
     blocks: list[FloatArray] = []
     for chunk in _chunks(inner, nested):
         first = sum(map(len, blocks))
         try:
             if nested:
-                blocks.append(
-                    _block(_ROWS.decode(chunk), field, first, blocks[0].shape[1] if blocks else None)
-                )
+                width = blocks[0].shape[1] if blocks else None
+                blocks.append(_block(_ROWS.decode(chunk), field, first, width))
             else:
                 blocks.append(np.array(_NUMBERS.decode(chunk), dtype=np.float64))
         except msgspec.DecodeError as error:
@@ -131,7 +139,8 @@ def _read_numbers(raw: memoryview, field: str, limits: Limits, row_limit: str) -
 
 def _chunks(inner: memoryview, nested: bool) -> Iterator[bytes]:
     """Cut a list's contents between items, and bracket each piece as a list of its own."""
-    start, boundary = 0, _END_OF_ROW if nested else _END_OF_NUMBER
+    boundary = _END_OF_ROW if nested else _END_OF_NUMBER
+    start = 0
     while cut := boundary.search(inner, start + _CHUNK_BYTES):
         yield b"".join((b"[", inner[start : cut.start(1)], b"]"))
         start = cut.end()
@@ -139,15 +148,19 @@ def _chunks(inner: memoryview, nested: bool) -> Iterator[bytes]:
 
 
 def _check_size(inner: memoryview, nested: bool, limits: Limits, row_limit: str) -> None:
-    rows = cells = 0
+    rows = 0
+    cells = 0
     for chunk in _chunks(inner, nested):
         codes = np.frombuffer(chunk, np.uint8)
         items = int(np.count_nonzero(codes == ord(","))) + 1
         cells += items
-        rows += int(np.count_nonzero(codes == ord("["))) - 1 if nested else items
         if nested:
+            rows += int(np.count_nonzero(codes == ord("["))) - 1
             # Only the row at which a chunk ends can be longer than a chunk.
-            limits.check("columns", chunk.count(b",", chunk.rfind(b"[")) + 1, "values in a row")
+            last_width = chunk.count(b",", chunk.rfind(b"[")) + 1
+            limits.check("columns", last_width, "values in a row")
+        else:
+            rows += items
     limits.check(row_limit, rows, "rows")
     limits.check("table_cells", cells, "numbers")
 
@@ -168,7 +181,8 @@ def _block(
             f"{width}. Give every row the same length.",
             rows=[first + index],
         )
-    return np.fromiter(chain.from_iterable(whole), np.float64, len(whole) * width).reshape(len(whole), width)
+    numbers = np.fromiter(chain.from_iterable(whole), np.float64, len(whole) * width)
+    return numbers.reshape(len(whole), width)
 
 
 def _not_a_number(reason: str, field: str, first: int) -> InputError:

@@ -37,14 +37,20 @@ class _Turn:
     """One request's supervisor. `places` has a semaphore for each lane."""
 
     def __init__(self, places: Sequence[threading.Semaphore]) -> None:
-        self.abandoned, self._dropped, self.lane, self.spent = False, False, 0, 0.0
-        self._places, self._lock = places, threading.Lock()
+        self.abandoned = False
+        self.lane = 0
+        self.spent = 0.0
+        self._dropped = False
+        self._places = places
+        self._lock = threading.Lock()
         self._clocks: dict[int, float] = {}
 
     def run(self, work: Callable[[], _Result]) -> _Result:
         """Wait for a place in the lane, and do the work on this thread from its start."""
         interruption.supervisor.set(self._check)
-        self.spent, self._clocks, self._dropped = 0.0, {}, False
+        self.spent = 0.0
+        self._clocks = {}
+        self._dropped = False
         self._places[self.lane].acquire()
         _running.add(self)
         try:
@@ -59,9 +65,11 @@ class _Turn:
             # Once one of the work's threads has been stopped, no other may take a place for it.
             if self.abandoned or self._dropped:
                 raise _Interrupted
-            thread, now = threading.get_ident(), time.thread_time()
+            thread = threading.get_ident()
+            now = time.thread_time()
             used = max(0.0, now - self._clocks.get(thread, now))
-            self._clocks[thread], self.spent = now, self.spent + used
+            self._clocks[thread] = now
+            self.spent += used
             if self.spent > _LANE_SECONDS[self.lane]:
                 self._move_on()
         if self.lane:
@@ -80,8 +88,12 @@ class _Turn:
     def _make_way(self, used: float) -> None:
         """Work that is well ahead of the newest rests enough, all of it together, to leave that a core."""
         times = [turn.spent for turn in list(_running)]
-        ahead = min(times, default=0.0) + _LANE_SECONDS[0]
-        if self.spent > ahead and (excess := sum(own > ahead for own in times) / _SHARED_CORES - 1) > 0:
+        well_ahead = min(times, default=0.0) + _LANE_SECONDS[0]
+        if self.spent <= well_ahead:
+            return
+        turns_ahead = sum(spent > well_ahead for spent in times)
+        excess = turns_ahead / _SHARED_CORES - 1
+        if excess > 0:
             time.sleep(min(used * excess, _LONGEST_REST_SECONDS))
 
 
@@ -93,32 +105,35 @@ class Lanes:
     """
 
     def __init__(self, name: str, places: int) -> None:
-        sizes = [_QUICK_THREADS, *[places] * (len(_LANE_SECONDS) - 1)]
+        later_lanes = len(_LANE_SECONDS) - 1
+        sizes = [_QUICK_THREADS] + [places] * later_lanes
         self._places = [threading.Semaphore(size) for size in sizes]
         # Work that moves on keeps its thread.
         self._pools = [ThreadPoolExecutor(sum(sizes[lane:]), name) for lane in range(len(sizes))]
 
     async def run(self, request: Request, work: Callable[[], _Result]) -> _Result:
         """Do the work of a request whose body has been read, if it has one."""
-        turn, left = _Turn(self._places), asyncio.create_task(_departure(request))
+        turn = _Turn(self._places)
+        departure = asyncio.create_task(_departure(request))
         try:
             while True:
                 call = partial(contextvars.copy_context().run, turn.run, work)
-                done = asyncio.get_running_loop().run_in_executor(self._pools[turn.lane], call)
+                attempt = asyncio.get_running_loop().run_in_executor(self._pools[turn.lane], call)
                 try:
-                    await asyncio.wait((done, left), return_when=asyncio.FIRST_COMPLETED)
+                    await asyncio.wait((attempt, departure), return_when=asyncio.FIRST_COMPLETED)
                 finally:
-                    done.cancel()
-                if done.cancelled():
+                    attempt.cancel()
+                if attempt.cancelled():
                     raise caller_left()
-                if not isinstance(error := done.exception(), _Interrupted):
-                    return done.result()
+                error = attempt.exception()
+                if not isinstance(error, _Interrupted):
+                    return attempt.result()
                 # Its frames hold the arrays.
                 error.__traceback__ = None
                 turn.lane += 1
         finally:
             turn.abandoned = True
-            left.cancel()
+            departure.cancel()
 
     def close(self) -> None:
         """Release the threads."""

@@ -28,11 +28,13 @@ class Metrics:
     """Labels are route templates, so that ids and names never become time series."""
 
     def __init__(self) -> None:
-        self._own = CollectorRegistry()
+        self._collectors = CollectorRegistry()
         labels = ["method", "route"]
-        requests = Counter("cpce_requests", "Requests answered.", [*labels, "status"], registry=self._own)
+        requests = Counter(
+            "cpce_requests", "Requests answered.", [*labels, "status"], registry=self._collectors
+        )
         seconds = Histogram(
-            "cpce_request_seconds", "Time to answer.", labels, buckets=_BUCKETS, registry=self._own
+            "cpce_request_seconds", "Time to answer.", labels, buckets=_BUCKETS, registry=self._collectors
         )
 
         @cache
@@ -55,6 +57,6 @@ class Metrics:
         scrape = CollectorRegistry()
         scrape.register(_JobCounts(job_counts))
         if "PROMETHEUS_MULTIPROC_DIR" not in os.environ:
-            return generate_latest(self._own) + generate_latest(scrape)
+            return generate_latest(self._collectors) + generate_latest(scrape)
         multiprocess.MultiProcessCollector(scrape)  # type: ignore[no-untyped-call]
         return generate_latest(scrape)

@@ -47,9 +47,13 @@ def takes(schema: type[Fields], example: dict[str, Any]) -> dict[str, Any]:
 @cache
 def answer_of(result: type) -> type:
     """Return the shape of a reply that holds a result of the library, as `replies.answer` writes it."""
-    name, described = f"{result.__name__}Reply", {"__doc__": result.__doc__}
     return make_dataclass(
-        name, [("surrogate_id", str)], bases=(result,), namespace=described, frozen=True, kw_only=True
+        f"{result.__name__}Reply",
+        [("surrogate_id", str)],
+        bases=(result,),
+        namespace={"__doc__": result.__doc__},
+        frozen=True,
+        kw_only=True,
     )
 
 
@@ -65,12 +69,9 @@ def document(app: FastAPI) -> dict[str, Any]:
         servers=app.servers,
     )
     operations = [operation for path in spec["paths"].values() for operation in path.values()]
-    known = {schema.__name__: schema for schema in _subclasses(Fields)}
-    used: list[Any] = [Problem, *(known[op[_SCHEMA]] for op in operations if _SCHEMA in op)]
-    _, shared = TypeAdapter.json_schemas(
-        [(kind, "validation", TypeAdapter(kind)) for kind in used], ref_template=_REF
-    )
-    schemas = spec["components"]["schemas"] | shared["$defs"]
+    request_types = {schema.__name__: schema for schema in _subclasses(Fields)}
+    used = [request_types[operation[_SCHEMA]] for operation in operations if _SCHEMA in operation]
+    schemas = spec["components"]["schemas"] | _schemas_of([Problem, *used])
     for shape in schemas.values():
         _describe_fields(shape)
     for name in ("Notice", "Problem", "JobError"):
@@ -84,16 +85,25 @@ def document(app: FastAPI) -> dict[str, Any]:
     for operation in operations:
         operation["responses"].pop("422", None)
         operation["responses"].setdefault("default", {"description": "An error.", "content": failure})
-        if (name := operation.pop(_SCHEMA, None)) and issubclass(known[name], DataFields):
+        name = operation.pop(_SCHEMA, None)
+        if name and issubclass(request_types[name], DataFields):
             _allow_files(operation["requestBody"], schemas[name]["properties"])
     app.openapi_schema = spec
     return spec
 
 
+def _schemas_of(types: list[Any]) -> dict[str, Any]:
+    """Return the schemas of these types, and of all that they refer to, by name."""
+    _, shared = TypeAdapter.json_schemas(
+        [(kind, "validation", TypeAdapter(kind)) for kind in types], ref_template=_REF
+    )
+    return dict(shared["$defs"])
+
+
 def _describe_fields(shape: dict[str, Any]) -> None:
     """Move the entries under a docstring's Attributes to the fields that they are about."""
-    summary, found, entries = shape.get("description", "").partition("\nAttributes\n----------\n")
-    if found:
+    summary, heading, entries = shape.get("description", "").partition("\nAttributes\n----------\n")
+    if heading:
         shape["description"] = summary.strip()
         for names, text in re.findall(r"^(\S.*?) : .*\n((?: +.*\n?)+)", entries, re.MULTILINE):
             for name in names.split(", "):

@@ -21,7 +21,8 @@ class Http1Only(HttpToolsProtocol):
             try:
                 self.parser.feed_data(data)
             except httptools.HttpParserUpgrade as offer:
-                data = self._reopen_request() + data[offer.args[0] :]
+                end_of_headers = offer.args[0]
+                data = self._reopen_request() + data[end_of_headers:]
                 continue
             except httptools.HttpParserError:
                 self.send_400_response("Invalid HTTP request received.")
@@ -33,8 +34,16 @@ class Http1Only(HttpToolsProtocol):
         self.cycle.more_body = True
         self.cycle.message_event.clear()
         callbacks = {name: getattr(self, name) for name in dir(self) if name.startswith("on_")}
-        first = iter([lambda: None])
-        callbacks["on_headers_complete"] = lambda: next(first, self.on_headers_complete)()
+        is_our_head = True
+
+        def on_headers_complete() -> None:
+            nonlocal is_our_head
+            if is_our_head:
+                is_our_head = False
+            else:
+                self.on_headers_complete()
+
+        callbacks["on_headers_complete"] = on_headers_complete
         self.parser = httptools.HttpRequestParser(SimpleNamespace(**callbacks))
-        framing = b"".join(b"%s: %s\r\n" % header for header in self.headers if header[0] in _FRAMING)
+        framing = b"".join(b"%s: %s\r\n" % (name, value) for name, value in self.headers if name in _FRAMING)
         return b"POST / HTTP/1.1\r\n%s\r\n" % framing

@@ -12,7 +12,10 @@ from conformal_pce.common.messages import Notice
 from conformal_pce.common.npz import pack
 from conformal_pce.errors import InputError
 
-JSON, CSV, NPY, NPZ = "application/json", "text/csv", "application/x-npy", "application/x-npz"
+JSON = "application/json"
+CSV = "text/csv"
+NPY = "application/x-npy"
+NPZ = "application/x-npz"
 
 
 def dumps(value: object) -> bytes:
@@ -54,25 +57,42 @@ def negotiate(accept: str | None, offered: Sequence[str]) -> str:
     ratings: dict[str, float] = {}
     for item in (accept or "*/*").lower().split(","):
         media_type, *parameters = (part.strip() for part in item.split(";"))
-        quality = next((p[2:] for p in parameters if p.startswith("q=")), "1")
-        ratings[media_type] = float(quality) if quality.replace(".", "", 1).isdecimal() else 0.0
+        ratings[media_type] = _quality(parameters)
 
     def rating(offer: str) -> tuple[float, int]:
-        ranges = (offer, offer.partition("/")[0] + "/*", "*/*")
-        return next(((ratings[r], -vague) for vague, r in enumerate(ranges) if r in ratings), (0.0, 0))
+        """The quality of the most exact range that holds the offer. A vaguer range loses a tie."""
+        family = offer.partition("/")[0]
+        for vagueness, media_range in enumerate((offer, f"{family}/*", "*/*")):
+            if media_range in ratings:
+                return ratings[media_range], -vagueness
+        return 0.0, 0
 
     best = max(offered, key=rating)
-    if not rating(best)[0]:
+    quality, _ = rating(best)
+    if not quality:
         raise InputError(
             "not_acceptable", f"This route replies in {', '.join(offered)}. Change the Accept header."
         )
     return best
 
 
-def bare_headers(warnings: Iterable[Notice], **facts: object) -> dict[str, str]:
-    """Return the warnings' codes, and each fact that is not None, as CPCE-* headers.
+def _quality(parameters: Iterable[str]) -> float:
+    for parameter in parameters:
+        if parameter.startswith("q="):
+            number = parameter.removeprefix("q=")
+            return float(number) if number.replace(".", "", 1).isdecimal() else 0.0
+    return 1.0
+
+
+def bare_headers(warnings: Iterable[Notice], **fields: object) -> dict[str, str]:
+    """Return the warnings' codes, and each field that is not None, as CPCE-* headers.
 
     They carry what a bare table, array or protocol has no room for. None of it is a user's text.
     """
-    named = {f"CPCE-{name.replace('_', '-')}": str(fact) for name, fact in facts.items() if fact is not None}
-    return named | {"CPCE-Warnings": ",".join(dict.fromkeys(notice.code for notice in warnings))}
+    headers = {}
+    for name, value in fields.items():
+        if value is not None:
+            headers[f"CPCE-{name.replace('_', '-')}"] = str(value)
+    codes = dict.fromkeys(notice.code for notice in warnings)
+    headers["CPCE-Warnings"] = ",".join(codes)
+    return headers

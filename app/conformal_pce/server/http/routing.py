@@ -14,7 +14,9 @@ class Prefixed:
     """Serves an app under a path prefix, whether the proxy passes the prefix on or strips it."""
 
     def __init__(self, app: ASGIApp, prefix: str) -> None:
-        self._app, self._prefix, self._decoded = app, prefix, unquote(prefix)
+        self._app = app
+        self._prefix = prefix
+        self._decoded = unquote(prefix)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def relocated(message: Message) -> None:
@@ -26,7 +28,7 @@ class Prefixed:
 
         scope[_PREFIX] = self._prefix
         if scope["type"] == "http" and f"{scope['path']}/".startswith(f"{self._decoded}/"):
-            scope = _at(scope, scope["path"].removeprefix(self._decoded))
+            scope = _with_path(scope, scope["path"].removeprefix(self._decoded))
         await self._app(scope, receive, relocated)
 
 
@@ -42,21 +44,25 @@ def as_routed(scope: Scope) -> Scope:
     host, and many clients do not follow one with a POST.
     """
     if scope["raw_path"].endswith(b"/"):
-        scope = _at(scope, scope["path"].rstrip("/"))
+        scope = _with_path(scope, scope["path"].rstrip("/"))
     return {**scope, "method": "GET"} if scope["method"] == "HEAD" else scope
 
 
 def allowed_methods(scope: Scope) -> str:
     """Return the `Allow` header for a request's path. Starlette's has only the first route's methods."""
     routes = [route for route in scope["app"].routes if not isinstance(route, Mount)]
-    asked = {"type": "http", "path": scope["path"], "headers": []}
-    methods = {
-        method.value
-        for method in HTTPMethod
-        if any(route.matches(asked | {"method": method.value})[0] == Match.FULL for route in routes)
-    } or {"GET"}  # A mounted folder of files.
-    return ", ".join(sorted(methods | {"HEAD"} if "GET" in methods else methods))
+
+    def is_routed(method: str) -> bool:
+        request = {"type": "http", "path": scope["path"], "headers": [], "method": method}
+        return any(route.matches(request)[0] == Match.FULL for route in routes)
+
+    methods = {method.value for method in HTTPMethod if is_routed(method.value)}
+    # With no route at all, the path is in a mounted folder of files.
+    if not methods or "GET" in methods:
+        methods |= {"GET", "HEAD"}
+    return ", ".join(sorted(methods))
 
 
-def _at(scope: Scope, path: str) -> Scope:
-    return {**scope, "path": path or "/", "raw_path": quote(path or "/", safe="/@").encode()}
+def _with_path(scope: Scope, path: str) -> Scope:
+    path = path or "/"
+    return {**scope, "path": path, "raw_path": quote(path, safe="/@").encode()}

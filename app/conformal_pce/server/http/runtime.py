@@ -69,13 +69,14 @@ class Runtime:
     async def newest_known(self, reference: str) -> Loaded:
         """Return the model that a reference means or, while the database stalls, that it last meant."""
         models = self.service.models
-        known, answer = models.last_known(reference), asyncio.wrap_future(models.ask(reference))
+        known = models.last_known(reference)
+        answer = asyncio.wrap_future(models.ask(reference))
         await asyncio.wait([answer], timeout=models.patience if known else None)
-        found = answer.result() if answer.done() else unavailable()
-        if isinstance(found, str):
-            return models.last_known(found) or await self.query(lambda: models.load(found))
-        if not (known and isinstance(found, UnavailableError)):
-            raise found
+        id_or_error = answer.result() if answer.done() else unavailable()
+        if isinstance(id_or_error, str):
+            return models.last_known(id_or_error) or await self.query(lambda: models.load(id_or_error))
+        if not (known and isinstance(id_or_error, UnavailableError)):
+            raise id_or_error
         models.ride_out(reference, known)
         return known
 
@@ -87,7 +88,8 @@ class Runtime:
         work: Callable[[Loaded, _Schema], Response],
     ) -> Response:
         """Serve a request about one surrogate: parse its body and do its `work`, off the event loop."""
-        submission, loaded = await receive(request), await self.model(reference)
+        submission = await receive(request)
+        loaded = await self.model(reference)
         return await self.analyse(request, lambda: work(loaded, parse(schema, submission)))
 
     def close(self) -> None:

@@ -29,10 +29,12 @@ def signer(headers: Mapping[bytes, bytes], key_digests: Iterable[bytes]) -> byte
     cookies = reversed(headers.get(b"cookie", b"").decode("latin-1").split(";"))
     token = cookie_parser(";".join(cookies)).get(cookie_name(headers), "")
     expiry = token.partition(".")[0]
-    if not (token.isascii() and expiry.isdigit() and len(expiry) < 20 and int(expiry) > time.time()):
+    is_well_formed = token.isascii() and expiry.isdigit() and len(expiry) < 20
+    if not is_well_formed or int(expiry) <= time.time():
         return b""
     return next((key for key in key_digests if hmac.compare_digest(_token(key, expiry), token)), b"")
 
 
 def _token(key_digest: bytes, expiry: str) -> str:
-    return f"{expiry}.{hmac.new(key_digest, b'session ' + expiry.encode(), 'sha256').hexdigest()}"
+    signature = hmac.new(key_digest, b"session " + expiry.encode(), "sha256")
+    return f"{expiry}.{signature.hexdigest()}"

@@ -31,7 +31,9 @@ class Submission:
     """A request with its body. A form is split when it is first needed, which is off the event loop."""
 
     def __init__(self, request: Request, body: bytes, limits: Limits) -> None:
-        self.request, self.body, self.limits = request, body, limits
+        self.request = request
+        self.body = body
+        self.limits = limits
 
     @cached_property
     def form(self) -> list[tuple[str, bytes]] | None:
@@ -45,7 +47,8 @@ class Submission:
         texts = self.request.query_params.multi_items()
         if self.form is None:
             return self.body, texts
-        return self.file(FILE_FIELD) or b"", texts + _text_fields(self.form, self.limits)
+        document = self.file(FILE_FIELD) or b""
+        return document, texts + _text_fields(self.form, self.limits)
 
     def file(self, field: str) -> bytes | None:
         """Return the content of a form's file, if it has one of this name."""
@@ -57,11 +60,13 @@ class Submission:
 
 def parse(schema: type[_Schema], submission: Submission) -> _Schema:
     """Return the validated fields. A file arrives as a table in `x`, and one of results in `y`."""
-    request, limits, (body, texts) = submission.request, submission.limits, submission.upload()
+    request = submission.request
+    limits = submission.limits
+    body, texts = submission.upload()
     values = _text_values(schema, texts) if texts else {}
 
     takes_data = issubclass(schema, DataFields)
-    if apart := {name: file for name in "xy" if (file := submission.file(name)) is not None}:
+    if apart := _files_apart(submission):
         if body or "x" not in apart or not apart.keys() <= schema.model_fields.keys():
             message = (
                 f"Send one file in `{FILE_FIELD}` or, for runs, the inputs in `x` and their results in `y`."
@@ -82,21 +87,33 @@ def parse(schema: type[_Schema], submission: Submission) -> _Schema:
             )
             raise InputError("missing_field", message)
         return schema.read(values)
-    declared_json = "json" in request.headers.get("content-type", "").partition(";")[0].lower()
-    if not takes_data or (
-        declared_json and not decode_text(body[:256], None).lstrip().startswith(("[", "{"))
-    ):
+    if not takes_data or _is_falsely_called_json(request, body):
         raise InputError("invalid_json", "The body must be a JSON object. /docs lists its fields.")
     _refuse_flattened_file(request, body)
     return _with_files(schema, values, {"x": body}, limits)
 
 
+def _files_apart(submission: Submission) -> dict[str, bytes]:
+    """Return the files that a form has in `x` and `y`."""
+    files = {name: submission.file(name) for name in ("x", "y")}
+    return {name: content for name, content in files.items() if content is not None}
+
+
+def _is_falsely_called_json(request: Request, body: bytes) -> bool:
+    media_type = request.headers.get("content-type", "").partition(";")[0]
+    if "json" not in media_type.lower():
+        return False
+    opening = decode_text(body[:256], None).lstrip()
+    return not opening.startswith(("[", "{"))
+
+
 def _with_files(
     schema: type[_Schema], values: dict[str, Any], files: dict[str, bytes], limits: Limits
 ) -> _Schema:
-    fields, tables = schema.read(values | {"x": None}), {}
+    fields = schema.read(values | {"x": None})
     if not isinstance(fields, DataFields):
         return fields
+    tables = {}
     for name, content in files.items():
         try:
             tables[name] = read_table(content, fields.read_options, limits, fields.row_limit)
@@ -117,13 +134,20 @@ def _is_table(schema: type[Fields], members: dict[str, Any]) -> bool:
         return not any(_has_rows(value) for name, value in foreign.items() if name != "data")
     # A table may well have a column named x. It is then flat, and as long as the others.
     x = members["x"]
-    height = len(x.columns) if isinstance(x, Table) else len(x) if x.ndim == 1 else None
+    if isinstance(x, Table):
+        height = len(x.columns)
+    elif x.ndim == 1:
+        height = len(x)
+    else:
+        return False
     return all(isinstance(value, list | dict) and len(value) == height for value in foreign.values())
 
 
 def _refuse_options_among_columns(schema: type[Fields], members: dict[str, Any]) -> None:
+    if "columns" in members:
+        return
     for name, value in members.items():
-        if name in schema.model_fields and isinstance(value, str | int | float) and "columns" not in members:
+        if name in schema.model_fields and isinstance(value, str | int | float):
             message = f"{quote(name)} is an option, but stands among columns. Put the columns under `x`."
             raise InputError("invalid_field", message)
 
@@ -155,15 +179,15 @@ def _text_fields(parts: list[tuple[str, bytes]], limits: Limits) -> list[tuple[s
 
 
 def _text_values(schema: type[Fields], texts: list[tuple[str, str]]) -> dict[str, Any]:
-    grouped = defaultdict(list)
+    texts_by_name = defaultdict(list)
     for name, text in texts:
         if name in ("x", "y"):
             raise InputError(
                 "invalid_field", f"`{name}` goes in a JSON body or a form's file, not in a query."
             )
         if text or name not in schema.model_fields:
-            grouped[name].append(text)
-    return {name: schema.from_text(name, given) for name, given in grouped.items()}
+            texts_by_name[name].append(text)
+    return {name: schema.from_text(name, repeats) for name, repeats in texts_by_name.items()}
 
 
 def only_query(*known: str) -> list[params.Depends]:

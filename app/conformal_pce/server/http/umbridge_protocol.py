@@ -37,18 +37,25 @@ class Config(BoundsFields):
         """The arrays of a prediction that make up the output vector."""
         if isinstance(self.wanted, str):
             return (self.wanted,)
-        described = self.method != "none" and bool(
-            self.guaranteed or self.model_fields_set & BoundsFields.model_fields.keys()
-        )
-        both = described if self.wanted is None else self.wanted
-        return ("prediction", "lower", "upper") if both else ("prediction",)
+        with_bounds = self._describes_bounds if self.wanted is None else self.wanted
+        return ("prediction", "lower", "upper") if with_bounds else ("prediction",)
+
+    @property
+    def _describes_bounds(self) -> bool:
+        if self.method == "none":
+            return False
+        return self.guaranteed or not self.model_fields_set.isdisjoint(BoundsFields.model_fields)
+
+
+def _empty_as_object(config: object) -> object:
+    return {} if config in (None, []) else config
 
 
 class ModelCall(Fields):
     """Names a model. R writes an empty `config` as a list, and C++ as null."""
 
     name: str
-    config: Annotated[Config, BeforeValidator(lambda given: {} if given in (None, []) else given)] = Field(
+    config: Annotated[Config, BeforeValidator(_empty_as_object)] = Field(
         default_factory=lambda: Config.read({})
     )
 
@@ -117,4 +124,5 @@ def sized(field: str, vector: list[float], size: int) -> list[float]:
 def failure(status: int, error: Error, message: str) -> tuple[int, dict[str, Any]]:
     """Return the status and body for an error. The protocol has four types, and 400 for a caller's fault."""
     kind = _TYPES.get(error.code, "InvalidInput" if status < 500 else "InvalidOutput")
-    return 400 if status in (404, 422) else status, {"error": {"type": kind, "message": message}}
+    protocols_status = 400 if status in (404, 422) else status
+    return protocols_status, {"error": {"type": kind, "message": message}}

@@ -26,7 +26,8 @@ async def ready(request: Request) -> dict[str, str]:
     """Answer 200 while the database does, else 503."""
     runtime = runtime_of(request)
     try:
-        await asyncio.wait_for(runtime.query(lambda: catalog.check_ready(runtime.service)), _PATIENCE_SECONDS)
+        check = runtime.query(lambda: catalog.check_ready(runtime.service))
+        await asyncio.wait_for(check, _PATIENCE_SECONDS)
     except TimeoutError:
         raise UnavailableError("database_unavailable", "The registry's database is not answering.") from None
     except Error as error:
@@ -37,7 +38,8 @@ async def ready(request: Request) -> dict[str, str]:
 @router.get("/metrics", response_class=PlainTextResponse)
 async def metrics(request: Request) -> Response:
     """Return Prometheus metrics for all the processes of this server."""
-    runtime, counts = runtime_of(request), {}
+    runtime = runtime_of(request)
+    counts = {}
     # The request counts matter most when the database is away.
     with suppress(Error, TimeoutError):
         counts = await asyncio.wait_for(runtime.query(runtime.service.jobs.counts), _PATIENCE_SECONDS)

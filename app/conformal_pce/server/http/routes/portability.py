@@ -60,25 +60,23 @@ class ImportFields(Fields):
 
 @router.get("/surrogates/{id}/export", responses={200: _DOWNLOAD})
 async def export_surrogate(
-    request: Request, reference: Reference, given: Annotated[ExportQuery, Query()]
+    request: Request, reference: Reference, query: Annotated[ExportQuery, Query()]
 ) -> Response:
     """Download a surrogate: JSON for another registry, Python, C or an FMU with its bounds, or a report."""
     runtime = runtime_of(request)
     loaded = await runtime.model(reference)
 
     def write() -> bytes:
-        if given.format != "html":
-            return loaded.surrogate.export(**dict(given))
-        about = loaded.description
-        stored = report.Stored(
-            **{field.name: about[field.name] for field in dataclasses.fields(report.Stored)}
-        )
-        return report.write(
-            loaded.trained, about["name"], Bounds(**given.bounds), runtime.service.limits, stored
-        )
+        if query.format != "html":
+            return loaded.surrogate.export(**dict(query))
+        description = loaded.description
+        identity = {field.name: description[field.name] for field in dataclasses.fields(report.Stored)}
+        stored = report.Stored(**identity)
+        bounds = Bounds(**query.bounds)
+        return report.write(loaded.trained, description["name"], bounds, runtime.service.limits, stored)
 
     content = await runtime.analyse(request, write)
-    media_type, extension = _FILES[given.format]
+    media_type, extension = _FILES[query.format]
     disposition = f'attachment; filename="surrogate_{loaded.id[:8]}.{extension}"'
     return Response(content, media_type=media_type, headers={"Content-Disposition": disposition})
 
@@ -97,8 +95,8 @@ async def import_surrogate(request: Request) -> Response:
     service = runtime_of(request).service
 
     def start(submission: Submission, delivery: Delivery) -> Started:
-        document, fields = submission.upload()
-        given = ImportFields.read(dict(fields))
-        return import_document(service, document, given.name, delivery.key)
+        document, texts = submission.upload()
+        fields = ImportFields.read(dict(texts))
+        return import_document(service, document, fields.name, delivery.key)
 
     return await fits.respond(request, start)

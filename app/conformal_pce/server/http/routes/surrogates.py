@@ -50,15 +50,9 @@ async def train_surrogate(request: Request) -> Response:
     service = runtime_of(request).service
 
     def start(submission: Submission, delivery: Delivery) -> Started:
-        given = parse(TrainRequest, submission)
-        return train(
-            service,
-            as_runs(given.x, given.y, given.roles),
-            given.exchangeable,
-            given.options,
-            given.name,
-            delivery,
-        )
+        fields = parse(TrainRequest, submission)
+        runs = as_runs(fields.x, fields.y, fields.roles)
+        return train(service, runs, fields.exchangeable, fields.options, fields.name, delivery)
 
     return await fits.respond(request, start)
 
@@ -85,7 +79,8 @@ async def get_surrogate(request: Request, reference: Reference) -> Response:
     runtime = runtime_of(request)
     # Never by default: a caller who goes on to delete the id that it is told must get the present one.
     if "max-stale" in request.headers.get("cache-control", "").lower():
-        return json_reply((await runtime.newest_known(reference)).description)
+        loaded = await runtime.newest_known(reference)
+        return json_reply(loaded.description)
     return json_reply(await runtime.query(lambda: runtime.service.store.describe(reference)))
 
 
@@ -101,7 +96,8 @@ async def delete_surrogate(request: Request, reference: Reference) -> Response:
 async def set_alias(request: Request, reference: Reference, alias: _Alias) -> Response:
     """Make `name@alias` mean this version, in place of any other."""
     runtime = runtime_of(request)
-    if (await receive(request)).body.strip() not in (b"", b"{}"):
+    submission = await receive(request)
+    if submission.body.strip() not in (b"", b"{}"):
         message = "This route takes no body. Give the version in the path: /surrogates/name@3/aliases/..."
         raise InputError("unknown_field", message)
     return json_reply(await runtime.query(lambda: catalog.set_alias(runtime.service, reference, alias)))
@@ -123,20 +119,26 @@ async def remove_alias(request: Request, reference: Reference, alias: _Alias) ->
 async def get_training_data(request: Request, reference: Reference) -> Response:
     """Return the rows that were fitted. With `Accept: text/csv`, they come with names and units."""
     runtime = runtime_of(request)
-    dataset = (await runtime.model(reference)).trained.dataset
+    loaded = await runtime.model(reference)
+    dataset = loaded.trained.dataset
 
     def work() -> Response:
-        variables, x = dataset.variables, dataset.variables.distribution.named(dataset.x)
-        accept = request.headers.get("accept", "")
-        # Any other type gets JSON rather than a refusal, which programs may rely on.
-        if CSV not in accept.lower() or negotiate(f"{accept},*/*;q=0.001", (JSON, CSV)) == JSON:
+        variables = dataset.variables
+        x = variables.distribution.named(dataset.x)
+        if not _prefers_csv(request.headers.get("accept", "")):
             return json_reply(Data(x, flat(dataset.y)))
-        names, units = variables.inputs + variables.outputs, variables.input_units + variables.output_units
-        return Response(
-            write_csv(list(map(heading, names, units)), [*x.T, *dataset.y.T.astype(object)]), media_type=CSV
-        )
+        names = variables.inputs + variables.outputs
+        units = variables.input_units + variables.output_units
+        headings = list(map(heading, names, units))
+        columns = [*x.T, *dataset.y.T.astype(object)]
+        return Response(write_csv(headings, columns), media_type=CSV)
 
     return await runtime.analyse(request, work)
+
+
+def _prefers_csv(accept: str) -> bool:
+    """Any other type gets JSON rather than a refusal, which programs may rely on."""
+    return CSV in accept.lower() and negotiate(f"{accept},*/*;q=0.001", (JSON, CSV)) == CSV
 
 
 @router.get("/surrogates/{id}/statistics", response_model=answer_of(Statistics), dependencies=only_query())
