@@ -33,7 +33,8 @@ from conformal_pce.server.web import documents, routes
 
 def create_app(settings: Settings, on_shutdown: Callable[[], None] = lambda: None) -> ASGIApp:
     """Return the ASGI application for a database that has been migrated."""
-    runtime, metrics = Runtime(settings), Metrics()
+    runtime = Runtime(settings)
+    metrics = Metrics()
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
@@ -58,7 +59,8 @@ def create_app(settings: Settings, on_shutdown: Callable[[], None] = lambda: Non
         servers=[{"url": settings.root_path}] if settings.root_path else None,
         exception_handlers=dict.fromkeys((Exception, Error, HTTPException, RequestValidationError), on_error),
     )
-    app.state.runtime, app.state.metrics = runtime, metrics
+    app.state.runtime = runtime
+    app.state.metrics = metrics
     api = (surrogates, predictions, analysis, design_loop, portability, jobs, umbridge, health)
     for module in (*api, documents, routes):
         app.include_router(module.router)

@@ -57,7 +57,8 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
             stack.enter_context(Worker(settings))
             stack.callback(exit_soon)
         address = f"[{host}]" if ":" in host else host
-        print(f"conformal-pce serves http://{address}:{listener.getsockname()[1]}", flush=True)
+        bound_port = listener.getsockname()[1]
+        print(f"conformal-pce serves http://{address}:{bound_port}", flush=True)
         print(f"The registry is {location}", flush=True)
         if workers == 1:
             uvicorn.Server(config).run([listener])
@@ -70,7 +71,8 @@ def work(settings: Settings) -> None:
     if not settings.fit_processes:
         raise InputError("invalid_setting", "A worker needs CPCE_FIT_PROCESSES of at least 1.")
     logs.configure()
-    location, stopping = _prepare(settings), threading.Event()
+    location = _prepare(settings)
+    stopping = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopping.set())
     with Worker(settings):
@@ -102,10 +104,9 @@ def _prepare(settings: Settings) -> str:
 
 
 def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        listener = socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-        )
+        listener = socket.create_server((host, port), family=family)
     except OSError as error:
         message = f"Cannot listen on {host}, port {port}: {error.strerror}. Choose another --host or --port."
         raise InputError("cannot_listen", message) from None

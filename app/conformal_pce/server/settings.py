@@ -62,6 +62,7 @@ def load_settings() -> Settings:
         settings = Settings()
     except ValidationError as error:
         fault = error.errors()[0]
-        raise InputError("invalid_setting", f"CPCE_{str(fault['loc'][0]).upper()}: {fault['msg']}.") from None
+        variable = f"CPCE_{fault['loc'][0]}".upper()
+        raise InputError("invalid_setting", f"{variable}: {fault['msg']}.") from None
     _ = settings.limits
     return settings
