@@ -16,8 +16,12 @@ from conformal_pce.distributions.joint import JointDistribution
 
 _FEWEST_ROWS = 15
 # These two keep the test to a fraction of the time of the quickest fit.
-_MOST_PROBES, _MOST_ROWS = 64, 1_000
-_NEAR, _FAR, _FARTHEST = 4, 10, 40
+_MOST_PROBES = 64
+_MOST_ROWS = 1_000
+# The ranks of the neighbours whose distances are compared.
+_NEAR = 4
+_FAR = 10
+_FARTHEST = 40
 # A gap between two values of an input is narrow below this share of the mean gap. A larger share would see
 # noisier settings, and also take the modes of a random input for settings.
 _NARROW = 0.15
@@ -38,19 +42,21 @@ def is_crowded(x: FloatArray, distribution: JointDistribution, columns: Sequence
     distances = cdist(u[:_MOST_PROBES], u, "sqeuclidean")
     # A run is no neighbour of itself, nor of one that rounding has made equal to it.
     distances[distances == 0] = np.inf
-    nearest = np.sqrt(
-        np.sort(np.partition(distances, min(_FARTHEST, len(u) - 1), axis=1)[:, :_FARTHEST], axis=1)
-    )
+    shortest = np.partition(distances, min(_FARTHEST, len(u) - 1), axis=1)[:, :_FARTHEST]
+    nearest = np.sqrt(np.sort(shortest, axis=1))
     if not np.isfinite(nearest[:, :_FAR]).all():
         return False
     dense, sparse = np.quantile(nearest[:, _NEAR - 1], [0.2, 0.95])
-    # The limits lie above what random designs reach, from 15 to 1,000 runs of up to 20 skewed inputs.
+    # The thresholds lie above what random designs reach, from 15 to 1,000 runs of up to 20 skewed inputs.
     uneven = sparse > dense * (1.7 + 14 / dimensions**1.5)
-    clumped = np.median(nearest[:, _FAR - 1] / nearest[:, 0]) > 3 * (1.5 * _FAR) ** (1 / dimensions)
+    growth = np.median(nearest[:, _FAR - 1] / nearest[:, 0])
+    clumped = growth > 3 * (1.5 * _FAR) ** (1 / dimensions)
     # A crowd of more than _FAR runs shows only from farther away. On a line, `keeps_near_values` sees it.
-    if dimensions > 1 and len(u) >= 1.5 * _FARTHEST and np.isfinite(nearest[:, _FARTHEST - 1]).all():
+    if dimensions > 1 and len(u) >= 1.5 * _FARTHEST:
         farthest = nearest[:, _FARTHEST - 1]
-        clumped |= np.median(farthest / nearest[:, _NEAR - 1]) > 3 * (_FARTHEST / _NEAR) ** (1 / dimensions)
+        if np.isfinite(farthest).all():
+            growth = np.median(farthest / nearest[:, _NEAR - 1])
+            clumped |= growth > 3 * (_FARTHEST / _NEAR) ** (1 / dimensions)
     return bool(uneven or clumped or _extremes_coincide(u))
 
 
@@ -58,9 +64,10 @@ def keeps_near_values(x: FloatArray, distribution: JointDistribution, columns: S
     """Whether one of these inputs keeps close to a few values, as a setting that was measured does."""
     if len(x) < _FEWEST_ROWS or not columns:
         return False
-    for u in np.sort(_probabilities(x[_some_rows(len(x))], distribution, columns).T):
-        # The tails are left out, since an inferred distribution fits them worst.
-        u = u[len(u) // 10 : -(len(u) // 10)]
+    probabilities = _probabilities(x[_some_rows(len(x))], distribution, columns)
+    # The tails are left out, since an inferred distribution fits them worst.
+    tail = len(probabilities) // 10
+    for u in np.sort(probabilities.T)[:, tail:-tail]:
         values, counts = np.unique(u, return_counts=True)
         # Rounding gathers the gaps of equal values into one.
         gaps = np.diff(values) / np.minimum(counts[1:], counts[:-1])
@@ -77,10 +84,13 @@ def is_sequential(
 
     The results serve only to recognise a table that was sorted, whose order says nothing.
     """
-    if len(x) < _FEWEST_ROWS or len(columns) < 2 or any(map(_is_sorted, (*x.T[list(columns)], *y.T))):
+    if len(x) < _FEWEST_ROWS or len(columns) < 2:
+        return False
+    if any(map(_is_sorted, (*x.T[list(columns)], *y.T))):
         return False
     rows = np.sort(_some_rows(len(x) - 1))
-    u, following = (_probabilities(x[own], distribution, columns) for own in (rows, rows + 1))
+    u = _probabilities(x[rows], distribution, columns)
+    following = _probabilities(x[rows + 1], distribution, columns)
     variances, directions = np.linalg.eigh(np.cov(u, rowvar=False))
     varies = variances > 1e-6 * variances.max()
     if varies.sum() < 2:
@@ -104,7 +114,8 @@ def _closes_in(u: FloatArray) -> bool:
 def _is_sorted(column: FloatArray) -> bool:
     """A clock or a counter rises too, but in equal steps."""
     steps = np.diff(column)
-    return bool((steps.min() >= 0 or steps.max() <= 0) and np.ptp(steps) > 0.1 * np.abs(steps).max())
+    monotonic = steps.min() >= 0 or steps.max() <= 0
+    return bool(monotonic and np.ptp(steps) > 0.1 * np.abs(steps).max())
 
 
 def _some_rows(count: int) -> IntArray:
@@ -122,10 +133,19 @@ def _extremes_coincide(u: FloatArray) -> bool:
     """
     if u.shape[1] < 2:
         return False
-    ranks, pairs = stats.rankdata(u, axis=0), np.triu_indices(u.shape[1], 1)
+    ranks = stats.rankdata(u, axis=0)
     away = np.abs(ranks - ranks.mean())
+    # Correlated inputs are far out together too.
+    outward = _correlations(away)[np.abs(_correlations(ranks)) < 0.35]
+    if not len(outward):
+        return False
+    # Chance moves the mean by 1 / sqrt(rows times pairs).
+    beyond_chance = 4.5 / np.sqrt(len(u) * len(outward))
+    return bool(outward.mean() > max(0.15, beyond_chance))
+
+
+def _correlations(values: FloatArray) -> FloatArray:
+    """Return one for each pair of columns."""
     with np.errstate(all="ignore"):
-        plain, outward = (np.corrcoef(own, rowvar=False)[pairs] for own in (ranks, away))  # type: ignore[index]
-    # Correlated inputs are far out together too. Chance moves the mean by 1 / sqrt(rows times pairs).
-    outward = outward[np.abs(plain) < 0.35]
-    return bool(len(outward) and outward.mean() > max(0.15, 4.5 / np.sqrt(len(u) * len(outward))))
+        matrix = np.asarray(np.corrcoef(values, rowvar=False))
+    return np.asarray(matrix[np.triu_indices(len(matrix), 1)])

@@ -165,20 +165,21 @@ class Dataset(_Rows):
 
     def subset(self, rows: IntArray) -> "Dataset":
         """Return these rows as if the others had never been run: what was inferred is inferred again."""
-        own = self.take(rows)
+        chosen = self.take(rows)
         if self.groups is not None:
-            own = replace(own, groups=self.groups.take(rows))
+            chosen = replace(chosen, groups=self.groups.take(rows))
         declared = enumerate(self.variables.declared)
-        marginals = tuple(given or infer_marginal(own.draws(n)) for n, given in declared)
+        marginals = tuple(marginal or infer_marginal(chosen.draws(n)) for n, marginal in declared)
         distribution = JointDistribution(self.variables.inputs, marginals)
-        return replace(own, variables=replace(self.variables, distribution=distribution))
+        return replace(chosen, variables=replace(self.variables, distribution=distribution))
 
     def _part(self, outputs: IntArray) -> "Dataset":
         rows = np.flatnonzero(~np.isnan(self.y[:, outputs[0]]))
-        own, groups = self.take(rows), self.groups and self.groups.take(rows)
+        chosen = self.take(rows)
+        groups = self.groups.take(rows) if self.groups else None
         return replace(
-            own,
-            y=np.ascontiguousarray(own.y[:, outputs]),
+            chosen,
+            y=np.ascontiguousarray(chosen.y[:, outputs]),
             variables=self.variables.with_outputs(outputs.tolist()),
             groups=groups if groups and len(groups) < len(rows) else None,
             warnings=(),
@@ -187,7 +188,8 @@ class Dataset(_Rows):
 
 def output_sets(y: FloatArray) -> list[IntArray]:
     """Return the outputs in sets that are missing in the same rows, in the order of their first."""
-    if not (missing := np.isnan(y)).any():
+    missing = np.isnan(y)
+    if not missing.any():
         return [np.arange(y.shape[1])]
     sets: dict[bytes, list[int]] = {}
     for q, pattern in enumerate(np.packbits(missing.T, axis=1)):

@@ -24,16 +24,22 @@ _LEAST_SHARE = 0.1
 GROUPS_FOR_95 = math.ceil(1 / 0.05) - 1
 _FALSE_ALARMS = 1e-6
 # These two bound the work on a large table.
-_MOST_SEEDS, _MOST_PAIRS = 12, 2_000
+_MOST_SEEDS = 12
+_MOST_PAIRS = 2_000
 
 
 def detect_groups(x: FloatArray, declared: Sequence[Marginal | None]) -> Groups | None:
     """Return the groups of (M, N) points, whose inputs have these `declared` distributions."""
-    free = np.array([own is None or isinstance(own, ContinuousMarginal) for own in declared])
-    if not (codes := _Codes(x, free)).of:
+    free = np.array([marginal is None or isinstance(marginal, ContinuousMarginal) for marginal in declared])
+    codes = _Codes(x, free)
+    if not codes.of:
         return None
     for rule in (_by_linked_inputs, _by_equal_rows, _by_one_input):
-        if (keys := rule(codes)) is not None and len(groups := Groups.of(keys, True)) >= FEWEST_GROUPS:
+        keys = rule(codes)
+        if keys is None:
+            continue
+        groups = Groups.of(keys, detected=True)
+        if len(groups) >= FEWEST_GROUPS:
             return None if rule is _by_equal_rows and repeats_are_natural(x, declared) else groups
     return None
 
@@ -41,7 +47,7 @@ def detect_groups(x: FloatArray, declared: Sequence[Marginal | None]) -> Groups 
 def linked_inputs(x: FloatArray, free: BoolArray) -> list[int]:
     """Return the `free` inputs whose values recur together far more often than chance allows."""
     codes = _Codes(x, free)
-    return sorted({n for own in _linked_sets(codes) for n in own if free[n]})
+    return sorted({n for columns in _linked_sets(codes) for n in columns if free[n]})
 
 
 def is_rounded(column: FloatArray) -> bool:
@@ -49,10 +55,13 @@ def is_rounded(column: FloatArray) -> bool:
     values = np.unique(column)
     needed = min(0.5, 1 - len(values) / len(column))
     gaps = np.diff(values)
-    decades = 10 ** np.floor(np.log10(np.maximum(np.minimum(np.abs(values[1:]), np.abs(values[:-1])), gaps)))
-    # A few values may have been written more finely than the rest.
-    if len(gaps) > 2 and np.mean(np.abs(gaps / np.median(gaps) - 1) < 1e-3) > 0.5:
-        return True
+    if len(gaps) > 2:
+        # A few values may have been written more finely than the rest.
+        is_usual_gap = np.abs(gaps / np.median(gaps) - 1) < 1e-3
+        if np.mean(is_usual_gap) > 0.5:
+            return True
+    magnitudes = np.minimum(np.abs(values[1:]), np.abs(values[:-1]))
+    decades = 10 ** np.floor(np.log10(np.maximum(magnitudes, gaps)))
     # The lattice is that of a fixed number of decimals, or of significant digits.
     return any(np.mean(steps <= 1.5 * steps.min()) >= needed for steps in (gaps, gaps / decades))
 
@@ -74,14 +83,18 @@ class _Codes:
     """The inputs whose values recur, as whole numbers. `seeds` are those that could name enough groups."""
 
     def __init__(self, x: FloatArray, free: BoolArray) -> None:
-        self.x, self.of, self.counts, self.all_tied = x, dict[int, IntArray](), dict[int, IntArray](), True
+        self.x = x
         self.free = free
+        self.of: dict[int, IntArray] = {}
+        self.counts: dict[int, IntArray] = {}
+        self.all_tied = True
         for n, column in enumerate(x.T):
             counts = np.unique(column, return_counts=True)[1]
             if _sibling_share(counts) < _LEAST_SHARE:
                 self.all_tied = False
             elif len(counts) > 1:
-                self.of[n], self.counts[n] = np.unique(column, return_inverse=True)[1], counts
+                self.of[n] = np.unique(column, return_inverse=True)[1]
+                self.counts[n] = counts
         recurring = {n: np.count_nonzero(counts > 1) for n, counts in self.counts.items() if free[n]}
         seeds = sorted((n for n in recurring if recurring[n] >= FEWEST_GROUPS), key=lambda n: -recurring[n])
         self.seeds = seeds[:_MOST_SEEDS]
@@ -105,17 +118,17 @@ class _Codes:
 
 def _linked_sets(codes: _Codes) -> list[list[int]]:
     """Grow a set from each seed, by the inputs in which rows agree that already agree in the set."""
-    found: list[list[int]] = []
+    sets: list[list[int]] = []
     shuffle = np.random.default_rng(0).permutation(len(codes.x)) if codes.seeds else np.empty(0, np.int64)
     for seed in codes.seeds:
-        if any(seed in own for own in found):
+        if any(seed in linked for linked in sets):
             continue
         columns = [seed]
         while more := _agreeing(codes, columns, shuffle):
             columns += more
         if not _move_as_one(codes, columns):
-            found.append(columns)
-    return found or _few_combinations(codes)
+            sets.append(columns)
+    return sets or _few_combinations(codes)
 
 
 def _few_combinations(codes: _Codes) -> list[list[int]]:
@@ -126,18 +139,25 @@ def _few_combinations(codes: _Codes) -> list[list[int]]:
     if len(codes.of) < 2:
         return []
     rng = np.random.default_rng(0)
-    hashes = {n: rng.integers(2**63, size=len(codes.counts[n]))[own] for n, own in codes.of.items()}
-    whole, best, fewest = sum(hashes.values()), [], len(codes.x)
+    hashes = {}
+    for n, keys in codes.of.items():
+        hash_of_each_value = rng.integers(2**63, size=len(codes.counts[n]))
+        hashes[n] = hash_of_each_value[keys]
+    whole = sum(hashes.values())
+    best = []
+    fewest = len(codes.x)
     for swept in (None, *codes.of):
         columns = [n for n in codes.of if n != swept]
         counts = np.unique(whole if swept is None else whole - hashes[swept], return_counts=True)[1]
         if _sibling_share(counts) < 0.8 or not FEWEST_GROUPS <= len(counts) < fewest:
             continue
         # Correlated inputs also use some combinations more than others, but never so evenly as a plan does.
-        expected, even = codes.expected_pairs(columns), counts.var() < 0.6 * counts.mean()
+        even = counts.var() < 0.6 * counts.mean()
+        expected = codes.expected_pairs(columns)
         excess = _pairs(counts) > (1 if even else 3) * expected + 4 * math.sqrt(expected) + 5
         if excess and codes.free[columns].any() and not _move_as_one(codes, columns):
-            best, fewest = [columns], len(counts)
+            best = [columns]
+            fewest = len(counts)
     return best
 
 
@@ -147,11 +167,11 @@ def _agreeing(codes: _Codes, columns: list[int], shuffle: IntArray) -> list[int]
     pairs = np.flatnonzero(keys[order[1:]] == keys[order[:-1]])
     pairs = pairs[:: len(pairs) // _MOST_PAIRS + 1]
     agreeing = []
-    for n in (n for n in codes.of if n not in columns):
-        hits, chance = (
-            np.count_nonzero(codes.of[n][order[pairs]] == codes.of[n][order[pairs + 1]]),
-            codes.chance(n),
-        )
+    for n, values in codes.of.items():
+        if n in columns:
+            continue
+        hits = np.count_nonzero(values[order[pairs]] == values[order[pairs + 1]])
+        chance = codes.chance(n)
         # On a large table, mere correlation between rounded inputs is significant too, but is not this
         # strong.
         strong = hits > len(pairs) * min(chance + 0.3 * (1 - chance), max(5 * chance, 0.1))
@@ -162,13 +182,15 @@ def _agreeing(codes: _Codes, columns: list[int], shuffle: IntArray) -> list[int]
 
 def _move_as_one(codes: _Codes, columns: list[int]) -> bool:
     """An input and others that rise or fall with it, such as a count and a width, are one input."""
-    order = np.argsort(codes.of[max(columns, key=lambda n: len(codes.counts[n]))], kind="stable")
+    finest = max(columns, key=lambda n: len(codes.counts[n]))
+    order = np.argsort(codes.of[finest], kind="stable")
     steps = (np.diff(codes.of[n][order]) for n in columns)
     return all(step.min() >= 0 or step.max() <= 0 for step in steps)
 
 
 def _by_linked_inputs(codes: _Codes) -> IntArray | None:
-    if not (sets := _linked_sets(codes)):
+    sets = _linked_sets(codes)
+    if not sets:
         return None
     columns = max(sets, key=len)
     keys = codes.keys(columns)
@@ -176,7 +198,7 @@ def _by_linked_inputs(codes: _Codes) -> IntArray | None:
         # Each run shares other inputs with its siblings, as in Saltelli's design for Sobol indices.
         return connected(*(codes.of[n] for n in columns))
     # Groups can nest, as load cases do within designs. The outermost are the independent ones.
-    groups = Groups.of(keys, True)
+    groups = Groups.of(keys, detected=True)
     outer = _Codes(codes.x[groups.representatives][:, columns], np.ones(len(columns), dtype=bool))
     nested = _by_linked_inputs(outer)
     return keys if nested is None or len(np.unique(nested)) < FEWEST_GROUPS else nested[groups.labels]
@@ -191,19 +213,22 @@ def _by_equal_rows(codes: _Codes) -> IntArray | None:
         meant = _pairs(counts) > 3 * codes.expected_pairs(list(codes.of)) + 1
     else:
         meant = not is_rounded(codes.x[:, next(iter(codes.of))])
-    return keys if _sibling_share(counts) >= _LEAST_SHARE and (meant or np.gcd.reduce(counts) > 1) else None
+    if _sibling_share(counts) < _LEAST_SHARE:
+        return None
+    return keys if meant or np.gcd.reduce(counts) > 1 else None
 
 
 def _by_one_input(codes: _Codes) -> IntArray | None:
-    found = []
+    partitions = []
     for n in codes.seeds:
-        counts, keys = codes.counts[n], codes.of[n]
+        counts = codes.counts[n]
+        keys = codes.of[n]
         orderly = counts.min() == counts.max() or np.count_nonzero(np.diff(keys)) == len(counts) - 1
         # One input alone is weak evidence, so it must at least give enough groups for 95% bounds.
         many = len(counts) >= GROUPS_FOR_95 and _sibling_share(counts) > 0.5
         if many and orderly and not is_rounded(codes.x[:, n]):
-            found.append(keys)
-    return connected(*found) if found and not is_full_grid(codes.x) else None
+            partitions.append(keys)
+    return connected(*partitions) if partitions and not is_full_grid(codes.x) else None
 
 
 def _determines(keys: IntArray, other: IntArray) -> bool:

@@ -60,7 +60,10 @@ def row_keys(rows: FloatArray) -> NDArray[np.void]:
 
 def _filled(y: FloatArray) -> FloatArray:
     """Put an output's least value, with its last digit moved, where its result is missing."""
-    return np.where(np.isnan(y), np.nextafter(np.fmin.reduce(y), -np.inf), y) if np.isnan(y).any() else y
+    missing = np.isnan(y)
+    if not missing.any():
+        return y
+    return np.where(missing, np.nextafter(np.fmin.reduce(y), -np.inf), y)
 
 
 def _rounded_copies(x: FloatArray, rows: FloatArray) -> IntArray:
@@ -72,20 +75,24 @@ def _rounded_copies(x: FloatArray, rows: FloatArray) -> IntArray:
     close = _with_earlier_neighbour(x, rows, order, 1)
     if len(close) >= max(3, len(x) / 20):
         nearby = len(_with_earlier_neighbour(x, x, order, 10))
-        if nearby <= min(1.5 * len(_with_earlier_neighbour(x, x, order, 1)), 0.9 * len(x)):
+        close_in_x = len(_with_earlier_neighbour(x, x, order, 1))
+        if nearby <= min(1.5 * close_in_x, 0.9 * len(x)):
             return close
     return close[:0]
 
 
 def _with_earlier_neighbour(x: FloatArray, rows: FloatArray, order: IntArray, widening: float) -> IntArray:
-    found, reach = [], _SHARE_OF_THE_RANGE * np.ptp(rows, axis=0)
+    reach = _SHARE_OF_THE_RANGE * np.ptp(rows, axis=0)
+    later_rows = []
     for lag in range(1, _NEIGHBOURS + 1):
-        one, other = order[:-lag], order[lag:]
+        one = order[:-lag]
+        other = order[lag:]
         # The first column alone rules out nearly every pair, at little cost.
         for columns in (slice(1), slice(x.shape[1]), slice(None)):
-            a, b = rows[one, columns], rows[other, columns]
-            tolerance = np.minimum(_FIVE_DIGITS * np.abs(a), reach[columns])
-            close = (np.abs(a - b) <= widening * tolerance).all(axis=1)
-            one, other = one[close], other[close]
-        found.append(np.maximum(one, other))
-    return np.unique(np.concatenate(found))
+            values = rows[one, columns]
+            tolerance = np.minimum(_FIVE_DIGITS * np.abs(values), reach[columns])
+            close = (np.abs(values - rows[other, columns]) <= widening * tolerance).all(axis=1)
+            one = one[close]
+            other = other[close]
+        later_rows.append(np.maximum(one, other))
+    return np.unique(np.concatenate(later_rows))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
 from conformal_pce.common.lazy import cached_property
@@ -185,7 +186,7 @@ def _whereabouts(gathering: Gathering) -> str:
     )
 
 
-def _output_names(runs: Runs, chosen: BoolArray | np.bool_) -> list[str]:
+def _output_names(runs: Runs, chosen: ArrayLike) -> list[str]:
     return [runs.outputs[q].name for q in np.flatnonzero(chosen).tolist()]
 
 

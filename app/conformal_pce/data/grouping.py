@@ -22,17 +22,21 @@ _SHARE_OF_REPLICATES = 0.2
 
 def find_groups(runs: Runs, declared: Sequence[Marginal | None]) -> Groups | None:
     """Return the groups. If every run is alone in its own, there are none."""
-    names, groups = runs.group_names, None
+    names = runs.group_names
+    groups = None
     if runs.grouping.kind == "declared" and names is not None:
-        if len(missing := np.flatnonzero(names == "")):
+        missing = np.flatnonzero(names == "")
+        if len(missing):
             message = f"`groups` has no label for {runs.labels.name(missing)}."
             raise InputError("invalid_groups", message, rows=runs.labels.indices(missing))
         groups = Groups(factorise(names)[0], detected=False)
     elif runs.grouping.kind == "detect":
         groups = detect_groups(runs.x, declared)
-        if names is not None and (numbered := _by_run_number(runs.x, names)):
-            found = numbered.labels if groups is None else connected(numbered.labels, groups.labels)
-            groups = Groups.of(found, True) if len(np.unique(found)) >= _FEWEST_NUMBERED else groups
+        numbered = None if names is None else _by_run_number(runs.x, names)
+        if numbered:
+            keys = numbered.labels if groups is None else connected(numbered.labels, groups.labels)
+            if len(np.unique(keys)) >= _FEWEST_NUMBERED:
+                groups = Groups.of(keys, detected=True)
     return groups if groups and len(groups) < len(runs) else None
 
 
@@ -62,22 +66,23 @@ def names_with(dataset: Dataset, new: Runs) -> Labels | None:
     """
     if dataset.grouping.kind == "none" and new.group_names is None:
         return None
-    own = dataset.group_names if dataset.grouping.kind == "declared" else None
-    if dataset.groups is None and own is None and new.group_names is None:
+    declared_names = dataset.group_names if dataset.grouping.kind == "declared" else None
+    if dataset.groups is None and declared_names is None and new.group_names is None:
         return None
-    x, old = np.vstack([dataset.x, new.x]), len(dataset)
+    x = np.vstack([dataset.x, new.x])
+    old = len(dataset)
     columns = KnownGroups.of(dataset.groups, dataset.x).columns if dataset.groups else np.empty(0, np.int64)
-    if own is not None and not len(columns):
+    if declared_names is not None and not len(columns):
         if new.group_names is None or new.grouping.kind != "declared":
             message = "This surrogate's runs were sent in groups. Send `groups` for the new runs too."
             raise InputError("missing_field", message)
-        return np.concatenate([own, new.group_names])
+        return np.concatenate([declared_names, new.group_names])
     partitions = [np.full(len(x), -1), np.full(len(x), -1)]
     partitions[0][:old] = dataset.groups.labels if dataset.groups else np.arange(old)
     if added := find_groups(new, dataset.variables.declared):
         partitions[1][old:] = added.labels
     if len(columns):
-        partitions.append(Groups.of(row_keys(x[:, columns]), True).labels)
+        partitions.append(Groups.of(row_keys(x[:, columns]), detected=True).labels)
     return as_labels(connected(*partitions).tolist())
 
 
@@ -115,14 +120,16 @@ def replicate_notices(runs: Runs, declared: Sequence[Marginal | None]) -> list[N
 
 def group_notices(dataset: Dataset) -> list[Notice]:
     """Say that groups were found, and if they are too few for the usual bounds."""
-    if (groups := dataset.groups) is None:
+    groups = dataset.groups
+    if groups is None:
         return []
-    notices, count = [], len(groups)
+    count = len(groups)
+    notices = []
     if groups.detected:
         shared = [dataset.variables.inputs[n] for n in groups.shared(dataset.x)]
+        sharing = f" that each share {quote_all(shared)}" if shared else ""
         message = (
-            f"The {len(dataset):,} runs form {count:,} "
-            f"groups{f' that each share {quote_all(shared)}' * bool(shared)}. Runs of one group vouch for "
+            f"The {len(dataset):,} runs form {count:,} groups{sharing}. Runs of one group vouch for "
             "each other, so the accuracy, and the bounds for new groups, come from leaving whole groups "
             "out. Set `groups` to name them yourself, or to false."
         )
@@ -139,6 +146,6 @@ def group_notices(dataset: Dataset) -> list[Notice]:
 def _by_run_number(x: FloatArray, names: Labels) -> Groups | None:
     """Files that were joined repeat their run numbers too, but in rows that lie apart and share nothing."""
     labels = np.where(names == "", -1 - np.arange(len(names)), factorise(names)[0])
-    groups = Groups.of(labels, True)
+    groups = Groups.of(labels, detected=True)
     together = np.count_nonzero(np.diff(groups.labels)) == len(groups) - 1
     return groups if len(groups) < len(x) and (together or len(groups.shared(x))) else None

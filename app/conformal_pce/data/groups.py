@@ -23,7 +23,8 @@ _FEW_REPLICATES = 0.9
 _SMALL_GROUP = 0.25
 # Rounding may move a known group by these shares of an input's range and of its value. The second keeps
 # apart the small values of an input that spans decades.
-_SHARE_OF_THE_RANGE, _SHARE_OF_THE_VALUE = 1e-5, 1e-3
+_SHARE_OF_THE_RANGE = 1e-5
+_SHARE_OF_THE_VALUE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,8 @@ class Groups:
     @cached_property
     def representatives(self) -> IntArray:
         """One row of each group. It is a random one, since sweeps all start at the same step."""
-        order, rows = np.random.default_rng(0).permutation(len(self.labels)), np.empty_like(self.sizes)
+        order = np.random.default_rng(0).permutation(len(self.labels))
+        rows = np.empty_like(self.sizes)
         rows[self.labels[order]] = order
         return rows
 
@@ -70,11 +72,13 @@ class Groups:
 
     def draws(self, column: FloatArray) -> FloatArray:
         """Return an input's values, counting each once for each group that has it."""
-        own = column[self.representatives]
-        if (column == own[self.labels]).all():
-            return own
+        by_group = column[self.representatives]
+        if (column == by_group[self.labels]).all():
+            return by_group
         order = np.lexsort((column, self.labels))
-        fresh = np.append(True, (np.diff(column[order]) != 0) | (np.diff(self.labels[order]) != 0))
+        new_value = np.diff(column[order]) != 0
+        new_group = np.diff(self.labels[order]) != 0
+        fresh = np.append(True, new_value | new_group)
         return np.asarray(column[order[fresh]])
 
 
@@ -115,13 +119,15 @@ class KnownGroups:
         """Return the points, with a group's own values wherever they differ from those by mere rounding."""
         if self._keys is None:
             return x
-        given, spans = x[:, self.columns], np.ptp(self.values, axis=0)
-        placed = np.clip(given, self.values.min(axis=0), self.values.max(axis=0))
+        points = x[:, self.columns]
+        spans = np.ptp(self.values, axis=0)
+        placed = np.clip(points, self.values.min(axis=0), self.values.max(axis=0))
         tree = KDTree(self.values / spans)
         # The bound keeps the search short among many inputs. A point with no neighbour gets the last index.
-        found = tree.query(placed / spans, p=np.inf, distance_upper_bound=2 * _SHARE_OF_THE_RANGE)[1]
-        nearest = np.minimum(found, len(self.values) - 1)
-        near = (np.abs(given - self.values[nearest]) <= _most_rounding(self.values)[nearest]).all(axis=1)
+        indices = tree.query(placed / spans, p=np.inf, distance_upper_bound=2 * _SHARE_OF_THE_RANGE)[1]
+        nearest = np.minimum(indices, len(self.values) - 1)
+        distances = np.abs(points - self.values[nearest])
+        near = (distances <= _most_rounding(self.values)[nearest]).all(axis=1)
         x = x.copy()
         x[np.ix_(near, self.columns)] = self.values[nearest[near]]
         return x
@@ -130,7 +136,8 @@ class KnownGroups:
         if self._keys is None:
             return np.zeros(len(x), dtype=bool)
         keys = row_keys(x[:, self.columns])
-        return np.asarray(self._keys[np.searchsorted(self._keys, keys) % len(self._keys)] == keys)
+        places = np.searchsorted(self._keys, keys) % len(self._keys)
+        return np.asarray(self._keys[places] == keys)
 
 
 def _most_rounding(x: FloatArray) -> FloatArray:
@@ -140,11 +147,17 @@ def _most_rounding(x: FloatArray) -> FloatArray:
 
 def connected(*partitions: IntArray) -> IntArray:
     """Label the rows that any chain of these partitions joins. A label below 0 joins nothing."""
-    rows, starts, ends, offset = len(partitions[0]), [], [], len(partitions[0])
+    # The graph has a node for each row, and after those one for each label of each partition.
+    rows = len(partitions[0])
+    nodes = rows
+    starts = []
+    ends = []
     for labels in partitions:
-        starts.append(np.flatnonzero(labels >= 0))
-        ends.append(offset + labels[starts[-1]])
-        offset += int(labels.max()) + 1
-    start, end = np.concatenate(starts), np.concatenate(ends)
-    graph = sparse.coo_array((np.ones(len(start)), (start, end)), shape=(offset, offset))
+        labelled = np.flatnonzero(labels >= 0)
+        starts.append(labelled)
+        ends.append(nodes + labels[labelled])
+        nodes += int(labels.max()) + 1
+    start = np.concatenate(starts)
+    end = np.concatenate(ends)
+    graph = sparse.coo_array((np.ones(len(start)), (start, end)), shape=(nodes, nodes))
     return np.asarray(csgraph.connected_components(graph, directed=False)[1][:rows], dtype=np.int64)

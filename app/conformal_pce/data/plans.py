@@ -41,9 +41,9 @@ def find_baseline(values: FloatArray, counts: IntArray) -> float | None:
     """Return the centre of a design with a few levels, or else a value that many runs share."""
     if len(values) in (3, _LEVELS_OF_A_COMPOSITE) and counts.max() < counts.sum() / 2:
         return float(values[len(values) // 2]) if counts.sum() > len(values) else None
-    return (
-        float(values[counts.argmax()]) if counts.max() >= max(2, _LEAST_AT_BASELINE * counts.sum()) else None
-    )
+    if counts.max() < max(2, _LEAST_AT_BASELINE * counts.sum()):
+        return None
+    return float(values[counts.argmax()])
 
 
 def find_moves(moved: BoolArray, all_inputs: bool) -> BoolArray:
@@ -52,10 +52,13 @@ def find_moves(moved: BoolArray, all_inputs: bool) -> BoolArray:
     `moved` has a column for each input with a baseline, and `all_inputs` says that no other input varies.
     """
     rows, inputs = moved.shape
-    counts, expected = np.bincount(moved.sum(axis=1), minlength=inputs + 1), np.array([float(rows)])
+    counts = np.bincount(moved.sum(axis=1), minlength=inputs + 1)
+    expected = np.array([float(rows)])
     for rate in moved.mean(axis=0):
         expected = np.convolve(expected, [1 - rate, rate])
-    number, seen, moving = np.arange(inputs + 1), counts > 0, counts[1:].sum()
+    number = np.arange(inputs + 1)
+    seen = counts > 0
+    moving = counts[1:].sum()
     usual = int(counts[1:3].argmax()) + 1 if inputs else 0
     if usual < inputs and rows >= _FEWEST_ROWS and counts[: usual + 1].sum() >= _LEAST_ON_PLAN * rows:
         # One or two inputs at a time. A small study cannot beat chance, but has no exception and few runs at
@@ -87,13 +90,14 @@ def is_fraction(x: FloatArray) -> bool:
             return False
     x = x[on_plan]
     codes = [np.unique(column, return_inverse=True)[1] for column in x.T]
-    if len(np.unique(row_keys(x))) > _LARGEST_FRACTION * min(
-        math.prod(int(c.max()) + 1 for c in codes), 1e18
-    ):
+    combinations = math.prod(int(column.max()) + 1 for column in codes)
+    if len(np.unique(row_keys(x))) > _LARGEST_FRACTION * min(combinations, 1e18):
         return False
-    misfit, freedom = 0.0, 0
+    misfit = 0.0
+    freedom = 0
     for one, other in itertools.combinations(codes, 2):
-        height, width = one.max() + 1, other.max() + 1
+        height = one.max() + 1
+        width = other.max() + 1
         if height * width > 2 * len(x):
             return False
         table = np.bincount(one * width + other, minlength=height * width).reshape(height, width)
@@ -106,7 +110,8 @@ def is_fraction(x: FloatArray) -> bool:
 
 
 def _has_levels(values: FloatArray, counts: IntArray, x: FloatArray) -> bool:
-    draws, singles = counts.sum(), np.count_nonzero(counts == 1)
+    draws = counts.sum()
+    singles = np.count_nonzero(counts == 1)
     # A small composite design has each of its two outermost levels only once.
     if len(values) <= min(_LEVELS_OF_A_COMPOSITE, 0.6 * draws) and singles <= 2:
         return True
@@ -121,7 +126,8 @@ def _has_levels(values: FloatArray, counts: IntArray, x: FloatArray) -> bool:
 def _is_plan_with_extras(counts: IntArray) -> bool:
     """Whether most runs share out a few values symmetrically, and the others have values of their own."""
     common = counts >= 4
-    plan, extras = counts[common], counts[~common]
+    plan = counts[common]
+    extras = counts[~common]
     return bool(
         2 <= len(plan) <= _MOST_LEVELS
         and plan.sum() >= _LEAST_ON_PLAN * counts.sum()

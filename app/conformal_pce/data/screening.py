@@ -76,7 +76,8 @@ def _screened(outcomes: Outcomes, history: History) -> Dataset:
     declared = list(map(declared_marginal, runs.inputs))
     notices = []
     natural = duplicates.repeats_are_natural(runs.x, declared)
-    if not natural and (copies := duplicates.mark_duplicates(runs.x, runs.y)).any():
+    copies = np.zeros(len(runs), dtype=bool) if natural else duplicates.mark_duplicates(runs.x, runs.y)
+    if copies.any():
         notices.append(_duplicate_notice(runs, copies))
         runs = runs.take(np.flatnonzero(~copies))
         history = _without_copies(history, copies)

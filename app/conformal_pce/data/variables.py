@@ -103,10 +103,10 @@ class Range:
     upper: float | None
 
 
-def declared_marginal(given: Input) -> Marginal | None:
+def declared_marginal(variable: Input) -> Marginal | None:
     """Return the input's distribution, if it has one."""
-    with _blaming(given.name):
-        return None if given.distribution is None else marginal_from_spec(given.distribution)
+    with _blaming(variable.name):
+        return None if variable.distribution is None else marginal_from_spec(variable.distribution)
 
 
 @contextmanager
@@ -147,8 +147,10 @@ class Variables:
     @property
     def declared(self) -> list[Marginal | None]:
         """Each input's distribution, unless it was inferred. A list of levels is the same in every fold."""
-        pairs = enumerate(zip(self.marginals, self.inferred, strict=True))
-        return [None if inferred and n not in self.categories else own for n, (own, inferred) in pairs]
+        return [
+            None if self.inferred[n] and n not in self.categories else marginal
+            for n, marginal in enumerate(self.marginals)
+        ]
 
     @cached_property
     def categories(self) -> dict[int, Categorical]:
@@ -163,12 +165,12 @@ class Variables:
     @property
     def declared_discrete(self) -> BoolArray:
         """Which inputs the user has said to take certain values only."""
-        return np.array([not (own is None or isinstance(own, ContinuousMarginal)) for own in self.declared])
+        return np.array([not isinstance(marginal, ContinuousMarginal | None) for marginal in self.declared])
 
     @cached_property
     def range_ends(self) -> FloatArray | None:
         """The (2, Q) ends of the outputs' physical ranges, if any has one."""
-        return np.array([own.range for own in self.as_declared()[1]]).T if self.output_ranges else None
+        return np.array([output.range for output in self.declared_outputs]).T if self.output_ranges else None
 
     def clip(self, values: FloatArray) -> FloatArray:
         """Bring (n, Q) values within the physical ranges. The truth lies there, so a bound loses nothing."""
@@ -176,14 +178,17 @@ class Variables:
 
     def with_outputs(self, chosen: Sequence[int]) -> "Variables":
         """Return the same inputs with these outputs alone."""
-        names, units = tuple(self.outputs[q] for q in chosen), tuple(self.output_units[q] for q in chosen)
+        names = tuple(self.outputs[q] for q in chosen)
+        units = tuple(self.output_units[q] for q in chosen)
         ranges = {name: self.output_ranges[name] for name in names if name in self.output_ranges}
         return replace(self, outputs=names, output_units=units, output_ranges=ranges)
 
     def spec(self) -> "VariablesSpec":
         """The variables as plain data."""
         columns = zip(self.inputs, self.input_units, self.marginals, self.inferred, strict=True)
-        inputs = [InputSpec(name, unit, own.spec(), inferred) for name, unit, own, inferred in columns]
+        inputs = [
+            InputSpec(name, unit, marginal.spec(), inferred) for name, unit, marginal, inferred in columns
+        ]
         return VariablesSpec(
             inputs=inputs,
             outputs=list(self.outputs),
@@ -277,9 +282,11 @@ def as_outputs(given: Sequence[Output | str | Mapping[str, Any]] | Output | None
     """Read a Python caller's `outputs`: `Output`s, names, or objects as in the HTTP API."""
     if given is None:
         return None
+    known_fields = {entry.name for entry in fields(Output)}
+    items = [given] if isinstance(given, str | Mapping | Output) else given
     outputs = []
-    for item in [given] if isinstance(given, str | Mapping | Output) else given:
-        if isinstance(item, Mapping) and {"name"} <= item.keys() <= {own.name for own in fields(Output)}:
+    for item in items:
+        if isinstance(item, Mapping) and {"name"} <= item.keys() <= known_fields:
             item = Output(**item)
         if not isinstance(item, Output | str):
             message = "`outputs` must be a list of names, or of Output(name, unit, lower, upper)."
@@ -290,9 +297,13 @@ def as_outputs(given: Sequence[Output | str | Mapping[str, Any]] | Output | None
 
 def name_inputs(inputs: Sequence[Input] | None, count: int) -> list[Input]:
     """Return one `Input` for each column of x, each with a name."""
-    given = [Input()] * count if inputs is None else inputs
-    _require_count("inputs", len(given), "x", count)
-    return [replace(i, name=f"x{n}") if i.name is None else i for n, i in enumerate(given, 1)]
+    if inputs is None:
+        inputs = [Input()] * count
+    _require_count("inputs", len(inputs), "x", count)
+    return [
+        replace(variable, name=f"x{n}") if variable.name is None else variable
+        for n, variable in enumerate(inputs, 1)
+    ]
 
 
 def name_outputs(outputs: Sequence[str] | None, count: int) -> tuple[str, ...]:
@@ -303,9 +314,9 @@ def name_outputs(outputs: Sequence[str] | None, count: int) -> tuple[str, ...]:
     return tuple(outputs)
 
 
-def _require_count(field: str, given: int, array: str, count: int) -> None:
-    if given != count:
+def _require_count(field: str, listed: int, array: str, count: int) -> None:
+    if listed != count:
         raise InputError(
             "wrong_width",
-            f"`{field}` lists {given}, but the rows of {array} have {count} values. Each row is one run.",
+            f"`{field}` lists {listed}, but the rows of {array} have {count} values. Each row is one run.",
         )
