@@ -35,8 +35,8 @@ def test_each_output_is_fitted_as_if_its_own_rows_had_been_sent_alone(options, g
     whole = Surrogate.load(Surrogate.fit(X, y, inputs=inputs, groups=groups, **options).export())
     found, slopes, statistics = whole.predict(NEW), whole.gradient(NEW).gradient, whole.statistics()
     for outputs, rows in (([0, 2], slice(None)), ([1], np.arange(90) % 3 > 0)):
-        own = None if groups is None else groups[rows]
-        alone = Surrogate.fit(X[rows], y[rows][:, outputs], inputs=inputs, groups=own, **options)
+        labels = None if groups is None else groups[rows]
+        alone = Surrogate.fit(X[rows], y[rows][:, outputs], inputs=inputs, groups=labels, **options)
         np.testing.assert_allclose(found.upper[:, outputs], alone.predict(NEW).upper.reshape(200, -1))
         np.testing.assert_allclose(slopes[:, outputs], alone.gradient(NEW).gradient.reshape(200, -1, 2))
         name, first = whole.outputs[outputs[0]], alone.outputs[0]
@@ -114,7 +114,7 @@ def test_outputs_that_meet_at_a_limit_are_results():
 )
 def test_a_status_column_leaves_runs_out_and_is_no_input(name, good, bad):
     table = pd.DataFrame({"a": X[:, 0], "b": X[:, 1], "t": np.where(FAILED, 3.0, 40 + X[:, 0])})
-    content = table.assign(**{name: [bad if own else good for own in FAILED]}).to_csv(index=False).encode()
+    content = table.assign(**{name: np.where(FAILED, bad, good)}).to_csv(index=False).encode()
     surrogate = Surrogate.fit(content, degree=1)
     assert (surrogate.x.shape, surrogate.outputs) == ((80, 2), ("t",))
     assert surrogate.predict([0.5, 0.5]).prediction == pytest.approx([40.5])
@@ -125,7 +125,7 @@ def test_a_status_column_leaves_runs_out_and_is_no_input(name, good, bad):
 
 @pytest.mark.parametrize(("name", "good", "bad"), [("check", "pass", "fail"), ("status", 1, 0)])
 def test_a_verdict_or_a_bare_code_leaves_no_run_out_but_is_reported(name, good, bad):
-    table = pd.DataFrame({"a": X[:, 0], "t": X[:, 0] ** 2, name: [bad if own else good for own in FAILED]})
+    table = pd.DataFrame({"a": X[:, 0], "t": X[:, 0] ** 2, name: np.where(FAILED, bad, good)})
     surrogate = Surrogate.fit(table.to_csv(index=False).encode(), degree=2)
     assert (surrogate.x.shape, "runs_marked_failed" in codes(surrogate)) == ((90, 1), True)
 
@@ -148,7 +148,7 @@ def test_the_columns_of_status_and_groups_count_as_used_in_new_runs():
     surrogate = Surrogate.fit(X, results(X)[:, 0], inputs=["a", "b"], degree=2)
     new = pd.DataFrame({"note": "-", "a": NEW[:, 0], "b": NEW[:, 1], "y": results(NEW)[:, 0], "Status": "ok"})
     new.loc[3, "Status"], new["lot"] = "failed", np.arange(200) // 2
-    said = {own.code: own.message for own in surrogate.validate(new, groups="lot").warnings}
+    said = {notice.code: notice.message for notice in surrogate.validate(new, groups="lot").warnings}
     assert said["columns_ignored"] == "Columns that were not used: 'note'."
     assert said["failed_runs"].startswith("Left out row 3: column 'Status' marks it as failed.")
     apart = surrogate.validate(new[["a", "b"]].assign(Status="ok"), new[["y", "Status"]].to_dict("list"))

@@ -95,7 +95,7 @@ def batches(label=lambda n: f"lot {n}", first=0, count=8):
 def test_a_named_column_gives_the_groups_and_is_no_input(label):
     surrogate = Surrogate.fit(table("lot,a,b,y", batches(label)), groups="lot", degree=1)
     assert surrogate.groups.tolist() == np.repeat(range(8), 3).tolist()
-    assert [own.name for own in surrogate.inputs] == ["a", "b"]
+    assert [variable.name for variable in surrogate.inputs] == ["a", "b"]
     more = table("lot,a,b,y", batches(label, first=7, count=3))
     assert surrogate.add_runs(more).groups.max() + 1 == 10
     assert surrogate.validate(more, significance=0.2).groups == 3

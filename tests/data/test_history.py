@@ -74,6 +74,14 @@ def test_failed_runs_with_unusable_inputs_are_kept_and_refuse_nothing():
     np.testing.assert_array_equal(history.failed_x, [[np.nan, 0.5], [np.nan, np.nan], [7.0, -1.0]])
 
 
+def test_runs_that_lack_results_in_too_many_ways_count_as_failed():
+    x = np.random.default_rng(1).random((400, 2))
+    y = np.where(np.eye(400, 300, dtype=bool), np.nan, x[:, :1] + np.arange(300))
+    dataset = screened(x, y)
+    np.testing.assert_array_equal(dataset.history.failed_x, x[:300])
+    assert failure_warning(dataset).rows == tuple(range(300))
+
+
 def test_a_subset_has_the_roles_of_its_rows_and_no_failed_run():
     parent = screened(X, simulate(X))
     dataset = extend(parent, as_new_runs(MORE, simulate(MORE), parent, None), Limits(), False)
