@@ -34,15 +34,17 @@ def design(inputs: Sequence[Input], count: int, method: str, seed: int | None, l
             f"The points of a {method} design depend on each other, so the proof of coverage does not apply "
             "to a model trained on them. Check its bounds on random runs with /validate."
         )
-        notices.append(Notice("design_not_random", message))
+        notices.append(Notice("design_not_random", message, remedy={"method": "random"}))
     if method == "sobol" and count & (count - 1):
         above = 1 << count.bit_length()
         message = f"Sobol points are balanced when their count is a power of 2, as {above // 2} or {above}."
-        notices.append(Notice("sobol_unbalanced", message))
+        fits = above <= limits.training_rows and above * len(inputs) <= limits.reply_cells
+        notices.append(Notice("sobol_unbalanced", message, remedy={"count": above if fits else above // 2}))
     return Points(names, distribution.named(x), seed, tuple(notices), tuple(i.unit for i in named))
 
 
 def _declared(given: Input) -> Marginal:
     if (marginal := declared_marginal(given)) is None:
-        raise InputError("missing_field", f"Input {quote(given.name)} needs a `distribution` to draw from.")
+        message = f"Input {quote(given.name)} needs a `distribution` to draw from."
+        raise InputError("missing_field", message, inputs=[str(given.name)])
     return marginal

@@ -75,7 +75,8 @@ class FailureSample:
         self._plain = self._excess(self._scores)
         rare = np.flatnonzero((self._plain > 0).sum(axis=0) < _ENOUGH_HITS)
         nearest = np.argsort(-(self._plain.max(axis=0) / response.spans)[rare], kind="stable")
-        self._skipped, followed = len(rare[_MOST_FOLLOWED:]), rare[nearest[:_MOST_FOLLOWED]].tolist()
+        followed = rare[nearest[:_MOST_FOLLOWED]].tolist()
+        self._skipped = rare[nearest[_MOST_FOLLOWED:]]
         size = int(np.clip(count // (1 + len(followed)), _SMALLEST_LEVEL, _LARGEST_LEVEL))
         self._unsampled = _rare_levels(distribution, _FEWEST_DRAWS / count) if followed else {}
         self._cuts = np.full(len(limits), np.inf)
@@ -87,17 +88,24 @@ class FailureSample:
     @property
     def notices(self) -> list[Notice]:
         """What the limit of work left undone."""
-        message = (
-            f"Subset simulation followed the {_MOST_FOLLOWED} rare limits that come nearest to being broken. "
-            f"The other {self._skipped} rest on plain sampling: read their intervals, or ask for them apart."
-        )
-        notices = [Notice("too_many_rare_limits", message)] if self._skipped else []
-        message = (
-            f"Some values of {quote_all(self._unsampled)} are too rare to be sampled, so a failure that they "
-            "cause may show only in the upper end of `interval`. Fix the input at each, and weigh the "
-            "answers by their probabilities."
-        )
-        return [*notices, Notice("rare_levels", message)] if self._unsampled else notices
+        notices = []
+        if len(self._skipped):
+            message = (
+                f"Subset simulation followed the {_MOST_FOLLOWED} rare limits that come nearest to being "
+                f"broken. The other {len(self._skipped)} rest on plain sampling: read their intervals, or ask "
+                "for them apart."
+            )
+            names = self._response.trained.variables.outputs
+            outputs = [names[q] for q in np.unique(self._limits.outputs[self._skipped])]
+            notices.append(Notice("too_many_rare_limits", message, outputs=outputs))
+        if self._unsampled:
+            message = (
+                f"Some values of {quote_all(self._unsampled)} are too rare to be sampled, so a failure that "
+                "they cause may show only in the upper end of `interval`. Fix the input at each, and weigh "
+                "the answers by their probabilities."
+            )
+            notices.append(Notice("rare_levels", message, inputs=list(self._unsampled)))
+        return notices
 
     def likeliest(self) -> FloatArray:
         """Return the most probable failure that was seen of each limit, or else the nearest to one."""

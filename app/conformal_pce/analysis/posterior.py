@@ -69,11 +69,12 @@ def ambiguities(
         ),
         "weakly_informed": (unmoved, "The measurements say little of {}, so the answer is mostly the prior."),
     }
-    return [
-        Notice(code, text.format(quote_all(variables.inputs[columns[n]] for n in np.flatnonzero(found))))
-        for code, (found, text) in messages.items()
-        if found.any()
-    ]
+    notices = []
+    for code, (affected, text) in messages.items():
+        names = [variables.inputs[columns[n]] for n in np.flatnonzero(affected)]
+        if names:
+            notices.append(Notice(code, text.format(quote_all(names)), inputs=names))
+    return notices
 
 
 def _numeric(variables: Variables, x: FloatArray) -> list[int]:

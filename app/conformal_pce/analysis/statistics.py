@@ -54,11 +54,13 @@ def caveats(trained: Trained, scenario: Scenario | None = None) -> list[Notice]:
     kept = [n for n in range(len(variables.inputs)) if n not in scenario.changed]
     pairs = _dependent_pairs(dataset.designs[:, kept], [variables.inputs[n] for n in kept])
     if pairs and not scenario.distribution.correlations:
+        shown = [f"{quote(first)} with {quote(second)} ({value:.2f})" for first, second, value in pairs]
         message = (
-            f"The statistics assume independent inputs, but the runs show correlation: {listing(pairs)}. "
+            f"The statistics assume independent inputs, but the runs show correlation: {listing(shown)}. "
             "Bounds hold for queries that are correlated as the runs are."
         )
-        notices.append(Notice("dependent_inputs", message))
+        correlated = dict.fromkeys(name for *names, _ in pairs for name in names)
+        notices.append(Notice("dependent_inputs", message, inputs=list(correlated)))
     if guessed := [variables.inputs[n] for n in kept if variables.inferred[n]]:
         message = (
             f"The distribution of {quote_all(guessed)} was inferred from the runs. The statistics describe "
@@ -66,7 +68,7 @@ def caveats(trained: Trained, scenario: Scenario | None = None) -> list[Notice]:
         )
         if any(variables.inferred[n] and n in variables.categories for n in kept):
             message += " Levels are taken as equally likely and in every combination, whatever the runs have."
-        notices.append(Notice("inferred_distributions", message))
+        notices.append(Notice("inferred_distributions", message, inputs=guessed))
     return [*notices, *trained.domain.layout.warnings(over_distributions=True), *inherited(trained)]
 
 
@@ -75,7 +77,7 @@ def inherited(trained: Trained) -> list[Notice]:
     return [notice for notice in trained.warnings if notice.code in _INHERITED]
 
 
-def _dependent_pairs(x: FloatArray, names: Sequence[str]) -> list[str]:
+def _dependent_pairs(x: FloatArray, names: Sequence[str]) -> list[tuple[str, str, float]]:
     """Pairs whose rank correlation is both sizeable and beyond chance, strongest first."""
     x = x[:: -(-len(x) // _MOST_ROWS_RANKED)]
     varying = np.flatnonzero(np.ptp(x, axis=0) > 0)
@@ -86,6 +88,6 @@ def _dependent_pairs(x: FloatArray, names: Sequence[str]) -> list[str]:
     chance = np.tanh(-special.ndtri(_FALSE_ALARMS / 2 / len(first)) * np.sqrt(1.06 / (len(x) - 3)))
     strong = np.count_nonzero(np.abs(correlation) > max(chance, _LEAST_CORRELATION))
     return [
-        f"{quote(names[varying[first[p]]])} with {quote(names[varying[second[p]]])} ({correlation[p]:.2f})"
+        (names[varying[first[p]]], names[varying[second[p]]], float(correlation[p]))
         for p in np.argsort(-np.abs(correlation))[:strong]
     ]

@@ -66,10 +66,11 @@ def validate(trained: Trained, runs: Runs, bounds: Bounds, limits: Limits) -> Va
     if seen.all():
         runs = runs.warned(Notice("training_runs", _ONLY_TRAINING_RUNS))
     elif seen.any():
-        message = (
-            f"Left out {runs.labels.name(np.flatnonzero(seen))}: these repeat training runs, or each other."
-        )
-        runs, kept = runs.take(np.flatnonzero(~seen)).warned(Notice("training_runs", message)), kept[~seen]
+        repeats = np.flatnonzero(seen)
+        message = f"Left out {runs.labels.name(repeats)}: these repeat training runs, or each other."
+        notice = Notice("training_runs", message, rows=runs.labels.indices(repeats))
+        runs = runs.take(np.flatnonzero(~seen)).warned(notice)
+        kept = kept[~seen]
     # Runs within the training groups are judged as rows, as their bounds are.
     is_new = not (trained.domain.known and trained.domain.known(runs.x).all())
     groups = _groups_of(runs, trained) if is_new or runs.grouping.kind == "declared" else None
@@ -78,7 +79,7 @@ def validate(trained: Trained, runs: Runs, bounds: Bounds, limits: Limits) -> Va
     at, share = trained.predictor(bounds)(runs), trained.share(bounds)
     if at.lower is None or at.upper is None:
         message = "Validation checks bounds. Use the method jackknife+ or jackknife."
-        raise InputError("invalid_option", message)
+        raise InputError("invalid_option", message, remedy={"method": "jackknife+"})
     used = {fit: fit.predictor(share).calibrations[-1 if is_new else 0] for fit in trained.fits}
     result = _compare(trained, runs, groups, at, used)
     if seen.all():
@@ -149,7 +150,9 @@ def _compare(
     outputs, judged, aims = {}, {}, {fit: _Aim.of([own]) for fit, own in used.items()}
     for q, (name, (fit, _)) in enumerate(zip(at.outputs, trained.by_output, strict=True)):
         if not len(rows := np.flatnonzero(~np.isnan(y[:, q]))):
-            raise InputError("no_results", f"None of the new runs has a result in {quote_all([name])}.")
+            raise InputError(
+                "no_results", f"None of the new runs has a result in {quote_all([name])}.", outputs=[name]
+            )
         own = groups if not groups or len(rows) == len(y) else Groups.of(groups.labels[rows], True)
         errors, weights = (y[:, q] - centre[:, q])[rows], own.weights if own else None
         found = accuracy(errors[:, None], y[rows, q, None], [name], own)[name]
@@ -167,9 +170,11 @@ def _compare(
         )
     together, count = inside.all(axis=1), len(y)
     if at.joint and len(outputs) > 1:
+        names = list(outputs)
         subject, worst = "all outputs at once", _judge(together, groups, _Aim.of(list(used.values())), 1)
     else:
         name = min(judged, key=lambda name: (judged[name].verdict != "fail", judged[name].coverage))
+        names = [name]
         subject, worst = quote_all([name]) + ", the worst output," * (len(outputs) > 1), judged[name]
         count = int(np.isfinite(y[:, at.outputs.index(name)]).sum())
     nominal = min(1 - at.significance, worst.aim.rank / (worst.aim.units + 1))
@@ -183,7 +188,7 @@ def _compare(
             f"These bounds cover at most about {_percent(worst.interval[1])}, not {100 * nominal:.4g}%, "
             f"{cause.format(size)}. If the difference matters, {remedy}."
         )
-        notices.append(Notice("coverage_below_nominal", message))
+        notices.append(Notice("coverage_below_nominal", message, outputs=names))
     within = f", in {len(groups):,} groups" if groups else ""
     held = (
         f"The {100 * nominal:.4g}% bounds on {subject} hold {_percent(worst.coverage)} of {count:,} new runs"
@@ -260,4 +265,4 @@ def _shift_notices(dataset: Dataset, runs: Runs, groups: Groups | None) -> list[
         f"The new runs spread {quote_all(shifted)} otherwise than the training runs did. The guarantee does "
         "not extend to such runs, and the verdict holds for them alone."
     )
-    return [Notice("inputs_shifted", message)] if shifted else []
+    return [Notice("inputs_shifted", message, inputs=shifted)] if shifted else []
