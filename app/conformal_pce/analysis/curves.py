@@ -12,7 +12,8 @@ _AXIS = re.compile(r"([^\W_]+)\s*=\s*$")
 _UNIT = re.compile(r"\s*([^\s_()\[\]]*)[)\]]?")
 _MARKS = " _-@:;,.#=(["
 # Names such as y1 to y6 only count outputs, which need not belong together. So they take more to be a curve.
-_FEWEST, _FEWEST_COUNTED = 4, 10
+_FEWEST = 4
+_FEWEST_COUNTED = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,9 +39,10 @@ def find_curves(names: Sequence[str], units: Sequence[str | None]) -> list[Curve
     """
     families: dict[tuple[str, str, str | None], dict[int, float]] = defaultdict(dict)
     for index, (name, unit) in enumerate(zip(names, units, strict=True)):
-        for found in _NUMBER.finditer(name):
-            if math.isfinite(value := float(re.sub("[p,]", ".", found[0]))):
-                families[name[: found.start()], name[found.end() :], unit][index] = value
+        for number in _NUMBER.finditer(name):
+            value = float(re.sub("[p,]", ".", number[0]))
+            if math.isfinite(value):
+                families[name[: number.start()], name[number.end() :], unit][index] = value
     taken: set[int] = set()
     curves: list[tuple[Curve, str]] = []
     for (before, after, unit), points in sorted(families.items(), key=lambda family: -len(family[1])):
@@ -48,21 +50,25 @@ def find_curves(names: Sequence[str], units: Sequence[str | None]) -> list[Curve
             taken.update(points)
             curves.append((_curve(before, after, unit, points), f"{before}…{after}"))
     uses = Counter([*names, *(curve.name for curve, _ in curves)])
-    named = [own if uses[own.name] == 1 else replace(own, name=whole) for own, whole in curves]
+    named = [curve if uses[curve.name] == 1 else replace(curve, name=pattern) for curve, pattern in curves]
     return sorted(named, key=lambda curve: min(curve.outputs))
 
 
 def _is_curve(values: list[float]) -> bool:
-    counts = values[0] in (0, 1) and all(value == values[0] + n for n, value in enumerate(values))
-    return len(set(values)) == len(values) >= (_FEWEST_COUNTED if counts else _FEWEST)
+    consecutive = all(value == values[0] + n for n, value in enumerate(values))
+    only_counts = consecutive and values[0] in (0, 1)
+    return len(set(values)) == len(values) >= (_FEWEST_COUNTED if only_counts else _FEWEST)
 
 
 def _curve(before: str, after: str, unit: str | None, points: dict[int, float]) -> Curve:
-    axis, axis_unit = _AXIS.search(before), _UNIT.fullmatch(after)
+    axis = _AXIS.search(before)
+    axis_unit = _UNIT.fullmatch(after)
     words = (before[: axis.start()] if axis else before, "" if axis_unit else after)
     outputs = sorted(points, key=points.__getitem__)
     values = [points[index] for index in outputs]
-    least, middle, most = values[0], values[len(values) // 2], values[-1]
+    least = values[0]
+    middle = values[len(values) // 2]
+    most = values[-1]
     name = " ".join(word.strip(_MARKS) for word in words).strip() or "Outputs"
     return Curve(
         name=f"{before}…{after}" if {"(", "["} & set(name) else name,

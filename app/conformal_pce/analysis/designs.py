@@ -15,20 +15,22 @@ from conformal_pce.errors import InputError
 from conformal_pce.results import Points
 
 
-def design(inputs: Sequence[Input], count: int, method: str, seed: int | None, limits: Limits) -> Points:
+def design(inputs: Sequence[Input], count: int, method: str, seed: int | None, caps: Limits) -> Points:
     """Draw points from the inputs' distributions, and say what the method means for the bounds."""
     count = whole("count", count, 1)
     # Not a fixed default: a validation set drawn with the training set's seed would repeat it.
     seed = secrets.randbits(31) if seed is None else whole("seed", seed, 0)
     require(bool(inputs), "`inputs` must list at least one input.")
-    limits.check("inputs", len(inputs), "inputs")
-    limits.check("training_rows", count, "points")
-    limits.check("reply_cells", count * len(inputs), "points times inputs")
+    caps.check("inputs", len(inputs), "inputs")
+    caps.check("training_rows", count, "points")
+    caps.check("reply_cells", count * len(inputs), "points times inputs")
     named = name_inputs(inputs, len(inputs))
-    names = tuple(str(i.name) for i in named)
-    require_usable_names(names, [i.unit for i in named])
+    names = tuple(str(variable.name) for variable in named)
+    units = tuple(variable.unit for variable in named)
+    require_usable_names(names, units)
     distribution = JointDistribution(names, tuple(map(_declared, named)))
-    x, notices = distribution.sample(count, np.random.default_rng(seed), method), []
+    x = distribution.sample(count, np.random.default_rng(seed), method)
+    notices = []
     if method != "random":
         message = (
             f"The points of a {method} design depend on each other, so the proof of coverage does not apply "
@@ -38,13 +40,14 @@ def design(inputs: Sequence[Input], count: int, method: str, seed: int | None, l
     if method == "sobol" and count & (count - 1):
         above = 1 << count.bit_length()
         message = f"Sobol points are balanced when their count is a power of 2, as {above // 2} or {above}."
-        fits = above <= limits.training_rows and above * len(inputs) <= limits.reply_cells
+        fits = above <= caps.training_rows and above * len(inputs) <= caps.reply_cells
         notices.append(Notice("sobol_unbalanced", message, remedy={"count": above if fits else above // 2}))
-    return Points(names, distribution.named(x), seed, tuple(notices), tuple(i.unit for i in named))
+    return Points(names, distribution.named(x), seed, tuple(notices), units)
 
 
-def _declared(given: Input) -> Marginal:
-    if (marginal := declared_marginal(given)) is None:
-        message = f"Input {quote(given.name)} needs a `distribution` to draw from."
-        raise InputError("missing_field", message, inputs=[str(given.name)])
+def _declared(variable: Input) -> Marginal:
+    marginal = declared_marginal(variable)
+    if marginal is None:
+        message = f"Input {quote(variable.name)} needs a `distribution` to draw from."
+        raise InputError("missing_field", message, inputs=[str(variable.name)])
     return marginal

@@ -32,8 +32,8 @@ class Samples:
 @lru_cache(maxsize=1024)
 def exact_interval(hits: int, trials: int) -> Interval:
     """Return the Clopper-Pearson interval of a proportion, which holds even with no hits at all."""
-    found = stats.binomtest(hits, trials).proportion_ci(1 - 2 * _TAIL, method="exact")
-    return float(found.low), float(found.high)
+    interval = stats.binomtest(hits, trials).proportion_ci(1 - 2 * _TAIL, method="exact")
+    return float(interval.low), float(interval.high)
 
 
 def spread(values: FloatArray) -> float:
@@ -44,7 +44,8 @@ def spread(values: FloatArray) -> float:
 
 def mean(samples: Samples) -> Mean:
     """Estimate the mean."""
-    value, error = float(samples.values.mean()), spread(samples.values) / math.sqrt(len(samples.values))
+    value = float(samples.values.mean())
+    error = spread(samples.values) / math.sqrt(len(samples.values))
     reach = -float(special.ndtri(_TAIL)) * error
     implied = samples.bounds and (float(samples.bounds[0].mean()), float(samples.bounds[1].mean()))
     return Mean(value, error, (value - reach, value + reach), implied)
@@ -52,18 +53,23 @@ def mean(samples: Samples) -> Mean:
 
 def quantiles(samples: Samples, probabilities: Sequence[float]) -> list[Quantile]:
     """Estimate quantiles. Their intervals are order statistics, which assume no shape of the distribution."""
-    ordered, count, levels = np.sort(samples.values), len(samples.values), np.array(probabilities)
-    places = np.ceil(levels * count).astype(np.int64) - 1
-    firsts = np.asarray(stats.binom.ppf(_TAIL, count, levels), dtype=np.int64) - 1
-    lasts = np.asarray(stats.binom.ppf(1 - _TAIL, count, levels), dtype=np.int64)
+    ordered = np.sort(samples.values)
+    count = len(ordered)
+    shares = np.array(probabilities)
+    places = np.ceil(shares * count).astype(np.int64) - 1
+    firsts = np.asarray(stats.binom.ppf(_TAIL, count, shares), dtype=np.int64) - 1
+    lasts = np.asarray(stats.binom.ppf(1 - _TAIL, count, shares), dtype=np.int64)
     bounds = samples.bounds and (np.sort(samples.bounds[0]), np.sort(samples.bounds[1]))
-    found = []
+    reach = -float(special.ndtri(_TAIL))
+    estimates = []
     for probability, place, first, last in zip(probabilities, places, firsts, lasts, strict=True):
         low, high = (float(ordered[end]) if 0 <= end < count else None for end in (first, last))
-        error = None if low is None or high is None else (low - high) / 2 / float(special.ndtri(_TAIL)) + 0.0
+        error = None
+        if low is not None and high is not None:
+            error = (high - low) / 2 / reach
         implied = bounds and (float(bounds[0][place]), float(bounds[1][place]))
-        found.append(Quantile(probability, float(ordered[place]), error, (low, high), implied))
-    return found
+        estimates.append(Quantile(probability, float(ordered[place]), error, (low, high), implied))
+    return estimates
 
 
 def samples_to_bound(probabilities: Sequence[float]) -> float:
@@ -74,16 +80,20 @@ def samples_to_bound(probabilities: Sequence[float]) -> float:
 
 def exceedance(samples: Samples, threshold: float) -> Exceedance:
     """Estimate the probability of passing a threshold."""
-    hits, count = int(np.count_nonzero(samples.values > threshold)), len(samples.values)
-    bounds = samples.bounds
-    implied = bounds and (float((bounds[0] > threshold).mean()), float((bounds[1] > threshold).mean()))
+    hits = int(np.count_nonzero(samples.values > threshold))
+    count = len(samples.values)
+    implied = None
+    if samples.bounds:
+        lower, upper = samples.bounds
+        implied = float((lower > threshold).mean()), float((upper > threshold).mean())
     error = float(_share_errors(np.array(hits), count))
     return Exceedance(threshold, hits / count, error, exact_interval(hits, count), implied)
 
 
 def histogram(samples: Samples, bins: int) -> Histogram:
     """Count the samples in equal bins. Each holds its left edge, and the last its right edge too."""
-    edges, count = _edges(samples.values, bins), len(samples.values)
+    edges = _edges(samples.values, bins)
+    count = len(samples.values)
 
     def count_in(places: IntArray) -> IntArray:
         return np.bincount(places, minlength=bins + 2)
@@ -92,11 +102,14 @@ def histogram(samples: Samples, bins: int) -> Histogram:
         """0 below the first bin, and bins + 1 above the last."""
         return np.asarray(np.searchsorted(edges[:-1], values, side="right") + (values > edges[-1]))
 
-    counts, least, most = count_in(place(samples.values))[1:-1], None, None
+    counts = count_in(place(samples.values))[1:-1]
+    least = most = None
     if samples.bounds:
         first, last = map(place, samples.bounds)
         least = count_in(first[first == last])[1:-1] / count
-        most = (np.cumsum(count_in(first))[1:-1] - np.cumsum(count_in(last))[:-2]) / count
+        begun = np.cumsum(count_in(first))[1:-1]
+        ended_before = np.cumsum(count_in(last))[:-2]
+        most = (begun - ended_before) / count
     return Histogram(
         edges=edges,
         counts=counts,
@@ -115,7 +128,8 @@ def _share_errors(hits: IntArray, count: int) -> FloatArray:
 
 def _edges(values: FloatArray, bins: int) -> FloatArray:
     """Span the values. A constant, or one but for rounding, gets bins that differ all the same."""
-    low, high = float(values.min()), float(values.max())
+    low = float(values.min())
+    high = float(values.max())
     narrowest = 4 * bins * math.ulp(max(abs(low), abs(high))) if low or high else 1.0
-    margin = narrowest if high - low < narrowest else 0.0
-    return np.linspace(low - margin, high + margin, bins + 1)
+    padding = narrowest if high - low < narrowest else 0.0
+    return np.linspace(low - padding, high + padding, bins + 1)

@@ -30,11 +30,14 @@ _PLAIN_POINTS = 2**16
 _ENOUGH_HITS = 400
 # A level that is drawn less often than this can be lost from the chains. More would widen more intervals.
 _FEWEST_DRAWS = 20
-# The limits that are followed share the points of a level. More of either would only cost time.
-_MOST_FOLLOWED, _SMALLEST_LEVEL, _LARGEST_LEVEL = 16, 8_000, 200_000
+# The limits that are followed share the points of a stage. More of either would only cost time.
+_MOST_FOLLOWED = 16
+_SMALLEST_STAGE = 8_000
+_LARGEST_STAGE = 200_000
 # Bounds are costly, so the limits share these points of a stratum. More would steady the range, whose own
 # width matters far more.
-_BOUNDED_POINTS, _FEWEST_BOUNDED = 1_500, 500
+_BOUNDED_POINTS = 1_500
+_FEWEST_BOUNDED = 500
 
 
 def plain_points(least: int, limits: OutputLimits, caps: Limits) -> int:
@@ -70,14 +73,18 @@ class FailureSample:
         count: int,
         rng: np.random.Generator,
     ) -> None:
-        self._response, self._limits, self._distribution, self._rng = response, limits, distribution, rng
+        self._response = response
+        self._limits = limits
+        self._distribution = distribution
+        self._rng = rng
         self._scores = distribution.scores(count, rng, "sobol")
         self._plain = self._excess(self._scores)
         rare = np.flatnonzero((self._plain > 0).sum(axis=0) < _ENOUGH_HITS)
-        nearest = np.argsort(-(self._plain.max(axis=0) / response.spans)[rare], kind="stable")
-        followed = rare[nearest[:_MOST_FOLLOWED]].tolist()
-        self._skipped = rare[nearest[_MOST_FOLLOWED:]]
-        size = int(np.clip(count // (1 + len(followed)), _SMALLEST_LEVEL, _LARGEST_LEVEL))
+        nearness = self._plain.max(axis=0) / response.spans
+        nearest_first = rare[np.argsort(-nearness[rare], kind="stable")]
+        followed = nearest_first[:_MOST_FOLLOWED].tolist()
+        self._skipped = nearest_first[_MOST_FOLLOWED:]
+        size = int(np.clip(count // (1 + len(followed)), _SMALLEST_STAGE, _LARGEST_STAGE))
         self._unsampled = _rare_levels(distribution, _FEWEST_DRAWS / count) if followed else {}
         self._cuts = np.full(len(limits), np.inf)
         self._strata: dict[int, list[Stratum]] = {}
@@ -92,8 +99,8 @@ class FailureSample:
         if len(self._skipped):
             message = (
                 f"Subset simulation followed the {_MOST_FOLLOWED} rare limits that come nearest to being "
-                f"broken. The other {len(self._skipped)} rest on plain sampling: read their intervals, or ask "
-                "for them apart."
+                f"broken. The other {len(self._skipped)} rest on plain sampling: read their intervals, or "
+                "ask for them apart."
             )
             names = self._response.trained.variables.outputs
             outputs = [names[q] for q in np.unique(self._limits.outputs[self._skipped])]
@@ -109,48 +116,57 @@ class FailureSample:
 
     def likeliest(self) -> FloatArray:
         """Return the most probable failure that was seen of each limit, or else the nearest to one."""
-        found = []
+        likeliest = []
         for s in range(len(self._limits)):
-            own = self._failed.get(s) or self._first(s)
-            order = np.where(own.excess > 0, -(own.scores**2).sum(axis=1), -np.inf)
-            found.append(own.scores[np.argmax(order if own.excess.max() > 0 else own.excess)])
-        return self._distribution.at_scores(np.array(found))
+            stratum = self._failed.get(s) or self._first(s)
+            if stratum.excess.max() > 0:
+                log_density = -(stratum.scores**2).sum(axis=1)
+                row = np.argmax(np.where(stratum.excess > 0, log_density, -np.inf))
+            else:
+                row = np.argmax(stratum.excess)
+            likeliest.append(stratum.scores[row])
+        return self._distribution.at_scores(np.array(likeliest))
 
     def points(self, count: int) -> tuple[FloatArray, FloatArray]:
         """Return weighted points: `count` plain ones, half of them those nearest a limit, and the strata."""
-        rest = np.flatnonzero((self._plain <= self._cuts).all(axis=1))
-        order = rest[np.argsort(np.abs((self._plain[rest] / self._response.spans).max(axis=1)))]
-        parts = [self._thin(_take(self._first(0), own), count // 2) for own in np.split(order, [count // 2])]
-        parts += [own for strata in self._strata.values() for own in strata]
-        weights = np.concatenate([np.full(len(own.scores), own.weight) for own in parts])
-        return self._distribution.at_scores(np.vstack([own.scores for own in parts])), weights
+        half = count // 2
+        uncut = np.flatnonzero((self._plain <= self._cuts).all(axis=1))
+        distances = np.abs((self._plain[uncut] / self._response.spans).max(axis=1))
+        near_and_far = np.split(uncut[np.argsort(distances)], [half])
+        parts = [self._thin(_take(self._first(0), rows), half) for rows in near_and_far]
+        parts += [stratum for strata in self._strata.values() for stratum in strata]
+        scores = np.vstack([part.scores for part in parts])
+        weights = np.concatenate([np.full(len(part.scores), part.weight) for part in parts])
+        return self._distribution.at_scores(scores), weights
 
     def failures(self, sets: list[BoolArray], bounded: FloatArray | None) -> Iterator[Failure]:
         """Estimate each set of limits. `bounded` is the stack of a plain sample, for the ranges."""
         count = len(self._plain)
         counted = [(_Weighted(self._plain, self._plain <= self._cuts, 1 / count), np.arange(count))]
-        counted += [
-            (self._deep(s, own, self._excess(own.scores)), own.roots) for s, own in self._failed.items()
-        ]
+        for s, stratum in self._failed.items():
+            counted.append((self._deep(s, stratum, self._excess(stratum.scores)), stratum.roots))
         judged = [] if bounded is None else list(self._judged(bounded))
         for limits in sets:
             checkpoint()
             # The descendants of different plain points are independent, but for the cuts that they share.
-            by_root = np.sum(
-                [np.bincount(roots, own.shares(limits), count) for own, roots in counted], axis=0
-            )
-            probability, error = min(float(by_root.sum()), 1.0), float(by_root.std()) * math.sqrt(count)
-            finest = [own.weight for s, own in self._failed.items() if limits[s]]
+            shares = [np.bincount(roots, points.shares(limits), count) for points, roots in counted]
+            by_root = np.sum(shares, axis=0)
+            probability = min(float(by_root.sum()), 1.0)
+            error = float(by_root.std()) * math.sqrt(count)
+            finest = [stratum.weight for s, stratum in self._failed.items() if limits[s]]
             if finest:
                 unseen = sum(finest) + int(np.isinf(self._cuts[limits]).sum()) / count
                 low, high = _interval(probability, error, unseen)
                 interval = low, min(high + sum(self._unsampled.values()), 1.0)
+                error = error or max(finest)
             else:
                 hits = round(probability * count)
-                probability, interval, error = hits / count, exact_interval(hits, count), error or 1 / count
+                probability = hits / count
+                interval = exact_interval(hits, count)
+                error = error or 1 / count
             yield Failure(
                 probability=probability,
-                standard_error=error or max(finest),
+                standard_error=error,
                 interval=interval,
                 range=_range(probability, limits, judged) if judged else None,
                 method="subset simulation" if finest else "sampling",
@@ -160,46 +176,49 @@ class FailureSample:
         return self._limits.excess(self._response.predict(self._distribution.at_scores(scores)))
 
     def _first(self, s: int) -> Stratum:
-        return Stratum(self._scores, self._plain[:, s], np.arange(len(self._plain)), 1 / len(self._plain))
+        count = len(self._plain)
+        return Stratum(self._scores, self._plain[:, s], np.arange(count), 1 / count)
 
     def _follow(self, s: int, size: int, bounded: int) -> None:
         self._cuts[s], strata = subset_simulation(
             lambda scores: self._excess(scores)[:, s], self._first(s), size, self._rng
         )
         if strata:
-            last, self._strata[s] = strata[-1], [self._thin(own, bounded) for own in strata]
-            self._failed[s] = _take(
-                last, np.flatnonzero((last.excess > 0) | (last.excess == last.excess.max()))
-            )
+            self._strata[s] = [self._thin(stratum, bounded) for stratum in strata]
+            last = strata[-1]
+            failing_or_nearest = (last.excess > 0) | (last.excess == last.excess.max())
+            self._failed[s] = _take(last, np.flatnonzero(failing_or_nearest))
 
-    def _thin(self, own: Stratum, count: int) -> Stratum:
-        rows = self._rng.permutation(len(own.scores))[:count]
-        return _take(own, rows, len(own.scores) / max(len(rows), 1))
+    def _thin(self, stratum: Stratum, count: int) -> Stratum:
+        rows = self._rng.permutation(len(stratum.scores))[:count]
+        return _take(stratum, rows, len(stratum.scores) / max(len(rows), 1))
 
-    def _deep(self, s: int, own: Stratum, excess: FloatArray) -> _Weighted:
-        return _Weighted(excess, np.arange(len(self._limits))[None] == s, own.weight)
+    def _deep(self, s: int, stratum: Stratum, excess: FloatArray) -> _Weighted:
+        return _Weighted(excess, np.arange(len(self._limits))[None] == s, stratum.weight)
 
     def _judged(self, bounded: FloatArray) -> Iterator[tuple[_Weighted, FloatArray, FloatArray]]:
         """Weighted points, with the least and the greatest excess that their bounds allow."""
         excess = self._limits.excess(bounded[0])
-        yield _Weighted(excess, excess <= self._cuts, 1 / len(excess)), *self._limits.excess_range(bounded)
+        plain = _Weighted(excess, excess <= self._cuts, 1 / len(excess))
+        yield plain, *self._limits.excess_range(bounded)
         for s, strata in self._strata.items():
-            for own in strata:
-                deep = self._response.bounded(self._distribution.at_scores(own.scores))
-                yield self._deep(s, own, self._limits.excess(deep[0])), *self._limits.excess_range(deep)
+            for stratum in strata:
+                stack = self._response.bounded(self._distribution.at_scores(stratum.scores))
+                deep = self._deep(s, stratum, self._limits.excess(stack[0]))
+                yield deep, *self._limits.excess_range(stack)
 
 
 def _rare_levels(distribution: JointDistribution, least: float) -> dict[str, float]:
     """By input, the probability of its levels that are rarer than `least`. No slope leads a chain to them."""
-    found = {}
-    for name, own in zip(distribution.names, distribution.marginals, strict=True):
-        if isinstance(own, Categorical | Discrete) and own.probabilities is not None:
-            found[name] = sum(share for share in own.probabilities if share < least)
-    return {name: share for name, share in found.items() if share}
+    by_input = {}
+    for name, marginal in zip(distribution.names, distribution.marginals, strict=True):
+        if isinstance(marginal, Categorical | Discrete) and marginal.probabilities is not None:
+            by_input[name] = sum(share for share in marginal.probabilities if share < least)
+    return {name: share for name, share in by_input.items() if share}
 
 
-def _take(own: Stratum, rows: IntArray, factor: float = 1.0) -> Stratum:
-    return Stratum(own.scores[rows], own.excess[rows], own.roots[rows], own.weight * factor)
+def _take(stratum: Stratum, rows: IntArray, factor: float = 1.0) -> Stratum:
+    return Stratum(stratum.scores[rows], stratum.excess[rows], stratum.roots[rows], stratum.weight * factor)
 
 
 def _interval(probability: float, error: float, unseen: float) -> Interval:
@@ -215,9 +234,12 @@ def _range(
 ) -> Interval:
     """Fewer points have bounds, so they only measure what the bounds take from the estimate and add to it."""
     failing = certain = possible = 0.0
-    for own, least, most in judged:
-        shares = own.shares(limits)
+    for points, least, most in judged:
+        shares = points.shares(limits)
+        surely_fails = (least[:, limits] > 0).any(axis=1)
+        predicted_to_pass = (points.excess[:, limits] <= 0).all(axis=1)
         failing += float(shares.sum())
-        certain += float(shares @ (least[:, limits] > 0).any(axis=1))
-        possible += float(own.shares(limits, most) @ (own.excess[:, limits] <= 0).all(axis=1))
-    return probability * min(certain / (failing or 1.0), 1.0), min(probability + possible, 1.0)
+        certain += float(shares @ surely_fails)
+        possible += float(points.shares(limits, most) @ predicted_to_pass)
+    certain_share = min(certain / (failing or 1.0), 1.0)
+    return probability * certain_share, min(probability + possible, 1.0)

@@ -98,7 +98,8 @@ def _better_run(
     if feasible:
         to_beat = (goal.sign * best).min() - _WORTH_NAMING * goal.objective_of(response.spans)
     meets_limits = (goal.limits.excess(goal.limited_of(results)) <= 0).all(axis=1)
-    rows = np.flatnonzero(meets_limits & (goal.sign * objective < to_beat) & region.allows(dataset.x))
+    is_better = goal.sign * objective < to_beat
+    rows = np.flatnonzero(meets_limits & is_better & region.allows(dataset.x))
     if not len(rows):
         return []
 

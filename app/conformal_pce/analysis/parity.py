@@ -44,10 +44,12 @@ def parity(fit: Fit, output: int, significance: float) -> Parity:
     actual = fit.dataset.y[:, output]
     predicted, lower, upper = (part[:, output] for part in held_out(fit, used))
     inside = ~misses(actual, lower, upper, trained_on=actual)
-    rows, worst = spread_over(len(actual), _MOST_POINTS), 0
+    rows = spread_over(len(actual), _MOST_POINTS)
+    worst_kept = 0
     if len(rows) < len(actual):
-        notable = [*np.argsort(np.abs(actual - predicted))[-_WORST_KEPT:], actual.argmin(), actual.argmax()]
-        rows, worst = np.union1d(rows, notable), _WORST_KEPT
+        worst_kept = _WORST_KEPT
+        worst = np.argsort(np.abs(actual - predicted))[-worst_kept:]
+        rows = np.union1d(rows, [*worst, actual.argmin(), actual.argmax()])
     return Parity(
         actual=actual[rows],
         predicted=predicted[rows],
@@ -55,7 +57,7 @@ def parity(fit: Fit, output: int, significance: float) -> Parity:
         upper=upper[rows],
         missed=np.flatnonzero(~inside[rows]),
         inside=int(inside.sum()),
-        worst_kept=worst,
+        worst_kept=worst_kept,
         calibration=fit.models[-1].calibration,
         grouped=fit.by_group is not None,
     )

@@ -17,30 +17,35 @@ from conformal_pce.results import InputPosterior
 # The share of an input's posterior variance that the others explain, where the prior left them free.
 _TIED = 0.75
 # The share of its prior spread that an input keeps, and that at least one of several tied inputs must keep.
-_UNMOVED, _PINNED = 0.8, 0.1
+_UNMOVED = 0.8
+_PINNED = 0.1
 # The share of its spread that an input crosses within a fiftieth of the samples.
 _GAP = 0.3
 
 
 def describe(variables: Variables, x: FloatArray, significance: float) -> dict[str, InputPosterior]:
     """Summarise each column. Intervals end at samples, so those of a discrete input are its own values."""
-    found = {}
+    by_input = {}
     for n, (name, column) in enumerate(zip(variables.inputs, x.T, strict=True)):
-        if own := variables.categories.get(n):
-            shares = np.bincount(column.astype(np.int64), minlength=len(own.names)) / len(x)
-            found[name] = InputPosterior(None, None, None, dict(zip(own.names, shares.tolist(), strict=True)))
+        if categorical := variables.categories.get(n):
+            shares = np.bincount(column.astype(np.int64), minlength=len(categorical.names)) / len(x)
+            probabilities = dict(zip(categorical.names, shares.tolist(), strict=True))
+            by_input[name] = InputPosterior(None, None, None, probabilities)
         else:
             low, high = np.quantile(column, [significance / 2, 1 - significance / 2], method="inverted_cdf")
             mean = float(low + (column - low).mean())
-            found[name] = InputPosterior(mean, spread(column - low), (float(low), float(high)), None)
-    return found
+            by_input[name] = InputPosterior(mean, spread(column - low), (float(low), float(high)), None)
+    return by_input
 
 
 def correlations(variables: Variables, x: FloatArray) -> list[tuple[str, str, float]]:
     """Return each pair of numeric inputs that vary, as a scenario takes them, the strongest first."""
     columns = _numeric(variables, x)
-    names, matrix = [variables.inputs[n] for n in columns], _of_normal_scores(x[:, columns])
-    pairs = [(names[i], names[j], float(matrix[i, j])) for i, j in combinations(range(len(names)), 2)]
+    names = [variables.inputs[n] for n in columns]
+    matrix = _of_normal_scores(x[:, columns])
+    pairs = []
+    for first, second in combinations(range(len(names)), 2):
+        pairs.append((names[first], names[second], float(matrix[first, second])))
     return sorted(pairs, key=lambda pair: -abs(pair[2]))
 
 
@@ -49,13 +54,18 @@ def ambiguities(
 ) -> list[Notice]:
     """Compare the posterior `x` with a sample from `before` the measurements."""
     columns = _numeric(variables, x)
-    old, new = (prior.probabilities(own)[:, columns] for own in (before, x))
+    old = prior.probabilities(before)[:, columns]
+    new = prior.probabilities(x)[:, columns]
+    old_spread = old.std(axis=0)
+    new_spread = new.std(axis=0)
     tied = _unexplained(new) < (1 - _TIED) * _unexplained(old)
-    tied &= (tied & (new.std(axis=0) > _PINNED * old.std(axis=0))).any()
+    still_loose = new_spread > _PINNED * old_spread
+    tied &= (tied & still_loose).any()
     ladder = np.quantile(new, np.linspace(0.03, 0.97, 48), axis=0)
+    widest_gap = np.diff(ladder, axis=0).max(axis=0)
     smooth = np.array([isinstance(prior.marginals[n], ContinuousMarginal) for n in columns], dtype=bool)
-    split = smooth & (np.diff(ladder, axis=0).max(axis=0) > _GAP * (ladder[-1] - ladder[0]))
-    unmoved = (new.std(axis=0) > _UNMOVED * old.std(axis=0)) & ~tied & ~split
+    split = smooth & (widest_gap > _GAP * (ladder[-1] - ladder[0]))
+    unmoved = (new_spread > _UNMOVED * old_spread) & ~tied & ~split
     messages = {
         "not_identifiable": (
             tied,
@@ -90,4 +100,5 @@ def _of_normal_scores(x: FloatArray) -> FloatArray:
 
 def _unexplained(x: FloatArray) -> FloatArray:
     """For each column, the share of its variance that a regression on the others leaves."""
-    return np.asarray(1 / np.linalg.inv(_of_normal_scores(x) + 1e-9 * np.eye(x.shape[1])).diagonal())
+    invertible = _of_normal_scores(x) + 1e-9 * np.eye(x.shape[1])
+    return np.asarray(1 / np.linalg.inv(invertible).diagonal())

@@ -23,9 +23,11 @@ from conformal_pce.pce.moments import Moments, sampled_moments
 from conformal_pce.results import Interval, OutputStatistics
 
 # Angles added for rounding, and for the error of indices that come from quasi-random points.
-_ROUNDING, _SAMPLING = 1e-9, 0.02
+_ROUNDING = 1e-9
+_SAMPLING = 0.02
 # Predictions for the indices of a scenario. Fewer are quicker, and would need a wider angle for sampling.
-_POINTS, _MOST_CELLS = 200_000, 15_000_000
+_POINTS = 200_000
+_MOST_CELLS = 15_000_000
 # Over a narrow scenario most of the error is a constant, which moves no index. It is taken to change by its
 # whole size over this share of an input's spread. Less gives wider ranges, and more misses steep errors.
 _ERROR_LENGTH = 0.25
@@ -48,10 +50,16 @@ def describe(moments: Moments, inputs: Sequence[str], error: float | None = None
         ends = np.sin(np.clip([angles - turn, angles + turn], 0, np.pi / 2)) ** 2
         return dict(zip(shares, map(tuple, ends.T.tolist()), strict=True))
 
-    first, total = indices(moments.first), indices(moments.total)
+    first = indices(moments.first)
+    total = indices(moments.total)
     second = {name: indices(row, name) for name, row in zip(inputs, moments.second, strict=True)}
     return OutputStatistics(
-        *(float(moments.mean), variance, variance**0.5, first, second, total),
+        mean=float(moments.mean),
+        variance=variance,
+        std=variance**0.5,
+        sobol_first=first,
+        sobol_second=second,
+        sobol_total=total,
         sobol_first_range=ranges(first),
         sobol_second_range={name: ranges(row) for name, row in second.items()},
         sobol_total_range=ranges(total),
@@ -62,7 +70,8 @@ def as_trained(trained: Trained, outputs: Sequence[int] | None = None) -> Iterat
     """Decompose the outputs at these indices, or else all, under the trained distributions."""
     owners = trained.by_output if outputs is None else [trained.by_output[q] for q in outputs]
     x = trained.variables.distribution.sample(PROBES, np.random.default_rng(0), "sobol")
-    moments, errors = [fit.moments[q] for fit, q in owners], [_held_out_error(*own) for own in owners]
+    moments = [fit.moments[q] for fit, q in owners]
+    errors = [_held_out_error(fit, q) for fit, q in owners]
     return _with_ranges([fit for fit, _ in owners], moments, errors, x)
 
 
@@ -74,8 +83,10 @@ def along(
     An output that does not vary has NaN.
     """
     shares = np.full((len(trained.variables.inputs), len(outputs)), np.nan)
-    for column, (fit, q) in enumerate(trained.by_output[own] for own in outputs):
-        if np.ptp(fit.dataset.y[:, q]) > 0 and (moments := fit.moments[q]).variance > 0:
+    for column, output in enumerate(outputs):
+        fit, q = trained.by_output[output]
+        if np.ptp(fit.dataset.y[:, q]) > 0 and fit.moments[q].variance > 0:
+            moments = fit.moments[q]
             shares[:, column] = np.clip(getattr(moments, kind) / moments.variance, 0, 1)
     order = np.argsort(-np.nan_to_num(shares).max(axis=1), kind="stable")
     return [(n, shares[n]) for n in order[:most].tolist()]
@@ -85,32 +96,35 @@ def under_scenario(
     response: Response, scenario: Scenario, x: FloatArray, bounded: FloatArray | None
 ) -> Iterator[OutputStatistics]:
     """Decompose each output under independent inputs. `bounded` is the stack at their sample `x`."""
-    distribution, trained = scenario.distribution, response.trained
-    moments = sampled_moments(
-        response.predict, distribution, min(_POINTS, _MOST_CELLS // len(response.outputs))
-    )
-    # Predictions at equal points can differ by rounding, which is no variance to split.
-    moments = [
-        own if own.variance**0.5 > 1e-14 * abs(own.mean) else replace(own, variance=0.0) for own in moments
-    ]
+    distribution = scenario.distribution
+    trained = response.trained
+    count = min(_POINTS, _MOST_CELLS // len(response.outputs))
+    by_output = list(map(_without_rounding, sampled_moments(response.predict, distribution, count)))
     if bounded is None:
-        return (describe(own, distribution.names) for own in moments)
-    runs = trained.dataset.x.std(axis=0)
-    spread = np.divide(x.std(axis=0), runs, out=np.ones_like(runs), where=runs > 0)[distribution.varying]
+        return (describe(moments, distribution.names) for moments in by_output)
+    in_runs = trained.dataset.x.std(axis=0)
+    relative_spread = np.divide(x.std(axis=0), in_runs, out=np.ones_like(in_runs), where=in_runs > 0)
+    widest = relative_spread[distribution.varying].max(initial=0.0)
     reach = np.abs(bounded[1:] - bounded[0]).max(axis=0) / response.spans
     size = np.sqrt((reach**2).mean(axis=0)) * response.spans
-    errors = (size * min(spread.max(initial=0.0) / _ERROR_LENGTH, 1.0)).tolist()
-    return _with_ranges([fit for fit, _ in trained.by_output], moments, errors, x)
+    errors = (size * min(widest / _ERROR_LENGTH, 1.0)).tolist()
+    return _with_ranges([fit for fit, _ in trained.by_output], by_output, errors, x)
+
+
+def _without_rounding(moments: Moments) -> Moments:
+    """Predictions at equal points can differ by rounding, which is no variance to split."""
+    varies = moments.variance**0.5 > 1e-14 * abs(moments.mean)
+    return moments if varies else replace(moments, variance=0.0)
 
 
 def _with_ranges(
-    fits: list[Fit], moments: list[Moments], errors: list[float], x: FloatArray
+    fits: list[Fit], by_output: list[Moments], errors: list[float], x: FloatArray
 ) -> Iterator[OutputStatistics]:
     """On the share of the sample `x` that no run speaks for, the error may be the whole spread."""
     shares = {fit: uncovered_share(fit, x) for fit in dict.fromkeys(fits)}
-    for fit, own, error in zip(fits, moments, errors, strict=True):
-        unknown = shares[fit] * max(own.variance, 0.0) if shares[fit] > MOST_EXTRAPOLATED else 0.0
-        yield describe(own, fit.variables.inputs, math.hypot(error, unknown**0.5))
+    for fit, moments, error in zip(fits, by_output, errors, strict=True):
+        unknown = shares[fit] * max(moments.variance, 0.0) if shares[fit] > MOST_EXTRAPOLATED else 0.0
+        yield describe(moments, fit.variables.inputs, math.hypot(error, unknown**0.5))
 
 
 def _held_out_error(fit: Fit, output: int) -> float:

@@ -1,5 +1,6 @@
 """Moments and Sobol indices by name, and the reasons not to trust them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -29,14 +30,15 @@ _INHERITED = (
 )
 
 
-def statistics(trained: Trained, limits: Limits) -> Statistics:
+def statistics(trained: Trained, caps: Limits) -> Statistics:
     """Return the mean, variance and Sobol indices of each output."""
-    variables, notices = trained.variables, caveats(trained)
+    variables = trained.variables
+    notices = caveats(trained)
     pairs = len(variables.inputs) ** 2 * len(variables.outputs)
-    limits.check("reply_cells", pairs, "second-order indices")
+    caps.check("reply_cells", pairs, "second-order indices")
     described = as_trained(trained)
-    if 3 * pairs > limits.reply_cells:
-        described = (replace(own, sobol_second_range={}) for own in described)
+    if 3 * pairs > caps.reply_cells:
+        described = (replace(output, sobol_second_range={}) for output in described)
         message = (
             "The second-order indices are too many to have ranges. For those, raise CPCE_MAX_REPLY_CELLS."
         )
@@ -49,19 +51,23 @@ def statistics(trained: Trained, limits: Limits) -> Statistics:
 
 def caveats(trained: Trained, scenario: Scenario | None = None) -> list[Notice]:
     """Reasons why results over the input distributions may not describe the simulator in real use."""
-    dataset, variables, notices = trained.dataset, trained.variables, []
+    variables = trained.variables
+    notices = []
     scenario = scenario or Scenario(variables.distribution)
     kept = [n for n in range(len(variables.inputs)) if n not in scenario.changed]
-    pairs = _dependent_pairs(dataset.designs[:, kept], [variables.inputs[n] for n in kept])
+    pairs = _dependent_pairs(trained.dataset.designs[:, kept], [variables.inputs[n] for n in kept])
     if pairs and not scenario.distribution.correlations:
-        shown = [f"{quote(first)} with {quote(second)} ({value:.2f})" for first, second, value in pairs]
+        shown = []
+        for first, second, value in pairs:
+            shown.append(f"{quote(first)} with {quote(second)} ({value:.2f})")
         message = (
             f"The statistics assume independent inputs, but the runs show correlation: {listing(shown)}. "
             "Bounds hold for queries that are correlated as the runs are."
         )
         correlated = dict.fromkeys(name for *names, _ in pairs for name in names)
         notices.append(Notice("dependent_inputs", message, inputs=list(correlated)))
-    if guessed := [variables.inputs[n] for n in kept if variables.inferred[n]]:
+    guessed = [variables.inputs[n] for n in kept if variables.inferred[n]]
+    if guessed:
         message = (
             f"The distribution of {quote_all(guessed)} was inferred from the runs. The statistics describe "
             "that spread; declare the distributions to describe real operation."
@@ -79,15 +85,17 @@ def inherited(trained: Trained) -> list[Notice]:
 
 def _dependent_pairs(x: FloatArray, names: Sequence[str]) -> list[tuple[str, str, float]]:
     """Pairs whose rank correlation is both sizeable and beyond chance, strongest first."""
-    x = x[:: -(-len(x) // _MOST_ROWS_RANKED)]
+    x = x[:: math.ceil(len(x) / _MOST_ROWS_RANKED)]
     varying = np.flatnonzero(np.ptp(x, axis=0) > 0)
     if len(varying) < 2 or len(x) < 5:
         return []
     first, second = np.triu_indices(len(varying), 1)
-    correlation = np.asarray(np.corrcoef(stats.rankdata(x[:, varying], axis=0), rowvar=False))[first, second]
-    chance = np.tanh(-special.ndtri(_FALSE_ALARMS / 2 / len(first)) * np.sqrt(1.06 / (len(x) - 3)))
+    ranks = stats.rankdata(x[:, varying], axis=0)
+    correlation = np.asarray(np.corrcoef(ranks, rowvar=False))[first, second]
+    # Fisher's transform of a rank correlation is close to normal, with this standard deviation.
+    scatter = np.sqrt(1.06 / (len(x) - 3))
+    chance = np.tanh(-special.ndtri(_FALSE_ALARMS / 2 / len(first)) * scatter)
     strong = np.count_nonzero(np.abs(correlation) > max(chance, _LEAST_CORRELATION))
-    return [
-        (names[varying[first[p]]], names[varying[second[p]]], float(correlation[p]))
-        for p in np.argsort(-np.abs(correlation))[:strong]
-    ]
+    strongest = np.argsort(-np.abs(correlation))[:strong]
+    named = [names[n] for n in varying]
+    return [(named[first[pair]], named[second[pair]], float(correlation[pair])) for pair in strongest]

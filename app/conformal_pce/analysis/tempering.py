@@ -26,18 +26,29 @@ def temper(
     misfit: Callable[[FloatArray], FloatArray], scores: FloatArray, moves: int, rng: np.random.Generator
 ) -> tuple[FloatArray, bool]:
     """Turn prior `scores` into ones with likelihood exp(-misfit). Also return whether the stages sufficed."""
-    values, left, reach, count = misfit(scores), 1.0, 0.5, len(scores)
+    values = misfit(scores)
+    count = len(scores)
+    # The share of the likelihood's power that is not yet switched on.
+    left = 1.0
+    reach = 0.5
     for _ in range(MOST_STAGES):
-        step = _step(values - values.min(), left)
-        ladder, left = np.cumsum(np.exp(-step * (values - values.min()))), left - step
-        chosen = np.searchsorted(ladder, (np.arange(count) + rng.random()) / count * ladder[-1])
-        scores, values = scores[chosen], values[chosen]
+        above_least = values - values.min()
+        step = _step(above_least, left)
+        left -= step
+        ladder = np.cumsum(np.exp(-step * above_least))
+        rungs = (np.arange(count) + rng.random()) / count * ladder[-1]
+        chosen = np.searchsorted(ladder, rungs)
+        scores = scores[chosen]
+        values = values[chosen]
         for move in range(moves if left else 2 * moves):
-            moved, prior = _redraw(scores, rng) if move % 4 == 3 else _differential(scores, reach, rng)
+            redraws = move % 4 == 3
+            moved, prior = _redraw(scores, rng) if redraws else _differential(scores, reach, rng)
             reached = misfit(moved)
             accepted = (1 - left) * (reached - values) + prior < rng.exponential(size=count)
-            scores, values = np.where(accepted[:, None], moved, scores), np.where(accepted, reached, values)
-            reach *= 1.0 if move % 4 == 3 else np.exp(3 * (accepted.mean() - _ACCEPTED))
+            scores = np.where(accepted[:, None], moved, scores)
+            values = np.where(accepted, reached, values)
+            if not redraws:
+                reach *= np.exp(3 * (accepted.mean() - _ACCEPTED))
         if not left:
             break
     return rng.permutation(scores), not left
@@ -52,7 +63,8 @@ def _step(values: FloatArray, left: float) -> float:
 
     if surplus(np.log(left)) >= 0:
         return left
-    return float(np.exp(optimize.brentq(surplus, np.log(0.1 / values.max()), np.log(left), xtol=0.01)))
+    log_step = optimize.brentq(surplus, np.log(0.1 / values.max()), np.log(left), xtol=0.01)
+    return float(np.exp(log_step))
 
 
 def _differential(
@@ -67,6 +79,7 @@ def _differential(
 
 def _redraw(scores: FloatArray, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
     """Draw one input from its prior again, which frees levels and inputs that the data say little of."""
-    moved, (count, inputs) = scores.copy(), scores.shape
+    count, inputs = scores.shape
+    moved = scores.copy()
     moved[np.arange(count), rng.integers(inputs, size=count)] = rng.standard_normal(count)
     return moved, np.zeros(count)

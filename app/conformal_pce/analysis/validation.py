@@ -40,7 +40,8 @@ from conformal_pce.results import Interval, OutputValidation, Prediction, Valida
 _FALSE_ALARMS = 1e-3
 _WORTH_OF_A_RUN = 0.5
 _WIDEST_CONCLUSIVE_INTERVAL = 0.25
-_FEWEST_COMPARED, _MOST_COMPARED = 5, 20_000
+_FEWEST_COMPARED = 5
+_MOST_COMPARED = 20_000
 _NO_GROUPS = Notice(
     "groups_missing",
     "The training runs were sent in groups, but these were not, so each counts as a group of its own. "
@@ -51,17 +52,17 @@ _ONLY_TRAINING_RUNS = (
 )
 
 
-def judged_runs(trained: Trained, runs: Runs, limits: Limits) -> tuple[Runs, IntArray]:
+def judged_runs(trained: Trained, runs: Runs, caps: Limits) -> tuple[Runs, IntArray]:
     """Return the runs that finished, at the inputs where their bounds are taken, and their indices."""
-    limits.check("reply_cells", runs.y.size, "rows times outputs")
+    caps.check("reply_cells", runs.y.size, "rows times outputs")
     runs, kept = finished(runs)
     require_finite(runs.x, trained.variables.inputs, runs.labels)
     return unrounded(trained.dataset, runs), kept
 
 
-def validate(trained: Trained, runs: Runs, bounds: Bounds, limits: Limits) -> Validation:
+def validate(trained: Trained, runs: Runs, bounds: Bounds, caps: Limits) -> Validation:
     """Judge the bounds on those of the runs that finished and are new. Rows keep their indices."""
-    runs, kept = judged_runs(trained, runs, limits)
+    runs, kept = judged_runs(trained, runs, caps)
     seen = _trained_on(trained.dataset, runs)
     if seen.all():
         runs = runs.warned(Notice("training_runs", _ONLY_TRAINING_RUNS))
@@ -76,12 +77,13 @@ def validate(trained: Trained, runs: Runs, bounds: Bounds, limits: Limits) -> Va
     groups = _groups_of(runs, trained) if is_new or runs.grouping.kind == "declared" else None
     if is_new and not groups and trained.dataset.group_names is not None and runs.grouping.kind == "detect":
         runs = runs.warned(_NO_GROUPS)
-    at, share = trained.predictor(bounds)(runs), trained.share(bounds)
-    if at.lower is None or at.upper is None:
+    prediction = trained.predictor(bounds)(runs)
+    if prediction.lower is None or prediction.upper is None:
         message = "Validation checks bounds. Use the method jackknife+ or jackknife."
         raise InputError("invalid_option", message, remedy={"method": "jackknife+"})
+    share = trained.share(bounds)
     used = {fit: fit.predictor(share).calibrations[-1 if is_new else 0] for fit in trained.fits}
-    result = _compare(trained, runs, groups, at, used)
+    result = _compare(trained, runs, groups, prediction, used)
     if seen.all():
         outputs = {name: replace(output, verdict="inconclusive") for name, output in result.outputs.items()}
         result = replace(result, verdict="inconclusive", message=_ONLY_TRAINING_RUNS, outputs=outputs)
@@ -91,10 +93,8 @@ def validate(trained: Trained, runs: Runs, bounds: Bounds, limits: Limits) -> Va
 def _groups_of(runs: Runs, trained: Trained) -> Groups | None:
     """The inputs that identify the training groups do so here too, however few the new groups are."""
     dataset = trained.dataset
-    groups, known = (
-        find_groups(runs, trained.variables.declared),
-        dataset.groups and KnownGroups.of(dataset.groups, dataset.x),
-    )
+    groups = find_groups(runs, trained.variables.declared)
+    known = dataset.groups and KnownGroups.of(dataset.groups, dataset.x)
     if runs.grouping.kind == "detect" and known and len(known.columns):
         keys = Groups.of(row_keys(runs.x[:, known.columns]), True).labels
         groups = Groups.of(connected(keys, groups.labels) if groups else keys, True)
@@ -104,7 +104,8 @@ def _groups_of(runs: Runs, trained: Trained) -> Groups | None:
 def _trained_on(dataset: Dataset, runs: Runs) -> BoolArray:
     """With discrete inputs alone, a fresh random run may well repeat a training run, and counts."""
     varying = zip(dataset.variables.marginals, np.ptp(dataset.x, axis=0) > 0, strict=True)
-    old, new = (np.delete(own.x, runs.omitted, axis=1) for own in (dataset, runs))
+    old = np.delete(dataset.x, runs.omitted, axis=1)
+    new = np.delete(runs.x, runs.omitted, axis=1)
     if any(varies and isinstance(marginal, ContinuousMarginal) for marginal, varies in varying):
         return mark_duplicates(np.vstack([old, new]), np.vstack([dataset.y, runs.y]))[len(dataset) :]
     return np.full(len(runs), np.array_equal(new, old) and np.array_equal(runs.y, dataset.y, equal_nan=True))
@@ -121,11 +122,11 @@ class _Aim:
     @classmethod
     def of(cls, used: Sequence[Calibration]) -> "_Aim":
         """The aim of one calibration, or of several at once, whose misses add up."""
-        units = [int(own.model.fold_sizes.sum()) for own in used]
-        ranks = [own.band.rank for own in used if own.band]
+        units = [int(calibration.model.fold_sizes.sum()) for calibration in used]
+        ranks = [calibration.band.rank for calibration in used if calibration.band]
         missed = sum(1 - rank / (count + 1) for rank, count in zip(ranks, units, strict=True))
         rank = ranks[0] if len(used) == 1 else max((1 - missed) * (min(units) + 1), 1.0)
-        return cls(rank, min(units), any(own.model.groups for own in used))
+        return cls(rank, min(units), any(calibration.model.groups for calibration in used))
 
 
 @dataclass(frozen=True)
@@ -138,56 +139,67 @@ class _Judgement:
 
 
 def _compare(
-    trained: Trained, new: Runs, groups: Groups | None, at: Prediction, used: Mapping[Fit, Calibration]
+    trained: Trained,
+    new: Runs,
+    groups: Groups | None,
+    prediction: Prediction,
+    used: Mapping[Fit, Calibration],
 ) -> Validation:
-    """Compare the results with the prediction `at` their inputs. Every group counts once."""
+    """Compare the results with the `prediction` at their inputs. Every group counts once."""
     y = new.y
-    centre, lower, upper = (np.asarray(part).reshape(y.shape) for part in (at.prediction, at.lower, at.upper))
+    parts = (prediction.prediction, prediction.lower, prediction.upper)
+    centre, lower, upper = (np.asarray(part).reshape(y.shape) for part in parts)
     if max(np.abs(part).max() for part in (centre, lower, upper)) > LARGEST_SUMMED:
         raise InputError("overflow", "The model overflows on these runs. Check their units.")
     inside = ~misses(y, lower, upper, trained.dataset.y)
 
-    outputs, judged, aims = {}, {}, {fit: _Aim.of([own]) for fit, own in used.items()}
-    for q, (name, (fit, _)) in enumerate(zip(at.outputs, trained.by_output, strict=True)):
-        if not len(rows := np.flatnonzero(~np.isnan(y[:, q]))):
-            raise InputError(
-                "no_results", f"None of the new runs has a result in {quote_all([name])}.", outputs=[name]
-            )
-        own = groups if not groups or len(rows) == len(y) else Groups.of(groups.labels[rows], True)
-        errors, weights = (y[:, q] - centre[:, q])[rows], own.weights if own else None
-        found = accuracy(errors[:, None], y[rows, q, None], [name], own)[name]
-        judged[name] = _judge(inside[rows, q], own, aims[fit], 1 if at.joint else y.shape[1])
+    aims = {fit: _Aim.of([calibration]) for fit, calibration in used.items()}
+    tests = 1 if prediction.joint else y.shape[1]
+    outputs = {}
+    judged = {}
+    for q, name in enumerate(prediction.outputs):
+        fit, _ = trained.by_output[q]
+        rows = np.flatnonzero(~np.isnan(y[:, q]))
+        if not len(rows):
+            message = f"None of the new runs has a result in {quote_all([name])}."
+            raise InputError("no_results", message, outputs=[name])
+        row_groups = groups if not groups or len(rows) == len(y) else Groups.of(groups.labels[rows], True)
+        weights = row_groups.weights if row_groups else None
+        errors = y[rows, q] - centre[rows, q]
+        on_new_runs = accuracy(errors[:, None], y[rows, q, None], [name], row_groups)[name]
+        in_training = fit.accuracy if aims[fit].grouped else fit.accuracy_by_rows
+        judged[name] = _judge(inside[rows, q], row_groups, aims[fit], tests)
         outputs[name] = OutputValidation(
-            rmse=found.rmse,
-            q2=found.q2,
+            rmse=on_new_runs.rmse,
+            q2=on_new_runs.q2,
             bias=float(np.average(errors, weights=weights)),
             max_error=float(np.abs(errors).max()),
-            training_rmse=(fit.accuracy if aims[fit].grouped else fit.accuracy_by_rows)[name].rmse,
+            training_rmse=in_training[name].rmse,
             coverage=judged[name].coverage,
             coverage_interval=judged[name].interval,
             mean_width=float(np.average(upper[rows, q] - lower[rows, q], weights=weights)),
             verdict=judged[name].verdict,
         )
-    together, count = inside.all(axis=1), len(y)
-    if at.joint and len(outputs) > 1:
+
+    together = np.asarray(inside.all(axis=1))
+    if prediction.joint and len(outputs) > 1:
         names = list(outputs)
-        subject, worst = "all outputs at once", _judge(together, groups, _Aim.of(list(used.values())), 1)
+        subject = "all outputs at once"
+        worst = _judge(together, groups, _Aim.of(list(used.values())), 1)
+        count = len(y)
     else:
         name = min(judged, key=lambda name: (judged[name].verdict != "fail", judged[name].coverage))
         names = [name]
-        subject, worst = quote_all([name]) + ", the worst output," * (len(outputs) > 1), judged[name]
-        count = int(np.isfinite(y[:, at.outputs.index(name)]).sum())
-    nominal = min(1 - at.significance, worst.aim.rank / (worst.aim.units + 1))
+        subject = quote_all(names) + (", the worst output," if len(outputs) > 1 else "")
+        worst = judged[name]
+        count = int(np.isfinite(y[:, prediction.outputs.index(name)]).sum())
+
+    nominal = min(1 - prediction.significance, worst.aim.rank / (worst.aim.units + 1))
     shifted = _shift_notices(trained.dataset, new, groups)
-    notices, advice = [*at.warnings, *shifted], _ADVICE[worst.verdict]
+    notices = [*prediction.warnings, *shifted]
+    advice = _ADVICE[worst.verdict]
     if worst.verdict != "fail" and worst.interval[1] < nominal:
-        size = f"{worst.aim.units:,} {'groups' if worst.aim.grouped else 'runs'}"
-        cause, remedy = _SHIFT if shifted else _CHANCE
-        advice = f"That is less than was asked, {cause.format(size)}."
-        message = (
-            f"These bounds cover at most about {_percent(worst.interval[1])}, not {100 * nominal:.4g}%, "
-            f"{cause.format(size)}. If the difference matters, {remedy}."
-        )
+        advice, message = _shortfall(worst, nominal, bool(shifted))
         notices.append(Notice("coverage_below_nominal", message, outputs=names))
     within = f", in {len(groups):,} groups" if groups else ""
     held = (
@@ -202,19 +214,33 @@ def _compare(
         nominal_coverage=nominal,
         least_coverage=worst.least,
         joint_coverage=float(np.average(together, weights=groups.weights if groups else None)),
-        significance=at.significance,
-        method=at.method,
-        score=at.score,
-        joint=at.joint,
-        guaranteed_coverage=at.guaranteed_coverage,
+        significance=prediction.significance,
+        method=prediction.method,
+        score=prediction.score,
+        joint=prediction.joint,
+        guaranteed_coverage=prediction.guaranteed_coverage,
         missed=np.flatnonzero(~together),
-        extrapolated=at.extrapolated,
+        extrapolated=prediction.extrapolated,
         warnings=tuple(notices),
     )
 
 
-_CHANCE = "but a model of {} can fall this short by chance", "lower the significance or add runs"
-_SHIFT = "and these runs are spread differently from the training runs", "train with more runs like these"
+def _shortfall(worst: _Judgement, nominal: float, shifted: bool) -> tuple[str, str]:
+    """The verdict's advice and a warning's message, for a coverage that is too low but does not fail."""
+    if shifted:
+        cause = "and these runs are spread differently from the training runs"
+        remedy = "train with more runs like these"
+    else:
+        size = f"{worst.aim.units:,} {'groups' if worst.aim.grouped else 'runs'}"
+        cause = f"but a model of {size} can fall this short by chance"
+        remedy = "lower the significance or add runs"
+    message = (
+        f"These bounds cover at most about {_percent(worst.interval[1])}, not {100 * nominal:.4g}%, "
+        f"{cause}. If the difference matters, {remedy}."
+    )
+    return f"That is less than was asked, {cause}.", message
+
+
 _ADVICE = {
     "pass": "That is in line with what was asked.",
     "fail": (
@@ -236,10 +262,13 @@ def _judge(inside: BoolArray, groups: Groups | None, aim: _Aim, tests: int) -> _
     """A group counts as one run that is partly inside. The interval rounds that part outwards."""
     units = len(groups) if groups else len(inside)
     hits = round(float(groups.weights @ inside), 9) if groups else int(np.count_nonzero(inside))
-    lower, upper = exact_interval(math.floor(hits), units)[0], exact_interval(math.ceil(hits), units)[1]
-    passing: Verdict = "pass" if upper - lower <= _WIDEST_CONCLUSIVE_INTERVAL else "inconclusive"
+    lower, _ = exact_interval(math.floor(hits), units)
+    _, upper = exact_interval(math.ceil(hits), units)
     least = _fewest_inside(units, aim.rank, aim.units, tests)
-    return _Judgement(hits / units, (lower, upper), "fail" if hits < least else passing, least / units, aim)
+    verdict: Verdict = "pass" if upper - lower <= _WIDEST_CONCLUSIVE_INTERVAL else "inconclusive"
+    if hits < least:
+        verdict = "fail"
+    return _Judgement(hits / units, (lower, upper), verdict, least / units, aim)
 
 
 def _percent(share: float) -> str:
@@ -250,11 +279,12 @@ def _percent(share: float) -> str:
 
 def _shift_notices(dataset: Dataset, runs: Runs, groups: Groups | None) -> list[Notice]:
     """Name the inputs that are spread otherwise than in training, by Kolmogorov-Smirnov tests."""
-    old, x = dataset.designs, runs.x[groups.representatives] if groups else runs.x
+    old = dataset.designs
+    x = runs.x[groups.representatives] if groups else runs.x
     # Runs that were picked adaptively are meant to differ from the queries.
     if not dataset.exchangeable or min(len(x), len(old)) < _FEWEST_COMPARED:
         return []
-    old, new = (rows[:: -(-len(rows) // _MOST_COMPARED)] for rows in (old, x))
+    old, new = (rows[:: math.ceil(len(rows) / _MOST_COMPARED)] for rows in (old, x))
     shifted = [
         name
         for n, (name, before, after) in enumerate(zip(dataset.variables.inputs, old.T, new.T, strict=True))

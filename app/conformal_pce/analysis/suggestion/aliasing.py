@@ -38,7 +38,8 @@ class Aliasing:
         self._design = fit.basis.design(pool)
         self._pulls = linalg.cho_solve((fit.triangle, False), self._design.T, check_finite=False).T
         leak, omitted = _omitted_part(fit, x, pool)
-        self._misses, self._pulled_leak = omitted - self._design @ leak, self._pulls @ leak
+        self._misses = omitted - self._design @ leak
+        self._pulled_leak = self._pulls @ leak
 
     def gains(self) -> FloatArray:
         """How far a run at each candidate would lower the mean squared error."""
@@ -49,11 +50,13 @@ class Aliasing:
 
     def take(self, best: int) -> None:
         """Count one candidate as run."""
-        pull, miss = self._pulls[best].copy(), self._misses[best].copy()
+        pull = self._pulls[best].copy()
+        miss = self._misses[best].copy()
         step = pull / (1 + self._design[best] @ pull)
-        shares, along = self._design @ step, self._pulls @ step
-        own = self._pulled_leak[best] + along[best] * miss
-        self._pulled_leak += np.column_stack([along, shares]) @ np.stack([miss, -own])
+        shares = self._design @ step
+        along = self._pulls @ step
+        leak_after = self._pulled_leak[best] + along[best] * miss
+        self._pulled_leak += np.column_stack([along, shares]) @ np.stack([miss, -leak_after])
         self._misses -= np.outer(shares, miss)
         self._pulls -= np.outer(shares, pull)
 
@@ -70,10 +73,11 @@ def _omitted_part(fit: LeastSquares, x: FloatArray, pool: FloatArray) -> tuple[F
     indices, sizes = _omitted_terms(fit)
     if not len(indices):
         return np.empty((len(fit.basis), 0)), np.empty((len(pool), 0))
-    omitted, residuals = Basis(fit.basis.marginals, indices), _unit_residuals(fit)
-    cross, gram, seen = (
-        np.zeros((rows, len(indices))) for rows in (len(fit.basis), len(indices), residuals.shape[1])
-    )
+    omitted = Basis(fit.basis.marginals, indices)
+    residuals = _unit_residuals(fit)
+    cross = np.zeros((len(fit.basis), len(indices)))
+    gram = np.zeros((len(indices), len(indices)))
+    seen = np.zeros((residuals.shape[1], len(indices)))
     for rows in blocks(len(x), _BLOCK_ROWS):
         terms = omitted.design(x[rows]) * sizes
         cross += fit.basis.design(x[rows]).T @ terms
@@ -103,7 +107,8 @@ def _omitted_terms(fit: LeastSquares) -> tuple[IntArray, FloatArray]:
     """The likeliest terms beyond the basis, with sizes that are greater in the inputs that matter more."""
     basis = fit.basis
     power = _relative(fit.coefficients[1:]) ** 2
-    shares = (power / np.maximum(power.sum(axis=0), 1.0)).mean(axis=1) @ (basis.indices[1:] > 0)
+    by_term = (power / np.maximum(power.sum(axis=0), 1.0)).mean(axis=1)
+    shares = by_term @ (basis.indices[1:] > 0)
     # Each degree at least halves a term's weight. The 0.01 leaves some to inputs that seem inert so far.
     decay = 0.5 * np.sqrt(shares + 0.01) / np.sqrt(shares.max() + 0.01)
     held = {row.tobytes() for row in basis.indices.astype(np.int64)}
@@ -111,7 +116,8 @@ def _omitted_terms(fit: LeastSquares) -> tuple[IntArray, FloatArray]:
     # A category has degree 1, which all its contrasts share.
     contrasts = np.ones_like(caps)
     for n in categories(basis.marginals):
-        contrasts[n], caps[n] = max(caps[n], 1), min(caps[n], 1)
+        contrasts[n] = max(caps[n], 1)
+        caps[n] = min(caps[n], 1)
     ranked = (
         np.array(index)
         for degrees in _by_weight(decay, caps, basis.degree + _EXTRA_DEGREES)
@@ -132,9 +138,11 @@ def _by_weight(decay: FloatArray, caps: IntArray, most_degree: int) -> Iterator[
     heap: list[tuple[float, tuple[int, ...]]] = [(costs[0], (0,))]
     while heap:
         cost, factors = heapq.heappop(heap)
-        last, index = factors[-1], np.bincount(order[list(factors)], minlength=len(order))
+        last = factors[-1]
+        index = np.bincount(order[list(factors)], minlength=len(order))
         if last + 1 < len(order):
-            heapq.heappush(heap, (cost - costs[last] + costs[last + 1], (*factors[:-1], last + 1)))
+            swapped = (*factors[:-1], last + 1)
+            heapq.heappush(heap, (cost - costs[last] + costs[last + 1], swapped))
         if len(factors) < most_degree and (index <= caps).all():
             heapq.heappush(heap, (cost + costs[last], (*factors, last)))
         if (index <= caps).all():

@@ -19,7 +19,8 @@ class VarianceReduction:
 
     def __init__(self, covariance: FloatArray, noise: float) -> None:
         size = float(covariance.diagonal().max()) or 1.0
-        self._covariance, self._noise = covariance / size, max(noise / size, _LEAST_NOISE)
+        self._covariance = covariance / size
+        self._noise = max(noise / size, _LEAST_NOISE)
 
     def gains(self) -> FloatArray:
         """How far a run at each candidate would lower the summed variance."""
