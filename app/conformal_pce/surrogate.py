@@ -90,16 +90,24 @@ class Surrogate:
     array([2.94])
     """
 
-    def __init__(self, trained: Trained, limits: Limits, name: str | None = None) -> None:
-        self._trained, self._limits, self._name = trained, limits, name
+    def __init__(self, trained: Trained, caps: Limits, name: str | None = None) -> None:
+        self._trained = trained
+        self._caps = caps
+        self._name = name
 
     def __repr__(self) -> str:
-        scores = [own.q2 for own in self._trained.accuracy.values() if own.q2 is not None]
-        facts = [str(self._trained.options.solver), f"{len(self._trained.dataset):,} runs"]
-        facts += [f"{len(groups):,} groups"] if (groups := self._trained.dataset.groups) else []
-        facts += [f"{'lowest ' * (len(scores) > 1)}Q2 {min(scores):.6g}"] if scores else []
-        facts += [f"warnings: {', '.join(own.code for own in self.warnings)}"] if self.warnings else []
-        name, inputs = f" {self._name!r}" if self._name else "", listing(self._trained.variables.inputs)
+        dataset = self._trained.dataset
+        facts = [str(self._trained.options.solver), f"{len(dataset):,} runs"]
+        if dataset.groups:
+            facts.append(f"{len(dataset.groups):,} groups")
+        scores = [accuracy.q2 for accuracy in self._trained.accuracy.values() if accuracy.q2 is not None]
+        if scores:
+            label = "lowest Q2" if len(scores) > 1 else "Q2"
+            facts.append(f"{label} {min(scores):.6g}")
+        if self.warnings:
+            facts.append(f"warnings: {', '.join(notice.code for notice in self.warnings)}")
+        name = f" {self._name!r}" if self._name else ""
+        inputs = listing(self._trained.variables.inputs)
         return f"<Surrogate{name}: {inputs} -> {listing(self.outputs)}; {', '.join(facts)}>"
 
     @staticmethod
@@ -169,26 +177,23 @@ class Surrogate:
         """
         require(name is None or isinstance(name, str), "`name` must be text.")
         options = Options(solver=solver, degree=degree, q_norm=q_norm, folds=folds, seed=seed)
-        limits, given, results = Limits.for_library(), as_inputs(inputs), as_outputs(outputs)
+        caps = Limits.for_library()
+        named_inputs = as_inputs(inputs)
+        named_outputs = as_outputs(outputs)
         if isinstance(y, str) and y in (column_names(x) or ()):
-            raise InputError(
-                "invalid_field", f"To take a column of x as the result, send outputs=[{quote(y)}]."
-            )
+            message = f"To take a column of x as the result, send outputs=[{quote(y)}]."
+            raise InputError("invalid_field", message)
         if y is not None and not (isinstance(groups, str) and column_names(x)):
-            given, results = (
-                as_inputs(column_names(x)) if given is None else given,
-                results or as_outputs(column_names(y)),
-            )
-            x, y = (
-                frame_values(x, [i.name for i in given or ()]),
-                frame_values(y, [o.name for o in results or ()]),
-            )
-        values = _read(x, y, reading, Budget(limits, "training_rows"))
-        roles = Roles(
-            given, results, [ignore] if isinstance(ignore, str) else ignore or (), groups, failed_values
-        )
-        dataset = screen(as_runs(*values, roles), limits, flag("exchangeable", exchangeable))
-        return Surrogate(_fit(dataset, options, limits), limits, name)
+            if named_inputs is None:
+                named_inputs = as_inputs(column_names(x))
+            named_outputs = named_outputs or as_outputs(column_names(y))
+            x = frame_values(x, [variable.name for variable in named_inputs or ()])
+            y = frame_values(y, [variable.name for variable in named_outputs or ()])
+        values = _read(x, y, reading, Budget(caps, "training_rows"))
+        ignored = [ignore] if isinstance(ignore, str) else ignore or ()
+        roles = Roles(named_inputs, named_outputs, ignored, groups, failed_values)
+        dataset = screen(as_runs(*values, roles), caps, flag("exchangeable", exchangeable))
+        return Surrogate(_fit(dataset, options, caps), caps, name)
 
     @staticmethod
     def load(path: File) -> "Surrogate":
@@ -199,9 +204,9 @@ class Surrogate:
         path : path or bytes
             The file, or its content. Nothing in it is run, and nothing is fitted again.
         """
-        limits = Limits.for_library()
-        trained, name = document.read(read_file(path), limits)
-        return Surrogate(trained, limits, name)
+        caps = Limits.for_library()
+        trained, name = document.read(read_file(path), caps)
+        return Surrogate(trained, caps, name)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole surrogate as JSON, which `load` opens and a service imports.
@@ -221,7 +226,8 @@ class Surrogate:
     @property
     def inputs(self) -> tuple[Input, ...]:
         """The inputs, each with the distribution that was declared or inferred."""
-        return tuple(Input(i.name, i.distribution, i.unit) for i in self._trained.variables.spec().inputs)
+        described = self._trained.variables.spec().inputs
+        return tuple(Input(variable.name, variable.distribution, variable.unit) for variable in described)
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -301,7 +307,7 @@ class Surrogate:
             significance=significance, method=method, score=score, joint=joint, clip=clip, variance=variance
         )
         query = self._query(x, reading)
-        self._limits.check("reply_cells", len(query.x) * len(self.outputs), "rows times outputs")
+        self._caps.check("reply_cells", len(query.x) * len(self.outputs), "rows times outputs")
         return self._trained.predictor(choice)(query)
 
     def gradient(self, x: Rows, **reading: Unpack[FileOptions]) -> Gradient:
@@ -312,11 +318,11 @@ class Surrogate:
         x, **reading
             As for `predict`.
         """
-        return gradients.gradient(self._trained, self._query(x, reading), self._limits)
+        return gradients.gradient(self._trained, self._query(x, reading), self._caps)
 
     def statistics(self) -> Statistics:
         """Return each output's mean, variance and Sobol indices, under the inputs' distributions."""
-        return statistics.statistics(self._trained, self._limits)
+        return statistics.statistics(self._trained, self._caps)
 
     def validate(
         self,
@@ -341,11 +347,11 @@ class Surrogate:
         Validation
             Its `verdict` is `pass`, `fail` or `inconclusive`, and its `message` says why.
         """
-        given: dict[str, Any] = dict(options)
-        reading: Any = {name: given.pop(name) for name in FileOptions.__annotations__ if name in given}
-        choice = _bounds(significance, given)
+        rest: dict[str, Any] = dict(options)
+        reading: Any = {name: rest.pop(name) for name in FileOptions.__annotations__ if name in rest}
+        choice = _bounds(significance, rest)
         runs = self._new_runs(x, y, groups, reading, "query_rows")
-        return validation.validate(self._trained, runs, choice, self._limits)
+        return validation.validate(self._trained, runs, choice, self._caps)
 
     def propagate(
         self,
@@ -384,7 +390,7 @@ class Surrogate:
             The bounds that give each figure its `range`, as for `predict`.
         """
         question = PropagateQuestion(**PropagateQuestion.fields_among(locals()))
-        return propagation.propagate(self._trained, question, self._limits)
+        return propagation.propagate(self._trained, question, self._caps)
 
     def optimize(
         self,
@@ -456,7 +462,7 @@ class Surrogate:
             Read `consistent` and `warnings` before the intervals.
         """
         question = InferQuestion(**InferQuestion.fields_among(locals()))
-        return inference.infer(self._trained, question, self._limits)
+        return inference.infer(self._trained, question, self._caps)
 
     def suggest(
         self,
@@ -486,7 +492,7 @@ class Surrogate:
             With no optimum, the scenario that the runs should serve, as for `propagate`.
         """
         question = SuggestQuestion(**SuggestQuestion.fields_among(locals()))
-        return suggestion.suggest(self._trained, question, self._limits)
+        return suggestion.suggest(self._trained, question, self._caps)
 
     def add_runs(
         self,
@@ -508,8 +514,8 @@ class Surrogate:
             `suggest`, the new surrogate has no guarantee.
         """
         runs = self._new_runs(x, y, groups, reading, "training_rows")
-        dataset = extend(self._trained.dataset, runs, self._limits, flag("exchangeable", exchangeable))
-        return Surrogate(_fit(dataset, self._trained.options, self._limits), self._limits, self._name)
+        dataset = extend(self._trained.dataset, runs, self._caps, flag("exchangeable", exchangeable))
+        return Surrogate(_fit(dataset, self._trained.options, self._caps), self._caps, self._name)
 
     def export(
         self,
@@ -531,7 +537,7 @@ class Surrogate:
             The bounds that a source file gives, as for `predict`. A report takes only the significance.
         """
         choice = _bounds(significance, options)
-        return export.export(self._trained, self._name, format, choice, prefix, self._limits)
+        return export.export(self._trained, self._name, format, choice, prefix, self._caps)
 
     def _query(self, x: Rows, reading: FileOptions) -> Query:
         variables = self._trained.variables
@@ -542,26 +548,25 @@ class Surrogate:
         ):
             # NumPy would turn the booleans of a flat row into numbers.
             x = np.array(x, dtype=object)
-        values, _ = _read(
-            frame_values(x, variables.inputs), None, reading, Budget(self._limits, "query_rows")
-        )
+        values, _ = _read(frame_values(x, variables.inputs), None, reading, Budget(self._caps, "query_rows"))
         query = as_query(values, variables)
         if query.omitted:
             cells = len(query.x) * len(self.outputs) * len(Fillings(self._trained.dataset, query.omitted))
-            self._limits.check("design_cells", cells, "rows times outputs times omitted levels")
+            self._caps.check("design_cells", cells, "rows times outputs times omitted levels")
         return query
 
     def _new_runs(
-        self, x: Rows, y: Rows | None, groups: GroupsOption, reading: FileOptions, row_limit: str
+        self, x: Rows, y: Rows | None, groups: GroupsOption, reading: FileOptions, row_cap: str
     ) -> Runs:
         variables = self._trained.variables
         if y is not None and not (isinstance(groups, str) or self._trained.dataset.grouping.column):
-            x, y = frame_values(x, variables.inputs), frame_values(y, variables.outputs)
+            x = frame_values(x, variables.inputs)
+            y = frame_values(y, variables.outputs)
         return as_new_runs(
-            *_read(x, y, reading, Budget(self._limits, row_limit)),
+            *_read(x, y, reading, Budget(self._caps, row_cap)),
             self._trained.dataset,
             groups,
-            row_limit == "training_rows",
+            row_cap == "training_rows",
         )
 
 
@@ -587,8 +592,8 @@ def design(
     return designs.design(as_inputs(inputs) or (), count, method, seed, Limits.for_library())
 
 
-def _fit(dataset: Dataset, options: Options, limits: Limits) -> Trained:
-    planned = plan(dataset, options, limits)
+def _fit(dataset: Dataset, options: Options, caps: Limits) -> Trained:
+    planned = plan(dataset, options, caps)
     for notice in planned.warnings:
         notice.announce()
     return planned.fit()

@@ -61,8 +61,11 @@ class RemoteSurrogate:
 
     def __init__(self, transport: Transport, description: Description) -> None:
         self.description = description
-        self.id, self.name, self.version = description["id"], description["name"], description["version"]
-        self._transport, self._path = transport, f"/surrogates/{segment(self.id, 'surrogate')}"
+        self.id = description["id"]
+        self.name = description["name"]
+        self.version = description["version"]
+        self._transport = transport
+        self._path = f"/surrogates/{segment(self.id, 'surrogate')}"
 
     def __repr__(self) -> str:
         return f"RemoteSurrogate(id={self.id!r}, name={self.name!r}, version={self.version})"
@@ -207,7 +210,8 @@ class RemoteSurrogate:
 
     @property
     def _has_levels(self) -> bool:
-        return any(own["distribution"]["type"] == "categorical" for own in self.description.get("inputs", ()))
+        inputs = self.description.get("inputs", ())
+        return any(variable["distribution"]["type"] == "categorical" for variable in inputs)
 
     def _ask(self, question: type[Question], arguments: Mapping[str, Any]) -> dict[str, Any]:
         """The server checks the question. An older one lacks newer fields, so defaults are not sent."""
@@ -224,12 +228,12 @@ class RemoteSurrogate:
             "POST", f"{self._path}/{route}", body, headers={"Accept": "application/x-npz"}
         )
         try:
-            found = dict(np.lib.npyio.NpzFile(io.BytesIO(reply.content), allow_pickle=False))
-            facts = json.loads(found.pop("json").tobytes())
+            members = dict(np.lib.npyio.NpzFile(io.BytesIO(reply.content), allow_pickle=False))
+            facts = json.loads(members.pop("json").tobytes())
         except (ValueError, KeyError, zipfile.BadZipFile):
             raise self._transport.foreign(reply) from None
-        found |= {name: tuple(fact) if isinstance(fact, list) else fact for name, fact in facts.items()}
-        values: dict[str, Any] = {field.name: found.get(field.name) for field in fields(kind)}
+        members |= {name: tuple(fact) if isinstance(fact, list) else fact for name, fact in facts.items()}
+        values: dict[str, Any] = {field.name: members.get(field.name) for field in fields(kind)}
         values["warnings"] = notices(facts["warnings"])
         return kind(**values)
 
@@ -238,7 +242,9 @@ class Job:
     """A fit in the server's queue. It goes on if this process ends, and `Client.job(id)` finds it again."""
 
     def __init__(self, transport: Transport, job_id: str) -> None:
-        self.id, self._transport, self._path = job_id, transport, f"/jobs/{segment(job_id, 'job')}"
+        self.id = job_id
+        self._transport = transport
+        self._path = f"/jobs/{segment(job_id, 'job')}"
 
     def __repr__(self) -> str:
         return f"Job(id={self.id!r})"

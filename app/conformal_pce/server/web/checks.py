@@ -15,7 +15,8 @@ from conformal_pce.models.trained import Trained
 from conformal_pce.server.http.schemas import LimitsFields, ValidateRequest
 from conformal_pce.tables.datasets import as_new_runs
 
-_MOST_RUNS, _MOST_OUTPUTS = 100, 6
+_MOST_RUNS = 100
+_MOST_OUTPUTS = 6
 
 
 class CheckRequest(ValidateRequest, LimitsFields):
@@ -41,23 +42,29 @@ class Checks:
     broken: BoolArray
 
 
-def check_runs(trained: Trained, given: CheckRequest, sizes: Limits) -> Checks:
+def check_runs(trained: Trained, request: CheckRequest, caps: Limits) -> Checks:
     """Runs that break a limit come first, and then those that miss their bounds."""
-    sent = as_new_runs(given.x, given.y, trained.dataset, given.groups, to_train=False)
-    runs = judged_runs(trained, sent, sizes)[0]
-    limits = read_limits(trained.variables, given.model_dump(include={"limits"})["limits"])
-    response = Response(trained, np.arange(runs.y.shape[1]), Bounds(**given.bounds))
+    sent = as_new_runs(request.x, request.y, trained.dataset, request.groups, to_train=False)
+    runs, _ = judged_runs(trained, sent, caps)
+    limits = read_limits(trained.variables, request.model_dump(include={"limits"})["limits"])
+    response = Response(trained, np.arange(runs.y.shape[1]), Bounds(**request.bounds))
     _, lower, upper = response.stack(trained.predictor(response.bounds)(runs))
     missed = misses(runs.y, lower, upper, trained.dataset.y)
+
+    limited = runs.y[:, limits.outputs]
     broken = np.zeros(runs.y.shape, dtype=bool)
-    np.logical_or.at(broken.T, limits.outputs, (limits.excess(runs.y[:, limits.outputs]) > 0).T)
-    rows = np.lexsort([~missed.any(axis=1), ~broken.any(axis=1)])[:_MOST_RUNS]
-    outputs = np.sort(np.lexsort([-missed.sum(axis=0), -broken.sum(axis=0)])[:_MOST_OUTPUTS])
-    cells, complete = np.ix_(rows, outputs), ~np.isnan(runs.y[:, limits.outputs]).any(axis=1)
+    np.logical_or.at(broken.T, limits.outputs, (limits.excess(limited) > 0).T)
+    breaking = broken.any(axis=1)
+    complete = ~np.isnan(limited).any(axis=1)
+
+    rows = np.lexsort([~missed.any(axis=1), ~breaking])[:_MOST_RUNS]
+    worst_first = np.lexsort([-missed.sum(axis=0), -broken.sum(axis=0)])
+    outputs = np.sort(worst_first[:_MOST_OUTPUTS])
+    cells = np.ix_(rows, outputs)
     return Checks(
         finished=len(runs),
-        breaking=int(broken.any(axis=1).sum()),
-        unjudged=len(sent) - int((complete | broken.any(axis=1)).sum()),
+        breaking=int(breaking.sum()),
+        unjudged=len(sent) - int((complete | breaking).sum()),
         labels=[runs.labels.name([row]) for row in rows.tolist()],
         outputs=outputs,
         actual=runs.y[cells],

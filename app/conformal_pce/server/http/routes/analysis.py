@@ -41,12 +41,9 @@ async def validate(request: Request, reference: Reference) -> Response:
     """Measure the error, the coverage and the width on new runs, and give a verdict."""
     runtime = runtime_of(request)
 
-    def work(loaded: Loaded, given: ValidateRequest) -> Response:
-        return json_reply(
-            answer(
-                loaded.id, loaded.surrogate.validate(given.x, given.y, groups=given.groups, **given.bounds)
-            )
-        )
+    def work(loaded: Loaded, sent: ValidateRequest) -> Response:
+        result = loaded.surrogate.validate(sent.x, sent.y, groups=sent.groups, **sent.bounds)
+        return json_reply(answer(loaded.id, result))
 
     return await runtime.answer(request, reference, ValidateRequest, work)
 
@@ -84,10 +81,11 @@ for _question in QUESTIONS:
 )
 async def gradient(request: Request, reference: Reference) -> Response:
     """Differentiate the prediction at each row, in the inputs' units. `Accept` chooses the reply's type."""
-    runtime, media_type = runtime_of(request), negotiate(request.headers.get("accept"), _GRADIENT_TYPES)
+    runtime = runtime_of(request)
+    media_type = negotiate(request.headers.get("accept"), _GRADIENT_TYPES)
 
-    def work(loaded: Loaded, given: GradientRequest) -> Response:
-        result = loaded.surrogate.gradient(given.x)
+    def work(loaded: Loaded, sent: GradientRequest) -> Response:
+        result = loaded.surrogate.gradient(sent.x)
         headers = bare_headers(
             result.warnings, surrogate_id=loaded.id, extrapolated_rows=len(result.extrapolated)
         )

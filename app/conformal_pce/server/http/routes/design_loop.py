@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from fastapi import APIRouter, Request, Response
+from numpy.typing import ArrayLike, NDArray
 
 from conformal_pce.analysis import designs
 from conformal_pce.analysis.questions import SuggestQuestion
@@ -43,14 +45,15 @@ _SUGGEST = request_of(SuggestQuestion, PointsFields)
 )
 async def draw_design(request: Request) -> Response:
     """Draw points to simulate first. Nothing is stored. `Accept` chooses the reply's type."""
-    runtime, media_type = runtime_of(request), negotiate(request.headers.get("accept"), _TYPES)
+    runtime = runtime_of(request)
+    media_type = negotiate(request.headers.get("accept"), _TYPES)
     submission = await receive(request)
 
     def work() -> Response:
-        given = parse(DesignRequest, submission)
-        inputs = [item.build() for item in given.inputs]
-        design = designs.design(inputs, given.count, given.method, given.seed, submission.limits)
-        return _reply(design, list(map(declared_marginal, inputs)), media_type, given.units)
+        sent = parse(DesignRequest, submission)
+        inputs = [item.build() for item in sent.inputs]
+        design = designs.design(inputs, sent.count, sent.method, sent.seed, submission.limits)
+        return _reply(design, list(map(declared_marginal, inputs)), media_type, sent.units)
 
     return await runtime.analyse(request, work)
 
@@ -84,9 +87,9 @@ async def add_runs(request: Request, reference: Reference) -> Response:
     service = runtime_of(request).service
 
     def start(submission: Submission, delivery: Delivery) -> Started:
-        given = parse(RunsRequest, submission)
-        read = partial(as_new_runs, given.x, given.y, groups=given.groups)
-        return training.add_runs(service, reference, read, given.exchangeable, delivery)
+        sent = parse(RunsRequest, submission)
+        read = partial(as_new_runs, sent.x, sent.y, groups=sent.groups)
+        return training.add_runs(service, reference, read, sent.exchangeable, delivery)
 
     return await fits.respond(request, start)
 
@@ -97,13 +100,16 @@ def _reply(
     if media_type == JSON:
         return json_reply(facts | vars(design))
     if media_type == NPY:
-        columns = zip(marginals, design.x.T, strict=True)
-        numbers = [
-            list(map(own.position, as_labels(x))) if isinstance(own, Categorical) else x for own, x in columns
-        ]
-        body = write_npy(np.array(numbers, dtype=np.float64).T)
+        columns = list(map(_as_numbers, marginals, design.x.T))
+        body = write_npy(np.array(columns, dtype=np.float64).T)
     else:
-        body = write_csv(
-            list(map(heading, design.inputs, design.units)) if units else design.inputs, list(design.x.T)
-        )
+        headings = list(map(heading, design.inputs, design.units)) if units else design.inputs
+        body = write_csv(headings, list(design.x.T))
     return Response(body, 200, bare_headers(design.warnings, **facts, seed=design.seed), media_type)
+
+
+def _as_numbers(marginal: Marginal | None, column: NDArray[Any]) -> ArrayLike:
+    """An array has no room for a level, so it holds the level's position."""
+    if isinstance(marginal, Categorical):
+        return np.array(list(map(marginal.position, as_labels(column))))
+    return column
