@@ -12,7 +12,7 @@ import typer
 from scipy import stats
 from typer.testing import CliRunner
 
-from conformal_pce import InputError, Surrogate
+from conformal_pce import Client, InputError, Surrogate
 from conformal_pce.analysis.questions import (
     QUESTIONS,
     InferQuestion,
@@ -29,6 +29,7 @@ from conformal_pce.models.bounds import Bounds
 from conformal_pce.server.http.replies import dumps
 from conformal_pce.server.http.schemas import request_of
 from tests.analysis.models import part
+from tests.servers import CPCE, environment
 
 INPUTS = {"width": stats.uniform(1.5, 1), "ribs": np.int64(3), "material": "wood"}
 LIMITS = {"sag": {"lower": None, "upper": np.float32(4.5)}}
@@ -128,3 +129,18 @@ def test_an_unknown_keyword_is_refused_as_python_does():
 def test_the_declarations_need_no_numpy():
     script = "import sys, conformal_pce.analysis.questions; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_the_commands_take_a_margin_and_show_the_cautious_figure(server):
+    with Client(server.url) as client:
+        stored = client.import_surrogate(part("ols").export())
+
+    def cpce(command, *flags):
+        words = [CPCE, command, stored.id, "--limit", "sag=:4", *flags]
+        return subprocess.check_output(words, env=environment(url=server.url), text=True)
+
+    optimum = json.loads(cpce("optimize", "--minimize", "mass", "--margin", "0.25", "--json"))
+    assert optimum["limits"] == {"sag": {"upper": 3}}
+    failure = part("ols").propagate(limits={"sag": {"upper": 4}}, samples=500).failure
+    (row,) = (line for line in cpce("propagate", "--samples", "500").splitlines() if line.startswith("any"))
+    assert float(row.split()[-1]) == pytest.approx(failure.cautious, rel=1e-5)
