@@ -97,5 +97,5 @@ def _dependent_pairs(x: FloatArray, names: Sequence[str]) -> list[tuple[str, str
     chance = np.tanh(-special.ndtri(_FALSE_ALARMS / 2 / len(first)) * scatter)
     strong = np.count_nonzero(np.abs(correlation) > max(chance, _LEAST_CORRELATION))
     strongest = np.argsort(-np.abs(correlation))[:strong]
-    named = [names[n] for n in varying]
+    named = [names[n] for n in varying.tolist()]
     return [(named[first[pair]], named[second[pair]], float(correlation[pair])) for pair in strongest]

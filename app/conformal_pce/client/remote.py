@@ -47,6 +47,7 @@ from conformal_pce.common.options import (
     QueryOptions,
 )
 from conformal_pce.errors import ConflictError, Error, InputError, UnavailableError
+from conformal_pce.models.solvers import SOLVERS
 from conformal_pce.results import Gradient, Points, Prediction
 
 Progress = Callable[[float], None]
@@ -179,7 +180,8 @@ class RemoteSurrogate:
     ) -> "RemoteSurrogate":
         """Return the next version, with these runs added. `exchangeable` states that they are random."""
         body = payloads.runs(x, y, {"exchangeable": exchangeable, "groups": groups, **options})
-        queued = self.description["solver"] != "ols"
+        solver = SOLVERS.get(self.description["solver"])
+        queued = solver is None or not solver.closed_form
         return fitted(self._transport, self._transport.create(f"{self._path}/runs", body, queued), progress)
 
     def export(

@@ -161,8 +161,10 @@ def _criterion(
     outputs = goal.outputs if goal else np.arange(len(errors))
     worst = outputs[errors[outputs].argmax()]
     fit, in_fit = trained.by_output[worst]
-    if not goal and trained.options.solver != "auto" and (terms := fit.model.least_squares_of(in_fit)):
-        return Aliasing(terms, fit.dataset.x, pool)
+    if not goal and not trained.options.solver_record.has_posterior:
+        terms = fit.model.least_squares_of(in_fit)
+        if terms:
+            return Aliasing(terms, fit.dataset.x, pool)
     covariance, noise = fit.model.error_covariance(pool)
     if goal:
         # What a model calls noise is mostly detail that it lacks, which only a run nearby can reveal.

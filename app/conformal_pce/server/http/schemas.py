@@ -11,6 +11,7 @@ from conformal_pce.common.options import LARGEST_SEED
 from conformal_pce.data.variables import Input, Output
 from conformal_pce.distributions import FAMILIES, Marginal
 from conformal_pce.models.options import Options
+from conformal_pce.models.solvers import SolverName
 from conformal_pce.server.http.fields import AS_LIST, DataFields, Fields, RunsFields, Whole, one_fault
 from conformal_pce.tables.roles.request import Roles
 
@@ -87,7 +88,7 @@ class TrainRequest(RunsFields):
     failed_values: Annotated[list[Annotated[float, BeforeValidator(_number)]] | None, AS_LIST] = Field(
         None, description="Results that mean a failed run, such as -1."
     )
-    solver: Literal["ols", "lars", "auto"] | None = Field(None, description="ols with a degree, else auto.")
+    solver: SolverName | None = Field(None, description="ols with a degree, else auto.")
     degree: Whole | None = Field(None, ge=0, description="The total degree. For lars, the highest to try.")
     q_norm: float | None = Field(None, gt=0, le=1, description="Below 1, drops high-order interactions.")
     folds: Whole | None = Field(None, ge=2, description="Calibration folds, where the model is refitted.")
