@@ -113,7 +113,9 @@ def test_the_queue_and_a_backup_leave_other_programs_tables_and_sessions_alone(c
         backup(company.pooled, tmp_path / "pooled")
 
 
-def test_a_wrong_url_or_a_missing_right_is_named_at_the_start(postgresql_url, tmp_path):
+def test_a_wrong_url_or_a_missing_right_is_named_at_the_start(postgresql_url, monkeypatch):
+    # pg_virtualenv sets this, and it would stand in for the name that one URL lacks.
+    monkeypatch.delenv("PGDATABASE", raising=False)
     program = (
         "import os, sys\nfrom conformal_pce.cli import main\nurls, sys.argv[1:] = sys.argv[1:], ['worker']\n"
         "for os.environ['CPCE_DATABASE_URL'] in urls:\n"
