@@ -9,6 +9,7 @@ from conformal_pce.common.codes import registry
 from conformal_pce.errors import FACTS, Error, InputError, LimitError, NotFoundError
 from conformal_pce.server.http.problems import problem, status_of
 from tests.calls import runs
+from tests.servers import Server
 
 EVERY_FACT = {"rows": [3, 7], "inputs": ["Träger"], "outputs": ["mass"], "remedy": {"outputs": ["stress"]}}
 
@@ -73,3 +74,13 @@ def test_the_status_is_that_of_the_code_or_else_of_the_kind():
     assert status_of(LimitError("limit_terms", "")) == 422
     assert status_of(NotFoundError("job_not_found", "")) == 404
     assert status_of(Error("internal_error", "")) == 500
+
+
+def test_a_fit_too_long_to_wait_for_has_a_remedy_only_if_that_lets_it_run(tmp_path):
+    body = runs(200, inputs=1, solver="lars", folds=200)
+    with Server(tmp_path, max_wait_seconds=20) as server:
+        refused = server.http.post("/surrogates", json=body).json()
+        assert refused["code"] == "limit_wait_seconds"
+        assert server.http.post("/surrogates", json=body | refused["remedy"]).status_code == 201
+        refused = server.http.post("/surrogates", json=runs(2000, degree=None, folds=40)).json()
+        assert (refused["code"], refused.get("remedy")) == ("limit_wait_seconds", None)

@@ -1,7 +1,9 @@
 """Warnings and errors keep their facts in the queue and the registry, and older ones still open."""
 
 import json
+import multiprocessing
 from contextlib import closing
+from ctypes import c_double
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +11,12 @@ import pytest
 
 from conformal_pce.common.messages import Notice
 from conformal_pce.common.npz import pack, unpack
-from conformal_pce.errors import FACTS, InputError
+from conformal_pce.errors import InputError
 from conformal_pce.models.options import Options
 from conformal_pce.server.http.replies import dumps
+from conformal_pce.server.jobs.attempt import run_attempt
 from conformal_pce.server.jobs.task import Task
+from conformal_pce.server.registry.references import new_id
 from conformal_pce.server.registry.schema import jobs, surrogates
 from conformal_pce.server.service import training
 from conformal_pce.server.service.context import Service
@@ -20,7 +24,7 @@ from conformal_pce.server.service.maintenance import prepare
 from conformal_pce.server.settings import Settings
 from conformal_pce.tables.datasets import as_runs
 from conformal_pce.tables.roles.request import Roles
-from tests.calls import await_state, runs, submit
+from tests.calls import ASYNC, await_state, runs
 
 EVERY_FACT = {"rows": [3, 7], "inputs": ["Träger"], "outputs": ["mass"], "remedy": {"failed_values": [-1.0]}}
 
@@ -107,14 +111,38 @@ def test_a_queued_fit_counts_rows_among_those_that_were_sent_also_if_it_was_queu
         assert decoded.recipe.dataset.labels.indices([2, 3]) == (2, 4)
 
 
-def test_an_error_in_a_fits_own_process_has_the_facts_of_one_in_a_request(http):
-    normal = {"type": "normal", "mean": 0, "std": 1}
-    body = {
-        "x": [3, -1, 0, 1, 2, 1e100],
-        "y": [None, 1, 2, 3, 4, 6],
-        "degree": 3,
-        "inputs": [{"distribution": normal}],
-    }
-    direct = http.post("/surrogates", json=body).json()
-    queued = await_state(http, submit(http, body), "failed", "succeeded")["error"]
-    assert queued == {name: direct[name] for name in ("code", "detail", *FACTS) if name in direct}
+def test_an_error_brings_its_facts_out_of_the_process_of_its_fit(service, database_url):
+    """A request would be refused for these folds. Queued unchecked, they are refused by the fit itself."""
+    task = service.jobs.task(claim_of(service))
+    task = replace(task, recipe=replace(task.recipe, options=Options(solver="lars", folds=41)))
+    with service.database.write() as connection:
+        job = service.jobs.add(connection, new_id(), task, task.encode())
+    progress = multiprocessing.RawValue(c_double)
+    arguments = (database_url, service.jobs.claim(job.id, 1, None), progress)
+    attempt = multiprocessing.get_context("spawn").Process(target=run_attempt, args=arguments, daemon=True)
+    attempt.start()
+    attempt.join(120)
+    error = service.jobs.get(job.id).error
+    assert (error.code, error.remedy) == ("invalid_folds", {"folds": None})
+
+
+def test_queued_runs_from_a_file_get_the_warnings_of_the_same_runs_in_a_request(http):
+    rng = np.random.default_rng(0)
+    lines = [",".join(map(str, run)) for run in rng.uniform(1, 2, (80, 3))]
+    for failed, diverged in ((2, 5), (42, 47)):
+        lines[failed] = lines[failed].rpartition(",")[0] + ","
+        lines[diverged] = lines[diverged].rpartition(",")[0] + ",1e9"
+    first = "\n".join(["a,b,y", *lines[:40]])
+    added = "\n".join(["a,b,y", *lines[40:]])
+
+    def warnings_both_ways(path, file):
+        direct = http.post(path, content=file).json()
+        job = http.post(path, content=file, headers=ASYNC).headers["location"]
+        queued = await_state(http, job, "succeeded", "failed")["surrogate_id"]
+        assert http.get(f"/surrogates/{queued}").json()["warnings"] == direct["warnings"]
+        return direct["id"], {warning["code"]: warning.get("rows") for warning in direct["warnings"]}
+
+    parent, rows = warnings_both_ways("/surrogates?degree=1", first)
+    assert (rows["failed_runs"], rows["diverged_runs"]) == ([2], [5])
+    _, rows = warnings_both_ways(f"/surrogates/{parent}/runs", added)
+    assert (rows["failed_runs"], rows["diverged_runs"]) == ([2], [7])

@@ -31,7 +31,7 @@ _FACTS = {
     "rows": "The rows that it is about, counted from 0 among those that were sent.",
     "inputs": "The names of the inputs that it is about.",
     "outputs": "The names of the outputs that it is about.",
-    "remedy": "Fields that mend it, to be added to the request as they are.",
+    "remedy": "Fields that mend it. They go in the request as they are, in place of any of the same name.",
 }
 
 
