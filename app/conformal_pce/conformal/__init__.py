@@ -1,1 +1,1 @@
-"""Conformal prediction: ranks, scores and interval kernels."""
+"""Conformal prediction: ranks, scores and order statistics."""

@@ -43,18 +43,22 @@ class CvPlus:
         self, scores: FloatArray, escapes: FloatArray, labels: IntArray, weights: FloatArray | None
     ) -> None:
         order = np.lexsort((-escapes.T, -scores.T, np.broadcast_to(labels, scores.T.shape)))
-        self._scores, self._escapes = (np.take_along_axis(own.T, order, axis=1) for own in (scores, escapes))
-        self._sizes, self._folds = np.bincount(labels), np.sort(labels)
+        self._scores = np.take_along_axis(scores.T, order, axis=1)
+        self._escapes = np.take_along_axis(escapes.T, order, axis=1)
+        self._sizes = np.bincount(labels)
+        self._folds = np.sort(labels)
         self._starts = np.cumsum(self._sizes) - self._sizes
         self._weights = None if weights is None else weights[order]
         ordered = np.ones(order.shape) if self._weights is None else self._weights
-        self._total, before = round(ordered[0].sum()), np.cumsum(ordered, axis=1) - ordered
+        self._total = round(ordered[0].sum())
+        before = np.cumsum(ordered, axis=1) - ordered
         # For each place in the lists, the least weight that any output has ahead of it in its own fold.
         self._ahead = (before - before[:, self._starts[self._folds]]).min(axis=0)
 
     def bounds(self, sides: Sides, rank: float) -> tuple[FloatArray, FloatArray]:
         """Return the (n, Q) lower and upper bounds."""
-        tail, (_, count, outputs, _) = self._total - rank, sides.centres.shape
+        tail = self._total - rank
+        _, count, outputs, _ = sides.centres.shape
         tops = np.flatnonzero(self._ahead <= tail + 1e3 * TOLERANCE)
         if self._weights is None and count * outputs * len(tops) > _FEW_CELLS:
             both = self._discarding(sides, int(tail))
@@ -64,6 +68,7 @@ class CvPlus:
         return -both[0], both[1]
 
     def _selecting(self, sides: Sides, rows: slice, tops: IntArray, tail: float) -> FloatArray:
+        """Form the values at the `tops` of the lists, and select among them."""
         sides = Sides(sides.centres[:, rows], sides.scales[:, rows], sides.fences[:, rows])
         place = np.s_[..., self._folds[tops]]
         values = sides.ends(place, self._scores[:, tops], self._escapes[:, tops])
@@ -73,24 +78,30 @@ class CvPlus:
         return values[..., -1 - int(tail)]
 
     def _discarding(self, sides: Sides, above: int) -> FloatArray:
-        shape, folds = sides.centres.shape, len(self._sizes)
+        """Discard the `above` largest values from the lists, and return the largest that is left."""
+        shape = sides.centres.shape
+        folds = len(self._sizes)
         lists = Sides(sides.centres.ravel(), sides.scales.ravel(), sides.fences.ravel())
         starts = self._starts + len(self._folds) * np.arange(shape[2])[:, None]
-        positions, stops = (np.broadcast_to(own, shape).flatten() for own in (starts, starts + self._sizes))
+        positions = np.broadcast_to(starts, shape).flatten()
+        stops = np.broadcast_to(starts + self._sizes, shape).flatten()
 
         def peek(chosen: IntArray | slice, depth: int) -> FloatArray:
             places = positions[chosen] + depth
-            scores, escapes = (own.take(places, mode="clip") for own in (self._scores, self._escapes))
+            scores = self._scores.take(places, mode="clip")
+            escapes = self._escapes.take(places, mode="clip")
             return np.where(places < stops[chosen], lists.ends(chosen, scores, escapes), -np.inf)
 
-        firsts, step = np.arange(0, len(positions), folds), 1
+        first_lists = np.arange(0, len(positions), folds)
+        step = 1
         values = peek(slice(None), 0)
         while above:
             # The list whose step-th value is largest has fewer than `above` values over that one.
-            if (stride := (above - 1) // folds + 1) != step:
+            stride = (above - 1) // folds + 1
+            if stride != step:
                 step = stride
                 values = peek(slice(None), step - 1)
-            top = firsts + values.reshape(-1, folds).argmax(axis=1)
+            top = first_lists + values.reshape(-1, folds).argmax(axis=1)
             positions[top] += step
             values[top] = peek(top, step - 1)
             above -= step

@@ -28,10 +28,13 @@ from conformal_pce.conformal.constants import BoundsConstants
 # A margin is this many times the stretch that holds the outer fifth of the results, so it is slim where they
 # pile up at an end. It is kept within these shares of their range. Slimmer margins narrow the bounds of steps
 # and peaks, but each result that escapes them widens the bounds everywhere.
-_STRETCHES, _OUTER, _MARGINS = 3.0, 0.2, (0.02, 0.5)
+_STRETCHES = 3.0
+_OUTER = 0.2
+_MARGINS = (0.02, 0.5)
 # An end with a long tail needs more. Its margin is as many times the stretch from the greatest result to this
 # one in rank, up to this share of the range.
-_TAIL_RANK, _TAIL_MARGIN = 4, 1.5
+_TAIL_RANK = 4
+_TAIL_MARGIN = 1.5
 # The runs' box is widened by this many mean gaps, so that holding out a run at its edge hardly ever shows.
 _GAPS = 8
 
@@ -48,8 +51,11 @@ class Fences:
     @classmethod
     def around(cls, x: FloatArray, y: FloatArray, labels: IntArray) -> "Fences":
         """The fences of each fold, from the rows that it does not hold out, and last those of all rows."""
-        found = [_of_rows(x[labels != fold], y[labels != fold]) for fold in range(labels.max() + 2)]
-        return cls(*map(np.array, zip(*found, strict=True)))
+        by_fold = []
+        for fold in range(labels.max() + 2):
+            kept = labels != fold
+            by_fold.append((*_box(x[kept]), *_ends_and_margins(y[kept])))
+        return cls(*map(np.array, zip(*by_fold, strict=True)))
 
     def at(
         self,
@@ -64,27 +70,40 @@ class Fences:
 
         A held-out row has no (n, Q) prediction.
         """
-        ends, margins = (own[folds].transpose(1, 2, 0)[:, None] for own in (self.ends, self.margins))
-        reach = np.abs(x.T[:, :, None] - self.middles[folds].T[:, None]) * self.steepness[folds].T[:, None]
-        outside = np.minimum(np.maximum(reach.max(axis=0) - 1, 0.0), constants.fence_reach)[:, None]
-        reached = (
-            ends if prediction is None else np.maximum(np.array([-prediction, prediction])[..., None], ends)
-        )
+        ends = self.ends[folds].transpose(1, 2, 0)[:, None]
+        margins = self.margins[folds].transpose(1, 2, 0)[:, None]
+        from_middle = np.abs(x.T[:, :, None] - self.middles[folds].T[:, None])
+        half_widths = (from_middle * self.steepness[folds].T[:, None]).max(axis=0)
+        outside = np.minimum(np.maximum(half_widths - 1, 0.0), constants.fence_reach)[:, None]
+        reached = ends
+        if prediction is not None:
+            reached = np.maximum(np.array([-prediction, prediction])[..., None], ends)
         sure = np.maximum(centres - constants.fence_doubt * scales, reached) - ends
         flare = constants.fence_flare * (ends[0] + ends[1])
         return np.asarray(ends + margins + constants.fence_give * sure + flare * outside)
 
     def exported(self, fold: int) -> Iterator[ArrayLike]:
         """Yield one fold's numbers in the order in which the exported evaluators read them."""
-        yield from (self.middles[fold], self.steepness[fold], self.ends[fold], self.margins[fold])
+        for array in (self.middles, self.steepness, self.ends, self.margins):
+            yield array[fold]
 
 
-def _of_rows(x: FloatArray, y: FloatArray) -> tuple[FloatArray, ...]:
-    half = np.ptp(x, axis=0) * (0.5 + _GAPS / len(x))
-    steepness = np.divide(1, half, out=np.zeros_like(half), where=half > 1e-250)
-    ranked, inner = np.sort(y, axis=0), min(_TAIL_RANK, len(y)) - 1
-    ends, span = np.array([-ranked[0], ranked[-1]]), ranked[-1] - ranked[0]
-    fifths, tails = np.quantile([-y, y], 1 - _OUTER, axis=1), np.array([-ranked[inner], ranked[-1 - inner]])
-    margins = np.clip(_STRETCHES * (ends - fifths), *np.outer(_MARGINS, span))
-    margins = np.maximum(margins, np.minimum(_STRETCHES * (ends - tails), _TAIL_MARGIN * span))
-    return (x.min(axis=0) + x.max(axis=0)) / 2, steepness, ends, margins
+def _box(x: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The middle of the runs, and the inverse of their half-width."""
+    middle = (x.min(axis=0) + x.max(axis=0)) / 2
+    half_width = np.ptp(x, axis=0) * (0.5 + _GAPS / len(x))
+    return middle, np.divide(1, half_width, out=np.zeros_like(half_width), where=half_width > 1e-250)
+
+
+def _ends_and_margins(y: FloatArray) -> tuple[FloatArray, FloatArray]:
+    ranked = np.sort(y, axis=0)
+    ends = np.array([-ranked[0], ranked[-1]])
+    span = ranked[-1] - ranked[0]
+
+    fifths = np.quantile([-y, y], 1 - _OUTER, axis=1)
+    usual_margins = np.clip(_STRETCHES * (ends - fifths), *np.outer(_MARGINS, span))
+
+    inner = min(_TAIL_RANK, len(y)) - 1
+    tails = np.array([-ranked[inner], ranked[-1 - inner]])
+    tail_margins = np.minimum(_STRETCHES * (ends - tails), _TAIL_MARGIN * span)
+    return ends, np.maximum(usual_margins, tail_margins)

@@ -22,21 +22,21 @@ class Folds:
     def assign(cls, rows: int, count: int | None, usual: int, rng: np.random.Generator) -> "Folds":
         """Make `count` folds, or about the `usual` number. Real tables come sorted, hence the shuffle."""
         if count is not None and not 2 <= count <= rows:
-            raise InputError(
-                "invalid_folds",
-                f"folds must lie between 2 and the number of runs, {rows}, not {count}.",
-                remedy={"folds": None},
-            )
+            message = f"folds must lie between 2 and the number of runs, {rows}, not {count}."
+            raise InputError("invalid_folds", message, remedy={"folds": None})
         usual = min(usual, rows)
-        sizes = (
-            _nearly_equal(rows, usual) if count is None and rows < _MANY_ROWS else _even(rows, count or usual)
-        )
+        if count is None and rows < _MANY_ROWS:
+            sizes = _nearly_equal(rows, usual)
+        else:
+            sizes = _even(rows, count or usual)
         return cls(rng.permutation(rows), np.array(sizes, dtype=np.int64))
 
     def of_rows(self, groups: IntArray, rng: np.random.Generator) -> "Folds":
         """Take these as folds of groups, and return them as folds of the rows with these group labels."""
-        folds, order = self.labels()[groups], rng.permutation(len(groups))
-        return Folds(order[np.argsort(folds[order], kind="stable")], np.bincount(folds))
+        fold_of_row = self.labels()[groups]
+        shuffled = rng.permutation(len(groups))
+        order = shuffled[np.argsort(fold_of_row[shuffled], kind="stable")]
+        return Folds(order, np.bincount(fold_of_row))
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -68,13 +68,15 @@ def guarantee_lines(sizes: IntArray) -> FloatArray:
     is applied to the folds of each size, with every other row counted against it. Barber et al. (2021,
     Theorem 4) have both for equal folds of rows. docs/proofs.md extends them to unequal folds and to groups.
     """
-    rows, count = int(sizes.sum()), len(sizes)
+    rows = int(sizes.sum())
+    count = len(sizes)
     lines = [(2 / (rows + 1), -1 - 2 * (count - 1) / (rows + count))]
     for size, equal in zip(*np.unique(sizes, return_counts=True), strict=True):
         inside = int(size * equal)
-        lines.append(
-            (2 / (inside + 1), 2 * (inside - rows) / (inside + 1) - 1 - (1 - 1 / size) / (equal + 1))
-        )
+        slope = 2 / (inside + 1)
+        cost_of_folds = (1 - 1 / size) / (equal + 1)
+        intercept = 2 * (inside - rows) / (inside + 1) - 1 - cost_of_folds
+        lines.append((slope, intercept))
     return np.array(lines).T
 
 
@@ -85,9 +87,9 @@ def _even(rows: int, count: int) -> list[int]:
 def _nearly_equal(rows: int, usual: int) -> list[int]:
     """Equal folds and the smallest possible remainder, which keeps the stronger guarantee."""
     counts = range(max(2, round(0.8 * usual)), usual + 2)
-    size = min(
-        (rows // count for count in counts if count <= rows), key=lambda s: (rows % s, abs(rows / s - usual))
-    )
+    sizes = [rows // count for count in counts if count <= rows]
+    size = min(sizes, key=lambda candidate: (rows % candidate, abs(rows / candidate - usual)))
     if rows // size > usual + 1:
         size += 1
-    return [size] * (rows // size) + [rows % size] * (rows % size > 0)
+    equal, remainder = divmod(rows, size)
+    return [size] * equal + ([remainder] if remainder else [])

@@ -28,20 +28,20 @@ from scipy.linalg import blas
 from conformal_pce.common.arrays import FloatArray, IntArray, blocks
 from conformal_pce.conformal.quantiles import weighted_quantile
 
-# Reaches are rounded up to a ladder with this many steps to a doubling, so that points share shortlists.
-_STEPS = 2
+# Reaches are rounded up to a ladder with this many rungs to a doubling, so that points share shortlists.
+_RUNGS = 2
 _BLOCK_CELLS = 30_000
 _MOST_CACHED_ROWS = 250_000
 _LOOSEST_CHEAP_REACH = 2.0
 # The first window allows each row this many typical shifts.
 _LIKELY_SHIFTS = 2.0
-_LAST_LEVEL = 200
+_LAST_RUNG = 200
 _SIGNS = np.array([[1.0], [-1.0]])
 
 
 @dataclass(frozen=True)
 class Scores:
-    """The (M, Q) residuals r and radii w. `name` tells them from others used with the same kernel."""
+    """The (M, Q) residuals r and radii w. `name` tells them from others used with the same design."""
 
     residuals: FloatArray
     radii: FloatArray
@@ -79,8 +79,8 @@ class _GroupShortlist:
 _List = TypeVar("_List", _Shortlist, _GroupShortlist)
 
 
-class _Kernel(ABC, Generic[_List]):
-    """The pruned kernel for one design (M, K) with factor `triangle`. It overwrites the design.
+class _Pruner(ABC, Generic[_List]):
+    """Jackknife+ for one design (M, K) with factor `triangle`. It overwrites the design.
 
     Row m of `influence` is A d_m.
     """
@@ -99,7 +99,8 @@ class _Kernel(ABC, Generic[_List]):
         self._margin = 1 + 1e-9 + 8 * len(triangle) * np.finfo(float).eps * singular[0] / singular[-1]
         # h(x) <= |d(x)|^2 / sigma_min^2 costs K flops, not K^2, and is tight on a generous design.
         self._norm_factor = singular[-1] ** -2.0
-        tight = np.mean(np.sqrt(lengths * self._norm_factor / leverage)) <= _LOOSEST_CHEAP_REACH
+        looseness = np.mean(np.sqrt(lengths * self._norm_factor / leverage))
+        tight = looseness <= _LOOSEST_CHEAP_REACH
         self._whitener = None if tight else np.asfortranarray(linalg.inv(triangle, check_finite=False))
         self._likely_share = min(1.0, _LIKELY_SHIFTS / math.sqrt(len(triangle)))
         self._shortlists: dict[tuple[object, ...], _List] = {}
@@ -108,40 +109,44 @@ class _Kernel(ABC, Generic[_List]):
     def offsets(self, design: FloatArray, scores: Scores, rank: float) -> FloatArray:
         """Return (2, n, Q): how far each lower bound lies below, and each upper above, the prediction."""
         result = np.empty((2, len(design), scores.radii.shape[1]))
-        for level, points, terms in self._ladder(design):
+        for rung, points, terms in self._ladder(design):
             for output in range(scores.radii.shape[1]):
-                likely = self._shortlist(scores, output, rank, level, self._likely_share)
-                found = self._select(terms, likely)
-                missed = ((found < likely.least) | (found > likely.most)).any(axis=0)
+                likely = self._shortlist(scores, output, rank, rung, self._likely_share)
+                offsets = self._select(terms, likely)
+                missed = ((offsets < likely.least) | (offsets > likely.most)).any(axis=0)
                 if missed.any():
-                    certain = self._shortlist(scores, output, rank, level, 1.0)
-                    found[:, missed] = self._select(terms[missed], certain)
-                result[:, points, output] = found
+                    certain = self._shortlist(scores, output, rank, rung, 1.0)
+                    offsets[:, missed] = self._select(terms[missed], certain)
+                result[:, points, output] = offsets
         return result
 
     def _ladder(self, design: FloatArray) -> Iterator[tuple[int, IntArray, FloatArray]]:
-        """Yield each step of the ladder with its points and their rows of the design."""
+        """Yield each rung of the ladder with its points and their rows of the design."""
         if self._whitener is None:
-            whitened, factor = design, self._norm_factor
+            whitened = design
+            factor = self._norm_factor
         else:
-            whitened, factor = blas.dtrmm(1.0, self._whitener, design, side=1), 1.0
+            whitened = blas.dtrmm(1.0, self._whitener, design, side=1)
+            factor = 1.0
         leverage = np.einsum("nk,nk->n", whitened, whitened)
-        # fmin also sends a point that overflowed to the last level, where nothing is pruned.
-        levels = np.ceil(np.fmin(_STEPS / 2 * np.log2(leverage * factor), _LAST_LEVEL)).astype(np.int16)
-        for level in np.unique(levels).tolist():
-            points = np.flatnonzero(levels == level)
-            yield level, points, design.T.take(points, axis=1).T
+        heights = _RUNGS / 2 * np.log2(leverage * factor)
+        # fmin also sends a point that overflowed to the last rung, where nothing is pruned.
+        rungs = np.ceil(np.fmin(heights, _LAST_RUNG)).astype(np.int16)
+        for rung in np.unique(rungs).tolist():
+            points = np.flatnonzero(rungs == rung)
+            yield rung, points, design.T.take(points, axis=1).T
 
-    def _shortlist(self, scores: Scores, output: int, rank: float, level: int, share: float) -> _List:
-        key = scores.name, output, rank, level, share
-        if (shortlist := self._shortlists.get(key)) is not None:
+    def _shortlist(self, scores: Scores, output: int, rank: float, rung: int, share: float) -> _List:
+        key = scores.name, output, rank, rung, share
+        shortlist = self._shortlists.get(key)
+        if shortlist is not None:
             return shortlist
-        reach = math.inf if level == _LAST_LEVEL else 2 ** (level / _STEPS) * self._margin
-        shortlist, size = self._prune(
-            scores.residuals[:, output], scores.radii[:, output], rank, reach, share
-        )
+        reach = math.inf if rung == _LAST_RUNG else 2 ** (rung / _RUNGS) * self._margin
+        residuals = scores.residuals[:, output]
+        shortlist, size = self._prune(residuals, scores.radii[:, output], rank, reach, share)
         if self._cached_rows > _MOST_CACHED_ROWS:
-            self._shortlists, self._cached_rows = {}, 0
+            self._shortlists = {}
+            self._cached_rows = 0
         self._shortlists[key] = shortlist
         self._cached_rows += size + 25
         return shortlist
@@ -157,34 +162,36 @@ class _Kernel(ABC, Generic[_List]):
         """Return the (2, n) offsets that a shortlist gives."""
 
 
-class JackknifePlus(_Kernel[_Shortlist]):
+class JackknifePlus(_Pruner[_Shortlist]):
     """Leaves out one row at a time."""
 
     def offsets_at(self, row: FloatArray, scores: Scores, rank: float) -> list[list[float]]:
         """Return each output's two `offsets` for one row of the design, in as few array calls as can be."""
-        reach = (
-            row.dot(row) * self._norm_factor
-            if self._whitener is None
-            else (z := row.dot(self._whitener)).dot(z)
-        )
-        steps = _STEPS / 2 * math.log2(reach)
-        level, result = math.ceil(steps) if steps < _LAST_LEVEL else _LAST_LEVEL, []
+        if self._whitener is None:
+            leverage = row.dot(row) * self._norm_factor
+        else:
+            whitened = row.dot(self._whitener)
+            leverage = whitened.dot(whitened)
+        height = _RUNGS / 2 * math.log2(leverage)
+        rung = math.ceil(height) if height < _LAST_RUNG else _LAST_RUNG
+        result = []
         for output in range(scores.radii.shape[1]):
             for share in (self._likely_share, 1.0):
-                shortlist = self._shortlist(scores, output, rank, level, share)
+                shortlist = self._shortlist(scores, output, rank, rung, share)
                 values = shortlist.signed * self.influence.take(shortlist.rows, axis=0).dot(row)
                 values += shortlist.radii
                 values.partition(shortlist.position)
-                found = values[:, shortlist.position].tolist()
-                if shortlist.least <= min(found) and max(found) <= shortlist.most:
+                offsets = values[:, shortlist.position].tolist()
+                if shortlist.least <= min(offsets) and max(offsets) <= shortlist.most:
                     break
-            result.append(found)
+            result.append(offsets)
         return result
 
     def _select(self, design: FloatArray, shortlist: _Shortlist) -> FloatArray:
         weights = self.influence.take(shortlist.rows, axis=0)
         weights *= shortlist.signed[0, :, None]
-        count, step = len(design), max(8, _BLOCK_CELLS // len(weights))
+        count = len(design)
+        step = max(8, _BLOCK_CELLS // len(weights))
         result = np.empty((2, count))
         buffer = np.empty((2, min(step, count), len(weights)))
         for points in blocks(count, step):
@@ -207,16 +214,16 @@ class JackknifePlus(_Kernel[_Shortlist]):
         most = float(np.partition(radii + share * most_shift, place)[place])
         if not most_shift.any():
             # A constant output: no row moves, so any one stands in with the known answer.
-            return _Shortlist(np.zeros(1, dtype=np.int64), np.zeros((2, 1)), np.array([least]), 0), 1
+            first_row = np.zeros(1, dtype=np.int64)
+            return _Shortlist(first_row, np.zeros((2, 1)), np.array([least]), 0), 1
         below = radii + most_shift < least
         rows = np.flatnonzero(~below & (radii - most_shift <= most))
         window = (-math.inf, math.inf) if share == 1 else (least, most)
-        return _Shortlist(
-            rows, _SIGNS * residuals[rows], radii[rows], place - int(below.sum()), *window
-        ), len(rows)
+        position = place - int(below.sum())
+        return _Shortlist(rows, _SIGNS * residuals[rows], radii[rows], position, *window), len(rows)
 
 
-class GroupedJackknifePlus(_Kernel[_GroupShortlist]):
+class GroupedJackknifePlus(_Pruner[_GroupShortlist]):
     """Leaves out whole groups, and takes weighted quantiles.
 
     Without group g the prediction moves by d(x)' v_g, where v_g sums A d_m r_m over the group. That is at
@@ -225,24 +232,33 @@ class GroupedJackknifePlus(_Kernel[_GroupShortlist]):
 
     def __init__(self, design: FloatArray, triangle: FloatArray, labels: IntArray) -> None:
         super().__init__(design, triangle)
-        self._triangle, self._labels, self._sizes = triangle, labels, np.bincount(labels)
+        self._triangle = triangle
+        self._labels = labels
+        self._sizes = np.bincount(labels)
         self._weights = 1 / self._sizes[labels]
 
     def _prune(
         self, residuals: FloatArray, radii: FloatArray, rank: float, reach: float, share: float
     ) -> tuple[_GroupShortlist, int]:
-        labels, weights, tail = self._labels, self._weights, len(self._sizes) - rank
+        labels = self._labels
+        weights = self._weights
+        tail = len(self._sizes) - rank
         sums = sparse.csr_array((residuals, (labels, np.arange(len(labels)))))
         shifts: FloatArray = np.asarray(sums @ self.influence)
-        rows, least, most = np.arange(len(labels)), -math.inf, math.inf
+        rows = np.arange(len(labels))
+        least = -math.inf
+        most = math.inf
         if reach < math.inf:
             size = np.abs(shifts).max() or 1.0
-            most_shift = reach * size * np.linalg.norm(shifts / size @ self._triangle.T, axis=1)[labels]
+            lengths = np.linalg.norm(shifts / size @ self._triangle.T, axis=1)
+            most_shift = reach * size * lengths[labels]
             least, most = weighted_quantile(radii - share * _SIGNS * most_shift, weights, tail).tolist()
             above = radii - most_shift > most
-            rows, tail = np.flatnonzero(~above & (radii + most_shift >= least)), tail - weights[above].sum()
+            rows = np.flatnonzero(~above & (radii + most_shift >= least))
+            tail -= weights[above].sum()
         if share == 1:
-            least, most = -math.inf, math.inf
+            least = -math.inf
+            most = math.inf
         used, places = np.unique(labels[rows], return_inverse=True)
         shortlist = _GroupShortlist(
             shifts=shifts[used],

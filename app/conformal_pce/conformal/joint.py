@@ -15,13 +15,13 @@ from conformal_pce.conformal.constants import BoundsConstants
 def least_squares_scales(residuals: FloatArray, errors: FloatArray, labels: IntArray) -> FloatArray:
     """Return the root of each fit's residual sum of squares, which without a fold g falls by e_g' r_g."""
     size = np.abs(residuals).max(axis=0)
-    held, own = (
-        np.divide(part, size, out=np.zeros_like(part), where=size > 0) for part in (residuals, errors)
-    )
-    total = (own**2).sum(axis=0)
+    held_out = np.divide(residuals, size, out=np.zeros_like(residuals), where=size > 0)
+    in_sample = np.divide(errors, size, out=np.zeros_like(errors), where=size > 0)
+    total = (in_sample**2).sum(axis=0)
     # With one spare row every refit is exact. The floor then leaves the ratios of the whole fit.
     floor = 1e-12 * np.where(total > 0, total, 1.0)
-    return np.asarray(np.sqrt(np.maximum(total - _by_fold(own * held, labels), floor)) * size)
+    without_fold = total - _by_fold(in_sample * held_out, labels)
+    return np.asarray(np.sqrt(np.maximum(without_fold, floor)) * size)
 
 
 def scale_floors(
@@ -32,33 +32,51 @@ def scale_floors(
     An output that was constant or sparse has errors near 0, which say nothing of a run that does move it. It
     borrows the scale of the field's other sparse outputs, or else the typical relative error of the rest.
     """
-    usual, kept = np.median(y, axis=0), len(y) - np.append(np.bincount(labels), 0)[:, None]
-    counts = (y == usual).sum(axis=0) - _by_fold((y == usual).astype(np.float64), labels)
-    values = np.tile(usual, (len(kept), 1))
-    # Only a large fold can hide the value that most of the other runs have.
-    for fold in np.flatnonzero(kept < constants.sparse_share * len(y)):
-        values[fold] = np.median(y[labels != fold], axis=0)
-        counts[fold] = (y[labels != fold] == values[fold]).sum(axis=0)
-    varied, sparse = counts < kept, counts >= constants.sparse_share * kept
-    floors = np.zeros_like(scales)
-    if varied.all() and sparse.sum(axis=1).max() < constants.fewest_in_a_field:
-        return varied, floors
-    magnitudes = np.sqrt(np.maximum((y**2).sum(axis=0) - _by_fold(y**2, labels), 1e-300) / kept)
-    relative = _median(scales / magnitudes, varied, 1e-9) * np.abs(values)
-    floors = np.where(varied, 0.0, np.where(values != 0, relative, _median(scales, varied, 1.0)))
-    is_field = (sparse.sum(axis=1) >= constants.fewest_in_a_field) & (sparse & varied).any(axis=1)
-    return varied, np.where(is_field[:, None] & sparse, _median(scales, sparse & varied, 1.0), floors)
+    kept = len(y) - np.append(np.bincount(labels), 0)[:, None]
+    medians, counts = _repeated_medians(y, labels, kept < constants.sparse_share * len(y))
+    varied = counts < kept
+    sparse = counts >= constants.sparse_share * kept
+    enough_for_a_field = sparse.sum(axis=1) >= constants.fewest_in_a_field
+    if varied.all() and not enough_for_a_field.any():
+        return varied, np.zeros_like(scales)
+
+    squares = (y**2).sum(axis=0) - _by_fold(y**2, labels)
+    magnitudes = np.sqrt(np.maximum(squares, 1e-300) / kept)
+    relative = _median(scales / magnitudes, varied, 1e-9) * np.abs(medians)
+    of_constants = np.where(medians != 0, relative, _median(scales, varied, 1.0))
+    floors = np.where(varied, 0.0, of_constants)
+
+    is_field = enough_for_a_field & (sparse & varied).any(axis=1)
+    of_field = _median(scales, sparse & varied, 1.0)
+    return varied, np.where(is_field[:, None] & sparse, of_field, floors)
+
+
+def _repeated_medians(y: FloatArray, labels: IntArray, large: BoolArray) -> tuple[FloatArray, FloatArray]:
+    """The median of each output, and how many of each fold's training runs have that very value.
+
+    Only a `large` fold can hide the value that most of the other runs have, and so needs its own median.
+    """
+    overall = np.median(y, axis=0)
+    repeats = y == overall
+    counts = repeats.sum(axis=0) - _by_fold(repeats.astype(np.float64), labels)
+    medians = np.tile(overall, (len(large), 1))
+    for fold in np.flatnonzero(large):
+        training = y[labels != fold]
+        medians[fold] = np.median(training, axis=0)
+        counts[fold] = (training == medians[fold]).sum(axis=0)
+    return medians, counts
 
 
 def _by_fold(values: FloatArray, labels: IntArray) -> FloatArray:
     """Sum the rows of each fold. The model of all the runs leaves out none."""
     rows = len(labels)
-    return np.asarray(
-        csr_array((np.ones(rows), (labels, np.arange(rows))), (labels.max() + 2, rows)) @ values
-    )
+    shape = labels.max() + 2, rows
+    membership = csr_array((np.ones(rows), (labels, np.arange(rows))), shape)
+    return np.asarray(membership @ values)
 
 
 def _median(values: FloatArray, among: BoolArray, default: float) -> FloatArray:
     """The upper median of each row's chosen entries, as a column."""
-    ordered, counts = np.sort(np.where(among, values, np.inf), axis=1), among.sum(axis=1, keepdims=True)
+    ordered = np.sort(np.where(among, values, np.inf), axis=1)
+    counts = among.sum(axis=1, keepdims=True)
     return np.where(counts > 0, np.take_along_axis(ordered, counts // 2, axis=1), default)

@@ -54,7 +54,7 @@ class ScalePrior:
 class LocalScale:
     """For coordinates p, clipped to [least, greatest], and a variance v,
 
-        scale = exp(level + power ln v + trend . p) * (1 + sum_i e_i totals_i) / (1 + sum_i e_i masses_i)
+        scale = exp(intercept + power ln v + trend . p) (1 + sum_i e_i totals_i) / (1 + sum_i e_i masses_i)
         e_i = exp(-min(|stretch * p - sites_i|^2, 60))
 
     where `sites` is (S, D) and may be empty.
@@ -62,7 +62,7 @@ class LocalScale:
 
     least: FloatArray
     greatest: FloatArray
-    level: float
+    intercept: float
     power: float
     trend: FloatArray
     stretch: FloatArray
@@ -73,14 +73,16 @@ class LocalScale:
     def __call__(self, points: FloatArray, variances: FloatArray) -> FloatArray:
         """Return the scale at (n, D) points."""
         points = np.minimum(np.maximum(points, self.least), self.greatest)
-        scale = np.exp(self.level + self.power * np.log(variances) + points @ self.trend)
+        scale = np.exp(self.intercept + self.power * np.log(variances) + points @ self.trend)
         if len(self.sites):
             scale *= self._local_average(points * self.stretch)
         return np.asarray(scale)
 
     def _local_average(self, points: FloatArray) -> FloatArray:
-        (left, right), both = _closeness_factors(points, self.sites), np.array([self.totals, self.masses])
-        sums, step = np.empty((2, len(points))), _BLOCK_CELLS // len(self.sites) + 1
+        left, right = _closeness_factors(points, self.sites)
+        both = np.array([self.totals, self.masses])
+        sums = np.empty((2, len(points)))
+        step = _BLOCK_CELLS // len(self.sites) + 1
         for rows in blocks(len(points), step):
             nearness = right @ left[rows].T
             np.exp(np.maximum(nearness, -FARTHEST, out=nearness), out=nearness)
@@ -99,7 +101,6 @@ def fit_local_scale(
 
     `relevance` weighs the other coordinates in distances.
     """
-    least, greatest = points.min(axis=0), points.max(axis=0)
     deviations = points.std(axis=0)
     inverse = np.divide(1, deviations, out=np.zeros_like(deviations), where=deviations > 1e-6)
     logs = np.log(variances)
@@ -108,24 +109,23 @@ def fit_local_scale(
         ratios = variances**-prior.power
     typical = ratios.mean()
 
-    features = np.column_stack(
-        [np.ones(len(logs)), logs - logs.mean(), (points - points.mean(axis=0)) * inverse]
-    )
-    # The level's deviation of 3 leaves it all but free.
-    spread = np.concatenate(
-        [[3.0, prior.power_deviation], np.repeat(prior.trend_deviations, [len(relevance), 1])]
-    )
+    standardised = (points - points.mean(axis=0)) * inverse
+    features = np.column_stack([np.ones(len(logs)), logs - logs.mean(), standardised])
+    trend_deviations = np.repeat(prior.trend_deviations, [len(relevance), 1])
+    # The intercept's deviation of 3 leaves it all but free.
+    spread = np.concatenate([[3.0, prior.power_deviation], trend_deviations])
     slopes = _log_linear(features, ratios / typical, spread, prior.heavy_tails)
     ratios = ratios / typical / np.exp(features @ slopes)
     trend = slopes[2:] * inverse
-    level = np.log(typical) + slopes[0] - slopes[1] * logs.mean() - trend @ points.mean(axis=0)
+    intercept = np.log(typical) + slopes[0] - slopes[1] * logs.mean() - trend @ points.mean(axis=0)
 
-    weights = np.append(relevance / max(float(np.linalg.norm(relevance)), 1e-300), 1.0) * inverse
+    length = max(float(np.linalg.norm(relevance)), 1e-300)
+    weights = np.append(relevance / length, 1.0) * inverse
     stretch, sites, totals, masses = _local_average(points, weights, ratios / ratios.mean(), prior)
     return LocalScale(
-        least=least,
-        greatest=greatest,
-        level=float(level),
+        least=points.min(axis=0),
+        greatest=points.max(axis=0),
+        intercept=float(intercept),
         power=float(prior.power + slopes[1]),
         trend=trend,
         stretch=stretch,
@@ -140,7 +140,9 @@ def _log_linear(
 ) -> FloatArray:
     """Fit ln E[size] under a prior with heavy tails: weak trends vanish, and strong ones hardly shrink."""
     # The trends start with a wide prior, so that a strong one can grow before it is shrunk.
-    slopes, variances = np.zeros(len(spread)), spread**2 + heavy_tails / 10 * (np.arange(len(spread)) > 1)
+    is_trend = np.arange(len(spread)) > 1
+    variances = spread**2 + heavy_tails / 10 * is_trend
+    slopes = np.zeros(len(spread))
     # The size of a normal error says about 1.75 times as much about its scale as an exponential one.
     # The weight of 1.4 lies between the two, which allows for tails heavier than the normal's.
     information = 1.4 * features.T @ features
@@ -160,14 +162,18 @@ def _local_average(
     points: FloatArray, usual_weights: FloatArray, ratios: FloatArray, prior: ScalePrior
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
     """Gather the rows at their nearest sites, and pick the distance and radius that predict `ratios` best."""
-    best, best_gain = (usual_weights, points[:0], np.zeros(0), np.zeros(0)), _LEAST_GAIN
+    best = usual_weights, points[:0], np.zeros(0), np.zeros(0)
+    if len(points) <= _NEIGHBOURS:
+        return best
+    best_gain = _LEAST_GAIN
     usual_neighbours = max(_NEIGHBOURS, int(np.sqrt(len(points))))
-    for prediction_weight in prior.prediction_weights if len(points) > _NEIGHBOURS else ():
+    for prediction_weight in prior.prediction_weights:
         weights = np.append(usual_weights[:-1], prediction_weight * usual_weights[-1])
         sites = points[: prior.most_sites] * weights
         left, right = _closeness_factors(points * weights, sites)
         distances = -(left @ right.T)
-        nearest, ranked = distances.argmin(axis=1), np.sort(distances.T)
+        nearest = distances.argmin(axis=1)
+        ranked = np.sort(distances.T)
         totals = np.bincount(nearest, ratios, len(sites)) / _PRIOR_ROWS
         masses = np.bincount(nearest, minlength=len(sites)) / _PRIOR_ROWS
         for share in prior.neighbourhoods:
@@ -175,21 +181,22 @@ def _local_average(
             # The floor keeps the radius above zero when most rows are duplicates.
             radius = np.sqrt(max(np.median(ranked[:, neighbours]), 1e-3))
             nearness = np.exp(-np.minimum(distances / radius**2, FARTHEST))
-            own = nearness.max(axis=1) / _PRIOR_ROWS
-            without_own = (1 + nearness @ totals - own * ratios) / (1 + nearness @ masses - own)
+            row_mass = nearness.max(axis=1) / _PRIOR_ROWS
+            without_row = (1 + nearness @ totals - row_mass * ratios) / (1 + nearness @ masses - row_mass)
             # This is the gain in exponential log-likelihood over a constant scale, as the ratios average 1.
-            gain = (1 - np.log(without_own) - ratios / without_own).sum()
+            gain = (1 - np.log(without_row) - ratios / without_row).sum()
             gain -= _UNUSUAL * ((share != 1) + (prediction_weight != 1))
             if gain >= best_gain:
-                best, best_gain = (
-                    (weights / radius, np.ascontiguousarray(sites / radius), totals, masses),
-                    gain,
-                )
+                best = weights / radius, np.ascontiguousarray(sites / radius), totals, masses
+                best_gain = gain
     return best
 
 
 def _closeness_factors(points: FloatArray, sites: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Two matrices whose product, left @ right.T, is minus the squared distances."""
-    points, sites = points - sites[0], sites - sites[0]
+    origin = sites[0]
+    points = points - origin
+    sites = sites - origin
     left = np.column_stack([points, np.ones(len(points)), np.einsum("nd,nd->n", points, points)])
-    return left, np.column_stack([2 * sites, -np.einsum("sd,sd->s", sites, sites), -np.ones(len(sites))])
+    right = np.column_stack([2 * sites, -np.einsum("sd,sd->s", sites, sites), -np.ones(len(sites))])
+    return left, right

@@ -21,17 +21,20 @@ def weighted_quantile(values: FloatArray, weights: FloatArray, tail: float) -> F
     reach = int((tail + TOLERANCE) / weights.min()) + 2
     if 2 * reach < values.shape[-1]:
         top = np.argpartition(values, -reach, axis=-1)[..., -reach:]
-        values, weights = _along(values, top), _along(np.broadcast_to(weights, values.shape), top)
+        weights = _along(np.broadcast_to(weights, values.shape), top)
+        values = _along(values, top)
     order = np.argsort(values, axis=-1)[..., ::-1]
     above = np.cumsum(_along(np.broadcast_to(weights, values.shape), order), axis=-1)
-    place = np.minimum((above <= tail + TOLERANCE).sum(axis=-1, keepdims=True), values.shape[-1] - 1)
+    within_tail = (above <= tail + TOLERANCE).sum(axis=-1, keepdims=True)
+    place = np.minimum(within_tail, values.shape[-1] - 1)
     return _along(values, _along(order, place))[..., 0]
 
 
 def score_quantile(scores: FloatArray, rank: float, weights: FloatArray | None) -> FloatArray:
     """Return the (Q,) quantile of (M, Q) scores. Rows that are not grouped have no weights."""
     if weights is None:
-        return np.asarray(np.partition(scores, int(rank) - 1, axis=0)[int(rank) - 1])
+        place = int(rank) - 1
+        return np.asarray(np.partition(scores, place, axis=0)[place])
     return weighted_quantile(scores.T, weights, round(weights.sum()) - rank)
 
 

@@ -78,7 +78,7 @@ def plain_part(component, x):
     v = component.noise + (u if prior is None else np.maximum(prior - u, 0))
     p = np.clip(np.column_stack([a, z[:, 0]]), scale.least, scale.greatest)
     e = np.exp(-np.minimum((((p * scale.stretch)[:, None] - scale.sites) ** 2).sum(axis=2), 60))
-    h = np.exp(scale.level + scale.power * np.log(v) + p @ scale.trend)
+    h = np.exp(scale.intercept + scale.power * np.log(v) + p @ scale.trend)
     h *= (1 + e @ scale.totals) / (1 + e @ scale.masses)
     if component.ceiling is not None:
         z = np.exp(np.clip(z, -300, component.ceiling))

@@ -135,7 +135,7 @@ def assemble(training: Training, draft: Draft) -> Component:
     scale = fit_local_scale(points, relevance, sizes[used], solution.variances[used], draft.scale_prior)
     if draft.logged:
         scale = replace(
-            scale, level=scale.level + float(np.log(abs(draft.loadings[0, 0]) / output_scales[0]))
+            scale, intercept=scale.intercept + float(np.log(abs(draft.loadings[0, 0]) / output_scales[0]))
         )
 
     weights = np.ascontiguousarray(solution.weights)

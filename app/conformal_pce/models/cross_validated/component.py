@@ -31,7 +31,8 @@ output components, and each output belongs to exactly one of them. At a point x,
 5. The adaptive scale. With p = (a_0, .., a_{N-1}, z_0), each clipped to [least_d, greatest_d],
 
        e_i = exp(-min(sum_d (stretch_d p_d - sites[i, d])^2, 60))
-       h = exp(level + power ln v + sum_d trend_d p_d) (1 + sum_i e_i totals_i) / (1 + sum_i e_i masses_i)
+       h = exp(intercept + power ln v + sum_d trend_d p_d)
+           (1 + sum_i e_i totals_i) / (1 + sum_i e_i masses_i)
        s_q = output_scales_q * clip(h * g, 1e-100, 1e100),     with g = 1 if `ceiling` is None
 
 Bounds follow from these. The width w_q is s_q for the adaptive score, output_scales_q for a joint band with
@@ -144,7 +145,7 @@ class Component:
         yield len(self.loadings), len(self.outputs), self.ceiling is not None, self.ceiling or 0.0
         yield from (self.weights, self.outputs, self.offsets, self.loadings, self.output_scales)
         yield from (self.whitener.shape, self.packed_whitener)
-        yield self.noise, scale.level, scale.power, len(scale.sites)
+        yield self.noise, scale.intercept, scale.power, len(scale.sites)
         yield from (scale.least, scale.greatest, scale.trend, scale.stretch)
         yield from (scale.sites, scale.totals, scale.masses)
 

@@ -48,7 +48,7 @@ class Stack:
         self._ceilings = np.array([parts[k].ceiling for k in self._logged], dtype=np.float64)[:, None]
         self._noises = np.array([[own.noise] for own in parts])
 
-        self._levels, self._powers = np.array([[own.level, own.power] for own in scales]).T[:, :, None]
+        self._levels, self._powers = np.array([[own.intercept, own.power] for own in scales]).T[:, :, None]
         vectors = np.array([[own.least, own.greatest, own.stretch, own.trend] for own in scales])
         self._least, self._greatest, self._stretches, self._trends = vectors.transpose(1, 0, 2)[..., None]
         self._sites = padded([own.sites.T for own in scales])[:, :, None]

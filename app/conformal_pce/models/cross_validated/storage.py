@@ -119,7 +119,7 @@ def _header(component: Component) -> _Header:
         sites=len(scale.sites),
         ceiling=component.ceiling,
         noise=float(component.noise),
-        intercept=scale.level,
+        intercept=scale.intercept,
         power=scale.power,
     )
 
@@ -256,7 +256,7 @@ def _local_scale(header: _Header, reader: Reader, coordinates: int) -> LocalScal
     scale = LocalScale(
         least=reader.numbers("least", coordinates),
         greatest=reader.numbers("greatest", coordinates),
-        level=header.intercept,
+        intercept=header.intercept,
         power=header.power,
         trend=reader.numbers("trend", coordinates),
         stretch=reader.numbers("stretch", coordinates),
