@@ -1,1 +1,1 @@
-"""Calibrated models: a solver from `pce` joined to an interval kernel from `conformal`."""
+"""Calibrated models: a solver from `pce` joined to its bounds from `conformal`."""

@@ -23,12 +23,12 @@ def accuracy(
     spreads = _root_mean_square(y - np.average(y, axis=0, weights=weights), weights)
     varying = np.ptp(y, axis=0) > 0
     relative = np.minimum(errors / np.where(varying, spreads, 1.0), 1e150) ** 2
-    return {
-        name: Accuracy(rmse, 1 - share, share) if varies else Accuracy(rmse, None, None)
-        for name, rmse, share, varies in zip(
-            outputs, errors.tolist(), relative.tolist(), varying, strict=True
-        )
-    }
+    by_output = {}
+    for q, name in enumerate(outputs):
+        rmse = float(errors[q])
+        share = float(relative[q])
+        by_output[name] = Accuracy(rmse, 1 - share, share) if varying[q] else Accuracy(rmse, None, None)
+    return by_output
 
 
 def _root_mean_square(values: FloatArray, weights: FloatArray | None) -> FloatArray:
@@ -41,24 +41,32 @@ def poor_fit_notices(
     errors: Mapping[str, Accuracy], options: Options, within_groups: Mapping[str, Accuracy]
 ) -> list[Notice]:
     """Name the outputs that the model explains badly, and say what to try."""
-    scores = {name: own.q2 for name, own in errors.items() if own.q2 is not None and own.q2 < _LEAST_Q2}
-    if not scores:
+    poor = {name: error.q2 for name, error in errors.items() if error.q2 is not None and error.q2 < _LEAST_Q2}
+    if not poor:
         return []
-    worst = min(scores, key=scores.__getitem__)
-    unseen, more, bounds = "runs", "more runs", "Its bounds are wide to match"
+    worst = min(poor, key=poor.__getitem__)
     if worst in within_groups:
-        unseen, more = "groups", "more groups of runs, since each design counts once however many runs it has"
+        unseen = "groups"
+        more = "more groups of runs, since each design counts once however many runs it has"
         bounds = (
             f"Within known groups Q² is {within_groups[worst].q2:.3g}. Bounds for new ones are wide to match"
         )
-    advice = f"Try the auto solver, by leaving out `degree` and `solver`; another degree; or {more}"
-    remedy = use_default_solver() if options.solver_record.takes_degree else None
-    if remedy is None:
+    else:
+        unseen = "runs"
+        more = "more runs"
+        bounds = "Its bounds are wide to match"
+    if options.solver_record.takes_degree:
+        remedy = use_default_solver()
+        advice = f"Try the auto solver, by leaving out `degree` and `solver`; another degree; or {more}"
+    else:
+        remedy = None
         advice = f"Add {more}. An input may also be missing, or the simulator noisy"
-        advice += ". With so little to go by, `degree` 1 may do better" * (scores[worst] < 0)
+        if poor[worst] < 0:
+            advice += ". With so little to go by, `degree` 1 may do better"
+    at_worst = " at worst" if len(poor) > 1 else ""
     message = (
-        f"The model explains under {_LEAST_Q2:.0%} of the variance of {quote_all(scores)} on {unseen} that "
-        f"it has not seen (Q² = {scores[worst]:.3g}{' at worst' * (len(scores) > 1)}). {bounds}, and its "
+        f"The model explains under {_LEAST_Q2:.0%} of the variance of {quote_all(poor)} on {unseen} that "
+        f"it has not seen (Q² = {poor[worst]:.3g}{at_worst}). {bounds}, and its "
         f"statistics leave out the rest. {advice}."
     )
-    return [Notice("poor_fit", message, outputs=list(scores), remedy=remedy)]
+    return [Notice("poor_fit", message, outputs=list(poor), remedy=remedy)]

@@ -14,7 +14,7 @@ VARIANCES = ("coefficients", "sample")
 
 
 @dataclass(frozen=True)
-class Level:
+class Ranking:
     """A rank, with the coverage that jackknife+ is proven to have at it if it holds out one unit at a time.
 
     If the units are too few for the significance, the rank is the highest, and `refusal` is the error for a
@@ -52,20 +52,27 @@ class Bounds:
             raise InputError("invalid_significance", message, remedy={"significance": 0.05}) from None
 
 
-def level(significance: float, count: int, grouped: bool) -> Level:
-    """Return the level for a significance, among `count` rows or, if `grouped`, groups."""
+def level(significance: float, count: int, grouped: bool) -> Ranking:
+    """Return the ranking for a significance, among `count` rows or, if `grouped`, groups."""
     rank = ranks.rank(significance, count)
-    if rank <= count:
-        slip = f"Significance {significance:g} gives {1 - significance:.0%} bounds. For 95%, send 0.05."
-        notices = (Notice("low_coverage", slip, remedy={"significance": 0.05}),) if significance > 0.5 else ()
-        exact = ranks.real_rank(significance, count) if grouped else rank
-        return Level(exact, ranks.nominal_guarantee(significance), notices)
-    # Rounded up, so that the figure in the message works when it is sent back.
+    if rank > count:
+        return _clipped(significance, count, "groups" if grouped else "rows")
+    notices: tuple[Notice, ...] = ()
+    if significance > 0.5:
+        message = f"Significance {significance:g} gives {1 - significance:.0%} bounds. For 95%, send 0.05."
+        notices = (Notice("low_coverage", message, remedy={"significance": 0.05}),)
+    exact = ranks.real_rank(significance, count) if grouped else rank
+    return Ranking(exact, ranks.nominal_guarantee(significance), notices)
+
+
+def _clipped(significance: float, count: int, units: str) -> Ranking:
+    """The highest rank, for a significance that so few units do not support."""
+    # Rounded up, so that the figure works when it is sent back.
     smallest = Context(prec=3, rounding=ROUND_CEILING).divide(Decimal(1), Decimal(count + 1))
-    needed, units = ranks.rows_needed(significance), "groups" if grouped else "rows"
+    needed = ranks.rows_needed(significance)
+    how_many = needed if needed < 10**15 else "over 10^15"
     shortfall = (
-        f"Significance {significance!r} needs {needed if needed < 10**15 else 'over 10^15'} training "
-        f"{units}, and this surrogate has {count}"
+        f"Significance {significance!r} needs {how_many} training {units}, and this surrogate has {count}"
     )
     refusal = (
         f"{shortfall}. Ask for a significance of at least {smallest}, or send clip=true to get the "
@@ -74,4 +81,4 @@ def level(significance: float, count: int, grouped: bool) -> Level:
     message = f"{shortfall}. These are the bounds for significance {smallest}, and cover less than was asked."
     remedy = {"significance": float(smallest)}
     clipped = Notice("rank_clipped", message, remedy=remedy)
-    return Level(count, ranks.plus_guarantee(count, count), (clipped,), refusal, remedy)
+    return Ranking(count, ranks.plus_guarantee(count, count), (clipped,), refusal, remedy)

@@ -14,7 +14,7 @@ from conformal_pce.data.variables import Variables
 from conformal_pce.errors import InputError
 from conformal_pce.models.accuracy import accuracy
 from conformal_pce.models.base import Band, Model
-from conformal_pce.models.bounds import Bounds, level
+from conformal_pce.models.bounds import Bounds, Ranking, level
 from conformal_pce.models.options import Options
 from conformal_pce.models.predictor import Calibration, Predictor
 from conformal_pce.pce.moments import Moments, sampled_moments
@@ -117,13 +117,15 @@ class Fit:
         """Return the (n, Q, N) derivatives of the prediction. It is flat at the end of a physical range."""
         slopes = self.model.gradient(x)
         slopes[:, :, list(self.variables.categories)] = 0.0
-        if (ends := self.variables.range_ends) is not None:
+        if self.variables.range_ends is not None:
+            lower, upper = self.variables.range_ends
             centres = self.model.predict(x)
-            slopes[(centres <= ends[0]) | (centres >= ends[1])] = 0.0
+            slopes[(centres <= lower) | (centres >= upper)] = 0.0
         return slopes
 
     def _accuracy(self, model: Model) -> dict[str, Accuracy]:
-        y, residuals = self.dataset.y, model.residuals
+        y = self.dataset.y
+        residuals = model.residuals
         if self.variables.output_ranges:
             residuals = y - self.variables.clip(y - residuals)
         return accuracy(residuals, y, self.variables.outputs, model.groups)
@@ -131,44 +133,56 @@ class Fit:
     def _calibration(self, model: Model, choice: Bounds) -> Calibration:
         groups = model.groups
         count = len(groups or self.dataset)
-        found = level(choice.significance, count, groups is not None)
+        ranking = level(choice.significance, count, groups is not None)
         if choice.method == "none":
             return Calibration(model)
         # Groups that the caller never mentioned must not cost a refusal.
-        refusal = None if choice.clip or (groups and groups.detected) else found.refusal
+        clips = choice.clip or (groups and groups.detected)
+        refusal = None if clips else ranking.refusal
         if refusal and groups is None:
-            raise InputError("too_few_rows", refusal, remedy=found.remedy)
-        adaptive, plus, guarantee = choice.score == "adaptive", choice.method == "jackknife+", None
-        model = model.in_folds() if adaptive else model
-        if plus and not self.unproven:
-            cost_of_folds = ranks.plus_guarantee(found.rank, count) - folds.guarantee(
-                model.fold_sizes, found.rank
-            )
-            # With one row or group to a fold, the two differ by rounding alone.
-            guarantee = max(0.0, found.coverage - (cost_of_folds if cost_of_folds > 1e-12 else 0.0))
+            raise InputError("too_few_rows", refusal, remedy=ranking.remedy)
         band = Band(
-            rank=found.rank, plus=plus, adaptive=adaptive, joint=choice.joint and self.dataset.y.shape[1] > 1
+            rank=ranking.rank,
+            plus=choice.method == "jackknife+",
+            adaptive=choice.score == "adaptive",
+            joint=choice.joint and self.dataset.y.shape[1] > 1,
         )
-        return Calibration(model, band, guarantee, (*found.notices, *self.unproven), refusal)
+        if band.adaptive:
+            model = model.in_folds()
+        guarantee = _guarantee(model, ranking, count) if band.plus and not self.unproven else None
+        return Calibration(model, band, guarantee, (*ranking.notices, *self.unproven), refusal)
 
     def _within_ranges(self, moments: list[Moments]) -> list[Moments]:
         """Sample the outputs that pass an end of their physical range, since predictions stop there."""
-        if (ends := self.variables.range_ends) is None:
+        if self.variables.range_ends is None:
             return moments
+        lower, upper = self.variables.range_ends
         distribution = self.variables.distribution
         probes = self.model.predict(distribution.sample(4_096, np.random.default_rng(0), "sobol"))
-        passing = np.flatnonzero(((probes < ends[0]) | (probes > ends[1])).any(axis=0))
+        passing = np.flatnonzero(((probes < lower) | (probes > upper)).any(axis=0))
         if not len(passing):
             return moments
+
+        def predict(x: FloatArray) -> FloatArray:
+            return self.variables.clip(self.model.predict(x))[:, passing]
+
         budget = min(_SAMPLES, 50 * _SAMPLES // probes.shape[1])
-        found = sampled_moments(
-            lambda x: self.variables.clip(self.model.predict(x))[:, passing], distribution, budget
-        )
-        sampled = dict(zip(passing.tolist(), found, strict=True))
-        return [sampled.get(q, own) for q, own in enumerate(moments)]
+        sampled = dict(zip(passing.tolist(), sampled_moments(predict, distribution, budget), strict=True))
+        return [sampled.get(q, exact) for q, exact in enumerate(moments)]
 
     def _score_scale(self, variance: str) -> tuple[float, ...]:
         """Scores are divided by this and their quantile multiplied by it, so the bounds never need it."""
         if variance == "sample":
             return tuple(self.dataset.y.std(axis=0, ddof=1).tolist())
         return tuple(max(moments.variance, 0.0) ** 0.5 for moments in self.moments)
+
+
+def _guarantee(model: Model, ranking: Ranking, count: int) -> float:
+    """The coverage proven for jackknife+ among `count` rows or groups, less what the model's folds cost."""
+    cost_of_folds = ranks.plus_guarantee(ranking.rank, count) - folds.guarantee(
+        model.fold_sizes, ranking.rank
+    )
+    # With one row or group to a fold, the two differ by rounding alone.
+    if cost_of_folds <= 1e-12:
+        return ranking.coverage
+    return max(0.0, ranking.coverage - cost_of_folds)

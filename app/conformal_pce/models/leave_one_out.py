@@ -1,6 +1,6 @@
 """The least-squares expansion, calibrated by its closed-form leave-one-out residuals."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,7 +17,7 @@ from conformal_pce.conformal.joint import least_squares_scales, scale_floors
 from conformal_pce.conformal.quantiles import score_quantile
 from conformal_pce.data.dataset import Dataset
 from conformal_pce.data.groups import Groups
-from conformal_pce.distributions.marginal import LARGEST
+from conformal_pce.distributions.marginal import LARGEST, Marginal
 from conformal_pce.errors import InputError
 from conformal_pce.models.base import Band, Model, State
 from conformal_pce.models.cross_validated.fitting import fit_adaptive_ols
@@ -29,7 +29,7 @@ from conformal_pce.pce.moments import Moments
 
 # With larger blocks the allocator returns its memory after each, and page faults cost a fifth of the time.
 _BLOCK_CELLS = 160_000
-_Kernel = JackknifePlus | GroupedJackknifePlus
+_Plus = JackknifePlus | GroupedJackknifePlus
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,12 @@ class LeaveOneOut(Model):
     def __init__(
         self, least_squares: LeastSquares, dataset: Dataset, options: Options, constants: BoundsConstants
     ) -> None:
+        self.least_squares = least_squares
+        self._dataset = dataset
+        self._x = dataset.x
+        self._options = options
         self._constants = constants
-        self.least_squares, self._dataset, self._options, self._x = least_squares, dataset, options, dataset.x
-        self._kernel: Lazy[_Kernel] = Lazy()
+        self._lazy_plus: Lazy[_Plus] = Lazy()
         self._folds: Lazy[Model] = Lazy()
 
     @property
@@ -95,49 +98,49 @@ class LeaveOneOut(Model):
 
     def bounds(self, x: FloatArray, band: Band) -> tuple[FloatArray, FloatArray, FloatArray]:
         if not band.plus:
-            prediction, radius = self.predict(x), self.radius(band)
+            prediction = self.predict(x)
+            radius = self._radius(band)
             return prediction, prediction - radius, prediction + radius
-        kernel, scores = self.kernel, self._plus_scores(band)
+        plus = self._plus
+        scores = self._plus_scores(band)
         prediction, lower, upper = np.empty((3, len(x), self.residuals.shape[1]))
         step = max(512, _BLOCK_CELLS // self.terms)
         for rows in blocks(len(x), step):
             design = self.least_squares.basis.design(x[rows])
             centre = np.matmul(design, self.least_squares.coefficients, out=prediction[rows])
-            offsets = kernel.offsets(design, scores, band.rank)
-            np.subtract(centre, offsets[0], out=lower[rows])
-            np.add(centre, offsets[1], out=upper[rows])
+            below, above = plus.offsets(design, scores, band.rank)
+            np.subtract(centre, below, out=lower[rows])
+            np.add(centre, above, out=upper[rows])
         return prediction, lower, upper
 
     def bounds_at(self, point: list[float], band: Band) -> FloatArray:
-        if not (band.plus and isinstance(kernel := self.kernel, JackknifePlus)):
+        plus = self._plus if band.plus else None
+        if not isinstance(plus, JackknifePlus):
             return super().bounds_at(point, band)
         row = self.least_squares.basis.row(point)
-        offsets = kernel.offsets_at(row, self._plus_scores(band), band.rank)
-        found = zip(row.dot(self.least_squares.coefficients).tolist(), offsets, strict=True)
-        return np.array([(middle, middle - below, middle + above) for middle, (below, above) in found]).T
+        offsets = plus.offsets_at(row, self._plus_scores(band), band.rank)
+        centres = row.dot(self.least_squares.coefficients).tolist()
+        pairs = zip(centres, offsets, strict=True)
+        return np.array([(centre, centre - below, centre + above) for centre, (below, above) in pairs]).T
 
     def scores(self, band: Band) -> FloatArray:
         """(M, Q): the radius that each training row gives."""
         if not band.joint:
             return self._absolute.radii
-        return self._joint[0].radii if band.plus else self._joint[1]
-
-    def radius(self, band: Band) -> FloatArray:
-        """(Q,): how far the jackknife reaches to each side of the prediction."""
-        return score_quantile(self.scores(band), band.rank, self.groups.weights if self.groups else None)
+        plus_scores, jackknife_radii = self._joint
+        return plus_scores.radii if band.plus else jackknife_radii
 
     def held_out_bounds(self, band: Band) -> tuple[FloatArray, FloatArray]:
         held_out = self._dataset.y - self.residuals
-        radius = self.radius(replace(band, plus=False))
+        radius = self._radius(replace(band, plus=False))
         return held_out - radius, held_out + radius
 
     def gradient(self, x: FloatArray) -> FloatArray:
         return self.least_squares.basis.gradient(x, self.least_squares.coefficients)
 
     def moments(self) -> list[Moments]:
-        return self.least_squares.basis.moments(
-            self.least_squares.coefficients, self._dataset.variables.distribution
-        )
+        fit = self.least_squares
+        return fit.basis.moments(fit.coefficients, self._dataset.variables.distribution)
 
     def state(self) -> State:
         fit = self.least_squares
@@ -156,14 +159,18 @@ class LeaveOneOut(Model):
         yield self.scores(band)
         yield from (0, logged, self.terms, *fit.basis.exported(), fit.coefficients)
         if band.plus:
-            yield from (self.labels, self.kernel.influence, self.residuals)
+            yield from (self.labels, self._plus.influence, self.residuals)
+
+    def _radius(self, band: Band) -> FloatArray:
+        """(Q,): how far the jackknife reaches to each side of the prediction."""
+        return score_quantile(self.scores(band), band.rank, self.groups.weights if self.groups else None)
 
     @property
-    def kernel(self) -> _Kernel:
-        """The jackknife+ kernel, built when it is first needed."""
-        return self._kernel.get(lambda: self._new_kernel(self.least_squares.basis.design(self._x)))
+    def _plus(self) -> _Plus:
+        """What computes jackknife+ bounds, built when it is first needed."""
+        return self._lazy_plus.get(lambda: self._new_plus(self.least_squares.basis.design(self._x)))
 
-    def _new_kernel(self, design: FloatArray) -> _Kernel:
+    def _new_plus(self, design: FloatArray) -> _Plus:
         return JackknifePlus(design, self.least_squares.triangle)
 
     def _plus_scores(self, band: Band) -> Scores:
@@ -175,12 +182,14 @@ class LeaveOneOut(Model):
 
     @cached_property
     def _joint(self) -> tuple[Scores, FloatArray]:
-        y, labels = self._dataset.y, self.labels
+        """The scores of a joint band for jackknife+, and its radii for the jackknife."""
+        labels = self.labels
         scales = least_squares_scales(self.residuals, self.least_squares.errors, labels)
-        varied, floors = scale_floors(scales, y, labels, self._constants)
+        varied, floors = scale_floors(scales, self._dataset.y, labels, self._constants)
         scales = np.maximum(np.maximum(scales * varied, floors), np.finfo(float).tiny)
         with np.errstate(over="ignore"):
-            scores = np.minimum((np.abs(self.residuals) / scales[labels]).max(axis=1, keepdims=True), LARGEST)
+            by_output = np.abs(self.residuals) / scales[labels]
+        scores = np.minimum(by_output.max(axis=1, keepdims=True), LARGEST)
         return Scores(self.residuals, scores * scales[labels], "joint"), scores * scales[-1]
 
 
@@ -189,17 +198,21 @@ class LeaveGroupOut(LeaveOneOut):
 
     def __init__(self, rows: LeaveOneOut, residuals: FloatArray) -> None:
         super().__init__(rows.least_squares, rows._dataset, rows._options, rows._constants)
-        self.groups, self._residuals = self._dataset.groups, residuals
+        self.groups = self._dataset.groups
+        self._residuals = residuals
 
     @property
     def residuals(self) -> FloatArray:
         return self._residuals
 
     def held_out(self, rows: IntArray) -> FloatArray:
-        fit, labels, predictions = self.least_squares, self.labels, self.predict(self._x[rows])
+        fit = self.least_squares
+        labels = self.labels
+        predictions = self.predict(self._x[rows])
         for group in np.unique(labels[rows]):
-            own, asked = labels == group, labels[rows] == group
-            pull = fit.basis.design(self._x[own]).T @ self.residuals[own]
+            members = labels == group
+            asked = labels[rows] == group
+            pull = fit.basis.design(self._x[members]).T @ self.residuals[members]
             shift = linalg.cho_solve((fit.triangle, False), pull, check_finite=False)
             predictions[asked] -= fit.basis.evaluate(self._x[rows[asked]], shift)
         return predictions
@@ -207,14 +220,15 @@ class LeaveGroupOut(LeaveOneOut):
     def state(self) -> State:
         return State({"kind": self.calibration}, {"residuals": self.residuals})
 
-    def _new_kernel(self, design: FloatArray) -> _Kernel:
+    def _new_plus(self, design: FloatArray) -> _Plus:
         return GroupedJackknifePlus(design, self.least_squares.triangle, self.labels)
 
 
 def restore_by_group(state: State, rows: LeaveOneOut) -> LeaveGroupOut:
     """Rebuild the calibration by groups from its `state()`."""
-    found = {name: array.shape for name, array in state.arrays.items()}
-    _require(found == {"residuals": rows.residuals.shape}, "its groups' residuals do not fit its rows")
+    _require(
+        _shapes(state) == {"residuals": rows.residuals.shape}, "its groups' residuals do not fit its rows"
+    )
     return LeaveGroupOut(rows, state.arrays["residuals"].astype(np.float64, copy=False))
 
 
@@ -224,36 +238,44 @@ def restore(state: State, dataset: Dataset, options: Options) -> LeaveOneOut:
         spec = msgspec.convert(state.spec, _Spec)
     except msgspec.ValidationError as error:
         raise _invalid(str(error)[:200]) from None
-    y, marginals = dataset.y, dataset.variables.marginals
+    rows, outputs = dataset.y.shape
+    marginals = dataset.variables.marginals
     indices = state.arrays.get("indices", np.empty(0))
     terms = len(indices) if indices.ndim else 0
-    shapes = {
+    expected = {
         "indices": (terms, len(marginals)),
-        "coefficients": (terms, y.shape[1]),
+        "coefficients": (terms, outputs),
         "triangle": (terms * (terms + 1) // 2,),
-        "slack": (len(y),),
-        "residuals": y.shape,
+        "slack": (rows,),
+        "residuals": (rows, outputs),
     }
-    found = {name: array.shape for name, array in state.arrays.items()}
-    _require(found == shapes and 0 < terms < len(y), "its arrays do not fit its rows, inputs and outputs")
-    within = indices.dtype.kind == "i" and indices.min() >= 0 and not indices[0].any()
-    within = within and bool(np.all(indices <= [marginal.max_degree for marginal in marginals]))
-    _require(
-        within and len(np.unique(indices, axis=0)) == terms, "its terms are not a basis for its distributions"
-    )
-    coefficients, packed, one_minus_leverage, residuals = (
-        state.arrays[name].astype(np.float64, copy=False) for name in list(shapes)[1:]
-    )
+    fitting = _shapes(state) == expected and 0 < terms < rows
+    _require(fitting, "its arrays do not fit its rows, inputs and outputs")
+    _require(_is_basis(indices, marginals), "its terms are not a basis for its distributions")
+
+    def floats(name: str) -> FloatArray:
+        return state.arrays[name].astype(np.float64, copy=False)
+
     triangle = np.zeros((terms, terms))
-    triangle[np.triu_indices(terms)] = packed
+    triangle[np.triu_indices(terms)] = floats("triangle")
     _require(bool(np.all(np.diag(triangle))), "its triangular factor is singular")
+    one_minus_leverage = floats("slack")
     _require(0 <= one_minus_leverage.min() <= one_minus_leverage.max() <= 1, "a leverage lies outside [0, 1]")
-    return LeaveOneOut(
-        LeastSquares(Basis(marginals, indices), coefficients, triangle, one_minus_leverage, residuals),
-        dataset,
-        options,
-        spec.constants,
-    )
+    basis = Basis(marginals, indices)
+    fit = LeastSquares(basis, floats("coefficients"), triangle, one_minus_leverage, floats("residuals"))
+    return LeaveOneOut(fit, dataset, options, spec.constants)
+
+
+def _shapes(state: State) -> dict[str, tuple[int, ...]]:
+    return {name: array.shape for name, array in state.arrays.items()}
+
+
+def _is_basis(indices: IntArray, marginals: Sequence[Marginal]) -> bool:
+    """Whether these are distinct terms that the distributions have, with the constant first."""
+    if indices.dtype.kind != "i" or indices.min() < 0 or indices[0].any():
+        return False
+    caps = [marginal.max_degree for marginal in marginals]
+    return bool(np.all(indices <= caps)) and len(np.unique(indices, axis=0)) == len(indices)
 
 
 def _invalid(fault: str) -> InputError:

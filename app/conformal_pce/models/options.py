@@ -7,6 +7,8 @@ from conformal_pce.distributions.polynomials import MAX_DEGREE
 from conformal_pce.errors import InputError
 from conformal_pce.models.solvers import SOLVERS, Solver, solver_name
 
+_WHOLE_RANGES = {"degree": (0, MAX_DEGREE), "folds": (2, 10**9), "seed": (0, LARGEST_SEED)}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
@@ -22,8 +24,9 @@ class Options:
         solver = solver_name(self.solver, self.degree)
         object.__setattr__(self, "solver", solver)
         require_choice("solver", solver, tuple(SOLVERS))
-        for field, least, most in (("degree", 0, MAX_DEGREE), ("folds", 2, 10**9), ("seed", 0, LARGEST_SEED)):
-            if (value := getattr(self, field)) is not None:
+        for field, (least, most) in _WHOLE_RANGES.items():
+            value = getattr(self, field)
+            if value is not None:
                 object.__setattr__(self, field, whole(field, value, least, most))
         if self.q_norm is not None:
             object.__setattr__(self, "q_norm", number("`q_norm`", self.q_norm))

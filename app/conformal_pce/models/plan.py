@@ -63,30 +63,41 @@ class Plan:
 
     def fit(self, progress: Progress = lambda _: None) -> Trained:
         """Fit and calibrate each part of the dataset."""
-        parts, fits, notices = self.dataset.parts, list[Fit](), list[Notice]()
+        parts = self.dataset.parts
+        fits: list[Fit] = []
+        notices: list[Notice] = []
+
+        def part_progress(done: float) -> None:
+            progress((len(fits) + done) / len(parts))
+
         for part in parts:
             with np.errstate(all="ignore"):
-                models, own = self._models(part, lambda done: progress((len(fits) + done) / len(parts)))
+                models, part_notices = self._models(part, part_progress)
             _require_finite(models, part.variables.outputs)
             fits.append(Fit(part, self.options, *models))
-            notices += [notice.about(part.variables.outputs) if len(parts) > 1 else notice for notice in own]
+            if len(parts) > 1:
+                part_notices = [notice.about(part.variables.outputs) for notice in part_notices]
+            notices += part_notices
         return Trained(self.dataset.warned(*notices), self.options, tuple(fits))
 
     def _models(self, part: Dataset, progress: Progress) -> tuple[Sequence[Model], list[Notice]]:
         if refitting := self.options.solver_record.refitting:
             return fit_in_folds(part, self.options, refitting, self.limits, progress), []
-        rows, notices = _least_squares(part, self.options, self.limits)
+        by_rows, notices = _least_squares(part, self.options, self.limits)
         if part.groups is None:
-            return [rows], notices
-        residuals = group_residuals(rows.least_squares, part.x, part.y, part.groups.labels)
-        return [rows, LeaveGroupOut(rows, residuals)], notices
+            return [by_rows], notices
+        residuals = group_residuals(by_rows.least_squares, part.x, part.y, part.groups.labels)
+        return [by_rows, LeaveGroupOut(by_rows, residuals)], notices
 
 
 def plan(dataset: Dataset, options: Options, limits: Limits) -> Plan:
     """Refuse at once what cannot be fitted, before anything is allocated or queued."""
-    parts, operations, cells = dataset.parts, 0.0, 0
+    parts = dataset.parts
     if options.solver_record.closed_form and options.degree is None:
-        options = replace(options, degree=min(_default_degree(part, options.q_norm or 1.0) for part in parts))
+        degree = min(_default_degree(part, options.q_norm or 1.0) for part in parts)
+        options = replace(options, degree=degree)
+    operations = 0.0
+    cells = 0
     for part in parts:
         try:
             terms = _check(part, options, limits)
@@ -96,21 +107,24 @@ def plan(dataset: Dataset, options: Options, limits: Limits) -> Plan:
             about = f"Only {len(part):,} runs have a result in {quote_all(part.variables.outputs)}."
             facts = error.facts | {"outputs": part.variables.outputs}
             raise InputError(error.code, f"{about} {error}", **facts) from None
-        # Among few groups, each may alone decide a term and need a real refit.
-        count = len(part.groups or ())
-        fits = 1 + (min(count, terms) if count <= 3 * terms else 1)
-        operations += 4.0 * fits * len(part) * terms * (terms + part.y.shape[1])
-        cells += len(part) * (terms + part.x.shape[1] * (len(parts) > 1))
+        operations += _operations(part, terms)
+        # Each of several parts has its own copy of x.
+        copied_inputs = part.x.shape[1] if len(parts) > 1 else 0
+        cells += len(part) * (terms + copied_inputs)
     limits.check("design_cells", cells, "rows times terms")
     refitting = options.solver_record.refitting
     if refitting is None:
         return Plan(dataset, options, limits, operations, operations / _OPERATIONS_A_SECOND)
-    return Plan(
-        dataset,
-        options,
-        limits,
-        seconds=sum(effort_of_folds(own, options, refitting, limits).wait for own in parts),
-    )
+    seconds = sum(effort_of_folds(part, options, refitting, limits).wait for part in parts)
+    return Plan(dataset, options, limits, seconds=seconds)
+
+
+def _operations(part: Dataset, terms: int) -> float:
+    """The work of least squares on so many terms."""
+    # Among few groups, each may alone decide a term and need a real refit.
+    groups = len(part.groups or ())
+    refits = min(groups, terms) if groups <= 3 * terms else 1
+    return 4.0 * (1 + refits) * len(part) * terms * (terms + part.y.shape[1])
 
 
 def _require_finite(models: Sequence[Model], outputs: Sequence[str]) -> None:
@@ -129,7 +143,8 @@ def _check(part: Dataset, options: Options, limits: Limits) -> int:
     if not options.solver_record.closed_form:
         require_rows_for_folds(rows)
         return 0
-    terms = _count_within(_Terms.of(part, options, limits)[0], options.degree or 0, rows, limits)
+    sets, _ = _Terms.of(part, options, limits)
+    terms = _count_within(sets, options.degree or 0, rows, limits)
     # These folds are fitted only at the first adaptive request, which is too late to refuse them.
     limits.check("design_cells", (options.folds or 0) * (terms**2 + rows), "numbers in the folds' models")
     return terms
@@ -147,28 +162,29 @@ class _Terms:
     def all(cls, dataset: Dataset, q_norm: float) -> "_Terms":
         """L distinct values of an input can tell apart its degrees up to L - 1."""
         variables = dataset.variables
-        caps = [
-            own.max_degree if n in variables.categories else min(own.max_degree, len(np.unique(column)) - 1)
-            for n, (own, column) in enumerate(zip(variables.marginals, dataset.x.T, strict=True))
-        ]
+        caps = [marginal.max_degree for marginal in variables.marginals]
+        for n, column in enumerate(dataset.x.T):
+            if n not in variables.categories:
+                caps[n] = min(caps[n], len(np.unique(column)) - 1)
         return cls(caps, q_norm, dict.fromkeys(variables.categories, 1))
 
     @classmethod
     def of(cls, dataset: Dataset, options: Options, limits: Limits) -> tuple["_Terms", list[Notice]]:
         """Categories that the caller never mentioned must not cost a refusal, so they give up terms first."""
-        whole, degree = cls.all(dataset, options.q_norm or 1.0), options.degree or 0
-        rows, found = len(dataset), dataset.variables.optional
-        room = min(int(_MOST_TERMS_PER_ROW * rows), limits.terms, limits.design_cells // rows)
-        if not found or whole.count(degree, room) <= room:
+        whole = cls.all(dataset, options.q_norm or 1.0)
+        degree = options.degree or 0
+        rows = len(dataset)
+        optional = dataset.variables.optional
+        allowed = min(limits.terms, limits.design_cells // rows)
+        room = min(int(_MOST_TERMS_PER_ROW * rows), allowed)
+        if not optional or whole.count(degree, room) <= room:
             return whole, []
-        terms, effect = (
-            replace(whole, contrasts=whole.contrasts | dict.fromkeys(found, degree)),
-            "only shifts the result",
-        )
-        if terms.count(degree, room) > min(rows - 1, limits.terms, limits.design_cells // rows):
-            terms = replace(whole, caps=[0 if n in found else cap for n, cap in enumerate(whole.caps)])
+        terms = replace(whole, contrasts=whole.contrasts | dict.fromkeys(optional, degree))
+        effect = "only shifts the result"
+        if terms.count(degree, room) > min(rows - 1, allowed):
+            terms = replace(whole, caps=[0 if n in optional else cap for n, cap in enumerate(whole.caps)])
             effect = "has no effect in the model"
-        names = [dataset.variables.inputs[n] for n in found]
+        names = [dataset.variables.inputs[n] for n in optional]
         message = (
             f"Degree {degree} has too many terms for {rows:,} runs, so the level of "
             f"{quote_all(names)} {effect}. Leave out `degree` to use "
@@ -180,18 +196,24 @@ class _Terms:
         return count_terms(self.caps, degree, self.q_norm, most, self.contrasts)
 
     def highest_degree(self, most_terms: int, most_degree: int) -> int:
-        too_high = (d for d in range(1, most_degree + 1) if self.count(d, most_terms) > most_terms)
-        return next(too_high, most_degree + 1) - 1
+        for degree in range(1, most_degree + 1):
+            if self.count(degree, most_terms) > most_terms:
+                return degree - 1
+        return most_degree
 
 
 def _default_degree(dataset: Dataset, q_norm: float) -> int:
     """This degree comes from x alone, so the closed form stays valid."""
-    terms, rows = _Terms.all(dataset, q_norm), len(dataset)
-    half = (
-        min(max(len(dataset.groups) // 2, terms.count(1, rows)), rows // 2) if dataset.groups else rows // 2
-    )
+    terms = _Terms.all(dataset, q_norm)
+    rows = len(dataset)
+    half = rows // 2
+    if dataset.groups:
+        linear_terms = terms.count(1, rows)
+        half = min(max(len(dataset.groups) // 2, linear_terms), half)
     degree = terms.highest_degree(min(half, _MOST_DEFAULT_TERMS), min(10, math.isqrt(half)))
-    return max(degree, 1) if dataset.variables.optional and len(terms.caps) < rows // 2 else degree
+    if dataset.variables.optional and len(terms.caps) < rows // 2:
+        return max(degree, 1)
+    return degree
 
 
 def _count_within(sets: _Terms, degree: int, rows: int, limits: Limits) -> int:
@@ -199,7 +221,8 @@ def _count_within(sets: _Terms, degree: int, rows: int, limits: Limits) -> int:
     terms = sets.count(degree, most)
     if terms >= rows:
         known = terms < _MOST_TERMS_QUOTED and (sets.q_norm == 1 or terms <= most)
-        count, needed = (terms, terms + 1) if known else (f"over {most}", f"more than {most}")
+        count = terms if known else f"over {most}"
+        needed = terms + 1 if known else f"more than {most}"
         highest = sets.highest_degree(rows - 1, degree)
         raise InputError(
             "too_few_rows",
@@ -214,7 +237,8 @@ def _count_within(sets: _Terms, degree: int, rows: int, limits: Limits) -> int:
 
 
 def _least_squares(dataset: Dataset, options: Options, limits: Limits) -> tuple[LeaveOneOut, list[Notice]]:
-    (terms, notices), degree = _Terms.of(dataset, options, limits), options.degree or 0
+    terms, notices = _Terms.of(dataset, options, limits)
+    degree = options.degree or 0
     basis = Basis(dataset.variables.marginals, truncated(terms.caps, degree, terms.q_norm, terms.contrasts))
     fit = fit_least_squares(basis, dataset.x, dataset.y)
 
@@ -230,14 +254,16 @@ def _least_squares(dataset: Dataset, options: Options, limits: Limits) -> tuple[
             f"{listing(caps)}."
         )
         notices.append(Notice("degree_capped", message, inputs=list(capped)))
-    if dropped := len(basis) - len(fit.basis):
+    dropped = len(basis) - len(fit.basis)
+    if dropped:
         message = (
             f"Dropped {dropped} of {len(basis)} terms, highest degree first, because the rows cannot tell "
             "them from other terms. Some inputs are collinear, the runs lie on a grid, or a level has too "
             "few runs."
         )
         notices.append(Notice("terms_dropped", message))
-    if len(alone := np.flatnonzero(fit.one_minus_leverage == 0)):
+    alone = np.flatnonzero(fit.one_minus_leverage == 0)
+    if len(alone):
         message = (
             f"Leverage is 1 in {dataset.labels.name(alone)}: such a run alone decides a term, so no "
             "other run checks it, and bounds near it can be too narrow. Add runs like it, or lower "

@@ -9,12 +9,13 @@ from typing import Annotated, Any
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from conformal_pce.common.messages import Notice
 from conformal_pce.data.dataset import Dataset
 from conformal_pce.data.stored import DatasetSpec, capture_dataset, invalid_model, restore_dataset
 from conformal_pce.models import leave_one_out
-from conformal_pce.models.base import State
+from conformal_pce.models.base import Model, State
 from conformal_pce.models.cross_validated import model as cross_validated
 from conformal_pce.models.fit import Fit
 from conformal_pce.models.options import Options
@@ -45,19 +46,20 @@ class _Spec(DatasetSpec, _FitSpec):
 
 def capture(trained: Trained) -> State:
     """Return everything that `restore` needs."""
-    (own, arrays), fits = capture_dataset(trained.dataset), []
+    dataset_fields, arrays = capture_dataset(trained.dataset)
+    fit_specs = []
     for index, fit in enumerate(trained.fits):
         states = [model.state() for model in fit.models]
-        fits.append(_FitSpec(model=states[0].spec, by_group=states[1].spec if fit.by_group else None))
+        fit_specs.append(_FitSpec(model=states[0].spec, by_group=states[1].spec if fit.by_group else None))
         for prefix, state in zip(_prefixes(index), states, strict=False):
             arrays |= {prefix + name: array for name, array in state.arrays.items()}
     spec = _Spec(
-        **own,
-        **vars(fits[0]),
+        **dataset_fields,
+        **vars(fit_specs[0]),
         format_version=FORMAT_VERSION,
         options=trained.options,
         warnings=trained.warnings,
-        further_fits=tuple(fits[1:]),
+        further_fits=tuple(fit_specs[1:]),
     )
     return State(msgspec.to_builtins(spec), arrays)
 
@@ -68,40 +70,49 @@ def restore(state: State) -> Trained:
         spec = msgspec.convert(state.spec, _Spec)
     except msgspec.ValidationError as error:
         raise invalid_model(str(error)[:200]) from None
-    if not all(
-        own.dtype in (np.float64, np.int64) and np.isfinite(own).all() for own in state.arrays.values()
-    ):
-        raise invalid_model("its arrays must hold finite numbers")
-    dataset, listed = restore_dataset(spec, state.arrays, spec.warnings), (spec, *spec.further_fits)
-    if len(listed) != len(dataset.output_sets):
+    for array in state.arrays.values():
+        if array.dtype not in (np.float64, np.int64) or not np.isfinite(array).all():
+            raise invalid_model("its arrays must hold finite numbers")
+    dataset = restore_dataset(spec, state.arrays, spec.warnings)
+    fit_specs = (spec, *spec.further_fits)
+    if len(fit_specs) != len(dataset.output_sets):
         raise invalid_model("its fits do not match its missing results")
     fits = []
-    for index, (own, part) in enumerate(zip(listed, dataset.parts, strict=True)):
-        if (part.groups is None) != (own.by_group is None) or len(part.groups or part) < 2:
+    for index, (fit_spec, part) in enumerate(zip(fit_specs, dataset.parts, strict=True)):
+        if (part.groups is None) != (fit_spec.by_group is None) or len(part.groups or part) < 2:
             raise invalid_model("its groups and their calibration must come together")
-        rows, groups = (
-            State(
-                model or {},
-                {key.removeprefix(prefix): a for key, a in state.arrays.items() if key.startswith(prefix)},
-            )
-            for prefix, model in zip(_prefixes(index), (own.model, own.by_group), strict=True)
-        )
-        if spec.format_version < FORMAT_VERSION:
-            rows, groups = (State(upgraded(old.spec, part), old.arrays) for old in (rows, groups))
-        fits.append(_restore_fit(part, spec.options, rows, groups))
+        states = []
+        for prefix, model_spec in zip(_prefixes(index), (fit_spec.model, fit_spec.by_group), strict=True):
+            if model_spec is None:
+                continue
+            if spec.format_version < FORMAT_VERSION:
+                model_spec = upgraded(model_spec, part)
+            states.append(State(model_spec, _arrays_under(prefix, state)))
+        fits.append(Fit(part, spec.options, *_restore_models(part, spec.options, *states)))
     return Trained(dataset, spec.options, tuple(fits))
 
 
 def _prefixes(index: int) -> tuple[str, str]:
+    """Those of the arrays of a fit's calibrations, by rows and by groups."""
     start = f"{index}." if index else ""
     return f"{start}model.", f"{start}by_group."
 
 
-def _restore_fit(part: Dataset, options: Options, rows: State, groups: State) -> Fit:
+def _arrays_under(prefix: str, state: State) -> dict[str, NDArray[Any]]:
+    return {
+        name.removeprefix(prefix): array for name, array in state.arrays.items() if name.startswith(prefix)
+    }
+
+
+def _restore_models(
+    part: Dataset, options: Options, by_rows: State, by_groups: State | None = None
+) -> tuple[Model, Model | None]:
     if not options.solver_record.closed_form:
-        by_group = cross_validated.restore(groups, part, part.groups) if part.groups else None
-        return Fit(part, options, cross_validated.restore(rows, part), by_group)
+        return (
+            cross_validated.restore(by_rows, part),
+            cross_validated.restore(by_groups, part, part.groups) if by_groups else None,
+        )
     if options.degree is None:
         raise invalid_model("least squares needs its degree")
-    model = leave_one_out.restore(rows, part, options)
-    return Fit(part, options, model, leave_one_out.restore_by_group(groups, model) if part.groups else None)
+    model = leave_one_out.restore(by_rows, part, options)
+    return model, leave_one_out.restore_by_group(by_groups, model) if by_groups else None

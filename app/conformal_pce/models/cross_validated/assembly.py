@@ -9,7 +9,7 @@ from conformal_pce.bayesian.tuning import Optimum
 from conformal_pce.bayesian.warping import AngleMap, Box
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.common.lazy import cached_property
-from conformal_pce.conformal.local_scale import ScalePrior, fit_local_scale
+from conformal_pce.conformal.local_scale import LocalScale, ScalePrior, fit_local_scale
 from conformal_pce.distributions import Marginal
 from conformal_pce.models.cross_validated.clusters import Cluster
 from conformal_pce.models.cross_validated.component import Component
@@ -20,7 +20,8 @@ _SCALE_ROWS = 4_000
 # A logged output may pass the largest value seen by a factor of e to a power, which is this much over its
 # mean error, within these bounds. More follows a power law further into the corners, and less reins in a wild
 # fit.
-_HEADROOM_TIMES_ERROR, _HEADROOM = 0.1, (3.0, 25.0)
+_HEADROOM_TIMES_ERROR = 0.1
+_HEADROOM = (3.0, 25.0)
 _TINY = 1e-200
 # The deviation of the power of the variance, for one that is in doubt.
 _IN_DOUBT = 0.25
@@ -70,7 +71,8 @@ class Training:
     @cached_property
     def even_angles(self) -> AngleMap:
         """A map that spreads the points evenly, for a solver that learns none."""
-        return self.box.angles(self.box.even_warps(self.x), np.full(len(self.marginals), np.pi / 2))
+        right_angles = np.full(len(self.marginals), np.pi / 2)
+        return self.box.angles(self.box.even_warps(self.x), right_angles)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +97,8 @@ class Draft:
 
     def errors(self) -> FloatArray:
         """Return the leave-one-out errors of the outputs, in their own units."""
-        z, errors = self.z[: len(self.solution.errors)], self.solution.errors
+        errors = self.solution.errors
+        z = self.z[: len(errors)]
         if self.logged:
             errors = np.exp(z) - np.exp(np.minimum(z - errors, self.ceiling))
         return errors @ self.loadings
@@ -104,61 +107,70 @@ class Draft:
         """Drop the latent columns that are pure noise, or too small to matter beside the error."""
         if self.z.shape[1] == 1:
             return self
-        z, errors = self.z[: len(self.solution.errors)], self.solution.errors
+        errors = self.solution.errors
+        z = self.z[: len(errors)]
         standard = self.loadings / np.maximum(self.cluster.spreads, _TINY)
         signal = np.maximum((z**2).sum(axis=0) - (errors**2).sum(axis=0), 0.0)
-        dropped = np.cumsum((signal[:, None] * standard**2)[::-1], axis=0)[::-1]
-        count = max(
-            1, np.count_nonzero((dropped > 0.01 * ((errors @ standard) ** 2).sum(axis=0)).any(axis=1))
+        # What each output would lose if the columns from each one on were dropped.
+        lost = np.cumsum((signal[:, None] * standard**2)[::-1], axis=0)[::-1]
+        squared_errors = ((errors @ standard) ** 2).sum(axis=0)
+        matters = (lost > 0.01 * squared_errors).any(axis=1)
+        count = max(1, np.count_nonzero(matters))
+        solution = replace(
+            self.solution,
+            weights=self.solution.weights[:, :count],
+            errors=np.hstack([errors[:, :count], z[:, count:]]),
         )
-        errors = np.hstack([errors[:, :count], z[:, count:]])
-        return replace(
-            self, solution=replace(self.solution, weights=self.solution.weights[:, :count], errors=errors)
-        )
+        return replace(self, solution=solution)
 
 
 def assemble(training: Training, draft: Draft) -> Component:
     """Build the component."""
-    cluster, solution = draft.cluster, draft.solution
-    sizes = np.abs(draft.errors())
-    output_scales = _output_scales(cluster, sizes.mean(axis=0))
-    sizes = (
-        np.abs(solution.errors[:, 0])
-        if draft.logged
-        else np.sqrt(((sizes / output_scales) ** 2).mean(axis=1))
-    )
-
-    used = slice(0, min(_SCALE_ROWS, len(sizes)))
-    placed = draft.angles(training.x[used])
-    points = np.vstack([placed, draft.z[used, 0] - solution.errors[used, 0]]).T
-    relevance = solution.expansion.relevance(solution.weights, placed)
-    scale = fit_local_scale(points, relevance, sizes[used], solution.variances[used], draft.scale_prior)
-    if draft.logged:
-        scale = replace(
-            scale, intercept=scale.intercept + float(np.log(abs(draft.loadings[0, 0]) / output_scales[0]))
-        )
-
+    solution = draft.solution
+    errors = np.abs(draft.errors())
+    output_scales = _output_scales(draft.cluster, errors.mean(axis=0))
     weights = np.ascontiguousarray(solution.weights)
-    loadings = np.ascontiguousarray(draft.loadings[: weights.shape[1]])
     return Component(
-        outputs=cluster.outputs,
+        outputs=draft.cluster.outputs,
         marginals=training.marginals,
         angles=draft.angles,
         expansion=solution.expansion,
         weights=weights,
-        loadings=loadings,
+        loadings=np.ascontiguousarray(draft.loadings[: weights.shape[1]]),
         offsets=draft.offsets,
         ceiling=draft.ceiling if draft.logged else None,
         whitener=solution.whitener,
         noise=solution.noise,
-        local_scale=scale,
+        local_scale=_local_scale(training, draft, errors, output_scales),
         output_scales=output_scales,
         optimum=draft.optimum,
     )
 
 
+def _local_scale(
+    training: Training, draft: Draft, errors: FloatArray, output_scales: FloatArray
+) -> LocalScale:
+    """Learn where the absolute `errors` are large. Those of a logged output are judged in its logarithm."""
+    solution = draft.solution
+    if draft.logged:
+        sizes = np.abs(solution.errors[:, 0])
+    else:
+        sizes = np.sqrt(((errors / output_scales) ** 2).mean(axis=1))
+    used = slice(0, min(_SCALE_ROWS, len(sizes)))
+    angles = draft.angles(training.x[used])
+    left_out_predictions = draft.z[used, 0] - solution.errors[used, 0]
+    points = np.vstack([angles, left_out_predictions]).T
+    relevance = solution.expansion.relevance(solution.weights, angles)
+    scale = fit_local_scale(points, relevance, sizes[used], solution.variances[used], draft.scale_prior)
+    if not draft.logged:
+        return scale
+    to_output_scales = float(np.log(abs(draft.loadings[0, 0]) / output_scales[0]))
+    return replace(scale, intercept=scale.intercept + to_output_scales)
+
+
 def _output_scales(cluster: Cluster, typical: FloatArray) -> FloatArray:
     """A typical error of each output. It is positive even if the fit is exact, since scores divide by it."""
     size = np.abs(cluster.y).max(axis=0)
-    output_scales = np.maximum(typical, np.finfo(float).eps * size)
-    return np.maximum(np.where(cluster.spreads > 0, output_scales, np.where(size > 0, size, 1.0)), _TINY)
+    of_varying = np.maximum(typical, np.finfo(float).eps * size)
+    of_constant = np.where(size > 0, size, 1.0)
+    return np.maximum(np.where(cluster.spreads > 0, of_varying, of_constant), _TINY)

@@ -7,7 +7,9 @@ import numpy as np
 from conformal_pce.common.arrays import FloatArray, IntArray
 
 # Outputs with a fit of their own, and more clusters, are more accurate. Each adds a whole fit to every fold.
-_ALWAYS_ALONE, _MOST_ALONE, _MOST_CLUSTERS = 6, 16, 3
+_ALWAYS_ALONE = 6
+_MOST_ALONE = 16
+_MOST_CLUSTERS = 3
 # Outputs this correlated may share a fit. A higher bar costs more fits, and a lower one makes unlike outputs
 # share a prior.
 _RELATED = 0.95
@@ -34,7 +36,8 @@ class Cluster:
         away = y - y[0]
         largest = np.abs(away).max(axis=0)
         away /= np.where(largest > 0, largest, 1.0)
-        mean, deviation = away.mean(axis=0), away.std(axis=0)
+        mean = away.mean(axis=0)
+        deviation = away.std(axis=0)
         standard = (away - mean) / np.where(largest > 0, deviation, 1.0)
         return cls(outputs, y, y[0] + largest * mean, largest * deviation, standard)
 
@@ -46,7 +49,8 @@ class Cluster:
     @property
     def rounding(self) -> float:
         """How exact the standardised values can be at best."""
-        return float(8 * np.finfo(float).eps * (np.abs(self.y).max(axis=0) / self.spreads).max())
+        sizes_in_spreads = np.abs(self.y).max(axis=0) / self.spreads
+        return float(8 * np.finfo(float).eps * sizes_in_spreads.max())
 
     def representatives(self) -> FloatArray:
         """Return a few of the standardised outputs, as unlike each other as possible."""
@@ -59,15 +63,19 @@ class Cluster:
         if self.constant:
             return self.standard[:, :1], np.zeros((1, len(self.outputs)))
         left, values, right = np.linalg.svd(self.standard, full_matrices=False)
-        rank, size = np.count_nonzero(values > 1e-14 * values[0]), np.sqrt(len(self.outputs))
+        rank = np.count_nonzero(values > 1e-14 * values[0])
+        size = np.sqrt(len(self.outputs))
         return left[:, :rank] * values[:rank] / size, right[:rank] * size
 
 
 def cluster_outputs(y: FloatArray) -> list[Cluster]:
     """Give a few outputs, and those unlike any other, a fit of their own. The rest form clusters."""
     varies = y.max(axis=0) > y.min(axis=0)
-    varying, constant = np.flatnonzero(varies), np.flatnonzero(~varies)
-    sets = [varying[own] for own in _partition(Cluster.of(y, varying).standard)] if len(varying) else []
+    varying = np.flatnonzero(varies)
+    constant = np.flatnonzero(~varies)
+    sets = []
+    if len(varying):
+        sets = [varying[members] for members in _partition(Cluster.of(y, varying).standard)]
     return [Cluster.of(y, outputs) for outputs in (*sets, constant) if len(outputs)]
 
 
@@ -101,6 +109,9 @@ def _likeness(standard: FloatArray) -> FloatArray:
 def _far_apart(likeness: FloatArray, most: int, enough: float) -> list[int]:
     """Start from the most typical output, and add the one least like those picked until all are near."""
     picked = [int(likeness.sum(axis=0).argmax())]
-    while len(picked) < most and (nearest := likeness[picked].max(axis=0)).min() < enough:
+    while len(picked) < most:
+        nearest = likeness[picked].max(axis=0)
+        if not nearest.min() < enough:
+            break
         picked.append(int(nearest.argmin()))
     return picked

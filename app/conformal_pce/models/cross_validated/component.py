@@ -92,10 +92,12 @@ class Component:
 
     def evaluate(self, x: FloatArray, adaptive: bool) -> tuple[FloatArray, FloatArray]:
         """Return the (n, Q) predictions, and the (n,) local scale, which is 1 unless `adaptive`."""
-        z, variances = self.expansion.sums(x, self.weights, self.whitener if adaptive else np.empty((0, 0)))
+        whitener = self.whitener if adaptive else np.empty((0, 0))
+        z, variances = self.expansion.sums(x, self.weights, whitener)
         scale = np.ones(len(x))
         if adaptive:
-            scale = self.local_scale(np.vstack([self.angles(x), z[:, 0]]).T, self.noise + variances)
+            points = np.vstack([self.angles(x), z[:, 0]]).T
+            scale = self.local_scale(points, self.noise + variances)
         if self.ceiling is not None:
             z = np.exp(np.clip(z, LOWEST_LOG, self.ceiling))
             scale *= z[:, 0] if adaptive else 1.0
@@ -106,7 +108,8 @@ class Component:
         slopes = self.expansion.gradient(x, self.weights)
         if self.ceiling is not None:
             z = self.expansion.values(x).T @ self.weights
-            slopes *= (np.exp(np.clip(z, LOWEST_LOG, self.ceiling)) * (z < self.ceiling))[:, :, None]
+            link_slopes = np.exp(np.clip(z, LOWEST_LOG, self.ceiling)) * (z < self.ceiling)
+            slopes *= link_slopes[:, :, None]
         return self.loadings.T @ slopes
 
     def moments(self, distribution: JointDistribution) -> list[Moments]:
@@ -114,22 +117,25 @@ class Component:
         if self.ceiling is not None:
             budget = int(_SAMPLING_WORK / (len(self.expansion) * len(distribution)))
             return sampled_moments(lambda x: self.evaluate(x, False)[0], distribution, budget)
-        found = zip(
-            self.expansion.moments(self.weights @ self.loadings, distribution), self.offsets, strict=True
-        )
-        return [replace(own, mean=own.mean + float(offset)) for own, offset in found]
+        of_sums = self.expansion.moments(self.weights @ self.loadings, distribution)
+        return [
+            replace(moments, mean=moments.mean + float(offset))
+            for moments, offset in zip(of_sums, self.offsets, strict=True)
+        ]
 
     def choices(self) -> list[dict[str, Any]]:
         """Return, for each output, what the API shows under `chosen`."""
         common: dict[str, Any] = {"transform": "none", "outputs_sharing_fit": len(self.outputs)}
         if self.ceiling is not None:
             common |= {"transform": "log", "log_origin": float(self.offsets[0])}
-        return [own | common for own in self.expansion.describe(self.weights @ self.loadings, self.offsets)]
+        descriptions = self.expansion.describe(self.weights @ self.loadings, self.offsets)
+        return [description | common for description in descriptions]
 
     def error_covariance(self, x: FloatArray) -> tuple[FloatArray, float]:
         """Return the covariance of the model's error and the variance of a new run, in output scales."""
         covariance = self.expansion.covariance(x, self.whitener)
-        factors = self.evaluate(x, True)[1] / np.sqrt(self.noise + covariance.diagonal())
+        _, scales = self.evaluate(x, adaptive=True)
+        factors = scales / np.sqrt(self.noise + covariance.diagonal())
         return covariance * np.outer(factors, factors), float(self.noise * np.median(factors**2))
 
     @property
@@ -139,7 +145,8 @@ class Component:
 
     def exported(self) -> Iterator[ArrayLike]:
         """Yield its numbers in the order in which the exported evaluators read them."""
-        angles, scale = self.angles, self.local_scale
+        angles = self.angles
+        scale = self.local_scale
         yield from (angles.logged, angles.origin, angles.rate, angles.gain, angles.phase)
         yield from (len(self.expansion), *self.expansion.exported())
         yield len(self.loadings), len(self.outputs), self.ceiling is not None, self.ceiling or 0.0
@@ -155,7 +162,8 @@ FoldModel = tuple[Component, ...]
 
 def evaluate(fold_model: FoldModel, x: FloatArray, adaptive: bool) -> tuple[FloatArray, FloatArray]:
     """Return a fold model's (n, Q) predictions and scales, which follow the point only if `adaptive`."""
-    predictions, scales = np.empty((2, len(x), sum(len(component.outputs) for component in fold_model)))
+    outputs = sum(len(component.outputs) for component in fold_model)
+    predictions, scales = np.empty((2, len(x), outputs))
     # Plain polynomials overflow far enough from the data. The caller sees that in the result.
     with np.errstate(over="ignore", invalid="ignore"):
         for component in fold_model:

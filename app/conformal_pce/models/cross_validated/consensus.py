@@ -20,7 +20,9 @@ _STRAY = 1.5
 # A model whose own errors are below this share of the folds' has found what they lacked the rows for.
 _BREAKTHROUGH = 0.1
 # Fewer folds have no consensus. With more rows the search is steady, and a second fit is dear.
-_FEWEST_FOLDS, _MOST_ROWS, _PROBES = 5, 1_000, 512
+_FEWEST_FOLDS = 5
+_MOST_ROWS = 1_000
+_PROBES = 512
 
 
 def steadied(
@@ -30,40 +32,36 @@ def steadied(
     if len(dataset) > _MOST_ROWS:
         return whole
     probes = dataset.variables.distribution.sample(_PROBES, np.random.default_rng(0))
-    others = [own for fold_model in fold_models for own in fold_model]
-    return tuple(
-        _steadied(
-            own,
-            [other for other in others if np.array_equal(other.outputs, own.outputs)],
-            probes,
-            training,
-            len(whole),
-        )
-        for own in whole
-    )
+    of_folds = [component for fold_model in fold_models for component in fold_model]
+    components = []
+    for component in whole:
+        peers = [peer for peer in of_folds if np.array_equal(peer.outputs, component.outputs)]
+        components.append(_steadied(component, peers, probes, training, len(whole)))
+    return tuple(components)
 
 
 def _steadied(
-    component: Component, others: list[Component], probes: FloatArray, training: Training, count: int
+    component: Component, peers: list[Component], probes: FloatArray, training: Training, count: int
 ) -> Component:
-    if len(others) < _FEWEST_FOLDS:
+    """The `peers` are the folds' components for the same outputs. The whole model has `count` components."""
+    if len(peers) < _FEWEST_FOLDS:
         return component
-    scales = np.median([own.output_scales for own in others], axis=0)
+    scales = np.median([peer.output_scales for peer in peers], axis=0)
     if np.mean(component.output_scales / scales) < _BREAKTHROUGH:
         return component
 
-    def predictions(own: Component) -> FloatArray:
+    def predictions(candidate: Component) -> FloatArray:
+        centres, _ = candidate.evaluate(probes, adaptive=False)
         # Of a curve, a few outputs stand for all.
-        return (own.evaluate(probes, adaptive=False)[0] / scales)[:, :: len(scales) // 16 + 1]
+        return (centres / scales)[:, :: len(scales) // 16 + 1]
 
-    each = np.array([predictions(own) for own in others])
-    median = np.median(each, axis=0)
-    distances, own_distance = (
-        np.linalg.norm(each - median, axis=(1, 2)),
-        np.linalg.norm(predictions(component) - median),
-    )
-    optimum = others[distances.argmin()].optimum
-    if optimum is None or not own_distance > _STRAY * np.median(distances):
+    of_peers = np.array([predictions(peer) for peer in peers])
+    median = np.median(of_peers, axis=0)
+    peer_distances = np.linalg.norm(of_peers - median, axis=(1, 2))
+    distance = np.linalg.norm(predictions(component) - median)
+    optimum = peers[peer_distances.argmin()].optimum
+    if optimum is None or not distance > _STRAY * np.median(peer_distances):
         return component
-    again = relearn(training, component.outputs, optimum, count)
-    return again if np.linalg.norm(predictions(again) - median) < own_distance else component
+    refitted = relearn(training, component.outputs, optimum, count)
+    new_distance = np.linalg.norm(predictions(refitted) - median)
+    return refitted if new_distance < distance else component

@@ -24,11 +24,14 @@ class Effort:
     def of(cls, dataset: Dataset, refitting: Refitting, fits: int) -> "Effort":
         """Forecast so many fits of these runs."""
         rows, inputs = dataset.x.shape
-        searched, solved = search_rows(rows, inputs)[1], min(rows, 3_000)
+        _, searched = search_rows(rows, inputs)
+        solved = min(rows, 3_000)
         seconds = refitting.seconds(Size(rows=rows, inputs=inputs, searched=searched, solved=solved))
         memory = 20e6 + max(24 * inputs * searched**2, 36 * solved**2)
-        clusters = len(cluster_outputs(dataset.y[:: len(dataset) // _SAMPLE_ROWS + 1]))
-        return cls(fits * clusters * seconds, min(fits, max(2, int(_BYTES / memory))))
+        sample = dataset.y[:: len(dataset) // _SAMPLE_ROWS + 1]
+        clusters = len(cluster_outputs(sample))
+        affordable = max(2, int(_BYTES / memory))
+        return cls(fits * clusters * seconds, min(fits, affordable))
 
     @property
     def wait(self) -> float:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import lru_cache, partial
-from itertools import islice
 from pkgutil import resolve_name
 
 import numpy as np
@@ -36,7 +35,8 @@ _OLS_WORK = 2e9
 
 def effort_of_folds(dataset: Dataset, options: Options, refitting: Refitting, limits: Limits) -> Effort:
     """Estimate what `fit_in_folds` takes, and refuse folds whose models would be too large to keep."""
-    rows, count = len(dataset), sum(len(folds) for folds, _ in _calibrations(dataset, options))
+    rows = len(dataset)
+    count = sum(len(folds) for folds, _ in _calibrations(dataset, options))
     cells = count * (min(rows, MOST_INDUCING) ** 2 + rows)
     limits.check("design_cells", cells, f"numbers in the models of {count:,} folds")
     return Effort.of(dataset, refitting, count + 1)
@@ -47,55 +47,55 @@ def fit_in_folds(
 ) -> list[CrossValidated]:
     """Return the model's calibration by rows and then, if there are groups, that by groups."""
     calibrations = _calibrations(dataset, options)
-    row_folds = calibrations[0][0]
-    samples = [row_folds.order, *(rows for folds, groups in calibrations for rows in _kept(folds, groups))]
+    row_folds, _ = calibrations[0]
+    # The rows of each fit: first all of them, and then those that each fold of each calibration keeps.
+    samples = [row_folds.order]
+    for folds, groups in calibrations:
+        samples += _kept(folds, groups)
     effort = Effort.of(dataset, refitting, len(samples))
-    work, found = (
-        partial(_fit, dataset, partial(_learn, refitting.learner, options, limits, len(dataset))),
-        [],
-    )
-    for fold_model in in_processes(work, samples, effort.seconds, effort.processes):
-        found.append(fold_model)
-        progress(len(found) / len(samples))
-    whole, rest = found[0], iter(found[1:])
+    learn = partial(_learn, refitting.learner, options, limits, len(dataset))
+    fitted = []
+    for fold_model in in_processes(partial(_fit, dataset, learn), samples, effort.seconds, effort.processes):
+        fitted.append(fold_model)
+        progress(len(fitted) / len(samples))
+
+    whole, *of_folds = fitted
+    models = []
     with one_blas_thread:
         if refitting.steadied:
-            by_rows = found[1 : len(row_folds) + 1]
-            whole = _fit(dataset, partial(steadied, whole, by_rows, dataset), samples[0])
-        return [
-            _calibrate(
-                dataset,
-                folds,
-                groups,
-                (*islice(rest, len(folds)), whole),
-                FOR_NEW_MODELS,
-                fenced=refitting.fenced,
-            )
-            for folds, groups in calibrations
-        ]
+            steady = partial(steadied, whole, of_folds[: len(row_folds)], dataset)
+            whole = _fit(dataset, steady, row_folds.order)
+        for folds, groups in calibrations:
+            fold_models = (*of_folds[: len(folds)], whole)
+            del of_folds[: len(folds)]
+            models.append(_calibrate(dataset, folds, groups, fold_models, FOR_NEW_MODELS, refitting.fenced))
+    return models
 
 
 def fit_adaptive_ols(
     dataset: Dataset, options: Options, basis: Basis, groups: Groups | None, constants: BoundsConstants
 ) -> CrossValidated:
     """Calibrate least squares on fixed terms for the adaptive score, whose scale is learned from y."""
-    rows, terms = len(dataset), len(basis)
+    rows = len(dataset)
+    terms = len(basis)
     require_rows_for_folds(rows)
 
     @lru_cache(maxsize=1)
     def possible(marginals: Sequence[Marginal]) -> Basis:
-        return Basis(
-            marginals, basis.indices[(basis.indices <= [own.max_degree for own in marginals]).all(axis=1)]
-        )
+        caps = [marginal.max_degree for marginal in marginals]
+        return Basis(marginals, basis.indices[(basis.indices <= caps).all(axis=1)])
 
     def learn(training: Training) -> FoldModel:
         return learn_ols(training, possible(training.marginals))
 
     # Least squares degrades fast as rows near terms, so a fold takes a tenth of the spare rows if it can.
     units = len(groups or dataset)
-    wanted = min(10 * units // max(units - terms, 1), 50, int(_OLS_WORK / (rows * terms**2)))
+    spare = max(units - terms, 1)
+    affordable = int(_OLS_WORK / (rows * terms**2))
+    wanted = min(10 * units // spare, 50, affordable)
     folds = _assign_folds(rows, groups, options, max(wanted, _usual_folds(rows)))
-    fold_models = tuple(_fit(dataset, learn, own) for own in (*_kept(folds, groups), folds.order))
+    samples = [*_kept(folds, groups), folds.order]
+    fold_models = tuple(_fit(dataset, learn, sample) for sample in samples)
     return _calibrate(dataset, folds, groups, fold_models, constants, fenced=False)
 
 
@@ -107,14 +107,15 @@ def require_rows_for_folds(rows: int) -> None:
 
 def _usual_folds(rows: int) -> int:
     """Few rows make each one precious to a fold's model. With many, folds only cost time."""
-    return 20 if rows <= 64 else 10 if rows <= 5_000 else 5
+    if rows <= 64:
+        return 20
+    return 10 if rows <= 5_000 else 5
 
 
 def _calibrations(dataset: Dataset, options: Options) -> list[tuple[Folds, Groups | None]]:
-    units = [None, dataset.groups] if dataset.groups else [None]
-    return [
-        (_assign_folds(len(dataset), groups, options, _usual_folds(len(dataset))), groups) for groups in units
-    ]
+    rows = len(dataset)
+    groupings = [None, dataset.groups] if dataset.groups else [None]
+    return [(_assign_folds(rows, groups, options, _usual_folds(rows)), groups) for groups in groupings]
 
 
 def _assign_folds(rows: int, groups: Groups | None, options: Options, usual: int) -> Folds:
@@ -128,15 +129,18 @@ def _assign_folds(rows: int, groups: Groups | None, options: Options, usual: int
 def _kept(folds: Folds, groups: Groups | None) -> list[IntArray]:
     """Each fold's training rows. A learner samples the first, so those sorted by group are shuffled."""
     kept = [folds.split(fold)[0] for fold in range(len(folds))]
-    return [np.random.default_rng(fold).permutation(own) for fold, own in enumerate(kept)] if groups else kept
+    if not groups:
+        return kept
+    return [np.random.default_rng(fold).permutation(rows) for fold, rows in enumerate(kept)]
 
 
 def _fit(dataset: Dataset, learn: Learner, rows: IntArray) -> FoldModel:
     """Fit these rows, in random order. Of the others, not even x reaches the learner, once groups are set."""
-    own = dataset.subset(rows) if len(rows) < len(dataset) else dataset.take(rows)
+    whole = len(rows) == len(dataset)
+    runs = dataset.take(rows) if whole else dataset.subset(rows)
     groups = len(np.unique(dataset.groups.labels[rows])) if dataset.groups else None
     with np.errstate(all="ignore"):
-        return learn(Training(rows, own.x, own.y, own.variables.marginals, len(rows) == len(dataset), groups))
+        return learn(Training(rows, runs.x, runs.y, runs.variables.marginals, whole, groups))
 
 
 def _learn(factory: str, options: Options, limits: Limits, rows: int, training: Training) -> FoldModel:
@@ -161,13 +165,16 @@ def _calibrate(
     constants: BoundsConstants,
     fenced: bool,
 ) -> CrossValidated:
-    x, y, labels = dataset.x, dataset.y, folds.labels()
+    x = dataset.x
+    y = dataset.y
+    labels = folds.labels()
     residuals, scales = np.empty((2, *y.shape))
     for fold in range(len(folds)):
-        held = folds.split(fold)[1]
+        _, held = folds.split(fold)
         predictions, scales[held] = evaluate(fold_models[fold], x[held], adaptive=True)
         residuals[held] = y[held] - predictions
     # A polynomial that overflows at a held-out row has missed it by more than any number.
-    residuals, scales = np.nan_to_num(residuals, nan=np.finfo(float).max), np.nan_to_num(scales, nan=1.0)
+    residuals = np.nan_to_num(residuals, nan=np.finfo(float).max)
+    scales = np.nan_to_num(scales, nan=1.0)
     fences = Fences.around(x, y, labels) if fenced else None
     return CrossValidated(Fitted(fold_models, labels, residuals, scales, fences, constants), dataset, groups)

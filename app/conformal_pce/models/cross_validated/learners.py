@@ -51,10 +51,9 @@ def lars_learner(marginals: Sequence[Marginal], rows: int, options: Options, lim
 def _learn_auto(training: Training, alternative: SparseAlternative) -> FoldModel:
     """The Bayesian expansion, unless a short plain polynomial is clearly better."""
     clusters = cluster_outputs(training.y)
-    return tuple(
-        assemble(training, _auto(training, cluster, alternative, _inducing(len(clusters))).trimmed())
-        for cluster in clusters
-    )
+    inducing = _inducing(len(clusters))
+    drafts = (_auto(training, cluster, alternative, inducing) for cluster in clusters)
+    return tuple(assemble(training, draft.trimmed()) for draft in drafts)
 
 
 def relearn(training: Training, outputs: IntArray, start: Optimum, components: int) -> Component:
@@ -66,15 +65,15 @@ def relearn(training: Training, outputs: IntArray, start: Optimum, components: i
 
 def _learn_lars(training: Training, candidates: Candidates) -> FoldModel:
     """Least squares on the terms that LARS picks."""
-    clusters, components = cluster_outputs(training.y), []
+    clusters = cluster_outputs(training.y)
+    components = []
     for cluster in clusters:
         if cluster.constant or len(training.y) < _FEWEST_ROWS:
             draft = _mean(training, cluster)
         else:
             terms = candidates.select(training.x, cluster.representatives(), cluster.rounding)
-            [draft] = _least_squares(
-                training, [cluster], Basis(training.marginals, terms), _inducing(len(clusters))
-            )
+            basis = Basis(training.marginals, terms)
+            [draft] = _least_squares(training, [cluster], basis, _inducing(len(clusters)))
         components.append(assemble(training, draft.trimmed()))
     return tuple(components)
 
@@ -86,10 +85,8 @@ def learn_ols(training: Training, basis: Basis) -> FoldModel:
         return tuple(assemble(training, _mean(training, cluster)) for cluster in clusters)
     if len(basis) >= len(training.y):
         basis = Basis(basis.marginals, basis.indices[: len(training.y) - 1])
-    return tuple(
-        assemble(training, draft)
-        for draft in _least_squares(training, clusters, basis, _inducing(len(clusters)))
-    )
+    drafts = _least_squares(training, clusters, basis, _inducing(len(clusters)))
+    return tuple(assemble(training, draft) for draft in drafts)
 
 
 def _inducing(components: int) -> int:
@@ -103,13 +100,17 @@ def _auto(training: Training, cluster: Cluster, alternative: SparseAlternative, 
     representatives = cluster.representatives()
     draft = _bayesian(training, cluster, representatives, inducing)
     error = max(_mean_square(draft), _EXACT**2, (10 * cluster.rounding) ** 2)
-    if error < _NEARLY_EXACT**2 or len(training.x) < 4 * len(training.marginals) + 8:
-        terms = alternative.beat(training.x, representatives, error, cluster.rounding)
-        # A polynomial with about a term for each group can learn them by heart, and no left-out row shows it.
-        if terms is not None and (training.groups is None or 2 * len(terms) <= training.groups):
-            [plain] = _least_squares(training, [cluster], Basis(training.marginals, terms), inducing)
-            return plain if _mean_square(plain) < error else draft
-    return draft
+    few_rows = len(training.x) < 4 * len(training.marginals) + 8
+    if not (error < _NEARLY_EXACT**2 or few_rows):
+        return draft
+    terms = alternative.beat(training.x, representatives, error, cluster.rounding)
+    if terms is None:
+        return draft
+    # A polynomial with about a term for each group can learn them by heart, and no left-out row shows it.
+    if training.groups is not None and 2 * len(terms) > training.groups:
+        return draft
+    [plain] = _least_squares(training, [cluster], Basis(training.marginals, terms), inducing)
+    return plain if _mean_square(plain) < error else draft
 
 
 def _mean_square(draft: Draft) -> float:
@@ -126,14 +127,17 @@ def _bayesian(
     # A lone output is tuned in its own units, where a logarithm can start from its true zero.
     alone = len(cluster.outputs) == 1
     size = 2.0 ** np.frexp(cluster.spreads[0])[1]
-    tuned = tune(training.x, cluster.y / size if alone else representatives, training.marginals, alone, start)
+    targets = cluster.y / size if alone else representatives
+    tuned = tune(training.x, targets, training.marginals, alone, start)
     if tuned.link is not None:
         z = tuned.link.forward(cluster.y / size, tuned.shift)
         loadings = np.array([[tuned.link.span * np.exp(z.mean()) * size]])
-        z, offsets = z - z.mean(), np.array([tuned.link.origin(tuned.shift) * size])
+        offsets = np.array([tuned.link.origin(tuned.shift) * size])
+        z = z - z.mean()
     else:
         z, standard = cluster.latents()
-        loadings, offsets = standard * cluster.spreads, cluster.offsets
+        loadings = standard * cluster.spreads
+        offsets = cluster.offsets
     solution = condition(
         tuned.kernel, tuned.noise, training.x, training.rows, z, inducing, not training.whole
     )
@@ -154,10 +158,13 @@ def _least_squares(training: Training, clusters: list[Cluster], basis: Basis, in
     """One factorisation serves all the clusters."""
     latents = [cluster.latents() for cluster in clusters]
     fit = fit_least_squares(basis, training.x, np.hstack([z for z, _ in latents]))
-    whole, drafts, start = Solution.of_least_squares(fit, training.x, inducing), [], 0
+    whole = Solution.of_least_squares(fit, training.x, inducing)
+    drafts = []
+    start = 0
     for cluster, (z, standard) in zip(clusters, latents, strict=True):
-        own, start = slice(start, start + z.shape[1]), start + z.shape[1]
-        solution = replace(whole, weights=whole.weights[:, own], errors=whole.errors[:, own])
+        columns = slice(start, start + z.shape[1])
+        start = columns.stop
+        solution = replace(whole, weights=whole.weights[:, columns], errors=whole.errors[:, columns])
         drafts.append(_on_terms(training, cluster, solution, z, standard))
     return drafts
 
@@ -165,10 +172,10 @@ def _least_squares(training: Training, clusters: list[Cluster], basis: Basis, in
 def _mean(training: Training, cluster: Cluster) -> Draft:
     z, standard = cluster.latents()
     constant = Basis(training.marginals, np.zeros((1, len(training.marginals)), dtype=np.int64))
-    rows, weights = len(z), np.zeros((1, z.shape[1]))
+    rows = len(z)
     solution = Solution(
         expansion=constant,
-        weights=weights,
+        weights=np.zeros((1, z.shape[1])),
         whitener=np.array([[rows**-0.5]]),
         noise=1.0,
         errors=z,
@@ -180,13 +187,12 @@ def _mean(training: Training, cluster: Cluster) -> Draft:
 def _on_terms(
     training: Training, cluster: Cluster, solution: Solution, z: FloatArray, standard: FloatArray
 ) -> Draft:
-    loadings, angles = standard * cluster.spreads, training.even_angles
     return Draft(
         cluster=cluster,
         solution=solution,
         z=z,
-        loadings=loadings,
+        loadings=standard * cluster.spreads,
         offsets=cluster.offsets,
-        angles=angles,
+        angles=training.even_angles,
         scale_prior=polynomial_scale(solution),
     )

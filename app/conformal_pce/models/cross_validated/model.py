@@ -17,7 +17,7 @@ from conformal_pce.data.dataset import Dataset
 from conformal_pce.data.groups import Groups
 from conformal_pce.models.base import Band, Model, State
 from conformal_pce.models.cross_validated import storage
-from conformal_pce.models.cross_validated.component import FoldModel, evaluate
+from conformal_pce.models.cross_validated.component import Component, FoldModel, evaluate
 from conformal_pce.models.cross_validated.stack import Stack
 from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.expansion import Expansion
@@ -26,9 +26,11 @@ from conformal_pce.pce.moments import Moments
 
 # A thread takes a block of points through all the folds. Larger blocks take fewer calls, but more memory, and
 # leave cores idle.
-_BLOCK_CELLS, _BLOCK_ROWS = 100_000, 2_500
+_BLOCK_CELLS = 100_000
+_BLOCK_ROWS = 2_500
 # With more points, or more numbers, one pass through all the folds falls out of the cache and gains nothing.
-_FEW_POINTS, _STACK_CELLS = 32, 6_000_000
+_FEW_POINTS = 32
+_STACK_CELLS = 6_000_000
 _LARGEST_SCORE = 1e200
 _Item = TypeVar("_Item")
 
@@ -37,7 +39,10 @@ class CrossValidated(Model):
     """A `Model` whose bounds come from fold models that never saw the rows that calibrate them."""
 
     def __init__(self, fitted: storage.Fitted, dataset: Dataset, groups: Groups | None) -> None:
-        self._fitted, self._dataset, self._y, self.groups = fitted, dataset, dataset.y, groups
+        self.groups = groups
+        self._fitted = fitted
+        self._dataset = dataset
+        self._y = dataset.y
         self._sorted: dict[tuple[bool, bool], CvPlus] = {}
         self._stacks: dict[bool, Stack] = {}
 
@@ -60,16 +65,10 @@ class CrossValidated(Model):
 
     @cached_property
     def nbytes(self) -> int:
-        components = [component for fold_model in self.fold_models for component in fold_model]
-        tables = sum(component.expansion.nbytes for component in components)
         stored = sum(array.nbytes for array in self.state().arrays.values())
-        return (
-            stored
-            + tables
-            + sum(component.whitener.nbytes // 2 for component in components)
-            + 4 * self.residuals.nbytes
-            + 8 * self._stack_cells
-        )
+        tables = sum(component.expansion.nbytes for component in self._components)
+        unpacked = sum(component.whitener.nbytes // 2 for component in self._components)
+        return stored + tables + unpacked + 4 * self.residuals.nbytes + 8 * self._stack_cells
 
     @property
     def expansions(self) -> list[list[Expansion]]:
@@ -79,7 +78,7 @@ class CrossValidated(Model):
         return self
 
     def least_squares_of(self, output: int) -> LeastSquares | None:
-        component = next(own for own in self.fold_models[-1] if output in own.outputs)
+        component = next(candidate for candidate in self.fold_models[-1] if output in candidate.outputs)
         if not isinstance(component.expansion, Basis):
             return None
         return fit_least_squares(component.expansion, self._dataset.x, self._y[:, component.outputs])
@@ -87,15 +86,16 @@ class CrossValidated(Model):
     def held_out(self, rows: IntArray) -> FloatArray:
         predictions = np.empty((len(rows), self._y.shape[1]))
         for fold in np.unique(self.labels[rows]):
-            own = self.labels[rows] == fold
-            predictions[own] = evaluate(self.fold_models[fold], self._dataset.x[rows[own]], adaptive=False)[0]
+            in_fold = self.labels[rows] == fold
+            x = self._dataset.x[rows[in_fold]]
+            predictions[in_fold], _ = evaluate(self.fold_models[fold], x, adaptive=False)
         return predictions
 
     def predict(self, x: FloatArray) -> FloatArray:
         predictions = np.empty((len(x), self._y.shape[1]))
 
         def fill(rows: slice) -> None:
-            predictions[rows] = evaluate(self.fold_models[-1], x[rows], adaptive=False)[0]
+            predictions[rows], _ = evaluate(self.fold_models[-1], x[rows], adaptive=False)
 
         in_threads(fill, list(self._blocks(len(x), 1)))
         return predictions
@@ -109,13 +109,15 @@ class CrossValidated(Model):
         return np.where(self._escapes(band) > 0, _LARGEST_SCORE, scores)
 
     def bounds(self, x: FloatArray, band: Band) -> tuple[FloatArray, FloatArray, FloatArray]:
-        found = np.empty((3, len(x), self._y.shape[1]))
+        result = np.empty((3, len(x), self._y.shape[1]))
 
         def fill(rows: slice) -> None:
-            found[:, rows] = self._bounds(x[rows], band)
+            result[:, rows] = self._bounds(x[rows], band)
 
-        in_threads(fill, list(self._blocks(len(x), len(self.fold_models) if band.plus else 1)))
-        return found[0], found[1], found[2]
+        models_used = len(self.fold_models) if band.plus else 1
+        in_threads(fill, list(self._blocks(len(x), models_used)))
+        prediction, lower, upper = result
+        return prediction, lower, upper
 
     def bounds_at(self, point: list[float], band: Band) -> FloatArray:
         return np.concatenate(self._bounds(np.array([point]), band))
@@ -133,60 +135,80 @@ class CrossValidated(Model):
         return result
 
     def moments(self) -> list[Moments]:
-        return self._by_output(
-            [component.moments(self._dataset.variables.distribution) for component in self.fold_models[-1]]
-        )
+        distribution = self._dataset.variables.distribution
+        return self._by_output([component.moments(distribution) for component in self.fold_models[-1]])
 
     def error_covariance(self, x: FloatArray) -> tuple[FloatArray, float]:
         """Outputs count by their error as a share of their range."""
-        covariance, noise, spans = np.zeros((len(x), len(x))), 0.0, np.ptp(self._y, axis=0)
+        covariance = np.zeros((len(x), len(x)))
+        noise = 0.0
+        all_spans = np.ptp(self._y, axis=0)
         for component in self.fold_models[-1]:
-            own = spans[component.outputs]
-            weight = max(float(((component.output_scales[own > 0] / own[own > 0]) ** 2).sum()), 1e-40)
-            own_covariance, own_noise = component.error_covariance(x)
-            covariance += weight * own_covariance
-            noise += weight * own_noise
+            spans = all_spans[component.outputs]
+            varies = spans > 0
+            shares = component.output_scales[varies] / spans[varies]
+            weight = max(float((shares**2).sum()), 1e-40)
+            component_covariance, component_noise = component.error_covariance(x)
+            covariance += weight * component_covariance
+            noise += weight * component_noise
         return covariance, noise
 
     def state(self) -> State:
         return storage.write(self._fitted, self._dataset.variables)
 
     def exported(self, band: Band) -> Iterator[ArrayLike]:
-        count = len(self.fold_models)
-        folds = [count - 1, *range(count - 1 if band.plus else 0)]
-        varied, floors = (
-            self._floors if band.joint else (np.ones_like(self._output_scales), 0 * self._output_scales)
-        )
+        whole = len(self.fold_models) - 1
+        folds = range(whole if band.plus else 0)
         fences = self._fences(band)
         yield self.scores(band)
-        yield from (1, len(folds) - 1, self.labels, bool(fences))
+        yield from (1, len(folds), self.labels, bool(fences))
         if fences:
             constants = self._fitted.constants
             yield constants.fence_doubt, constants.fence_give, constants.fence_flare, constants.fence_reach
             yield self._escapes(band)
-        for fold in folds:
-            pieces = (piece for component in self.fold_models[fold] for piece in component.exported())
-            limits = varied[fold], floors[fold], *(fences.exported(fold) if fences else ())
-            numbers = joined([len(self.fold_models[fold]), *pieces, *limits])
+        for fold in (whole, *folds):
+            numbers = joined(list(self._exported_fold(fold, band)))
             yield from (len(numbers), numbers)
+
+    def _exported_fold(self, fold: int, band: Band) -> Iterator[ArrayLike]:
+        yield len(self.fold_models[fold])
+        for component in self.fold_models[fold]:
+            yield from component.exported()
+        if band.joint:
+            varied, floors = self._floors
+            yield from (varied[fold], floors[fold])
+        else:
+            outputs = self._y.shape[1]
+            yield from (np.ones(outputs), np.zeros(outputs))
+        if fences := self._fences(band):
+            yield from fences.exported(fold)
 
     def _bounds(self, x: FloatArray, band: Band) -> tuple[FloatArray, FloatArray, FloatArray]:
         folds = slice(0, len(self.fold_models) - 1) if band.plus else slice(-1, None)
         with np.errstate(over="ignore", invalid="ignore"):
-            if band.plus and len(x) <= _FEW_POINTS and self._stack_cells:
-                centres, scales = self._stack(band.adaptive)(x)
-                prediction, centres, scales = centres[..., -1], centres[..., folds], scales[..., folds]
-            else:
-                each = [evaluate(own, x, band.adaptive) for own in self.fold_models[folds]]
-                prediction = (evaluate(self.fold_models[-1], x, adaptive=False) if band.plus else each[0])[0]
-                centres, scales = np.stack(each, axis=-1)
-            sides = self._sides(folds, x, centres, self._as_widths(scales, folds, band), band, prediction)
+            prediction, centres, scales = self._evaluate(x, folds, band)
+            widths = self._as_widths(scales, folds, band)
+            sides = self._sides(folds, x, centres, widths, band, prediction)
             if band.plus:
                 lower, upper = self._cv_plus(band).bounds(sides, band.rank)
             else:
                 lower, upper = sides.ends(np.s_[..., 0], *self._quantiles(band))
                 lower = -lower
         return prediction, lower, upper
+
+    def _evaluate(self, x: FloatArray, folds: slice, band: Band) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The (n, Q) prediction, and the (n, Q, F) centres and scales of these folds' models."""
+        if band.plus and len(x) <= _FEW_POINTS and self._stack_cells:
+            centres, scales = self._stack(band.adaptive)(x)
+            return centres[..., -1], centres[..., folds], scales[..., folds]
+        by_fold = [evaluate(fold_model, x, band.adaptive) for fold_model in self.fold_models[folds]]
+        prediction, _ = evaluate(self.fold_models[-1], x, adaptive=False) if band.plus else by_fold[0]
+        centres, scales = np.stack(by_fold, axis=-1)
+        return prediction, centres, scales
+
+    @property
+    def _components(self) -> list[Component]:
+        return [component for fold_model in self.fold_models for component in fold_model]
 
     def _stack(self, adaptive: bool) -> Stack:
         if adaptive not in self._stacks:
@@ -196,12 +218,11 @@ class CrossValidated(Model):
     @cached_property
     def _stack_cells(self) -> int:
         """About how many numbers a stack takes, with every component padded to the largest. 0 if too many."""
-        parts = [own for fold_model in self.fold_models for own in fold_model]
         sizes = [
-            (own.expansion.nbytes // 8, own.whitener.size, own.weights.size, own.loadings.size)
-            for own in parts
+            (part.expansion.nbytes // 8, part.whitener.size, part.weights.size, part.loadings.size)
+            for part in self._components
         ]
-        cells = len(parts) * int(np.max(sizes, axis=0).sum())
+        cells = len(sizes) * int(np.max(sizes, axis=0).sum())
         return cells if cells <= _STACK_CELLS else 0
 
     def _cv_plus(self, band: Band) -> CvPlus:
@@ -210,11 +231,11 @@ class CrossValidated(Model):
             self._sorted[key] = CvPlus(self.scores(band), self._escapes(band), self.labels, self._weights)
         return self._sorted[key]
 
-    def _quantiles(self, band: Band) -> list[FloatArray]:
+    def _quantiles(self, band: Band) -> tuple[FloatArray, FloatArray]:
         """Rows escape only at the largest score, so the quantiles of the two belong to one row."""
-        return [
-            score_quantile(own, band.rank, self._weights) for own in (self.scores(band), self._escapes(band))
-        ]
+        score = score_quantile(self.scores(band), band.rank, self._weights)
+        escape = score_quantile(self._escapes(band), band.rank, self._weights)
+        return score, escape
 
     @property
     def _weights(self) -> FloatArray | None:
@@ -233,34 +254,35 @@ class CrossValidated(Model):
         band: Band,
         prediction: FloatArray | None,
     ) -> Sides:
-        signed, fences = np.array([-centres, centres]), self._fences(band)
-        limits = (
-            fences.at(folds, x, signed, widths, prediction, self._fitted.constants)
-            if fences
-            else np.full(signed.shape, np.inf)
-        )
-        return Sides(signed, np.array([widths, widths]), limits)
+        signed = np.array([-centres, centres])
+        if fences := self._fences(band):
+            fence_values = fences.at(folds, x, signed, widths, prediction, self._fitted.constants)
+        else:
+            fence_values = np.full(signed.shape, np.inf)
+        return Sides(signed, np.array([widths, widths]), fence_values)
 
     def _held_out_sides(self, band: Band) -> Sides:
         """Each training row under the one model that never saw it."""
-        centres, widths = (self._y - self.residuals)[:, :, None], self._held_out_widths(band)[:, :, None]
-        found = np.empty((3, 2, *centres.shape))
+        centres = (self._y - self.residuals)[:, :, None]
+        widths = self._held_out_widths(band)[:, :, None]
+        of_all_rows = np.empty((3, 2, *centres.shape))
         for fold in range(len(self.fold_models) - 1):
-            own = self.labels == fold
-            sides = self._sides(
-                slice(fold, fold + 1), self._dataset.x[own], centres[own], widths[own], band, None
-            )
-            found[:, :, own] = sides.centres, sides.scales, sides.fences
-        return Sides(*found)
+            held = self.labels == fold
+            x = self._dataset.x[held]
+            sides = self._sides(slice(fold, fold + 1), x, centres[held], widths[held], band, None)
+            of_all_rows[:, :, held] = sides.centres, sides.scales, sides.fences
+        return Sides(*of_all_rows)
 
     def _escapes(self, band: Band) -> FloatArray:
         return self._beyond_fences if self._fences(band) else np.zeros(self._y.shape)
 
     @cached_property
     def _beyond_fences(self) -> FloatArray:
+        fenced = Band(rank=1, plus=True, adaptive=True, joint=False)
         with np.errstate(over="ignore"):
-            fences = self._held_out_sides(Band(rank=1, plus=True, adaptive=True, joint=False)).fences[..., 0]
-        return np.asarray(np.maximum(np.array([-self._y, self._y]) - fences, 0.0).max(axis=0))
+            fences = self._held_out_sides(fenced).fences[..., 0]
+        beyond = np.array([-self._y, self._y]) - fences
+        return np.asarray(np.maximum(beyond, 0.0).max(axis=0))
 
     def _held_out_widths(self, band: Band) -> FloatArray:
         scales = self._fitted.scales if band.adaptive else self._output_scales[self.labels]
@@ -276,9 +298,9 @@ class CrossValidated(Model):
     @cached_property
     def _output_scales(self) -> FloatArray:
         scales = np.empty((len(self.fold_models), self._y.shape[1]))
-        for own, fold_model in zip(scales, self.fold_models, strict=True):
+        for fold, fold_model in enumerate(self.fold_models):
             for component in fold_model:
-                own[component.outputs] = component.output_scales
+                scales[fold, component.outputs] = component.output_scales
         return scales
 
     @cached_property
@@ -286,12 +308,12 @@ class CrossValidated(Model):
         return scale_floors(self._output_scales, self._y, self.labels, self._fitted.constants)
 
     def _blocks(self, count: int, cells_per_output: int) -> Iterator[slice]:
-        most = min(max(16, _BLOCK_CELLS // (self._y.shape[1] * cells_per_output)), _BLOCK_ROWS)
-        return blocks(count, most)
+        rows = _BLOCK_CELLS // (self._y.shape[1] * cells_per_output)
+        return blocks(count, min(max(16, rows), _BLOCK_ROWS))
 
     def _by_output(self, by_component: list[list[_Item]]) -> list[_Item]:
         order = np.concatenate([component.outputs for component in self.fold_models[-1]]).argsort()
-        flat = [item for own in by_component for item in own]
+        flat = [item for items in by_component for item in items]
         return [flat[position] for position in order]
 
 

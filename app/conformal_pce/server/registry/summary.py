@@ -84,7 +84,9 @@ class StoredSurrogate(Summary):
 
 def summarise(trained: Trained, parent_id: str | None) -> Summary:
     """Describe a model."""
-    dataset, model, options = trained.dataset, trained.fullest.models[-1], trained.options
+    dataset = trained.dataset
+    options = trained.options
+    model = trained.fullest.models[-1]
     choices = {
         name: made
         for fit in trained.fits
@@ -93,7 +95,7 @@ def summarise(trained: Trained, parent_id: str | None) -> Summary:
     return Summary(
         **vars(dataset.variables.spec()),
         solver=str(options.solver),
-        degree=options.degree or 0 if options.solver_record.closed_form else model.degree,
+        degree=(options.degree or 0) if options.solver_record.closed_form else model.degree,
         q_norm=options.q_norm,
         seed=options.seed,
         rows=len(dataset),
