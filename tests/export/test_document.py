@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 
-from conformal_pce import Surrogate
+from conformal_pce import InputError, Surrogate
 from conformal_pce.models.snapshot import FORMAT_VERSION
 from tests.calls import predict, refusal, runs, train, unique_name
 from tests.export.models import queries
@@ -128,6 +128,27 @@ def test_no_damage_to_a_document_makes_the_server_fail(http, trained):
             statuses.add(http.get(f"{path}/export?format=c").status_code)
     assert 422 in statuses
     assert max(statuses) < 500
+
+
+@pytest.mark.parametrize("value", [None, -1, "text", [], [[]], [[{}]] * 4, {}])
+def test_a_damaged_model_in_an_earlier_format_is_refused(value):
+    x = np.random.default_rng(0).random((12, 1))
+    document = json.loads(Surrogate.fit(x, x[:, 0] ** 2, solver="lars", degree=2, folds=2).export())
+    del document["surrogate"]["format_version"], document["surrogate"]["model"]["constants"]
+    for [header] in document["surrogate"]["model"]["members"]:
+        del header["expansion"]
+    document["format_version"] = 3
+    Surrogate.load(json.dumps(with_checksum(document)).encode())
+
+    for field in ("kind", "members", "degree", "modes", "anchors"):
+        damaged = copy.deepcopy(document)
+        model = damaged["surrogate"]["model"]
+        container = model if field in model else model["members"][0][0]
+        if container.get(field) == value:
+            continue
+        container[field] = value
+        with pytest.raises(InputError, match="not a valid"):
+            Surrogate.load(json.dumps(with_checksum(damaged)).encode())
 
 
 def edited(document, key, place, value):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -105,7 +106,7 @@ def plan(dataset: Dataset, options: Options, limits: Limits) -> Plan:
             if len(part) == len(dataset):
                 raise
             about = f"Only {len(part):,} runs have a result in {quote_all(part.variables.outputs)}."
-            facts = error.facts | {"outputs": part.variables.outputs}
+            facts: dict[str, Any] = error.facts | {"outputs": part.variables.outputs}
             raise InputError(error.code, f"{about} {error}", **facts) from None
         operations += _operations(part, terms)
         # Each of several parts has its own copy of x.
@@ -124,14 +125,14 @@ def _operations(part: Dataset, terms: int) -> float:
     # Among few groups, each may alone decide a term and need a real refit.
     groups = len(part.groups or ())
     refits = min(groups, terms) if groups <= 3 * terms else 1
-    return 4.0 * (1 + refits) * len(part) * terms * (terms + part.y.shape[1])
+    return 4.0 * (1 + refits) * len(part) * terms * (terms + len(part.variables.outputs))
 
 
 def _require_finite(models: Sequence[Model], outputs: Sequence[str]) -> None:
     finite = np.all([np.isfinite(model.residuals).all(axis=0) for model in models], axis=0)
     if not finite.all():
         message = "The fit overflows. Check the distributions and units, or lower the degree."
-        raise InputError("overflow", message, outputs=[outputs[q] for q in np.flatnonzero(~finite)])
+        raise InputError("overflow", message, outputs=[outputs[q] for q in np.flatnonzero(~finite).tolist()])
 
 
 def _check(part: Dataset, options: Options, limits: Limits) -> int:
