@@ -138,14 +138,57 @@ def test_a_curve_may_have_a_constant_point_and_missing_results():
     assert_drawn(drawn(q2, "line0")[0], times[1:])
 
 
-def test_too_few_runs_get_the_widest_bounds_under_their_true_level(http):
-    about = train(http, runs(11, degree=1))
-    page, at = report(http, about), predict(http, about["id"], [[1.5, 1.5]], clip=True)
-    assert (page["aim"], page["proven"]) == ("91.6%", "≥ 83.3%")
-    assert at["guaranteed_coverage"] == pytest.approx(10 / 12)
+def test_too_few_runs_get_the_widest_bounds_under_their_true_coverage():
+    x = points(11)
+    y = three_outputs(x)[:, 0]
+    surrogate = Surrogate.fit(x, y, degree=1)
+    page = Page(surrogate.export("html"))
+    (figure,) = page.all("figure", "parity")
+
+    predicted = left_out_lines(x, y)
+    widest = np.abs(y - predicted).max()
+    assert_drawn(drawn(figure, "bar")[1], np.c_[predicted - widest, predicted + widest].ravel())
+    clipped = surrogate.predict(points(200), clip=True)
+    assert value(page["width"]) == pytest.approx(np.median(clipped.upper - clipped.lower), rel=0.05)
+    assert clipped.guaranteed_coverage == pytest.approx(10 / 12)
+    assert page["proven"] == "≥ 83.3%"
+
+    # The widest bounds of 11 runs aim at 11/12, and every label of theirs must say so.
+    assert page["aim"] == "91.6%"
+    assert "These bounds aim at 91.6%" in page["guarantee"]
+    assert "Typical width at 91.6%" in page["accuracy"]
+    assert "91.6% bounds 11 of 11 runs" in text_of(figure)
     assert "too few for the 95% bounds" in page["clipped"]
-    assert page.text.count("95%") == 1
-    assert "91.6% bounds 11 of 11 runs" in page["plots"]
+
+
+def test_cautions_follow_the_summary_and_notes_come_last():
+    x = points(40)
+    x[1] = x[0]
+    y = three_outputs(x)[:, 0]
+    y[5] = np.nan
+    surrogate = Surrogate.fit(x, y, degree=2)
+    messages = {notice.code: notice.message for notice in surrogate.warnings}
+    page = Page(surrogate.export("html"))
+    sections = [section.get("id") for section in page.root.iter("section")]
+    assert sections[:2] == ["summary", "cautions"]
+    assert sections[-1] == "notes"
+    assert list(map(text_of, page.all("li", "caution"))) == [f"Failed runs. {messages['failed_runs']}"]
+    assert f"Duplicate runs. {messages['duplicate_runs']}" in page["notes"]
+    assert "Duplicate runs" not in page["cautions"]
+    assert "Read the caution before you rely on it" in page["summary"]
+    assert {link.get("href") for link in page.root.find(".//*[@id='runs']").iter("a")} == {
+        "#cautions",
+        "#notes",
+    }
+
+
+def test_notes_alone_raise_no_alarm():
+    x = points(40)
+    x[1] = x[0]
+    page = Page(Surrogate.fit(x, three_outputs(x)[:, 0], degree=2).export("html"))
+    assert "Duplicate runs" in page["notes"]
+    assert page["cautions"] is None
+    assert "Training gave no caution" in page["summary"]
 
 
 def test_an_output_with_few_results_has_its_own_coverage():
@@ -157,7 +200,7 @@ def test_an_output_with_few_results_has_its_own_coverage():
     rows = {row[0]: row[4:7] for row in page.rows("outputs")}
     assert rows == {"y1": ["95%", "90%", "49"], "y2": ["95%", "90%", "49"], "y3": ["90%", "80%", "9"]}
     assert "“Failed runs”" in page["runs"]
-    assert "Failed runs. Left out row 49" in page["warnings"]
+    assert "Failed runs. Left out row 49" in page["cautions"]
 
 
 @pytest.mark.parametrize(("groups", "aim", "proven"), [(25, "95%", "≥ 90%"), (9, "90%", "≥ 80%")])

@@ -40,7 +40,7 @@ def test_hostile_text_stays_text_and_nothing_is_fetched(browser, report):
         visit.context.set_offline(True)
         page = visit.page
         page.goto(report.as_uri())
-        for part in (".inputs tbody th", ".inputs .unit", ".level", ".outputs tbody th", "#warnings span"):
+        for part in (".inputs tbody th", ".inputs .unit", ".level", ".outputs tbody th", "#cautions span"):
             shown = " ".join(page.locator(part).all_inner_texts())
             assert [text for text in [*HOSTILE, *UNSEEN.values()] if text not in shown] == [], part
         assert HOSTILE[1] in page.inner_text(".curve")

@@ -30,8 +30,11 @@ class Contents:
         self.inputs = variables.spec().inputs
         self.levels = {n: category.names for n, category in variables.categories.items()}
         self.most_levels = max(1, _MOST_LEVELS // max(1, len(self.levels)))
-        codes = {notice.code for notice in trained.warnings}
-        self.left_out = [code for code in _LEFT_OUT if code in codes]
+        self.cautions = [notice for notice in trained.warnings if notice.severity != "note"]
+        self.notes = [notice for notice in trained.warnings if notice.severity == "note"]
+        sections = {notice.code: "notes" for notice in self.notes}
+        sections |= {notice.code: "cautions" for notice in self.cautions}
+        self.left_out = {code: sections[code] for code in _LEFT_OUT if code in sections}
 
         self.outputs = sorted(assessed, key=_score)
         ranks = {output.index: rank for rank, output in enumerate(self.outputs)}
