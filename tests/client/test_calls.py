@@ -10,6 +10,7 @@ import pytest
 
 import conformal_pce.client
 from conformal_pce import Client, Input, Surrogate, errors
+from conformal_pce.client.documents import notices
 from tests.analysis.models import UNIT, points, simulate
 from tests.calls import slow_runs, unique_name
 
@@ -151,3 +152,30 @@ def test_errors_are_typed_and_keep_their_code(client, model, call, kind, code):
     with pytest.raises(kind) as raised:
         call(client, model)
     assert raised.value.code == code
+
+
+def test_warnings_keep_their_severity_and_facts(client):
+    y = simulate(X)[:, 0]
+    y[:2] = -777
+    local = Surrogate.fit(X, y, degree=2)
+    remote = client.train(X, y, degree=2)
+    assert notices(remote.description["warnings"]) == local.warnings
+    assert {"failed_values": [-777]} in [notice.remedy for notice in local.warnings]
+    outside = [[0.5, 0.5], [9, 0.5]]
+    assert remote.predict(outside).warnings == local.predict(outside).warnings
+
+
+def test_an_error_keeps_its_facts(client):
+    with pytest.raises(errors.InputError) as refused:
+        client.train(X, np.arange(40) - 1.5, outputs=[{"name": "gap", "lower": 0}], degree=1)
+    assert refused.value.rows == (0, 1)
+    assert refused.value.outputs == ("gap",)
+
+
+def test_a_warning_with_no_severity_gets_the_usual_one():
+    codes = ("output_assumed", "extrapolation", "from_a_newer_release")
+    read = notices([{"code": code, "message": "As an older server says it."} for code in codes])
+    assert [notice.severity for notice in read] == ["note", "caution", "caution"]
+    assert [notice.facts for notice in read] == [{}, {}, {}]
+    (stated,) = notices([{"code": "output_assumed", "message": "Unusual.", "severity": "caution"}])
+    assert stated.severity == "caution"

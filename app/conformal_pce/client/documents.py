@@ -1,11 +1,14 @@
 """What the server replies. Reports stay plain dictionaries, so that a newer server can add to them."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from conformal_pce.common.codes import severity_of
 from conformal_pce.common.messages import Notice
+from conformal_pce.errors import FACTS
 from conformal_pce.results import Points
 
 Description: TypeAlias = dict[str, Any]
@@ -43,6 +46,19 @@ def read_rows(rows: list[list[Any]]) -> NDArray[Any]:
     return np.array(rows, dtype=object if has_levels else np.float64)
 
 
-def notices(warnings: list[dict[str, str]]) -> tuple[Notice, ...]:
-    """Return a reply's warnings as the library has them."""
-    return tuple(Notice(warning["code"], warning["message"]) for warning in warnings)
+def notices(warnings: Iterable[Mapping[str, Any]]) -> tuple[Notice, ...]:
+    """Return a reply's warnings as the library has them. An older server's get the registry's severity."""
+    return tuple(
+        Notice(
+            warning["code"],
+            warning["message"],
+            severity=warning.get("severity") or severity_of(warning["code"]),
+            **read_facts(warning),
+        )
+        for warning in warnings
+    )
+
+
+def read_facts(document: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what a warning, a problem or a job's error states as data. An older server states nothing."""
+    return {name: document[name] for name in FACTS if name in document}

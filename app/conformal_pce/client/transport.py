@@ -13,6 +13,7 @@ from urllib.parse import quote as escape
 import httpx
 
 from conformal_pce import errors
+from conformal_pce.client.documents import read_facts
 from conformal_pce.common.messages import quote
 from conformal_pce.errors import Error, InputError, NotFoundError, UnavailableError
 
@@ -133,7 +134,8 @@ class Transport:
     def _refusal(self, reply: httpx.Response) -> Error:
         try:
             problem = reply.json()
-            return typed_error(problem["code"], problem["detail"], _KINDS.get(reply.status_code, Error))
+            kind = _KINDS.get(reply.status_code, Error)
+            return typed_error(problem["code"], problem["detail"], kind, **read_facts(problem))
         except (ValueError, KeyError, TypeError, AttributeError):
             return self.foreign(reply)
 
@@ -146,11 +148,13 @@ class Transport:
         )
 
 
-def typed_error(code: str, detail: str, kind: type[Error]) -> Error:
+def typed_error(code: str, detail: str, kind: type[Error], **facts: Any) -> Error:
     """Return the server's error as `kind`, unless its code says more."""
     if code.startswith("limit_"):
-        return errors.LimitError(code, detail)
-    return (errors.StorageError if code in _DAMAGE else kind)(code, detail)
+        kind = errors.LimitError
+    elif code in _DAMAGE:
+        kind = errors.StorageError
+    return kind(code, detail, **facts)
 
 
 def segment(text: str, noun: str) -> str:
