@@ -1,9 +1,11 @@
 """The `cpce` commands against a real server."""
 
+import csv
 import io
 import json
 import os
 import pty
+import shlex
 import subprocess
 import sys
 from contextlib import suppress
@@ -15,12 +17,12 @@ import numpy as np
 import pytest
 
 from conformal_pce.cli import main
-from conformal_pce.cli.display import with_flags
 from tests.analysis.models import part
 from tests.calls import predict, runs, train, unique_name
 from tests.servers import CPCE, environment
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
+A, B = np.random.default_rng(0).uniform(1, 2, (2, 60)).round(4)
 
 
 def table(rows, seed=0, shift=0.0):
@@ -93,7 +95,7 @@ def test_an_alias_is_set_shown_and_removed(cpce, http):
     assert first["id"] in cpce("list", f"{name}@production").stdout
     assert "Move or remove" in cpce("delete", f"{name}@1", code=1).stderr
     assert first["id"] in cpce("alias", name, "production", "--remove").stdout
-    assert "cpce list lists" in cpce("show", f"{name}@production", code=1).stderr
+    assert "`cpce list`" in cpce("show", f"{name}@production", code=1).stderr
     cpce("delete", f"{name}@1")
 
 
@@ -321,33 +323,97 @@ def test_compare_scores_every_version_on_one_file(cpce):
 @pytest.mark.parametrize(
     ("arguments", "said"),
     [
-        (("optimize",), "either --minimize or --maximize"),
-        (("optimize", "--minimize", "`inputs`"), "--minimize names '`inputs`'"),
-        (("propagate", "--significance", "0.001"), "send --clip to"),
+        (("optimize",), "`maximize`"),
+        (("optimize", "--minimize", "`inputs`"), "`minimize` names '`inputs`'"),
+        (("propagate", "--significance", "0.001"), "--clip"),
         (("propagate", "--limit", "sag=3"), "OUTPUT=LOWER:UPPER"),
         (("propagate", "--limit", "sag=1:nan"), "OUTPUT=LOWER:UPPER"),
         (("propagate", "--input", "width=1", "--input", "width=2"), "'width' is given twice"),
         (("propagate", "--input", "width=1,5"), "one number or two"),
         (("propagate", "--input", "ribs=2,000"), "one number or two"),
-        (("propagate", "--input", "height=1"), "--input names 'height'"),
+        (("propagate", "--input", "height=1"), "--input (`inputs`)"),
         (("propagate", "--correlation", "width=0.5"), "A,B=NUMBER"),
         (("infer", "--observe", "sag=3"), "VALUE+-STD"),
-        (("infer", "--observe", "sag=3+--1"), "--observe (sag): it should be a value and a std of 0 or more"),
-        (("infer",), "--observe must"),
+        (("infer", "--observe", "sag=3+--1"), "--observe (`observations`)"),
+        (("infer",), "--observe (`observations`)"),
     ],
 )
 def test_messages_name_flags(cpce, bracket, arguments, said):
     assert said in cpce(arguments[0], bracket, *arguments[1:], code=1).stderr
 
 
-def test_outputs_to_paste_become_flags():
-    assert with_flags("If so, send outputs=a,b c") == "If so, send --output a --output 'b c'"
-    assert with_flags('If so, send outputs=["a,b", "c"]') == "If so, send --output a,b --output c"
+def table_of(**columns):
+    content = io.StringIO()
+    rows = csv.writer(content)
+    rows.writerow(columns)
+    rows.writerows(zip(*columns.values(), strict=True))
+    return content.getvalue()
 
 
-def test_a_range_to_paste_becomes_a_flag(cpce):
-    runs = "a,depth\n" + "".join(f"{n},{max(n - 10, 0)}\n" for n in range(30))
-    assert "declare it with --range depth=0.0:." in cpce("train", "-", "--degree", "1", stdin=runs).stderr
+def remedy_in(done):
+    """The flags, as a shell would read them."""
+    (line,) = (line for line in done.stderr.splitlines() if "Remedy: " in line)
+    script = f"printf '%s\\0' {line.partition('Remedy: ')[2]}"
+    words = subprocess.check_output(["bash", "-c", script], env={"LC_ALL": "C.UTF-8"}, text=True)
+    return words.split("\0")[:-1]
+
+
+@pytest.mark.parametrize(
+    ("code", "columns"),
+    [
+        ("input_looks_like_result", {"a": A, "b": B, "it's $work, done": A * B, "mass": A + np.sin(9 * B)}),
+        ("output_at_limit", {"a": A, "b": B, "cut \u200bdepth": np.maximum(A - B, 0)}),
+        ("diverged_runs", {"a": A, "b": B, "mass": np.r_[-777, -777, (A * B)[2:]]}),
+        ("input_counts_rows", {"a": A, "my order": np.arange(60) + 1, "b": B, "mass": A * B}),
+    ],
+)
+def test_a_remedy_is_flags_that_a_shell_can_paste(cpce, code, columns):
+    command = ("train", "-", "--degree", "2", "--json")
+    before = cpce(*command, stdin=table_of(**columns))
+    after = cpce(*command, *remedy_in(before), stdin=table_of(**columns))
+    assert code in [warning["code"] for warning in json.loads(before.stdout)["warnings"]]
+    assert code not in [warning["code"] for warning in json.loads(after.stdout)["warnings"]]
+
+
+def test_an_errors_remedy_can_be_to_leave_a_flag_out(cpce):
+    done = cpce("train", "-", "--solver", "auto", "--degree", "2", stdin=table(30), code=1)
+    assert done.stderr.endswith("Remedy: leave out --degree and --q-norm\n")
+
+
+def test_a_refusal_by_the_command_itself_lists_no_flags(cpce):
+    done = cpce("predict", "any", "-", "--json", "--with-query", code=1)
+    assert done.stderr == "cpce: --with-query is for CSV, not JSON.\n"
+
+
+def test_the_answer_comes_first_then_the_cautions_then_a_line_for_the_notes(server, name):
+    def merged(*flags):
+        done = subprocess.run(
+            [CPCE, "validate", name, "-", *flags],
+            input="a,b,spare,y\n9,1.5,3.3,5\n1.5,1.5,2.1,3\n",
+            env=environment(url=server.url) | {"PYTHONUNBUFFERED": ""},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+        )
+        return done.stdout.splitlines()
+
+    *answer, caution, folded = merged()
+    assert answer[-1].startswith("INCONCLUSIVE")
+    assert caution.startswith("warning: In line 2")
+    assert folded == "1 note (columns_ignored). To read it, add --notes."
+    note = merged("--notes")[len(answer) + 1]
+    assert note.startswith("note: ")
+    assert "'spare'" in note
+
+
+def test_the_notes_of_a_training_are_read_without_training_again(cpce):
+    trained = cpce("train", "-", "--degree", "2", stdin=table(30))
+    assert trained.stderr.startswith("1 note (output_assumed)")
+    _, *command = shlex.split(trained.stderr.partition("run: ")[2])
+    shown = cpce(*command)
+    assert shown.stdout == trained.stdout
+    assert shown.stderr.startswith("note: The last column")
+    assert "for `cpce train`: --output" in shown.stderr
 
 
 @pytest.mark.parametrize(("top", "outputs"), [("", ["y1", "y2"]), ("s1,s2\n", ["s1", "s2"])])

@@ -1,10 +1,13 @@
 """The `cpce` command. Commands import what they need when they run, so that `--help` stays quick."""
 
+import inspect
 import io
 import sys
 import warnings
 from collections.abc import Callable
-from typing import Annotated
+from contextvars import copy_context
+from functools import wraps
+from typing import Annotated, Any
 
 import typer
 
@@ -24,6 +27,7 @@ _PANELS: dict[str, tuple[_Command, ...]] = {
     "Study the method": (study.study,),
 }  # fmt: skip
 _RENAMED: dict[_Command, str] = {registry.list_surrogates: "list", registry.import_surrogate: "import"}
+_Notes = Annotated[bool, typer.Option("--notes", help="Print the notes in full, after the cautions.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -42,12 +46,35 @@ def _options(
     """Declare the options that come before a command."""
 
 
+def _with_notes(command: _Command) -> _Command:
+    """Give a command the flag --notes, and let `display` know of it. The service's own have no context."""
+    signature = inspect.signature(command)
+    if "context" not in signature.parameters:
+        return command
+
+    @wraps(command)
+    def run(context: typer.Context, notes: bool, **arguments: Any) -> None:
+        display.running.set(context)
+        command(context, **arguments)
+
+    flag = inspect.Parameter("notes", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=_Notes)
+    vars(run)["__signature__"] = signature.replace(parameters=[*signature.parameters.values(), flag])
+    return run
+
+
+def _run(app: typer.Typer) -> None:
+    try:
+        app()
+    except Error as error:
+        sys.exit(display.refusal(error))
+
+
 def main() -> None:
     """Run the command line. An error of ours is one line on standard error, and exit code 1."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # On Windows a pipe has the local code page, which lacks most of the letters that a name may hold.
         sys.stdout.reconfigure(errors="backslashreplace")
-    warnings.showwarning = lambda message, *_, **__: display.warn([{"message": str(message)}])
+    warnings.showwarning = lambda message, *_, **__: display.caution(str(message))
     app = typer.Typer(
         help="Polynomial chaos surrogates with conformal prediction bounds.",
         epilog="Commands that use a server read its address from CPCE_URL, and its key from CPCE_API_KEY.",
@@ -58,8 +85,5 @@ def main() -> None:
     )
     for panel, commands in _PANELS.items():
         for command in commands:
-            app.command(_RENAMED.get(command), rich_help_panel=panel)(command)
-    try:
-        app()
-    except Error as error:
-        sys.exit(f"cpce: {display.with_flags(str(error))}")
+            app.command(_RENAMED.get(command), rich_help_panel=panel)(_with_notes(command))
+    copy_context().run(_run, app)

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,12 +13,9 @@ from conformal_pce.errors import InputError
 if TYPE_CHECKING:
     from conformal_pce.client import Client
 
-_FILE, _BOUNDS = "Reading the file", "Bounds"
+_FILE = "Reading the file"
+_BOUNDS = "Bounds"
 _TABLE_ENDINGS = {".csv": "csv", ".txt": "csv", ".json": "json"}
-_PASSED_ON = (
-    "delimiter", "decimal", "encoding", "sheet", "header", "groups",
-    "significance", "method", "score", "joint", "clip",
-)  # fmt: skip
 INPUTS_HELP = (
     'A JSON list of inputs, each like {"name": "gap", "distribution": {"type": "uniform", "lower": 1, '
     '"upper": 2}}.'
@@ -65,9 +63,21 @@ Clip = Annotated[
 ]
 
 
+class UsageError(InputError):
+    """A refusal by the command line itself, whose message speaks of flags already."""
+
+
 def passed_on(context: typer.Context) -> dict[str, Any]:
-    """The command's options for reading a file and for bounds, which the server checks."""
-    return {name: context.params[name] for name in _PASSED_ON if name in context.params}
+    """The command's options for reading a file, for groups and for bounds, which the server checks."""
+    from conformal_pce.common.options import QueryOptions
+
+    return stated(context, [*QueryOptions.__annotations__, "significance", "groups"])
+
+
+def stated(context: typer.Context, fields: Iterable[str]) -> dict[str, Any]:
+    """The values of the flags that are named as these fields. A repeatable one that is not used is None."""
+    values = {field: context.params[field] for field in fields if field in context.params}
+    return {field: None if value in ((), []) else value for field, value in values.items()}
 
 
 def connect(context: typer.Context) -> "Client":
@@ -82,18 +92,18 @@ def source(file: str) -> Path | bytes:
     return sys.stdin.buffer.read() if file == "-" else Path(file)
 
 
-def format_of(target: Path | None, stated: str | None, endings: dict[str, str]) -> str | None:
-    """The format that the file's ending asks for or, if it has none, the `stated` one."""
+def format_of(target: Path | None, asked: str | None, endings: dict[str, str]) -> str | None:
+    """The format that the file's ending asks for or, if it has none, the one `asked` for."""
     if target is None or not target.suffix:
-        return stated
-    found = endings.get(target.suffix.lower())
-    if found is None:
+        return asked
+    meant = endings.get(target.suffix.lower())
+    if meant is None:
         message = f"Cannot write a {target.suffix} file. End the name with one of {', '.join(endings)}."
-        raise InputError("unsupported_format", message)
-    if stated not in (None, found):
-        message = f"The ending of {target.name} means {found}, but the options ask for {stated}. Change one."
-        raise InputError("invalid_option", message)
-    return found
+        raise UsageError("unsupported_format", message)
+    if asked not in (None, meant):
+        message = f"The ending of {target.name} means {meant}, but the options ask for {asked}. Change one."
+        raise UsageError("invalid_option", message)
+    return meant
 
 
 def wants_json(target: Path | None, flag: bool) -> bool:
@@ -110,7 +120,7 @@ def read_json(file: str) -> Any:
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
-        raise InputError("invalid_json", f"{file} is not JSON: {error}.") from None
+        raise UsageError("invalid_json", f"{file} is not JSON: {error}.") from None
 
 
 def read_inputs(file: str) -> Any:
@@ -118,7 +128,7 @@ def read_inputs(file: str) -> Any:
     document = read_json(file)
     inputs = document.get("inputs") if isinstance(document, dict) else document
     if not isinstance(inputs, list):
-        raise InputError(
+        raise UsageError(
             "invalid_field", f"{file} must hold a list of inputs, or an object with the key 'inputs'."
         )
     return inputs

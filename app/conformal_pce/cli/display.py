@@ -1,62 +1,21 @@
 """What commands print. Results go to standard output, and warnings and progress to standard error."""
 
 import json
-import re
-import shlex
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from typing import Any
 
-from conformal_pce.errors import InputError
+import typer
 
-# The server's messages name the fields of the API. These are the ones that have a flag.
-_FLAGS = {
-    "inputs": "--input", "outputs": "--output", "failed_values": "--failed-value", "q_norm": "--q-norm",
-    "y": "--results", "quantiles": "--quantile", "limits": "--limit", "correlations": "--correlation",
-    "observations": "--observe",
-} | {
-    field: f"--{field}"
-    for field in (
-        "name", "ignore", "groups", "exchangeable", "solver", "degree", "folds", "seed", "delimiter",
-        "decimal", "encoding", "sheet", "header", "significance", "method", "score", "joint", "clip",
-        "threshold", "samples", "sensitivity", "minimize", "maximize", "count", "format", "prefix",
-    )
-}  # fmt: skip
-# A user's own text is quoted, and matches first so that it stays as it is.
-_FIELD = re.compile(
-    r"""(?<!\w)(['"]).*?(?<!\\)\1|`(?P<field>\w+)\.?(?P<part>(?<=\.)[^`]+|\[[^`]+)?`(?: set to true)?"""
-    r"|\b(?P<switch>\w+)=true|(?<= )(?P<route>/validate|GET /surrogates)(?![\w/])"
-    r"|(?<=send )outputs=(?P<outputs>.*)|in `outputs`, as in (?P<range>\{.*\})"
-)
+from conformal_pce.cli import flags
+from conformal_pce.errors import Error, InputError
 
-
-def with_flags(message: str) -> str:
-    """Reword a message for the command line, and make it printable."""
-
-    def flag(found: re.Match[str]) -> str:
-        if listed := found["outputs"]:
-            names = _from_json(listed) or listed.split(",")
-            return " ".join(f"--output {shlex.quote(name)}" for name in names)
-        if own := _from_json(found["range"] or ""):
-            ranged = f"{own['name']}={own.get('lower', '')}:{own.get('upper', '')}"
-            return f"with --range {shlex.quote(ranged)}"
-        if found["route"]:
-            return "cpce validate" if found["route"] == "/validate" else "cpce list"
-        name = _FLAGS.get(found["field"] or found["switch"])
-        return found[0] if name is None else f"{name} ({found['part']})" if found["part"] else name
-
-    return printable(_FIELD.sub(flag, message))
-
-
-def _from_json(text: str) -> Any:
-    """The list or object that a message gives to paste, if it is one."""
-    try:
-        return json.loads(text) if text.startswith(('["', '{"name"')) else None
-    except ValueError:
-        return None
+running: ContextVar[typer.Context] = ContextVar("running")
+"""The command that is running, whose flags the advice names."""
 
 
 def printable(text: str) -> str:
@@ -69,11 +28,46 @@ def say(text: str) -> None:
     print(printable(text))
 
 
-def warn(warnings: Iterable[Any]) -> None:
-    """Print notices, or warnings as JSON has them."""
-    for warning in warnings:
-        message = warning["message"] if isinstance(warning, Mapping) else warning.message
-        print(f"warning: {with_flags(message)}", file=sys.stderr)
+def warn(warnings: Iterable[Any], notes_command: str | None = None) -> None:
+    """Print the cautions among notices, or among warnings as JSON has them, and then a line for the notes.
+
+    `notes_command` shows those notes in full, for a command that cannot simply be run again.
+    """
+    from conformal_pce.client.documents import notices
+
+    context = running.get()
+    listed = [notices([warning])[0] if isinstance(warning, Mapping) else warning for warning in warnings]
+    cautions = [notice for notice in listed if notice.severity != "note"]
+    notes = [notice for notice in listed if notice.severity == "note"]
+    unfolded = context.params["notes"]
+    for notice in cautions + notes if unfolded else cautions:
+        label = "note" if notice.severity == "note" else "warning"
+        _aside(f"{label}: {notice.message}")
+        for hint in flags.for_warning(notice.code, notice.remedy, context):
+            _aside(f"  {hint}")
+    if notes and not unfolded:
+        count = "1 note" if len(notes) == 1 else f"{len(notes)} notes"
+        codes = ", ".join(dict.fromkeys(note.code for note in notes))
+        way = f"run: {notes_command}" if notes_command else "add --notes."
+        _aside(f"{count} ({codes}). To read {'it' if len(notes) == 1 else 'them'}, {way}")
+
+
+def caution(message: str) -> None:
+    """Print a warning that has no code."""
+    _aside(f"warning: {message}")
+
+
+def refusal(error: Error) -> str:
+    """Return the one line for an error."""
+    context = running.get(None)
+    hints = flags.for_error(error, context) if context else []
+    return printable(" ".join([f"cpce: {error}", *hints]))
+
+
+def _aside(line: str) -> None:
+    # Where both streams go to one file, the answer must still come first.
+    sys.stdout.flush()
+    print(printable(line), file=sys.stderr)
 
 
 def as_json(value: object, target: Path | None = None) -> None:
@@ -90,7 +84,9 @@ def cell(value: object) -> str:
     """One value of a table."""
     if isinstance(value, list | tuple):
         return " to ".join(map(cell, value))
-    return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else printable(str(value))
+    if value is None:
+        return "-"
+    return f"{value:.6g}" if isinstance(value, float) else printable(str(value))
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -99,7 +95,8 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     from rich.table import Table
     from rich.text import Text
 
-    shown, listed = Table(box=None, pad_edge=False), list(rows)
+    shown = Table(box=None, pad_edge=False)
+    listed = list(rows)
     for place, heading in enumerate(headings):
         numeric = any(isinstance(row[place], int | float) for row in listed)
         shown.add_column(Text(printable(heading)), justify="right" if numeric else "left")
