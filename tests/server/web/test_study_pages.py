@@ -59,7 +59,7 @@ def test_text_is_an_undeclared_input_codes_can_be_levels_and_the_status_still_co
 
     page.get_by_label("Results that mean a failed run").fill("none")
     page.keyboard.press("Enter")
-    expect(page.locator("#failures-error")).to_contain_text("Type numbers")
+    expect(page.locator("#options-error")).to_contain_text("Type numbers")
     page.get_by_label("Results that mean a failed run").fill("-7, 9999")
     page.keyboard.press("Enter")
     expect(page.locator("#reading")).to_contain_text("of which 55 can be used")

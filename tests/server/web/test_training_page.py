@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -148,7 +150,6 @@ def test_a_suggested_range_is_one_press_and_another_can_be_typed(visit, http):
     page = visit.page
     choose(visit, a=A, b=B, mass=A + B, share=np.clip(2 * (A - B) + 0.5, 0, 1))
     visit.enter("Role of mass", "output")
-    expect(page.locator("#preview-warnings")).not_to_contain_text("`")
     visit.press("Set lower to 0 and upper to 1")
     expect(page.locator("#preview-warnings")).to_be_empty()
     expect(visit.field("upper end of share")).to_have_value("1")
@@ -169,11 +170,54 @@ def test_a_suggested_range_is_one_press_and_another_can_be_typed(visit, http):
     assert (stored["solver"], stored["degree"], stored["exchangeable"]) == ("ols", 2, True)
 
 
-def test_only_the_end_at_which_results_pile_up_is_suggested(http):
-    y = [np.maximum(A - B, 0), np.minimum(A, 1.7), A * B, np.ones(60)]
-    files = {"data": csv(["a", "b", "floor", "cap", "free", "flat"], A, B, *y)}
-    columns = http.post("/ui/api/preview", files=files, data={"outputs": "3-6"}).json()["columns"]
-    assert [column["suggested_range"] for column in columns[2:]] == [{"lower": 0}, {"upper": 1.7}, None, None]
+def test_notes_are_folded_and_stay_open_once_opened(visit):
+    warnings = visit.page.locator("#preview-warnings")
+    repeated = np.r_[0, 0:59]
+    choose(visit, a=A[repeated], b=B[repeated], mass=np.r_[(A * B)[repeated][:-1], np.nan])
+    note = warnings.get_by_role("listitem").filter(has_text="Duplicate runs")
+    expect(warnings.get_by_role("listitem").filter(has_text="Failed runs")).to_be_visible()
+    expect(note).to_have_count(0)
+    warnings.get_by_text("1 note: Duplicate runs").click()
+    expect(note).to_be_visible()
+    visit.enter("Distribution of a", "uniform")
+    expect(note).to_be_visible()
+
+
+def test_a_remedy_is_one_press_for_a_role_and_for_an_option(visit, http):
+    page = visit.page
+    mass = np.r_[-777, -777, (A * B)[2:]]
+    choose(visit, a=A, order=np.arange(60) + 1, b=B, mass=mass)
+    visit.press("Set the role of order to skipped")
+    expect(visit.field("Role of order")).to_have_value("skipped")
+    visit.press("Set “Results that mean a failed run” to -777")
+    expect(page.locator("#preview-warnings")).not_to_contain_text("Diverged runs")
+    stored = finish(visit, http)
+    assert [item["name"] for item in stored["inputs"]] == ["a", "b"]
+    assert stored["rows"] == 58
+
+
+def test_a_remedy_for_a_file_with_no_names_finds_its_column(visit):
+    visit.page.goto("/ui/train")
+    visit.choose_file("#file", csv([], A, B, np.maximum(A - B, 0)))
+    visit.press("Set lower to 0")
+    expect(visit.field("lower end of y")).to_have_value("0")
+    expect(visit.page.locator("#preview-warnings")).not_to_contain_text("Output at limit")
+
+
+def test_a_refusal_marks_its_own_column_and_not_one_that_it_quotes(http):
+    rows = [f"{a},{b},{a * b}" for a, b in zip(A, B, strict=True)]
+    rows[3] = "1.5,a,2.5"
+    files = {"data": "\n".join(["a,b,mass", *rows]).encode()}
+    refusal = http.post("/ui/api/preview", files=files, data={"inputs": "a,b"}).json()["refusal"]
+    assert "'a'" in refusal["detail"]
+    assert (refusal["code"], refusal["columns"]) == ("not_a_number", [1])
+
+
+def test_a_refusal_marks_a_column_by_the_name_that_the_chosen_roles_give_it(http):
+    outputs = json.dumps([{"name": "3", "lower": 0}, "4"])
+    files = {"data": csv([], A, B, A - B, A * B)}
+    refusal = http.post("/ui/api/preview", files=files, data={"outputs": outputs}).json()["refusal"]
+    assert (refusal["code"], refusal["columns"]) == ("outside_range", [2])
 
 
 def test_run_numbers_make_the_same_groups_as_through_the_api(visit, http):
@@ -238,7 +282,7 @@ def test_a_comma_between_digits_is_refused_in_every_list(visit, http):
     page = visit.page
     choose(visit, mesh=np.arange(60) % 2 + 1, a=A, mass=np.r_[-999.9, 9, A[2:]])
     visit.enter("Results that mean a failed run", "-999,9")
-    expect(page.locator("#failures-error")).to_contain_text("Type a point for decimals")
+    expect(page.locator("#options-error")).to_contain_text("Type a point for decimals")
     expect(page.locator("#start")).to_be_disabled()
     visit.enter("Results that mean a failed run", "-999.9, -1")
     visit.enter("Distribution of mesh", "discrete")

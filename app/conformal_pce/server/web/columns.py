@@ -22,7 +22,6 @@ class Column:
     """`reference` picks the column in a training request. `values` summarises its numbers, if it has any.
 
     `levels` are those that it would have as a category, be it `text` or a few numbers that recur.
-    `suggested_range` has the ends at which an output's results pile up.
     """
 
     name: str
@@ -34,7 +33,6 @@ class Column:
     text: bool = False
     levels: list[Level] | None = None
     distribution: dict[str, Any] | None = None
-    suggested_range: dict[str, float] | None = None
 
 
 def table_columns(table: Table, roles: Sequence[tuple[str, str, str | None]]) -> list[Column]:

@@ -3,6 +3,7 @@
 import { byId, fill, html, levelList } from "./dom.js";
 import * as format from "./format.js";
 import { familiesFor, Marginal, Range } from "./marginal.js";
+import { tickChanges } from "./options.js";
 
 const USED = ["input", "output"];
 const ROLES = [...USED, "group", "skipped", "ignored"];
@@ -82,7 +83,7 @@ class Row {
   setRole(role) {
     this.role = role;
     this.roleChoice.value = role;
-    this.node.className = role;
+    for (const name of ROLES) this.node.classList.toggle(name, name === role);
     this.familyChoice.hidden = role !== "input";
     this.#parameters.hidden = role !== "input";
     this.range.node.hidden = this.fixed || role !== "output";
@@ -93,17 +94,18 @@ class Row {
     fill(this.#why, inferred ? inWords(distribution) : role === "skipped" && reason);
   }
 
-  update(column, fault) {
+  update(column) {
     this.column = column;
     fill(this.#name, format.labelled(column.name, column.unit));
     this.range.label(column.name);
-    this.blame(fault);
     this.setRole(this.role);
   }
 
-  blame(fault) {
+  /** A row can be marked with no text, where the text is about several. */
+  blame(fault, blamed = Boolean(fault)) {
     fill(this.#fault, fault);
-    this.blamed = Boolean(fault);
+    this.blamed = blamed;
+    this.node.classList.toggle("blamed", blamed);
   }
 
   #chooseRole() {
@@ -123,6 +125,33 @@ class Row {
     this.setRole(this.role);
     this.changed(this);
   }
+}
+
+/** An item of `inputs` or `outputs` is a name, or an object that has one. */
+const nameOf = (item) => item.name ?? item;
+
+function roleChange(rows, role) {
+  const named =
+    rows.length > 2 ? [format.counted(rows.length, "column")] : rows.map((row) => row.column.name);
+  return {
+    text: `set the role of ${named.join(" and ")} to ${role}`,
+    make: () => rows.forEach((row) => row.setRole(role)),
+  };
+}
+
+function rangeChange(row, item) {
+  const ends = ["lower", "upper"].filter((end) => item[end] != null && item[end] !== row.range.spec[end]);
+  if (!ends.length) return null;
+  return {
+    text: `set ${ends.map((end) => `${end} to ${item[end]}`).join(" and ")}`,
+    make: () => row.range.set(Object.fromEntries(ends.map((end) => [end, item[end]]))),
+  };
+}
+
+/** Several ranges are offered as one change. */
+function joined(ranges) {
+  if (ranges.length < 2) return ranges;
+  return [{ text: "make those ends their ranges", make: () => ranges.forEach((range) => range.make()) }];
 }
 
 export class Columns {
@@ -164,12 +193,47 @@ export class Columns {
     fill(byId("column-rows"));
   }
 
-  update({ columns, source, refusal }) {
+  update({ columns, source }) {
     if (!this.#rows.length)
       this.#rows = columns.map((column) => new Row(column, !source, (row) => this.#edited(row)));
-    this.#rows.forEach((row, n) => row.update(columns[n], refusal?.column === n && refusal.detail));
+    this.#rows.forEach((row, n) => row.update(columns[n]));
     byId("column-tools").hidden = !source || columns.length <= 12;
     this.#layOut();
+  }
+
+  /** Marks the columns at these indices and no others, with any `fault` beside each. */
+  blame(indices, fault) {
+    this.#rows.forEach((row, n) => row.blame(indices.includes(n) && fault, indices.includes(n)));
+    this.#layOut();
+  }
+
+  has(name) {
+    return Boolean(this.#find(name));
+  }
+
+  /** Brings a column's role into view. */
+  focus(name) {
+    const row = this.#find(name);
+    if (!row.node.isConnected) {
+      byId("column-filter").value = "";
+      this.#showAll = true;
+      this.#layOut();
+    }
+    row.roleChoice.focus();
+  }
+
+  /** The changes that make the table send a remedy's roles and ranges. It is null if the table cannot. */
+  changesFor(remedy) {
+    const roles = this.#rolesFor(remedy);
+    if (!roles) return null;
+    const changes = ROLES.flatMap((role) => {
+      const moved = this.#rows.filter((row) => roles.get(row) === role && row.role !== role);
+      return moved.length ? [roleChange(moved, role)] : [];
+    });
+    const ranges = (remedy.outputs ?? []).map((item) => rangeChange(this.#find(nameOf(item)), item));
+    changes.push(...joined(ranges.filter(Boolean)));
+    if (typeof remedy.groups === "boolean") changes.push(...tickChanges(byId("no-groups"), !remedy.groups));
+    return changes;
   }
 
   /** What is lacking before the server can be asked, if anything. */
@@ -186,17 +250,6 @@ export class Columns {
       this.#layOut();
     }
     return fault;
-  }
-
-  /** The ranges that the server suggests, one for each output whose results pile up at an end. */
-  suggestedRanges() {
-    return this.#having("output").flatMap((row) => row.column.suggested_range ?? []);
-  }
-
-  takeSuggestedRanges() {
-    for (const { column, range } of this.#having("output"))
-      if (column.suggested_range) range.set(column.suggested_range);
-    this.changed();
   }
 
   /** The names of the inputs among these references. */
@@ -264,6 +317,37 @@ export class Columns {
       byId("no-groups").checked = false;
     }
     this.changed();
+  }
+
+  /** The role that a remedy gives to each row that it bears on, or null if some row cannot have it. */
+  #rolesFor({ inputs, outputs, ignore, groups }) {
+    const roles = new Map();
+    // Each of these fields takes the place of the one that was sent.
+    for (const [field, role] of [
+      [inputs, "input"],
+      [outputs, "output"],
+      [groups, "group"],
+    ]) {
+      if (field !== undefined) for (const row of this.#having(role)) roles.set(row, "skipped");
+    }
+    const groupColumn = groups && groups !== true ? [groups] : [];
+    const listed = { input: inputs, output: outputs, skipped: ignore, group: groupColumn };
+    for (const [role, items] of Object.entries(listed)) {
+      for (const item of items ?? []) {
+        const row = this.#find(nameOf(item));
+        if (!row || row.fixed || !row.canBe(role) || item.distribution) return null;
+        if (role !== "skipped") roles.set(row, role);
+        else if (row.isStatus) roles.set(row, "ignored");
+        // The column of the groups is sent in `ignore` too, and a remedy repeats what was sent.
+        else if (row.role !== "group") roles.set(row, "skipped");
+      }
+    }
+    return roles;
+  }
+
+  #find(name) {
+    const byReference = this.#rows.find((row, n) => [row.column.reference, `column ${n + 1}`].includes(name));
+    return byReference ?? this.#rows.find((row) => row.column.name === name);
   }
 
   #having(role) {

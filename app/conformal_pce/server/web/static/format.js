@@ -145,6 +145,11 @@ export function amount(text, whole, what) {
 /** The items of a typed list. */
 export const items = (text) => text.split(/[,;\s]+/).filter(Boolean);
 
+/** A comma between two digits may be a decimal mark, a thousands mark or the end of an item. */
+export const unclearComma = (list) =>
+  /\d,\d/.test(list) &&
+  "A comma between two digits is unclear. Type a point for decimals, and a space after each comma, as in 0.5, 1200.";
+
 /** A surrogate's runs, with their groups if they have any. */
 export const runs = ({ rows, groups }) =>
   counted(rows, "run") + (groups ? ` in ${counted(groups.count, "group")}` : "");

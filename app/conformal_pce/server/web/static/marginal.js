@@ -11,11 +11,6 @@ export const familiesFor = ({ text }) => (text ? ["categorical"] : Object.keys(F
 /** Text that is no number is sent as it is, for the server to refuse by name. */
 const read = (text) => (Number.isNaN(format.parse(text)) ? text : format.parse(text));
 
-/** A comma between two digits may be a decimal mark, a thousands mark or the end of an item. */
-export const unclearComma = (list) =>
-  /\d,\d/.test(list) &&
-  "A comma between two digits is unclear. Type a point for decimals, and a space after each comma, as in 0.5, 1200.";
-
 export class Marginal {
   #texts;
   #levels;
@@ -56,7 +51,7 @@ export class Marginal {
 
   get fault() {
     const lists = Object.keys(this.#texts).filter((field) => this.#takesLists && !this.#isLevels(field));
-    return unclearComma(lists.map((field) => this.#texts[field]).join(" "));
+    return format.unclearComma(lists.map((field) => this.#texts[field]).join(" "));
   }
 
   get #takesLists() {

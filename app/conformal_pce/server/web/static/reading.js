@@ -1,6 +1,7 @@
 // The options for a file that the server does not read rightly by itself.
 
 import { html, option } from "./dom.js";
+import { clearOptions, statedIn } from "./options.js";
 
 const choice = (name, values) =>
   html(
@@ -20,21 +21,14 @@ export function readingOptions(changed) {
     Sheet: box("sheet"),
     Encoding: box("encoding"),
   };
-  const controls = Object.values(labelled);
   const labels = Object.entries(labelled).map(([text, control]) =>
     html("label", { class: "field" }, `${text} `, control),
   );
-  return {
-    node: html(
-      "details",
-      { onchange: () => changed() },
-      html("summary", {}, "Read it another way"),
-      html("div", { class: "fields" }, labels),
-    ),
-    fields: () =>
-      Object.fromEntries(
-        controls.map(({ name, value }) => [name, value.trim()]).filter(([, value]) => value),
-      ),
-    clear: () => controls.forEach((control) => (control.value = "")),
-  };
+  const node = html(
+    "details",
+    { onchange: () => changed() },
+    html("summary", {}, "Read it another way"),
+    html("div", { class: "fields" }, labels),
+  );
+  return { node, fields: () => statedIn(node), clear: () => clearOptions(node) };
 }
