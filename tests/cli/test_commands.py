@@ -380,6 +380,11 @@ def test_an_errors_remedy_can_be_to_leave_a_flag_out(cpce):
     assert done.stderr.endswith("Remedy: leave out --degree and --q-norm\n")
 
 
+def test_an_errors_remedy_can_be_to_leave_a_switch_off(cpce, name):
+    done = cpce("propagate", name, "--correlation", "a,b=0.5", "--sensitivity", code=1)
+    assert done.stderr.endswith("Remedy: leave out --sensitivity\n")
+
+
 def test_a_refusal_by_the_command_itself_lists_no_flags(cpce):
     done = cpce("predict", "any", "-", "--json", "--with-query", code=1)
     assert done.stderr == "cpce: --with-query is for CSV, not JSON.\n"

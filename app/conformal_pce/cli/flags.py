@@ -120,16 +120,32 @@ def _listed(fields: Sequence[str], flags: _Flags) -> str:
 def _remedy_hint(remedy: Mapping[str, Any], context: typer.Context) -> str:
     """It has no full stop, which would be pasted too."""
     command = _command_for(list(remedy), context)
-    if command:
-        flags = _flags(context, command)
-        dropped = [field for field, value in remedy.items() if value in (None, [], ())]
-        by_field = [_words(field, remedy[field], flags[field][0]) for field in remedy if field not in dropped]
-        if all(by_field):
-            omission = " and ".join(flags[field][0].opts[0] for field in dropped)
-            pasted = " ".join(_quoted(word) for words in by_field for word in words)
-            steps = [f"leave out {omission}" if omission else "", pasted]
-            return f"Remedy{_place(command, context)}: {', and use '.join(filter(None, steps))}"
+    steps = _steps(remedy, _flags(context, command)) if command else None
+    if steps:
+        return f"Remedy{_place(command, context)}: {steps}"
     return f"Remedy, as fields of the API: {json.dumps(remedy, ensure_ascii=False)}"
+
+
+def _steps(remedy: Mapping[str, Any], flags: _Flags) -> str | None:
+    """The flags to leave out, and then those to paste. It is None if flags cannot say all of it."""
+    omitted = []
+    pasted = []
+    for field, value in remedy.items():
+        option = flags[field][0]
+        is_switched_off = value is False and option.is_flag and not option.secondary_opts
+        if is_switched_off or value in (None, [], ()):
+            omitted.append(option.opts[0])
+            continue
+        words = _words(field, value, option)
+        if not words:
+            return None
+        pasted += words
+    steps = []
+    if omitted:
+        steps.append(f"leave out {' and '.join(omitted)}")
+    if pasted:
+        steps.append(" ".join(map(_quoted, pasted)))
+    return ", and use ".join(steps)
 
 
 def _words(field: str, value: Any, option: TyperOption) -> list[str]:

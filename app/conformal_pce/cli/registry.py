@@ -246,10 +246,8 @@ def _identity(surrogate: "RemoteSurrogate") -> None:
         display.say(f"Also {surrogate.name}@{alias}")
     groups = about.get("groups")
     within = f" in {groups['count']:,} groups" if groups else ""
-    display.say(
-        f"{about['solver']}, degree {about['degree']}, {about['terms']:,} terms, {about['rows']:,} "
-        f"runs{within}, {about['calibration']} calibration"
-    )
+    model = f"{about['solver']}, degree {about['degree']}, {about['terms']:,} terms"
+    display.say(f"{model}, {about['rows']:,} runs{within}, {about['calibration']} calibration")
 
 
 def _output_table(about: dict[str, Any]) -> None:
@@ -276,8 +274,9 @@ def _output_table(about: dict[str, Any]) -> None:
 
 def _with_ranges(outputs: list[str], ranges: list[str]) -> list[Any]:
     usage = "--range as OUTPUT=LOWER:UPPER, such as yield=0:1 or depth=0:"
+    plain = {name: name for name in outputs}
     ranged = scenarios.keyed(ranges, usage, lambda name, text: {"name": name} | scenarios.ends(text))
-    return list(({name: name for name in outputs} | ranged).values())
+    return list((plain | ranged).values())
 
 
 def _accuracy(about: dict[str, Any]) -> dict[str, Any]:

@@ -204,6 +204,17 @@ def test_a_remedy_for_a_file_with_no_names_finds_its_column(visit):
     expect(visit.page.locator("#preview-warnings")).not_to_contain_text("Output at limit")
 
 
+def test_a_refusal_offers_the_reading_option_that_mends_it(visit):
+    visit.page.goto("/ui/train")
+    visit.choose_file("#file", csv(["a", "b", "mass"], A, B, A * B).replace(b",", b";").replace(b".", b","))
+    visit.page.get_by_text("Read it another way").click()
+    visit.page.get_by_label("Decimal mark").select_option("point")
+    expect(visit.page.locator("#start")).to_be_disabled()
+    visit.press("Set “Decimal mark” to comma")
+    expect(visit.page.locator("#start")).to_be_enabled()
+    expect(visit.page.get_by_label("Decimal mark")).to_have_value("comma")
+
+
 def test_a_refusal_marks_its_own_column_and_not_one_that_it_quotes(http):
     rows = [f"{a},{b},{a * b}" for a, b in zip(A, B, strict=True)]
     rows[3] = "1.5,a,2.5"

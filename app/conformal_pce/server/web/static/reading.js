@@ -1,6 +1,6 @@
 // The options for a file that the server does not read rightly by itself.
 
-import { html, option } from "./dom.js";
+import { html, note, option } from "./dom.js";
 import { clearOptions, statedIn } from "./options.js";
 
 const choice = (name, values) =>
@@ -29,6 +29,7 @@ export function readingOptions(changed) {
     { onchange: () => changed() },
     html("summary", {}, "Read it another way"),
     html("div", { class: "fields" }, labels),
+    note("Messages call these `delimiter`, `decimal`, `header`, `sheet` and `encoding`."),
   );
   return { node, fields: () => statedIn(node), clear: () => clearOptions(node) };
 }
