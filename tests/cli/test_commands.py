@@ -325,7 +325,7 @@ def test_compare_scores_every_version_on_one_file(cpce):
     [
         (("optimize",), "`maximize`"),
         (("optimize", "--minimize", "`inputs`"), "`minimize` names '`inputs`'"),
-        (("propagate", "--significance", "0.001"), "--clip"),
+        (("propagate", "--significance", "0.001"), "Flags: --clip. Remedy: --significance 0.0"),
         (("propagate", "--limit", "sag=3"), "OUTPUT=LOWER:UPPER"),
         (("propagate", "--limit", "sag=1:nan"), "OUTPUT=LOWER:UPPER"),
         (("propagate", "--input", "width=1", "--input", "width=2"), "'width' is given twice"),

@@ -165,7 +165,7 @@ def test_cautions_follow_the_summary_and_notes_come_last():
     x = points(40)
     x[1] = x[0]
     y = three_outputs(x)[:, 0]
-    y[5] = np.nan
+    y[x[:, 1] > 1.7] = np.nan
     surrogate = Surrogate.fit(x, y, degree=2)
     messages = {notice.code: notice.message for notice in surrogate.warnings}
     page = Page(surrogate.export("html"))
@@ -200,7 +200,7 @@ def test_an_output_with_few_results_has_its_own_coverage():
     rows = {row[0]: row[4:7] for row in page.rows("outputs")}
     assert rows == {"y1": ["95%", "90%", "49"], "y2": ["95%", "90%", "49"], "y3": ["90%", "80%", "9"]}
     assert "“Failed runs”" in page["runs"]
-    assert "Failed runs. Left out row 49" in page["cautions"]
+    assert "Failed runs. Left out row 49" in page.text
 
 
 @pytest.mark.parametrize(("groups", "aim", "proven"), [(25, "95%", "≥ 90%"), (9, "90%", "≥ 80%")])

@@ -39,14 +39,15 @@ def for_error(error: Error, context: typer.Context) -> list[str]:
     flags = _flags(context, context.info_name)
     entry = registry("errors").get(error.code)
     hints = _command_hint(error.code)
-    if error.remedy:
-        return [*hints, _remedy_hint(error.remedy, context)]
-    if error.code in _ABOUT_ANY_FIELD:
-        renamed = [field for field, options in flags.items() if _is_renamed(field, options)]
-        if renamed:
-            hints.append(f"Flags: {_listed(renamed, flags)}. The others are named as their fields.")
-    elif entry and (fields := [field for field in entry.fields if field in flags]):
+    remedy = error.remedy or {}
+    fields = [field for field in (entry.fields if entry else ()) if field in flags and field not in remedy]
+    renamed = [field for field, options in flags.items() if _is_renamed(field, options)]
+    if fields:
         hints.append(f"Flags: {_listed(fields, flags)}.")
+    elif renamed and not remedy and error.code in _ABOUT_ANY_FIELD:
+        hints.append(f"Flags: {_listed(renamed, flags)}. The others are named as their fields.")
+    if remedy:
+        hints.append(_remedy_hint(remedy, context))
     return hints
 
 
