@@ -173,7 +173,7 @@ def test_a_suggested_range_is_one_press_and_another_can_be_typed(visit, http):
 def test_notes_are_folded_and_stay_open_once_opened(visit):
     warnings = visit.page.locator("#preview-warnings")
     repeated = np.r_[0, 0:59]
-    choose(visit, a=A[repeated], b=B[repeated], mass=np.r_[(A * B)[repeated][:-1], -777])
+    choose(visit, a=A[repeated], b=B[repeated], mass=np.r_[(A * B)[repeated][:-2], -777, -777])
     note = warnings.get_by_role("listitem").filter(has_text="Duplicate runs")
     expect(warnings.get_by_role("listitem").filter(has_text="Diverged runs")).to_be_visible()
     expect(note).to_have_count(0)
