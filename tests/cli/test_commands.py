@@ -350,9 +350,11 @@ def table_of(**columns):
     return content.getvalue()
 
 
-def remedy_in(done):
-    """The flags, as a shell would read them."""
-    (line,) = (line for line in done.stderr.splitlines() if "Remedy: " in line)
+def remedy_for(code, done):
+    """The flags that follow this warning, as a shell would read them."""
+    messages = {warning["code"]: warning["message"] for warning in json.loads(done.stdout)["warnings"]}
+    following = done.stderr.partition(messages[code])[2].splitlines()
+    line = next(line for line in following if line.startswith("  Remedy: "))
     script = f"printf '%s\\0' {line.partition('Remedy: ')[2]}"
     words = subprocess.check_output(["bash", "-c", script], env={"LC_ALL": "C.UTF-8"}, text=True)
     return words.split("\0")[:-1]
@@ -370,8 +372,7 @@ def remedy_in(done):
 def test_a_remedy_is_flags_that_a_shell_can_paste(cpce, code, columns):
     command = ("train", "-", "--degree", "2", "--json")
     before = cpce(*command, stdin=table_of(**columns))
-    after = cpce(*command, *remedy_in(before), stdin=table_of(**columns))
-    assert code in [warning["code"] for warning in json.loads(before.stdout)["warnings"]]
+    after = cpce(*command, *remedy_for(code, before), stdin=table_of(**columns))
     assert code not in [warning["code"] for warning in json.loads(after.stdout)["warnings"]]
 
 
