@@ -30,6 +30,7 @@ from conformal_pce.client.documents import (
     Statistics,
     Validation,
     notices,
+    read_facts,
     read_points,
     read_rows,
 )
@@ -270,7 +271,7 @@ class Job:
             time.sleep(min(1.0, 0.05 + (time.monotonic() - start) / 20))
         if error := status["error"]:
             kind = Error if error["code"] == "internal_error" else InputError
-            raise typed_error(error["code"], error["detail"], kind)
+            raise typed_error(error["code"], error["detail"], kind, **read_facts(error))
         if status["surrogate_id"] is None:
             raise ConflictError("job_cancelled", f"Job {self.id} was cancelled. Nothing was stored.")
         return look_up(self._transport, status["surrogate_id"])
