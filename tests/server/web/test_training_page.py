@@ -215,6 +215,16 @@ def test_a_refusal_offers_the_reading_option_that_mends_it(visit):
     expect(visit.page.get_by_label("Decimal mark")).to_have_value("comma")
 
 
+def test_a_refused_fit_offers_the_degree_that_fits(visit):
+    visit.refusals = {422}
+    choose(visit, a=A, b=B, mass=A * B)
+    start_training(visit, unique_name(), 30)
+    visit.press("Set “Degree” to 9")
+    expect(visit.page.get_by_label("Degree")).to_have_value("9")
+    expect(visit.page.locator("#fit-error")).to_be_empty()
+    expect(visit.page.locator("#start")).to_be_focused()
+
+
 def test_a_refusal_marks_its_own_column_and_not_one_that_it_quotes(http):
     rows = [f"{a},{b},{a * b}" for a, b in zip(A, B, strict=True)]
     rows[3] = "1.5,a,2.5"

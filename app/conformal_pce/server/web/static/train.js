@@ -51,6 +51,8 @@ function remedyApplied(changedFields) {
     reading.node.open = true;
     reading.node.querySelector("summary").focus();
     readAfresh();
+  } else if (changedFields.every((field) => byId("fit").contains(form.elements.namedItem(field)))) {
+    byId("start").focus();
   } else {
     byId("roles").focus();
     check();
