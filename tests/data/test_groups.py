@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from conformal_pce import InputError, Surrogate
+from conformal_pce.data.groups import Groups
 from tests import designs
 
 
@@ -36,6 +37,7 @@ def on_levels(rng, levels=6, inputs=4, count=24):
         (lambda rng: designs.sweeps(rng, 30, 50, 4).round(3), 30),
         (lambda rng: np.column_stack([rng.random(200), designs.replicates(rng, 40, 5, 1)]), 40),
         (lambda rng: designs.saltelli(rng, 30, 2), 30),
+        (lambda rng: designs.saltelli(rng, 12, 3), 12),
         (lambda rng: designs.saltelli(rng, 20, 5), 20),
         (nested, 20),
         (on_levels, 24),
@@ -79,6 +81,53 @@ def test_random_and_space_filling_runs_have_no_groups_and_keep_their_guarantee(m
 )
 def test_a_plan_is_not_grouped(x):
     assert (fit(x).groups, codes(fit(x))) == (None, {"planned_runs"})
+
+
+def recipes(rng):
+    """A thin sample of a laboratory's log: rounded recipes, of which some were tested at several ages.
+
+    A third of the recipes lack all three additives, and many have the usual amount of a fourth ingredient.
+    """
+    amounts = rng.uniform(1, 4, (300, 6)).round(2)
+    amounts[rng.random(300) < 1 / 3, :3] = 0
+    amounts[rng.random(300) < 0.4, 3] = 2.5
+    recipe, age = np.divmod(rng.choice(4 * 300, 200, replace=False), 4)
+    return np.column_stack([amounts[recipe], 7 * 2.0**age]), recipe
+
+
+def test_chance_ties_do_not_chain_recipes_that_were_tested_at_several_ages():
+    for seed in range(5):
+        x, recipe = recipes(np.random.default_rng(seed))
+        assert fit(x).groups.tolist() == Groups.of(recipe, detected=True).labels.tolist()
+
+
+@pytest.mark.parametrize("defaults", [[0], [0.25, 0.75]])
+def test_runs_that_only_share_zeros_or_defaults_are_no_group(defaults):
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        x = rng.random((200, 6)).round(2)
+        x[:, :3] = np.where(rng.random((200, 1)) < 0.5, rng.choice(defaults, (200, 1)), x[:, :3])
+        assert fit(x).groups is None
+
+
+@pytest.mark.parametrize("shares", [[0.2] * 5, [0.8, 0.2, 0, 0, 0]])
+def test_rounded_sweeps_of_different_inputs_are_found_whole_and_not_chained(shares):
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        x = designs.replicates(rng, 40, 6, 5)
+        swept = np.repeat(rng.choice(5, 40, p=shares), 6)
+        x[np.arange(240), swept] = rng.random(240)
+        groups = fit(x.round(2)).groups.reshape(40, 6)
+        assert (groups == groups[:, :1]).all()
+        assert np.bincount(groups[:, 0]).max() <= 2
+
+
+def test_rounding_does_not_chain_the_samples_of_a_saltelli_design():
+    x = designs.saltelli(np.random.default_rng(0), 60, 5).round(3)
+    groups = fit(x).groups
+    near_copies = np.delete(groups.reshape(7, 60), 1, axis=0)
+    assert (near_copies == near_copies[0]).all()
+    assert np.bincount(groups).max() <= 14
 
 
 def table(header, rows):

@@ -1,8 +1,9 @@
 """Finds groups of runs from x alone. Reading y here would spoil the bounds that the groups calibrate.
 
 Runs are grouped if several inputs split the rows in the same way, if they repeat all their inputs, or if one
-input has many arbitrary values that each recur. A full grid is not grouped, since its inputs split the rows
-independently. Whatever repetition is left over, `layout` takes for levels that a query must keep to.
+input has many arbitrary values that each recur. The runs of a group are equal in those inputs, or form one
+of the `families`: a tie alone never joins two groups. A full grid is not grouped, since its inputs split the
+rows independently. Whatever repetition is left over, `layout` takes for levels that a query must keep to.
 """
 
 import math
@@ -13,7 +14,8 @@ from scipy import special
 
 from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
 from conformal_pce.data.duplicates import repeats_are_natural, row_keys
-from conformal_pce.data.groups import Groups, connected
+from conformal_pce.data.families import find_families
+from conformal_pce.data.groups import Groups
 from conformal_pce.distributions.marginal import ContinuousMarginal, Marginal
 
 # With fewer groups, leaving one out says next to nothing, and the inputs are better seen as having levels.
@@ -23,6 +25,8 @@ _LEAST_SHARE = 0.1
 # The widest bounds from G groups miss a new one once in G + 1 times.
 GROUPS_FOR_95 = math.ceil(1 / 0.05) - 1
 _FALSE_ALARMS = 1e-6
+# A value is a default if it has over this many times the runs of the input's average value.
+_DEFAULT_EXCESS = 5
 # These two bound the work on a large table.
 _MOST_SEEDS = 12
 _MOST_PAIRS = 2_000
@@ -162,22 +166,33 @@ def _few_combinations(codes: _Codes) -> list[list[int]]:
 
 
 def _agreeing(codes: _Codes, columns: list[int], shuffle: IntArray) -> list[int]:
+    """Return the other inputs in which rows agree far more often than by chance, if they agree in these."""
     keys = codes.keys(columns)
-    order = shuffle[np.argsort(keys[shuffle], kind="stable")]
+    is_telling = _telling(np.bincount(keys))
+    rows = shuffle[is_telling[keys[shuffle]]]
+    order = rows[np.argsort(keys[rows], kind="stable")]
     pairs = np.flatnonzero(keys[order[1:]] == keys[order[:-1]])
     pairs = pairs[:: len(pairs) // _MOST_PAIRS + 1]
     agreeing = []
     for n, values in codes.of.items():
         if n in columns:
             continue
-        hits = np.count_nonzero(values[order[pairs]] == values[order[pairs + 1]])
-        chance = codes.chance(n)
+        is_telling = _telling(codes.counts[n])
+        tried = pairs[is_telling[values[order[pairs]]]]
+        hits = np.count_nonzero(values[order[tried]] == values[order[tried + 1]])
+        counts = codes.counts[n][is_telling]
+        chance = 2 * _pairs(counts) / (counts.sum() * (len(values) - 1))
         # On a large table, mere correlation between rounded inputs is significant too, but is not this
         # strong.
-        strong = hits > len(pairs) * min(chance + 0.3 * (1 - chance), max(5 * chance, 0.1))
-        if strong and special.bdtrc(hits - 1, len(pairs), chance) < _FALSE_ALARMS:
+        strong = hits > len(tried) * min(chance + 0.3 * (1 - chance), max(5 * chance, 0.1))
+        if strong and special.bdtrc(hits - 1, len(tried), chance) < _FALSE_ALARMS:
             agreeing.append(n)
     return agreeing
+
+
+def _telling(counts: IntArray) -> BoolArray:
+    """Mark all values but defaults, such as zeros, of which unrelated runs often have several at once."""
+    return counts <= _DEFAULT_EXCESS * counts.mean()
 
 
 def _move_as_one(codes: _Codes, columns: list[int]) -> bool:
@@ -193,15 +208,16 @@ def _by_linked_inputs(codes: _Codes) -> IntArray | None:
     if not sets:
         return None
     columns = max(sets, key=len)
-    keys = codes.keys(columns)
-    if _sibling_share(np.bincount(keys)) < 0.7 * _sibling_share(codes.counts[columns[0]]):
-        # Each run shares other inputs with its siblings, as in Saltelli's design for Sobol indices.
-        return connected(*(codes.of[n] for n in columns))
+    designs = Groups.of(codes.keys(columns), detected=True)
+    if len(designs) == len(codes.x):
+        return find_families([codes.of[n] for n in columns])
     # Groups can nest, as load cases do within designs. The outermost are the independent ones.
-    groups = Groups.of(keys, detected=True)
-    outer = _Codes(codes.x[groups.representatives][:, columns], np.ones(len(columns), dtype=bool))
-    nested = _by_linked_inputs(outer)
-    return keys if nested is None or len(np.unique(nested)) < FEWEST_GROUPS else nested[groups.labels]
+    outer = _Codes(codes.x[designs.representatives][:, columns], np.ones(len(columns), dtype=bool))
+    for rule in (_by_linked_inputs, _by_one_input):
+        nested = rule(outer)
+        if nested is not None and len(np.unique(nested)) >= FEWEST_GROUPS:
+            return nested[designs.labels]
+    return designs.labels if _sibling_share(designs.sizes) >= _LEAST_SHARE else None
 
 
 def _by_equal_rows(codes: _Codes) -> IntArray | None:
@@ -228,7 +244,7 @@ def _by_one_input(codes: _Codes) -> IntArray | None:
         many = len(counts) >= GROUPS_FOR_95 and _sibling_share(counts) > 0.5
         if many and orderly and not is_rounded(codes.x[:, n]):
             partitions.append(keys)
-    return connected(*partitions) if partitions and not is_full_grid(codes.x) else None
+    return find_families(partitions) if partitions and not is_full_grid(codes.x) else None
 
 
 def _determines(keys: IntArray, other: IntArray) -> bool:
