@@ -192,7 +192,7 @@ def _agreeing(codes: _Codes, columns: list[int], shuffle: IntArray) -> list[int]
 
 def _telling(counts: IntArray) -> BoolArray:
     """Mark all values but defaults, such as zeros, of which unrelated runs often have several at once."""
-    return counts <= _DEFAULT_EXCESS * counts.mean()
+    return counts <= _DEFAULT_EXCESS * float(counts.mean())
 
 
 def _move_as_one(codes: _Codes, columns: list[int]) -> bool:
