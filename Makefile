@@ -4,7 +4,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test check test-deploy bench study pins
+.PHONY: run test check test-deploy bench study codes pins
 
 run: .venv/.runtime
 	$(BIN)/cpce serve $(ARGS)
@@ -33,6 +33,9 @@ bench: .venv/.test
 
 study: .venv/.plot
 	$(BIN)/cpce study $(ARGS)
+
+codes: .venv/.runtime
+	$(BIN)/python docs/write_codes.py
 
 # Pins the newest versions. Run it on Python 3.11, so that the pins suit later versions too. No release
 # of contourpy, NumPy or SciPy has wheels for both 3.11 and 3.15, so the lines for 3.15 are kept by hand.

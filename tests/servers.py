@@ -11,6 +11,8 @@ from pathlib import Path
 import httpx
 import psutil
 
+from conformal_pce.common.codes import registry
+
 # CPCE_TEST_PROGRAM names another installation's `cpce`, so that the same tests can check a built wheel.
 CPCE = os.environ.get("CPCE_TEST_PROGRAM") or str(Path(sys.executable).with_name("cpce"))
 
@@ -29,6 +31,13 @@ def environment(**settings):
     """This process's environment, with exactly these CPCE_* settings."""
     kept = {name: value for name, value in os.environ.items() if not name.startswith("CPCE_")}
     return kept | {f"CPCE_{name.upper()}": str(value) for name, value in settings.items()}
+
+
+def require_registered(reply):
+    """Every refusal that any test meets has a code and a status that the registry lists."""
+    if reply.headers.get("content-type") == "application/problem+json" and reply.read():
+        code = reply.json()["code"]
+        assert reply.status_code in registry("errors")[code].statuses, code
 
 
 class Process:
@@ -90,7 +99,8 @@ class Server(Process):
     def __init__(self, folder, *arguments, **settings):
         super().__init__(folder, "serve", "--port", "0", *arguments, **settings)
         self.url = "http://127.0.0.1:" + self.await_log(r"serves http://\S+:(\d+)")[1]
-        self.http = httpx.Client(base_url=self.url, timeout=600, trust_env=False)
+        hooks = {"response": [require_registered]}
+        self.http = httpx.Client(base_url=self.url, timeout=600, trust_env=False, event_hooks=hooks)
         self.http.get("/healthz").raise_for_status()
 
     def stop(self):
