@@ -50,6 +50,11 @@ class Prediction:
         For each output, the constant that normalized scores were divided by.
     extrapolated : ndarray of int
         The rows outside the region of the runs, counted from 0.
+    warnings : tuple of Notice
+        A caution names the `rows` that the runs do not speak for, and the `outputs` if it is not about all.
+    verdicts : tuple of str or None
+        With `limits`, one for each row. It is `met` if the bounds keep within them all and the runs speak for
+        the point, `broken` if the bounds lie wholly past one, and else `undecided`.
     """
 
     outputs: tuple[str, ...]
@@ -65,6 +70,7 @@ class Prediction:
     score_scale: tuple[float, ...] | None
     extrapolated: _Indices
     warnings: tuple[Notice, ...]
+    verdicts: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True)

@@ -18,12 +18,14 @@ from conformal_pce.analysis import (
     suggestion,
     validation,
 )
+from conformal_pce.analysis.output_limits import read_limits
 from conformal_pce.analysis.questions import (
     InferQuestion,
     OptimizeQuestion,
     PropagateQuestion,
     SuggestQuestion,
 )
+from conformal_pce.analysis.verdicts import with_verdicts
 from conformal_pce.common.arrays import FloatArray, IntArray, frozen_copy
 from conformal_pce.common.files import File, read_file, replace_file
 from conformal_pce.common.limits import Limits
@@ -275,6 +277,7 @@ class Surrogate:
         joint: bool = False,
         clip: bool = False,
         variance: str = "coefficients",
+        limits: LimitsOption | None = None,
         **reading: Unpack[FileOptions],
     ) -> Prediction:
         """Predict each row, with bounds.
@@ -295,6 +298,8 @@ class Surrogate:
             Below `min_significance`, gives the widest bounds that there are instead of an error.
         variance : {"coefficients", "sample"}
             The estimate that the normalized score divides by.
+        limits : dict, optional
+            As in `{"stress": {"upper": 200}}`. The result then has a verdict on each row.
         **reading
             As for `fit`.
 
@@ -308,7 +313,11 @@ class Surrogate:
         )
         query = self._query(x, reading)
         self._caps.check("reply_cells", len(query.x) * len(self.outputs), "rows times outputs")
-        return self._trained.predictor(choice)(query)
+        predictor = self._trained.predictor(choice)
+        if limits is None:
+            return predictor(query)
+        output_limits = read_limits(self._trained.variables, limits)
+        return with_verdicts(predictor(query), output_limits)
 
     def gradient(self, x: Rows, **reading: Unpack[FileOptions]) -> Gradient:
         """Differentiate the prediction at each row.

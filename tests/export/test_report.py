@@ -13,9 +13,8 @@ from conformal_pce import Input, Output, Surrogate
 from conformal_pce.analysis.widths import typical_widths
 from conformal_pce.client import Client
 from conformal_pce.export.report import text
-from conformal_pce.models.snapshot import FORMAT_VERSION
 from tests.calls import predict, refusal, runs, train, unique_name
-from tests.compatibility.record_format import FORMATS
+from tests.compatibility.record_format import FORMATS, recorded_versions
 from tests.export.reports import Page, text_of, value
 from tests.servers import CPCE, Server, environment
 
@@ -303,7 +302,7 @@ def test_every_kind_of_model_has_a_report(http, trained):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", recorded_versions())
 def test_every_stored_format_has_a_report(version, tmp_path):
     shutil.copy(FORMATS / f"{version}.sqlite", tmp_path / "registry.db")
     with Server(tmp_path, database_url=f"sqlite:///{tmp_path / 'registry.db'}") as server:

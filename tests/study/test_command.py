@@ -57,7 +57,7 @@ def test_the_table_the_files_and_the_plots_tell_of_the_same_trials(study, tmp_pa
 
 
 def test_a_users_table_is_read_as_the_service_reads_it(study, runs, tmp_path):
-    code, printed = study("--table", runs)
+    code, printed = study("--table", runs, "--notes")
     summary = read(tmp_path / "study-results" / "table-summary.csv")
     assert code == 0
     assert "Left out line 163" in printed.err

@@ -23,6 +23,6 @@ def guarantee(trained: Trained, significance: float) -> Guarantee:
     proven = [fit.predictor(choice).calibrations[-1].guaranteed_coverage for fit in trained.fits]
     layouts = [fit.domain.layout for fit in trained.fits]
     return Guarantee(
-        None if None in proven else min(own or 0.0 for own in proven),
-        any(own.warnings(over_distributions=True) or own.has_linked_inputs for own in layouts),
+        None if None in proven else min(coverage or 0.0 for coverage in proven),
+        any(layout.warnings(over_distributions=True) or layout.has_linked_inputs for layout in layouts),
     )

@@ -127,7 +127,7 @@ def infer(trained: Trained, question: InferQuestion, caps: Limits) -> Inference:
         )
         notices.append(Notice("not_converged", message))
     judged = x[:_BOUNDED_POINTS]
-    notices += caveats(trained, scenario)
+    notices += caveats(trained, scenario, judged)
     notices += response.notices(judged, response.at(judged), "samples")
     notices.append(no_guarantee("The samples of a posterior are"))
     return Inference(

@@ -3,12 +3,12 @@
 import numpy as np
 
 from conformal_pce.analysis.goal import Goal, best_designs, read_goal
+from conformal_pce.analysis.inheritance import inherited
 from conformal_pce.analysis.output_limits import LimitVerdict
 from conformal_pce.analysis.questions import OptimizeQuestion
 from conformal_pce.analysis.region import Region
 from conformal_pce.analysis.response import Response
 from conformal_pce.analysis.scenario import by_name, no_guarantee, read_scenario
-from conformal_pce.analysis.statistics import inherited
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import Notice, RowLabels, amount, listing, quote, quote_all
 from conformal_pce.data.dataset import Query
@@ -47,7 +47,7 @@ def optimize(trained: Trained, question: OptimizeQuestion) -> Optimum:
     notices += [
         *overshoot_notices(prediction.prediction.reshape(len(x), -1), trained.dataset.y, declared_outputs),
         *region.notices,
-        *inherited(trained),
+        *inherited(trained, x),
         *prediction.warnings,
         no_guarantee("An optimum is", "these points"),
         *_better_run(response, goal, region, goal.objective_of(stack)[:, 0], points[0].feasible),

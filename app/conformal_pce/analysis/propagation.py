@@ -11,7 +11,7 @@ from conformal_pce.analysis.estimates import Samples
 from conformal_pce.analysis.failure import FailureSample, plain_points
 from conformal_pce.analysis.output_limits import OutputLimits, locate_limits
 from conformal_pce.analysis.questions import PropagateQuestion
-from conformal_pce.analysis.response import OVERFLOW, Response
+from conformal_pce.analysis.response import MOST_DOUBTED, OVERFLOW, Response
 from conformal_pce.analysis.scenario import Scenario, by_name, no_guarantee, read_scenario
 from conformal_pce.analysis.statistics import caveats
 from conformal_pce.common.arrays import FloatArray
@@ -19,6 +19,7 @@ from conformal_pce.common.interruption import checkpoint
 from conformal_pce.common.limits import Limits
 from conformal_pce.common.messages import Notice, quote_all
 from conformal_pce.common.options import places
+from conformal_pce.data import assessment
 from conformal_pce.data.variables import Variables
 from conformal_pce.errors import InputError, LimitError
 from conformal_pce.models.bounds import Bounds
@@ -32,8 +33,6 @@ _NUMBERS_PER_FIGURE = 7
 _MOST_SAMPLES_ADVISED = 2_000_000
 # Each of these warnings shows that the runs were not drawn from the distributions that are sampled here.
 _UNLIKE_THE_RUNS = ("dependent_inputs", "distribution_not_covered", "extrapolation")
-# Each of these says that no run tests the model at some points.
-_UNTESTED = ("extrapolation", "between_levels", "untested_combination")
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ def propagate(trained: Trained, question: PropagateQuestion, caps: Limits) -> Pr
 
     drawn = _draw(response, scenario, question.samples, rng)
     outputs = [_describe(drawn, q, question, thresholds.get(q)) for q in range(len(variables.outputs))]
-    notices = [*caveats(trained, scenario), *drawn.notices]
+    notices = [*caveats(trained, scenario, drawn.x), *drawn.notices]
     like_the_runs = scenario.is_trained and not any(notice.code in _UNLIKE_THE_RUNS for notice in notices)
     if question.sensitivity:
         outputs = _with_indices(outputs, response, drawn)
@@ -134,24 +133,24 @@ def _failures(
     bounded = None if drawn.bounded is None else drawn.bounded[:, :, limits.outputs]
     failures = list(sample.failures(sets, bounded))
     likeliest = sample.likeliest()
+    # The cautious figure allows for these, so they do not make the answer doubtful.
     about_failures = response.notices(likeliest, response.at(likeliest), "likeliest failures")
-    unjudged = _unjudged_share(drawn, about_failures)
+    notes = [replace(notice, severity="note") for notice in about_failures if notice.code in assessment.CODES]
+    unjudged = _unjudged_share(response, drawn, fails_far_off=bool(notes))
     of_any, *of_each = (_with_cautious(failure, unjudged) for failure in failures)
     by_output = dict(zip(outputs, of_each, strict=True))
-    return _Failures(of_any, by_output, likeliest, [*sample.notices, *about_failures])
+    return _Failures(of_any, by_output, likeliest, [*sample.notices, *notes])
 
 
-def _unjudged_share(drawn: _Drawn, about_failures: Sequence[Notice]) -> float | None:
-    """The share of a scenario that its bounds say nothing of, or None if that may be any share."""
-    if any(notice.code in _UNTESTED for notice in drawn.notices):
+def _unjudged_share(response: Response, drawn: _Drawn, fails_far_off: bool) -> float | None:
+    """The share of a scenario that its bounds say nothing of, or None if that earns a caution."""
+    unjudged = response.doubted(drawn.x)
+    if unjudged.mean() > MOST_DOUBTED:
         return None
-    doubts = {notice.code for notice in about_failures if notice.code in _UNTESTED}
-    if doubts - {"extrapolation"}:
-        return None
-    samples = len(drawn.x)
-    # The likeliest failures lie outside the runs. If none of n samples lay there, up to 3 in n still may.
-    unseen = 3 / samples if doubts else 0.0
-    return len(drawn.prediction.extrapolated) / samples + unseen
+    unjudged[drawn.prediction.extrapolated] = True
+    # The likeliest failures lie away from the runs. If none of n samples lay there, up to 3 in n still may.
+    unseen = 3 / len(unjudged) if fails_far_off else 0.0
+    return float(unjudged.mean()) + unseen
 
 
 def _with_cautious(failure: Failure, unjudged: float | None) -> Failure:

@@ -33,8 +33,10 @@ _APART = 0.1
 _PENALTY = 1e3
 _CLEARANCE = 1e-8
 _SPARE_REACH = 0.01
-# The least cost of a design that breaks a constraint, and the cost of one outside the region.
+# The least cost of a design that breaks a constraint, what each doubt about a design adds, and the cost of
+# one outside the region. So a doubt is accepted only if every design has one, as when `inputs` fix its cause.
 _INFEASIBLE = 1e3
+_DOUBTED = 1e4
 _OUTSIDE = 1e12
 # A shorter step of a finite difference meets a model's rounding, and a longer one its curvature.
 _STEP = 1e-6
@@ -77,8 +79,9 @@ class Search:
     def best(self, count: int) -> FloatArray:
         """Return up to `count` different points. Feasible ones come first, and then those nearest to it."""
         costs = np.concatenate(self._costs)
-        inside = np.count_nonzero(costs < _OUTSIDE)
-        x = np.vstack(self._x)[np.argsort(costs, kind="stable")[:inside]]
+        doubts = np.rint(costs / _DOUBTED)
+        least_doubted = np.count_nonzero(doubts == doubts.min())
+        x = np.vstack(self._x)[np.argsort(costs, kind="stable")[:least_doubted]]
         cube = self._region.places(x)
         apart = np.full(x.shape[1], _APART)
         apart[list(self._unordered)] = 0.0
@@ -125,7 +128,7 @@ class Search:
         objective = merits.objectives.sum(axis=1)
         broken = merits.worst.max(axis=1, initial=0.0)
         costs = np.where(broken > 0, _INFEASIBLE + np.log1p(broken), np.arcsinh(objective))
-        costs = np.where(self._region.contains(x), costs, _OUTSIDE)
+        costs = np.where(self._region.contains(x), costs + _DOUBTED * self._region.doubts(x), _OUTSIDE)
         self._x.append(x)
         self._costs.append(costs)
         return costs, merits.worst - merits.constraints

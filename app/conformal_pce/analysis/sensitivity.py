@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 
 from conformal_pce.analysis.region import PROBES, uncovered_share
-from conformal_pce.analysis.response import MOST_EXTRAPOLATED, Response
+from conformal_pce.analysis.response import MOST_DOUBTED, Response
 from conformal_pce.analysis.scenario import Scenario
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.interruption import checkpoint
@@ -123,7 +123,7 @@ def _with_ranges(
     """On the share of the sample `x` that no run speaks for, the error may be the whole spread."""
     shares = {fit: uncovered_share(fit, x) for fit in dict.fromkeys(fits)}
     for fit, moments, error in zip(fits, by_output, errors, strict=True):
-        unknown = shares[fit] * max(moments.variance, 0.0) if shares[fit] > MOST_EXTRAPOLATED else 0.0
+        unknown = shares[fit] * max(moments.variance, 0.0) if shares[fit] > MOST_DOUBTED else 0.0
         yield describe(moments, fit.variables.inputs, math.hypot(error, unknown**0.5))
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special, stats
 
+from conformal_pce.analysis.inheritance import inherited
 from conformal_pce.analysis.scenario import Scenario
 from conformal_pce.analysis.sensitivity import as_trained
 from conformal_pce.common.arrays import FloatArray
@@ -19,15 +20,6 @@ from conformal_pce.results import Statistics
 _LEAST_CORRELATION = 0.2
 _FALSE_ALARMS = 1e-3
 _MOST_ROWS_RANKED = 5_000
-_INHERITED = (
-    "terms_dropped",
-    "distribution_not_covered",
-    "failed_runs",
-    "diverged_runs",
-    "constant_input",
-    "repeated_inputs",
-    "poor_fit",
-)
 
 
 def statistics(trained: Trained, caps: Limits) -> Statistics:
@@ -49,8 +41,8 @@ def statistics(trained: Trained, caps: Limits) -> Statistics:
     return Statistics(dict(zip(variables.outputs, described, strict=True)), tuple(notices))
 
 
-def caveats(trained: Trained, scenario: Scenario | None = None) -> list[Notice]:
-    """Reasons why results over the input distributions may not describe the simulator in real use."""
+def caveats(trained: Trained, scenario: Scenario | None = None, x: FloatArray | None = None) -> list[Notice]:
+    """Reasons why results over the input distributions, or their samples `x`, may not describe real use."""
     variables = trained.variables
     notices = []
     scenario = scenario or Scenario(variables.distribution)
@@ -75,12 +67,7 @@ def caveats(trained: Trained, scenario: Scenario | None = None) -> list[Notice]:
         if any(variables.inferred[n] and n in variables.categories for n in kept):
             message += " Levels are taken as equally likely and in every combination, whatever the runs have."
         notices.append(Notice("inferred_distributions", message, inputs=guessed))
-    return [*notices, *trained.domain.layout.warnings(over_distributions=True), *inherited(trained)]
-
-
-def inherited(trained: Trained) -> list[Notice]:
-    """The warnings from training that bear on any question about the inputs' whole range."""
-    return [notice for notice in trained.warnings if notice.code in _INHERITED]
+    return [*notices, *trained.domain.layout.warnings(over_distributions=True), *inherited(trained, x)]
 
 
 def _dependent_pairs(x: FloatArray, names: Sequence[str]) -> list[tuple[str, str, float]]:

@@ -4,7 +4,6 @@ import numpy as np
 
 from conformal_pce.analysis.parity import spread_over
 from conformal_pce.common.arrays import FloatArray
-from conformal_pce.common.messages import BY_INDEX
 from conformal_pce.data.dataset import Query
 from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.fit import Fit
@@ -24,8 +23,10 @@ def typical_widths(fit: Fit, significance: float) -> FloatArray:
     """
     count = min(_MOST_POINTS, max(_FEWEST_POINTS, _MOST_STEPS // fit.dataset.y.size))
     drawn = fit.variables.distribution.sample(4 * count, np.random.default_rng(_SEED), "sobol")
-    x = np.delete(drawn, fit.domain.check(drawn, BY_INDEX)[0], axis=0)[:count]
+    x = np.delete(drawn, fit.domain.assess(Query(x=drawn)).extrapolated, axis=0)[:count]
     if len(x) < count:
         x = fit.dataset.x[spread_over(len(fit.dataset), count)]
-    at = fit.predictor(Bounds(significance=significance, clip=True)).for_new_groups()(Query(x=x))
-    return np.asarray(np.asarray(at.upper) - np.asarray(at.lower)).reshape(len(x), -1)
+    predictor = fit.predictor(Bounds(significance=significance, clip=True)).for_new_groups()
+    bounded = predictor(Query(x=x))
+    widths = np.asarray(bounded.upper) - np.asarray(bounded.lower)
+    return np.asarray(widths).reshape(len(x), -1)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from conformal_pce.cli import arguments, display
+from conformal_pce.cli import arguments, display, scenarios
 from conformal_pce.errors import InputError
 
 _EXIT_CODES = {"pass": 0, "fail": 3, "inconclusive": 4}
@@ -18,6 +18,13 @@ def predict(
     target: arguments.Target = None,
     with_query: Annotated[
         bool, typer.Option("--with-query", help="Start each row of CSV with the table's own columns.")
+    ] = False,
+    limits: Annotated[
+        list[str] | None,
+        typer.Option("--limit", metavar="OUTPUT=LOWER:UPPER", help="Gives each row a verdict. Repeatable."),
+    ] = None,
+    details: Annotated[
+        bool, typer.Option("--details", help="End each row of CSV with its doubts. --limit does so too.")
     ] = False,
     json: arguments.Json = False,
     significance: arguments.Significance = 0.05,
@@ -33,20 +40,22 @@ def predict(
 ) -> None:
     """Predict each row of a table, with bounds. A pipe gets CSV, and a file CSV or JSON by its ending."""
     from conformal_pce.common.files import read_file
-    from conformal_pce.tables.writing import prediction_columns
+    from conformal_pce.tables.writing import detail_columns, prediction_columns
 
     json = arguments.wants_json(target, json)
     content = read_file(arguments.source(file))
-    if json and with_query:
-        raise arguments.UsageError("invalid_option", "--with-query is for CSV, not JSON.")
+    if json and (with_query or details):
+        flag = "--with-query" if with_query else "--details"
+        raise arguments.UsageError("invalid_option", f"{flag} is for CSV, not JSON.")
     surrogate = arguments.connect(context).get(reference, cached=True)
-    result = surrogate.predict(content, **arguments.passed_on(context))
+    result = surrogate.predict(content, limits=scenarios.read_limits(limits), **arguments.passed_on(context))
     if json:
         display.as_json({"surrogate_id": surrogate.id, **vars(result)}, target)
     else:
         names = [item["name"] for item in surrogate.description["inputs"]]
         query = _query_columns(context, content, names, len(result.prediction)) if with_query else []
-        display.columns([*query, *prediction_columns(result).items()], target)
+        judged = detail_columns(result) if details or limits else []
+        display.columns([*query, *prediction_columns(result).items(), *judged], target)
     display.warn(result.warnings)
 
 
@@ -57,11 +66,11 @@ def _query_columns(
     from conformal_pce.common.options import FileOptions
     from conformal_pce.tables.formats import read_table
     from conformal_pce.tables.options import ReadOptions
-    from conformal_pce.tables.writing import own_columns
+    from conformal_pce.tables.writing import query_columns
 
     options = ReadOptions(**arguments.stated(context, FileOptions.__annotations__))
     table = read_table(content, options, Limits.for_library(), "query_rows")
-    return own_columns(table, inputs, rows)
+    return query_columns(table, inputs, rows)
 
 
 def validate(

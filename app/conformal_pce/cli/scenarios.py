@@ -38,6 +38,11 @@ _REPEATED: dict[object, tuple[str, Any, str, str]] = {
     Form.PROBABILITIES: ("--quantile", list[float], "FLOAT", "A probability."),
 }
 
+_LIMITS: tuple[str, Callable[[str, str], Any]] = (
+    "--limit as OUTPUT=LOWER:UPPER, such as gap=0.1:0.4 or stress=:200",
+    lambda _, text: ends(text),
+)
+
 ScenarioFile = Annotated[
     str | None,
     typer.Option(
@@ -99,6 +104,11 @@ def ask(context: typer.Context, question: type[Question], cached: bool = True) -
     return getattr(surrogate, question.name)(**fields)
 
 
+def read_limits(texts: list[str] | None) -> dict[str, Any] | None:
+    """Read the --limit flags of a command that has no scenario."""
+    return keyed(texts, *_LIMITS) if texts else None
+
+
 def _value(declaration: Declaration, flagged: Any) -> Any:
     if declaration.rule is Form.THRESHOLD:
         return _threshold(flagged or ())
@@ -115,9 +125,9 @@ def _threshold(texts: tuple[str, ...]) -> float | dict[str, float] | None:
         try:
             by_output[name] = float(number)
         except ValueError:
-            raise InputError("invalid_option", usage) from None
+            raise arguments.UsageError("invalid_option", usage) from None
     if len(by_output) < len(texts) or ("" in by_output and len(by_output) > 1):
-        raise InputError("invalid_option", usage)
+        raise arguments.UsageError("invalid_option", usage)
     return by_output.get("", by_output or None)
 
 
@@ -129,10 +139,7 @@ def _gathered(fields: list[str], flags: Mapping[str, Any], surrogate: "RemoteSur
             "--input as NAME=VALUE, NAME=LOWER:UPPER or NAME=MEAN+-STD",
             lambda name, text: _input(text, trained[name]) if name in trained else text,
         ),
-        "limits": (
-            "--limit as OUTPUT=LOWER:UPPER, such as gap=0.1:0.4 or stress=:200",
-            lambda _, text: ends(text),
-        ),
+        "limits": _LIMITS,
         "observations": (
             "--observe as OUTPUT=VALUE+-STD, such as stress=182+-3",
             lambda _, text: _with_std("value", text),
@@ -171,7 +178,9 @@ def keyed(texts: Iterable[str], usage: str, read: Callable[[str, str], Any]) -> 
     for text in texts:
         name, _, value = text.rpartition("=")
         if name in by_name:
-            raise InputError("invalid_option", f"{name!r} is given twice. Write {usage}, once for each name.")
+            raise arguments.UsageError(
+                "invalid_option", f"{name!r} is given twice. Write {usage}, once for each name."
+            )
         try:
             if not name:
                 raise ValueError
@@ -179,7 +188,7 @@ def keyed(texts: Iterable[str], usage: str, read: Callable[[str, str], Any]) -> 
         except InputError:
             raise
         except ValueError:
-            raise InputError("invalid_option", f"Write {usage}, not {text!r}.") from None
+            raise arguments.UsageError("invalid_option", f"Write {usage}, not {text!r}.") from None
     return by_name
 
 
@@ -215,7 +224,7 @@ def _input(text: str, trained: dict[str, Any]) -> Any:
         return _number(text)
     if trained["type"] != "discrete" and _ONE_NUMBER[is_integer].fullmatch(text.strip()):
         message = f"{text!r} could be one number or two. Write one with no comma, or two as in 2.0,5.0."
-        raise InputError("invalid_option", message)
+        raise arguments.UsageError("invalid_option", message)
     return {"type": "discrete", "values": list(map(_number, text.split(",")))}
 
 

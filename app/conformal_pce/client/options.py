@@ -1,9 +1,10 @@
 """The keyword arguments of the client's calls. They are the fields of the HTTP API."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from conformal_pce.common.options import FileOptions, GroupsOption
+from conformal_pce.models.solvers import SolverName
 
 if TYPE_CHECKING:
     from conformal_pce.data.variables import Input, Output
@@ -22,7 +23,7 @@ class TrainOptions(FileOptions, total=False):
     exchangeable: bool | None
     failed_values: Sequence[float] | None
     ignore: Sequence[str] | None
-    solver: Literal["ols", "lars", "auto"] | None
+    solver: SolverName | None
     degree: int | None
     q_norm: float | None
     folds: int | None

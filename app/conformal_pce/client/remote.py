@@ -72,13 +72,20 @@ class RemoteSurrogate:
     def __repr__(self) -> str:
         return f"RemoteSurrogate(id={self.id!r}, name={self.name!r}, version={self.version})"
 
-    def predict(self, x: Data, significance: float = 0.05, **options: Unpack[QueryOptions]) -> Prediction:
-        """Predict each row of `x`, with bounds that miss about a share `significance` of the time."""
-        return self._arrays(
-            Prediction,
-            "predict",
-            payloads.points(x, {"significance": significance, **options}, self._has_levels),
-        )
+    def predict(
+        self,
+        x: Data,
+        significance: float = 0.05,
+        *,
+        limits: LimitsOption | None = None,
+        **options: Unpack[QueryOptions],
+    ) -> Prediction:
+        """Predict each row of `x`, with bounds that miss about a share `significance` of the time.
+
+        With `limits`, as in `{"stress": {"upper": 200}}`, the result has a verdict on each row.
+        """
+        fields = {"significance": significance, "limits": limits, **options}
+        return self._arrays(Prediction, "predict", payloads.points(x, fields, self._has_levels))
 
     def gradient(self, x: Data, **options: Unpack[FileOptions]) -> Gradient:
         """Differentiate the prediction at each row of `x`."""

@@ -11,6 +11,7 @@ from conformal_pce.client.payloads import Data
 from conformal_pce.client.remote import Job, Progress, RemoteSurrogate, accepted, fitted, look_up
 from conformal_pce.client.transport import Body, Transport
 from conformal_pce.common.files import read_file
+from conformal_pce.models.solvers import SOLVERS, solver_name
 from conformal_pce.results import Points
 
 _DEFAULT_URL = "http://127.0.0.1:8000"
@@ -58,9 +59,9 @@ class Client:
     ) -> RemoteSurrogate:
         """Fit runs and wait for the surrogate. With no `y`, the results are columns of the table `x`."""
         # Least squares is mostly done before a job could start.
-        default_solver = "auto" if options.get("degree") is None else "ols"
-        solver = options.get("solver") or default_solver
-        reply = self._transport.create("/surrogates", _training_body(x, y, options), queued=solver != "ols")
+        solver = SOLVERS.get(solver_name(options.get("solver"), options.get("degree")))
+        queued = solver is None or not solver.closed_form
+        reply = self._transport.create("/surrogates", _training_body(x, y, options), queued=queued)
         return fitted(self._transport, reply, progress)
 
     def submit(self, x: Data, y: Data | None = None, **options: Unpack[TrainOptions]) -> Job:

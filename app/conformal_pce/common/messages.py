@@ -5,6 +5,8 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, cast
 from warnings import warn
 
+import numpy as np
+
 from conformal_pce.common.arrays import IntArray
 from conformal_pce.common.codes import Severity, severity_of
 from conformal_pce.errors import FACTS, facts_of
@@ -82,7 +84,8 @@ def quote_all(texts: Iterable[object]) -> str:
 class RowLabels:
     """Names rows as the user knows them: by index from 0, or by the `numbers` of a file's lines.
 
-    If the rows are a subset of those that were sent, `positions` has the index of each among them.
+    If the rows are a subset of those that were sent, `positions` has the index of each among them. It is
+    below 0 for a row that was not sent with this request.
     """
 
     numbers: IntArray | None = None
@@ -94,11 +97,12 @@ class RowLabels:
         shown = [str(row if self.numbers is None else self.numbers[row]) for row in rows[:_MOST_LISTED]]
         return f"{self.noun}{'' if len(rows) == 1 else 's'} {listing(shown, len(rows))}"
 
-    def indices(self, rows: Iterable[int]) -> tuple[int, ...]:
+    def indices(self, rows: Sequence[int] | IntArray) -> tuple[int, ...]:
         """Return the indices that these rows have among those that were sent, in order and each once."""
+        indices = np.asarray(rows, dtype=np.int64)
         if self.positions is not None:
-            rows = self.positions[list(rows)].tolist()
-        return tuple(sorted(set(map(int, rows))))
+            indices = self.positions[indices]
+        return tuple(np.unique(indices[indices >= 0]).tolist())
 
     def take(self, rows: IntArray) -> "RowLabels":
         """Return the labels of a subset, whose rows keep their original numbers."""

@@ -1,27 +1,16 @@
 """Joins new runs to all that a dataset's history holds, so that they can be screened as one table."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import Notice, RowLabels, quote_all
 from conformal_pce.data.dataset import Dataset, Runs
 from conformal_pce.data.failures import Outcomes, find_outcomes
 from conformal_pce.data.grouping import names_with, reused_name_notices, unrounded
 from conformal_pce.data.variables import Input
 from conformal_pce.distributions.categorical import MOST_LEVELS, Categorical
-
-
-class _CombinedLabels(RowLabels):
-    """The earlier runs were not sent with this request, so their positions are below 0 and give no index."""
-
-    def indices(self, rows: Iterable[int]) -> tuple[int, ...]:
-        return tuple(index for index in super().indices(rows) if index >= 0)
-
-    def take(self, rows: IntArray) -> RowLabels:
-        return _CombinedLabels(**vars(super().take(rows)))
 
 
 def combine(dataset: Dataset, added: Outcomes) -> Outcomes:
@@ -53,7 +42,7 @@ def combine(dataset: Dataset, added: Outcomes) -> Outcomes:
         inputs=inputs,
         grouping=new.grouping if declares_groups else dataset.grouping,
         group_names=group_names,
-        labels=_CombinedLabels(noun="combined row", positions=np.arange(len(x)) - len(history)),
+        labels=RowLabels(noun="combined row", positions=np.arange(len(x)) - len(history)),
     )
     # Together, the runs can show a mark of failure that neither part showed.
     combined = find_outcomes(_without_omitted(runs), explained=True)

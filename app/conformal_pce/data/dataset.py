@@ -174,11 +174,15 @@ class Dataset(_Rows):
         return replace(chosen, variables=replace(self.variables, distribution=distribution))
 
     def _part(self, outputs: IntArray) -> "Dataset":
+        """For these outputs, a run that lacks their results has failed."""
         rows = np.flatnonzero(~np.isnan(self.y[:, outputs[0]]))
         chosen = self.take(rows)
         groups = self.groups.take(rows) if self.groups else None
+        lacks_results = np.ones(len(self.history), dtype=bool)
+        lacks_results[self.history.finished[rows]] = False
         return replace(
             chosen,
+            history=self.history.with_failures(lacks_results, self.history.points(self.x)),
             y=np.ascontiguousarray(chosen.y[:, outputs]),
             variables=self.variables.with_outputs(outputs.tolist()),
             groups=groups if groups and len(groups) < len(rows) else None,

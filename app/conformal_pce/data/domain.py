@@ -1,135 +1,160 @@
-"""The region in which the training runs speak for a query. Outside it, coverage is not promised."""
+"""The region in which the training runs speak for a query, and the one judge of whether a point is in it."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
-from conformal_pce.common.messages import Notice, RowLabels, quote_all
-from conformal_pce.data import support
-from conformal_pce.data.dataset import Dataset
+from conformal_pce.common.arrays import BoolArray, FloatArray
+from conformal_pce.common.messages import RowLabels
+from conformal_pce.data import assessment, relations, sparse_levels, support
+from conformal_pce.data.assessment import Assessment, Doubt, Reason
+from conformal_pce.data.dataset import Dataset, Query
+from conformal_pce.data.gaps import Gaps
 from conformal_pce.data.groups import KnownGroups
 from conformal_pce.data.layout import Layout
-from conformal_pce.distributions import ContinuousMarginal, Marginal
+from conformal_pce.data.ranges import reach_of_chance, trained_range
 
-# M random runs leave a gap of more than 15 / M in probability at one end about once in three million.
-_WIDEST_GAP = 15
-_OPEN_TAIL = 1e-4
-_COLLINEAR_VARIANCE = 1e-8
+_FEW_AT_AN_END = 3
 
 
 class Domain:
-    """A range for each input, the levels of discrete ones, and any collinear directions."""
+    """What the runs cover: each input's range and levels, and how the inputs go together.
+
+    A value beyond `lower` or `upper` is extrapolated. It earns a caution only beyond `far_lower` or
+    `far_upper`, which allow for how far a random query may pass the runs if the distribution was inferred.
+    """
 
     def __init__(self, dataset: Dataset) -> None:
-        variables, x = dataset.variables, dataset.x
-        self._names, self.marginals = variables.inputs, variables.marginals
-        ranges = np.array([_range(marginal, dataset.draws(n)) for n, marginal in enumerate(self.marginals)])
-        self.lower, self.upper = np.ascontiguousarray(ranges.T)
-        varying = np.ptp(x, axis=0) > 0
+        variables = dataset.variables
+        self._names = variables.inputs
+        self.marginals = variables.marginals
+        ranges = np.array([_ranges(dataset, n) for n in range(len(self.marginals))])
+        self.far_lower, self.lower, self.upper, self.far_upper = np.ascontiguousarray(ranges.T)
+        varying = np.ptp(dataset.x, axis=0) > 0
         self.declared_steps = np.flatnonzero(varying & variables.declared_discrete).tolist()
-        self.run_levels = {n: np.unique(x[:, n]) for n in variables.categories}
+        self.run_levels = {n: np.unique(dataset.x[:, n]) for n in variables.categories}
         # The runs say nothing at all of another value of these.
-        self.strict = sorted({*np.flatnonzero(~varying).tolist(), *self.run_levels})
+        self.strict = ~varying
+        self.strict[list(self.run_levels)] = True
         self.layout = Layout(dataset)
-        self.known = KnownGroups.like_a_row(dataset.groups, x) if dataset.groups else None
-        levels = (
-            {n: self.marginals[n].levels for n in self.declared_steps} | self.run_levels | self.layout.levels
+        self.known = KnownGroups.like_a_row(dataset.groups, dataset.x) if dataset.groups else None
+        self.relations = relations.relations(dataset)
+        self.thin_directions = relations.thin_directions(dataset)
+        self.correlations = relations.correlations(dataset, self.thin_directions)
+        stepped = sparse_levels.stepped_inputs(dataset)
+        self.rare_levels = [levels for levels in stepped if levels.rare.any()]
+        self.untried_pairs = sparse_levels.untried_pairs(dataset, stepped)
+        self.gaps = _gaps(dataset)
+        self._plain = self._plain_ranges()
+        self._has_more_than_ranges = bool(
+            self.relations
+            or self.correlations
+            or self.layout.restricts_moves
+            or self.rare_levels
+            or self.untried_pairs
+            or self.gaps
         )
-        known = {n: frozenset([] if values is None else values.tolist()) for n, values in levels.items()}
-        self._plain = [(lower, upper, known.get(n)) for n, (lower, upper) in enumerate(ranges.tolist())]
-        self.centre = x.mean(axis=0)
-        self.collinear = _collinear_directions(x - self.centre, varying)
 
-    def check(self, x: FloatArray, labels: RowLabels) -> tuple[IntArray, list[Notice], bool]:
-        """Return the rows that extrapolate, warnings, and whether the guarantee survives them.
-
-        Random queries do pass the runs' range now and then, and the guarantee counts those. They do not
-        change a constant, or part inputs that moved together. Rows at which the model has no value are
-        refused.
-        """
-        inside = (x >= self.lower) & (x <= self.upper)
-        for n in self.declared_steps:
-            inside[:, n] &= ~support.impossible(self.marginals[n], x[:, n])
-        for n, levels in self.run_levels.items():
-            inside[:, n] = np.isin(x[:, n], levels)
-        notices, rows, proven = [], np.empty(0, dtype=np.int64), bool(inside[:, self.strict].all())
-        if not inside.all():
-            support.require_finite(x, self._names, labels)
-            columns = np.flatnonzero(~inside.all(axis=0))
-            for n in columns.tolist():
-                support.require_positive(self._names[n], self.marginals[n], x[:, n], labels)
-            rows = np.flatnonzero(~inside.all(axis=1))
-            message = (
-                f"In {labels.name(rows)}, {self._quoted(columns)} {'is' if len(columns) == 1 else 'are'} "
-                "outside the values that the model was trained for. The bounds there have no guarantee."
-            )
-            notices.append(Notice("extrapolation", message))
-        if self.collinear is not None:
-            broken = np.flatnonzero((np.abs((x - self.centre) @ self.collinear) > 1).any(axis=1))
-            if len(broken):
-                rows, proven = np.union1d(rows, broken), False
-                notices.append(self._collinear_notice(self.collinear, labels.name(broken)))
-        return rows, notices, proven
+    def assess(self, query: Query) -> Assessment:
+        """Judge each point. Rows at which the model has no value are refused."""
+        doubts = list(self._by_input(query.x, query.labels))
+        doubts += [*self.layout.doubts(query.x), *self._off_bands(query.x), *self.among_the_runs(query)]
+        return assessment.settled(len(query.x), self._names, doubts)
 
     def plainly_contains(self, point: list[float]) -> bool:
-        """Whether `check` and the layout would surely have nothing to say of one point."""
+        """Whether `assess` would surely have nothing to say of one point. Most need no array for that."""
         for value, (lower, upper, levels) in zip(point, self._plain, strict=True):
             if not lower <= value <= upper or (levels is not None and value not in levels):
                 return False
-        return self.collinear is None and not self.layout.restricts_moves
+        if not self._has_more_than_ranges:
+            return True
+        x = np.array([point])
+        doubts = (*self.layout.untested_moves(x), *self._off_bands(x), *self.among_the_runs(Query(x=x)))
+        return not any(doubt.marks[0] for doubt in doubts)
 
-    def _collinear_notice(self, collinear: FloatArray, rows: str) -> Notice:
-        weight = np.abs(collinear * (self.upper - self.lower)[:, None])
-        involved = np.flatnonzero((weight > 1e-3 * weight.max(axis=0)).any(axis=1))
-        message = (
-            f"{self._quoted(involved)} moved together in every training run, but not in {rows}. The model "
-            "cannot tell their effects apart, so the bounds there have no guarantee."
-        )
-        return Notice("extrapolation", message)
+    def among_the_runs(self, query: Query) -> Iterator[Doubt]:
+        """Yield the doubts about holes within the ranges. An omitted input has no level to doubt."""
+        x = query.x
+        pairs = [pair for pair in self.untried_pairs if not {pair.first.n, pair.second.n} & {*query.omitted}]
+        if pairs:
+            untried = np.zeros(x.shape, dtype=bool)
+            for pair in pairs:
+                untried[:, [pair.first.n, pair.second.n]] |= pair.marks(x)[:, None]
+            yield _of_cells(assessment.UNTRIED_LEVELS, untried)
+        for levels in self.rare_levels:
+            if levels.n not in query.omitted:
+                # A value that is none of the levels has the place -1.
+                runs = np.append(levels.rare, 0)[levels.places(x)]
+                for count in np.unique(runs[runs > 0]).tolist():
+                    yield Doubt(assessment.RARE_LEVEL, runs == count, (levels.n,), count)
+        if self.gaps:
+            tries = math.prod(len(self.run_levels[n]) for n in query.omitted)
+            yield Doubt(assessment.NO_RESULTS, self.gaps.marks(x, tries))
 
-    def _quoted(self, columns: IntArray | list[int]) -> str:
-        return quote_all(self._names[n] for n in columns)
+    def _plain_ranges(self) -> list[tuple[float, float, frozenset[float] | None]]:
+        levels = {n: self.marginals[n].levels for n in self.declared_steps}
+        levels |= self.run_levels | self.layout.levels
+        allowed = {n: frozenset([] if values is None else values.tolist()) for n, values in levels.items()}
+        ends = zip(self.lower.tolist(), self.upper.tolist(), strict=True)
+        return [(lower, upper, allowed.get(n)) for n, (lower, upper) in enumerate(ends)]
+
+    def _by_input(self, x: FloatArray, labels: RowLabels) -> Iterator[Doubt]:
+        inside = (x >= self.lower) & (x <= self.upper)
+        impossible = np.zeros_like(inside)
+        for n in self.declared_steps:
+            impossible[:, n] = support.impossible(self.marginals[n], x[:, n])
+        for n, levels in self.run_levels.items():
+            impossible[:, n] = ~np.isin(x[:, n], levels)
+        away = ~inside | impossible
+        if not away.any():
+            return
+        support.require_finite(x, self._names, labels)
+        for n in np.flatnonzero(away.any(axis=0)).tolist():
+            support.require_positive(self._names[n], self.marginals[n], x[:, n], labels)
+        far = (x < self.far_lower) | (x > self.far_upper) | impossible
+        yield _of_cells(assessment.UNSEEN, away & self.strict)
+        yield _of_cells(assessment.OUTSIDE, far & ~self.strict)
+        yield _of_cells(assessment.EDGE, away & ~far.any(axis=1, keepdims=True))
+
+    def _off_bands(self, x: FloatArray) -> Iterator[Doubt]:
+        """A band is not blamed for a point that has a plainer fault."""
+        if not (self.relations or self.correlations):
+            return
+        parted = (np.abs(self.relations.offsets(x)) > 1) @ self.relations.members.T
+        yield _of_cells(assessment.PARTED, parted)
+        blamed = (parted | (x < self.far_lower) | (x > self.far_upper)).any(axis=1, keepdims=True)
+        off_band = (np.abs(self.correlations.offsets(x)) > 1) @ self.correlations.members.T
+        yield _of_cells(assessment.OFF_BAND, off_band & ~blamed)
 
 
-def _range(marginal: Marginal, column: FloatArray) -> tuple[float, float]:
-    """The distribution's range, cut back where the runs stop well short of it or where its tail is remote."""
-    seen = np.array([column.min(), column.max()])
-    if seen[0] == seen[1]:
-        return seen[0] - 1e-12 * abs(seen[0]), seen[0] + 1e-12 * abs(seen[0])
-    ends = np.array(marginal.support)
-    if isinstance(marginal, ContinuousMarginal):
-        below, above = marginal.cdf(seen) + np.array([-1, 1]) * _WIDEST_GAP / len(column)
-        below = max(
-            below, _OPEN_TAIL if math.isinf(ends[0]) or (marginal.coordinate.log and not ends[0]) else 0
-        )
-        above = min(above, 1 - _OPEN_TAIL if math.isinf(ends[1]) else 1)
-        ends = np.where([below > 0, above < 1], marginal.ppf(np.array([below, above])), ends)
-        ends = np.array([min(ends[0], seen[0]), max(ends[1], seen[1])])
+def _of_cells(reason: Reason, cells: BoolArray) -> Doubt:
+    inputs = np.flatnonzero(cells.any(axis=0)).tolist()
+    return Doubt(reason, np.asarray(cells.any(axis=1)), tuple(inputs))
+
+
+def _ranges(dataset: Dataset, n: int) -> tuple[float, float, float, float]:
+    """The far lower end of input n, its lower and upper end, and its far upper end."""
+    variables = dataset.variables
+    marginal = variables.marginals[n]
+    draws = dataset.draws(n)
+    lower, upper = trained_range(marginal, draws)
+    # Random counts thin out towards an end, whereas the outermost levels of a plan are run often.
+    thins_out = min(np.count_nonzero(draws == end) for end in (draws.min(), draws.max())) <= _FEW_AT_AN_END
+    if n in variables.categories or not (variables.inferred[n] and thins_out):
+        return lower, lower, upper, upper
+    if marginal.coordinate.log:
+        reach = np.exp(reach_of_chance(np.log(draws), len(variables.inputs)))
     else:
-        # A level beyond all the runs' is a guess, even if the distribution allows it.
-        gap = (
-            0
-            if marginal.levels is not None and len(marginal.levels) <= len(column) / 3
-            else _WIDEST_GAP / len(column)
-        )
-        ends = np.clip(seen + np.array([-gap, gap]) * np.ptp(ends), *ends)
-    lower, upper = ends + np.array([-1, 1]) * np.minimum(
-        support.rounding(marginal, ends), 1e-3 * np.ptp(ends)
-    )
-    return max(lower, math.ulp(0)) if marginal.coordinate.log else lower, upper
+        reach = reach_of_chance(draws, len(variables.inputs))
+    return min(reach[0], lower), lower, upper, max(reach[1], upper)
 
 
-def _collinear_directions(centred: FloatArray, varying: BoolArray) -> FloatArray | None:
-    """(N, T) directions in which the runs do not vary, scaled so that 1 is well past their rounding."""
-    if not 2 <= varying.sum() < len(centred) - 5:
+def _gaps(dataset: Dataset) -> Gaps | None:
+    failed_x = dataset.history.failed_x
+    lacking = failed_x[np.isfinite(failed_x).all(axis=1)]
+    if not len(lacking):
         return None
-    size = np.abs(centred[:, varying]).max(axis=0)
-    scaled = centred[:, varying] / size
-    variances, directions = np.linalg.eigh(scaled.T @ scaled / len(scaled))
-    flat = directions[:, variances < _COLLINEAR_VARIANCE]
-    if not flat.size:
-        return None
-    collinear = np.zeros((len(varying), flat.shape[1]))
-    collinear[varying] = flat / size[:, None] / np.maximum(10 * np.abs(scaled @ flat).max(axis=0), 1e-4)
-    return collinear
+    categories = np.isin(np.arange(lacking.shape[1]), list(dataset.variables.categories))
+    gaps = Gaps(dataset.x, lacking, categories)
+    return gaps if gaps.neighbours() <= len(lacking) else None

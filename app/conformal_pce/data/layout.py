@@ -5,11 +5,14 @@ than they predict a point off the plan. Bounds there can be too narrow by any fa
 guarantee. Each test here nearly always passes a query that is exchangeable with the runs.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from conformal_pce.common.arrays import BoolArray, FloatArray
-from conformal_pce.common.messages import Notice, RowLabels, listing, quote_all
+from conformal_pce.common.messages import Notice
 from conformal_pce.data import plans, support
+from conformal_pce.data.assessment import BETWEEN_GROUPS, BETWEEN_LEVELS, UNTESTED_MOVES, Doubt
 from conformal_pce.data.crowding import is_crowded, is_sequential, keeps_near_values
 from conformal_pce.data.dataset import Dataset
 from conformal_pce.data.detection import linked_inputs
@@ -46,28 +49,33 @@ class Layout:
     """
 
     def __init__(self, dataset: Dataset) -> None:
-        variables, groups = dataset.variables, dataset.groups
-        self._names, self._marginals = variables.inputs, variables.marginals
-        rows = slice(None) if groups is None else np.sort(groups.representatives)
-        x, y = dataset.x[rows], dataset.y[rows]
+        variables = dataset.variables
+        self._marginals = variables.marginals
+        rows = slice(None) if dataset.groups is None else np.sort(dataset.groups.representatives)
+        x = dataset.x[rows]
         varying = np.ptp(dataset.x, axis=0) > 0
         free = varying & ~variables.declared_discrete
         self._linked = linked_inputs(x, free)
+        self._is_grouped = dataset.groups is not None
         self.levels: dict[int, FloatArray] = {}
-        baseline, counted = {}, False
+        baseline = {}
+        skips_steps = False
         for n in np.flatnonzero(varying).tolist():
             values, counts = np.unique(dataset.draws(n), return_counts=True)
             if n in self._linked:
                 self.levels[n] = values
             elif free[n] and (levels := plans.find_levels(values, counts, dataset.x)) is not None:
-                self.levels[n], counted = levels, counted or len(levels) > len(values)
+                self.levels[n] = levels
+                skips_steps |= len(levels) > len(values)
             if (rest := plans.find_baseline(values, counts)) is not None:
                 baseline[n] = rest
-        self.anchored, self.baseline = list(baseline), np.array(list(baseline.values()))
-        moved, all_anchored = self._moved(x), len(baseline) == varying.sum()
+        self.anchored = list(baseline)
+        self.baseline = np.array(list(baseline.values()))
+        moved = self._moved(x)
+        all_anchored = len(baseline) == varying.sum()
         self.moves = plans.find_moves(moved, all_anchored)
         self.restricts_moves = not self.moves.all()
-        on_levels = bool(self.levels) and len(self.levels) == free.sum() and not counted
+        on_levels = bool(self.levels) and len(self.levels) == free.sum() and not skips_steps
         self.is_plan = bool(on_levels or (self.restricts_moves and all_anchored))
         points = len(np.unique(row_keys(x))) if on_levels else 0
         # If one input alone tells the points apart, they form no grid.
@@ -76,52 +84,46 @@ class Layout:
         parts = [dataset.x[:, varying]]
         if self.restricts_moves:
             parts.append(x[moved.all(axis=1)][:, varying])
-        if groups is not None:
-            parts.append(x[:, groups.shared(dataset.x)])
+        if dataset.groups is not None:
+            parts.append(x[:, dataset.groups.shared(dataset.x)])
         self.is_fraction = any(map(plans.is_fraction, parts))
         spread = [n for n in np.flatnonzero(free).tolist() if n not in self.levels and n not in baseline]
         # Runs that are close in those inputs may still differ in the others.
         spaces = [spread] if len(spread) == varying.sum() else [spread, np.flatnonzero(varying).tolist()]
-        self.is_crowded = keeps_near_values(x, variables.distribution, spread) or all(
-            is_crowded(x, variables.distribution, columns) for columns in spaces
+        distribution = variables.distribution
+        self.is_crowded = keeps_near_values(x, distribution, spread) or all(
+            is_crowded(x, distribution, columns) for columns in spaces
         )
-        self.is_sequential = not self.is_crowded and is_sequential(x, y, variables.distribution, spread)
+        self.is_sequential = not self.is_crowded and is_sequential(x, dataset.y[rows], distribution, spread)
 
     @property
     def unproven(self) -> list[Notice]:
         """The reasons, if there are any, why no query at all has a guarantee."""
-        found = (CROWDED, self.is_crowded), (SEQUENTIAL, self.is_sequential), (FRACTION, self.is_fraction)
-        return [notice for notice, holds in found if holds]
+        findings = {CROWDED: self.is_crowded, SEQUENTIAL: self.is_sequential, FRACTION: self.is_fraction}
+        return [notice for notice, holds in findings.items() if holds]
 
     @property
     def has_linked_inputs(self) -> bool:
         """Whether the runs show groups that the calibration does not leave out."""
         return bool(self._linked)
 
-    def off_plan(self, x: FloatArray) -> BoolArray:
-        """Mark the rows that `check` warns of."""
-        return np.asarray(np.any([self._untested_moves(x), *self._off_levels(x).values()], axis=0))
+    def doubts(self, x: FloatArray) -> Iterator[Doubt]:
+        """Yield the ways in which points may leave the plan."""
+        off_levels = {n: support.off_levels(levels, x[:, n]) for n, levels in self.levels.items()}
+        inputs = tuple(n for n, marks in off_levels.items() if marks.any())
+        if inputs:
+            lacks_groups = not self._is_grouped and set(inputs) & set(self._linked)
+            reason = BETWEEN_GROUPS if lacks_groups else BETWEEN_LEVELS
+            yield Doubt(reason, np.any([off_levels[n] for n in inputs], axis=0), inputs)
+        yield from self.untested_moves(x)
 
-    def check(self, x: FloatArray, labels: RowLabels) -> list[Notice]:
-        """Warn of queries that leave the plan. With any such warning, the bounds have no guarantee."""
-        notices = []
-        if off := self._off_levels(x):
-            rows = labels.name(np.flatnonzero(np.any(list(off.values()), axis=0)))
-            advice = "Train again with the runs' `groups`." if set(off) & set(self._linked) else _ADVICE
-            message = (
-                f"The runs keep to certain values of {quote_all(self._names[n] for n in off)}, and there are "
-                f"others in {rows}. No run tests the model there, so no coverage is guaranteed and the "
-                f"bounds can be far too narrow. {advice}"
-            )
-            notices.append(Notice("between_levels", message))
-        if self.restricts_moves and len(odd := np.flatnonzero(self._untested_moves(x))):
-            message = (
-                f"Each run moves {listing(list(map(str, np.flatnonzero(self.moves))))} of the inputs from "
-                f"their baseline, but another number move in {labels.name(odd)}. No run shows how they then "
-                f"interact, so no coverage is guaranteed and the bounds can be far too narrow. {_ADVICE}"
-            )
-            notices.append(Notice("untested_combination", message))
-        return notices
+    def untested_moves(self, x: FloatArray) -> Iterator[Doubt]:
+        """Yield the doubt about points that move a number of inputs which no run moved, if there is any."""
+        if self.restricts_moves:
+            moved = self._moved(x)
+            marks = ~self.moves[moved.sum(axis=1)]
+            inputs = np.array(self.anchored)[moved[marks].any(axis=0)]
+            yield Doubt(UNTESTED_MOVES, marks, tuple(inputs.tolist()))
 
     def warnings(self, over_distributions: bool) -> list[Notice]:
         """What to say at training or, if `over_distributions`, of results that range over the inputs."""
@@ -139,12 +141,6 @@ class Layout:
             )
             notices.append(Notice("planned_runs", message))
         return notices
-
-    def _off_levels(self, x: FloatArray) -> dict[int, BoolArray]:
-        return {n: away for n, own in self.levels.items() if (away := support.off_levels(own, x[:, n])).any()}
-
-    def _untested_moves(self, x: FloatArray) -> BoolArray:
-        return np.asarray(~self.moves[self._moved(x).sum(axis=1)])
 
     def _moved(self, x: FloatArray) -> BoolArray:
         return np.asarray(np.abs(x[:, self.anchored] - self.baseline) > 1e-7 * np.abs(self.baseline))

@@ -47,12 +47,15 @@ def _rounding(values: FloatArray, width: float) -> FloatArray:
 def require_in_range(output: Output, column: FloatArray, labels: RowLabels) -> FloatArray:
     """Refuse results outside a declared range. Return them with any rounding past its ends taken back."""
     inside = np.clip(column, *output.range)
-    if len(rows := np.flatnonzero(np.abs(column - inside) > 1e-6 * np.ptp(column))):
+    rows = np.flatnonzero(np.abs(column - inside) > 1e-6 * np.ptp(column))
+    if len(rows):
         raise InputError(
             "outside_range",
             f"Output {quote(output.name)} is {column[rows[0]]:.7g} in {labels.name(rows)}, outside its range "
             f"from {output.range[0]:g} to {output.range[1]:g}. Correct the range, or empty a failed run's "
             "result.",
+            rows=labels.indices(rows),
+            outputs=[str(output.name)],
         )
     return np.asarray(inside)
 
@@ -62,10 +65,13 @@ def require_finite(x: FloatArray, names: Sequence[str], labels: RowLabels) -> No
     bad = ~(np.abs(x) <= LARGEST)
     if bad.any():
         n = int(np.argmax(bad.any(axis=0)))
+        rows = np.flatnonzero(bad[:, n])
         raise InputError(
             "not_finite",
             f"Input {quote(names[n])} is empty, NaN, infinite or beyond 1e150 in "
-            f"{labels.name(np.flatnonzero(bad[:, n]))}. Every input needs a finite number, or a level.",
+            f"{labels.name(rows)}. Every input needs a finite number, or a level.",
+            rows=labels.indices(rows),
+            inputs=[names[n]],
         )
 
 
@@ -76,6 +82,8 @@ def require_positive(name: str, marginal: Marginal, column: FloatArray, labels: 
             "outside_support",
             f"Input {quote(name)} is {column[rows[0]]:g} in {labels.name(rows)}, but its {marginal.type} "
             "distribution allows only values above 0. Correct the value, or train with another distribution.",
+            rows=labels.indices(rows),
+            inputs=[name],
         )
 
 
@@ -87,9 +95,11 @@ def check_column(
     `draws` is the number of independent values among them.
     """
     require_positive(name, marginal, column, labels)
-    least, greatest = float(column.min()), float(column.max())
+    least = float(column.min())
+    greatest = float(column.max())
     seen = f"The runs go from {least:.7g} to {greatest:.7g}."
-    if len(rows := np.flatnonzero(impossible(marginal, column))):
+    rows = np.flatnonzero(impossible(marginal, column))
+    if len(rows):
         lower, upper = marginal.support
         raise InputError(
             "outside_support",
@@ -97,19 +107,21 @@ def check_column(
             f"on [{lower:.7g}, {upper:.7g}] in "
             f"{labels.name(rows)}, first with {column[rows[0]]:.7g}. {seen} Correct the distribution or its "
             "unit, or leave it out to have one inferred.",
+            rows=labels.indices(rows),
+            inputs=[name],
         )
     if not isinstance(marginal, ContinuousMarginal):
         return []
     probabilities = marginal.cdf(column)
-    remote = (np.minimum(probabilities, 1 - probabilities) < _IMPLAUSIBLE_TAIL) & (
-        column != marginal.support[0]
-    )
+    tails = np.minimum(probabilities, 1 - probabilities)
+    remote = (tails < _IMPLAUSIBLE_TAIL) & (column != marginal.support[0])
     if remote.mean() > 0.5 and math.isinf(marginal.support[1]) and least < greatest:
         hint = " (log_mean and log_std describe ln x)" if marginal.type == "lognormal" else ""
         raise InputError(
             "outside_support",
             f"Input {quote(name)} cannot come from its {marginal.type} distribution, whose median is "
             f"{marginal.ppf(np.array(0.5)):.7g}. {seen} Correct its parameters{hint} or its unit.",
+            inputs=[name],
         )
     covered = float(np.ptp(probabilities))
     # The last term is about the probability that a random sample of this size spans so little.
@@ -119,4 +131,4 @@ def check_column(
         f"The runs span only {covered:.0%} of the distribution of {quote(name)}. {seen} Bounds hold for "
         "queries like the runs; statistics over the whole distribution extrapolate."
     )
-    return [Notice("distribution_not_covered", message)]
+    return [Notice("distribution_not_covered", message, inputs=[name])]

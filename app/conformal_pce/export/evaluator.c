@@ -10,6 +10,8 @@
  *      1  done, but x is outside the training runs, where the bounds can be too narrow
  *      2  done, but with no guarantee: x leaves the runs' grid or lines, or they were not drawn at random
  *      3  done, but the groups, or one output's runs, are too few for the significance, so the bounds cover less
+ *      4  done, but hardly any run has a level of x, none has two of them together, or the nearest runs gave no
+ *         result, so the bounds can be too narrow
  *     -1  x is not finite, is no level's position, or is not above 0 where its distribution must be
  *     -2  the significance is not below 1, or is too small for the number of training runs
  *     -3  the model overflows at x
@@ -106,43 +108,104 @@ static double quantile(const Work *w, Row *rows, double tail) {
     }
 }
 
-static int read_off_levels(Work *w, double x) {
+/* Returns the place of x among some levels, or -1, and sets their number. Without a list, the place is 0. */
+static long read_place(Work *w, double x, long *levels) {
     const double width = number(w);
-    const long levels = count(w);
-    if (!levels) return 0;
-    double nearest = levels < 0 ? rint(x) : number(w);
-    for (long i = 1; i < levels; i++) {
+    *levels = count(w);
+    if (!*levels) return 0;
+    long place = 0;
+    double nearest = *levels < 0 ? rint(x) : number(w);
+    for (long i = 1; i < *levels; i++) {
         const double level = number(w);
-        if (fabs(x - level) < fabs(x - nearest)) nearest = level;
+        if (fabs(x - level) < fabs(x - nearest)) {
+            nearest = level;
+            place = i;
+        }
     }
-    return fabs(x - nearest) > fmin(5.0001e-5 * fabs(nearest), 0.02 * width + 1e-12 * fabs(nearest));
+    return fabs(x - nearest) > fmin(5.0001e-5 * fabs(nearest), 0.02 * width + 1e-12 * fabs(nearest)) ? -1 : place;
+}
+
+/* Whether the point parts inputs that moved together in the runs. */
+static int read_bands(Work *w) {
+    const long bands = count(w);
+    const double *centre = take(w, N);
+    const double *middles = take(w, bands);
+    int parted = 0;
+    for (long i = 0; i < bands; i++) {
+        double across = -middles[i];
+        for (int n = 0; n < N; n++) across += (w->x[n] - centre[n]) * number(w);
+        parted |= fabs(across) > 1;
+    }
+    return parted;
+}
+
+/* Whether the point has a level that hardly any run has, or two that no run has together. */
+static int read_sparse_levels(Work *w) {
+    int sparse = 0;
+    long height, width;
+    for (long left = count(w); left; left--) {
+        const long place = read_place(w, w->x[count(w)], &height);
+        const double *rare = take(w, height);
+        sparse |= place >= 0 && rare[place] > 0;
+    }
+    for (long left = count(w); left; left--) {
+        const long row = read_place(w, w->x[count(w)], &height);
+        const long column = read_place(w, w->x[count(w)], &width);
+        const double *untried = take(w, height * width);
+        sparse |= row >= 0 && column >= 0 && untried[row * width + column] > 0;
+    }
+    return sparse;
+}
+
+/* The squared distance to the next run. `metric` has the inputs' kinds, lower ends, upper ends and scales. */
+static double read_distance(Work *w, const double *metric) {
+    double sum = 0;
+    for (int n = 0; n < N; n++) {
+        const double gap = number(w) - clip(w->x[n], metric[N + n], metric[2 * N + n]);
+        const double step = (metric[n] > 0 ? gap != 0 : gap) * metric[3 * N + n];
+        sum += step * step;
+    }
+    return sum;
+}
+
+/* Whether enough runs without a result are nearer to the point than any run with one. */
+static int read_gaps(Work *w) {
+    const long needed = count(w);
+    if (!needed) return 0;
+    const double *metric = take(w, 4 * N);
+    double nearest = INFINITY;
+    long nearer = 0;
+    for (long left = count(w); left; left--) nearest = fmin(nearest, read_distance(w, metric));
+    for (long left = count(w); left; left--) nearer += read_distance(w, metric) < nearest;
+    return nearer >= needed;
 }
 
 /* Returns the code that the point's place among the runs earns. */
 static int read_domain(Work *w) {
+    enum { LOGGED, LOWER_END, UPPER_END, ANCHORED, BASELINE, STRICT, SIZE, FACTS };
     const double *x = w->x;
     int outside = 0, off_plan = 0, moved = 0, parted = 0;
+    long levels;
     for (int n = 0; n < N; n++) {
-        const double *own = take(w, 7); /* Logged, lower, upper, anchored, baseline, strict, levels. */
-        if (!(fabs(x[n]) <= 1e150) || (own[0] > 0 && x[n] <= 0)) return -1;
-        if (own[6] > 0 && (x[n] < 0 || x[n] >= own[6] || x[n] != floor(x[n]))) return -1;
-        const int away = read_off_levels(w, x[n]) || x[n] < own[1] || x[n] > own[2];
+        const double *input = take(w, FACTS);
+        if (!(fabs(x[n]) <= 1e150) || (input[LOGGED] > 0 && x[n] <= 0)) return -1;
+        if (input[SIZE] > 0 && (x[n] < 0 || x[n] >= input[SIZE] || x[n] != floor(x[n]))) return -1;
+        const int away = read_place(w, x[n], &levels) < 0 || x[n] < input[LOWER_END] || x[n] > input[UPPER_END];
         outside |= away;
-        parted |= away && own[5] > 0;
-        off_plan |= read_off_levels(w, x[n]);
-        moved += own[3] > 0 && fabs(x[n] - own[4]) > 1e-7 * fabs(own[4]);
+        parted |= away && input[STRICT] > 0;
+        off_plan |= read_place(w, x[n], &levels) < 0;
+        moved += input[ANCHORED] > 0 && fabs(x[n] - input[BASELINE]) > 1e-7 * fabs(input[BASELINE]);
     }
     const long moves = count(w);
     off_plan |= take(w, moves)[moved] == 0;
-    const long collinear = count(w);
-    const double *centre = take(w, N);
-    for (long i = 0; i < collinear; i++) {
-        double across = 0;
-        for (int n = 0; n < N; n++) across += (x[n] - centre[n]) * number(w);
-        parted |= fabs(across) > 1;
-    }
+    parted |= read_bands(w);
+    outside |= read_bands(w);
+    int sparse = read_sparse_levels(w);
+    sparse |= read_gaps(w);
     w->void_proof = parted || off_plan || w->options[2] == 0 || w->options[0] == 0;
-    return outside || parted ? 1 : off_plan || w->options[2] == 0 ? 2 : 0;
+    if (outside || parted) return 1;
+    if (off_plan || w->options[2] == 0) return 2;
+    return sparse ? 4 : 0;
 }
 
 /* Whether the point repeats the inputs that the runs of a training group share. */
@@ -183,7 +246,7 @@ static int read_level(Work *w, double significance, int clips) {
     for (long i = 0; i < lines; i++) proven = fmax(proven, slopes[i] * ((double)units - w->tail) + slopes[lines + i]);
     const double cost = fmax(1 - 2 * (w->tail + 1) / (double)(units + 1), 0) - proven;
     w->coverage = w->void_proof ? NAN : fmax(1 - 2 * significance - fmax(cost, 0), 0);
-    return code ? code : clipped ? 3 : 0;
+    return clipped && (!code || code > 3) ? 3 : code;
 }
 
 /* Takes the logarithms of the inputs whose polynomials are in ln x. */

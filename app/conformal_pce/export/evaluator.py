@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Marks = NDArray[np.bool_]
 # The kinds of expansion, as the table tags them.
 _TERMS = 0
 _MODES = 1
@@ -28,12 +29,14 @@ class _Arrays(NamedTuple):
 class Result(_Arrays):
     """It unpacks to its four arrays. The first three are (n,) for one output and (n, Q) for several.
 
-    `extrapolated` flags each row. `guaranteed_coverage` is None if no proof applies to some row, and
-    `warnings` has the codes that the service would give.
+    `extrapolated` flags each row outside the runs. `warnings` has the codes that the service would give, and
+    `flags` marks the rows of each that is about points. `guaranteed_coverage` is None if no proof applies to
+    some row.
     """
 
     guaranteed_coverage: float | None = None
     warnings: tuple[str, ...] = ()
+    flags: dict[str, Marks]
 
     def __repr__(self) -> str:
         caveats = f"guaranteed_coverage={self.guaranteed_coverage}, warnings={self.warnings}"
@@ -112,22 +115,24 @@ def evaluate(table: Array, points: Array, significance: float, unproven: tuple[s
         raise ValueError(f"x must be rows of {inputs} finite numbers.")
     if not significance < 1:
         raise ValueError("The significance must be below 1.")
-    results, outside = np.empty((3, len(points), outputs)), np.zeros(len(points), dtype=bool)
-    coverages, warnings = [], []
+    results = np.empty((3, len(points), outputs))
+    coverages = []
+    flagged: dict[str, Marks] = {}
     for _ in range(fits):
         own = _Cursor(cursor.array(cursor.count()))
         chosen = own.indices(own.indices(2)[1])
         results[:, :, chosen], flags, coverage = _fit(
             own, points, len(chosen), significance * share, significance >= least
         )
-        outside |= flags["extrapolation"]
-        warnings += [code for code, rows in flags.items() if rows.any()]
+        for code, rows in flags.items():
+            flagged[code] = flagged.get(code, rows) | rows
         coverages.append(coverage)
     prediction, lower, upper = results[:, :, 0] if outputs == 1 else results
-    result = Result(prediction, lower, upper, outside)
+    result = Result(prediction, lower, upper, flagged["extrapolation"])
+    result.flags = {code: rows for code, rows in flagged.items() if rows.any()}
     if not np.isnan(coverages).any():
         result.guaranteed_coverage = min(coverages) if share == 1 else max(sum(coverages) - fits + 1, 0.0)
-    result.warnings = (*dict.fromkeys(warnings), *unproven)
+    result.warnings = (*result.flags, *unproven)
     return result
 
 
@@ -174,36 +179,94 @@ def _level(cursor: _Cursor, significance: float, clips: bool) -> tuple[int, floa
     return rows, tail, float(max(1 - 2 * significance - max(cost, 0), 0)), clipped
 
 
-def _domain(cursor: _Cursor, x: Array) -> tuple[dict[str, NDArray[np.bool_]], bool]:
-    """Say which rows leave the runs' region, levels or lines, and whether that voids the proof."""
-    (outside, between, void), moved = np.zeros((3, len(x)), dtype=bool), np.zeros(len(x), dtype=np.int64)
+def _domain(cursor: _Cursor, x: Array) -> tuple[dict[str, Marks], bool]:
+    """Mark the rows that the runs do not speak for, by code. Say whether that voids the proof."""
+    outside, between, unseen = np.zeros((3, len(x)), dtype=bool)
+    moved = np.zeros(len(x), dtype=np.int64)
     for n, column in enumerate(x.T):
         logged, lower, upper, anchored, baseline, strict, size = cursor.array(7)
         if logged and column.min() <= 0:
             raise ValueError(f"Column {n} of x must be above 0.")
         if size and not np.isin(column, np.arange(size)).all():
             raise ValueError(f"Column {n} of x must hold levels, or their positions from 0 to {size - 1:g}.")
-        away = (column < lower) | (column > upper) | _off_levels(cursor, column)
-        outside, void = outside | away, void | (away & (strict > 0))
-        between |= _off_levels(cursor, column)
+        away = (column < lower) | (column > upper) | (_places(cursor, column)[0] < 0)
+        outside |= away
+        unseen |= away & (strict > 0)
+        between |= _places(cursor, column)[0] < 0
         moved += (anchored > 0) & (abs(column - baseline) > 1e-7 * abs(baseline))
     untested = cursor.array(cursor.count())[moved] == 0
-    collinear, centre = cursor.count(), cursor.array(x.shape[1])
-    parted = (abs((x - centre) @ cursor.array(collinear, x.shape[1]).T) > 1).any(axis=1)
-    flags = {"extrapolation": outside | parted, "between_levels": between, "untested_combination": untested}
-    return flags, bool((void | parted | between | untested).any())
+    parted = _off_bands(cursor, x)
+    off_band = _off_bands(cursor, x)
+    flags = {
+        "extrapolation": outside | parted | off_band,
+        "between_levels": between,
+        "untested_combination": untested,
+        "rare_level": _at_rare_levels(cursor, x),
+        "untried_levels": _at_untried_pairs(cursor, x),
+        "no_results_nearby": _in_gaps(cursor, x),
+    }
+    return flags, bool((unseen | parted | between | untested).any())
 
 
-def _off_levels(cursor: _Cursor, column: Array) -> NDArray[np.bool_]:
-    width, count = cursor.array(), cursor.count()
+def _places(cursor: _Cursor, column: Array) -> tuple[NDArray[np.int64], int]:
+    """Return each value's place among some levels, or -1, and their count. Without a list, a place is 0."""
+    width = cursor.array()
+    count = cursor.count()
+    places = np.zeros(len(column), dtype=np.int64)
     if not count:
-        return np.zeros(len(column), dtype=bool)
-    levels = cursor.array(max(count, 0))
-    nearest = (
-        np.round(column) if count < 0 else levels[np.searchsorted(levels[:-1] / 2 + levels[1:] / 2, column)]
-    )
+        return places, count
+    nearest = np.round(column)
+    if count > 0:
+        levels = cursor.array(count)
+        places = np.searchsorted(levels[:-1] / 2 + levels[1:] / 2, column)
+        nearest = levels[places]
     rounding = np.minimum(5.0001e-5 * abs(nearest), 0.02 * width + 1e-12 * abs(nearest))
-    return np.asarray(abs(column - nearest) > rounding)
+    return np.where(abs(column - nearest) > rounding, -1, places), count
+
+
+def _off_bands(cursor: _Cursor, x: Array) -> Marks:
+    """Mark the rows that part inputs which moved together in the runs."""
+    count = cursor.count()
+    centre = cursor.array(x.shape[1])
+    middles = cursor.array(count)
+    offsets = (x - centre) @ cursor.array(count, x.shape[1]).T - middles
+    return np.asarray((abs(offsets) > 1).any(axis=1))
+
+
+def _at_rare_levels(cursor: _Cursor, x: Array) -> Marks:
+    marks = np.zeros(len(x), dtype=bool)
+    for _ in range(cursor.count()):
+        places, count = _places(cursor, x[:, cursor.count()])
+        marks |= (cursor.array(count)[places] > 0) & (places >= 0)
+    return marks
+
+
+def _at_untried_pairs(cursor: _Cursor, x: Array) -> Marks:
+    marks = np.zeros(len(x), dtype=bool)
+    for _ in range(cursor.count()):
+        rows, height = _places(cursor, x[:, cursor.count()])
+        columns, width = _places(cursor, x[:, cursor.count()])
+        marks |= (cursor.array(height, width)[rows, columns] > 0) & (rows >= 0) & (columns >= 0)
+    return marks
+
+
+def _in_gaps(cursor: _Cursor, x: Array) -> Marks:
+    """Mark the rows to which enough runs without a result are nearer than any run with one."""
+    needed = cursor.count()
+    marks = np.zeros(len(x), dtype=bool)
+    if not needed:
+        return marks
+    categories, lower, upper, scales = cursor.array(4, x.shape[1])
+    present = cursor.array(cursor.count(), x.shape[1])
+    lacking = cursor.array(cursor.count(), x.shape[1])
+
+    def distances(point: Array, runs: Array) -> Array:
+        differences = np.where(categories > 0, runs != point, runs - point)
+        return np.asarray(((differences * scales) ** 2).sum(axis=1))
+
+    for row, point in enumerate(np.clip(x, lower, upper)):
+        marks[row] = (distances(point, lacking) < distances(point, present).min()).sum() >= needed
+    return marks
 
 
 def _known_groups(cursor: _Cursor, x: Array) -> NDArray[np.bool_]:

@@ -47,12 +47,13 @@ static fmi2Status refresh(Instance *m) {
     static const char *const warnings[] = {
         "The bounds have no guarantee: the inputs leave the runs' grid or lines, or the runs were not random.",
         "The groups, or one output's runs, are too few for the significance, so the bounds cover less.",
+        "Hardly any run has these levels, or the nearest runs gave no result, so the bounds can be too narrow.",
     };
     double *v = m->values;
     if (m->current) return fmi2OK;
     const int code = ${identifier}_predict(v, v[SIGNIFICANCE], v + PREDICTIONS, v + LOWER, v + UPPER);
     if (code < 0) return report(m, fmi2Error, faults[-code - 1]);
-    v[EXTRAPOLATED] = code == 1;
+    v[EXTRAPOLATED] = code == 1 || code == 4;
     m->current = 1;
     if (code < 2 || m->warned & 1 << code) return fmi2OK;
     m->warned |= 1 << code;

@@ -109,7 +109,9 @@ def _variables(trained: Trained, significance: float) -> list[_Variable]:
             for ending, part in _PARTS.items()
             for stem, name, unit in zip(stems, variables.outputs, variables.output_units, strict=True)
         ),
-        _Variable("extrapolated", "Whether the inputs are outside the training runs.", "output", "Boolean"),
+        _Variable(
+            "extrapolated", "Whether the training runs leave these inputs untested.", "output", "Boolean"
+        ),
     ]
 
 

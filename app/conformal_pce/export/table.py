@@ -81,14 +81,36 @@ def _fit(fit: Fit, indices: IntArray, predictor: Predictor) -> FloatArray:
 
 
 def _domain(domain: Domain) -> Iterator[ArrayLike]:
+    """All that `Domain.assess` reads. An evaluator flags the same points, notes and cautions alike."""
+    yield from _inputs(domain)
+    yield from (len(domain.layout.moves), domain.layout.moves)
+    for bands in (domain.relations, domain.correlations):
+        yield from (len(bands), bands.centre, bands.middles, bands.directions.T)
+    yield len(domain.rare_levels)
+    for levels in domain.rare_levels:
+        yield from (levels.n, *_levels(levels.values), levels.rare)
+    yield len(domain.untried_pairs)
+    for pair in domain.untried_pairs:
+        for levels in (pair.first, pair.second):
+            yield from (levels.n, *_levels(levels.values))
+        yield pair.untried
+    gaps = domain.gaps
+    yield gaps.neighbours() if gaps else 0
+    if gaps:
+        yield from (gaps.categories, gaps.lower, gaps.upper, gaps.scales)
+        yield from (len(gaps.present), gaps.present, len(gaps.lacking), gaps.lacking)
+
+
+def _inputs(domain: Domain) -> Iterator[ArrayLike]:
     """For each input: logged, range, baseline, whether it is strict, and its possible and tested levels.
 
     Leaving the range or the levels of a strict input voids the guarantee. A category also has its size.
     """
-    layout, baseline = domain.layout, dict(zip(domain.layout.anchored, domain.layout.baseline, strict=True))
+    layout = domain.layout
+    baseline = dict(zip(layout.anchored, layout.baseline, strict=True))
     for n, marginal in enumerate(domain.marginals):
         yield marginal.coordinate.log, domain.lower[n], domain.upper[n], n in baseline, baseline.get(n, 0.0)
-        yield n in domain.strict, marginal.max_degree + 1 if n in domain.run_levels else 0
+        yield domain.strict[n], marginal.max_degree + 1 if n in domain.run_levels else 0
         if n in domain.run_levels:
             yield from _levels(domain.run_levels[n])
         elif n in domain.declared_steps and isinstance(marginal, Integer):
@@ -96,8 +118,6 @@ def _domain(domain: Domain) -> Iterator[ArrayLike]:
         else:
             yield from _levels(marginal.levels if n in domain.declared_steps else None)
         yield from _levels(layout.levels.get(n))
-    collinear = np.empty((len(domain.marginals), 0)) if domain.collinear is None else domain.collinear
-    yield from (len(layout.moves), layout.moves, collinear.shape[1], domain.centre, collinear.T)
 
 
 def _levels(levels: FloatArray | None) -> Iterator[ArrayLike]:

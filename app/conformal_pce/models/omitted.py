@@ -1,7 +1,7 @@
 """Answers a query that omits categorical inputs, by trying their levels."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
 
@@ -9,7 +9,9 @@ import numpy as np
 
 from conformal_pce.common.arrays import FloatArray, blocks
 from conformal_pce.common.messages import Notice, quote_all
+from conformal_pce.data.assessment import Assessment
 from conformal_pce.data.dataset import Dataset, Query
+from conformal_pce.models.predictor import Predictor, assessed
 from conformal_pce.results import Prediction
 
 # Each combination of levels costs a whole prediction.
@@ -27,72 +29,77 @@ class Fillings:
     """
 
     def __init__(self, dataset: Dataset, omitted: tuple[int, ...]) -> None:
-        self._dataset, self._omitted, self.complete = dataset, omitted, True
+        self._outputs = dataset.y.shape[1]
+        self.complete = True
         columns = dataset.x[:, omitted]
-        self.levels, counts = (
-            np.unique(columns, axis=0, return_counts=True) if omitted else (columns[:1], [2])
-        )
-        each = [np.unique(column) for column in columns.T]
-        if min(counts) == 1 and math.prod(map(len, each)) <= _MOST_FILLINGS:
-            self.levels = np.array(list(product(*each)))
-        elif min(counts) == 1 or len(counts) > _MOST_FILLINGS:
-            self.levels, self.complete = (
-                np.random.default_rng(0).permutation(self.levels)[:_MOST_FILLINGS],
-                False,
-            )
+        self.levels, counts = np.unique(columns, axis=0, return_counts=True)
+        by_input = [np.unique(column) for column in columns.T]
+        if counts.min() == 1 and math.prod(map(len, by_input)) <= _MOST_FILLINGS:
+            self.levels = np.array(list(product(*by_input)))
+        elif counts.min() == 1 or len(counts) > _MOST_FILLINGS:
+            self.levels = np.random.default_rng(0).permutation(self.levels)[:_MOST_FILLINGS]
+            self.complete = False
 
     def __len__(self) -> int:
         return len(self.levels)
 
     def batches(self, query: Query) -> Iterator[Query]:
-        """Yield copies of the query's rows, one for each filling. The first comes alone, for its warnings."""
-        rows, width = len(query.x), query.x.shape[1] + self._dataset.y.shape[1]
-        rest = self.levels[1:]
-        for levels in (
-            self.levels[:1],
-            *(rest[own] for own in blocks(len(rest), _BATCH_CELLS // (rows * width) + 1)),
-        ):
+        """Yield copies of the query's rows, a whole set for each filling."""
+        rows, inputs = query.x.shape
+        for block in blocks(len(self.levels), _BATCH_CELLS // (rows * (inputs + self._outputs)) + 1):
+            levels = self.levels[block]
             copies = np.tile(np.arange(rows), len(levels))
             x = query.x[copies]
-            x[:, self._omitted] = np.repeat(levels, rows, axis=0)
-            yield Query(x=x, labels=query.labels.take(copies), warnings=query.warnings)
+            x[:, query.omitted] = np.repeat(levels, rows, axis=0)
+            yield Query(x=x, labels=query.labels.take(copies), omitted=query.omitted)
 
 
-def over_levels(predict: Callable[[Query], Prediction], dataset: Dataset, query: Query) -> Prediction:
-    """Return the mean over any omitted levels, and bounds that hold whichever is the true one."""
+def over_levels(predictor: Predictor, dataset: Dataset, query: Query) -> Prediction:
+    """Return the mean over any omitted levels, and bounds that hold whichever is the true one.
+
+    A doubt about any of the levels counts. The `dataset` has the runs of all the outputs.
+    """
     if not query.omitted:
-        return predict(query)
-    fillings, rows = Fillings(dataset, query.omitted), len(query.x)
+        return predictor(query)
+    fillings = Fillings(dataset, query.omitted)
+    rows = len(query.x)
     total: FloatArray = np.zeros(1)
-    lower, upper, outside = np.full(1, np.inf), np.full(1, -np.inf), np.zeros(rows, dtype=bool)
-    notices: dict[str, Notice] = {}
+    lower = np.full(1, np.inf)
+    upper = np.full(1, -np.inf)
+    assessment = Assessment(rows, dataset.variables.inputs, ())
+    notices: dict[Notice, None] = {}
     guarantee = 1.0 if fillings.complete else None
     for batch in fillings.batches(query):
-        at = predict(batch)
-        shape = (-1, rows, *at.prediction.shape[1:])
-        total = total + at.prediction.reshape(shape).sum(axis=0)
-        if at.lower is not None and at.upper is not None:
-            lower = np.minimum(lower, at.lower.reshape(shape).min(axis=0))
-            upper = np.maximum(upper, at.upper.reshape(shape).max(axis=0))
-        outside[at.extrapolated % rows] = True
-        proven = at.guaranteed_coverage
+        with np.errstate(all="ignore"):
+            assessment = assessment.with_copies(predictor.domain.assess(batch))
+            filled = predictor.unassessed(batch)
+        shape = (-1, rows, *filled.prediction.shape[1:])
+        total = total + filled.prediction.reshape(shape).sum(axis=0)
+        if filled.lower is not None and filled.upper is not None:
+            lower = np.minimum(lower, filled.lower.reshape(shape).min(axis=0))
+            upper = np.maximum(upper, filled.upper.reshape(shape).max(axis=0))
+        proven = filled.guaranteed_coverage
         guarantee = None if guarantee is None or proven is None else min(guarantee, proven)
-        notices |= {own.code: own for own in at.warnings if own.code not in notices}
-    held = (
-        "hold for any level"
-        if fillings.complete
-        else "have no guarantee, as the combinations are too many to try"
-    )
-    message = (
-        f"The query has no {quote_all(dataset.variables.inputs[n] for n in query.omitted)}. Each prediction "
-        f"is the mean over the levels, and its bounds {held}. Send the levels for narrower bounds."
-    )
-    return replace(
-        at,
+        notices |= dict.fromkeys(filled.warnings)
+    spanning = replace(
+        filled,
         prediction=total / len(fillings),
-        lower=None if at.lower is None else lower,
-        upper=None if at.upper is None else upper,
+        lower=None if filled.lower is None else lower,
+        upper=None if filled.upper is None else upper,
         guaranteed_coverage=guarantee,
-        extrapolated=np.flatnonzero(outside),
-        warnings=(*notices.values(), Notice("input_omitted", message)),
+        warnings=(*notices, _omission([dataset.variables.inputs[n] for n in query.omitted], fillings)),
+    )
+    return assessed(spanning, assessment, query)
+
+
+def _omission(inputs: list[str], fillings: Fillings) -> Notice:
+    held = "hold for any level"
+    if not fillings.complete:
+        held = "have no guarantee, as the combinations are too many to try"
+    message = (
+        f"The query has no {quote_all(inputs)}. Each prediction is the mean over the levels, and its bounds "
+        f"{held}. Send the levels for narrower bounds."
+    )
+    return Notice(
+        "input_omitted", message, severity="note" if fillings.complete else "caution", inputs=inputs
     )

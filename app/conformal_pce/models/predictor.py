@@ -7,8 +7,9 @@ from typing import cast
 
 import numpy as np
 
-from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
+from conformal_pce.common.arrays import BoolArray, FloatArray
 from conformal_pce.common.messages import Notice, RowLabels
+from conformal_pce.data.assessment import Assessment
 from conformal_pce.data.dataset import Query
 from conformal_pce.data.domain import Domain
 from conformal_pce.data.variables import Variables
@@ -43,66 +44,69 @@ class Predictor:
     score_scale: tuple[float, ...] | None
 
     def __call__(self, query: Query) -> Prediction:
-        """Predict each row."""
+        """Predict each row, and say whether the runs speak for it."""
         with np.errstate(all="ignore"):
-            return self._one_point(query) or self._rows(query)
+            if prediction := self._one_point(query):
+                return prediction
+            assessment = self.domain.assess(query)
+            return assessed(self.unassessed(query), assessment, query)
 
     def for_new_groups(self) -> "Predictor":
         """Return a predictor that takes every point for one of a new group, even a training run."""
         return replace(self, calibrations=self.calibrations[-1:])
 
-    def _rows(self, query: Query) -> Prediction:
-        x, (first, *others) = query.x, self.calibrations
-        extrapolated, notices, inside = self.domain.check(x, query.labels)
-        off_plan = self.domain.layout.check(x, query.labels)
-        known = self.domain.known(x) if others and self.domain.known else np.ones(len(x), dtype=bool)
-        used = [own for own, rows in zip(self.calibrations, (known, ~known), strict=False) if rows.any()]
+    def unassessed(self, query: Query) -> Prediction:
+        """Predict rows that the domain has not refused, as if the runs spoke for all of them."""
+        x = query.x
+        known = np.ones(len(x), dtype=bool)
+        if len(self.calibrations) > 1 and self.domain.known:
+            known = self.domain.known(x)
+        pairs = zip(self.calibrations, (known, ~known), strict=False)
+        used = [calibration for calibration, rows in pairs if rows.any()]
         if used[-1].refusal:
             raise InputError("too_few_rows", used[-1].refusal)
-        found: Sequence[FloatArray]
-        if first.band is None:
-            found = [first.model.predict(x)]
-            require_no_overflow(found[0], query.labels)
+        parts: Sequence[FloatArray]
+        if used[0].band is None:
+            parts = [self.calibrations[0].model.predict(x)]
+            require_no_overflow(parts[0], query.labels)
         else:
-            found = _bounds(used[0], x) if len(used) == 1 else _mixed_bounds(used, known, x)
-            centre, lower, upper = found
+            parts = _bounds(used[0], x) if len(used) == 1 else _mixed_bounds(used, known, x)
+            centre, lower, upper = parts
             require_no_overflow(upper - lower + centre, query.labels)
             if self.choice.significance >= 0.5:
                 # The two ends can then cross. That interval is empty, so any point covers as well.
                 crossed = lower > upper
                 lower[crossed] = upper[crossed] = (lower[crossed] + upper[crossed]) / 2
-        proven = [own.guaranteed_coverage for own in used if own.guaranteed_coverage is not None]
-        own_notices = dict.fromkeys(notice for own in used for notice in own.notices)
-        return self._result(
-            found,
-            used[-1],
-            min(proven) if proven and inside and not off_plan else None,
-            extrapolated,
-            (*query.warnings, *notices, *off_plan, *own_notices),
-        )
+        coverages = [calibration.guaranteed_coverage for calibration in used]
+        guarantee = min((coverage for coverage in coverages if coverage is not None), default=None)
+        notices = dict.fromkeys(notice for calibration in used for notice in calibration.notices)
+        return self._result(parts, used[-1], guarantee, tuple(notices))
 
     def _one_point(self, query: Query) -> Prediction | None:
         """The short way's arithmetic. At this size, plain floats are several times quicker than arrays."""
-        own = self.calibrations[-1]
-        if len(query.x) != 1 or own.band is None or own.model.groups or self.choice.significance >= 0.5:
+        calibration = self.calibrations[-1]
+        if len(query.x) != 1 or calibration.band is None:
             return None
-        if not self.domain.plainly_contains(point := query.x[0].tolist()):
+        if calibration.model.groups or self.choice.significance >= 0.5:
             return None
-        found = own.model.bounds_at(point, own.band)
-        if not math.isfinite(sum(found.ravel().tolist())):
+        point = query.x[0].tolist()
+        if not self.domain.plainly_contains(point):
             return None
-        parts, warnings = (found[:1], found[1:2], found[2:]), (*query.warnings, *own.notices)
-        return self._result(parts, own, own.guaranteed_coverage, np.empty(0, dtype=np.int64), warnings)
+        bounded = calibration.model.bounds_at(point, calibration.band)
+        if not math.isfinite(sum(bounded.ravel().tolist())):
+            return None
+        parts = (bounded[:1], bounded[1:2], bounded[2:])
+        warnings = (*query.warnings, *calibration.notices)
+        return self._result(parts, calibration, calibration.guaranteed_coverage, warnings)
 
     def _result(
         self,
-        found: Sequence[FloatArray],
+        parts: Sequence[FloatArray],
         calibration: Calibration,
         guarantee: float | None,
-        extrapolated: IntArray,
         warnings: tuple[Notice, ...],
     ) -> Prediction:
-        centre, *bounds = [flat(self.variables.clip(part)) for part in found]
+        centre, *bounds = [flat(self.variables.clip(part)) for part in parts]
         return Prediction(
             outputs=self.variables.outputs,
             prediction=centre,
@@ -115,9 +119,19 @@ class Predictor:
             calibration=calibration.model.calibration,
             guaranteed_coverage=guarantee,
             score_scale=self.score_scale,
-            extrapolated=extrapolated,
+            extrapolated=np.empty(0, dtype=np.int64),
             warnings=warnings,
         )
+
+
+def assessed(prediction: Prediction, assessment: Assessment, query: Query) -> Prediction:
+    """Return an `unassessed` prediction with the verdict on its points, and with its query's warnings."""
+    return replace(
+        prediction,
+        guaranteed_coverage=prediction.guaranteed_coverage if assessment.keeps_guarantee else None,
+        extrapolated=assessment.extrapolated,
+        warnings=(*query.warnings, *assessment.of_rows(query.labels), *prediction.warnings),
+    )
 
 
 def _bounds(calibration: Calibration, x: FloatArray) -> Sequence[FloatArray]:
@@ -125,17 +139,19 @@ def _bounds(calibration: Calibration, x: FloatArray) -> Sequence[FloatArray]:
 
 
 def _mixed_bounds(both: Sequence[Calibration], known: BoolArray, x: FloatArray) -> Sequence[FloatArray]:
-    inside, outside = _bounds(both[0], x[known]), _bounds(both[1], x[~known])
-    found = np.empty((3, len(x), inside[0].shape[1]))
-    found[:, known], found[:, ~known] = inside, outside
-    return list(found)
+    of_known = _bounds(both[0], x[known])
+    parts = np.empty((3, len(x), of_known[0].shape[1]))
+    parts[:, known] = of_known
+    parts[:, ~known] = _bounds(both[1], x[~known])
+    return list(parts)
 
 
 def require_no_overflow(values: FloatArray, labels: RowLabels) -> None:
     """Refuse rows of results that are not finite."""
     if not np.isfinite(values).all():
-        rows = labels.name(np.flatnonzero(~np.isfinite(values).all(axis=1)))
-        raise InputError("overflow", f"The model overflows in {rows}, far outside the runs. Check the units.")
+        rows = np.flatnonzero(~np.isfinite(values).all(axis=1))
+        message = f"The model overflows in {labels.name(rows)}, far outside the runs. Check the units."
+        raise InputError("overflow", message, rows=labels.indices(rows))
 
 
 def flat(values: FloatArray) -> FloatArray:

@@ -1,6 +1,6 @@
 """A study with its fits: what the registry stores, and what analyses take."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -18,11 +18,12 @@ from conformal_pce.models.bounds import Bounds, level
 from conformal_pce.models.fit import Fit
 from conformal_pce.models.omitted import over_levels
 from conformal_pce.models.options import Options
-from conformal_pce.models.predictor import Predictor, flat
+from conformal_pce.models.predictor import flat
 from conformal_pce.pce.moments import Moments
 from conformal_pce.results import Accuracy, Prediction
 
 _OVERHEAD_BYTES = 50_000
+_Predict = Callable[[Query], Prediction]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,19 +77,18 @@ class Trained:
     @cached_property
     def warnings(self) -> tuple[Notice, ...]:
         """Those of the runs and the fits. Some are derived here, so that older models get them too."""
-        within = {
-            name: own for fit in self.fits if fit.by_group for name, own in fit.accuracy_by_rows.items()
-        }
+        within_groups: dict[str, Accuracy] = {}
+        for fit in self.fits:
+            if fit.by_group:
+                within_groups |= fit.accuracy_by_rows
         derived = [
             *(notice for fit in self.fits for notice in fit.unproven),
             *(notice for fit in self.fits for notice in fit.domain.layout.warnings(over_distributions=False)),
-            *poor_fit_notices(self.accuracy, self.options, within),
+            *poor_fit_notices(self.accuracy, self.options, within_groups),
         ]
         stored = {notice.code for notice in self.dataset.warnings}
-        return (
-            *self.dataset.warnings,
-            *{own.code: own for own in derived if own.code not in stored}.values(),
-        )
+        added = {notice.code: notice for notice in derived if notice.code not in stored}
+        return (*self.dataset.warnings, *added.values())
 
     @property
     def moments(self) -> list[Moments]:
@@ -106,48 +106,61 @@ class Trained:
         """
         if len(self.fits) == 1:
             return choice
-        found = level(choice.significance, len(self.fullest.dataset), grouped=False)
-        if found.refusal and not (choice.clip or choice.method == "none"):
-            raise InputError("too_few_rows", found.refusal)
+        refusal = level(choice.significance, len(self.fullest.dataset), grouped=False).refusal
+        if refusal and not (choice.clip or choice.method == "none"):
+            raise InputError("too_few_rows", refusal)
         ways = len(self.fits) if choice.joint else 1
         return replace(choice, significance=choice.significance / ways, clip=True)
 
-    def predictor(self, choice: Bounds) -> Callable[[Query], Prediction]:
+    def predictor(self, choice: Bounds) -> _Predict:
         """Settle a choice of bounds, for one call or for many."""
         share = self.share(choice)
-        own = [fit.predictor(share) for fit in self.fits]
-        predict: Callable[[Query], Prediction] = (
-            own[0] if len(own) == 1 else partial(self._merged, choice, own)
+        predictors: list[_Predict] = []
+        for fit in self.fits:
+            predictor = fit.predictor(share)
+            spanning = partial(over_levels, predictor, self.dataset)
+            predictors.append(spanning if self.variables.optional else predictor)
+        return predictors[0] if len(predictors) == 1 else partial(self._merged, choice, predictors)
+
+    def merged_warnings(self, by_fit: Mapping[Fit, Sequence[Notice]]) -> tuple[Notice, ...]:
+        """Say each of some fits' warnings once, and name the outputs of one that does not hold for all."""
+        concerned: dict[Notice, list[str]] = {}
+        for fit, notices in by_fit.items():
+            for notice in notices:
+                concerned.setdefault(notice, []).extend(fit.variables.outputs)
+        return tuple(
+            notice if len(outputs) == len(self.by_output) else notice.about(outputs)
+            for notice, outputs in concerned.items()
         )
-        return partial(over_levels, predict, self.dataset) if self.variables.optional else predict
 
-    def _merged(self, choice: Bounds, predictors: Sequence[Predictor], query: Query) -> Prediction:
-        found = [predictor(query) for predictor in predictors]
+    def _merged(self, choice: Bounds, predictors: Sequence[_Predict], query: Query) -> Prediction:
+        by_fit = {fit: predictor(query) for fit, predictor in zip(self.fits, predictors, strict=True)}
+        parts = list(by_fit.values())
 
-        def joined(part: str) -> FloatArray:
-            return flat(self._side_by_side([getattr(at, part).reshape(len(query.x), -1) for at in found]))
+        def joined(field: str) -> FloatArray:
+            return flat(
+                self._side_by_side([getattr(part, field).reshape(len(query.x), -1) for part in parts])
+            )
 
-        proven = [at.guaranteed_coverage for at in found if at.guaranteed_coverage is not None]
-        together = max(0.0, 1 - sum(1 - own for own in proven)) if choice.joint else min(proven, default=0.0)
-        owners: dict[Notice, list[str]] = {}
-        for at in found:
-            for notice in at.warnings:
-                owners.setdefault(notice, []).extend(at.outputs)
-        scales = [np.array([at.score_scale]) for at in found if at.score_scale]
+        proven = [part.guaranteed_coverage for part in parts if part.guaranteed_coverage is not None]
+        if len(proven) < len(parts):
+            guarantee = None
+        elif choice.joint:
+            guarantee = max(0.0, 1 - sum(1 - coverage for coverage in proven))
+        else:
+            guarantee = min(proven)
+        scales = [np.array([part.score_scale]) for part in parts if part.score_scale]
         return replace(
-            found[self.fits.index(self.fullest)],
+            by_fit[self.fullest],
             outputs=self.variables.outputs,
             prediction=joined("prediction"),
             lower=None if choice.method == "none" else joined("lower"),
             upper=None if choice.method == "none" else joined("upper"),
             significance=choice.significance,
-            guaranteed_coverage=together if len(proven) == len(found) else None,
+            guaranteed_coverage=guarantee,
             score_scale=tuple(self._side_by_side(scales)[0].tolist()) if scales else None,
-            extrapolated=np.unique(np.concatenate([at.extrapolated for at in found])),
-            warnings=tuple(
-                own if len(names) == len(self.by_output) else own.about(names)
-                for own, names in owners.items()
-            ),
+            extrapolated=np.unique(np.concatenate([part.extrapolated for part in parts])),
+            warnings=self.merged_warnings({fit: part.warnings for fit, part in by_fit.items()}),
         )
 
     def _side_by_side(self, parts: Sequence[FloatArray]) -> FloatArray:

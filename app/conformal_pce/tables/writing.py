@@ -11,6 +11,7 @@ import orjson
 from numpy.typing import NDArray
 
 from conformal_pce.common.arrays import blocks
+from conformal_pce.data.assessment import doubted_rows
 from conformal_pce.results import Gradient, Prediction
 from conformal_pce.tables.names import escape_formula, split_heading
 from conformal_pce.tables.table import Column, Table
@@ -35,6 +36,18 @@ def prediction_columns(result: Prediction) -> dict[str, NDArray[Any]]:
     return named | {"extrapolated": flags}
 
 
+def detail_columns(result: Prediction) -> list[tuple[str, NDArray[Any]]]:
+    """Each row's verdict if there were limits, and the codes of the cautions about its point."""
+    codes: list[dict[str, None]] = [{} for _ in result.prediction]
+    for notice in result.warnings:
+        for row in doubted_rows(notice):
+            codes[row][notice.code] = None
+    doubts = ("doubts", np.array([" ".join(of_row) for of_row in codes], dtype=object))
+    if result.verdicts is None:
+        return [doubts]
+    return [("verdict", np.array(result.verdicts, dtype=object)), doubts]
+
+
 def heading(name: str, unit: str | None) -> str:
     """A column's heading, from which the reader takes the same name and unit."""
     return f"{name} [{unit}]" if unit and not split_heading(name).unit else name
@@ -48,7 +61,7 @@ def gradient_columns(result: Gradient) -> list[tuple[str, NDArray[Any]]]:
     return [*zip(names, result.gradient.reshape(rows, -1).T, strict=True), ("extrapolated", flags)]
 
 
-def own_columns(query: Values, inputs: Sequence[str], rows: int) -> list[tuple[str, NDArray[Any]]]:
+def query_columns(query: Values, inputs: Sequence[str], rows: int) -> list[tuple[str, NDArray[Any]]]:
     """The columns of a query of this many rows, each with its heading. Those with no name get an input's."""
     names = []
     arrays = []

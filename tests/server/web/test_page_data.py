@@ -1,13 +1,8 @@
 """What the pages are sent, against plain references. These need no browser."""
 
-import ast
-import re
-from pathlib import Path
-
 import numpy as np
 import pytest
 
-import conformal_pce
 from tests import designs
 from tests.calls import predict, refusal, runs, train
 from tests.server.web.visits import csv
@@ -105,52 +100,10 @@ def test_a_sweep_keeps_the_verdict_on_its_point_apart_from_that_on_its_rows(http
     asked = {"x": [*rows, [1.5, 1.5]], "outputs": [2, 0], "significance": 0.1}
     found, expected = http.post(path, json=asked).json(), predict(http, stored["id"], rows, significance=0.1)
     assert np.array_equal(found["upper"], np.array(expected["upper"]).T[[2, 0]])
-    assert found["doubts"] == [{"label": "outside the runs", "rows": [1], "outputs": [0, 1, 2]}]
+    assert found["warnings"] == expected["warnings"] != []
     assert found["here"]["warnings"] == [] and found["here"]["guaranteed_coverage"] > 0
     refusal(http.post(path, json=asked | {"outputs": [3]}))
     refusal(http.post(path, json=asked | {"x": [[1.5]]}))
-
-
-def doubts_at(http, body, x):
-    found = http.post(f"/ui/api/surrogates/{train(http, body)['id']}/points", json={"x": x}).json()["doubts"]
-    return {own["label"]: (own["rows"], own["outputs"]) for own in found}
-
-
-def test_a_pair_of_levels_that_no_run_has_is_doubted(http):
-    pairs = [("steel", "oil"), ("steel", "air"), ("brass", "air")]
-    x = [[*pairs[m % 3], size] for m, size in enumerate(np.random.default_rng(0).uniform(1, 2, 60).tolist())]
-    body = {"x": x, "y": [row[2] ** 2 + len(row[1]) for row in x], "degree": 1}
-    found = doubts_at(http, body, [["brass", "air", 1.5], ["brass", "oil", 1.5]])
-    assert found["levels never run together"] == ([1], [0])
-
-
-def test_an_output_is_doubted_where_its_results_are_missing_but_rarely_by_chance(http):
-    body, x = runs(200), np.random.default_rng(1).uniform(1.05, 1.95, (400, 2))
-    own = np.array(body["x"])
-    hole, scattered = np.hypot(*(own - 1.5).T) < 0.25, np.arange(200) % 2 == 0
-
-    def doubted(missing):
-        y = [[value, None if gone else value**2] for value, gone in zip(body["y"], missing, strict=True)]
-        return doubts_at(http, body | {"y": y}, x.tolist()).get("no results near here", ([], [1]))
-
-    (rows, outputs), distances = doubted(hole), np.hypot(*(x - 1.5).T)
-    assert outputs == [1] and np.isin(np.flatnonzero(distances < 0.15), rows).mean() > 0.9
-    assert distances[rows].max() < 0.3
-    assert len(doubted(scattered)[0]) < 0.05 * len(x)
-
-
-def test_an_omitted_level_is_doubted_if_any_level_is(http):
-    sizes = np.random.default_rng(0).uniform(1, 2, 120).tolist()
-    x = [{"metal": ["brass", "iron", "steel"][m % 3], "size": size} for m, size in enumerate(sizes)]
-
-    def doubted(is_missing):
-        y = [[own["size"], None if is_missing(**own) else own["size"] ** 2] for own in x]
-        return doubts_at(http, {"x": x, "y": y, "degree": 1}, [{"size": 1.1}, {"size": 1.9}])
-
-    assert doubted(lambda metal, size: metal == "steel" and size > 1.5) == {
-        "no results near here": ([1], [1])
-    }
-    assert doubted(lambda metal, size: metal == "steel")["outside the runs"] == ([0, 1], [1])
 
 
 def test_rounded_runs_of_known_groups_are_checked_as_they_are_validated(http):
@@ -163,23 +116,3 @@ def test_rounded_runs_of_known_groups_are_checked_as_they_are_validated(http):
     checks = http.post(f"/ui/api{path}/checks", json=asked).json()
     width = http.post(f"{path}/validate", json=asked).json()["outputs"]["y"]["mean_width"]
     assert np.subtract(checks["upper"], checks["lower"]).mean() == pytest.approx(width)
-
-
-def test_a_remote_point_is_doubted_and_an_empty_one_refused_where_results_are_missing(http):
-    x = np.random.default_rng(0).uniform(0, 1e-9, (40, 2))
-    body = {"x": x.tolist(), "y": [[a, None if a < 3e-10 else b] for a, b in x.tolist()], "degree": 1}
-    assert doubts_at(http, body, [[1e149, 5e-10]])["outside the runs"][0] == [0]
-    path = f"/ui/api/surrogates/{train(http, body)['id']}/points"
-    reply = http.post(path, json={"x": [[None, 5e-10]]})
-    assert (reply.status_code, reply.json()["code"]) == (422, "not_finite")
-
-
-def test_the_advice_that_the_training_page_rewrites_is_still_given():
-    package = Path(conformal_pce.__file__).parent
-    nodes = [node for path in package.rglob("*.py") for node in ast.walk(ast.parse(path.read_bytes()))]
-    messages = "\n".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
-    script = (package / "server/web/static/train.js").read_text(encoding="utf-8")
-    table = script[script.index("const ADVICE") : script.index("\n];")]
-    patterns = re.findall(r'^  \[\s*(?:/(.*?)/|"(.*?)"),', table, re.M)
-    assert len(patterns) == table.count("\n  [") > 0
-    assert [own for own in patterns if not re.search(own[0] or re.escape(own[1]), messages, re.M)] == []

@@ -60,7 +60,7 @@ def test_a_typed_value_beyond_the_runs_is_flagged_and_a_bad_one_leaves_no_number
     visit.open_surrogate(f"{reference}?max.stress [MPa]=1e9#profiler")
     expect(page.locator("#profiles .readout .tag")).to_have_text("within limits")
     visit.enter("Value of load", 9)
-    expect(page.locator("#profiles .notices")).to_contain_text("no guarantee")
+    expect(page.locator("#profiles .notices")).to_contain_text("outside the runs (load)")
     expect(page.locator("#profiles .readout .tag")).to_have_text("outside the runs")
     assert_shown(visit.numbers(), predict(http, reference, [visit.point()]))
     for label, error in (("stress max", "The limit on stress needs"), ("Value of load", "load needs")):

@@ -201,9 +201,12 @@ def test_the_tutorial_leads_from_a_file_to_a_design_that_meets_its_limits(browse
         page.get_by_label("Margin inside each limit").fill("15")
         design, mass = optimise(reader, http, 0.15)
         assert_told("has a width of # mm, and weighs # kg", design["width"], mass)
+        expect(page.locator(".cautions").locator("visible=true")).to_have_count(0)
         expect(page.get_by_text("The settings have changed").locator("visible=true")).to_have_count(1)
         study = study_tolerances(reader, http, design)
         assert study["failure"]["range"][1] < 1e-3
+        assert {warning["severity"] for warning in study["warnings"]} == {"note"}
+        expect(page.locator(".cautions").locator("visible=true")).to_have_count(0)
         assert_told("cautious figure is now #%", 100 * study["failure"]["range"][1], rel=0.4)
 
         saved = reader.save("Save the check runs")

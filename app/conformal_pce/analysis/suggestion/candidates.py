@@ -1,8 +1,9 @@
 """Untried points that the simulator could be asked to run."""
 
+from itertools import combinations
+
 import numpy as np
 
-from conformal_pce.analysis.region import dependent_levels
 from conformal_pce.analysis.scenario import Scenario
 from conformal_pce.common.arrays import BoolArray, FloatArray
 from conformal_pce.data.duplicates import row_keys
@@ -13,11 +14,18 @@ from conformal_pce.models.trained import Trained
 # With discrete inputs alone, most draws repeat each other or a run.
 # More draws find the last untried combinations, and take longer to sort.
 _DRAWS_PER_LATTICE_POINT = 32
+# Inputs with more levels are not tested for dependence. A higher bound finds more, and takes longer.
+_MOST_LEVELS = 32
+# Less evidence joins inputs that agree by chance, and more allows combinations that cannot be run.
+_LEAST_REPEATS_OF_A_PAIR = 20
+# Fewer rows are faster to compare, but can miss the rare run that shows two inputs to be independent.
+_MOST_ROWS_COMPARED = 5_000
 
 
 def draws(trained: Trained, scenario: Scenario, count: int, rng: np.random.Generator) -> FloatArray:
     """Return points from a scenario, enough for `count` that differ."""
-    runs, distribution = trained.dataset.x, scenario.distribution
+    runs = trained.dataset.x
+    distribution = scenario.distribution
     lattice = (_stepped(distribution) | (np.ptp(runs, axis=0) == 0)).all()
     x = distribution.sample(count * (_DRAWS_PER_LATTICE_POINT if lattice else 1), rng, "sobol")
     return tied_as_in_runs(trained, scenario, x, rng)
@@ -28,11 +36,16 @@ def tied_as_in_runs(
 ) -> FloatArray:
     """Keep constant and dependent inputs so, unless the scenario changes them."""
     distribution = trained.variables.distribution
-    runs, stepped = distribution.nearest(trained.dataset.x), _stepped(distribution)
+    runs = distribution.nearest(trained.dataset.x)
+    stepped = _stepped(distribution)
     kept = ~np.isin(np.arange(len(distribution)), scenario.changed)
     x = np.where(kept & (np.ptp(runs, axis=0) == 0), runs[0], x)
-    if (dependent := kept & (_collinear(trained) | dependent_levels(runs, stepped))).any():
+    related = trained.domain.relations.members.any(axis=1)
+    dependent = kept & (related | _dependent_levels(runs, stepped))
+    if dependent.any():
         x[:, dependent] = _blends(runs[:, dependent], stepped[dependent], len(x), rng)
+    if kept[related].all():
+        x = _without_rounding(trained, x, related & ~stepped)
     return x
 
 
@@ -47,17 +60,40 @@ def _stepped(distribution: JointDistribution) -> BoolArray:
     return np.array([not isinstance(marginal, ContinuousMarginal) for marginal in distribution.marginals])
 
 
-def _collinear(trained: Trained) -> BoolArray:
-    if (collinear := trained.domain.collinear) is None:
-        return np.zeros(trained.dataset.x.shape[1], dtype=bool)
-    # An input belongs to a collinear direction if its weight there is well above rounding.
-    return np.asarray((np.abs(collinear * np.ptp(trained.dataset.x, axis=0)[:, None]) > 0.05).any(axis=1))
+def _without_rounding(trained: Trained, x: FloatArray, movable: BoolArray) -> FloatArray:
+    """Blends of rounded runs miss a relation as the runs do. Move them on to it, within the runs' ranges."""
+    if not movable.any():
+        return x
+    relations = trained.domain.relations
+    runs = trained.dataset.x[:, movable]
+    spans = np.ptp(runs, axis=0)
+    steps = np.linalg.pinv(relations.directions[movable] * spans[:, None], 1e-3) * spans
+    moved = x[:, movable] - relations.offsets(x) @ steps
+    x[:, movable] = np.clip(moved, runs.min(axis=0), runs.max(axis=0))
+    return x
+
+
+def _dependent_levels(runs: FloatArray, stepped: BoolArray) -> BoolArray:
+    """Discrete inputs of which one fixes another, as a material fixes its density and its stiffness."""
+    runs = runs[:: -(-len(runs) // _MOST_ROWS_COMPARED)]
+    dependent = np.zeros_like(stepped)
+    codes = {n: np.unique(runs[:, n], return_inverse=True)[1] for n in np.flatnonzero(stepped)}
+    few = {n: code for n, code in codes.items() if 0 < code.max() < _MOST_LEVELS}
+    for first, second in combinations(few, 2):
+        sizes = [np.bincount(few[n]) for n in (first, second)]
+        pairs = np.count_nonzero(np.bincount(few[first] * _MOST_LEVELS + few[second]))
+        # Rare levels agree by chance, so only runs off the commonest level count as evidence.
+        evidence = min(len(runs) - size.max() for size in sizes) * 2 - pairs
+        if pairs == max(map(len, sizes)) and evidence >= _LEAST_REPEATS_OF_A_PAIR:
+            dependent[[first, second]] = True
+    return dependent
 
 
 def _blends(runs: FloatArray, stepped: BoolArray, count: int, rng: np.random.Generator) -> FloatArray:
     """Points between two runs that share their discrete values, which keep every linear relation."""
     groups = np.unique(runs * stepped, axis=0, return_inverse=True)[1].ravel()
-    order, sizes = np.argsort(groups, kind="stable"), np.bincount(groups)
+    order = np.argsort(groups, kind="stable")
+    sizes = np.bincount(groups)
     first = rng.integers(len(runs), size=count)
     second = order[(np.cumsum(sizes) - sizes)[groups[first]] + rng.integers(sizes[groups[first]])]
     # Weights near the ends, so that the blends spread nearly as far as the runs do.

@@ -41,7 +41,7 @@ def near_optimum(
     best = best_designs(bare, goal, region, _CENTRES, rng)
     cube = _scattered(region.places(best), _DRAWS * count, rng)
     x = region.project(region.points(cube))
-    x = np.vstack([best[:1], x[region.contains(x)]])
+    x = np.vstack([best[:1], x[region.contains(x) & (region.doubts(x) <= region.doubts(best[:1]))]])
     y, scale = _with_error(response, x)
     excess = goal.limits.excess(goal.limited_of(y)) / goal.limited_of(scale)
     log_weights = special.log_ndtr(-excess).sum(axis=1)

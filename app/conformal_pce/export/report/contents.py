@@ -57,7 +57,8 @@ class Contents:
         alike = {q for curve in curves for q in sorted(curve.outputs, key=ranks.__getitem__)[1:]}
         plotted = [output for output in self.varying if output.index not in alike][:_MOST_PLOTTED]
         self.parities = [(output, *plots.parity_plot(output)) for output in plotted]
-        self.caveats = [notice for notice in caveats(trained) if notice not in trained.warnings]
+        of_training = {notice.code for notice in trained.warnings}
+        self.caveats = [notice for notice in caveats(trained) if notice.code not in of_training]
         self.indices: list[list[plots.Index]] = []
         self.no_indices: str | None = None
         try:

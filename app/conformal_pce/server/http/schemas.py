@@ -143,12 +143,6 @@ class BoundsFields(Fields):
         return {name: getattr(self, name) for name in _BOUNDS}
 
 
-class PredictRequest(BoundsFields, DataFields):
-    """Points, and which bounds to put on their predictions."""
-
-    with_query: bool = Field(False, description="CSV replies: start each row with the query's own columns.")
-
-
 class GradientRequest(DataFields):
     """Points at which to differentiate."""
 
@@ -219,6 +213,18 @@ class LimitsFields(Fields):
     """What counts as a failure, in a request that is not a question."""
 
     limits: dict[str, _Limit] | None = _field(WithGoal.declarations()["limits"])
+
+    @property
+    def stated_limits(self) -> dict[str, dict[str, float | None]] | None:
+        """The limits as the library takes them."""
+        return None if self.limits is None else {name: end.model_dump() for name, end in self.limits.items()}
+
+
+class PredictRequest(LimitsFields, BoundsFields, DataFields):
+    """Points, and which bounds to put on their predictions."""
+
+    with_query: bool = Field(False, description="CSV replies: start each row with the query's own columns.")
+    details: bool = Field(False, description="CSV replies: end each row with its verdict and its doubts.")
 
 
 class PointsFields(Fields):

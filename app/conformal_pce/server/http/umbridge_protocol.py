@@ -108,7 +108,7 @@ class _Fault(BaseModel):
     message: str
 
 
-class Failure(BaseModel):
+class ErrorReply(BaseModel):
     """UM-Bridge's error."""
 
     error: _Fault

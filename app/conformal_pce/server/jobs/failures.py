@@ -15,6 +15,7 @@ from conformal_pce.server.registry.schema import json_text
 _KINDS = {kind.__name__: kind for kind in (errors.InputError, errors.LimitError, errors.StorageError)}
 # Room for any heading that can be used: a name, its unit, and the brackets around that.
 _LONGEST_TEXT = 2 * LONGEST_NAME + len(" []")
+_MOST_ROWS = 100
 _LONE_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -57,9 +58,13 @@ def sendable_message(error: Error) -> str:
 def sendable_facts(error: Error) -> dict[str, Any]:
     """Return an error's facts, less any that holds text too long or too damaged to be a name.
 
-    Such a fact goes whole, since a name that was mended or a list that was cut short would be wrong.
+    Such a fact goes whole, since a name that was mended or a list that was cut short would be wrong. Only the
+    first rows are sent, so that a refusal stays small.
     """
-    return {name: fact for name, fact in error.facts.items() if name == "rows" or _is_sendable(fact)}
+    facts = error.facts
+    if error.rows:
+        facts["rows"] = error.rows[:_MOST_ROWS]
+    return {name: fact for name, fact in facts.items() if _is_sendable(fact)}
 
 
 def encode(error: Error) -> str:

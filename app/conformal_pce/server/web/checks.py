@@ -46,7 +46,7 @@ def check_runs(trained: Trained, request: CheckRequest, caps: Limits) -> Checks:
     """Runs that break a limit come first, and then those that miss their bounds."""
     sent = as_new_runs(request.x, request.y, trained.dataset, request.groups, to_train=False)
     runs, _ = judged_runs(trained, sent, caps)
-    limits = read_limits(trained.variables, request.model_dump(include={"limits"})["limits"])
+    limits = read_limits(trained.variables, request.stated_limits)
     response = Response(trained, np.arange(runs.y.shape[1]), Bounds(**request.bounds))
     _, lower, upper = response.stack(trained.predictor(response.bounds)(runs))
     missed = misses(runs.y, lower, upper, trained.dataset.y)

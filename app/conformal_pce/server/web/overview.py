@@ -17,12 +17,13 @@ def entries(service: Service, name: str | None, cursor: str | None) -> catalog.P
 def _entry(description: Description) -> Description:
     if "outputs" not in description:
         return description | {"damaged": True}
-    outputs, accuracy = description["outputs"], description["accuracy"]
+    outputs = description["outputs"]
+    accuracy = description["accuracy"]
     worst = max(range(len(outputs)), key=lambda q: accuracy[outputs[q]]["relative_error"] or 0)
     return {field: description[field] for field in _KEPT} | {
         "inputs": len(description["inputs"]),
         "outputs": len(outputs),
-        "warnings": len(description["warnings"]),
+        "cautions": sum(warning["severity"] == "caution" for warning in description["warnings"]),
         "worst": {"name": outputs[worst], "unit": description["output_units"][worst]}
         | accuracy[outputs[worst]],
     }

@@ -22,7 +22,7 @@ from conformal_pce.server.web.checks import CheckRequest, check_runs
 from conformal_pce.server.web.example import train_example
 from conformal_pce.server.web.preview import preview
 from conformal_pce.server.web.sliders import sliders
-from conformal_pce.server.web.sweeps import SweepRequest, points_file, read_points, sweep
+from conformal_pce.server.web.sweeps import SweepRequest, first_points, points_file, sweep
 
 router = APIRouter(prefix="/ui/api", include_in_schema=False)
 
@@ -30,13 +30,16 @@ router = APIRouter(prefix="/ui/api", include_in_schema=False)
 @router.post("/session")
 async def sign_in(request: Request) -> Response:
     """Swap the request's key for a cookie. A cookie alone yields none that works, so sessions do end."""
-    headers, reply = dict(request.scope["headers"]), Response(status_code=204)
-    token, secure = (
+    headers = dict(request.scope["headers"])
+    reply = Response(status_code=204)
+    reply.set_cookie(
+        sessions.cookie_name(headers),
         sessions.issue(key_digest(headers)),
-        request.headers.get("origin", "").startswith("https:"),
+        path=prefix_of(request.scope) or "/",
+        secure=request.headers.get("origin", "").startswith("https:"),
+        httponly=True,
+        samesite="lax",
     )
-    name, path = sessions.cookie_name(headers), prefix_of(request.scope) or "/"
-    reply.set_cookie(name, token, path=path, secure=secure, httponly=True, samesite="lax")
     return reply
 
 
@@ -68,7 +71,8 @@ async def post_example(request: Request) -> Response:
 @router.post("/preview")
 async def post_preview(request: Request) -> Response:
     """Takes what POST /surrogates takes."""
-    runtime, submission = runtime_of(request), await receive(request)
+    runtime = runtime_of(request)
+    submission = await receive(request)
 
     def work() -> Response:
         given = parse(TrainRequest, submission)
@@ -129,7 +133,7 @@ async def post_points(request: Request, reference: str) -> Response:
     def work(loaded: Loaded, given: DataFields) -> Response:
         if request.headers.get("accept") == CSV:
             return Response(points_file(given.x, loaded.trained.variables), media_type=CSV)
-        return json_reply(read_points(given.x, loaded.trained))
+        return json_reply(first_points(given.x, loaded.trained.variables))
 
     return await runtime_of(request).answer(request, reference, DataFields, work)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray
-from conformal_pce.common.messages import BY_INDEX
+from conformal_pce.data.dataset import Query
 from conformal_pce.distributions import ContinuousMarginal, Marginal
 from conformal_pce.distributions.categorical import Categorical, Level
 from conformal_pce.models.trained import Trained
@@ -31,37 +31,44 @@ class Slider:
 
 
 def sliders(trained: Trained) -> list[Slider]:
-    """Start at the medians or, where inputs are collinear and the medians are not, at the nearest run.
+    """Start at the medians or, if the runs do not speak for that point, at the nearest run.
 
     A category has no median, so its commonest level stands in.
     """
-    x, marginals = trained.dataset.x, trained.variables.marginals
-    stops = [_stops(marginal, column) for marginal, column in zip(marginals, x.T, strict=True)]
-    medians, categories = np.median(x, axis=0), list(trained.variables.categories)
+    x = trained.dataset.x
+    marginals = trained.variables.marginals
+    categories = list(trained.variables.categories)
+    stops = list(map(_stops, marginals, x.T))
+    medians = np.median(x, axis=0)
     medians[categories] = [np.bincount(x[:, n].astype(np.int64)).argmax() for n in categories]
-    start = np.array([own[np.abs(own - median).argmin()] for own, median in zip(stops, medians, strict=True)])
-    if len(trained.domain.check(start[None], BY_INDEX)[0]):
+    start = np.array(list(map(_nearest, stops, medians)))
+    if trained.domain.assess(Query(x=start[None])).doubted.any():
         spans = np.ptp(x, axis=0)
         gaps = (x - medians) / np.where(spans > 0, spans, 1)
         gaps[:, categories] = gaps[:, categories] != 0
         start = x[(gaps**2).sum(axis=1).argmin()]
     return [
         Slider(
-            np.union1d(own, [value]),
+            np.union1d(values, [value]),
             (float(column.min()), float(column.max())),
             value,
             marginal.coordinate.log,
             not isinstance(marginal, ContinuousMarginal),
             marginal.values if isinstance(marginal, Categorical) else None,
         )
-        for own, column, value, marginal in zip(stops, x.T, start.tolist(), marginals, strict=True)
+        for values, column, value, marginal in zip(stops, x.T, start.tolist(), marginals, strict=True)
     ]
+
+
+def _nearest(stops: FloatArray, value: float) -> float:
+    return float(stops[np.abs(stops - value).argmin()])
 
 
 def _stops(marginal: Marginal, column: FloatArray) -> FloatArray:
     if isinstance(marginal, Categorical):
         return marginal.levels
-    lower, upper = float(column.min()), float(column.max())
+    lower = float(column.min())
+    upper = float(column.max())
     if lower == upper:
         return np.array([lower])
     if marginal.levels is not None and len(marginal.levels) <= _MOST_STOPS:

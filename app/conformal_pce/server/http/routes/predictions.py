@@ -25,12 +25,19 @@ from conformal_pce.server.http.replies import (
 from conformal_pce.server.http.runtime import runtime_of
 from conformal_pce.server.http.schemas import PredictRequest
 from conformal_pce.server.http.submissions import parse
-from conformal_pce.tables.writing import own_columns, prediction_columns, write_csv, write_npy
+from conformal_pce.tables.writing import (
+    detail_columns,
+    prediction_columns,
+    query_columns,
+    write_csv,
+    write_npy,
+)
 
 router = APIRouter(tags=["predictions"])
 
 PATH = "/surrogates/{id}/predict"
 TYPES = (JSON, CSV, NPY, NPZ)
+_Columns = Sequence[tuple[str, NDArray[Any]]]
 _IN_HEADERS = ("surrogate_id", "significance", "method", "score", "calibration", "guaranteed_coverage")
 
 
@@ -43,23 +50,29 @@ _IN_HEADERS = ("surrogate_id", "significance", "method", "score", "calibration",
 )
 async def predict(request: Request, reference: Reference) -> Response:
     """Predict each row with bounds. `Accept` chooses the reply's type."""
-    runtime, media_type = runtime_of(request), negotiate(request.headers.get("accept"), TYPES)
-    submission, loaded = await receive(request), await runtime.model(reference)
+    runtime = runtime_of(request)
+    media_type = negotiate(request.headers.get("accept"), TYPES)
+    submission = await receive(request)
+    loaded = await runtime.model(reference)
 
     def work() -> Response:
-        given = parse(PredictRequest, submission)
-        require(media_type == CSV or not given.with_query, "`with_query` is for CSV. Send Accept: text/csv.")
-        result, inputs = loaded.surrogate.predict(given.x, **given.bounds), loaded.trained.variables.inputs
-        own = own_columns(given.x, inputs, len(result.prediction)) if given.with_query else []
-        return reply(loaded.id, result, media_type, own)
+        asked = parse(PredictRequest, submission)
+        for field in ("with_query", "details"):
+            is_possible = media_type == CSV or not getattr(asked, field)
+            require(is_possible, f"`{field}` is for CSV. Send Accept: text/csv.")
+        result = loaded.surrogate.predict(asked.x, limits=asked.stated_limits, **asked.bounds)
+        inputs = loaded.trained.variables.inputs
+        before = query_columns(asked.x, inputs, len(result.prediction)) if asked.with_query else []
+        after = detail_columns(result) if asked.details else []
+        return reply(loaded.id, result, media_type, before, after)
 
     return await runtime.predict_batch(request, work)
 
 
 def reply(
-    surrogate_id: str, result: Prediction, media_type: str, own: Sequence[tuple[str, NDArray[Any]]] = ()
+    surrogate_id: str, result: Prediction, media_type: str, before: _Columns = (), after: _Columns = ()
 ) -> Response:
-    """Write a prediction in one of the `TYPES`. CSV starts with the query's `own` columns."""
+    """Write a prediction in one of the `TYPES`. CSV has further columns `before` and `after` its own."""
     fields = answer(surrogate_id, result)
     if media_type == JSON:
         return json_reply(fields)
@@ -69,7 +82,7 @@ def reply(
         parts = [part for part in (result.prediction, result.lower, result.upper) if part is not None]
         body = write_npy(np.stack(parts, axis=-1) if len(parts) > 1 else result.prediction)
     else:
-        body = write_csv(*zip(*own, *prediction_columns(result).items(), strict=True))
+        body = write_csv(*zip(*before, *prediction_columns(result).items(), *after, strict=True))
     facts = {name: fields[name] for name in _IN_HEADERS}
     headers = bare_headers(result.warnings, **facts, extrapolated_rows=len(result.extrapolated))
     return Response(body, media_type=media_type, headers=headers)

@@ -17,8 +17,8 @@ from conformal_pce.server.http.replies import bare_headers, json_reply
 from conformal_pce.server.http.runtime import runtime_of
 from conformal_pce.server.http.submissions import parse
 from conformal_pce.server.http.umbridge_protocol import (
+    ErrorReply,
     EvaluateCall,
-    Failure,
     GradientCall,
     JacobianCall,
     ModelCall,
@@ -27,7 +27,9 @@ from conformal_pce.server.http.umbridge_protocol import (
 from conformal_pce.server.registry.cache import Loaded
 from conformal_pce.tables.levels import require_positions
 
-router = APIRouter(tags=["UM-Bridge"], responses={"default": {"model": Failure, "description": "An error."}})
+router = APIRouter(
+    tags=["UM-Bridge"], responses={"default": {"model": ErrorReply, "description": "An error."}}
+)
 
 _Call = TypeVar("_Call", bound=ModelCall)
 _SMALL_BODY = 10_000
@@ -157,8 +159,8 @@ def _apply(matrix: FloatArray, field: str, vector: list[float]) -> FloatArray:
 def _output(loaded: Loaded, call: ModelCall, result: Prediction | Gradient, output: FloatArray) -> Response:
     """The protocol allows no other key, so warnings can only go in a header, or become an error."""
     if len(result.extrapolated) and not call.config.extrapolate:
-        reason = next(notice.message for notice in result.warnings if notice.code == "extrapolation")
-        raise InputError("extrapolation", reason)
+        notice = next(notice for notice in result.warnings if notice.code == "extrapolation")
+        raise InputError("extrapolation", notice.message, **notice.facts)
     guarantee = getattr(result, "guaranteed_coverage", None)
     if call.config.guaranteed and isinstance(result, Prediction) and (guarantee is None or result.warnings):
         reasons = " ".join(notice.message for notice in result.warnings) or "Ask for jackknife+ bounds."

@@ -27,7 +27,7 @@ function row(entry, earlier, toggle) {
     const name = html("td", {}, link.textContent, " ", entry.name && tag(`v${entry.version}`), " ", toggle);
     return html("tr", { class: earlier && "earlier" }, name, why);
   }
-  const warned = entry.warnings > 0 && tag(format.counted(entry.warnings, "warning"), "warn");
+  const warned = entry.cautions > 0 && tag(format.counted(entry.cautions, "caution"), "warn");
   return html(
     "tr",
     { class: earlier && "earlier" },

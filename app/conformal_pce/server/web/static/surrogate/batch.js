@@ -5,36 +5,35 @@ import { byId, html, note, notices, show, table, tag } from "../dom.js";
 import { acceptTable, saveButton } from "../files.js";
 import * as format from "../format.js";
 import { boundedCell } from "./answers.js";
-import { against, limited, room, verdict } from "./limits.js";
+import { doubtIn } from "./doubts.js";
+import { limited, limitsOf, verdictTags } from "./limits.js";
 import { shown } from "./point.js";
-import { doubtIn, valueIn } from "./study.js";
+import { valueIn } from "./study.js";
 
 const MOST_OUTPUTS = 8;
 
-async function predict(study, { files, fields, name }) {
-  const asked = { ...fields, significance: study.significance };
+async function predict({ path }, { files, fields, name }, question) {
+  const asked = { ...fields, ...question };
   const [reply, points] = await Promise.all([
-    upload(`${study.path}/predict`, files, asked),
-    upload(`/ui/api${study.path}/points`, files, fields),
+    upload(`${path}/predict`, files, asked),
+    upload(`/ui/api${path}/points`, files, fields),
   ]);
-  const saved = () => [`${study.path}/predict`, asForm(files, { ...asked, with_query: true }, CSV)];
+  const saved = () => [`${path}/predict`, asForm(files, { ...asked, with_query: true, details: true }, CSV)];
   return { name, reply, points, saved };
 }
 
 function report(study, { name, reply, points, saved }) {
-  const [quantities, count, level] = [
-    limited(study),
-    reply.prediction.length,
-    format.level(reply.significance),
-  ];
-  const limits = against(study, quantities, (output) => output);
-  const doubt = doubtIn(points.doubts, limits.length ? limits.map(([, output]) => output) : study.outputs);
-  const judged = (row) => limits.map(([limit, output]) => [limit, valueIn(reply, row, output)]);
-  const meets = (_, row) => !doubt(row) && judged(row).every((pair) => room(...pair) >= 0);
+  const count = reply.prediction.length;
+  const level = format.level(reply.significance);
+  const judgedOutputs = reply.verdicts ? limited(study).flatMap(({ outputs }) => outputs) : study.outputs;
+  const doubt = doubtIn(reply.warnings, judgedOutputs);
+  const met = reply.verdicts?.filter((verdict) => verdict === "met").length;
   const unchecked = reply.prediction.filter((_, row) => doubt(row)).length;
   const outputs = study.outputs.slice(0, MOST_OUTPUTS);
-  const rows = points.first.map((point, row) => [
-    [row + 1, " ", verdict(judged(row), doubt(row), reply.guaranteed_coverage !== null)],
+  const standing = (row) =>
+    verdictTags(reply.verdicts ? [reply.verdicts[row]] : [], doubt(row), reply.guaranteed_coverage !== null);
+  const rows = points.map((point, row) => [
+    [row + 1, " ", standing(row)],
     ...outputs.map((output) => boundedCell(valueIn(reply, row, output), output, reply.significance)),
     ...study.inputs.map((input) => (point[input.index] === null ? "any" : shown(input, point[input.index]))),
   ]);
@@ -42,12 +41,8 @@ function report(study, { name, reply, points, saved }) {
     "div",
     { class: "card" },
     html("h2", {}, `${name}, ${format.counted(count, "point")}`),
-    limits.length > 0 &&
-      html(
-        "p",
-        {},
-        `The ${level} bounds keep within the limits at ${format.count(reply.prediction.filter(meets).length)} of them.`,
-      ),
+    reply.verdicts &&
+      html("p", {}, `The ${level} bounds keep within the limits at ${format.count(met)} of them.`),
     unchecked > 0 &&
       html(
         "p",
@@ -76,15 +71,18 @@ function report(study, { name, reply, points, saved }) {
 }
 
 export function startBatch(study) {
-  let [file, asked] = [null, null];
-  function refresh() {
-    if (!file) return;
-    if (asked?.significance !== study.significance)
-      asked = { significance: study.significance, found: predict(study, file) };
-    show(byId("predictions"), async () => report(study, await asked.found));
+  let file = null;
+  let last = null;
+  async function answer() {
+    const question = { significance: study.significance, limits: limitsOf(study) };
+    const key = JSON.stringify(question);
+    if (last?.key !== key) last = { key, predicted: predict(study, file, question) };
+    return report(study, await last.predicted);
   }
+  const refresh = () => file && show(byId("predictions"), answer);
   acceptTable(byId("query-drop"), (chosen) => {
-    [file, asked] = [chosen, null];
+    file = chosen;
+    last = null;
     refresh();
   });
   return refresh;

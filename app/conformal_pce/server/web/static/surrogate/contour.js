@@ -3,10 +3,10 @@
 import { axisOver, chart, extent, legend, linearTicks } from "../chart.js";
 import { byId, fill, html, note, option, svg } from "../dom.js";
 import { labelledEdge, levelSet } from "../level-sets.js";
+import { doubtIn } from "./doubts.js";
 import { limited, limitOf, room } from "./limits.js";
 import { clicked, moveTo, valueOf } from "./point.js";
 import { byInfluence } from "./profiler.js";
-import { doubtIn } from "./study.js";
 import { cautions, greyLegend, readout, redrawing, spread, sweep } from "./sweep.js";
 
 const least = (fields) => fields.reduce((a, b) => a.map((value, n) => Math.min(value, b[n])));
@@ -39,7 +39,7 @@ async function draw(study, across, up, output) {
   const reply = await sweep(study, moves, outputs);
   const sure = rooms(limits, reply, outputs, ["prediction", "lower", "upper"]);
   const likely = rooms(limits, reply, outputs, ["prediction"]);
-  const doubt = doubtIn(reply.doubts, outputs);
+  const doubt = doubtIn(reply.warnings, outputs);
   const outside = moves.map((_, row) => (doubt(row) ? 1 : -1));
   const stepped = across.stepped || up.stepped;
   const margin = stepped ? 0.04 : 0.02;

@@ -37,23 +37,22 @@ export function offerLimits(study) {
   fill(byId("limit-rows"), study.quantities.map(row));
 }
 
-/** A quantity's `lower` and `upper` limit, or null if it has neither. `margin` moves them inwards by that share. */
-export function limitOf(study, { name, title }, margin = 0) {
-  const ends = ENDS.filter(([, prefix]) => study.read(`${prefix}.${title}`).trim()).map(([end, prefix]) => {
-    const value = format.required(study.read(`${prefix}.${title}`), `The limit on ${name}`);
-    return [end, value + (end === "lower" ? 1 : -1) * margin * Math.abs(value)];
-  });
+/** A quantity's `lower` and `upper` limit, or null if it has neither. */
+export function limitOf(study, { name, title }) {
+  const typed = ENDS.map(([end, prefix]) => [end, study.read(`${prefix}.${title}`)]);
+  const ends = typed
+    .filter(([, text]) => text.trim())
+    .map(([end, text]) => [end, format.required(text, `The limit on ${name}`)]);
   const limit = ends.length ? Object.fromEntries(ends) : null;
-  if (limit?.lower >= limit?.upper)
-    throw new Error(`The limits on ${name} leave no room between them${margin ? ", with this margin" : ""}.`);
+  if (limit?.lower >= limit?.upper) throw new Error(`The limits on ${name} leave no room between them.`);
   return limit;
 }
 
 export const limited = (study) => study.quantities.filter((quantity) => limitOf(study, quantity));
 
 /** The `limits` of a request. */
-export function limitsOf(study, margin = 0) {
-  const pairs = (quantity) => quantity.outputs.map(({ name }) => [name, limitOf(study, quantity, margin)]);
+export function limitsOf(study) {
+  const pairs = (quantity) => quantity.outputs.map(({ name }) => [name, limitOf(study, quantity)]);
   return Object.fromEntries(limited(study).flatMap(pairs));
 }
 
@@ -62,25 +61,20 @@ export const inWords = (limit, unit) =>
     .map(([end, , words]) => `${words} ${format.withUnit(format.number(limit[end], 10), unit)}`)
     .join(" and ");
 
-/** How far all of a prediction's bounds keep inside a limit. Below 0, they reach past it. */
+/** How far a prediction's bounds keep inside a limit, for drawing and sorting. Below 0, they reach past it. */
 export const room = (limit, { prediction, lower = prediction, upper = prediction }) =>
   Math.min(
     Math.min(prediction, lower) - (limit.lower ?? -Infinity),
     (limit.upper ?? Infinity) - Math.max(prediction, upper),
   );
 
-/** A [limit, value] pair for each output of these quantities, with the value that `valueOf` gives. */
-export const against = (study, quantities, valueOf) =>
-  quantities.flatMap((own) => own.outputs.map((output) => [limitOf(study, own), valueOf(output)]));
-
-/** Judges [limit, value] pairs by their bounds. With a `doubt` no limit counts as met, and green needs `proven` bounds. */
-export function verdict(pairs, doubt, proven) {
+/** Words the server's verdicts on some limits, and the label of any `doubt`. Green needs `proven` bounds. */
+export function verdictTags(verdicts, doubt, proven) {
   const doubted = doubt && tag(doubt, "warn");
-  const beyond = ([limit, { lower, upper }]) => lower > limit.upper || upper < limit.lower;
-  if (pairs.some(beyond)) return [tag("breaks a limit", "bad"), doubted && [" ", doubted]];
-  if (doubt || !pairs.length) return doubted;
-  const within = pairs.every(([limit, value]) => room(limit, value) >= 0);
-  return within ? tag("within limits", proven ? "good" : "") : tag("too close to call", "warn");
+  if (verdicts.includes("broken")) return [tag("breaks a limit", "bad"), doubted && [" ", doubted]];
+  if (doubt || !verdicts.length) return doubted;
+  if (verdicts.includes("undecided")) return tag("too close to call", "warn");
+  return tag("within limits", proven ? "good" : "");
 }
 
 /** Values for an axis to span: these, and the ends of a limit unless they are so far off as to flatten the plot. */

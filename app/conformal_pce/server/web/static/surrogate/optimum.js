@@ -3,10 +3,10 @@
 import { byId, fill, html, note, notices, option, table, tag } from "../dom.js";
 import * as format from "../format.js";
 import { boundedCell, openAt, savePoints } from "./answers.js";
+import { doubtIn } from "./doubts.js";
 import { inWords, limitsOf, room } from "./limits.js";
 import { moveTo, shown } from "./point.js";
 import { isFixed, scenario } from "./scenario.js";
-import { doubtIn } from "./study.js";
 import { task } from "./task.js";
 
 const WORDS = { trained: "Search all of it", range: "Search a range", fixed: "Hold it fixed" };
@@ -26,19 +26,19 @@ export function offerGoal(study) {
   const inputs = scenario(study, "best", byId("search-inputs"), "In the search", WORDS);
   return () => {
     if (marginOf() < 0) throw new Error("The margin cannot be negative.");
-    return { [sense.value]: goal.value, limits: limitsOf(study, marginOf()), inputs: inputs() };
+    return { [sense.value]: goal.value, limits: limitsOf(study), margin: marginOf(), inputs: inputs() };
   };
 }
 
 /** A curve is shown by its objective, and by the output that comes nearest to its limit. */
-function outputRows(study, asked, { points, significance }) {
+function outputRows(study, asked, { points, limits, significance }) {
   const objective = asked.minimize ?? asked.maximize;
   return study.quantities.flatMap(({ outputs }) => {
-    const limit = Object.hasOwn(asked.limits, outputs[0].name) && asked.limits[outputs[0].name];
+    const limit = Object.hasOwn(limits, outputs[0].name) && limits[outputs[0].name];
     const tightness = ({ name }) => room(limit, points[0].outputs[name]);
     const tightest = limit && outputs.reduce((a, b) => (tightness(b) < tightness(a) ? b : a));
     return outputs
-      .filter((own) => outputs.length === 1 || own === tightest || own.name === objective)
+      .filter((output) => outputs.length === 1 || output === tightest || output.name === objective)
       .map((output) => [
         html("strong", {}, output.title),
         [output.name === objective && (asked.minimize ? "least" : "greatest"), limit && inWords(limit)]
@@ -59,15 +59,19 @@ function inputCell(input, value, held) {
 }
 
 async function answer(study, asked) {
-  const [level, margin] = [study.level, marginOf()];
+  const { level } = study;
+  const { margin } = asked;
   const reply = await study.ask("optimize", asked);
   const { points, warnings } = reply;
-  const doubt = doubtIn(await study.doubtsAt(points.map(({ x }) => x)), study.outputs);
+  const doubt = doubtIn(warnings, study.outputs);
   const anyLimit = Object.keys(asked.limits).length > 0;
   const each = (cell) => points.map(cell);
   const held = (input) => isFixed(asked.inputs, input);
-  const standing = ({ feasible }, n) =>
-    !feasible ? tag("not met", "bad") : doubt(n) ? tag(doubt(n), "warn") : anyLimit && tag("met", "good");
+  function standing({ feasible }, n) {
+    if (!feasible) return tag("not met", "bad");
+    if (doubt(n)) return tag(doubt(n), "warn");
+    return anyLimit && tag("met", "good");
+  }
   moveTo(study, points[0].x);
   const rows = [
     ...outputRows(study, asked, reply),

@@ -3,9 +3,10 @@
 import { axisOver, chart, extent, legend } from "../chart.js";
 import { byId, fill, html, note, option } from "../dom.js";
 import { banded } from "./curve.js";
+import { doubtIn } from "./doubts.js";
 import { limited, limitMarks, limitOf, withLimit } from "./limits.js";
 import { clicked, moveTo, valueOf } from "./point.js";
-import { doubtIn, valueIn, worstFirst } from "./study.js";
+import { valueIn, worstFirst } from "./study.js";
 import { cautions, greyLegend, judged, readout, redrawing, spread, sweep } from "./sweep.js";
 
 const FIRST_INPUTS = 6;
@@ -66,7 +67,8 @@ function block(study, reply, lines, { quantity, output }, n) {
   const here = valueIn(reply.here, 0, output);
   const series = [reply.prediction[n], reply.lower[n], reply.upper[n]];
   const range = extent(withLimit([...series.flat(), ...Object.values(here)], limit));
-  const [label, doubt] = [judged(study, reply, [quantity]), doubtIn(reply.doubts, [output])];
+  const label = judged(reply, quantity);
+  const doubt = doubtIn(reply.warnings, [output]);
   const height = reply.prediction.length > 2 ? 170 : 220;
   const cells = lines.map((line) => cell(study, line, series, { output, here, limit, range, height, doubt }));
   return html(

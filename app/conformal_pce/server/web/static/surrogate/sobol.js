@@ -91,8 +91,8 @@ export function showSobol(study, output) {
     const strong = pairs
       .filter((pair) => pair[2] >= LEAST_PAIR)
       .map(([a, b, value]) => `${a} × ${b} ${share(value)}`);
-    const relevant = study
-      .unshown(warnings)
+    const relevant = warnings
+      .filter((warning) => !study.shows(warning))
       .filter(({ code }) => code !== "poor_fit" || isPoor(output.accuracy));
     return [
       bars(inputs.sort((a, b) => b.total - a.total)),

@@ -128,9 +128,9 @@ export class Study {
     return format.level(this.significance);
   }
 
-  /** Those of a reply's warnings that the summary does not already show. */
-  unshown(warnings) {
-    return warnings.filter(({ code }) => !this.surrogate.warnings.some((shown) => shown.code === code));
+  /** Whether the summary already shows a warning of this kind. */
+  shows({ code }) {
+    return this.surrogate.warnings.some((shown) => shown.code === code);
   }
 
   /** Fetches the data of a plot, once: a surrogate never changes. */
@@ -141,11 +141,6 @@ export class Study {
       this.#asked.get(key).catch(() => this.#asked.delete(key));
     }
     return this.#asked.get(key);
-  }
-
-  /** What speaks against trusting the bounds at some points, which are rows or records. */
-  async doubtsAt(x) {
-    return (await post(`/ui/api${this.path}/points`, { x })).doubts;
   }
 
   /** Asks a question of the public API, at the chosen significance. */
@@ -164,14 +159,4 @@ export const worstFirst = (outputs) =>
 export function valueIn(reply, row, { index }) {
   const at = (part) => (Array.isArray(reply[part][row]) ? reply[part][row][index] : reply[part][row]);
   return { prediction: at("prediction"), lower: at("lower"), upper: at("upper") };
-}
-
-/** Returns what gives a row's gravest doubt about any of some outputs, or nothing. */
-export function doubtIn(doubts, outputs) {
-  const indices = new Set(outputs.map(({ index }) => index));
-  const labels = new Map();
-  for (const { label, rows, outputs: own } of doubts.toReversed()) {
-    if (own.some((index) => indices.has(index))) for (const row of rows) labels.set(row, label);
-  }
-  return (row) => labels.get(row);
 }

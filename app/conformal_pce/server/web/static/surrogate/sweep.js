@@ -3,9 +3,10 @@
 import { post } from "../api.js";
 import { failure, fill, html, notices, oneAtATime, tag } from "../dom.js";
 import * as format from "../format.js";
-import { against, limited, verdict } from "./limits.js";
+import { aboutThePoint, doubtIn, doubtsAbout, labelOf } from "./doubts.js";
+import { limitsOf, verdictTags } from "./limits.js";
 import { pointOf } from "./point.js";
-import { doubtIn, levelOf, valueIn } from "./study.js";
+import { levelOf, valueIn } from "./study.js";
 
 /** At most `most` of an input's stops, evenly spread. */
 export function spread({ stops }, most) {
@@ -25,43 +26,35 @@ export async function sweep(study, moves, outputs) {
     x: [...moves.map(moved), point],
     outputs: outputs.map(({ index }) => index),
     significance: study.significance,
+    limits: limitsOf(study),
   });
-  return { ...reply, pointRow: moves.length, level: format.level(reply.here.significance) };
+  return { ...reply, level: format.level(reply.here.significance) };
 }
 
-/** The label of the point for some quantities: against their limits, or else any doubt about them. */
-export function judged(study, { here, doubts, pointRow }, quantities) {
-  const own = limited(study).filter((quantity) => quantities.includes(quantity));
-  const pairs = against(study, own, (output) => valueIn(here, 0, output));
-  const doubt = doubtIn(
-    doubts,
-    quantities.flatMap(({ outputs }) => outputs),
-  )(pointRow);
-  return verdict(pairs, doubt, here.guaranteed_coverage !== null);
+/** The label of the point for a quantity: against its limits, or else any doubt about it. */
+export function judged({ here, verdicts }, quantity) {
+  const names = new Set(quantity.outputs.map(({ name }) => name));
+  const words = verdicts.filter(([name]) => names.has(name)).map(([, word]) => word);
+  const doubt = doubtIn(here.warnings, quantity.outputs)(0);
+  return verdictTags(words, doubt, here.guaranteed_coverage !== null);
 }
 
 /** How the point stands against the limits of these quantities, and what a reply says against trusting it. */
 export function cautions(study, reply, quantities) {
-  const aboutThisPoint = ({ code, message }) => ({
-    code,
-    message: message.replace("In row 0,", "Here,").replace("in row 0", "here"),
-  });
-  // The model predicts where the simulator fails as readily as elsewhere, and no label can mark that.
-  const failed = study.surrogate.warnings.filter(({ code }) => code === "failed_runs");
-  const standing = (quantity) => html("span", {}, `${quantity.name} `, judged(study, reply, [quantity]));
+  const standing = (quantity) => html("span", {}, `${quantity.name} `, judged(reply, quantity));
+  const warnings = reply.here.warnings.filter((warning) => warning.rows || !study.shows(warning));
   return [
     quantities.length > 0 &&
       html("p", { class: "toolbar standing" }, "At the point:", quantities.map(standing)),
     reply.here.guaranteed_coverage === null && html("p", {}, tag("No guarantee here", "warn")),
-    notices([...study.unshown(reply.here.warnings).map(aboutThisPoint), ...failed]),
+    notices([...warnings.map(aboutThePoint), ...reply.failures]),
   ];
 }
 
 /** The legend's entry for the grey parts of a plot of these outputs. */
-export function greyLegend({ doubts }, outputs) {
-  const own = doubts.filter((doubt) => outputs.some(({ index }) => doubt.outputs.includes(index)));
-  const labels = [...new Set(own.map(({ label }) => label))].join("; ");
-  return own.length > 0 && ["outside", `The bounds are unchecked: ${labels}`];
+export function greyLegend({ warnings }, outputs) {
+  const labels = [...new Set(doubtsAbout(warnings, outputs).map(labelOf))];
+  return labels.length > 0 && ["outside", `The bounds are unchecked: ${labels.join("; ")}`];
 }
 
 /** An output's prediction and bounds at the point. */

@@ -5,10 +5,10 @@ import { button, byId, html, note, notices, option, table, tag, terms } from "..
 import * as format from "../format.js";
 import { histogram, savePoints } from "./answers.js";
 import { banded } from "./curve.js";
+import { doubtsAbout, labelOf } from "./doubts.js";
 import { inWords, limitsOf } from "./limits.js";
 import { shown } from "./point.js";
 import { isFixed, scenario } from "./scenario.js";
-import { doubtIn } from "./study.js";
 import { task } from "./task.js";
 
 const WORDS = { exact: "Exact", normal: "Normal", uniform: "Uniform", trained: "As in training" };
@@ -94,15 +94,6 @@ function chance(probability, cautious = false) {
 
 const estimate = ({ probability }) => (probability ? chance(probability) : "none found");
 
-/** The design itself lies among the runs, but the likeliest way for it to fail does not. */
-const failsFarOff = ({ code, message }) => code === "extrapolation" && message.includes("likeliest failures");
-
-/** A part outside the runs counts as a failure. If none of n samples lay there, up to 3 in n still may. */
-function cautiousChance({ failure, extrapolated_share: outside, samples, warnings }) {
-  const unseen = warnings.some(failsFarOff) ? 3 / samples : 0;
-  return Math.min(1, Math.max(failure.range[1], failure.interval[1]) + outside + unseen);
-}
-
 /** Where the runs do not speak for the design, its bounds say nothing either, so there is no cautious figure. */
 function headline(reply, doubt) {
   const { failure, significance } = reply;
@@ -110,7 +101,7 @@ function headline(reply, doubt) {
     ["Chance of breaking a limit", estimate(failure)],
     [
       "Cautious figure, if the bounds hold here",
-      doubt ? ["unknown ", tag(doubt, "warn")] : chance(cautiousChance(reply), true),
+      [failure.cautious === null ? "unknown" : chance(failure.cautious, true), " ", doubt && tag(doubt, "warn")],
     ],
   ];
   const level = format.level(significance);
@@ -118,26 +109,12 @@ function headline(reply, doubt) {
     html("dl", { class: "figures", id: "failure" }, terms(figures)),
     note(
       "The first figure takes the predictions as exact. ",
-      doubt
+      failure.cautious === null
         ? "Here the model is guessing, so do not decide on it. Add runs around this design."
         : `The cautious one counts a failure wherever the ${level} bounds reach past a limit, or a part lies outside the runs. ` +
             `The bounds miss at about ${format.percent(significance)} of designs, and may miss at this one, so simulate the check runs before you rely on it.`,
     ),
   ];
-}
-
-/** The reply warns of its samples. Its check points show the doubts that only the pages have. */
-async function doubtAbout(study, reply, outputs) {
-  const labels = { extrapolation: "outside the runs", between_levels: "between tested values" };
-  const warned = reply.warnings.find((own) => Object.hasOwn(labels, own.code) && !failsFarOff(own));
-  if (warned) return labels[warned.code];
-  const doubts = await study.doubtsAt(reply.check_points);
-  const doubt = doubtIn(
-    doubts.filter(({ label }) => label !== labels.extrapolation),
-    outputs,
-  );
-  const found = reply.check_points.map((_, row) => doubt(row)).filter(Boolean);
-  return 2 * found.length > reply.check_points.length && found[0];
 }
 
 /** The design in words, since its form may be out of sight, and is not saved with a picture of the answer. */
@@ -171,7 +148,7 @@ async function answer(study, asked) {
   const reply = await study.ask("propagate", { ...asked, samples, quantiles: QUANTILES });
   const found = ({ name }) => reply.outputs[name];
   const limitOn = ({ name }) => (Object.hasOwn(asked.limits, name) ? asked.limits[name] : null);
-  const doubt = reply.failure && (await doubtAbout(study, reply, study.outputs.filter(limitOn)));
+  const [doubt] = doubtsAbout(reply.warnings, study.outputs.filter(limitOn)).map(labelOf);
   const risk = (output) => found(output).failure?.probability ?? -1;
   const rows = study.outputs
     .toSorted((a, b) => risk(b) - risk(a))

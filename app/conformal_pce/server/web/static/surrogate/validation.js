@@ -54,7 +54,7 @@ function modelCard({ outputs }, name, reply) {
     html("p", {}, reply.message),
     table("Validation by output", headings, rows, 2),
     note("The verdict judges the model's bounds. It does not say whether a design meets its limits."),
-    notices(reply.warnings.filter(({ message }) => message !== reply.message)),
+    notices(reply.warnings),
   );
 }
 

@@ -5,9 +5,10 @@ import { button, byId, failure, fill, html, note, notices, option, show, table, 
 import { acceptTable } from "../files.js";
 import * as format from "../format.js";
 import { boundedCell } from "./answers.js";
-import { verdict } from "./limits.js";
+import { doubtIn } from "./doubts.js";
+import { verdictTags } from "./limits.js";
 import { pointOf } from "./point.js";
-import { doubtIn, outputsOf, valueIn, worstFirst } from "./study.js";
+import { outputsOf, valueIn, worstFirst } from "./study.js";
 import { showName } from "./summary.js";
 import { verdictTag } from "./validation.js";
 
@@ -33,7 +34,9 @@ function listing(study, versions, change) {
         ? html("strong", {}, `${label(own)} (this one)`)
         : html("a", { href }, label(own)),
       own.aliases.map(alias),
-      own.warnings.map(({ code }) => [tag(code.replaceAll("_", " "), "warn"), " "]),
+      own.warnings
+        .filter(({ severity }) => severity === "caution")
+        .map(({ code }) => [tag(code.replaceAll("_", " "), "warn"), " "]),
       format.solver(own),
       format.count(own.rows),
       format.q2(worst.accuracy.q2),
@@ -42,7 +45,7 @@ function listing(study, versions, change) {
   });
   return table(
     "Versions",
-    ["Version", "Aliases", "Warnings", "Solver", "Runs", "Worst Q²", "Trained"],
+    ["Version", "Aliases", "Cautions", "Solver", "Runs", "Worst Q²", "Trained"],
     rows,
     4,
   );
@@ -63,16 +66,13 @@ async function compare(study, pair) {
   // The unit goes along, so that a version which was trained in another one refuses the point.
   const x = [Object.fromEntries(pointOf(study).map((value, n) => [study.inputs[n].title, value]))];
   const { significance, level } = study;
-  async function ask({ id }) {
-    const reply = await post(`/surrogates/${id}/predict`, { x, significance });
-    return { ...reply, ...(await post(`/ui/api/surrogates/${id}/points`, { x })) };
-  }
+  const ask = ({ id }) => post(`/surrogates/${id}/predict`, { x, significance });
   const replies = await Promise.all(pair.map((version) => ask(version).catch((error) => error)));
   const atPoint = (output, reply) =>
     reply instanceof Error
       ? "no answer"
       : [
-          verdict([], doubtIn(reply.doubts, [output])(0)),
+          verdictTags([], doubtIn(reply.warnings, [output])(0)),
           " ",
           boundedCell(valueIn(reply, 0, output), output, significance),
         ];
@@ -111,12 +111,8 @@ async function compareOn(study, pair, file) {
       format.number(rmse, 3),
     ];
   };
-  const shared = (warning) =>
-    replies.every((reply) => reply.warnings.some(({ message }) => message === warning.message));
-  const own = (reply, n) =>
-    reply.warnings
-      .filter((warning) => !shared(warning))
-      .map(({ code, message }) => ({ code, message: `${label(pair[n])}: ${message}` }));
+  const warningsOf = ({ warnings }, n) =>
+    warnings.map((warning) => ({ ...warning, message: `${label(pair[n])}: ${warning.message}` }));
   return [
     html("h3", {}, `On ${file.name}`),
     sideBySide(
@@ -126,7 +122,7 @@ async function compareOn(study, pair, file) {
       ["Verdict", "Runs", "Coverage", "Mean width", "RMSE"],
       cells,
     ),
-    notices([...replies[0].warnings.filter(shared), ...replies.flatMap(own)]),
+    notices(replies.flatMap(warningsOf)),
   ];
 }
 

@@ -1,0 +1,68 @@
+"""Finds the points whose nearest runs all lack a result, so many that it is hardly chance."""
+
+import math
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from conformal_pce.common.arrays import BoolArray, FloatArray, blocks
+
+# How often a point may be marked although results are missing at random.
+_BY_CHANCE = 0.005
+# Fewer neighbours would mark points well clear of a handful of failed runs.
+_NEIGHBOURS = (4, 50)
+_DISTANCES_AT_ONCE = 1_000_000
+# An input that does not tell the two kinds of run apart still counts this much, against 1 for the best.
+_LEAST_WEIGHT = 0.1
+
+
+class Gaps:
+    """Compares points with the runs that are `present`, and with those that are `lacking`.
+
+    A distance is Euclidean, once each difference is multiplied by its `scales`. Two levels of a category
+    differ by 1. A point beyond `lower` or `upper` counts as if it were there.
+    """
+
+    def __init__(self, present: FloatArray, lacking: FloatArray, categories: BoolArray) -> None:
+        self.present = present
+        self.lacking = lacking
+        self.categories = categories
+        runs = np.vstack([present, lacking])
+        self.lower = runs.min(axis=0)
+        self.upper = runs.max(axis=0)
+        contrasts = np.array(list(map(_contrast, present.T, lacking.T)))
+        importance = np.maximum(contrasts / max(contrasts.max(), 1e-9), _LEAST_WEIGHT**0.5)
+        # A run may have failed because an input was far off, which must not shrink the others' distances.
+        spans = np.ptp(present, axis=0)
+        spans = np.where(categories | (spans == 0), 1.0, spans)
+        self.scales = importance / spans
+
+    def neighbours(self, tries: int = 1) -> int:
+        """How many must lack a result, if each point is tried in that many places."""
+        share = len(self.lacking) / (len(self.lacking) + len(self.present))
+        fewest, most = _NEIGHBOURS
+        return min(max(math.ceil(math.log(_BY_CHANCE / tries) / math.log(share)), fewest), most)
+
+    def marks(self, x: FloatArray, tries: int = 1) -> BoolArray:
+        """Mark the points to which enough lacking runs are nearer than any run with a result."""
+        marks = np.zeros(len(x), dtype=bool)
+        needed = self.neighbours(tries)
+        for rows in blocks(len(x), _DISTANCES_AT_ONCE // (len(self.present) + len(self.lacking)) + 1):
+            points = np.clip(x[rows], self.lower, self.upper)
+            nearest = self._distances(points, self.present).min(axis=1, keepdims=True)
+            marks[rows] = (self._distances(points, self.lacking) < nearest).sum(axis=1) >= needed
+        return marks
+
+    def _distances(self, points: FloatArray, runs: FloatArray) -> FloatArray:
+        scales = np.where(self.categories, 0.0, self.scales)
+        squares = cdist(points * scales, runs * scales, "sqeuclidean")
+        for n in np.flatnonzero(self.categories):
+            squares += (points[:, n, None] != runs[:, n]) * self.scales[n] ** 2
+        return squares
+
+
+def _contrast(first: FloatArray, second: FloatArray) -> float:
+    """Kuiper's distance between two samples, which sees a gap in the middle as well as one at an end."""
+    values = np.concatenate([first, second])
+    below = [np.searchsorted(np.sort(sample), values, "right") / len(sample) for sample in (first, second)]
+    return float(np.ptp(below[0] - below[1]))
