@@ -356,11 +356,15 @@ class OutputValue:
 
 @dataclass(frozen=True)
 class Candidate:
-    """One design. It is `feasible` if its predictions and their bounds keep within all the limits."""
+    """One design. It is `feasible` if its predictions and their bounds keep within all the limits.
+
+    With limits it has the `verdict` that a prediction would, which is `met` only if the runs speak for it.
+    """
 
     x: Point
     outputs: dict[str, OutputValue]
     feasible: bool
+    verdict: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

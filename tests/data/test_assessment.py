@@ -56,7 +56,9 @@ def test_random_queries_of_a_random_design_hardly_get_a_caution(name):
 def test_a_point_just_beyond_the_runs_gets_a_note_and_one_far_beyond_a_caution():
     x = np.random.default_rng(0).random((100, 2))
     surrogate = Surrogate.fit(x, x.sum(axis=1), inputs=["a", "b"], degree=1)
-    answer = surrogate.predict([[0.5, 0.5], [x[:, 0].max() + 0.005, 0.5], [0.5, 1.2]])
+    points = [[0.5, 0.5], [x[:, 0].max() + 0.005, 0.5], [0.5, 1.2]]
+    answer = surrogate.predict(points, limits={"y": {"upper": 9}})
+    assert answer.verdicts == ("met", "undecided", "undecided")
     far, near = answer.warnings
     assert (far.code, far.severity, far.rows, far.inputs) == ("extrapolation", "caution", (2,), ("b",))
     assert (near.code, near.severity, near.rows, near.inputs) == ("extrapolation", "note", (1,), ("a",))
@@ -122,6 +124,35 @@ def test_levels_that_avoid_each_other_are_doubted_even_if_the_runs_are_few_for_t
     surrogate = Surrogate.fit(x, rng.random(150), degree=1)
     answer = surrogate.predict([[*x[0][:2], 0.5], ["p0", "q6", 0.5]])
     assert cautions(answer)["untried_levels"].rows == (1,)
+
+
+def test_a_search_keeps_to_the_materials_that_exist_however_few_their_runs():
+    rng = np.random.default_rng(0)
+    materials = np.column_stack([np.arange(1.0, 13), rng.permutation(12) + 1])
+    x = np.column_stack([materials[np.arange(30) % 12], rng.integers(2, size=(30, 4))])
+    steps = {"type": "discrete", "values": list(range(1, 13))}
+    inputs = [{"name": name, "distribution": steps} for name in ("density", "stiffness")]
+    surrogate = Surrogate.fit(x, x[:, 0] - x[:, 1], inputs=[*inputs, *"abcd"], degree=1)
+    best = surrogate.optimize(minimize="y").points[0].x
+    assert [best["density"], best["stiffness"]] in materials.tolist()
+
+
+def test_a_doubted_design_is_returned_with_its_caution_if_no_other_meets_the_limits():
+    sizes = np.random.default_rng(0).random(100).tolist()
+    x = [["titanium" if m < 4 else ["steel", "brass"][m % 2], size] for m, size in enumerate(sizes)]
+    y = [size + 5 * (metal != "titanium") for metal, size in x]
+    answer = Surrogate.fit(x, y, degree=1).optimize(maximize="y", limits={"y": {"upper": 2}})
+    best = answer.points[0]
+    assert (best.x["x1"], best.feasible, best.verdict) == ("titanium", True, "undecided")
+    assert cautions(answer)["rare_level"].rows == (0,)
+
+
+@pytest.mark.parametrize(("elsewhere_too", "severity"), [(False, "note"), (True, "caution")])
+def test_failed_runs_are_only_a_note_for_a_design_that_keeps_clear_of_them_all(elsewhere_too, severity):
+    x = np.random.default_rng(0).random((150, 2))
+    fails = (x[:, 0] > 0.8) | (elsewhere_too & (x.sum(axis=1) < 0.22))
+    answer = Surrogate.fit(x, np.where(fails, np.nan, x.sum(axis=1)), degree=1).optimize(minimize="y")
+    assert [notice.severity for notice in answer.warnings if notice.code == "failed_runs"] == [severity]
 
 
 @pytest.mark.parametrize("inputs", [2, 8])

@@ -26,13 +26,13 @@ def inherited(trained: Trained, x: FloatArray | None = None) -> list[Notice]:
 
 
 def about_failures(trained: Trained, x: FloatArray | None) -> list[Notice]:
-    """Those about failed runs. They are only notes for points that keep clear of where such runs gather."""
+    """Those about failed runs. They are only notes for points that keep clear of all such runs."""
     notices = [_without_rows(notice) for notice in trained.warnings if notice.code == "failed_runs"]
     dataset = trained.dataset
     if x is None or dataset.history.lost_failures or not dataset.gatherings:
         return notices
     at_risk = np.any([gathering.contains(x) for gathering in dataset.gatherings], axis=0)
-    if at_risk.mean() > MOST_DOUBTED:
+    if at_risk.mean() > MOST_DOUBTED or any(gathering.lacking_outside for gathering in dataset.gatherings):
         return notices
     return [replace(notice, severity="note") for notice in notices]
 

@@ -9,6 +9,7 @@ from conformal_pce.analysis.questions import OptimizeQuestion
 from conformal_pce.analysis.region import Region
 from conformal_pce.analysis.response import Response
 from conformal_pce.analysis.scenario import by_name, no_guarantee, read_scenario
+from conformal_pce.analysis.verdicts import with_verdicts
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import Notice, RowLabels, amount, listing, quote, quote_all
 from conformal_pce.data.dataset import Query
@@ -34,8 +35,9 @@ def optimize(trained: Trained, question: OptimizeQuestion) -> Optimum:
     prediction = trained.predictor(response.bounds)(Query(x=x, labels=RowLabels(noun="point")))
     stack = response.stack(prediction)
     met = goal.limits.verdicts(goal.limited_of(stack)) == LimitVerdict.MET
+    verdicts = with_verdicts(prediction, goal.limits).verdicts or (None,) * len(x)
     points = [
-        Candidate(point, _outputs_at(prediction, row), feasible=bool(met[row].all()))
+        Candidate(point, _outputs_at(prediction, row), bool(met[row].all()), verdicts[row])
         for row, point in enumerate(by_name(variables, x))
     ]
 

@@ -14,7 +14,7 @@ from scipy import optimize
 from scipy.stats import qmc
 
 from conformal_pce.analysis.region import Region
-from conformal_pce.common.arrays import FloatArray
+from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.errors import InputError
 
 # The work of a search. More of any finds narrower basins, or their bottoms more exactly, and takes longer.
@@ -33,10 +33,10 @@ _APART = 0.1
 _PENALTY = 1e3
 _CLEARANCE = 1e-8
 _SPARE_REACH = 0.01
-# The least cost of a design that breaks a constraint, what each doubt about a design adds, and the cost of
-# one outside the region. So a doubt is accepted only if every design has one, as when `inputs` fix its cause.
-_INFEASIBLE = 1e3
-_DOUBTED = 1e4
+# What each doubt about a design adds to its cost, the least cost of one that breaks a constraint, and the
+# cost of one outside the region. So a doubt is accepted only if no design without one meets the constraints.
+_DOUBTED = 1e2
+_INFEASIBLE = 1e6
 _OUTSIDE = 1e12
 # A shorter step of a finite difference meets a model's rounding, and a longer one its curvature.
 _STEP = 1e-6
@@ -69,6 +69,7 @@ class Search:
         self._unordered = unordered
         self._x: list[FloatArray] = []
         self._costs: list[FloatArray] = []
+        self._doubts: list[IntArray] = []
 
     def run(self, rng: np.random.Generator) -> None:
         """Do the whole search. `best` then has its result."""
@@ -79,9 +80,9 @@ class Search:
     def best(self, count: int) -> FloatArray:
         """Return up to `count` different points. Feasible ones come first, and then those nearest to it."""
         costs = np.concatenate(self._costs)
-        doubts = np.rint(costs / _DOUBTED)
-        least_doubted = np.count_nonzero(doubts == doubts.min())
-        x = np.vstack(self._x)[np.argsort(costs, kind="stable")[:least_doubted]]
+        order = np.argsort(costs, kind="stable")
+        doubts = np.concatenate(self._doubts)[order]
+        x = np.vstack(self._x)[order[(costs[order] < _OUTSIDE) & (doubts <= doubts[0])]]
         cube = self._region.places(x)
         apart = np.full(x.shape[1], _APART)
         apart[list(self._unordered)] = 0.0
@@ -128,7 +129,9 @@ class Search:
         objective = merits.objectives.sum(axis=1)
         broken = merits.worst.max(axis=1, initial=0.0)
         costs = np.where(broken > 0, _INFEASIBLE + np.log1p(broken), np.arcsinh(objective))
-        costs = np.where(self._region.contains(x), costs + _DOUBTED * self._region.doubts(x), _OUTSIDE)
+        doubts = self._region.doubts(x)
+        costs = np.where(self._region.contains(x), costs + _DOUBTED * doubts, _OUTSIDE)
+        self._doubts.append(doubts)
         self._x.append(x)
         self._costs.append(costs)
         return costs, merits.worst - merits.constraints

@@ -79,8 +79,8 @@ NO_RESULTS = Reason(
 )
 EDGE = Reason(
     "extrapolation",
-    "In {where}, {inputs} {are} just beyond the runs, as a random point is now and then. The bounds allow "
-    "for that.",
+    "In {where}, {inputs} {are} beyond the runs, but no further than a random point is now and then. "
+    + _AVERAGE,
     severity="note",
 )
 
@@ -195,9 +195,11 @@ def settled(count: int, names: Sequence[str], doubts: Sequence[Doubt]) -> Assess
 
 
 def doubted_rows(notice: Notice) -> Sequence[int]:
-    """The rows that a prediction's warning says the runs do not speak for, if it is such a warning."""
-    is_doubt = notice.code in CODES and notice.severity == "caution"
-    return (notice.rows or ()) if is_doubt else ()
+    """The rows that a prediction's warning says the runs do not speak for, if it is such a warning.
+
+    A note counts too. It is too common to be worth a caution, but its point may have been chosen on purpose.
+    """
+    return (notice.rows or ()) if notice.code in CODES else ()
 
 
 def doubted_cells(warnings: Iterable[Notice], rows: int, outputs: Sequence[str]) -> BoolArray:

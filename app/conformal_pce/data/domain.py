@@ -47,13 +47,9 @@ class Domain:
         self.untried_pairs = sparse_levels.untried_pairs(dataset, stepped)
         self.gaps = _gaps(dataset)
         self._plain = self._plain_ranges()
-        self._has_more_than_ranges = bool(
-            self.relations
-            or self.correlations
-            or self.layout.restricts_moves
-            or self.rare_levels
-            or self.untried_pairs
-            or self.gaps
+        self._bands = [bands for bands in (self.relations, self.correlations) if bands]
+        self._has_holes = bool(
+            self.layout.restricts_moves or self.rare_levels or self.untried_pairs or self.gaps
         )
 
     def assess(self, query: Query) -> Assessment:
@@ -67,10 +63,13 @@ class Domain:
         for value, (lower, upper, levels) in zip(point, self._plain, strict=True):
             if not lower <= value <= upper or (levels is not None and value not in levels):
                 return False
-        if not self._has_more_than_ranges:
+        for bands in self._bands:
+            if max(map(abs, bands.offsets(np.array(point)).tolist())) > 1:
+                return False
+        if not self._has_holes:
             return True
         x = np.array([point])
-        doubts = (*self.layout.untested_moves(x), *self._off_bands(x), *self.among_the_runs(Query(x=x)))
+        doubts = (*self.layout.untested_moves(x), *self.among_the_runs(Query(x=x)))
         return not any(doubt.marks[0] for doubt in doubts)
 
     def among_the_runs(self, query: Query) -> Iterator[Doubt]:
@@ -78,10 +77,7 @@ class Domain:
         x = query.x
         pairs = [pair for pair in self.untried_pairs if not {pair.first.n, pair.second.n} & {*query.omitted}]
         if pairs:
-            untried = np.zeros(x.shape, dtype=bool)
-            for pair in pairs:
-                untried[:, [pair.first.n, pair.second.n]] |= pair.marks(x)[:, None]
-            yield _of_cells(assessment.UNTRIED_LEVELS, untried)
+            yield _of_cells(assessment.UNTRIED_LEVELS, sparse_levels.at_untried_pairs(pairs, x))
         for levels in self.rare_levels:
             if levels.n not in query.omitted:
                 # A value that is none of the levels has the place -1.
@@ -119,7 +115,7 @@ class Domain:
 
     def _off_bands(self, x: FloatArray) -> Iterator[Doubt]:
         """A band is not blamed for a point that has a plainer fault."""
-        if not (self.relations or self.correlations):
+        if not self._bands:
             return
         parted = (np.abs(self.relations.offsets(x)) > 1) @ self.relations.members.T
         yield _of_cells(assessment.PARTED, parted)

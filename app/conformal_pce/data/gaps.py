@@ -12,6 +12,7 @@ _BY_CHANCE = 0.005
 # Fewer neighbours would mark points well clear of a handful of failed runs.
 _NEIGHBOURS = (4, 50)
 _DISTANCES_AT_ONCE = 1_000_000
+_RUNS_AT_ONCE = 64
 # An input that does not tell the two kinds of run apart still counts this much, against 1 for the best.
 _LEAST_WEIGHT = 0.1
 
@@ -36,6 +37,8 @@ class Gaps:
         spans = np.ptp(present, axis=0)
         spans = np.where(categories | (spans == 0), 1.0, spans)
         self.scales = importance / spans
+        self._ordered_scales = np.where(categories, 0.0, self.scales)
+        self._category_columns = np.flatnonzero(categories).tolist()
 
     def neighbours(self, tries: int = 1) -> int:
         """How many must lack a result, if each point is tried in that many places."""
@@ -47,16 +50,26 @@ class Gaps:
         """Mark the points to which enough lacking runs are nearer than any run with a result."""
         marks = np.zeros(len(x), dtype=bool)
         needed = self.neighbours(tries)
-        for rows in blocks(len(x), _DISTANCES_AT_ONCE // (len(self.present) + len(self.lacking)) + 1):
-            points = np.clip(x[rows], self.lower, self.upper)
-            nearest = self._distances(points, self.present).min(axis=1, keepdims=True)
-            marks[rows] = (self._distances(points, self.lacking) < nearest).sum(axis=1) >= needed
+        if needed > len(self.lacking):
+            return marks
+        for rows in blocks(len(x), _DISTANCES_AT_ONCE // max(len(self.lacking), _RUNS_AT_ONCE) + 1):
+            points = np.minimum(np.maximum(x[rows], self.lower), self.upper)
+            reach = np.partition(self._distances(points, self.lacking), needed - 1, axis=1)[:, needed - 1]
+            # Most points have a result within reach among the first few runs, and need not meet the others.
+            left = np.arange(len(points))
+            for start in range(0, len(self.present), _RUNS_AT_ONCE):
+                nearest = self._distances(points[left], self.present[start : start + _RUNS_AT_ONCE]).min(
+                    axis=1
+                )
+                left = left[nearest > reach[left]]
+                if not len(left):
+                    break
+            marks[rows][left] = True
         return marks
 
     def _distances(self, points: FloatArray, runs: FloatArray) -> FloatArray:
-        scales = np.where(self.categories, 0.0, self.scales)
-        squares = cdist(points * scales, runs * scales, "sqeuclidean")
-        for n in np.flatnonzero(self.categories):
+        squares = cdist(points * self._ordered_scales, runs * self._ordered_scales, "sqeuclidean")
+        for n in self._category_columns:
             squares += (points[:, n, None] != runs[:, n]) * self.scales[n] ** 2
         return squares
 

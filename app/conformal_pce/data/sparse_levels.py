@@ -4,6 +4,7 @@ Chance leaves some of both in any small random design. Those are not singled out
 as often as a query does, so the bounds allow for them.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -28,6 +29,8 @@ _SHARE_WITH_A_SAY = 0.1
 # with more than the second is as good as continuous.
 _LEVELS_OF_A_SWITCH = 4
 _MOST_LEVELS = 32
+# Less joins inputs that agree by chance, and more allows combinations that cannot be run.
+_LEAST_EVIDENCE_OF_A_TIE = 20
 
 
 @dataclass(frozen=True)
@@ -47,17 +50,30 @@ class Levels:
 
 @dataclass(frozen=True)
 class Pair:
-    """Two inputs, with a table that marks their `untried` combinations."""
+    """Two inputs, with a table that marks their `untried` combinations.
+
+    They are `tied` if one fixes the other, as a material fixes its density and its stiffness.
+    """
 
     first: Levels
     second: Levels
     untried: BoolArray
+    tied: bool
 
-    def marks(self, x: FloatArray) -> BoolArray:
-        """Mark the points that have an untried combination."""
-        rows = self.first.places(x)
-        columns = self.second.places(x)
-        return np.asarray(self.untried[rows, columns] & (rows >= 0) & (columns >= 0))
+
+def at_untried_pairs(pairs: Sequence[Pair], x: FloatArray) -> BoolArray:
+    """Mark the (n, N) values that are part of an untried combination."""
+    stepped = {levels.n: levels for pair in pairs for levels in (pair.first, pair.second)}
+    places = {n: levels.places(x) for n, levels in stepped.items()}
+    marks = np.zeros(x.shape[::-1], dtype=bool)
+    for pair in pairs:
+        rows = places[pair.first.n]
+        columns = places[pair.second.n]
+        untried = pair.untried[rows, columns]
+        if untried.any():
+            untried &= (rows >= 0) & (columns >= 0)
+            marks[[pair.first.n, pair.second.n]] |= untried
+    return marks.T
 
 
 def stepped_inputs(dataset: Dataset) -> list[Levels]:
@@ -95,11 +111,22 @@ def untried_pairs(dataset: Dataset, stepped: list[Levels]) -> list[Pair]:
     for first, second in combinations(stepped, 2):
         shape = (len(first.values), len(second.values))
         cells = places[first.n] * shape[1] + places[second.n]
-        untried = _table(cells, shape) == 0
+        counts = _table(cells, shape)
+        if counts.all():
+            continue
+        tied = _is_tied(counts)
         unordered = first.n in categories and second.n in categories
-        if untried.any() and _stands_out(_table(cells[independent], shape), unordered, tests):
-            pairs.append(Pair(first, second, untried))
+        if tied or _stands_out(_table(cells[independent], shape), unordered, tests):
+            pairs.append(Pair(first, second, counts == 0, tied))
     return pairs
+
+
+def _is_tied(counts: IntArray) -> bool:
+    tried = np.count_nonzero(counts)
+    # Rare levels agree by chance, so only runs off the commonest level count as evidence.
+    commonest = max(counts.sum(axis=0).max(), counts.sum(axis=1).max())
+    evidence = 2 * (counts.sum() - commonest) - tried
+    return bool(tried == max(counts.shape) and evidence >= _LEAST_EVIDENCE_OF_A_TIE)
 
 
 def _stands_out(counts: IntArray, unordered: bool, tests: float) -> bool:

@@ -37,7 +37,7 @@ def prediction_columns(result: Prediction) -> dict[str, NDArray[Any]]:
 
 
 def detail_columns(result: Prediction) -> list[tuple[str, NDArray[Any]]]:
-    """Each row's verdict if there were limits, and the codes of the cautions about its point."""
+    """Each row's verdict if there were limits, and the codes of the warnings about its point."""
     codes: list[dict[str, None]] = [{} for _ in result.prediction]
     for notice in result.warnings:
         for row in doubted_rows(notice):

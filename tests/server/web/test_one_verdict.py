@@ -80,7 +80,8 @@ def test_a_search_returns_no_doubted_design_unless_it_is_made_to(surrogate):
     assert designs[0][:3] == ["brass", "air", 0]
     assert cautioned_rows(map(vars, surrogate.predict(designs).warnings)) == {}
     for point, code, _ in POINTS[1:4]:
-        forced = surrogate.optimize(minimize="wear", inputs=near(point))
+        forced = surrogate.optimize(minimize="wear", inputs=near(point), limits=LIMITS)
+        assert forced.points[0].verdict == "undecided"
         assert cautioned_rows(map(vars, forced.warnings))[code] == [0]
 
 

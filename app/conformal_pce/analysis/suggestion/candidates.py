@@ -1,7 +1,5 @@
 """Untried points that the simulator could be asked to run."""
 
-from itertools import combinations
-
 import numpy as np
 
 from conformal_pce.analysis.scenario import Scenario
@@ -14,12 +12,6 @@ from conformal_pce.models.trained import Trained
 # With discrete inputs alone, most draws repeat each other or a run.
 # More draws find the last untried combinations, and take longer to sort.
 _DRAWS_PER_LATTICE_POINT = 32
-# Inputs with more levels are not tested for dependence. A higher bound finds more, and takes longer.
-_MOST_LEVELS = 32
-# Less evidence joins inputs that agree by chance, and more allows combinations that cannot be run.
-_LEAST_REPEATS_OF_A_PAIR = 20
-# Fewer rows are faster to compare, but can miss the rare run that shows two inputs to be independent.
-_MOST_ROWS_COMPARED = 5_000
 
 
 def draws(trained: Trained, scenario: Scenario, count: int, rng: np.random.Generator) -> FloatArray:
@@ -41,7 +33,10 @@ def tied_as_in_runs(
     kept = ~np.isin(np.arange(len(distribution)), scenario.changed)
     x = np.where(kept & (np.ptp(runs, axis=0) == 0), runs[0], x)
     related = trained.domain.relations.members.any(axis=1)
-    dependent = kept & (related | _dependent_levels(runs, stepped))
+    dependent = related.copy()
+    for pair in trained.domain.untried_pairs:
+        dependent[[pair.first.n, pair.second.n]] |= pair.tied
+    dependent &= kept
     if dependent.any():
         x[:, dependent] = _blends(runs[:, dependent], stepped[dependent], len(x), rng)
     if kept[related].all():
@@ -71,22 +66,6 @@ def _without_rounding(trained: Trained, x: FloatArray, movable: BoolArray) -> Fl
     moved = x[:, movable] - relations.offsets(x) @ steps
     x[:, movable] = np.clip(moved, runs.min(axis=0), runs.max(axis=0))
     return x
-
-
-def _dependent_levels(runs: FloatArray, stepped: BoolArray) -> BoolArray:
-    """Discrete inputs of which one fixes another, as a material fixes its density and its stiffness."""
-    runs = runs[:: -(-len(runs) // _MOST_ROWS_COMPARED)]
-    dependent = np.zeros_like(stepped)
-    codes = {n: np.unique(runs[:, n], return_inverse=True)[1] for n in np.flatnonzero(stepped)}
-    few = {n: code for n, code in codes.items() if 0 < code.max() < _MOST_LEVELS}
-    for first, second in combinations(few, 2):
-        sizes = [np.bincount(few[n]) for n in (first, second)]
-        pairs = np.count_nonzero(np.bincount(few[first] * _MOST_LEVELS + few[second]))
-        # Rare levels agree by chance, so only runs off the commonest level count as evidence.
-        evidence = min(len(runs) - size.max() for size in sizes) * 2 - pairs
-        if pairs == max(map(len, sizes)) and evidence >= _LEAST_REPEATS_OF_A_PAIR:
-            dependent[[first, second]] = True
-    return dependent
 
 
 def _blends(runs: FloatArray, stepped: BoolArray, count: int, rng: np.random.Generator) -> FloatArray:

@@ -15,12 +15,10 @@ const isAboutPoints = ({ code }) => Object.hasOwn(LABELS, code);
 export function doubtsAbout(warnings, outputs) {
   const names = new Set(outputs.map(({ name }) => name));
   const concerns = (warning) => !warning.outputs || warning.outputs.some((name) => names.has(name));
-  return warnings.filter(
-    (warning) => isAboutPoints(warning) && warning.severity === "caution" && concerns(warning),
-  );
+  return warnings.filter((warning) => isAboutPoints(warning) && concerns(warning));
 }
 
-export const labelOf = ({ code }) => LABELS[code];
+export const labelOf = ({ code, severity }) => (severity === "note" ? "just beyond the runs" : LABELS[code]);
 
 /** Returns what gives the label of a row's gravest doubt about any of some outputs, or nothing. */
 export function doubtIn(warnings, outputs) {
@@ -38,7 +36,7 @@ export function aboutThePoint(warning) {
   const outputs = warning.outputs ? ` for ${warning.outputs.join(", ")}` : "";
   const message =
     warning.severity === "note"
-      ? `This point is just beyond the runs${inputs}, as a random point is now and then.`
+      ? `This point is just beyond the runs${inputs}, so no run has tested its bounds.`
       : `The runs do not speak for this point: ${labelOf(warning)}${inputs}. ` +
         `The bounds${outputs} can be too narrow here, so simulate it before you trust them.`;
   return { ...warning, message };

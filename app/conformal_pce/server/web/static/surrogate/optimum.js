@@ -67,10 +67,10 @@ async function answer(study, asked) {
   const anyLimit = Object.keys(asked.limits).length > 0;
   const each = (cell) => points.map(cell);
   const held = (input) => isFixed(asked.inputs, input);
-  function standing({ feasible }, n) {
+  function standing({ feasible, verdict }, n) {
     if (!feasible) return tag("not met", "bad");
     if (doubt(n)) return tag(doubt(n), "warn");
-    return anyLimit && tag("met", "good");
+    return verdict === "met" && tag("met", "good");
   }
   moveTo(study, points[0].x);
   const rows = [

@@ -148,7 +148,8 @@ async function answer(study, asked) {
   const reply = await study.ask("propagate", { ...asked, samples, quantiles: QUANTILES });
   const found = ({ name }) => reply.outputs[name];
   const limitOn = ({ name }) => (Object.hasOwn(asked.limits, name) ? asked.limits[name] : null);
-  const [doubt] = doubtsAbout(reply.warnings, study.outputs.filter(limitOn)).map(labelOf);
+  const cautions = reply.warnings.filter(({ severity }) => severity === "caution");
+  const [doubt] = doubtsAbout(cautions, study.outputs.filter(limitOn)).map(labelOf);
   const risk = (output) => found(output).failure?.probability ?? -1;
   const rows = study.outputs
     .toSorted((a, b) => risk(b) - risk(a))
