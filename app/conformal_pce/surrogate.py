@@ -51,7 +51,7 @@ from conformal_pce.export import document
 from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.omitted import Fillings
 from conformal_pce.models.options import Options
-from conformal_pce.models.plan import plan
+from conformal_pce.models.recipe import prepare
 from conformal_pce.models.trained import Trained
 from conformal_pce.results import (
     Accuracy,
@@ -602,10 +602,10 @@ def design(
 
 
 def _fit(dataset: Dataset, options: Options, caps: Limits) -> Trained:
-    planned = plan(dataset, options, caps)
-    for notice in planned.warnings:
+    recipe = prepare(dataset, options, caps)
+    for notice in recipe.warnings:
         notice.announce()
-    return planned.fit()
+    return recipe.fit()
 
 
 def _bounds(significance: float, options: Mapping[str, Any]) -> Bounds:

@@ -30,7 +30,7 @@ def test_too_few_rows_for_a_degree_names_the_rows_and_the_degree_that_fits(rng):
 
 @pytest.mark.parametrize("q_norm", [None, 0.9])
 def test_a_huge_basis_is_refused_without_being_built(rng, q_norm, monkeypatch):
-    monkeypatch.delattr("conformal_pce.models.plan.truncated")
+    monkeypatch.delattr("conformal_pce.models.recipe.truncated")
     with pytest.raises(InputError, match="highest degree that fits is 1"):
         Surrogate.fit(rng.random((50, 30)), rng.random(50), degree=10, q_norm=q_norm)
 

@@ -6,7 +6,7 @@ import pytest
 from conformal_pce import Input, InputError, Surrogate
 from conformal_pce.common.limits import Limits
 from conformal_pce.models.options import Options
-from conformal_pce.models.plan import plan
+from conformal_pce.models.recipe import prepare
 from tests.calls import predict, runs, train
 from tests.models.cross_validated.fits import dataset
 
@@ -112,9 +112,9 @@ def test_a_long_fit_offers_the_usual_folds_only_if_they_are_quick():
     x = np.random.default_rng(0).random((2_000, 9))
     study = dataset(x, x.sum(axis=1))
     limits = Limits(design_cells=10**10)
-    [long_fit] = plan(study, Options(folds=2_000), limits).warnings
-    assert plan(study, Options(**long_fit.remedy), limits).warnings == ()
+    [long_fit] = prepare(study, Options(folds=2_000), limits).warnings
+    assert prepare(study, Options(**long_fit.remedy), limits).warnings == ()
 
     x = np.random.default_rng(0).random((2_000, 100))
-    [long_fit] = plan(dataset(x, x[:, :16]), Options(folds=20), limits).warnings
+    [long_fit] = prepare(dataset(x, x[:, :16]), Options(folds=20), limits).warnings
     assert long_fit.remedy is None

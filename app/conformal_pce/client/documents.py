@@ -23,13 +23,13 @@ Validation: TypeAlias = dict[str, Any]
 Propagation: TypeAlias = dict[str, Any]
 """The fields of `results.Propagation`, and `surrogate_id`."""
 
-Optimum: TypeAlias = dict[str, Any]
+OptimumReply: TypeAlias = dict[str, Any]
 """The fields of `results.Optimum`, and `surrogate_id`."""
 
-Inference: TypeAlias = dict[str, Any]
+InferenceReply: TypeAlias = dict[str, Any]
 """The fields of `results.Inference`, and `surrogate_id`."""
 
-Statistics: TypeAlias = dict[str, Any]
+StatisticsReply: TypeAlias = dict[str, Any]
 """The fields of `results.Statistics`, and `surrogate_id`."""
 
 

@@ -23,11 +23,11 @@ from conformal_pce.analysis.questions.declarations import Question
 from conformal_pce.client import payloads
 from conformal_pce.client.documents import (
     Description,
-    Inference,
+    InferenceReply,
     JobStatus,
-    Optimum,
+    OptimumReply,
     Propagation,
-    Statistics,
+    StatisticsReply,
     Validation,
     notices,
     read_facts,
@@ -134,7 +134,7 @@ class RemoteSurrogate:
         seed: int | None = None,
         significance: float = 0.05,
         **options: Unpack[BoundsOptions],
-    ) -> Optimum:
+    ) -> OptimumReply:
         """Search the region of the runs for the best design whose bounds keep within `limits`."""
         return self._ask(OptimizeQuestion, locals())
 
@@ -148,13 +148,13 @@ class RemoteSurrogate:
         seed: int | None = None,
         significance: float = 0.05,
         **options: Unpack[BoundsOptions],
-    ) -> Inference:
+    ) -> InferenceReply:
         """Find the inputs that explain measurements, with a scenario as the prior."""
         return self._ask(InferQuestion, locals())
 
-    def statistics(self) -> Statistics:
+    def statistics(self) -> StatisticsReply:
         """Return each output's mean, variance and Sobol indices."""
-        return cast(Statistics, self._transport.json("GET", f"{self._path}/statistics"))
+        return cast(StatisticsReply, self._transport.json("GET", f"{self._path}/statistics"))
 
     def data(self) -> tuple[NDArray[Any], FloatArray]:
         """Return the x and y that were fitted. Levels make x hold objects, and a missing result is NaN."""

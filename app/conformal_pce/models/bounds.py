@@ -52,7 +52,7 @@ class Bounds:
             raise InputError("invalid_significance", message, remedy={"significance": 0.05}) from None
 
 
-def level(significance: float, count: int, grouped: bool) -> Ranking:
+def ranking(significance: float, count: int, grouped: bool) -> Ranking:
     """Return the ranking for a significance, among `count` rows or, if `grouped`, groups."""
     rank = ranks.rank(significance, count)
     if rank > count:

@@ -14,7 +14,7 @@ from conformal_pce.data.variables import Variables
 from conformal_pce.errors import InputError
 from conformal_pce.models.accuracy import accuracy
 from conformal_pce.models.base import Band, Model
-from conformal_pce.models.bounds import Bounds, Ranking, level
+from conformal_pce.models.bounds import Bounds, Ranking, ranking
 from conformal_pce.models.options import Options
 from conformal_pce.models.predictor import Calibration, Predictor
 from conformal_pce.pce.moments import Moments, sampled_moments
@@ -133,24 +133,24 @@ class Fit:
     def _calibration(self, model: Model, choice: Bounds) -> Calibration:
         groups = model.groups
         count = len(groups or self.dataset)
-        ranking = level(choice.significance, count, groups is not None)
+        ranked = ranking(choice.significance, count, groups is not None)
         if choice.method == "none":
             return Calibration(model)
         # Groups that the caller never mentioned must not cost a refusal.
         clips = choice.clip or (groups and groups.detected)
-        refusal = None if clips else ranking.refusal
+        refusal = None if clips else ranked.refusal
         if refusal and groups is None:
-            raise InputError("too_few_rows", refusal, remedy=ranking.remedy)
+            raise InputError("too_few_rows", refusal, remedy=ranked.remedy)
         band = Band(
-            rank=ranking.rank,
+            rank=ranked.rank,
             plus=choice.method == "jackknife+",
             adaptive=choice.score == "adaptive",
             joint=choice.joint and self.dataset.y.shape[1] > 1,
         )
         if band.adaptive:
             model = model.in_folds()
-        guarantee = _guarantee(model, ranking, count) if band.plus and not self.unproven else None
-        return Calibration(model, band, guarantee, (*ranking.notices, *self.unproven), refusal)
+        guarantee = _guarantee(model, ranked, count) if band.plus and not self.unproven else None
+        return Calibration(model, band, guarantee, (*ranked.notices, *self.unproven), refusal)
 
     def _within_ranges(self, moments: list[Moments]) -> list[Moments]:
         """Sample the outputs that pass an end of their physical range, since predictions stop there."""
@@ -177,12 +177,10 @@ class Fit:
         return tuple(max(moments.variance, 0.0) ** 0.5 for moments in self.moments)
 
 
-def _guarantee(model: Model, ranking: Ranking, count: int) -> float:
+def _guarantee(model: Model, ranked: Ranking, count: int) -> float:
     """The coverage proven for jackknife+ among `count` rows or groups, less what the model's folds cost."""
-    cost_of_folds = ranks.plus_guarantee(ranking.rank, count) - folds.guarantee(
-        model.fold_sizes, ranking.rank
-    )
+    cost_of_folds = ranks.plus_guarantee(ranked.rank, count) - folds.guarantee(model.fold_sizes, ranked.rank)
     # With one row or group to a fold, the two differ by rounding alone.
     if cost_of_folds <= 1e-12:
-        return ranking.coverage
-    return max(0.0, ranking.coverage - cost_of_folds)
+        return ranked.coverage
+    return max(0.0, ranked.coverage - cost_of_folds)

@@ -14,7 +14,7 @@ from conformal_pce.data.domain import Domain
 from conformal_pce.data.variables import Variables
 from conformal_pce.errors import InputError
 from conformal_pce.models.accuracy import poor_fit_notices
-from conformal_pce.models.bounds import Bounds, level
+from conformal_pce.models.bounds import Bounds, ranking
 from conformal_pce.models.fit import Fit
 from conformal_pce.models.omitted import over_levels
 from conformal_pce.models.options import Options
@@ -106,7 +106,7 @@ class Trained:
         """
         if len(self.fits) == 1:
             return choice
-        refusal = level(choice.significance, len(self.fullest.dataset), grouped=False).refusal
+        refusal = ranking(choice.significance, len(self.fullest.dataset), grouped=False).refusal
         if refusal and not (choice.clip or choice.method == "none"):
             raise InputError("too_few_rows", refusal)
         ways = len(self.fits) if choice.joint else 1

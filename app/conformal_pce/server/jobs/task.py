@@ -15,7 +15,7 @@ from conformal_pce.data.grouping import group_notices
 from conformal_pce.data.stored import Arrays, DatasetSpec, capture_dataset, restore_dataset
 from conformal_pce.models.base import Progress
 from conformal_pce.models.options import Options
-from conformal_pce.models.plan import Plan
+from conformal_pce.models.recipe import Recipe
 from conformal_pce.server.registry.schema import json_text
 from conformal_pce.server.registry.store import Record
 
@@ -43,7 +43,7 @@ class _Spec(DatasetSpec):
 class Task:
     """The id is fixed before the fit, so that however often the task runs it makes one surrogate."""
 
-    recipe: Plan
+    recipe: Recipe
     surrogate_id: str
     name: str | None
     parent_id: str | None
@@ -81,7 +81,7 @@ class Task:
         if spec.grouping is None:
             # The release that accepted this job knew nothing of groups.
             dataset = _with_detected_groups(dataset)
-        recipe = Plan(dataset, spec.options, spec.limits)
+        recipe = Recipe(dataset, spec.options, spec.limits)
         return cls(recipe, spec.surrogate_id, spec.name, spec.origin.parent_id)
 
 

@@ -8,7 +8,7 @@ from conformal_pce.data.screening import extend, screen
 from conformal_pce.errors import ConflictError, LimitError, NotFoundError, UnavailableError
 from conformal_pce.export import document
 from conformal_pce.models.options import Options
-from conformal_pce.models.plan import plan
+from conformal_pce.models.recipe import prepare
 from conformal_pce.server.jobs.store import Job
 from conformal_pce.server.jobs.task import Task
 from conformal_pce.server.registry.idempotency import Key, Outcome
@@ -37,7 +37,7 @@ def train(
     """Check the runs and start their fit. Bad input is refused here, before anything is stored."""
     require_name(name)
     dataset = screen(runs, service.limits, exchangeable)
-    recipe = plan(dataset, options, service.limits)
+    recipe = prepare(dataset, options, service.limits)
     return _start(service, Task(recipe, new_id(), name, None), delivery)
 
 
@@ -49,7 +49,7 @@ def add_runs(
     description = service.store.describe(reference)
     parent = service.models.load(description["id"]).trained
     dataset = extend(parent.dataset, read(parent.dataset), service.limits, exchangeable)
-    recipe = plan(dataset, parent.options, service.limits)
+    recipe = prepare(dataset, parent.options, service.limits)
     task = Task(recipe, new_id(), description["name"], description["id"])
     return _start(service, task, delivery)
 
@@ -122,7 +122,7 @@ def _could_wait_with_usual_folds(task: Task) -> bool:
     if task.parent_id is not None or recipe.options.folds is None:
         return False
     try:
-        usual = plan(recipe.dataset, replace(recipe.options, folds=None), recipe.limits)
+        usual = prepare(recipe.dataset, replace(recipe.options, folds=None), recipe.limits)
     except LimitError:
         return False
     return usual.seconds <= recipe.limits.wait_seconds

@@ -33,7 +33,7 @@ _LONG_SECONDS = 600
 
 
 @dataclass(frozen=True)
-class Plan:
+class Recipe:
     """A dataset with options that suit it. `operations` estimates the work of least squares.
 
     `seconds` is a rough forecast of the fit's time on this machine.
@@ -57,7 +57,7 @@ class Plan:
     def _fewer_folds(self) -> dict[str, None] | None:
         """The remedy of leaving out `folds`, if the usual number would not take long."""
         try:
-            usual = plan(self.dataset, replace(self.options, folds=None), self.limits)
+            usual = prepare(self.dataset, replace(self.options, folds=None), self.limits)
         except LimitError:
             return None
         return {"folds": None} if usual.seconds <= _LONG_SECONDS else None
@@ -91,7 +91,7 @@ class Plan:
         return [by_rows, LeaveGroupOut(by_rows, residuals)], notices
 
 
-def plan(dataset: Dataset, options: Options, limits: Limits) -> Plan:
+def prepare(dataset: Dataset, options: Options, limits: Limits) -> Recipe:
     """Refuse at once what cannot be fitted, before anything is allocated or queued."""
     parts = dataset.parts
     if options.solver_record.closed_form and options.degree is None:
@@ -115,9 +115,9 @@ def plan(dataset: Dataset, options: Options, limits: Limits) -> Plan:
     limits.check("design_cells", cells, "rows times terms")
     refitting = options.solver_record.refitting
     if refitting is None:
-        return Plan(dataset, options, limits, operations, operations / _OPERATIONS_A_SECOND)
+        return Recipe(dataset, options, limits, operations, operations / _OPERATIONS_A_SECOND)
     seconds = sum(effort_of_folds(part, options, refitting, limits).wait for part in parts)
-    return Plan(dataset, options, limits, seconds=seconds)
+    return Recipe(dataset, options, limits, seconds=seconds)
 
 
 def _operations(part: Dataset, terms: int) -> float:
