@@ -16,7 +16,8 @@ from conformal_pce.models.trained import Trained
 from conformal_pce.results import Prediction
 
 # Larger batches take more memory, and smaller ones more Python calls.
-_BATCH_ROWS, _BATCH_CELLS = 8_192, 2_000_000
+_BATCH_ROWS = 8_192
+_BATCH_CELLS = 2_000_000
 # Random runs leave a sliver of their own distribution uncovered, which is not worth a warning.
 MOST_DOUBTED = 0.01
 _FLATTENS = "Far from the runs this model flattens out, so it can understate extremes."

@@ -10,7 +10,8 @@ from conformal_pce.models.fit import Fit
 
 # A bound costs about one step for each run and output, so larger models get fewer points.
 _MOST_STEPS = 1_500_000
-_FEWEST_POINTS, _MOST_POINTS = 8, 200
+_FEWEST_POINTS = 8
+_MOST_POINTS = 200
 # Not a seed that people choose, or the points could be those of their own design.
 _SEED = 741_953
 

@@ -100,7 +100,8 @@ def _array(key: str, array: _Array) -> NDArray[Any]:
 
 def _check_limits(arrays: Mapping[str, NDArray[Any]], limits: Limits) -> None:
     (rows, inputs), (_, outputs) = (np.atleast_2d(arrays.get(key, 0)).shape for key in "xy")
-    terms = [len(np.atleast_2d(own)) for key, own in arrays.items() if key.endswith("model.coefficients")]
+    coefficients = [array for key, array in arrays.items() if key.endswith("model.coefficients")]
+    terms = [len(np.atleast_2d(array)) for array in coefficients]
     limits.check("training_rows", rows, "rows")
     limits.check("inputs", inputs, "inputs")
     limits.check("outputs", outputs, "outputs")

@@ -38,20 +38,23 @@ def faults(fit: Fit) -> Iterator[str]:
     # The run that is fitted best, since a sound model can overflow at a remote one.
     query = Query(x=x[[np.abs(fit.model.residuals).max(axis=1).argmin()]])
     predictor = fit.predictor(Bounds(significance=0.5))
-    for own in (predictor, predictor.for_new_groups()):
-        own(query)
+    predictor(query)
+    predictor.for_new_groups()(query)
 
 
 def _reach(dataset: Dataset, model: Model) -> float:
     """A model's numbers are pure, or in the units of an input or an output, or in their inverses."""
-    columns = dataset.x, dataset.y, model.residuals
-    sizes = np.concatenate([own for a in columns for own in (np.abs(a).max(axis=0), np.ptp(a, axis=0))])
+    tables = (dataset.x, dataset.y, model.residuals)
+    magnitudes = [np.abs(table).max(axis=0) for table in tables]
+    spans = [np.ptp(table, axis=0) for table in tables]
+    sizes = np.concatenate(magnitudes + spans)
     return float(max(sizes.max(), 1 / sizes[sizes > 0].min(initial=1)))
 
 
 def _fits_its_runs(dataset: Dataset, model: Model) -> bool:
     rows = _rows(dataset.y, model.residuals)
-    y, residuals = dataset.y[rows], model.residuals[rows]
+    y = dataset.y[rows]
+    residuals = model.residuals[rows]
     size = np.ptp(dataset.y, axis=0) + np.abs(model.residuals).max(axis=0)
     allowed = _rounding(model) * size + 1e-9 * np.abs(y)
     replayed = y - model.held_out(rows)
@@ -77,12 +80,14 @@ def _rounding(model: Model) -> float:
 def _rows(y: FloatArray, residuals: FloatArray) -> IntArray:
     """Rows from all over the table, and those with the largest values, which set the allowances."""
     spread = np.linspace(0, len(y) - 1, _ROWS_REPLAYED).astype(np.int64)
-    return np.unique([*spread, *(np.abs(own).max(axis=1).argmax() for own in (y, residuals))])
+    largest = [np.abs(table).max(axis=1).argmax() for table in (y, residuals)]
+    return np.unique([*spread, *largest])
 
 
 def _factorises(fit: LeastSquares, x: FloatArray) -> bool:
     """Whether R is regular, and R'R v = D'D v for one v. That holds however ill-conditioned the fit."""
-    design, triangle = fit.basis.design(x), fit.triangle
+    design = fit.basis.design(x)
+    triangle = fit.triangle
     lengths = np.linalg.norm(triangle, axis=0)
     v = np.random.default_rng(0).uniform(1, 2, len(lengths)) / lengths
     gaps = triangle.T @ (triangle @ v) - design.T @ (design @ v)

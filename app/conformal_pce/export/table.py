@@ -42,11 +42,11 @@ from conformal_pce.models.trained import Trained
 
 def lay_out(trained: Trained, predictors: Sequence[Predictor], joint: bool, clip: bool) -> FloatArray:
     """Return the table. The predictors' ranks are not used, since the evaluators take any significance."""
-    fits, groups = trained.fits, trained.dataset.groups
+    fits = trained.fits
+    groups = trained.dataset.groups
     clips = len(fits) > 1 or (groups and (clip or groups.detected))
-    least = (
-        ranks.least_significance(len(trained.fullest.dataset), len(trained.fullest.dataset)) if clips else 1.0
-    )
+    most_rows = len(trained.fullest.dataset)
+    least = ranks.least_significance(most_rows, most_rows) if clips else 1.0
     heading = (
         *trained.dataset.x.shape[1:],
         len(trained.by_output),
@@ -65,7 +65,9 @@ def _sized(blocks: Sequence[FloatArray]) -> Iterator[ArrayLike]:
 
 
 def _fit(fit: Fit, indices: IntArray, predictor: Predictor) -> FloatArray:
-    domain, outputs, band = fit.domain, len(indices), cast(Band, predictor.calibrations[0].band)
+    domain = fit.domain
+    outputs = len(indices)
+    band = cast(Band, predictor.calibrations[0].band)
     heading = (
         len(fit.dataset),
         outputs,
@@ -74,9 +76,11 @@ def _fit(fit: Fit, indices: IntArray, predictor: Predictor) -> FloatArray:
         2 if band.adaptive else int(band.joint),
         not fit.unproven,
     )
-    ends, largest = fit.variables.range_ends, np.finfo(float).max
-    ends = np.clip([[-np.inf] * outputs, [np.inf] * outputs] if ends is None else ends, -largest, largest)
-    blocks = [joined(_calibration(own.model, band)) for own in predictor.calibrations]
+    range_ends = fit.variables.range_ends
+    unbounded = [[-np.inf] * outputs, [np.inf] * outputs]
+    largest = np.finfo(float).max
+    ends = np.clip(unbounded if range_ends is None else range_ends, -largest, largest)
+    blocks = [joined(_calibration(calibration.model, band)) for calibration in predictor.calibrations]
     return joined([heading, ends, *_domain(domain), *_known_groups(domain), len(blocks), *_sized(blocks)])
 
 
@@ -131,11 +135,9 @@ def _known_groups(domain: Domain) -> Iterator[ArrayLike]:
 
 
 def _calibration(model: Model, band: Band) -> Iterator[ArrayLike]:
-    rows, units, lines = (
-        len(model.residuals),
-        int(model.fold_sizes.sum()),
-        folds.guarantee_lines(model.fold_sizes),
-    )
+    rows = len(model.residuals)
+    units = int(model.fold_sizes.sum())
+    lines = folds.guarantee_lines(model.fold_sizes)
     yield rows, units, model.groups is not None
     yield [ranks.least_significance(rank, units) for rank in range(units, 0, -1)]
     yield from (lines.shape[1], lines, model.groups.weights if model.groups else np.ones(rows))

@@ -43,22 +43,22 @@ _DECODER = msgspec.json.Decoder(_Request)
 
 async def answer(request: Request, reference: str) -> Response | None:
     """Return the reply, or None if the request needs the full route."""
-    scope, runtime = request.scope, runtime_of(request)
+    scope = request.scope
+    runtime = runtime_of(request)
     body = (await receive(request)).body
     if scope["query_string"] or len(body) > _SMALL_BODY:
         return None
     try:
-        given = _DECODER.decode(body)
+        fields = _DECODER.decode(body)
     except (msgspec.DecodeError, UnicodeError):
         return None
-    media_type, loaded = (
-        negotiate(header(scope, b"accept"), predictions.TYPES),
-        await runtime.model(reference),
-    )
+    media_type = negotiate(header(scope, b"accept"), predictions.TYPES)
+    loaded = await runtime.model(reference)
     variables = loaded.trained.variables
-    if variables.categories or set(map(len, given.x)) != {len(variables.inputs)}:
+    if variables.categories or set(map(len, fields.x)) != {len(variables.inputs)}:
         return None
-    choice, query = (len(given.x), *msgspec.structs.astuple(given)[1:]), Query(x=np.array(given.x))
+    choice = (len(fields.x), *msgspec.structs.astuple(fields)[1:])
+    query = Query(x=np.array(fields.x))
     if predictor := loaded.quick.get(choice):
         return predictions.reply(loaded.id, predictor(query), media_type)
 
@@ -67,8 +67,9 @@ async def answer(request: Request, reference: str) -> Response | None:
         runtime.service.limits.check(
             "reply_cells", len(query.x) * len(loaded.surrogate.outputs), "rows times outputs"
         )
-        options: dict[str, Any] = dict(zip(given.__struct_fields__[1:], choice[1:], strict=True))
-        predictor, start = loaded.trained.predictor(Bounds(**options)), time.thread_time()
+        options: dict[str, Any] = dict(zip(fields.__struct_fields__[1:], choice[1:], strict=True))
+        predictor = loaded.trained.predictor(Bounds(**options))
+        start = time.thread_time()
         result = predictor(query)
         if time.thread_time() - start < _QUICK_SECONDS and len(loaded.quick) < _MOST_CHOICES:
             loaded.quick[choice] = predictor

@@ -91,8 +91,10 @@ async def api_docs(request: Request) -> Response:
 
 
 def _page(name: str, title: str, scope: Scope, status: int = 200, **values: str) -> Response:
-    root, access = prefix_of(scope), scope.get("access", OPEN)
-    known = {key: escape(own) for key, own in (values | {"families": _FAMILIES}).items()} | {"root": root}
+    root = prefix_of(scope)
+    access = scope.get("access", OPEN)
+    texts = values | {"families": _FAMILIES}
+    known = {key: escape(text) for key, text in texts.items()} | {"root": root}
     training = Template(_text("train")).substitute(known)
     content = Template(_text(name)).substitute(known, training=training)
     frame = {"title": title, "access": access, "root": root, "icon": _icon(), "content": content}

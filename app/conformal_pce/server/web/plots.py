@@ -57,25 +57,28 @@ class SensitivityAlong:
 def widths(trained: Trained, output: int) -> Widths:
     """Measure one output's bounds at each significance that its own runs support."""
     fit, output = fit_of(trained, output)
-    levels = [level for level in _SIGNIFICANCES if level >= fit.min_significance]
-    found = np.array([typical_widths(fit, level)[:, output] for level in levels])
-    low, median, high = np.quantile(found, [0.1, 0.5, 0.9], axis=1)
-    return Widths(levels, low, median, high, found.shape[1])
+    supported = [significance for significance in _SIGNIFICANCES if significance >= fit.min_significance]
+    measured = np.array([typical_widths(fit, significance)[:, output] for significance in supported])
+    low, median, high = np.quantile(measured, [0.1, 0.5, 0.9], axis=1)
+    return Widths(supported, low, median, high, measured.shape[1])
 
 
 def sensitivity(trained: Trained, output: int) -> Sensitivity:
     """Return one output's part of the statistics."""
-    fit, own = fit_of(trained, output)
-    names, [indices] = fit.variables.inputs, as_trained(trained, [output])
+    fit, index_in_fit = fit_of(trained, output)
+    names = fit.variables.inputs
+    [indices] = as_trained(trained, [output])
     pairs = [
         (name, other, indices.sobol_second[name][other] or 0.0)
         for n, name in enumerate(names)
         for other in names[n + 1 :]
     ]
     strongest = sorted(pairs, key=lambda pair: -pair[2])[:_PAIRS_KEPT]
-    first, total = list(indices.sobol_first.values()), list(indices.sobol_total.values())
-    ranges, caveats = list(indices.sobol_total_range.values()), tuple(statistics.caveats(trained))
-    return Sensitivity(first, total, ranges, strongest, caveats, fit.moments[own].sampled)
+    first = list(indices.sobol_first.values())
+    total = list(indices.sobol_total.values())
+    ranges = list(indices.sobol_total_range.values())
+    caveats = tuple(statistics.caveats(trained))
+    return Sensitivity(first, total, ranges, strongest, caveats, fit.moments[index_in_fit].sampled)
 
 
 def sensitivity_along(trained: Trained, curve: int) -> SensitivityAlong:

@@ -77,7 +77,8 @@ async def evaluate(request: Request) -> Response:
     """Predict at one point."""
 
     def work(loaded: Loaded, call: EvaluateCall) -> Response:
-        bounds, parts = call.config.bounds, call.config.parts
+        bounds = call.config.bounds
+        parts = call.config.parts
         if parts == ("prediction",):
             bounds = bounds | {"method": "none"}
         elif bounds["method"] == "none":
@@ -121,7 +122,8 @@ async def apply_hessian() -> Response:
 async def _serve(
     request: Request, schema: type[_Call], work: Callable[[Loaded, _Call], Response]
 ) -> Response:
-    runtime, submission = runtime_of(request), await receive(request)
+    runtime = runtime_of(request)
+    submission = await receive(request)
     read = partial(parse, schema, submission)
     call = read() if len(submission.body) <= _SMALL_BODY else await runtime.predict(read)
     return await runtime.predict(partial(work, await runtime.model(call.reference), call))
@@ -139,8 +141,10 @@ def _differentiate(loaded: Loaded, call: EvaluateCall) -> tuple[Gradient, FloatA
 def _point(loaded: Loaded, call: EvaluateCall) -> NDArray[Any]:
     """The protocol has numbers only, so a level is sent as its position."""
     variables = loaded.trained.variables
-    size, fewest = len(variables.inputs), len(variables.inputs) - len(variables.optional)
-    x = np.array([call.point(fewest if list(map(len, call.input)) == [fewest] else size)])
+    size = len(variables.inputs)
+    fewest = size - len(variables.optional)
+    omits_optional = list(map(len, call.input)) == [fewest]
+    x = np.array([call.point(fewest if omits_optional else size)])
     if x.size < size:
         return x
     for n, levels in variables.categories.items():
