@@ -10,6 +10,7 @@ from functools import lru_cache
 
 from pydantic import SecretStr
 
+from conformal_pce.analysis.questions import QUESTIONS
 from conformal_pce.common.messages import quote
 from conformal_pce.errors import AccessError, InputError
 from conformal_pce.server.http import sessions, umbridge_protocol
@@ -22,10 +23,12 @@ OPEN = "open"
 FULL = "full"
 READ_ONLY = "read-only"
 # A list of what is allowed, so that a new route is closed to read-only keys until it is named here.
+# A question only reads its surrogate.
 _POSTS_THAT_CHANGE_NOTHING = re.compile(
     "|".join(
         [
-            "/surrogates/[^/]+/(predict|gradient|validate|propagate|optimize|infer|suggest)",
+            "/surrogates/[^/]+/(predict|gradient|validate)",
+            *(f"/surrogates/[^/]+/{question.name}" for question in QUESTIONS),
             "/designs",
             "/ui/api/session(/end)?",
             "/ui/api/surrogates/[^/]+/(sweep|points|checks)",
