@@ -43,7 +43,7 @@ from conformal_pce.common.options import (
     require,
     require_known,
 )
-from conformal_pce.data.dataset import Dataset, Query, Runs
+from conformal_pce.data.dataset import Query, Runs
 from conformal_pce.data.screening import extend, screen
 from conformal_pce.data.variables import Input, Output, as_inputs, as_outputs
 from conformal_pce.errors import InputError
@@ -51,7 +51,7 @@ from conformal_pce.export import document
 from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.omitted import Fillings
 from conformal_pce.models.options import Options
-from conformal_pce.models.recipe import prepare
+from conformal_pce.models.recipe import Recipe, prepare
 from conformal_pce.models.trained import Trained
 from conformal_pce.results import (
     Accuracy,
@@ -195,7 +195,7 @@ class Surrogate:
         ignored = [ignore] if isinstance(ignore, str) else ignore or ()
         roles = Roles(named_inputs, named_outputs, ignored, groups, failed_values)
         dataset = screen(as_runs(*values, roles), caps, flag("exchangeable", exchangeable))
-        return Surrogate(_fit(dataset, options, caps), caps, name)
+        return Surrogate(_fit(prepare(dataset, options, caps)), caps, name)
 
     @staticmethod
     def load(path: File) -> "Surrogate":
@@ -524,7 +524,8 @@ class Surrogate:
         """
         runs = self._new_runs(x, y, groups, reading, "training_rows")
         dataset = extend(self._trained.dataset, runs, self._caps, flag("exchangeable", exchangeable))
-        return Surrogate(_fit(dataset, self._trained.options, self._caps), self._caps, self._name)
+        recipe = prepare(dataset, self._trained.options, self._caps, inherited=True)
+        return Surrogate(_fit(recipe), self._caps, self._name)
 
     def export(
         self,
@@ -601,8 +602,7 @@ def design(
     return designs.design(as_inputs(inputs) or (), count, method, seed, Limits.for_library())
 
 
-def _fit(dataset: Dataset, options: Options, caps: Limits) -> Trained:
-    recipe = prepare(dataset, options, caps)
+def _fit(recipe: Recipe) -> Trained:
     for notice in recipe.warnings:
         notice.announce()
     return recipe.fit()

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from conformal_pce import Input, InputError, Surrogate
+from conformal_pce.analysis.parity import parity
 from conformal_pce.common.limits import Limits
 from conformal_pce.models.options import Options
 from conformal_pce.models.recipe import prepare
@@ -57,6 +58,41 @@ def test_a_doubtful_significance_is_mended_by_its_remedy(http, significance, cod
     [warning] = predict(http, surrogate, [[1.5, 1.5]], **fields)["warnings"]
     assert warning["code"] == code
     assert predict(http, surrogate, [[1.5, 1.5]], **fields | warning["remedy"])["warnings"] == []
+
+
+def with_missing_results(results):
+    """A surrogate with a fit for each output. Each of the last two outputs has so many results."""
+    y = np.column_stack([WAVE, WAVE, WAVE])
+    y[results:, 1] = np.nan
+    y[:-results, 2] = np.nan
+    return Surrogate.fit(X, y, degree=1)
+
+
+def test_a_significance_that_no_fit_supports_is_taken_with_its_remedy():
+    surrogate = with_missing_results(30)
+    error = refused(surrogate.predict, X[:1], 0.001)
+    assert (error.code, error.remedy) == ("too_few_rows", {"significance": 0.0244})
+    assert surrogate.predict(X[:1], **error.remedy).significance == 0.0244
+
+
+@pytest.mark.parametrize(("results", "least"), [(30, 0.0968), (19, 0.151)])
+def test_the_remedy_for_a_joint_band_allows_for_the_split_among_its_fits(results, least):
+    surrogate = with_missing_results(results)
+    clipped = by_code(surrogate.predict(X[:1], 0.08, joint=True).warnings)["rank_clipped"]
+    assert clipped.remedy == {"significance": least}
+    assert "rank_clipped" not in by_code(surrogate.predict(X[:1], joint=True, **clipped.remedy).warnings)
+
+
+def test_too_few_groups_are_refused_with_a_remedy_for_new_points_and_for_parity():
+    x = np.column_stack([np.repeat(X[:8, 0], 5), X[:, 1]])
+    groups = np.repeat(np.arange(8), 5)
+    surrogate = Surrogate.fit(x, WAVE, degree=1, groups=groups)
+    error = refused(surrogate.predict, [[1.5, 1.5]])
+    assert (error.code, error.remedy) == ("too_few_rows", {"significance": 0.112})
+    assert surrogate.predict([[1.5, 1.5]], **error.remedy).guaranteed_coverage > 0
+    [fit] = surrogate._trained.fits
+    assert refused(parity, fit, 0, 0.05).remedy == error.remedy
+    assert parity(fit, 0, **error.remedy).grouped
 
 
 def test_a_poor_fit_names_its_outputs_and_offers_the_default_solver():
@@ -114,6 +150,8 @@ def test_a_long_fit_offers_the_usual_folds_only_if_they_are_quick():
     limits = Limits(design_cells=10**10)
     [long_fit] = prepare(study, Options(folds=2_000), limits).warnings
     assert prepare(study, Options(**long_fit.remedy), limits).warnings == ()
+    [for_added_runs] = prepare(study, Options(folds=2_000), limits, inherited=True).warnings
+    assert for_added_runs.remedy is None
 
     x = np.random.default_rng(0).random((2_000, 100))
     [long_fit] = prepare(dataset(x, x[:, :16]), Options(folds=20), limits).warnings

@@ -7,7 +7,6 @@ import numpy as np
 
 from conformal_pce.analysis.misses import misses
 from conformal_pce.common.arrays import FloatArray, IntArray
-from conformal_pce.errors import InputError
 from conformal_pce.models.base import Band
 from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.fit import Fit
@@ -39,8 +38,8 @@ class Parity:
 def parity(fit: Fit, output: int, significance: float) -> Parity:
     """Compare the runs with their held-out predictions. `output` is an index among the fit's own."""
     used = fit.predictor(Bounds(significance=significance)).calibrations[-1]
-    if used.refusal or used.band is None:
-        raise InputError("too_few_rows", used.refusal or "A parity plot needs bounds.")
+    if used.refusal:
+        raise used.refusal.error()
     actual = fit.dataset.y[:, output]
     predicted, lower, upper = (part[:, output] for part in held_out(fit, used))
     inside = ~misses(actual, lower, upper, trained_on=actual)

@@ -11,21 +11,34 @@ from conformal_pce.errors import InputError
 METHODS = ("jackknife+", "jackknife", "none")
 SCORES = ("absolute", "normalized", "adaptive")
 VARIANCES = ("coefficients", "sample")
+# So that a figure works when it is sent back.
+_ROUNDED_UP = Context(prec=3, rounding=ROUND_CEILING)
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """Why a significance cannot be had. The `remedy` has the least one that can."""
+
+    message: str
+    remedy: dict[str, float] | None
+
+    def error(self) -> InputError:
+        """Return a new error each time, since threads share the refusal."""
+        return InputError("too_few_rows", self.message, remedy=self.remedy)
 
 
 @dataclass(frozen=True)
 class Ranking:
     """A rank, with the coverage that jackknife+ is proven to have at it if it holds out one unit at a time.
 
-    If the units are too few for the significance, the rank is the highest, and `refusal` is the error for a
-    caller who has not agreed to that. Its `remedy` has the least significance that they support.
+    If the units are too few for the significance, the rank is the highest, and the `refusal` is for a caller
+    who has not agreed to that.
     """
 
     rank: float
     coverage: float
     notices: tuple[Notice, ...] = ()
-    refusal: str | None = None
-    remedy: dict[str, float] | None = None
+    refusal: Refusal | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,11 +65,14 @@ class Bounds:
             raise InputError("invalid_significance", message, remedy={"significance": 0.05}) from None
 
 
-def ranking(significance: float, count: int, grouped: bool) -> Ranking:
-    """Return the ranking for a significance, among `count` rows or, if `grouped`, groups."""
+def ranking(significance: float, count: int, grouped: bool, ways: int = 1) -> Ranking:
+    """Return the ranking for a significance, among `count` rows or, if `grouped`, groups.
+
+    If the request's significance was split several `ways` to give this one, a remedy allows for that.
+    """
     rank = ranks.rank(significance, count)
     if rank > count:
-        return _clipped(significance, count, "groups" if grouped else "rows")
+        return _clipped(significance, count, "groups" if grouped else "rows", ways)
     notices: tuple[Notice, ...] = ()
     if significance > 0.5:
         message = f"Significance {significance:g} gives {1 - significance:.0%} bounds. For 95%, send 0.05."
@@ -65,10 +81,9 @@ def ranking(significance: float, count: int, grouped: bool) -> Ranking:
     return Ranking(exact, ranks.nominal_guarantee(significance), notices)
 
 
-def _clipped(significance: float, count: int, units: str) -> Ranking:
+def _clipped(significance: float, count: int, units: str, ways: int) -> Ranking:
     """The highest rank, for a significance that so few units do not support."""
-    # Rounded up, so that the figure works when it is sent back.
-    smallest = Context(prec=3, rounding=ROUND_CEILING).divide(Decimal(1), Decimal(count + 1))
+    smallest = _ROUNDED_UP.divide(Decimal(1), Decimal(count + 1))
     needed = ranks.rows_needed(significance)
     how_many = needed if needed < 10**15 else "over 10^15"
     shortfall = (
@@ -79,6 +94,15 @@ def _clipped(significance: float, count: int, units: str) -> Ranking:
         f"widest bounds that these {units} support."
     )
     message = f"{shortfall}. These are the bounds for significance {smallest}, and cover less than was asked."
-    remedy = {"significance": float(smallest)}
+    remedy = _least_to_ask(count, ways)
     clipped = Notice("rank_clipped", message, remedy=remedy)
-    return Ranking(count, ranks.plus_guarantee(count, count), (clipped,), refusal, remedy)
+    return Ranking(count, ranks.plus_guarantee(count, count), (clipped,), Refusal(refusal, remedy))
+
+
+def _least_to_ask(count: int, ways: int) -> dict[str, float] | None:
+    """The least significance whose share `count` units support, if there is one."""
+    least = _ROUNDED_UP.divide(Decimal(ways), Decimal(count + 1))
+    # In floats, 0.15 / 3 falls short of 0.05.
+    if least < 1 and ranks.rank(float(least) / ways, count) > count:
+        least = _ROUNDED_UP.next_plus(least)
+    return {"significance": float(least)} if least < 1 else None

@@ -102,11 +102,11 @@ class Fit:
             raise InputError("overflow", message, outputs=overflowing)
         return moments
 
-    def predictor(self, choice: Bounds) -> Predictor:
-        """Settle a choice of bounds, for one call or for many."""
+    def predictor(self, choice: Bounds, ways: int = 1) -> Predictor:
+        """Settle a choice of bounds, for one call or many. `ways` fits share the request's significance."""
         choice = replace(choice, score=choice.score or self.options.solver_record.default_score)
         return Predictor(
-            calibrations=[self._calibration(model, choice) for model in self.models],
+            calibrations=[self._calibration(model, choice, ways) for model in self.models],
             domain=self.domain,
             variables=self.variables,
             choice=choice,
@@ -130,17 +130,17 @@ class Fit:
             residuals = y - self.variables.clip(y - residuals)
         return accuracy(residuals, y, self.variables.outputs, model.groups)
 
-    def _calibration(self, model: Model, choice: Bounds) -> Calibration:
+    def _calibration(self, model: Model, choice: Bounds, ways: int) -> Calibration:
         groups = model.groups
         count = len(groups or self.dataset)
-        ranked = ranking(choice.significance, count, groups is not None)
+        ranked = ranking(choice.significance, count, groups is not None, ways)
         if choice.method == "none":
             return Calibration(model)
         # Groups that the caller never mentioned must not cost a refusal.
         clips = choice.clip or (groups and groups.detected)
         refusal = None if clips else ranked.refusal
         if refusal and groups is None:
-            raise InputError("too_few_rows", refusal, remedy=ranked.remedy)
+            raise refusal.error()
         band = Band(
             rank=ranked.rank,
             plus=choice.method == "jackknife+",

@@ -15,7 +15,7 @@ from conformal_pce.data.domain import Domain
 from conformal_pce.data.variables import Variables
 from conformal_pce.errors import InputError
 from conformal_pce.models.base import Band, Model
-from conformal_pce.models.bounds import Bounds
+from conformal_pce.models.bounds import Bounds, Refusal
 from conformal_pce.results import Prediction
 
 
@@ -23,14 +23,14 @@ from conformal_pce.results import Prediction
 class Calibration:
     """One way of holding runs out, settled for a choice of bounds. `band` is None for bare predictions.
 
-    `refusal` is the error that a query gets if it needs this calibration.
+    `refusal` is what a query gets if it needs this calibration.
     """
 
     model: Model
     band: Band | None = None
     guaranteed_coverage: float | None = None
     notices: tuple[Notice, ...] = ()
-    refusal: str | None = None
+    refusal: Refusal | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +64,7 @@ class Predictor:
         pairs = zip(self.calibrations, (known, ~known), strict=False)
         used = [calibration for calibration, rows in pairs if rows.any()]
         if used[-1].refusal:
-            raise InputError("too_few_rows", used[-1].refusal)
+            raise used[-1].refusal.error()
         parts: Sequence[FloatArray]
         if used[0].band is None:
             parts = [self.calibrations[0].model.predict(x)]

@@ -36,7 +36,8 @@ _LONG_SECONDS = 600
 class Recipe:
     """A dataset with options that suit it. `operations` estimates the work of least squares.
 
-    `seconds` is a rough forecast of the fit's time on this machine.
+    `seconds` is a rough forecast of the fit's time on this machine. `inherited` options are those of a
+    parent, which a request to add runs cannot change.
     """
 
     dataset: Dataset
@@ -44,23 +45,30 @@ class Recipe:
     limits: Limits
     operations: float = math.inf
     seconds: float = 0.0
+    inherited: bool = False
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
         """What the caller should hear before the fit starts."""
         if self.seconds <= _LONG_SECONDS:
             return ()
-        fewer = "`folds`" if self.options.folds else "runs or outputs"
+        fewer = "`folds`" if self._chose_folds else "runs or outputs"
         message = f"This fit could take {self.seconds / 60:,.0f} minutes. Fewer {fewer} would shorten it."
-        return (Notice("long_fit", message, remedy=self._fewer_folds()),)
+        return (Notice("long_fit", message, remedy=self.remedy_within(_LONG_SECONDS)),)
 
-    def _fewer_folds(self) -> dict[str, None] | None:
-        """The remedy of leaving out `folds`, if the usual number would not take long."""
+    @property
+    def _chose_folds(self) -> bool:
+        return self.options.folds is not None and not self.inherited
+
+    def remedy_within(self, seconds: float) -> dict[str, None] | None:
+        """Return the remedy of leaving out `folds`, if the usual number would take no longer than this."""
+        if not self._chose_folds:
+            return None
         try:
             usual = prepare(self.dataset, replace(self.options, folds=None), self.limits)
         except LimitError:
             return None
-        return {"folds": None} if usual.seconds <= _LONG_SECONDS else None
+        return {"folds": None} if usual.seconds <= seconds else None
 
     def fit(self, progress: Progress = lambda _: None) -> Trained:
         """Fit and calibrate each part of the dataset."""
@@ -91,7 +99,7 @@ class Recipe:
         return [by_rows, LeaveGroupOut(by_rows, residuals)], notices
 
 
-def prepare(dataset: Dataset, options: Options, limits: Limits) -> Recipe:
+def prepare(dataset: Dataset, options: Options, limits: Limits, *, inherited: bool = False) -> Recipe:
     """Refuse at once what cannot be fitted, before anything is allocated or queued."""
     parts = dataset.parts
     if options.solver_record.closed_form and options.degree is None:
@@ -115,9 +123,9 @@ def prepare(dataset: Dataset, options: Options, limits: Limits) -> Recipe:
     limits.check("design_cells", cells, "rows times terms")
     refitting = options.solver_record.refitting
     if refitting is None:
-        return Recipe(dataset, options, limits, operations, operations / _OPERATIONS_A_SECOND)
+        return Recipe(dataset, options, limits, operations, operations / _OPERATIONS_A_SECOND, inherited)
     seconds = sum(effort_of_folds(part, options, refitting, limits).wait for part in parts)
-    return Recipe(dataset, options, limits, seconds=seconds)
+    return Recipe(dataset, options, limits, seconds=seconds, inherited=inherited)
 
 
 def _operations(part: Dataset, terms: int) -> float:

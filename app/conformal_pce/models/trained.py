@@ -12,7 +12,6 @@ from conformal_pce.common.messages import Notice
 from conformal_pce.data.dataset import Dataset, Query
 from conformal_pce.data.domain import Domain
 from conformal_pce.data.variables import Variables
-from conformal_pce.errors import InputError
 from conformal_pce.models.accuracy import poor_fit_notices
 from conformal_pce.models.bounds import Bounds, ranking
 from conformal_pce.models.fit import Fit
@@ -108,16 +107,15 @@ class Trained:
             return choice
         refusal = ranking(choice.significance, len(self.fullest.dataset), grouped=False).refusal
         if refusal and not (choice.clip or choice.method == "none"):
-            raise InputError("too_few_rows", refusal)
-        ways = len(self.fits) if choice.joint else 1
-        return replace(choice, significance=choice.significance / ways, clip=True)
+            raise refusal.error()
+        return replace(choice, significance=choice.significance / self._ways(choice), clip=True)
 
     def predictor(self, choice: Bounds) -> _Predict:
         """Settle a choice of bounds, for one call or for many."""
         share = self.share(choice)
         predictors: list[_Predict] = []
         for fit in self.fits:
-            predictor = fit.predictor(share)
+            predictor = fit.predictor(share, self._ways(choice))
             spanning = partial(over_levels, predictor, self.dataset)
             predictors.append(spanning if self.variables.optional else predictor)
         return predictors[0] if len(predictors) == 1 else partial(self._merged, choice, predictors)
@@ -132,6 +130,10 @@ class Trained:
             notice if len(outputs) == len(self.by_output) else notice.about(outputs)
             for notice, outputs in concerned.items()
         )
+
+    def _ways(self, choice: Bounds) -> int:
+        """How many fits share the significance."""
+        return len(self.fits) if choice.joint else 1
 
     def _merged(self, choice: Bounds, predictors: Sequence[_Predict], query: Query) -> Prediction:
         by_fit = {fit: predictor(query) for fit, predictor in zip(self.fits, predictors, strict=True)}

@@ -1,7 +1,7 @@
 """The ways to a new surrogate. A short fit runs at once, and any other goes to the queue."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from conformal_pce.data.dataset import Dataset, Runs
 from conformal_pce.data.screening import extend, screen
@@ -49,7 +49,7 @@ def add_runs(
     description = service.store.describe(reference)
     parent = service.models.load(description["id"]).trained
     dataset = extend(parent.dataset, read(parent.dataset), service.limits, exchangeable)
-    recipe = prepare(dataset, parent.options, service.limits)
+    recipe = prepare(dataset, parent.options, service.limits, inherited=True)
     task = Task(recipe, new_id(), description["name"], description["id"])
     return _start(service, task, delivery)
 
@@ -106,7 +106,7 @@ def _start(service: Service, task: Task, delivery: Delivery) -> Started:
             f"This fit could take {recipe.seconds / 60:,.0f} minutes, which is too long for one request "
             "to wait. Ask for fewer `folds`, runs or outputs, send the header `Prefer: respond-async` to "
             "queue it, or raise CPCE_MAX_WAIT_SECONDS.",
-            remedy={"folds": None} if _could_wait_with_usual_folds(task) else None,
+            remedy=recipe.remedy_within(service.limits.wait_seconds),
         )
     if delivery.queued or recipe.operations > _MOST_OPERATIONS_IN_A_REQUEST:
         return _enqueue(service, task, delivery.key)
@@ -114,18 +114,6 @@ def _start(service: Service, task: Task, delivery: Delivery) -> Started:
     service.models.expect(task.surrogate_id, trained)
     record = Record.encode(task.surrogate_id, task.name, trained, task.parent_id)
     return _publish(service, record, delivery.key)
-
-
-def _could_wait_with_usual_folds(task: Task) -> bool:
-    """Added runs are fitted with their parent's options, which the request cannot change."""
-    recipe = task.recipe
-    if task.parent_id is not None or recipe.options.folds is None:
-        return False
-    try:
-        usual = prepare(recipe.dataset, replace(recipe.options, folds=None), recipe.limits)
-    except LimitError:
-        return False
-    return usual.seconds <= recipe.limits.wait_seconds
 
 
 def _publish(service: Service, record: Record, key: Key | None) -> Started:
