@@ -97,6 +97,12 @@ def test_a_relation_holds_to_the_digits_that_are_written(decimals):
         np.testing.assert_allclose(sums, 1, atol=max(2 * 10.0**-decimals, 1e-5))
 
 
+def test_the_last_share_of_a_mixture_is_not_taken_for_a_result(tmp_path):
+    x = shares(np.random.default_rng(0), 60, 3)
+    np.savetxt(tmp_path / "mix.csv", np.c_[x, blend(x)], "%g", ",", header="a,b,c,d,y", comments="")
+    assert cautions(Surrogate.fit(tmp_path / "mix.csv", degree=1)) == {}
+
+
 def test_a_point_off_the_band_of_correlated_runs_gets_a_caution():
     rng = np.random.default_rng(0)
     x = rng.random((100, 1)) + 0.2 * rng.random((100, 2))
@@ -175,6 +181,17 @@ def test_an_output_is_doubted_where_its_results_are_missing_but_hardly_by_chance
     assert doubted(rng.random(200) < 0.3).mean() <= 0.02
 
 
+def test_nearly_all_of_a_corner_without_results_is_doubted_and_suggestions_there_say_so():
+    rng = np.random.default_rng(0)
+    x = rng.random((200, 3))
+    y = np.column_stack([x.sum(axis=1), np.where((x[:, :2] > 0.6).all(axis=1), np.nan, x[:, 0])])
+    surrogate = Surrogate.fit(x, y, degree=1)
+    assert cautioned_share(surrogate, rng.uniform([0.6, 0.6, 0.02], 0.98, (500, 3))) > 0.85
+    corner = {"type": "uniform", "lower": 0.8, "upper": 0.95}
+    suggested = surrogate.suggest(3, inputs={"x1": corner, "x2": corner})
+    assert cautions(suggested)["no_results_nearby"].rows == (0, 1, 2)
+
+
 def test_an_omitted_level_is_doubted_if_any_level_is():
     sizes = np.random.default_rng(0).uniform(1, 2, 120).tolist()
     x = [{"metal": ["brass", "iron", "steel"][m % 3], "size": size} for m, size in enumerate(sizes)]
@@ -195,7 +212,7 @@ def test_gaps_are_those_of_a_plain_search_for_the_nearest_runs():
     rng = np.random.default_rng(0)
     runs = np.column_stack([rng.random((80, 2)) * [1, 1e-6], rng.integers(3, size=80)])
     lacks = (runs[:, 0] > 0.6) & (runs[:, 2] > 0)
-    gaps = Gaps(runs[~lacks], runs[lacks], np.array([False, False, True]))
+    gaps = Gaps(runs[~lacks], runs[lacks], np.array([False, False, True]), None)
     points = runs[rng.integers(80, size=(200, 3)), np.arange(3)]
 
     def distance(point, run):

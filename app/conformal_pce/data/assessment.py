@@ -28,7 +28,7 @@ class Reason:
     severity: Severity = "caution"
 
 
-_AVERAGE = "Any stated coverage is an average over points like the runs, and promises nothing for this one."
+_AVERAGE = "Any stated coverage is only an average, so simulate such a point before you trust it."
 _VOID = "so no coverage is guaranteed and the bounds can be far too narrow."
 _VALIDATE = "Validate on random runs, or train on some."
 _OTHER_VALUES = (
@@ -74,7 +74,7 @@ RARE_LEVEL = Reason(
 )
 NO_RESULTS = Reason(
     "no_results_nearby",
-    "In {where}, the nearest runs all failed or lack this result, so the simulator may give none there and "
+    "In {where}, the runs nearby failed or lack this result, so the simulator may give none there and "
     "the bounds can be too narrow. " + _AVERAGE,
 )
 EDGE = Reason(

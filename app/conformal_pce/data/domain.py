@@ -152,5 +152,6 @@ def _gaps(dataset: Dataset) -> Gaps | None:
     if not len(lacking):
         return None
     categories = np.isin(np.arange(lacking.shape[1]), list(dataset.variables.categories))
-    gaps = Gaps(dataset.x, lacking, categories)
-    return gaps if gaps.neighbours() <= len(lacking) else None
+    gathering = next((gathering for gathering in dataset.gatherings if gathering.failed), None)
+    gaps = Gaps(dataset.x, lacking, categories, gathering)
+    return gaps if gathering or gaps.neighbours() <= len(lacking) else None

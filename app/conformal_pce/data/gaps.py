@@ -6,6 +6,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from conformal_pce.common.arrays import BoolArray, FloatArray, blocks
+from conformal_pce.data.gathering import Gathering
+from conformal_pce.distributions.marginal import LARGEST
 
 # How often a point may be marked although results are missing at random.
 _BY_CHANCE = 0.005
@@ -22,15 +24,26 @@ class Gaps:
 
     A distance is Euclidean, once each difference is multiplied by its `scales`. Two levels of a category
     differ by 1. A point beyond `lower` or `upper` counts as if it were there.
+
+    `box` has the (2, N) ends of any region in which the lacking runs gather. Chance is ruled out there, so
+    `in_box` neighbours are enough: the nearest one, or none if no run in the box has a result.
     """
 
-    def __init__(self, present: FloatArray, lacking: FloatArray, categories: BoolArray) -> None:
+    def __init__(
+        self, present: FloatArray, lacking: FloatArray, categories: BoolArray, gathering: Gathering | None
+    ) -> None:
         self.present = present
         self.lacking = lacking
         self.categories = categories
         runs = np.vstack([present, lacking])
         self.lower = runs.min(axis=0)
         self.upper = runs.max(axis=0)
+        self.box = np.outer([-LARGEST, LARGEST], np.ones(len(categories)))
+        self.in_box = _NEIGHBOURS[1]
+        if gathering:
+            for stretch in gathering.stretches:
+                self.box[:, stretch.column] = np.clip([stretch.lower, stretch.upper], -LARGEST, LARGEST)
+            self.in_box = int(gathering.lacking_inside < gathering.runs_inside)
         contrasts = np.array(list(map(_contrast, present.T, lacking.T)))
         importance = np.maximum(contrasts / max(contrasts.max(), 1e-9), _LEAST_WEIGHT**0.5)
         # A run may have failed because an input was far off, which must not shrink the others' distances.
@@ -49,12 +62,16 @@ class Gaps:
     def marks(self, x: FloatArray, tries: int = 1) -> BoolArray:
         """Mark the points to which enough lacking runs are nearer than any run with a result."""
         marks = np.zeros(len(x), dtype=bool)
-        needed = self.neighbours(tries)
-        if needed > len(self.lacking):
-            return marks
+        elsewhere = self.neighbours(tries)
         for rows in blocks(len(x), _DISTANCES_AT_ONCE // max(len(self.lacking), _RUNS_AT_ONCE) + 1):
             points = np.minimum(np.maximum(x[rows], self.lower), self.upper)
-            reach = np.partition(self._distances(points, self.lacking), needed - 1, axis=1)[:, needed - 1]
+            inside = ((points >= self.box[0]) & (points <= self.box[1])).all(axis=1)
+            needed = np.where(inside, min(self.in_box, elsewhere), elsewhere)
+            # The distances within which 0, 1, 2 and more runs lack a result.
+            reaches = np.full((len(points), max(len(self.lacking), elsewhere) + 1), np.inf)
+            reaches[:, 0] = -1.0
+            reaches[:, 1 : len(self.lacking) + 1] = self._distances(points, self.lacking)
+            reach = np.partition(reaches, (0, 1, elsewhere), axis=1)[np.arange(len(points)), needed]
             # Most points have a result within reach among the first few runs, and need not meet the others.
             left = np.arange(len(points))
             for start in range(0, len(self.present), _RUNS_AT_ONCE):

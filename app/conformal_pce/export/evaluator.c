@@ -172,12 +172,19 @@ static double read_distance(Work *w, const double *metric) {
 static int read_gaps(Work *w) {
     const long needed = count(w);
     if (!needed) return 0;
+    const long in_box = count(w); /* Fewer may be enough in the box where such runs gather. */
     const double *metric = take(w, 4 * N);
+    const double *box = take(w, 2 * N);
+    int inside = 1;
+    for (int n = 0; n < N; n++) {
+        const double value = clip(w->x[n], metric[N + n], metric[2 * N + n]);
+        inside &= value >= box[n] && value <= box[N + n];
+    }
     double nearest = INFINITY;
     long nearer = 0;
     for (long left = count(w); left; left--) nearest = fmin(nearest, read_distance(w, metric));
     for (long left = count(w); left; left--) nearer += read_distance(w, metric) < nearest;
-    return nearer >= needed;
+    return nearer >= needed || (inside && nearer >= in_box);
 }
 
 /* Returns the code that the point's place among the runs earns. */

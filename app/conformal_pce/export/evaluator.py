@@ -256,7 +256,8 @@ def _in_gaps(cursor: _Cursor, x: Array) -> Marks:
     marks = np.zeros(len(x), dtype=bool)
     if not needed:
         return marks
-    categories, lower, upper, scales = cursor.array(4, x.shape[1])
+    in_box = min(cursor.count(), needed)
+    categories, lower, upper, scales, box_lower, box_upper = cursor.array(6, x.shape[1])
     present = cursor.array(cursor.count(), x.shape[1])
     lacking = cursor.array(cursor.count(), x.shape[1])
 
@@ -265,7 +266,9 @@ def _in_gaps(cursor: _Cursor, x: Array) -> Marks:
         return np.asarray(((differences * scales) ** 2).sum(axis=1))
 
     for row, point in enumerate(np.clip(x, lower, upper)):
-        marks[row] = (distances(point, lacking) < distances(point, present).min()).sum() >= needed
+        nearer = (distances(point, lacking) < distances(point, present).min()).sum()
+        inside = ((point >= box_lower) & (point <= box_upper)).all()
+        marks[row] = nearer >= (in_box if inside else needed)
     return marks
 
 

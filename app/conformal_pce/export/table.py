@@ -101,7 +101,7 @@ def _domain(domain: Domain) -> Iterator[ArrayLike]:
     gaps = domain.gaps
     yield gaps.neighbours() if gaps else 0
     if gaps:
-        yield from (gaps.categories, gaps.lower, gaps.upper, gaps.scales)
+        yield from (gaps.in_box, gaps.categories, gaps.lower, gaps.upper, gaps.scales, gaps.box)
         yield from (len(gaps.present), gaps.present, len(gaps.lacking), gaps.lacking)
 
 

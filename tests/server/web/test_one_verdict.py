@@ -2,6 +2,7 @@
 
 import csv
 import io
+from functools import partial
 
 import numpy as np
 import pytest
@@ -97,9 +98,18 @@ def test_the_exports_flag_the_same_rows(http, stored, tmp_path):
     module = python_file(http, stored, tmp_path)
     flags = module["predict"](X).flags
     assert {code: np.flatnonzero(rows).tolist() for code, rows in flags.items()} == DOUBTS
-    numbers = module["as_numbers"](X, module["INPUTS"], module["LEVELS"])
-    codes = CFile(http, stored, tmp_path).predict(numbers, 0.05)[-1]
+    as_numbers = partial(module["as_numbers"], inputs=module["INPUTS"], levels=module["LEVELS"])
+    compiled = CFile(http, stored, tmp_path)
+    codes = compiled.predict(as_numbers(X), 0.05)[-1]
     assert list(codes) == [0, 4, 4, 4, 1]
+
+    plane = [
+        ["steel", "air", 0, *point] for point in np.random.default_rng(1).uniform(1.1, 1.9, (300, 2)).tolist()
+    ]
+    rows = cautioned_rows(predict(http, stored, plane)["warnings"])["no_results_nearby"]
+    assert np.flatnonzero(module["predict"](plane).flags["no_results_nearby"]).tolist() == rows
+    codes = compiled.predict(as_numbers(plane), 0.05)[-1]
+    assert np.flatnonzero(codes == 4).tolist() == rows
 
 
 def test_the_pages_word_the_same_verdict(visit, stored):

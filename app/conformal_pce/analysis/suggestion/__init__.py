@@ -26,7 +26,9 @@ from conformal_pce.analysis.suggestion.variance_reduction import VarianceReducti
 from conformal_pce.common.arrays import FloatArray, blocks
 from conformal_pce.common.interruption import checkpoint
 from conformal_pce.common.limits import Limits
-from conformal_pce.common.messages import Notice, quote_all
+from conformal_pce.common.messages import Notice, RowLabels, quote_all
+from conformal_pce.data.assessment import NO_RESULTS, UNTRIED_LEVELS
+from conformal_pce.data.dataset import Query
 from conformal_pce.data.support import impossible
 from conformal_pce.data.variables import Variables
 from conformal_pce.distributions.categorical import categories
@@ -105,10 +107,20 @@ def suggest(trained: Trained, question: SuggestQuestion, caps: Limits) -> Points
             least_gap=_GOAL_GAP if goal else _LEAST_GAP,
         )
     runs = pool[chosen]
-    warnings = (_ADAPTIVE, *notices, *_undeclared(variables, runs))
+    warnings = (_ADAPTIVE, *notices, *_undeclared(variables, runs), *_may_not_run(trained, runs))
     return Points(
         distribution.names, distribution.named(runs), question.seed, warnings, variables.input_units
     )
+
+
+def _may_not_run(trained: Trained, runs: FloatArray) -> tuple[Notice, ...]:
+    """Most doubts about a point are a reason to run it. These say that the simulator may not be able to."""
+    query = Query(x=runs, labels=RowLabels(noun="point"))
+    by_fit = {}
+    for fit in trained.fits:
+        notices = fit.domain.assess(query).of_rows(query.labels)
+        by_fit[fit] = [notice for notice in notices if notice.code in (UNTRIED_LEVELS.code, NO_RESULTS.code)]
+    return trained.merged_warnings(by_fit)
 
 
 def _candidates(

@@ -21,6 +21,7 @@ _EXACT = 1e-3
 _BESIDE_A_RESULT = 0.01
 # Text after the results is more often one of them, so less evidence will do.
 _CHANCE_OF_A_VERDICT = 5e-3
+_MOST_SHARES = 20
 
 
 def first_result(x: FloatArray, categorical: BoolArray) -> int | None:
@@ -38,7 +39,7 @@ def first_result(x: FloatArray, categorical: BoolArray) -> int | None:
     fits = ((x, 1), (logs, 1), (x, 2), (x, 3), (logs, 2))
     errors = [_errors(values, categorical, richness) for values, richness in fits]
     straight = np.min(errors[:2], axis=0)
-    best = np.min(errors, axis=0)
+    best = np.where(_completes_a_whole(x), 1.0, np.min(errors, axis=0))
     well_fitted = best < 1 - _LEAST_Q2
     beyond_correlation = (best < _CURVED * straight) | (best < _EXACT)
     predictable = well_fitted & beyond_correlation
@@ -54,6 +55,16 @@ def first_result(x: FloatArray, categorical: BoolArray) -> int | None:
     while first and best[first - 1] < _BESIDE_A_RESULT:
         first -= 1
     return first
+
+
+def _completes_a_whole(x: FloatArray) -> BoolArray:
+    """Mark the columns that make a constant sum with those just before, as the last share of a mix does."""
+    marks = np.zeros(x.shape[1], dtype=bool)
+    sums = x.copy()
+    for shift in range(1, min(_MOST_SHARES, x.shape[1])):
+        sums[:, shift:] += x[:, :-shift]
+        marks |= np.ptp(sums, axis=0) < _EXACT**0.5 * np.ptp(x, axis=0)
+    return np.asarray(marks & (x >= 0).all(axis=0))
 
 
 def _errors(x: FloatArray, categorical: BoolArray, richness: int) -> FloatArray:
