@@ -80,7 +80,10 @@ function shortened(text, room) {
     : `${letters.slice(0, half).join("")}…${letters.slice(1 - half).join("")}`;
 }
 
-/** Ticks for names at 0, 1, 2 and so on. If they do not fit side by side, they take two lines or stand `upright`. */
+/**
+ * Ticks for names at 0, 1, 2 and so on. If they do not fit side by side, they take two lines or stand
+ * `upright`.
+ */
 function namedTicks(names, width) {
   const all = names.map((name, n) => [n, name]);
   const slot = width / names.length;

@@ -36,7 +36,9 @@ export const note = (...children) => html("p", { class: "quiet small" }, childre
 export const tag = (text, tone = "") => html("span", { class: `tag ${tone}` }, text);
 export const failure = (error) => html("p", { class: "error", role: "alert" }, error.message);
 
-/** The levels of a category, each in a box since it may hold commas. Those after the first `most` are counted. */
+/**
+ * The levels of a category, each in a box since it may hold commas. Those after the first `most` are counted.
+ */
 export const levelList = (levels, most = Infinity) => [
   levels.slice(0, most).map((level) => [html("span", { class: "level" }, String(level)), " "]),
   levels.length > most && `and ${levels.length - most} more`,

@@ -32,7 +32,9 @@ export function acceptTable(zone, take) {
   });
 }
 
-/** A file that misses every zone goes to the first in view. Left to the browser, it would replace the page. */
+/**
+ * A file that misses every zone goes to the first in view. Left to the browser, it would replace the page.
+ */
 function zoneFor(event) {
   if (!event.dataTransfer.types.includes("Files")) return null;
   event.preventDefault();

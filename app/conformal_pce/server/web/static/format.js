@@ -26,7 +26,7 @@ export function percent(share, digits = 3) {
 }
 
 /** The coverage that bounds of this significance aim at. */
-export const level = (significance) => percent(1 - significance);
+export const aim = (significance) => percent(1 - significance);
 
 /** A coverage is rounded down, since it is a promise. The small addition keeps 0.9 from becoming 89.9%. */
 export const coverage = (share) => percent(Math.floor(1000 * share + 1e-9) / 1000);
@@ -43,7 +43,9 @@ export function resolved(value, span, round = Math.round) {
   return rounded.toExponential(places).replace("e+", "e");
 }
 
-/** A prediction and its bounds. These are rounded outwards, so that they never look narrower than they are. */
+/**
+ * A prediction and its bounds. These are rounded outwards, so that they never look narrower than they are.
+ */
 export function bounded({ prediction, lower, upper }, { accuracy }) {
   // An exact fit has bounds as narrow as rounding, whose digits would be noise beside the output's spread.
   const spread = accuracy.relative_error ? accuracy.rmse / Math.sqrt(accuracy.relative_error) : 0;
@@ -148,7 +150,8 @@ export const items = (text) => text.split(/[,;\s]+/).filter(Boolean);
 /** A comma between two digits may be a decimal mark, a thousands mark or the end of an item. */
 export const unclearComma = (list) =>
   /\d,\d/.test(list) &&
-  "A comma between two digits is unclear. Type a point for decimals, and a space after each comma, as in 0.5, 1200.";
+  "A comma between two digits is unclear. Type a point for decimals, " +
+  "and a space after each comma, as in 0.5, 1200.";
 
 /** A surrogate's runs, with their groups if they have any. */
 export const runs = ({ rows, groups }) =>

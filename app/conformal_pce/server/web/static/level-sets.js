@@ -3,7 +3,8 @@
 import { svg } from "./dom.js";
 
 /**
- * Returns the SVG path data of the `area` where `field` is 0 or more and of its `edge`, and the `points` on that.
+ * Returns the SVG path data of the `area` where `field` is 0 or more and of its `edge`, and the `points` on
+ * that.
  * `field` runs through `ys` for each of `xs`, which are pixels.
  */
 export function levelSet(xs, ys, field) {

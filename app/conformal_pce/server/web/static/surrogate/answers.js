@@ -7,17 +7,17 @@ import { saveButton } from "../files.js";
 import * as format from "../format.js";
 import { limitMarks, withLimit } from "./limits.js";
 import { moveTo } from "./point.js";
-import { levelOf } from "./study.js";
+import { aimOf } from "./study.js";
 
 /** A prediction with its bounds, for a table. Bounds that aim lower than was asked for say so. */
 export function boundedCell(value, output, significance) {
-  const level = levelOf(output, significance);
+  const aim = aimOf(output, significance);
   const [prediction, lower, upper] = format.bounded(value, output);
   return [
     html("span", { class: "prediction" }, prediction),
     " ",
     html("span", { class: "quiet small bounds" }, `${lower} to ${upper}`),
-    level !== format.coverage(1 - significance) && [" ", tag(`only ${level}`, "warn")],
+    aim !== format.coverage(1 - significance) && [" ", tag(`only ${aim}`, "warn")],
   ];
 }
 
@@ -44,7 +44,8 @@ export const openAt = (study, text, view, record, kind) =>
 /** Bars of these `probabilities` between `edges`. `guides` are values to mark. */
 export function histogram({ name, title }, { edges, probabilities }, limit, guides = []) {
   const shares = probabilities.map((probability) => 100 * probability);
-  const [across, up] = [extent(withLimit(edges, limit), 0.04), [0, 1.08 * Math.max(...shares)]];
+  const across = extent(withLimit(edges, limit), 0.04);
+  const up = [0, 1.08 * Math.max(...shares)];
   return chart({
     label: `Histogram of ${name}`,
     height: 210,

@@ -24,7 +24,7 @@ async function predict({ path }, { files, fields, name }, question) {
 
 function report(study, { name, reply, points, saved }) {
   const count = reply.prediction.length;
-  const level = format.level(reply.significance);
+  const aim = format.aim(reply.significance);
   const judgedOutputs = reply.verdicts ? limited(study).flatMap(({ outputs }) => outputs) : study.outputs;
   const doubt = doubtIn(reply.warnings, judgedOutputs);
   const met = reply.verdicts?.filter((verdict) => verdict === "met").length;
@@ -42,7 +42,7 @@ function report(study, { name, reply, points, saved }) {
     { class: "card" },
     html("h2", {}, `${name}, ${format.counted(count, "point")}`),
     reply.verdicts &&
-      html("p", {}, `The ${level} bounds keep within the limits at ${format.count(met)} of them.`),
+      html("p", {}, `The ${aim} bounds keep within the limits at ${format.count(met)} of them.`),
     unchecked > 0 &&
       html(
         "p",
@@ -53,7 +53,7 @@ function report(study, { name, reply, points, saved }) {
     notices(reply.warnings),
     table("Predictions", ["Point", ...[...outputs, ...study.inputs].map(({ title }) => title)], rows),
     note(
-      `Each output has its prediction, then its ${level} bounds. `,
+      `Each output has its prediction, then its ${aim} bounds. `,
       (count > rows.length || outputs.length < study.outputs.length) &&
         "This is the start of the table, and the saved file has all of it.",
     ),

@@ -11,7 +11,10 @@ import { cautions, greyLegend, readout, redrawing, spread, sweep } from "./sweep
 
 const least = (fields) => fields.reduce((a, b) => a.map((value, n) => Math.min(value, b[n])));
 
-/** For each quantity with a limit, the room that it leaves at each node. Its scale makes the outputs comparable. */
+/**
+ * For each quantity with a limit, the room that it leaves at each node. Its scale makes the outputs
+ * comparable.
+ */
 function rooms(limits, reply, outputs, parts) {
   return limits.map(([quantity, limit]) => {
     const fields = quantity.outputs.map((output) => {
@@ -43,7 +46,8 @@ async function draw(study, across, up, output) {
   const outside = moves.map((_, row) => (doubt(row) ? 1 : -1));
   const stepped = across.stepped || up.stepped;
   const margin = stepped ? 0.04 : 0.02;
-  const [heights, all] = [reply.prediction[0], (own) => least(own.map(({ field }) => field))];
+  const heights = reply.prediction[0];
+  const all = (roomByLimit) => least(roomByLimit.map(({ field }) => field));
   function marks(pen) {
     const where = (field) => levelSet(xs.map(pen.x), ys.map(pen.y), field);
     // No run tests what lies between the values of a stepped input, so only those values are coloured.
@@ -61,7 +65,7 @@ async function draw(study, across, up, output) {
       sure.length > 0 && [area(all(likely), "likely"), area(all(sure), "meets")],
       area(outside, "outside opaque"),
       linearTicks(extent(heights, 0), 9).map(([height, text]) =>
-        labelledEdge(where(heights.map((own) => own - height)), text, "isoline", 0.5),
+        labelledEdge(where(heights.map((value) => value - height)), text, "isoline", 0.5),
       ),
       !stepped &&
         sure.map(({ name, field }, n) => labelledEdge(where(field), name, "limit", n % 2 ? 0.75 : 0.25)),
@@ -93,7 +97,7 @@ async function draw(study, across, up, output) {
     legend(
       ["isoline", `Equal ${output.title}`],
       ["here", "The point"],
-      sure.length > 0 && ["meets", `The ${reply.level} bounds meet every limit`],
+      sure.length > 0 && ["meets", `The ${reply.aim} bounds meet every limit`],
       sure.length > 0 && ["likely", "Only the prediction does"],
       sure.length > 0 && !stepped && ["limit", "Where the bounds reach a limit"],
       greyLegend(reply, outputs),
@@ -103,8 +107,10 @@ async function draw(study, across, up, output) {
       nowhere && html("strong", {}, "Nothing in this plot meets every limit. "),
       "The other inputs are held at the point. Click the plot to move the point. ",
       stepped
-        ? "The runs keep to certain values here, so only the circles are judged. The lines between them are interpolated."
-        : `The edges are interpolated on a grid of ${xs.length} by ${ys.length}, so read a close call at the point itself.`,
+        ? "The runs keep to certain values here, so only the circles are judged. " +
+            "The lines between them are interpolated."
+        : `The edges are interpolated on a grid of ${xs.length} by ${ys.length}, ` +
+            `so read a close call at the point itself.`,
     ),
   ];
 }

@@ -6,9 +6,9 @@ import { limitMarks, withLimit } from "./limits.js";
 import { nearest } from "./point.js";
 
 /** A chart with the curve's coordinate as its x axis. `draw` is also given that axis's range. */
-export function along(curve, { draw, ...plan }) {
+export function along(curve, { draw, ...settings }) {
   const x = axisOver(curve.coordinates, format.labelled(curve.axis, curve.axis_unit), curve.log, 0.01);
-  return chart({ height: 260, x, draw: (pen) => draw(pen, x.range), ...plan });
+  return chart({ height: 260, x, draw: (pen) => draw(pen, x.range), ...settings });
 }
 
 /**
@@ -17,10 +17,11 @@ export function along(curve, { draw, ...plan }) {
  */
 export function banded(curve, values, limit, marked, choose) {
   const [centre, lower, upper] = ["prediction", "lower", "upper"].map((part) =>
-    values.map((own) => own[part]),
+    values.map((value) => value[part]),
   );
   const range = extent(withLimit([...centre, ...lower, ...upper], limit));
-  const [xs, at] = [curve.coordinates, curve.outputs.indexOf(marked)];
+  const xs = curve.coordinates;
+  const markedAt = curve.outputs.indexOf(marked);
   return along(curve, {
     label: `${curve.name} along its curve`,
     y: { title: curve.title, range },
@@ -29,7 +30,7 @@ export function banded(curve, values, limit, marked, choose) {
       limitMarks(pen, limit, across, range),
       pen.band(xs, lower, upper),
       pen.line(xs, centre, "curve"),
-      at >= 0 && pen.dot(xs[at], centre[at], 5, "here"),
+      markedAt >= 0 && pen.dot(xs[markedAt], centre[markedAt], 5, "here"),
     ],
   });
 }

@@ -61,7 +61,9 @@ export const inWords = (limit, unit) =>
     .map(([end, , words]) => `${words} ${format.withUnit(format.number(limit[end], 10), unit)}`)
     .join(" and ");
 
-/** How far a prediction's bounds keep inside a limit, for drawing and sorting. Below 0, they reach past it. */
+/**
+ * How far a prediction's bounds keep inside a limit, for drawing and sorting. Below 0, they reach past it.
+ */
 export const room = (limit, { prediction, lower = prediction, upper = prediction }) =>
   Math.min(
     Math.min(prediction, lower) - (limit.lower ?? -Infinity),
@@ -77,14 +79,20 @@ export function verdictTags(verdicts, doubt, proven) {
   return tag("within limits", proven ? "good" : "");
 }
 
-/** Values for an axis to span: these, and the ends of a limit unless they are so far off as to flatten the plot. */
+/**
+ * Values for an axis to span: these, and the ends of a limit unless they are so far off as to flatten the
+ * plot.
+ */
 export function withLimit(values, limit) {
-  const [lower, upper] = [Math.min(...values), Math.max(...values)];
+  const lower = Math.min(...values);
+  const upper = Math.max(...values);
   const near = (end) => Math.abs(end - (lower + upper) / 2) <= 3 * (upper - lower);
   return [lower, upper, ...Object.values(limit ?? {}).filter(near)];
 }
 
-/** Draws a limit across a plot of these ranges, and shades what lies past it. It is `upright` on the x axis. */
+/**
+ * Draws a limit across a plot of these ranges, and shades what lies past it. It is `upright` on the x axis.
+ */
 export function limitMarks(pen, limit, across, up, upright = false) {
   const range = upright ? across : up;
   return Object.entries(limit ?? {}).map(([end, given]) => {

@@ -18,7 +18,9 @@ const BINS = 30;
 const MOST_PLOTS = 9;
 const LEAST_CORRELATION = 0.5;
 
-/** [output, value] pairs from pasted text: a value for each point of the curve, or coordinates with values. */
+/**
+ * [output, value] pairs from pasted text: a value for each point of the curve, or coordinates with values.
+ */
 function pasted({ name, outputs, coordinates }, text) {
   if (/^\s*-?\d+,\d+\s*$/m.test(text))
     throw new Error(
@@ -64,9 +66,9 @@ function row(study, quantity) {
       const pairs = coordinates
         ? pasted(quantity, value.value)
         : [[outputs[0], format.required(value.value, name)]];
-      return pairs.map(([output, own]) => [
+      return pairs.map(([output, measured]) => [
         output.name,
-        { value: own, std: format.amount(noise.value, own, `The noise of ${name}`) },
+        { value: measured, std: format.amount(noise.value, measured, `The noise of ${name}`) },
       ]);
     },
   };
@@ -76,7 +78,8 @@ function row(study, quantity) {
 const narrowing = ({ std, ends }) => std / (ends[1] - ends[0] || std);
 
 function binned(values) {
-  const [lower, upper] = [Math.min(...values), Math.max(...values)];
+  const lower = Math.min(...values);
+  const upper = Math.max(...values);
   const probabilities = Array(BINS).fill(0);
   for (const value of values)
     probabilities[Math.min(BINS - 1, Math.floor((BINS * (value - lower)) / (upper - lower)))] +=
@@ -88,7 +91,7 @@ function binned(values) {
 }
 
 async function answer(study, asked) {
-  const { level } = study;
+  const { aim } = study;
   const reply = await study.ask("infer", asked);
   if (!reply.consistent)
     return [html("h2", {}, "No inputs explain this measurement"), notices(reply.warnings)];
@@ -116,22 +119,22 @@ async function answer(study, asked) {
     ];
   });
   const plot = (input) =>
-    histogram(input, binned(reply.samples.map((own) => own[input.index])), null, input.interval);
+    histogram(input, binned(reply.samples.map((sample) => sample[input.index])), null, input.interval);
   const plots = free
     .filter(({ std }) => std > 0)
     .sort((a, b) => narrowing(a) - narrowing(b))
     .slice(0, MOST_PLOTS)
     .map(plot);
   const tied = reply.correlations.filter((pair) => Math.abs(pair[2]) >= LEAST_CORRELATION).slice(0, 5);
+  const pairs = tied.map(([a, b, value]) => `${a} and ${b} (${value.toFixed(2)})`);
   return [
     html("h2", {}, "The inputs that explain it"),
-    table("Inferred inputs", ["Input", "Estimate", "Std", `${level} interval`], rows),
+    table("Inferred inputs", ["Input", "Estimate", "Std", `${aim} interval`], rows),
     html("div", { class: "plots" }, plots),
-    plots.length > 0 && legend(["band", "Values that fit"], ["guide", `${level} interval`]),
+    plots.length > 0 && legend(["band", "Values that fit"], ["guide", `${aim} interval`]),
     note(
       "The intervals allow for the noise and for the model's error. ",
-      tied.length > 0 &&
-        `These estimates move together: ${tied.map(([a, b, value]) => `${a} and ${b} (${value.toFixed(2)})`).join(", ")}.`,
+      pairs.length > 0 && `These estimates move together: ${pairs.join(", ")}.`,
     ),
     notices(reply.warnings),
     html(

@@ -59,7 +59,7 @@ function inputCell(input, value, held) {
 }
 
 async function answer(study, asked) {
-  const { level } = study;
+  const { aim } = study;
   const { margin } = asked;
   const reply = await study.ask("optimize", asked);
   const { points, warnings } = reply;
@@ -93,7 +93,7 @@ async function answer(study, asked) {
     ),
     table("Designs", headings, rows, 2),
     note(
-      `Each output has its prediction, then its ${level} bounds. `,
+      `Each output has its prediction, then its ${aim} bounds. `,
       anyLimit && "A limit counts as met only if the bounds keep within it. ",
       anyLimit && margin > 0 && `The limits shown include the margin of ${format.percent(margin)}. `,
       "The first design is now the point of the other views.",

@@ -10,7 +10,7 @@ import { startNextRuns } from "./next-runs.js";
 import { offerGoal, startOptimum } from "./optimum.js";
 import { offerSliders } from "./point.js";
 import { startProfiler } from "./profiler.js";
-import { levelsFor, Study } from "./study.js";
+import { significancesFor, Study } from "./study.js";
 import { showName, startSummary } from "./summary.js";
 import { offerScatter, startTolerances } from "./tolerances.js";
 import { exportButton, startUsage } from "./usage.js";
@@ -34,16 +34,19 @@ const VIEWS = {
 
 const complain = (error) => fill(byId("page-error"), failure(error));
 
-function offerLevels(study) {
-  const levels = levelsFor(Math.max(...study.outputs.map((output) => output.runs.units)));
+function offerSignificances(study) {
+  const offered = significancesFor(Math.max(...study.outputs.map((output) => output.runs.units)));
   fill(
     byId("significance"),
-    levels.map((level) => option(level, format.level(level))),
+    offered.map((significance) => option(significance, format.aim(significance))),
   );
-  study.bind(byId("significance"), "significance", Math.max(0.05, levels.at(-1)));
+  study.bind(byId("significance"), "significance", Math.max(0.05, offered.at(-1)));
 }
 
-/** A link may come from a version with other names or units. A choice that was dropped in silence could mislead. */
+/**
+ * A link may come from a version with other names or units. A choice that was dropped in silence could
+ * mislead.
+ */
 function warnOfStrays(study) {
   const { strays } = study;
   const listed = strays.map(([key, text]) => `${key} = ${text}`).join("; ");
@@ -55,7 +58,7 @@ function warnOfStrays(study) {
 async function start() {
   const study = await Study.open(byId("surrogate").dataset.id);
   showName(study.surrogate);
-  offerLevels(study);
+  offerSignificances(study);
   offerSliders(study);
   offerLimits(study);
   byId("bounds-choice").after(exportButton(study, "Save a report", "html", "_report.html"));
@@ -64,7 +67,8 @@ async function start() {
   const started = {};
   let current = "summary";
   async function refresh() {
-    const [name, section] = [current, byId(`${current}-view`)];
+    const name = current;
+    const section = byId(`${current}-view`);
     section.setAttribute("aria-busy", "true");
     try {
       const redraw = await (started[name] ??= VIEWS[name](study, questions));
@@ -84,7 +88,8 @@ async function start() {
       link.ariaCurrent = chosen ? "page" : null;
       byId(`${link.hash.slice(1)}-view`).hidden = !chosen;
     }
-    // There is one panel for the point and one for the limits. Each moves to the view that has a place for it.
+    // There is one panel for the point and one for the limits.
+    // Each moves to the view that has a place for it.
     for (const place of byId(`${current}-view`).querySelectorAll("[data-holds]"))
       place.append(byId(place.dataset.holds));
     study.saveAddress();

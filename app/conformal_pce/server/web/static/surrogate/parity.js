@@ -30,9 +30,11 @@ function plot({ actual, predicted, lower, upper, missed }, output, asErrors) {
 }
 
 export function showParity(study, output, significance) {
-  const [level, runs] = [format.level(significance), output.runs];
+  const aim = format.aim(significance);
+  const runs = output.runs;
   return show(byId("parity"), async () => {
     const data = await study.data("parity", { output: output.index, significance });
+    const leftOut = data.grouped ? "its group" : "it";
     const thinned =
       `The plot shows ${format.count(data.actual.length)} runs: a random sample, ` +
       `the two extremes and the ${data.worst_kept} largest errors. `;
@@ -41,11 +43,11 @@ export function showParity(study, output, significance) {
       legend(
         ["dot", "Run inside"],
         ["miss", "Run outside"],
-        ["whisker", `${level} bounds`],
+        ["whisker", `${aim} bounds`],
         ["guide", "Exact"],
       ),
       note(
-        `Each run is predicted by a model fitted without ${data.grouped ? "its group" : "it"} (${data.calibration}). `,
+        `Each run is predicted by a model fitted without ${leftOut} (${data.calibration}). `,
         data.worst_kept > 0 && thinned,
         `${format.count(data.inside)} of ${format.count(runs.rows)} lie inside their bounds. `,
         "These same runs set the bounds, so only new runs can test the coverage.",

@@ -10,7 +10,7 @@ export const textOf = (study, { title, levels, start }) =>
 
 /** The level that some text names. */
 export function levelNamed({ name, levels }, text) {
-  const level = levels.find((own) => String(own) === text);
+  const level = levels.find((candidate) => String(candidate) === text);
   if (level === undefined) throw new Error(`${name} has no level “${text}”. Choose one.`);
   return level;
 }

@@ -15,10 +15,13 @@ const FIRST_OUTPUTS = 4;
 const isWordy = ({ title, levels }) => title.length > 20 || levels?.length > 4;
 const coordinateOf = (study, input) => input.levels?.indexOf(valueOf(study, input)) ?? valueOf(study, input);
 
-/** Where to evaluate an input's line: across its slider, through the point, and on to it if it lies beyond. */
+/**
+ * Where to evaluate an input's line: across its slider, through the point, and on to it if it lies beyond.
+ */
 function coordinates(study, input) {
   if (input.levels) return input.stops;
-  const [{ stops, stepped }, value] = [input, valueOf(study, input)];
+  const { stops, stepped } = input;
+  const value = valueOf(study, input);
   const end = Math.min(stops.at(-1), Math.max(stops[0], value));
   const steps = value === end || stepped ? 1 : 8;
   const beyond = Array.from({ length: steps }, (_, n) => value + ((end - value) * n) / steps);
@@ -34,10 +37,15 @@ function cell(
   { output, here, limit, range, height, doubt },
 ) {
   const names = input.levels?.map(String);
+  const margin = input.stepped ? 0.06 : 0.03;
   const x = names
     ? { title: input.title, range: [-0.5, names.length - 0.5], names }
-    : axisOver(xs, input.title, input.log, input.stepped ? 0.06 : 0.03);
-  const edge = (n) => (n === 0 ? x.range[0] : n === xs.length ? x.range[1] : (xs[n - 1] + xs[n]) / 2);
+    : axisOver(xs, input.title, input.log, margin);
+  function edge(n) {
+    if (n === 0) return x.range[0];
+    if (n === xs.length) return x.range[1];
+    return (xs[n - 1] + xs[n]) / 2;
+  }
   const [centre, below, above] = [prediction, lower, upper].map((values) => values.slice(...rows));
   const points = (pen) =>
     xs.map((at, n) => [
@@ -63,7 +71,7 @@ function cell(
 
 function block(study, reply, lines, { quantity, output }, n) {
   const limit = limitOf(study, quantity);
-  const values = quantity.outputs.map((own) => valueIn(reply.here, 0, own));
+  const values = quantity.outputs.map((member) => valueIn(reply.here, 0, member));
   const here = valueIn(reply.here, 0, output);
   const series = [reply.prediction[n], reply.lower[n], reply.upper[n]];
   const range = extent(withLimit([...series.flat(), ...Object.values(here)], limit));
@@ -76,7 +84,7 @@ function block(study, reply, lines, { quantity, output }, n) {
     { class: "response" },
     quantity.coordinates && [
       html("p", { class: "readout" }, html("strong", {}, `${quantity.name}, the whole curve`), label),
-      banded(quantity, values, limit, output, (own) => study.write([`along.${quantity.name}`, own.name])),
+      banded(quantity, values, limit, output, ({ name }) => study.write([`along.${quantity.name}`, name])),
     ],
     readout(reply, output, !quantity.coordinates && label),
     html("div", { class: `cells ${lines.some(({ input }) => isWordy(input)) ? "wide" : ""}` }, cells),
@@ -87,7 +95,9 @@ async function draw(study, inputs, chosen) {
   let count = 0;
   const lines = inputs.map((input) => {
     const xs = coordinates(study, input);
-    return { input: { ...input, at: coordinateOf(study, input) }, xs, rows: [count, (count += xs.length)] };
+    const rows = [count, count + xs.length];
+    count += xs.length;
+    return { input: { ...input, at: coordinateOf(study, input) }, xs, rows };
   });
   const moves = lines.flatMap(({ input, xs }) => xs.map((at) => [[input, at]]));
   const reply = await sweep(
@@ -99,12 +109,12 @@ async function draw(study, inputs, chosen) {
     cautions(
       study,
       reply,
-      limited(study).filter((own) => !chosen.some(({ quantity }) => quantity === own)),
+      limited(study).filter((quantity) => !chosen.some((plotted) => plotted.quantity === quantity)),
     ),
-    chosen.map((own, n) => block(study, reply, lines, own, n)),
+    chosen.map((plotted, n) => block(study, reply, lines, plotted, n)),
     legend(
       ["curve", "Prediction"],
-      ["band", `${reply.level} bounds`],
+      ["band", `${reply.aim} bounds`],
       ["here", "The point"],
       chosen.some(({ quantity }) => limitOf(study, quantity)) && ["limit", "Limit"],
       greyLegend(
@@ -120,21 +130,23 @@ async function draw(study, inputs, chosen) {
   ];
 }
 
-/** The inputs that vary, and if there are too many to plot, those first that matter most to the worst output. */
+/**
+ * The inputs that vary, and if there are too many to plot, those first that matter most to the worst output.
+ */
 export async function byInfluence(study) {
   const varying = study.inputs.filter(({ stops }) => stops.length > 1);
   if (varying.length <= FIRST_INPUTS) return varying;
-  const found = await study
+  const indices = await study
     .data("sensitivity", { output: worstFirst(study.outputs)[0].index })
     .catch(() => null);
-  return varying.toSorted((a, b) => (found?.total[b.index] ?? 0) - (found?.total[a.index] ?? 0));
+  return varying.toSorted((a, b) => (indices?.total[b.index] ?? 0) - (indices?.total[a.index] ?? 0));
 }
 
 export async function startProfiler(study) {
   const first = (await byInfluence(study)).slice(0, FIRST_INPUTS);
-  const tick = (own, kind, ticked) => ({
-    own,
-    box: study.bind(html("input", { type: "checkbox" }), `plot.${kind}.${own.name}`, ticked),
+  const tick = (variable, kind, ticked) => ({
+    variable,
+    box: study.bind(html("input", { type: "checkbox" }), `plot.${kind}.${variable.name}`, ticked),
   });
   const inputs = study.inputs.map((input) => tick(input, "x", first.includes(input)));
   const outputs = study.quantities.map((quantity, n) => {
@@ -148,7 +160,7 @@ export async function startProfiler(study) {
     return { ...tick(quantity, "y", n < FIRST_OUTPUTS), place };
   });
   const labels = (ticks) =>
-    ticks.map(({ own, box, place }) => [html("label", {}, box, ` ${own.name}`), place]);
+    ticks.map(({ variable, box, place }) => [html("label", {}, box, ` ${variable.name}`), place]);
   fill(byId("plotted-inputs"), labels(inputs));
   fill(byId("plotted-outputs"), labels(outputs));
   const ticked = (ticks) => ticks.filter(({ box }) => box.checked);
@@ -157,8 +169,11 @@ export async function startProfiler(study) {
     fill(byId("plotted"), `Choose what to plot (outputs: ${count(outputs)}, inputs: ${count(inputs)})`);
     return draw(
       study,
-      ticked(inputs).map(({ own }) => own),
-      ticked(outputs).map(({ own, place }) => ({ quantity: own, output: own.outputs[place.selectedIndex] })),
+      ticked(inputs).map(({ variable }) => variable),
+      ticked(outputs).map(({ variable, place }) => ({
+        quantity: variable,
+        output: variable.outputs[place.selectedIndex],
+      })),
     );
   });
 }

@@ -5,8 +5,13 @@ import * as format from "../format.js";
 import { caption, levelNamed, shown, textOf, valueControl, valueOf } from "./point.js";
 
 const AROUND = { normal: "standard deviation", uniform: "±" };
+/** How the address names the fields that are not named as they are labelled. */
+const KEYS = { [AROUND.normal]: "std", [AROUND.uniform]: "reach" };
 
-/** Each kind has the `fields` to type, and makes the input's `value` of them. None leaves the input as trained. */
+/**
+ * Each kind has the `fields` to type, and makes the input's `value` of them. None leaves the input as
+ * trained.
+ */
 const KINDS = {
   trained: { fields: [], value: () => undefined },
   fixed: {
@@ -35,7 +40,8 @@ const KINDS = {
     fields: [AROUND.normal],
     numeric: true,
     value({ name }, [text], nominal) {
-      const [mean, std] = [nominal(), format.amount(text, nominal(), `The standard deviation of ${name}`)];
+      const mean = nominal();
+      const std = format.amount(text, nominal(), `The standard deviation of ${name}`);
       return std ? { type: "normal", mean, std } : mean;
     },
   },
@@ -43,7 +49,8 @@ const KINDS = {
     fields: [AROUND.uniform],
     numeric: true,
     value({ name }, [text], nominal) {
-      const [centre, reach] = [nominal(), format.amount(text, nominal(), `The tolerance of ${name}`)];
+      const centre = nominal();
+      const reach = format.amount(text, nominal(), `The tolerance of ${name}`);
       return reach ? { type: "uniform", lower: centre - reach, upper: centre + reach } : centre;
     },
   },
@@ -62,7 +69,8 @@ function row(study, view, words, input) {
   );
   study.bind(choice, `${view}.kind.${title}`, kinds[0]);
   choice.addEventListener("change", () => {
-    const [key, text] = [`${view}.value.${title}`, textOf(study, input)];
+    const key = `${view}.value.${title}`;
+    const text = textOf(study, input);
     const tidy = levels || Number.isNaN(format.parse(text)) ? text : shown(input, format.parse(text));
     if (KINDS[choice.value].fields.includes("value") && !study.read(key)) study.write([key, tidy]);
   });
@@ -74,14 +82,15 @@ function row(study, view, words, input) {
   const fields = new Map(
     [...new Set(kinds.flatMap((kind) => KINDS[kind].fields))].map((field) => {
       const label = { "aria-label": `${name}, ${field}` };
+      const placeholder = field in starts ? "" : "0.2 or 5%";
       const control = levels
         ? html(
             "select",
             label,
             levels.map((level) => option(String(level))),
           )
-        : html("input", { ...label, class: "value", placeholder: field in starts ? "" : "0.2 or 5%" });
-      const key = field === AROUND.normal ? "std" : field === AROUND.uniform ? "reach" : field;
+        : html("input", { ...label, class: "value", placeholder });
+      const key = KEYS[field] ?? field;
       study.bind(control, `${view}.${key}.${title}`, starts[field] ?? "");
       return [field, html("label", { class: "small" }, `${field} `, control)];
     }),

@@ -111,7 +111,10 @@ export function showSobol(study, output) {
   });
 }
 
-/** The first-order indices along a curve, stacked. What is left above them is the other inputs and interactions. */
+/**
+ * The first-order indices along a curve, stacked. What is left above them is the other inputs and
+ * interactions.
+ */
 export async function sobolAlong(study, curve) {
   const { inputs, first } = await study.data("sensitivity-along", { curve: curve.index });
   const tops = [curve.coordinates.map(() => 0)];

@@ -1,4 +1,5 @@
-// What every view reads: the surrogate, and the user's choices. These live in the address, as they were typed.
+// What every view reads: the surrogate, and the user's choices.
+// These live in the address, as they were typed.
 
 import { get, post } from "../api.js";
 import * as format from "../format.js";
@@ -7,22 +8,28 @@ const SIGNIFICANCES = [0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.001];
 // Browsers refuse to change the address as often as a slider moves.
 const ADDRESS_DELAY_MS = 200;
 
-/** A choice about an input or an output goes by its `title`, so that it cannot pass to one in another unit. */
-const titled = (own, index) => ({ ...own, index, title: format.labelled(own.name, own.unit) });
+/**
+ * A choice about an input or an output goes by its `title`, so that it cannot pass to one in another unit.
+ */
+const titled = (variable, index) => ({
+  ...variable,
+  index,
+  title: format.labelled(variable.name, variable.unit),
+});
 
 /** Each has the `runs` that have a result in it, with the `units` (runs or groups) that calibrate it. */
 export function outputsOf({ outputs, output_units, accuracy, rows, groups, incomplete_outputs: incomplete }) {
   return outputs.map((name, n) => {
-    const own = Object.hasOwn(incomplete, name) && incomplete[name];
-    const units = own ? Math.round(1 / own.min_significance) - 1 : (groups?.count ?? rows);
-    const count = own ? own.rows : rows;
+    const partial = Object.hasOwn(incomplete, name) && incomplete[name];
+    const units = partial ? Math.round(1 / partial.min_significance) - 1 : (groups?.count ?? rows);
+    const count = partial ? partial.rows : rows;
     const runs = { rows: count, units, groups: groups && units < count && { count: units } };
     return titled({ name, unit: output_units[n], accuracy: accuracy[name], runs }, n);
   });
 }
 
 /** The coverage that an output's bounds aim at. With too few runs, that is less than was asked for. */
-export const levelOf = ({ runs }, significance) =>
+export const aimOf = ({ runs }, significance) =>
   format.coverage(1 - Math.max(significance, 1 / (runs.units + 1)));
 
 export class Study {
@@ -49,15 +56,14 @@ export class Study {
     this.inputs = surrogate.inputs.map((input, n) => titled({ ...input, ...sliders[n] }, n));
     this.outputs = outputsOf(surrogate);
     this.hasCurves = curves.length > 0;
-    this.curves = (this.read("curves") === "off" ? [] : curves).map((own, n) =>
-      titled({ ...own, outputs: own.outputs.map((q) => this.outputs[q]) }, n),
+    this.curves = (this.read("curves") === "off" ? [] : curves).map((curve, n) =>
+      titled({ ...curve, outputs: curve.outputs.map((q) => this.outputs[q]) }, n),
     );
     const inCurves = new Set(this.curves.flatMap((curve) => curve.outputs));
+    const singles = this.outputs.filter((output) => !inCurves.has(output));
     /** What takes a limit: a curve as a whole, or an output that is part of none. */
-    this.quantities = [
-      ...this.outputs.filter((own) => !inCurves.has(own)).map((own) => ({ ...own, outputs: [own] })),
-      ...this.curves,
-    ].sort((a, b) => a.outputs[0].index - b.outputs[0].index);
+    this.quantities = [...singles.map((output) => ({ ...output, outputs: [output] })), ...this.curves];
+    this.quantities.sort((a, b) => a.outputs[0].index - b.outputs[0].index);
   }
 
   read(key, fallback = "") {
@@ -124,8 +130,8 @@ export class Study {
     return Number(document.getElementById("significance").value);
   }
 
-  get level() {
-    return format.level(this.significance);
+  get aim() {
+    return format.aim(this.significance);
   }
 
   /** Whether the summary already shows a warning of this kind. */
@@ -150,12 +156,16 @@ export class Study {
 }
 
 /** The significances on offer that this many runs or groups support, the smallest last. */
-export const levelsFor = (units) => SIGNIFICANCES.filter((level) => level >= 1 / (units + 1));
+export const significancesFor = (units) =>
+  SIGNIFICANCES.filter((significance) => significance >= 1 / (units + 1));
 
 export const worstFirst = (outputs) =>
   outputs.toSorted((a, b) => (b.accuracy.relative_error ?? -1) - (a.accuracy.relative_error ?? -1));
 
-/** The `prediction`, `lower` and `upper` of one output in one row of a reply, which is flat if it has no other. */
+/**
+ * The `prediction`, `lower` and `upper` of one output in one row of a reply, which is flat if it has no
+ * other.
+ */
 export function valueIn(reply, row, { index }) {
   const at = (part) => (Array.isArray(reply[part][row]) ? reply[part][row][index] : reply[part][row]);
   return { prediction: at("prediction"), lower: at("lower"), upper: at("upper") };

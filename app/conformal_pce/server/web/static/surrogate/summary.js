@@ -1,4 +1,5 @@
-// What a surrogate is and how far to trust it, in plain words. With several outputs, the worst speaks for all.
+// What a surrogate is and how far to trust it, in plain words.
+// With several outputs, the worst speaks for all.
 
 import { extent, legend } from "../chart.js";
 import { button, byId, fill, html, notices, option, show, table, tag, terms } from "../dom.js";
@@ -7,7 +8,7 @@ import { along, banded } from "./curve.js";
 import { showDetails } from "./details.js";
 import { showParity } from "./parity.js";
 import { showSobol, sobolAlong } from "./sobol.js";
-import { levelOf, levelsFor, valueIn, worstFirst } from "./study.js";
+import { aimOf, significancesFor, valueIn, worstFirst } from "./study.js";
 import { sweep } from "./sweep.js";
 import { showWidths } from "./widths.js";
 
@@ -23,12 +24,15 @@ export function showName({ name, version, aliases, created_at: created }) {
 }
 
 function verdict(study, worst) {
-  const [{ surrogate, outputs }, { name, unit, accuracy }, runs] = [study, worst, worst.runs];
+  const { surrogate, outputs } = study;
+  const { name, unit, accuracy, runs } = worst;
   const several = outputs.length > 1;
   const ratio = Math.sqrt(accuracy.relative_error);
   const share = ratio < 1e-4 ? "under 0.01%" : format.percent(ratio, 2);
-  const poor = outputs.filter((own) => format.isPoor(own.accuracy)).length;
+  const poor = outputs.filter((output) => format.isPoor(output.accuracy)).length;
+  const forHowMany = poor > 1 ? ` for ${format.count(poor)} outputs` : "";
   const lacking = surrogate.rows - runs.rows;
+  const unseen = runs.groups ? "groups" : "runs";
   return [
     "Predicts ",
     several ? format.counted(outputs.length, "output") : html("strong", {}, name),
@@ -42,12 +46,11 @@ function verdict(study, worst) {
     accuracy.q2 === null
       ? "It has the same value in every run."
       : [
-          `On ${runs.groups ? "groups" : "runs"} that the model did not see, its typical error (RMSE) is `,
+          `On ${unseen} that the model did not see, its typical error (RMSE) is `,
           html("strong", {}, format.withUnit(format.number(accuracy.rmse, 3), unit)),
           `, or ${share} of its standard deviation over the runs.`,
         ],
-    poor > 0 &&
-      ` The fit is poor${poor > 1 ? ` for ${format.count(poor)} outputs` : ""}, so expect wide bounds. Add runs, or try another solver.`,
+    poor > 0 && ` The fit is poor${forHowMany}, so expect wide bounds. Add runs, or try another solver.`,
   ];
 }
 
@@ -55,9 +58,8 @@ async function figures(study, { accuracy, unit }) {
   const { significance, surrogate, outputs } = study;
   const { coverage, on_plan_only: onPlanOnly } = await study.data("guarantee", { significance });
   const promise = coverage ? `≥ ${format.coverage(coverage)}` : "none";
-  const levels = new Set(
-    outputs.toSorted((a, b) => a.runs.units - b.runs.units).map((own) => levelOf(own, significance)),
-  );
+  const byUnits = outputs.toSorted((a, b) => a.runs.units - b.runs.units);
+  const aims = [...new Set(byUnits.map((output) => aimOf(output, significance)))];
   const which = outputs.length > 1 ? "worst output" : "out of sample";
   return html(
     "dl",
@@ -65,7 +67,7 @@ async function figures(study, { accuracy, unit }) {
     terms([
       [`Q², ${which}`, [format.q2(accuracy.q2), " ", format.isPoor(accuracy) && tag("poor", "bad")]],
       [`RMSE, ${which}`, format.withUnit(format.number(accuracy.rmse, 3), unit)],
-      ["Coverage aimed at", levels.size > 1 ? `${[...levels][0]} to ${[...levels].at(-1)}` : [...levels]],
+      ["Coverage aimed at", aims.length > 1 ? `${aims[0]} to ${aims.at(-1)}` : aims],
       [
         "Coverage proven",
         [promise, coverage > 0 && onPlanOnly && [" ", tag("only at tested values", "warn")]],
@@ -99,16 +101,16 @@ function showCurve(study, output) {
   const errors = curve.outputs.map(({ accuracy }) => accuracy.rmse);
   fill(byId("curve-name"), `Along the curve ${curve.name}`);
   show(byId("curve-prediction"), async () => {
-    const { here, level } = await sweep(study, [], []);
+    const { here, aim } = await sweep(study, [], []);
     return [
       banded(
         curve,
-        curve.outputs.map((own) => valueIn(here, 0, own)),
+        curve.outputs.map((member) => valueIn(here, 0, member)),
         null,
         output,
-        (own) => study.write(["output", String(own.index)]),
+        ({ index }) => study.write(["output", String(index)]),
       ),
-      legend(["curve", "At the profiler's point"], ["band", `${level} bounds, each on its own`]),
+      legend(["curve", "At the profiler's point"], ["band", `${aim} bounds, each on its own`]),
     ];
   });
   fill(
@@ -140,8 +142,9 @@ export function startSummary(study) {
   showDetails(study);
   function refresh() {
     const output = study.outputs[choice.selectedIndex];
-    // An output that lacks results may not support the chosen level, and then gets the highest that it does.
-    const significance = Math.max(study.significance, levelsFor(output.runs.units).at(-1));
+    // An output that lacks results may not support the chosen coverage.
+    // It then gets the highest that it does.
+    const significance = Math.max(study.significance, significancesFor(output.runs.units).at(-1));
     show(byId("figures"), () => figures(study, worst));
     showParity(study, output, significance);
     showSobol(study, output);

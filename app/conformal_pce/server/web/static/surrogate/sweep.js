@@ -6,7 +6,7 @@ import * as format from "../format.js";
 import { aboutThePoint, doubtIn, doubtsAbout, labelOf } from "./doubts.js";
 import { limitsOf, verdictTags } from "./limits.js";
 import { pointOf } from "./point.js";
-import { levelOf, valueIn } from "./study.js";
+import { aimOf, valueIn } from "./study.js";
 
 /** At most `most` of an input's stops, evenly spread. */
 export function spread({ stops }, most) {
@@ -16,7 +16,8 @@ export function spread({ stops }, most) {
 
 /**
  * Predicts the point, and the point with each of `moves`, which are lists of [input, coordinate] pairs.
- * The reply's `here` has every output. Its `prediction`, `lower` and `upper` are by output of `outputs` and move.
+ * The reply's `here` has every output.
+ * Its `prediction`, `lower` and `upper` are by output of `outputs` and move.
  */
 export async function sweep(study, moves, outputs) {
   const point = pointOf(study);
@@ -28,7 +29,7 @@ export async function sweep(study, moves, outputs) {
     significance: study.significance,
     limits: limitsOf(study),
   });
-  return { ...reply, level: format.level(reply.here.significance) };
+  return { ...reply, aim: format.aim(reply.here.significance) };
 }
 
 /** The label of the point for a quantity: against its limits, or else any doubt about it. */
@@ -68,7 +69,7 @@ export function readout({ here }, output, ...more) {
     html(
       "span",
       { class: "quiet" },
-      `${levelOf(output, here.significance)} bounds `,
+      `${aimOf(output, here.significance)} bounds `,
       html("span", { class: "lower" }, lower),
       " to ",
       html("span", { class: "upper" }, upper),
@@ -77,7 +78,10 @@ export function readout({ here }, output, ...more) {
   );
 }
 
-/** Returns what redraws a panel. While a slider is dragged, each reply is shown and then the newest point asked. */
+/**
+ * Returns what redraws a panel. While a slider is dragged, each reply is shown and then the newest point
+ * asked.
+ */
 export const redrawing = (panel, produce) =>
   oneAtATime(async (outdated) => {
     panel.setAttribute("aria-busy", "true");

@@ -3,7 +3,8 @@
 import { html, show } from "../dom.js";
 
 /**
- * `question` reads the form, and may throw. `answer` is given what it read, and resolves to the panel's content.
+ * `question` reads the form, and may throw.
+ * `answer` is given what it read, and resolves to the panel's content.
  * Returns what to call when a choice changes.
  */
 export function task(study, form, panel, question, answer) {
@@ -26,7 +27,8 @@ export function task(study, form, panel, question, answer) {
   form.addEventListener("change", check);
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
-    const [button, words] = [event.submitter, event.submitter.textContent];
+    const button = event.submitter;
+    const words = button.textContent;
     Object.assign(button, { disabled: true, textContent: "Working…" });
     asked = null;
     check();

@@ -86,33 +86,37 @@ function chance(probability, cautious = false) {
   if (probability === 0) return "0%";
   if (probability < 1e-12) return "under 1 in a trillion";
   if (probability > 0.9 && !cautious) return format.percent(probability);
-  const [up, down] = cautious ? [Math.ceil, Math.floor] : [Math.round, Math.round];
+  const up = cautious ? Math.ceil : Math.round;
+  const down = cautious ? Math.floor : Math.round;
   const odds = `1 in ${IN_WORDS.format(twoDigits(1 / probability, down))}`;
   const share = format.percent(twoDigits(probability, up));
-  return probability < 1e-4 ? odds : probability < 0.01 ? `${share} (${odds})` : share;
+  if (probability < 1e-4) return odds;
+  return probability < 0.01 ? `${share} (${odds})` : share;
 }
 
 const estimate = ({ probability }) => (probability ? chance(probability) : "none found");
 
-/** Where the runs do not speak for the design, its bounds say nothing either, so there is no cautious figure. */
+/**
+ * Where the runs do not speak for the design, its bounds say nothing either, so there is no cautious figure.
+ */
 function headline(reply, doubt) {
   const { failure, significance } = reply;
+  const cautious = failure.cautious === null ? "unknown" : chance(failure.cautious, true);
   const figures = [
     ["Chance of breaking a limit", estimate(failure)],
-    [
-      "Cautious figure, if the bounds hold here",
-      [failure.cautious === null ? "unknown" : chance(failure.cautious, true), " ", doubt && tag(doubt, "warn")],
-    ],
+    ["Cautious figure, if the bounds hold here", [cautious, " ", doubt && tag(doubt, "warn")]],
   ];
-  const level = format.level(significance);
+  const aim = format.aim(significance);
   return [
     html("dl", { class: "figures", id: "failure" }, terms(figures)),
     note(
       "The first figure takes the predictions as exact. ",
       failure.cautious === null
         ? "Here the model is guessing, so do not decide on it. Add runs around this design."
-        : `The cautious one counts a failure wherever the ${level} bounds reach past a limit, or a part lies outside the runs. ` +
-            `The bounds miss at about ${format.percent(significance)} of designs, and may miss at this one, so simulate the check runs before you rely on it.`,
+        : `The cautious one counts a failure wherever the ${aim} bounds reach past a limit, ` +
+            `or a part lies outside the runs. ` +
+            `The bounds miss at about ${format.percent(significance)} of designs, ` +
+            `and may miss at this one, so simulate the check runs before you rely on it.`,
     ),
   ];
 }
@@ -120,7 +124,8 @@ function headline(reply, doubt) {
 /** The design in words, since its form may be out of sight, and is not saved with a picture of the answer. */
 function design({ inputs }, asked) {
   const words = (input) => {
-    const [given, text] = [asked[input.name], (value) => shown(input, value)];
+    const given = asked[input.name];
+    const text = (value) => shown(input, value);
     if (!Object.hasOwn(asked, input.name)) return "as in training";
     if (typeof given !== "object") return format.withUnit(text(given), input.unit);
     if (given.type === "normal")
@@ -167,9 +172,10 @@ async function answer(study, asked) {
       ];
     });
   function plot(quantity) {
-    const [first, limit] = [found(quantity.outputs[0]), limitOn(quantity.outputs[0])];
+    const first = found(quantity.outputs[0]);
+    const limit = limitOn(quantity.outputs[0]);
     if (!quantity.coordinates) return histogram(quantity, first.histogram, limit);
-    const values = quantity.outputs.map((own) => found(own).quantiles.map(({ value }) => value));
+    const values = quantity.outputs.map((output) => found(output).quantiles.map(({ value }) => value));
     return banded(
       quantity,
       values.map(([lower, prediction, upper]) => ({ lower, prediction, upper })),
@@ -194,17 +200,20 @@ async function answer(study, asked) {
     notices(reply.warnings),
     html("div", { class: "plots" }, plotted.map(plot)),
     legend(
-      plotted.some((own) => !own.coordinates) && ["band", "Predictions"],
-      plotted.some((own) => own.coordinates) && ["curve", "Median of a curve, within its 1% to 99%"],
+      plotted.some(({ coordinates }) => !coordinates) && ["band", "Predictions"],
+      plotted.some(({ coordinates }) => coordinates) && ["curve", "Median of a curve, within its 1% to 99%"],
       reply.failure && ["limit", "Limit"],
     ),
     table("Scatter by output", headings, rows, 1),
     note(
-      `The plots and the table come from ${format.count(reply.samples)} samples of the inputs, and leave out the model's own error. `,
+      `The plots and the table come from ${format.count(reply.samples)} samples of the inputs, `,
+      "and leave out the model's own error. ",
       reply.failure &&
-        `The chances come from a search for failures, with a sampling interval of ${reply.failure.interval.map((end) => chance(end)).join(" to ")} for the first figure. `,
+        "The chances come from a search for failures, with a sampling interval of " +
+          `${reply.failure.interval.map((end) => chance(end)).join(" to ")} for the first figure. `,
       asked.sensitivity &&
-        "Each input's share of the scatter includes its interactions, so the shares can add to more than 100%.",
+        "Each input's share of the scatter includes its interactions, " +
+          "so the shares can add to more than 100%.",
     ),
     html("p", {}, savePoints(study, "Save the check runs", "check-runs", reply.check_points)),
     note(

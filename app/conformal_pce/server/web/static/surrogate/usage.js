@@ -7,14 +7,19 @@ import { pointOf } from "./point.js";
 
 const shellWord = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 
-/** A JSON string is also a Python one. Invisible characters are spelt out, so that what is read is what runs. */
+/**
+ * A JSON string is also a Python one. Invisible characters are spelt out, so that what is read is what runs.
+ */
 const literal = (value) =>
   JSON.stringify(value).replace(
     /[\u007f-\u00a0\u00ad\u061c\u200b-\u200f\u2028-\u202f\u2060-\u2069\ufeff]/g,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
   );
 
-const pythonLiteral = (value) => (value === true ? "True" : value === false ? "False" : literal(value));
+function pythonLiteral(value) {
+  if (typeof value !== "boolean") return literal(value);
+  return value ? "True" : "False";
+}
 
 /** A version that has an alias is called by it, so that the caller follows when the alias moves. */
 function showCalls({ surrogate, significance }, point) {

@@ -14,18 +14,18 @@ export function verdictTag({ verdict, coverage_interval: [, most] }, { nominal_c
 }
 
 function modelCard({ outputs }, name, reply) {
-  const found = outputs
+  const byCoverage = outputs
     .map(({ name: output, unit }) => ({ output, unit, ...reply.outputs[output] }))
     .sort((a, b) => a.coverage - b.coverage);
-  const rows = found.map((own) => [
-    own.output,
-    verdictTag(own, reply),
-    format.percent(own.coverage),
-    own.coverage_interval.map((end, n) => `${Math[n ? "ceil" : "floor"](1000 * end) / 10}%`).join(" to "),
-    ...[own.mean_width, own.rmse, own.training_rmse].map((value) =>
-      format.withUnit(format.number(value, 3), own.unit),
+  const rows = byCoverage.map((result) => [
+    result.output,
+    verdictTag(result, reply),
+    format.percent(result.coverage),
+    result.coverage_interval.map((end, n) => `${Math[n ? "ceil" : "floor"](1000 * end) / 10}%`).join(" to "),
+    ...[result.mean_width, result.rmse, result.training_rmse].map((value) =>
+      format.withUnit(format.number(value, 3), result.unit),
     ),
-    format.q2(own.q2),
+    format.q2(result.q2),
   ]);
   const headings = [
     "Output",
@@ -38,8 +38,8 @@ function modelCard({ outputs }, name, reply) {
     "Q²",
   ];
   const runs = format.runs({ rows: reply.rows, groups: reply.groups && { count: reply.groups } });
-  const worst = found.find(({ verdict }) => verdict === reply.verdict) ?? {
-    ...found[0],
+  const worst = byCoverage.find(({ verdict }) => verdict === reply.verdict) ?? {
+    ...byCoverage[0],
     verdict: reply.verdict,
   };
   return html(
@@ -56,6 +56,11 @@ function modelCard({ outputs }, name, reply) {
     note("The verdict judges the model's bounds. It does not say whether a design meets its limits."),
     notices(reply.warnings),
   );
+}
+
+function toneOf({ breaking, unjudged }) {
+  if (breaking) return "bad";
+  return unjudged ? "warn" : "good";
 }
 
 function runsCard(study, checks, anyLimit) {
@@ -80,18 +85,14 @@ function runsCard(study, checks, anyLimit) {
   return html(
     "div",
     { class: "card" },
-    html(
-      "h2",
-      {},
-      "The runs themselves ",
-      anyLimit && tag(tally, checks.breaking ? "bad" : checks.unjudged ? "warn" : "good"),
-    ),
+    html("h2", {}, "The runs themselves ", anyLimit && tag(tally, toneOf(checks))),
     anyLimit &&
       checks.unjudged > 0 &&
       html(
         "p",
         { class: "reminder" },
-        `${format.counted(checks.unjudged, "run")} failed or gave no result to judge. Find out why before you take such a design as sound.`,
+        `${format.counted(checks.unjudged, "run")} failed or gave no result to judge. ` +
+          "Find out why before you take such a design as sound.",
       ),
     table("New runs", ["Run", ...outputs.map(({ title }) => title)], rows),
     note(
@@ -103,7 +104,8 @@ function runsCard(study, checks, anyLimit) {
 }
 
 async function judge(study, { files, fields, name }) {
-  const [asked, limits] = [{ ...fields, significance: study.significance }, limitsOf(study)];
+  const asked = { ...fields, significance: study.significance };
+  const limits = limitsOf(study);
   const reply = await upload(`${study.path}/validate`, files, asked);
   const checks = await upload(`/ui/api${study.path}/checks`, files, { ...asked, limits });
   return [modelCard(study, name, reply), runsCard(study, checks, Object.keys(limits).length > 0)];

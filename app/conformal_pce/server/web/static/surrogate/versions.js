@@ -15,32 +15,32 @@ import { verdictTag } from "./validation.js";
 const label = ({ name, version, id }) => (name ? `v${version}` : id.slice(0, 8));
 
 async function versionsOf({ id, name, parent_id: parent }) {
-  if (name) return (await get("/surrogates", { name, limit: 1000 })).items.filter((own) => own.outputs);
+  if (name) return (await get("/surrogates", { name, limit: 1000 })).items.filter(({ outputs }) => outputs);
   const found = [get(`/surrogates/${id}`), parent && get(`/surrogates/${parent}`).catch(() => null)];
   return (await Promise.all(found)).filter(Boolean);
 }
 
 function listing(study, versions, change) {
-  const rows = versions.map((own) => {
-    const [worst] = worstFirst(outputsOf(own));
-    const href = `${root}/ui/surrogates/${own.id}${study.query}#versions`;
+  const rows = versions.map((version) => {
+    const [worst] = worstFirst(outputsOf(version));
+    const href = `${root}/ui/surrogates/${version.id}${study.query}#versions`;
     const alias = (name) => {
-      const remove = button("×", () => change("DELETE", own, name), "link needs-full");
+      const remove = button("×", () => change("DELETE", version, name), "link needs-full");
       remove.setAttribute("aria-label", `Remove the alias ${name}`);
       return [tag([`@${name} `, remove]), " "];
     };
     return [
-      own.id === study.surrogate.id
-        ? html("strong", {}, `${label(own)} (this one)`)
-        : html("a", { href }, label(own)),
-      own.aliases.map(alias),
-      own.warnings
+      version.id === study.surrogate.id
+        ? html("strong", {}, `${label(version)} (this one)`)
+        : html("a", { href }, label(version)),
+      version.aliases.map(alias),
+      version.warnings
         .filter(({ severity }) => severity === "caution")
         .map(({ code }) => [tag(code.replaceAll("_", " "), "warn"), " "]),
-      format.solver(own),
-      format.count(own.rows),
+      format.solver(version),
+      format.count(version.rows),
       format.q2(worst.accuracy.q2),
-      format.when(own.created_at),
+      format.when(version.created_at),
     ];
   });
   return table(
@@ -51,11 +51,11 @@ function listing(study, versions, change) {
   );
 }
 
-/** A row for each output and version. `cells` is given the version's own output, its reply and its place. */
+/** A row for each output and version. `cells` is given the version's output, its reply and its place. */
 function sideBySide(study, title, pair, headings, cells) {
   const rows = worstFirst(study.outputs).flatMap(({ name }) =>
     pair.map((version, n) => {
-      const output = outputsOf(version).find((own) => own.name === name);
+      const output = outputsOf(version).find((candidate) => candidate.name === name);
       return [output?.title ?? name, label(version), ...(output ? cells(output, n) : ["not predicted"])];
     }),
   );
@@ -65,7 +65,7 @@ function sideBySide(study, title, pair, headings, cells) {
 async function compare(study, pair) {
   // The unit goes along, so that a version which was trained in another one refuses the point.
   const x = [Object.fromEntries(pointOf(study).map((value, n) => [study.inputs[n].title, value]))];
-  const { significance, level } = study;
+  const { significance, aim } = study;
   const ask = ({ id }) => post(`/surrogates/${id}/predict`, { x, significance });
   const replies = await Promise.all(pair.map((version) => ask(version).catch((error) => error)));
   const atPoint = (output, reply) =>
@@ -81,7 +81,7 @@ async function compare(study, pair) {
       study,
       "Comparison",
       pair,
-      ["Q²", "RMSE", `At the point, with ${level} bounds`],
+      ["Q²", "RMSE", `At the point, with ${aim} bounds`],
       (output, n) => [
         format.q2(output.accuracy.q2),
         format.number(output.accuracy.rmse, 3),
@@ -128,13 +128,14 @@ async function compareOn(study, pair, file) {
 
 export async function startVersions(study) {
   const { surrogate } = study;
-  let [versions, file] = [await versionsOf(surrogate), null];
+  let versions = await versionsOf(surrogate);
+  let file = null;
   const others = versions.filter(({ id }) => id !== surrogate.id);
   async function change(method, { id }, alias) {
     try {
       await send(`/surrogates/${id}/aliases/${encodeURIComponent(alias)}`, { method });
       versions = await versionsOf(surrogate);
-      surrogate.aliases = versions.find((own) => own.id === surrogate.id).aliases;
+      surrogate.aliases = versions.find((version) => version.id === surrogate.id).aliases;
       showName(surrogate);
       fill(
         byId("alias-result"),
@@ -157,7 +158,7 @@ export async function startVersions(study) {
     others.find(({ version }) => version < surrogate.version);
   fill(
     byId("other-version"),
-    others.map((own) => option(label(own))),
+    others.map((version) => option(label(version))),
   );
   // The choices travel between versions, and each has another one to compare with.
   if (others.length)

@@ -5,7 +5,8 @@ import { byId, note, show } from "../dom.js";
 import * as format from "../format.js";
 
 export function showWidths(study, output, chosen) {
-  const [level, runs] = [format.level(chosen), output.runs];
+  const aim = format.aim(chosen);
+  const runs = output.runs;
   return show(byId("widths"), async () => {
     const { significance, points, low, median, high } = await study.data("widths", { output: output.index });
     const here = median[significance.indexOf(chosen)];
@@ -27,7 +28,7 @@ export function showWidths(study, output, chosen) {
           pen.band(significance, low, high),
           pen.line(significance, median, "curve"),
           significance.map((value, n) =>
-            pen.dot(value, median[n], 3, "dot", `${format.level(value)}: ${text(median[n])}`),
+            pen.dot(value, median[n], 3, "dot", `${format.aim(value)}: ${text(median[n])}`),
           ),
           pen.dot(chosen, here, 6, "here"),
         ],
@@ -35,10 +36,11 @@ export function showWidths(study, output, chosen) {
       legend(
         ["curve", "Median"],
         ["band", "10th to 90th percentile"],
-        ["here", `${level} bounds: ${text(here)}`],
+        ["here", `${aim} bounds: ${text(here)}`],
       ),
       note(
-        `The bounds that a prediction gets, at ${format.count(points)} points within the region of the runs. `,
+        `The bounds that a prediction gets, at ${format.count(points)} points `,
+        "within the region of the runs. ",
         `${format.runs(runs)} support a significance down to 1 / ${format.count(runs.units + 1)}.`,
       ),
     ];
