@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from conformal_pce.client.transport import Body
+from conformal_pce.client.transport import Payload
 from conformal_pce.common.containers import as_array, keyed_columns, plain
 from conformal_pce.common.files import File, read_file
 from conformal_pce.errors import InputError
@@ -39,12 +39,12 @@ Data = Values | File
 _Columns = dict[str, NDArray[Any]]
 
 
-def options(fields: Mapping[str, Any]) -> Body:
+def options(fields: Mapping[str, Any]) -> Payload:
     """A JSON body. A field that is None is left to the server."""
-    return Body(_dumps(_stated(fields)).encode(), JSON)
+    return Payload(_dumps(_stated(fields)).encode(), JSON)
 
 
-def question(fields: Mapping[str, Any]) -> Body:
+def question(fields: Mapping[str, Any]) -> Payload:
     """A JSON body with a scenario. The server would read NaN as a limit that was left out."""
     try:
         json.dumps(fields.get("limits"), default=_plain, allow_nan=False)
@@ -53,20 +53,20 @@ def question(fields: Mapping[str, Any]) -> Body:
     return options(fields)
 
 
-def runs(x: Data, y: Data | None, fields: Mapping[str, Any]) -> Body:
+def runs(x: Data, y: Data | None, fields: Mapping[str, Any]) -> Payload:
     """Runs with their results. With no `y`, the results are columns of `x`."""
     if isinstance(x, str | os.PathLike | bytes):
         if y is not None:
             if not isinstance(y, str | os.PathLike | bytes):
                 raise InputError("invalid_field", "With a file as `x`, `y` must be a file too, or left out.")
-            return Body(read_file(x), None, _as_text(fields), read_file(y))
-        return Body(read_file(x), None, _as_text(fields))
+            return Payload(read_file(x), None, _as_text(fields), read_file(y))
+        return Payload(read_file(x), None, _as_text(fields))
     inputs = _values(x, "x")
     results = None if y is None else _values(y, "y")
     return options({**fields, "x": inputs, "y": results})
 
 
-def points(x: Data, fields: Mapping[str, Any], has_levels: bool) -> Body:
+def points(x: Data, fields: Mapping[str, Any], has_levels: bool) -> Payload:
     """Query points, in binary wherever they are plain numbers. Binary would take a level for its position."""
     if isinstance(x, str | os.PathLike | bytes):
         return runs(x, None, fields)
@@ -76,7 +76,7 @@ def points(x: Data, fields: Mapping[str, Any], has_levels: bool) -> Body:
         return options({**fields, "x": values})
     stream = io.BytesIO()
     np.save(stream, array, allow_pickle=False)
-    return Body(stream.getvalue(), NPY, _as_text(fields))
+    return Payload(stream.getvalue(), NPY, _as_text(fields))
 
 
 def _one_row(x: Any) -> Any:

@@ -35,7 +35,7 @@ from conformal_pce.client.documents import (
     read_rows,
 )
 from conformal_pce.client.payloads import Data
-from conformal_pce.client.transport import Body, Transport, segment, typed_error
+from conformal_pce.client.transport import Payload, Transport, segment, typed_error
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.options import (
     BoundsOptions,
@@ -233,7 +233,7 @@ class RemoteSurrogate:
         reply = self._transport.json("POST", f"{self._path}/{question.name}", payloads.question(stated))
         return cast(dict[str, Any], reply)
 
-    def _arrays(self, kind: type[_Arrays], route: str, body: Body) -> _Arrays:
+    def _arrays(self, kind: type[_Arrays], route: str, body: Payload) -> _Arrays:
         reply = self._transport.send(
             "POST", f"{self._path}/{route}", body, headers={"Accept": "application/x-npz"}
         )

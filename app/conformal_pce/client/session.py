@@ -9,7 +9,7 @@ from conformal_pce.client.documents import read_points
 from conformal_pce.client.options import Inputs, TrainOptions
 from conformal_pce.client.payloads import Data
 from conformal_pce.client.remote import Job, Progress, RemoteSurrogate, accepted, fitted, look_up
-from conformal_pce.client.transport import Body, Transport
+from conformal_pce.client.transport import Payload, Transport
 from conformal_pce.common.files import read_file
 from conformal_pce.models.solvers import SOLVERS, solver_name
 from conformal_pce.results import Points
@@ -105,12 +105,12 @@ class Client:
         self, exported: str | os.PathLike[str] | bytes, name: str | None = None
     ) -> RemoteSurrogate:
         """Store a JSON export, given its path or its content."""
-        body = Body(read_file(exported), payloads.JSON, {} if name is None else {"name": name})
+        body = Payload(read_file(exported), payloads.JSON, {} if name is None else {"name": name})
         reply = self._transport.create("/surrogates/import", body, queued=False)
         return fitted(self._transport, reply, None)
 
 
-def _training_body(x: Data, y: Data | None, options: TrainOptions) -> Body:
+def _training_body(x: Data, y: Data | None, options: TrainOptions) -> Payload:
     """A named series lends its name to the output. A path does not."""
     is_series = not isinstance(y, os.PathLike) and getattr(y, "ndim", 1) == 1
     name = getattr(y, "name", None) if is_series else None

@@ -32,7 +32,7 @@ _CONNECT_SECONDS = 10
 
 
 @dataclass(frozen=True)
-class Body:
+class Payload:
     """What a request carries: `content` of a `media_type` with `fields` in the query, or a form."""
 
     content: bytes
@@ -72,7 +72,7 @@ class Transport:
         self,
         method: str,
         path: str,
-        body: Body | None = None,
+        body: Payload | None = None,
         query: Mapping[str, Any] | None = None,
         headers: Mapping[str, str] | None = None,
     ) -> httpx.Response:
@@ -101,7 +101,7 @@ class Transport:
                 raise error
             time.sleep(pause)
 
-    def create(self, path: str, body: Body, queued: bool) -> httpx.Response:
+    def create(self, path: str, body: Payload, queued: bool) -> httpx.Response:
         """POST with a fresh idempotency key, so that however often it is repeated it makes one surrogate."""
         headers = {"Idempotency-Key": uuid.uuid4().hex}
         if queued:
@@ -109,7 +109,7 @@ class Transport:
         return self.send("POST", path, body, headers=headers)
 
     def json(
-        self, method: str, path: str, body: Body | None = None, query: Mapping[str, Any] | None = None
+        self, method: str, path: str, body: Payload | None = None, query: Mapping[str, Any] | None = None
     ) -> Any:
         """Return a successful reply's JSON."""
         return self.document(self.send(method, path, body, query))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from conformal_pce.common.limits import Limits
 from conformal_pce.export.report import text
-from conformal_pce.export.report.contents import Contents
+from conformal_pce.export.report.contents import ReportContents
 from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.trained import Trained
 
@@ -32,7 +32,7 @@ def write(
     trained: Trained, name: str | None, bounds: Bounds, limits: Limits, stored: Stored | None = None
 ) -> bytes:
     """Return the file. The same surrogate and bounds always give the same bytes."""
-    contents = Contents(trained, bounds, limits)
+    contents = ReportContents(trained, bounds, limits)
     return _template().render(name=name, stored=stored, report=contents).encode()
 
 

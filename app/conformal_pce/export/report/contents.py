@@ -19,7 +19,7 @@ _MOST_LEVELS = 640
 _LEFT_OUT = ("failed_runs", "duplicate_runs")
 
 
-class Contents:
+class ReportContents:
     """All that the template reads. The `outputs` are in order of Q², with the constant ones last."""
 
     def __init__(self, trained: Trained, bounds: Bounds, limits: Limits) -> None:

@@ -13,12 +13,11 @@ from conformal_pce.distributions.categorical import MOST_LEVELS, Level
 from conformal_pce.distributions.marginal import LARGEST
 from conformal_pce.tables.levels import find_levels, holds_labels, spellings
 from conformal_pce.tables.roles.selection import reference
-from conformal_pce.tables.table import Column as TableColumn
-from conformal_pce.tables.table import Table
+from conformal_pce.tables.table import Column, Table
 
 
 @dataclass(frozen=True, kw_only=True)
-class Column:
+class ColumnPreview:
     """`reference` picks the column in a training request. `values` summarises its numbers, if it has any.
 
     `levels` are those that it would have as a category, be it `text` or a few numbers that recur.
@@ -35,13 +34,13 @@ class Column:
     distribution: dict[str, Any] | None = None
 
 
-def table_columns(table: Table, roles: Sequence[tuple[str, str, str | None]]) -> list[Column]:
+def table_columns(table: Table, roles: Sequence[tuple[str, str, str | None]]) -> list[ColumnPreview]:
     """`roles` has each column's name, its role, and the reason if it is skipped."""
     columns = []
     for column, (name, role, reason) in zip(table.columns, roles, strict=True):
         text = holds_labels(column)
         columns.append(
-            Column(
+            ColumnPreview(
                 name=name,
                 unit=column.heading.unit,
                 reference=reference(column, table),
@@ -55,14 +54,14 @@ def table_columns(table: Table, roles: Sequence[tuple[str, str, str | None]]) ->
     return columns
 
 
-def request_columns(dataset: Dataset) -> list[Column]:
+def request_columns(dataset: Dataset) -> list[ColumnPreview]:
     """Return the inputs and outputs of a request that has no table to choose from."""
     variables = dataset.variables
     columns = []
     for n, (name, unit) in enumerate(zip(variables.inputs, variables.input_units, strict=True)):
         category = variables.categories.get(n)
         columns.append(
-            Column(
+            ColumnPreview(
                 name=name,
                 unit=unit,
                 reference=name,
@@ -74,12 +73,12 @@ def request_columns(dataset: Dataset) -> list[Column]:
             )
         )
     return columns + [
-        Column(name=name, unit=unit, reference=name, role="output", values=_summary(y))
+        ColumnPreview(name=name, unit=unit, reference=name, role="output", values=_summary(y))
         for name, unit, y in zip(variables.outputs, variables.output_units, dataset.y.T, strict=True)
     ]
 
 
-def _levels(column: TableColumn) -> list[Level] | None:
+def _levels(column: Column) -> list[Level] | None:
     if column.contents.fault:
         levels = list(find_levels(spellings(column) or {}))
         return levels if 0 < len(levels) <= MOST_LEVELS else None

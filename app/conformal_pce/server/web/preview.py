@@ -10,7 +10,7 @@ from conformal_pce.common.messages import Notice
 from conformal_pce.data.dataset import Dataset
 from conformal_pce.data.screening import screen
 from conformal_pce.errors import InputError
-from conformal_pce.server.web.columns import Column, request_columns, table_columns
+from conformal_pce.server.web.columns import ColumnPreview, request_columns, table_columns
 from conformal_pce.tables.datasets import as_runs
 from conformal_pce.tables.pairs import is_file, side_by_side
 from conformal_pce.tables.roles.assignment import Assignment, assign
@@ -40,7 +40,7 @@ class Preview:
     source: dict[str, object] | None
     rows: int
     usable_rows: int | None
-    columns: list[Column]
+    columns: list[ColumnPreview]
     warnings: tuple[Notice, ...]
     fields: dict[str, Sequence[str]]
     refusal: Refusal | None = None
@@ -78,7 +78,7 @@ def preview(x: Values, y: Values | None, roles: Roles, limits: Limits) -> Previe
     )
 
 
-def _trained_columns(table: Table, dataset: Dataset, source: dict[str, Any]) -> list[Column]:
+def _trained_columns(table: Table, dataset: Dataset, source: dict[str, Any]) -> list[ColumnPreview]:
     variables = dataset.variables
     marginals = dict(zip(variables.inputs, variables.marginals, strict=True))
     assigned = [(read["name"], read["role"], read["reason"]) for read in source["columns"]]

@@ -19,7 +19,7 @@ from conformal_pce.tables.text.body import Body
 from conformal_pce.tables.text.cells import find_decimal, is_number, reads_either_way
 from conformal_pce.tables.text.column_parser import Decimal
 from conformal_pce.tables.text.dialect import find_delimiter, records, split_line
-from conformal_pce.tables.text.layout import HEAD_LINES, Layout, find_layout
+from conformal_pce.tables.text.layout import HEAD_LINES, TextLayout, find_layout
 from conformal_pce.tables.text.lines import COMMENT_MARKS, Line
 from conformal_pce.tables.text.turned import find_runs_across, read_turned
 
@@ -191,7 +191,9 @@ def _plain_numbers(texts: list[str], delimiter: str, decimal: str) -> FloatArray
         return None
 
 
-def _find_decimal(rows: list[Line], data: bytes, encoding: str, layout: Layout, budget: Budget) -> str | None:
+def _find_decimal(
+    rows: list[Line], data: bytes, encoding: str, layout: TextLayout, budget: Budget
+) -> str | None:
     delimiter = layout.shape.delimiter or WHITESPACE
     shown = find_decimal(cell for line in rows if not line.is_comment for cell in line.cells)
     # Between commas, a decimal comma can only stand inside quotes.

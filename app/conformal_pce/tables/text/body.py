@@ -12,7 +12,7 @@ from conformal_pce.tables.text.blocks import Blocks
 from conformal_pce.tables.text.cells import is_number, is_word
 from conformal_pce.tables.text.column_parser import ColumnParser, Decimal
 from conformal_pce.tables.text.joins import Joins
-from conformal_pce.tables.text.layout import Layout
+from conformal_pce.tables.text.layout import TextLayout
 from conformal_pce.tables.text.lines import COMMENT_MARKS, Line
 from conformal_pce.tables.text.summaries import count_footer, count_leading, find_labelled
 
@@ -24,7 +24,7 @@ _MOST_REPORTED = 100
 class Body:
     """Takes the lines below the heading in order, and gives a `Table`."""
 
-    def __init__(self, layout: Layout, decimal: Decimal, budget: Budget) -> None:
+    def __init__(self, layout: TextLayout, decimal: Decimal, budget: Budget) -> None:
         self.width = len(layout.headings)
         self._layout = layout
         self._budget = budget

@@ -11,7 +11,7 @@ from conformal_pce.tables.names import fold, headings_of
 from conformal_pce.tables.table import Heading, about
 from conformal_pce.tables.text.header import find_header
 from conformal_pce.tables.text.header_lines import numbered_names, resolve_aliases
-from conformal_pce.tables.text.layout import Layout
+from conformal_pce.tables.text.layout import TextLayout
 from conformal_pce.tables.text.lines import Line
 from conformal_pce.tables.units import same_unit
 
@@ -23,7 +23,7 @@ _RUN_NUMBER = re.compile(r" \(\d+\)")
 class Joins:
     """Reads each stretch of lines between rows of data as the top of a file is read."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: TextLayout) -> None:
         self._layout = layout
         self._names = {heading.name for heading in layout.headings} - {""}
         self._folded = set(map(fold, self._names))

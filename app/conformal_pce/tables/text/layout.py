@@ -41,7 +41,7 @@ _TITLE = re.compile(r'= ?"[^"]*"')
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     """The data begin at line `start`. `above` holds the lines before it."""
 
     shape: Shape
@@ -55,7 +55,7 @@ class Layout:
 
 def find_layout(
     head: Sequence[Line], delimiter: str | None, header_line: int | None, training: bool
-) -> Layout:
+) -> TextLayout:
     """`header_line` is the user's `header`. Only `training` may lose a doubtful first row to the names."""
     lines = [line for line in join_variables(head) if line.filled]
     rows = [line for line in lines if line.number > (header_line or 0) and line.may_be_data]
@@ -99,13 +99,13 @@ def find_layout(
 
 def _layout(
     lines: Sequence[Line], shape: Shape, headings: list[Heading], start: int, header: Header | None
-) -> Layout:
+) -> TextLayout:
     above = [line for line in lines if line.number < start]
     if header is None:
-        return Layout(shape, headings, start, above, None, None, ())
+        return TextLayout(shape, headings, start, above, None, None, ())
     unit_line = header.unit_line.number if header.unit_line else None
     notices = (Notice("header_assumed", header.warning),) if header.warning else ()
-    return Layout(shape, headings, start, above, header.line.number, unit_line, notices)
+    return TextLayout(shape, headings, start, above, header.line.number, unit_line, notices)
 
 
 def _layout_of_words(
@@ -114,7 +114,7 @@ def _layout_of_words(
     delimiter: str | None,
     header_line: int | None,
     training: bool,
-) -> Layout:
+) -> TextLayout:
     """With no numbers to show where the data start, the first full line holds the names."""
     shape = shape_of_words(rows, delimiter, training)
     header = None
