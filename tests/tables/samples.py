@@ -8,11 +8,13 @@ import openpyxl
 import pytest
 
 from conformal_pce.common.limits import Limits
+from conformal_pce.data.variables import Input, Output
 from conformal_pce.errors import InputError
 from conformal_pce.tables.formats import read_table
 from conformal_pce.tables.options import ReadOptions
 from conformal_pce.tables.queries import query_columns
 from conformal_pce.tables.roles import training_runs
+from conformal_pce.tables.roles.request import Roles
 
 NAMES = ("flow", "inlet", "pitch", "duty")
 ROWS = [
@@ -43,7 +45,8 @@ def read(content, row_limit="training_rows", limits=DEFAULTS, **options):
 
 
 def train(content, inputs=None, outputs=None, ignore=(), **options):
-    return training_runs(read(content, **options), inputs, outputs, ignore)
+    roles = Roles(inputs and list(map(Input, inputs)), outputs and list(map(Output, outputs)), ignore)
+    return training_runs(read(content, **options), roles)
 
 
 def query(content, names=("a", "b"), units=None, **options):

@@ -9,12 +9,14 @@ from conformal_pce.common.files import read_file
 from conformal_pce.common.limits import Limits
 from conformal_pce.data.dataset import Dataset
 from conformal_pce.data.screening import screen
+from conformal_pce.data.variables import Output
 from conformal_pce.errors import InputError
 from conformal_pce.pce.indices import count_terms
 from conformal_pce.study.experiment import Experiment, reshuffled
 from conformal_pce.tables.formats import read_table
 from conformal_pce.tables.options import ReadOptions
 from conformal_pce.tables.roles import training_runs
+from conformal_pce.tables.roles.request import Roles
 
 _SIZES = 6
 # As in the paper's tightest design, which has 220 terms on 250 rows.
@@ -25,7 +27,8 @@ def read_runs(path: Path, options: ReadOptions, output: str | None, ignore: Sequ
     """Read a file as the service would. Duplicates go now, so that none is both trained and tested on."""
     limits = Limits.for_library()
     table = read_table(read_file(path), options, limits, "training_rows")
-    return screen(training_runs(table, None, None if output is None else [output], ignore), limits)
+    roles = Roles(outputs=None if output is None else [Output(output)], ignore=ignore)
+    return screen(training_runs(table, roles), limits)
 
 
 def table_experiment(runs: Dataset, degrees: Sequence[int], sizes: Sequence[int]) -> Experiment:

@@ -43,14 +43,7 @@ def as_runs(x: Values, y: Values | None, roles: Roles) -> Runs:
             raise InputError("invalid_field", message)
         table = _whole_table(x)
         roles = roles.expanded(table)
-        runs = training_runs(
-            table,
-            roles.input_names or None,
-            roles.output_names,
-            roles.ignore,
-            groups_column,
-            roles.inputs or (),
-        )
+        runs = training_runs(table, roles, groups_column)
     else:
         runs = runs_apart(x, y, roles, groups_column)
     declared = _with_headings(name_inputs(roles.inputs or None, len(runs.inputs)), runs.inputs)

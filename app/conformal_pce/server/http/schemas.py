@@ -105,9 +105,7 @@ class TrainRequest(RunsFields):
     @property
     def options(self) -> Options:
         """How to fit."""
-        return Options(
-            solver=self.solver, degree=self.degree, q_norm=self.q_norm, folds=self.folds, seed=self.seed
-        )
+        return Options(**{field.name: getattr(self, field.name) for field in fields(Options)})
 
 
 def _field(declaration: Declaration) -> Any:
