@@ -92,7 +92,7 @@ class Search:
             chosen.append(left[0])
             distances = np.abs(cube[left] - cube[left[0]])
             left = left[(distances > apart).any(axis=1)]
-        return x[chosen]
+        return np.asarray(x[chosen])
 
     def _evolve(self, rng: np.random.Generator) -> None:
         some_runs = rng.permutation(self._region.runs)[: _SCOUTS // 4]

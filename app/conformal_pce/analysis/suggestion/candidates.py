@@ -32,7 +32,7 @@ def tied_as_in_runs(
     stepped = _stepped(distribution)
     kept = ~np.isin(np.arange(len(distribution)), scenario.changed)
     x = np.where(kept & (np.ptp(runs, axis=0) == 0), runs[0], x)
-    related = trained.domain.relations.members.any(axis=1)
+    related = np.asarray(trained.domain.relations.members.any(axis=1))
     dependent = related.copy()
     for pair in trained.domain.untried_pairs:
         dependent[[pair.first.n, pair.second.n]] |= pair.tied
