@@ -63,6 +63,12 @@ CASES = {
     "auto-noisy": (DISTRIBUTIONS[:1] * 2, 120, _noisy_step, {"folds": 3}),
     # Its spike escapes the fences, and its folds are large enough for the cheaper variance.
     "auto-spike": (DISTRIBUTIONS[:1] * 4, 320, _spike, {"folds": 3}),
+    "auto-matern": (
+        [*DISTRIBUTIONS[:2], DISTRIBUTIONS[-1]],
+        70,
+        lambda x, rng: np.maximum(x[:, 0] + 0.2 * np.log(x[:, 1]) - 0.1 * x[:, 2] - 1.4, 0) ** 0.5,
+        {"folds": 3},
+    ),
     "auto-curve": (
         DISTRIBUTIONS[:1] * 2,
         40,

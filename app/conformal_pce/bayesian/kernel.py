@@ -49,6 +49,10 @@ class Kernel:
         """Return the (J + 1, N, n) values of T_nj."""
         return cosines(self.angles(x), self.degree)
 
+    def sections(self, centres: FloatArray, rows: IntArray) -> "Sections":
+        """Return the functions k(., centre), for these centres that are those training rows."""
+        return Sections(self, centres, rows)
+
 
 class Sections(ChebyshevExpansion):
     """The R functions k(., centre_r), where `rows` says which training rows the `centres` are."""

@@ -22,7 +22,8 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
-from conformal_pce.bayesian.kernel import Kernel, Sections
+from conformal_pce.bayesian.kernel import Kernel
+from conformal_pce.bayesian.matern import Matern
 from conformal_pce.bayesian.modes import Modes
 from conformal_pce.common.arrays import FloatArray, IntArray, blocks
 from conformal_pce.pce.solution import Solution
@@ -71,12 +72,9 @@ def condition(
     A `frugal` solution has a rougher variance, and may fit a little less closely, for quicker queries.
     """
     frugal = frugal and len(x) > _FEW_ROWS
-    centres = inducing
-    if frugal and x.shape[1] > _FEW_INPUTS:
-        centres = min(inducing, max(_FRUGAL_INDUCING, 2 * len(x) // 5))
-    pool = slice(0, _CANDIDATE_CENTRES)
-    matrix = Sections(kernel, x[pool], rows[pool]).values(x[pool])
-    solution, probed = _on_sections(kernel, matrix, noise, x, rows, z, centres)
+    centres = _inducing_centres(x, inducing, frugal)
+    matrix = _pool_matrix(kernel, x, rows)
+    solution, order = _on_sections(kernel, matrix, noise, x, rows, z, centres)
 
     def on_modes(most: int) -> Solution:
         ridge = _on_modes(kernel, matrix.diagonal(), noise, x, z, inducing, most)
@@ -85,7 +83,7 @@ def condition(
     deviation = float(np.sqrt((z**2).sum() / len(z)))
     # Queries lie further outside a small design, and rounding grows there.
     allowed = _ROUNDING * min(1.0, len(x) / 90) * min(1.0, deviation)
-    excess = _rounding(solution, probed, x) / allowed
+    excess = _rounding(solution, kernel, x, order) / allowed
     if excess <= 1:
         quicker = on_modes(_FRUGAL_MODES) if frugal else solution
         return quicker if _error(quicker) <= _NEARLY_AS_GOOD * _error(solution) else solution
@@ -94,9 +92,29 @@ def condition(
     explicit = on_modes(min(_most_functions(len(x)), 300 + 10 * len(x)))
     while excess > 1 and _error(explicit) > _AS_GOOD * _error(solution):
         raised_noise = solution.noise * (2 + 2 * excess)
-        solution, probed = _on_sections(kernel, matrix, raised_noise, x, rows, z, centres)
-        excess = _rounding(solution, probed, x) / allowed
+        solution, order = _on_sections(kernel, matrix, raised_noise, x, rows, z, centres)
+        excess = _rounding(solution, kernel, x, order) / allowed
     return solution if excess <= 1 and _error(solution) < _error(explicit) else explicit
+
+
+def condition_matern(
+    kernel: Matern, noise: float, x: FloatArray, rows: IntArray, z: FloatArray, inducing: int, frugal: bool
+) -> Solution:
+    """`condition` for a Matérn process, whose noise is never so small that its sections are unstable."""
+    centres = _inducing_centres(x, inducing, frugal and len(x) > _FEW_ROWS)
+    return _on_sections(kernel, _pool_matrix(kernel, x, rows), noise, x, rows, z, centres)[0]
+
+
+def _inducing_centres(x: FloatArray, inducing: int, frugal: bool) -> int:
+    if frugal and x.shape[1] > _FEW_INPUTS:
+        return min(inducing, max(_FRUGAL_INDUCING, 2 * len(x) // 5))
+    return inducing
+
+
+def _pool_matrix(kernel: Kernel | Matern, x: FloatArray, rows: IntArray) -> FloatArray:
+    """The kernel between the rows that can become centres."""
+    pool = slice(0, _CANDIDATE_CENTRES)
+    return kernel.sections(x[pool], rows[pool]).values(x[pool])
 
 
 def _projected(whitener: FloatArray) -> FloatArray:
@@ -114,14 +132,13 @@ def _error(solution: Solution) -> float:
     return float(np.sqrt((solution.errors**2).sum(axis=1)).mean())
 
 
-def _rounding(solution: Solution, sections: Sections, x: FloatArray) -> float:
+def _rounding(solution: Solution, kernel: Kernel, x: FloatArray, order: IntArray) -> float:
     """How far rounding can move a bound. Moving every angle by its last digit rounds everything anew."""
-    kernel = sections.kernel
     probes = x[:_PROBE_ROWS]
     # Both nudges are a few units in the last place of a double.
     angles = replace(kernel.angles, gain=kernel.angles.gain * (1 + 1e-15), phase=kernel.angles.phase + 3e-16)
-    nudged = Sections(replace(kernel, angles=angles), sections.centres, sections.rows)
-    values, prior = sections.tabulate(probes)
+    nudged = replace(kernel, angles=angles).sections(x[order], order)
+    values, prior = kernel.sections(x[order], order).tabulate(probes)
     nudged_values, _ = nudged.tabulate(probes)
     changes = nudged_values.T @ solution.weights - values.T @ solution.weights
     moved = np.linalg.norm(changes, axis=1).max()
@@ -135,15 +152,15 @@ def _most_functions(rows: int) -> int:
 
 
 def _on_sections(
-    kernel: Kernel,
+    kernel: Kernel | Matern,
     matrix: FloatArray,
     noise: float,
     x: FloatArray,
     rows: IntArray,
     z: FloatArray,
     inducing: int,
-) -> tuple[Solution, Sections]:
-    """Fit on the sections of all the rows, or of some centres if the rows are many."""
+) -> tuple[Solution, IntArray]:
+    """Fit on the sections of all the rows, or of some if they are many. Also return which, in order."""
     if len(x) <= _MOST_EXACT_ROWS:
         order, cholesky, noise = _factor(matrix, noise)
         weights, errors = _dual(order, cholesky, z)
@@ -157,20 +174,19 @@ def _on_sections(
     whitener = np.ascontiguousarray(inverse_root)
     variances = np.zeros(len(errors))
     if len(leading) < len(x):
-        values, prior = Sections(kernel, x[leading], rows[leading]).tabulate(x[: len(errors)])
+        values, prior = kernel.sections(x[leading], rows[leading]).tabulate(x[: len(errors)])
         explained = ((whitener @ values) ** 2).sum(axis=0)
         variances = np.maximum(prior - explained, 0) + noise
     variances[leading] = 1 / (whitener**2).sum(axis=0)
-    sections = Sections(kernel, x[order], rows[order])
     solution = Solution(
-        expansion=sections,
+        expansion=kernel.sections(x[order], rows[order]),
         weights=weights,
         whitener=whitener,
         noise=noise,
         errors=errors,
         variances=variances,
     )
-    return solution, sections
+    return solution, order
 
 
 def _on_modes(
@@ -244,7 +260,7 @@ def _dual(order: IntArray, cholesky: FloatArray, z: FloatArray) -> tuple[FloatAr
 
 
 def _nystrom(
-    kernel: Kernel, matrix: FloatArray, noise: float, x: FloatArray, z: FloatArray
+    kernel: Kernel | Matern, matrix: FloatArray, noise: float, x: FloatArray, z: FloatArray
 ) -> tuple[IntArray, FloatArray, FloatArray]:
     """Ridge regression on some centres' sections, made orthonormal under the prior."""
     tolerance = max(_NEGLIGIBLE * noise, 1e-13 * matrix.diagonal().max())
@@ -255,7 +271,7 @@ def _nystrom(
     rank = min(len(order), _most_functions(len(x)))
     order = order[:rank]
     cholesky = np.asfortranarray(cholesky[:rank, :rank])
-    sections = Sections(kernel, x[order], order)
+    sections = kernel.sections(x[order], order)
 
     def features(points: FloatArray) -> FloatArray:
         values = sections.values(points).T

@@ -73,26 +73,13 @@ _NEGLIGIBLE = 0.05
 
 
 @dataclass(frozen=True)
-class Optimum:
-    """Where a search ended. One on nearly the same rows can start there."""
-
-    parameters: FloatArray
-    logged: bool
-
-
-@dataclass(frozen=True)
 class Tuned:
-    """The learned kernel, the noise on its scale, and the link if one was taken."""
+    """The learned kernel, the noise on its scale, and the link with its shift if one was taken."""
 
     kernel: Kernel
     noise: float
     link: LogLink | None
-    optimum: Optimum
-
-    @property
-    def shift(self) -> float:
-        """The link's shift."""
-        return float(self.optimum.parameters[hyperprior.SHIFT])
+    shift: float
 
 
 class _Descent:
@@ -180,13 +167,10 @@ def _secant(curvature: FloatArray, step: FloatArray, change: FloatArray) -> Floa
     return curvature - removed + added
 
 
-def tune(
-    x: FloatArray, y: FloatArray, marginals: Sequence[Marginal], may_log: bool, start: Optimum | None = None
-) -> Tuned:
+def tune(x: FloatArray, y: FloatArray, marginals: Sequence[Marginal], may_log: bool) -> Tuned:
     """Learn one prior for the (M, C) outputs. The rows are in random order.
 
-    Every output varies, and so does some input. Only a single output `may_log`. Given a `start`, the search
-    only adjusts it.
+    Every output varies, and so does some input. Only a single output `may_log`.
     """
     box = Box.around(x, marginals)
     positions = box.positions(x)[box.varies]
@@ -201,10 +185,6 @@ def tune(
         return _Descent(Likelihood(positions[:, sample], y[sample], hyper, degrees, link), start)
 
     racing, searched = search_rows(rows, inputs)
-    if start is not None and len(start.parameters) == len(hyper.mean):
-        best = descent(searched, link if start.logged else None, start.parameters)
-        best.advance(_WARM_START_STEPS)
-        return _tuned(box, best)
     finalists = _race([descent(racing, *entry) for entry in _starts(hyper, box, link)])
     if searched > racing:
         finalists = [
@@ -334,8 +314,7 @@ def _tuned(box: Box, descent: _Descent) -> Tuned:
     product[:, 0] = 1.0
     additive[varies] = kept_additive
     kernel = Kernel(box.angles(warps, ranges), product, additive)
-    link = descent.likelihood.link
-    return Tuned(kernel, noise, link, Optimum(parameters, bool(link)))
+    return Tuned(kernel, noise, descent.likelihood.link, float(parameters[hyperprior.SHIFT]))
 
 
 def _mean_variance(evaluation: Evaluation, product: FloatArray, additive: FloatArray) -> float:

@@ -48,7 +48,7 @@ const char *const ${prefix}_warnings = ${warnings};
 static const double *table(void);
 
 /* The kinds of expansion, as the table tags them. */
-enum { TERMS = 0, MODES = 1, SECTIONS = 2 };
+enum { TERMS = 0, MODES = 1, SECTIONS = 2, MATERN = 3 };
 
 /* The places of the constants that say how far a fence gives way. */
 enum { DOUBT, GIVE, FLARE, REACH, FENCE_CONSTANTS };
@@ -328,6 +328,20 @@ static double read_sections(Work *w, long functions) {
     return kernel(w, variances, w->point, size);
 }
 
+/* The Matern 5/2 kernel between the point and some training runs. */
+static void read_matern(Work *w, long functions) {
+    const double *rates = take(w, N);
+    const double *steps = take(w, N);
+    for (long r = 0; r < functions; r++) {
+        double square = 0;
+        for (int n = 0; n < N; n++) {
+            const double gap = rates[n] * fmin(fabs(w->point[n] - number(w)), steps[n]);
+            square += gap * gap;
+        }
+        w->values[r] = (1 + sqrt(square) + square / 3) * exp(-sqrt(square));
+    }
+}
+
 /* Fills in the values of a component's functions. Returns their kernel's diagonal, or -1 if they have none. */
 static double read_functions(Work *w, long functions) {
     switch (count(w)) {
@@ -339,6 +353,9 @@ static double read_functions(Work *w, long functions) {
         return -1;
     case SECTIONS:
         return read_sections(w, functions);
+    case MATERN:
+        read_matern(w, functions);
+        return 1;
     default: /* No export has another kind. To go on would read the wrong numbers, or past the table. */
         abort();
     }

@@ -17,6 +17,7 @@ Marks = NDArray[np.bool_]
 _TERMS = 0
 _MODES = 1
 _SECTIONS = 2
+_MATERN = 3
 
 
 class _Arrays(NamedTuple):
@@ -398,6 +399,8 @@ def _functions(cursor: _Cursor, t: Array, angles: Array) -> tuple[Array, Array |
         return _modes(cursor, angles, count), None
     if kind == _SECTIONS:
         return _sections(cursor, angles, count)
+    if kind == _MATERN:
+        return _matern(cursor, angles, count), np.ones(len(angles))
     raise ValueError(f"The table has an expansion of the unknown kind {kind}.")
 
 
@@ -422,6 +425,17 @@ def _sections(cursor: _Cursor, angles: Array, count: int) -> tuple[Array, Array]
         values *= here[:, n] @ (there[:, n] * product[n]).T
     values += here.reshape(points, -1) @ (there * additive).reshape(count, -1).T
     return values, (here**2 * product).sum(axis=2).prod(axis=1) + (here**2 * additive).sum(axis=(1, 2))
+
+
+def _matern(cursor: _Cursor, angles: Array, count: int) -> Array:
+    """The Matern 5/2 kernel between each point and some training runs."""
+    rates, steps = cursor.array(2, angles.shape[1])
+    centres = cursor.array(count, angles.shape[1])
+    squares = np.zeros((len(angles), count))
+    for n in range(angles.shape[1]):
+        squares += (rates[n] * np.minimum(abs(angles[:, n, None] - centres[:, n]), steps[n])) ** 2
+    distances = np.sqrt(squares)
+    return np.asarray((1 + distances + squares / 3) * np.exp(-distances))
 
 
 def _scale(cursor: _Cursor, values: Array, prior: Array | None, points: Array) -> Array:

@@ -25,14 +25,12 @@ class Refitting:
     """How a solver that looks at the results is fitted again without each fold.
 
     `learner` is the "module:function" of a `LearnerFactory`, which is imported when a fit starts. `seconds`
-    forecasts one fit on one core. If `fenced`, the folds' intervals have `conformal.fences`. If `steadied`,
-    the model of all the runs is held to the folds' `consensus`.
+    forecasts one fit on one core. If `fenced`, the folds' intervals have `conformal.fences`.
     """
 
     learner: str
     seconds: Callable[[Size], float]
     fenced: bool
-    steadied: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,9 +92,7 @@ _TABLE = (
         takes_degree=True,
         has_posterior=False,
         flattens_far_away=False,
-        refitting=Refitting(
-            learner=f"{_LEARNERS}:lars_learner", seconds=_lars_seconds, fenced=False, steadied=False
-        ),
+        refitting=Refitting(learner=f"{_LEARNERS}:lars_learner", seconds=_lars_seconds, fenced=False),
     ),
     Solver(
         name="auto",
@@ -104,9 +100,7 @@ _TABLE = (
         takes_degree=False,
         has_posterior=True,
         flattens_far_away=True,
-        refitting=Refitting(
-            learner=f"{_LEARNERS}:auto_learner", seconds=_auto_seconds, fenced=True, steadied=True
-        ),
+        refitting=Refitting(learner=f"{_LEARNERS}:auto_learner", seconds=_auto_seconds, fenced=True),
     ),
 )
 SOLVERS: dict[str, Solver] = {solver.name: solver for solver in _TABLE}

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from conformal_pce.bayesian.matern import MaternSections
 from conformal_pce.bayesian.modes import Modes
 from conformal_pce.common.limits import Limits
 from conformal_pce.conformal import ranks
@@ -58,6 +59,11 @@ def plain_part(component, x):
     a, expansion, prior = _angles(component.angles, x), component.expansion, None
     if isinstance(expansion, Basis):
         b = expansion.design(x).astype(np.longdouble)
+    elif isinstance(expansion, MaternSections):
+        gaps = np.abs(a[:, None] - _angles(component.angles, expansion.centres))
+        r = np.sqrt(((expansion.kernel.rates * np.minimum(gaps, expansion.kernel.steps)) ** 2).sum(axis=2))
+        b = (1 + r + r**2 / 3) * np.exp(-r)
+        prior = 1.0
     else:
         j = np.arange(expansion.degree + 1)
         here = np.cos(a[:, :, None] * j)

@@ -1,16 +1,12 @@
 """Rough functions, on which one fold's model or one score can be wild."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from conformal_pce import Surrogate
 from conformal_pce.conformal.fences import Fences
-from conformal_pce.models.cross_validated.assembly import Training
-from conformal_pce.models.cross_validated.consensus import steadied
 from tests.designs import ROUGH
-from tests.models.cross_validated.fits import band, dataset, fit, plain_bounds
+from tests.models.cross_validated.fits import band, fit, plain_bounds
 
 
 @pytest.mark.parametrize("name", ROUGH)
@@ -78,18 +74,6 @@ def test_the_cheaper_variance_of_a_large_fold_follows_the_documented_formula(smo
         found = model.bounds(x[320 : 320 + count], chosen)
         np.testing.assert_allclose(found, expected[:, :count], rtol=0, atol=1e-9 * y.std())
     assert np.mean((found[1] <= y[320:]) & (y[320:] <= found[2])) >= 0.9
-
-
-def test_a_model_of_all_the_runs_that_strays_from_its_folds_is_fitted_again():
-    x = np.random.default_rng(0).random((360, 2))
-    y = np.sin(4 * x[:, :1]) * x[:, 1:] + np.random.default_rng(1).normal(0, 0.05, (360, 1))
-    runs, model = dataset(x[:60], y[:60]), fit("auto", x[:60], y[:60], folds=6)
-    *fold_models, (sound,) = model.fold_models
-    training = Training(np.arange(60), runs.x, runs.y, runs.variables.marginals, whole=True, groups=None)
-    assert steadied((sound,), fold_models, runs, training)[0] is sound
-    [mended] = steadied((replace(sound, weights=sound.weights / 2),), fold_models, runs, training)
-    assert np.std(mended.evaluate(x[60:], adaptive=False)[0] - y[60:]) < 0.07
-    assert len(mended.expansion) >= 60
 
 
 def test_a_polynomial_does_not_learn_a_few_groups_by_heart():

@@ -79,13 +79,13 @@ def test_a_bad_field_of_a_part_is_refused(state, value):
 
 
 def test_each_stored_expansion_says_its_kind(state):
-    kinds = {"Basis": "terms", "Modes": "modes", "Sections": "sections"}
+    kinds = {"Basis": "terms", "Modes": "modes", "Sections": "sections", "MaternSections": "matern"}
     restored = restore(state, RUNS).expansions
     expected = [[kinds[type(expansion).__name__] for expansion in fold] for fold in restored]
     assert [[header["expansion"]["kind"] for header in fold] for fold in state.spec["members"]] == expected
 
 
-@pytest.mark.parametrize("kind", ["terms", "modes", "sections", "wavelets", None])
+@pytest.mark.parametrize("kind", ["terms", "modes", "sections", "matern", "wavelets", None])
 def test_an_expansion_under_another_tag_is_refused(state, kind):
     for place, header in enumerate(state.spec["members"][-1]):
         if header["expansion"]["kind"] != kind:

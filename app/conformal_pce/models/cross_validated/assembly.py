@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from conformal_pce.bayesian.tuning import Optimum
 from conformal_pce.bayesian.warping import AngleMap, Box
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.common.lazy import cached_property
@@ -13,15 +12,20 @@ from conformal_pce.conformal.local_scale import LocalScale, ScalePrior, fit_loca
 from conformal_pce.distributions import Marginal
 from conformal_pce.models.cross_validated.clusters import Cluster
 from conformal_pce.models.cross_validated.component import Component
+from conformal_pce.models.cross_validated.probes import draw_probes
 from conformal_pce.pce.solution import Solution
 
 # The local scale is smooth, so more rows than this would cost time and teach it little.
 _SCALE_ROWS = 4_000
-# A logged output may pass the largest value seen by a factor of e to a power, which is this much over its
-# mean error, within these bounds. More follows a power law further into the corners, and less reins in a wild
-# fit.
-_HEADROOM_TIMES_ERROR = 0.1
-_HEADROOM = (3.0, 25.0)
+# More probes find a smaller region in which a model swings. Fences keep a fold's swing out of the bounds.
+_PROBES_OF_THE_WHOLE = 8_192
+_PROBES_OF_A_FOLD = 512
+# A logged output may pass the greatest result by a factor of e to a power, within these bounds. The power is
+# this much over the error at the few greatest results, less what is usual elsewhere. So a power law is
+# followed into the corners, and a pole, whose errors grow towards it, is not.
+_HEADROOM_TIMES_ERROR = 0.0015
+_HEADROOM = (0.4, 25.0)
+_GREATEST_RESULTS = 3
 _TINY = 1e-200
 # The deviation of the power of the variance, for one that is in doubt.
 _IN_DOUBT = 0.25
@@ -69,6 +73,11 @@ class Training:
         return Box.around(self.x, self.marginals)
 
     @cached_property
+    def probes(self) -> FloatArray:
+        """Points like those that will be asked for, which have no results."""
+        return draw_probes(self.x, self.marginals, _PROBES_OF_THE_WHOLE if self.whole else _PROBES_OF_A_FOLD)
+
+    @cached_property
     def even_angles(self) -> AngleMap:
         """A map that spreads the points evenly, for a solver that learns none."""
         right_angles = np.full(len(self.marginals), np.pi / 2)
@@ -87,13 +96,20 @@ class Draft:
     angles: AngleMap
     scale_prior: ScalePrior
     logged: bool = False
-    optimum: Optimum | None = None
 
     @property
     def ceiling(self) -> float:
         """The greatest z that a logged output may have."""
-        error = max(float(np.abs(self.solution.errors).mean()), _TINY)
-        return float(self.z.max() + np.clip(_HEADROOM_TIMES_ERROR / error, *_HEADROOM))
+        errors = np.abs(self.solution.errors[:, 0])
+        greatest = np.argsort(self.z[: len(errors), 0])[-_GREATEST_RESULTS:]
+        excess = max(errors[greatest].max() - 2 * errors.mean(), errors.mean() / 60, _TINY)
+        return float(self.z.max() + np.clip(_HEADROOM_TIMES_ERROR / excess, *_HEADROOM))
+
+    def predict(self, x: FloatArray) -> FloatArray:
+        """Return the outputs at these points."""
+        z, _ = self.solution.expansion.sums(x, self.solution.weights, np.empty((0, 0)))
+        linked = np.exp(np.minimum(z, self.ceiling)) if self.logged else z
+        return np.asarray(self.offsets + linked @ self.loadings[: z.shape[1]])
 
     def errors(self) -> FloatArray:
         """Return the leave-one-out errors of the outputs, in their own units."""
@@ -143,7 +159,6 @@ def assemble(training: Training, draft: Draft) -> Component:
         noise=solution.noise,
         local_scale=_local_scale(training, draft, errors, output_scales),
         output_scales=output_scales,
-        optimum=draft.optimum,
     )
 
 

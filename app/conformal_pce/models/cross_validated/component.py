@@ -7,7 +7,7 @@ output components, and each output belongs to exactly one of them. At a point x,
 
        a_n = clip(phase_n + gain_n * log1p(clip(rate_n * (t - origin_n), -0.8, 1e300)), 0, pi)
 
-2. R function values b_r, in one of three forms.
+2. R function values b_r, in one of four forms.
 
    Terms (`expansion` is a `Basis`): b_r = prod_n psi_n,indices[r, n](x_n), the distributions' own orthonormal
    polynomials, exactly as in a least-squares model.
@@ -18,6 +18,8 @@ output components, and each output belongs to exactly one of them. At a point x,
 
        k(a, c) = prod_n sum_j product[n, j] cos(j a_n) cos(j c_n)
                  + sum_n sum_j additive[n, j] cos(j a_n) cos(j c_n),        j = 0 .. J
+
+   Matérn sections (`expansion` is a `MaternSections`): the same, with the k of `bayesian.matern`.
 
 3. Latent values z_c = sum_r b_r weights[r, c], and the prediction of the component's q-th output:
 
@@ -55,7 +57,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conformal_pce.bayesian.tuning import Optimum
 from conformal_pce.bayesian.warping import AngleMap
 from conformal_pce.common.arrays import FloatArray, IntArray
 from conformal_pce.conformal.local_scale import LocalScale
@@ -72,8 +73,7 @@ _SAMPLING_WORK = 1e9
 class Component:
     """The fit of the `outputs` that share one set of functions. The module's docstring names the rest.
 
-    `marginals` are as they were declared, or as its own training rows gave them. The `optimum` of a
-    Bayesian search is not stored.
+    `marginals` are as they were declared, or as its own training rows gave them.
     """
 
     outputs: IntArray
@@ -88,7 +88,6 @@ class Component:
     noise: float
     local_scale: LocalScale
     output_scales: FloatArray
-    optimum: Optimum | None = None
 
     def evaluate(self, x: FloatArray, adaptive: bool) -> tuple[FloatArray, FloatArray]:
         """Return the (n, Q) predictions, and the (n,) local scale, which is 1 unless `adaptive`."""

@@ -19,7 +19,6 @@ from conformal_pce.errors import InputError
 from conformal_pce.models.base import Progress
 from conformal_pce.models.cross_validated.assembly import Training
 from conformal_pce.models.cross_validated.component import FoldModel, evaluate
-from conformal_pce.models.cross_validated.consensus import steadied
 from conformal_pce.models.cross_validated.effort import Effort
 from conformal_pce.models.cross_validated.learners import Learner, LearnerFactory, learn_ols
 from conformal_pce.models.cross_validated.model import CrossValidated
@@ -62,9 +61,6 @@ def fit_in_folds(
     whole, *of_folds = fitted
     models = []
     with one_blas_thread:
-        if refitting.steadied:
-            steady = partial(steadied, whole, of_folds[: len(row_folds)], dataset)
-            whole = _fit(dataset, steady, row_folds.order)
         for folds, groups in calibrations:
             fold_models = (*of_folds[: len(folds)], whole)
             del of_folds[: len(folds)]

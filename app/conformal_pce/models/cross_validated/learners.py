@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from conformal_pce.bayesian.posterior import condition
-from conformal_pce.bayesian.tuning import Optimum, tune
-from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.bayesian.matern_tuning import tune_matern
+from conformal_pce.bayesian.posterior import condition, condition_matern
+from conformal_pce.bayesian.tuning import tune
+from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.limits import Limits
 from conformal_pce.distributions.marginal import Marginal
 from conformal_pce.models.cross_validated.assembly import (
@@ -19,7 +20,8 @@ from conformal_pce.models.cross_validated.assembly import (
     polynomial_scale,
 )
 from conformal_pce.models.cross_validated.clusters import Cluster, cluster_outputs
-from conformal_pce.models.cross_validated.component import Component, FoldModel
+from conformal_pce.models.cross_validated.component import FoldModel
+from conformal_pce.models.cross_validated.rivalry import is_unrivalled, steadier
 from conformal_pce.models.options import Options
 from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.lars_search import Candidates, SparseAlternative
@@ -49,18 +51,11 @@ def lars_learner(marginals: Sequence[Marginal], rows: int, options: Options, lim
 
 
 def _learn_auto(training: Training, alternative: SparseAlternative) -> FoldModel:
-    """The Bayesian expansion, unless a short plain polynomial is clearly better."""
+    """The Bayesian expansion, unless a short polynomial is clearly better or a Matérn process steadier."""
     clusters = cluster_outputs(training.y)
     inducing = _inducing(len(clusters))
     drafts = (_auto(training, cluster, alternative, inducing) for cluster in clusters)
     return tuple(assemble(training, draft.trimmed()) for draft in drafts)
-
-
-def relearn(training: Training, outputs: IntArray, start: Optimum, components: int) -> Component:
-    """The Bayesian expansion of one of so many components, from a search that has already been made."""
-    cluster = Cluster.of(training.y, outputs)
-    draft = _bayesian(training, cluster, cluster.representatives(), _inducing(components), start)
-    return assemble(training, draft.trimmed())
 
 
 def _learn_lars(training: Training, candidates: Candidates) -> FoldModel:
@@ -99,36 +94,39 @@ def _auto(training: Training, cluster: Cluster, alternative: SparseAlternative, 
         return _mean(training, cluster)
     representatives = cluster.representatives()
     draft = _bayesian(training, cluster, representatives, inducing)
+    draft = _plainer(training, draft, alternative, inducing) or draft
+    if is_unrivalled(draft):
+        return draft
+    return steadier(draft, _matern(training, cluster, representatives, inducing), training.probes)
+
+
+def _plainer(training: Training, draft: Draft, alternative: SparseAlternative, inducing: int) -> Draft | None:
+    """A short plain polynomial, if there is one that beats the draft."""
+    cluster = draft.cluster
     error = max(_mean_square(draft), _EXACT**2, (10 * cluster.rounding) ** 2)
     few_rows = len(training.x) < 4 * len(training.marginals) + 8
     if not (error < _NEARLY_EXACT**2 or few_rows):
-        return draft
-    terms = alternative.beat(training.x, representatives, error, cluster.rounding)
+        return None
+    terms = alternative.beat(training.x, cluster.representatives(), error, cluster.rounding)
     if terms is None:
-        return draft
+        return None
     # A polynomial with about a term for each group can learn them by heart, and no left-out row shows it.
     if training.groups is not None and 2 * len(terms) > training.groups:
-        return draft
+        return None
     [plain] = _least_squares(training, [cluster], Basis(training.marginals, terms), inducing)
-    return plain if _mean_square(plain) < error else draft
+    return plain if _mean_square(plain) < error else None
 
 
 def _mean_square(draft: Draft) -> float:
     return float(np.mean((draft.errors() / draft.cluster.spreads) ** 2))
 
 
-def _bayesian(
-    training: Training,
-    cluster: Cluster,
-    representatives: FloatArray,
-    inducing: int,
-    start: Optimum | None = None,
-) -> Draft:
+def _bayesian(training: Training, cluster: Cluster, representatives: FloatArray, inducing: int) -> Draft:
     # A lone output is tuned in its own units, where a logarithm can start from its true zero.
     alone = len(cluster.outputs) == 1
     size = 2.0 ** np.frexp(cluster.spreads[0])[1]
     targets = cluster.y / size if alone else representatives
-    tuned = tune(training.x, targets, training.marginals, alone, start)
+    tuned = tune(training.x, targets, training.marginals, alone)
     if tuned.link is not None:
         z = tuned.link.forward(cluster.y / size, tuned.shift)
         loadings = np.array([[tuned.link.span * np.exp(z.mean()) * size]])
@@ -150,7 +148,20 @@ def _bayesian(
         angles=tuned.kernel.angles,
         scale_prior=BAYESIAN_SCALE,
         logged=tuned.link is not None,
-        optimum=tuned.optimum,
+    )
+
+
+def _matern(training: Training, cluster: Cluster, representatives: FloatArray, inducing: int) -> Draft:
+    kernel, noise = tune_matern(training.x, representatives, training.even_angles, training.box.levels)
+    z, standard = cluster.latents()
+    return Draft(
+        cluster=cluster,
+        solution=condition_matern(kernel, noise, training.x, training.rows, z, inducing, not training.whole),
+        z=z,
+        loadings=standard * cluster.spreads,
+        offsets=cluster.offsets,
+        angles=kernel.angles,
+        scale_prior=BAYESIAN_SCALE,
     )
 
 

@@ -11,6 +11,7 @@ import msgspec
 import numpy as np
 
 from conformal_pce.bayesian.kernel import Kernel, Sections
+from conformal_pce.bayesian.matern import Matern, MaternSections
 from conformal_pce.bayesian.modes import Modes
 from conformal_pce.bayesian.posterior import MOST_FUNCTIONS
 from conformal_pce.bayesian.tuning import HIGHEST_DEGREE
@@ -86,8 +87,25 @@ class _Sections(_Tagged, tag="sections"):
         return Sections(Kernel(setting.angles, product, additive), setting.x[rows], rows)
 
 
-StoredExpansion: TypeAlias = _Terms | _Modes | _Sections
-_FORMS: dict[type[Expansion], type[StoredExpansion]] = {Basis: _Terms, Modes: _Modes, Sections: _Sections}
+class _Matern(_Tagged, tag="matern"):
+    """The Matérn kernel with these `rates` and `steps`, at the training runs in `rows`."""
+
+    def read(self, reader: Reader, setting: Setting) -> MaternSections:
+        require_valid(setting.functions <= MOST_FUNCTIONS, _WRONG_SIZES)
+        inputs = len(setting.marginals)
+        rates = reader.numbers("rates", inputs, least=0.0)
+        steps = reader.numbers("steps", inputs, least=0.0)
+        rows = reader.integers("rows", setting.functions, below=len(setting.x))
+        return Matern(setting.angles, rates, steps).sections(setting.x[rows], rows)
+
+
+StoredExpansion: TypeAlias = _Terms | _Modes | _Sections | _Matern
+_FORMS: dict[type[Expansion], type[StoredExpansion]] = {
+    Basis: _Terms,
+    Modes: _Modes,
+    Sections: _Sections,
+    MaternSections: _Matern,
+}
 
 
 def stored_form(expansion: Expansion) -> StoredExpansion:

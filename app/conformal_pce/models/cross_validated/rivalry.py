@@ -1,0 +1,51 @@
+"""Chooses between the Bayesian expansion and a plain Matérn process, from one fold model's own rows.
+
+The expansion has so many hyperparameters that its leave-one-out errors can be small while it swings wildly
+where no run lies. Such a swing shows without any result, as predictions that pass all the results by more
+than the steady process does. Its error is taken to grow as its distance from that process does, much as in
+Schuurmans (1997), "A new metric-based approach to model selection".
+"""
+
+import numpy as np
+
+from conformal_pce.common.arrays import FloatArray
+from conformal_pce.models.cross_validated.assembly import Draft
+
+# The expansion's errors have been tuned on more than its rival's have, and are too small by about this much.
+_FLATTERY = 1.15
+# If every error is below this share of its output's deviation, the rival has no chance.
+_UNRIVALLED = 0.1
+# An expansion that passes all the results by this share of their range is wild, however small the region.
+_WILD = 0.5
+
+
+def is_unrivalled(expansion: Draft) -> bool:
+    """Whether it is so nearly exact that no rival need be fitted."""
+    return bool(np.abs(expansion.errors() / expansion.cluster.spreads).max() < _UNRIVALLED)
+
+
+def steadier(expansion: Draft, rival: Draft, probes: FloatArray) -> Draft:
+    """Return the draft that is likely to have the smaller error at points like the probes."""
+    cluster = expansion.cluster
+    overshoot = _overshoot(expansion, probes)
+    # A logged output has a ceiling of its own, which is that high only if the runs bear it out.
+    if not expansion.logged and (overshoot > _WILD * np.ptp(cluster.y, axis=0)).any():
+        return rival
+    errors = expansion.errors() / cluster.spreads
+    rival_errors = rival.errors() / cluster.spreads
+    swings = np.maximum(overshoot - _overshoot(rival, probes), 0.0) / cluster.spreads
+    growth = np.hypot(1.0, _size(swings) / _size(errors - rival_errors))
+    # The mean of absolute errors, since that of squares is often set by a single run.
+    expected = _FLATTERY * growth * np.abs(errors).mean()
+    return expansion if expected < np.abs(rival_errors).mean() else rival
+
+
+def _overshoot(draft: Draft, probes: FloatArray) -> FloatArray:
+    """How far each prediction lies beyond all the results."""
+    predictions = draft.predict(probes)
+    y = draft.cluster.y
+    return np.asarray(np.abs(predictions - np.clip(predictions, y.min(axis=0), y.max(axis=0))))
+
+
+def _size(values: FloatArray) -> np.float64:
+    return np.float64(np.sqrt(np.mean(values**2)))
