@@ -32,7 +32,13 @@ def test_a_file_of_points_is_predicted_judged_and_saved(visit, http, name):
         assert list(map(float, point)) == x[n]
     expect(visit.page.locator("#predictions")).to_contain_text("keep within the limits at 1 of them")
     whole = http.post(
-        f"/surrogates/{name}/predict?with_query=true&significance=0.1",
+        f"/surrogates/{name}/predict",
+        params={
+            "with_query": True,
+            "significance": 0.1,
+            "details": True,
+            "limits": '{"stress":{"upper":100}}',
+        },
         content=content,
         headers={"Accept": "text/csv"},
     )
@@ -81,7 +87,7 @@ def test_a_tolerance_study_takes_percentages_and_correlations(visit, http, name)
     visit.enter("stress max", 200)
     visit.enter("Nominal load", 3.4)
     visit.press("Run the study")
-    expect(page.locator("#scatter .notices")).to_contain_text("likeliest failures lie outside")
+    expect(page.locator("#scatter .notices")).to_contain_text("likeliest failures, 'load' is outside")
     expect(page.locator("#failure dd").last).to_contain_text("0.016% (1 in 6.6 thousand)")
 
     visit.enter("Nominal load", 7)

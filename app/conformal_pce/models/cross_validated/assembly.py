@@ -20,11 +20,11 @@ _SCALE_ROWS = 4_000
 # More probes find a smaller region in which a model swings. Fences keep a fold's swing out of the bounds.
 _PROBES_OF_THE_WHOLE = 8_192
 _PROBES_OF_A_FOLD = 512
-# A logged output may pass the greatest result by a factor of e to a power, within these bounds. The power is
-# this much over the error at the few greatest results, less what is usual elsewhere. So a power law is
-# followed into the corners, and a pole, whose errors grow towards it, is not.
-_HEADROOM_TIMES_ERROR = 0.0015
-_HEADROOM = (0.4, 25.0)
+# A logged output may reach this multiple of the greatest result, and more by the second number over the error
+# at the few greatest results, less what is usual elsewhere. So a power law is followed into the corners, and
+# a pole, whose errors grow towards it, is not.
+_HEADROOM = 1.5
+_HEADROOM_TIMES_ERROR = 0.001
 _GREATEST_RESULTS = 3
 _TINY = 1e-200
 # The deviation of the power of the variance, for one that is in doubt.
@@ -102,8 +102,8 @@ class Draft:
         """The greatest z that a logged output may have."""
         errors = np.abs(self.solution.errors[:, 0])
         greatest = np.argsort(self.z[: len(errors), 0])[-_GREATEST_RESULTS:]
-        excess = max(errors[greatest].max() - 2 * errors.mean(), errors.mean() / 60, _TINY)
-        return float(self.z.max() + np.clip(_HEADROOM_TIMES_ERROR / excess, *_HEADROOM))
+        excess = max(errors[greatest].max() - 3 * errors.mean(), errors.mean() / 10, np.finfo(float).eps)
+        return float(self.z.max() + np.log(_HEADROOM + _HEADROOM_TIMES_ERROR / excess))
 
     def predict(self, x: FloatArray) -> FloatArray:
         """Return the outputs at these points."""

@@ -95,7 +95,7 @@ def _auto(training: Training, cluster: Cluster, alternative: SparseAlternative, 
     representatives = cluster.representatives()
     draft = _bayesian(training, cluster, representatives, inducing)
     draft = _plainer(training, draft, alternative, inducing) or draft
-    if is_unrivalled(draft):
+    if is_unrivalled(draft, training.probes):
         return draft
     return steadier(draft, _matern(training, cluster, representatives, inducing), training.probes)
 

@@ -13,31 +13,38 @@ from conformal_pce.models.cross_validated.assembly import Draft
 
 # The expansion's errors have been tuned on more than its rival's have, and are too small by about this much.
 _FLATTERY = 1.15
-# If every error is below this share of its output's deviation, the rival has no chance.
-_UNRIVALLED = 0.1
+# Bounds on every error, as shares of its output's deviation.
+_EXACT = 0.005
+_NEARLY_EXACT = 0.1
 # An expansion that passes all the results by this share of their range is wild, however small the region.
 _WILD = 0.5
 
 
-def is_unrivalled(expansion: Draft) -> bool:
-    """Whether it is so nearly exact that no rival need be fitted."""
-    return bool(np.abs(expansion.errors() / expansion.cluster.spreads).max() < _UNRIVALLED)
+def is_unrivalled(expansion: Draft, probes: FloatArray) -> bool:
+    """Whether it is so nearly exact, and so tame, that no rival need be fitted."""
+    worst = np.abs(expansion.errors() / expansion.cluster.spreads).max()
+    return bool(worst < _EXACT or (worst < _NEARLY_EXACT and not _is_wild(expansion, probes)))
 
 
 def steadier(expansion: Draft, rival: Draft, probes: FloatArray) -> Draft:
     """Return the draft that is likely to have the smaller error at points like the probes."""
-    cluster = expansion.cluster
-    overshoot = _overshoot(expansion, probes)
-    # A logged output has a ceiling of its own, which is that high only if the runs bear it out.
-    if not expansion.logged and (overshoot > _WILD * np.ptp(cluster.y, axis=0)).any():
+    if _is_wild(expansion, probes):
         return rival
+    cluster = expansion.cluster
     errors = expansion.errors() / cluster.spreads
     rival_errors = rival.errors() / cluster.spreads
-    swings = np.maximum(overshoot - _overshoot(rival, probes), 0.0) / cluster.spreads
+    swings = np.maximum(_overshoot(expansion, probes) - _overshoot(rival, probes), 0.0) / cluster.spreads
     growth = np.hypot(1.0, _size(swings) / _size(errors - rival_errors))
     # The mean of absolute errors, since that of squares is often set by a single run.
     expected = _FLATTERY * growth * np.abs(errors).mean()
     return expansion if expected < np.abs(rival_errors).mean() else rival
+
+
+def _is_wild(draft: Draft, probes: FloatArray) -> bool:
+    """A logged output has a ceiling instead, which is high only if the runs bear that out."""
+    return not draft.logged and bool(
+        (_overshoot(draft, probes) > _WILD * np.ptp(draft.cluster.y, axis=0)).any()
+    )
 
 
 def _overshoot(draft: Draft, probes: FloatArray) -> FloatArray:
