@@ -229,7 +229,7 @@ static int read_known_groups(Work *w) {
 }
 
 /* Reads up to the weights of the calibration that serves x, and settles its tail and coverage. */
-static int read_level(Work *w, double significance, int clips) {
+static int read_ranking(Work *w, double significance, int clips) {
     w->rows = count(w);
     w->outputs = count(w);
     w->places = take(w, w->outputs);
@@ -496,10 +496,10 @@ static int evaluate(const double *x, double significance, double *const *results
     for (long f = 0; code >= 0 && f < (long)heading[2]; f++, fit += 1 + (long)fit[0]) {
         w->x = x;
         w->next = fit + 1;
-        int own = read_level(w, significance * heading[3], significance >= heading[4]);
-        if (own >= 0 && results && !read_bounds(w, results)) own = -3;
-        if (own && (!code || own < code)) code = own;
-        if (own < 0) break;
+        int of_fit = read_ranking(w, significance * heading[3], significance >= heading[4]);
+        if (of_fit >= 0 && results && !read_bounds(w, results)) of_fit = -3;
+        if (of_fit && (!code || of_fit < code)) code = of_fit;
+        if (of_fit < 0) break;
         least = fmin(least, w->coverage);
         misses += 1 - w->coverage;
     }

@@ -61,7 +61,8 @@ class _Cursor:
 
     def array(self, *shape: int) -> Array:
         size = int(np.prod(shape))
-        taken, self.rest = self.rest[:size], self.rest[size:]
+        taken = self.rest[:size]
+        self.rest = self.rest[size:]
         return taken.reshape(shape)
 
     def indices(self, *shape: int) -> NDArray[np.int64]:
@@ -69,6 +70,10 @@ class _Cursor:
 
     def count(self) -> int:
         return int(self.array())
+
+    def block(self) -> _Cursor:
+        """Read a block that follows its length."""
+        return _Cursor(self.array(self.count()))
 
 
 def as_numbers(x: Any, inputs: Sequence[str], levels: Mapping[str, Sequence[Any]]) -> Array:
@@ -98,12 +103,11 @@ def _position(cell: Any, name: str, levels: Sequence[Any]) -> float:
             return {"true": 1.0, "false": 0.0}.get(text, text)
 
     keys = list(map(key, levels))
-    fitting = [i for i, own in enumerate(levels) if own == cell] or [
-        i for i, own in enumerate(keys) if own == key(cell)
-    ]
+    fitting = [place for place, level in enumerate(levels) if level == cell]
+    fitting = fitting or [place for place, level in enumerate(keys) if level == key(cell)]
     if len(fitting) == 1:
         return fitting[0]
-    if isinstance(cell, (str, bool)) or not all(isinstance(own, str) for own in keys):
+    if isinstance(cell, (str, bool)) or not all(isinstance(level, str) for level in keys):
         raise ValueError(f"Input {name!r} is {cell!r}. Its levels are {list(levels)}.")
     return float(cell)
 
@@ -111,7 +115,8 @@ def _position(cell: Any, name: str, levels: Sequence[Any]) -> float:
 def evaluate(table: Array, points: Array, significance: float, unproven: tuple[str, ...]) -> Result:
     """Predict each row. Raises ValueError where the service would refuse."""
     cursor = _Cursor(table)
-    (inputs, outputs, fits), (share, least) = cursor.indices(3).tolist(), cursor.array(2)
+    inputs, outputs, fits = cursor.indices(3).tolist()
+    share, least = cursor.array(2)
     if points.shape[1:] != (inputs,) or not points.size or not np.all(np.abs(points) <= 1e150):
         raise ValueError(f"x must be rows of {inputs} finite numbers.")
     if not significance < 1:
@@ -120,10 +125,10 @@ def evaluate(table: Array, points: Array, significance: float, unproven: tuple[s
     coverages = []
     flagged: dict[str, Marks] = {}
     for _ in range(fits):
-        own = _Cursor(cursor.array(cursor.count()))
-        chosen = own.indices(own.indices(2)[1])
+        fit = cursor.block()
+        chosen = fit.indices(fit.indices(2)[1])
         results[:, :, chosen], flags, coverage = _fit(
-            own, points, len(chosen), significance * share, significance >= least
+            fit, points, len(chosen), significance * share, significance >= least
         )
         for code, rows in flags.items():
             flagged[code] = flagged.get(code, rows) | rows
@@ -143,19 +148,23 @@ def _fit(
     """Return the (3, n, Q) results of some outputs, the rows for each warning, and the coverage or NaN."""
     plus, widths, provable = cursor.indices(3).tolist()
     ends = cursor.array(2, outputs)
-    (flags, void), known = _domain(cursor, points), _known_groups(cursor, points)
-    results, coverage, calibrations = np.empty((3, len(points), outputs)), 1.0, cursor.count()
+    flags, void = _domain(cursor, points)
+    known = _known_groups(cursor, points)
+    results = np.empty((3, len(points), outputs))
+    coverage = 1.0
+    calibrations = cursor.count()
     flags["rank_clipped"] = np.zeros(len(points), dtype=bool)
     for chosen in (known, ~known) if calibrations > 1 else (known | True,):
-        own = _Cursor(cursor.array(cursor.count()))
+        calibration = cursor.block()
         if chosen.any():
-            rows, tail, proven, flags["rank_clipped"][chosen] = _level(own, significance, clips)
+            rows, tail, proven, flags["rank_clipped"][chosen] = _ranking(calibration, significance, clips)
             coverage = min(coverage, proven)
-            weights, scores = own.array(rows), own.array(rows, outputs)
+            weights = calibration.array(rows)
+            scores = calibration.array(rows, outputs)
             size = int(chosen.sum()) * rows * max(outputs, points.shape[1])
             with np.errstate(all="ignore"):
                 blocks = [
-                    _bounds(_Cursor(own.rest), block, scores, weights, tail, plus, widths)
+                    _bounds(_Cursor(calibration.rest), block, scores, weights, tail, plus, widths)
                     for block in np.array_split(points[chosen], min(size // 2_000_000 + 1, chosen.sum()))
                 ]
             results[:, chosen] = np.concatenate(blocks, axis=1)
@@ -165,10 +174,11 @@ def _fit(
     return np.clip(results, *ends), flags, coverage if provable and plus and not void else np.nan
 
 
-def _level(cursor: _Cursor, significance: float, clips: bool) -> tuple[int, float, float, bool]:
+def _ranking(cursor: _Cursor, significance: float, clips: bool) -> tuple[int, float, float, bool]:
     """Return the rows, the weight that may lie beyond a bound, the coverage, and whether it was clipped."""
     rows, units, grouped = cursor.indices(3).tolist()
-    steps, (slopes, intercepts) = cursor.array(units), cursor.array(2, cursor.count())
+    steps = cursor.array(units)
+    slopes, intercepts = cursor.array(2, cursor.count())
     clipped = bool(significance < steps[0])
     if clipped and not clips:
         raise ValueError(
@@ -275,8 +285,9 @@ def _in_gaps(cursor: _Cursor, x: Array) -> Marks:
 
 def _known_groups(cursor: _Cursor, x: Array) -> NDArray[np.bool_]:
     """Say which rows repeat the inputs that the runs of a training group share."""
-    shared, groups = cursor.count(), cursor.count()
-    columns, known = cursor.indices(shared), set(map(tuple, cursor.array(groups, shared).tolist()))
+    shared, groups = cursor.indices(2).tolist()
+    columns = cursor.indices(shared)
+    known = set(map(tuple, cursor.array(groups, shared).tolist()))
     return np.array([tuple(row) in known for row in x[:, columns].tolist()])
 
 
@@ -284,35 +295,38 @@ def _bounds(
     cursor: _Cursor, x: Array, scores: Array, weights: Array, tail: float, plus: int, widths: int
 ) -> Array:
     """Each bound is an order statistic over the training rows of a centre plus or minus a radius."""
-    (rows, outputs), escapes = scores.shape, np.zeros_like(scores)
+    rows, outputs = scores.shape
+    escapes = np.zeros_like(scores)
     if cursor.count():
-        folds, labels = cursor.count(), (1 + cursor.indices(rows)) * plus
+        folds = cursor.count()
+        labels = (1 + cursor.indices(rows)) * plus
         fence_constants = None
         if cursor.count():
             fence_constants = _FenceConstants(*cursor.array(4))
             escapes = cursor.array(rows, outputs)
         fold_models: list[Array] = []
         for _ in range(folds + 1):
-            own = _Cursor(cursor.array(cursor.count()))
-            fold_models.append(_fold_model(own, x, outputs, widths))
+            fold = cursor.block()
+            fold_models.append(_fold_model(fold, x, outputs, widths))
             if fence_constants:
-                fold_models[-1][2:] = _fences(own, x, fold_models[-1], fold_models[0][0], fence_constants)
-        prediction, (centres, scales, *fences) = (
-            fold_models[0][0],
-            np.stack(fold_models, axis=2)[:, :, labels],
-        )
+                fold_models[-1][2:] = _fences(fold, x, fold_models[-1], fold_models[0][0], fence_constants)
+        prediction = fold_models[0][0]
+        centres, scales, *fences = np.stack(fold_models, axis=2)[:, :, labels]
     else:
         t = _logarithms(cursor, x)
         values = _functions(cursor, t, t)[0]
         prediction = values @ cursor.array(values.shape[1], outputs)
-        centres, scales, fences = prediction[:, None], 1.0, [np.inf]
+        centres = prediction[:, None]
+        scales = 1.0
+        fences = [np.inf]
         if plus:
-            labels, influences = cursor.indices(rows), cursor.array(rows, values.shape[1])
+            labels = cursor.indices(rows)
+            influences = cursor.array(rows, values.shape[1])
             shifts = np.zeros((labels.max() + 1, values.shape[1], outputs))
             np.add.at(shifts, labels, influences[:, :, None] * cursor.array(rows, 1, outputs))
             centres = centres - np.tensordot(values, shifts, (1, 1))[:, labels]
     ends = np.minimum(np.array([-centres, centres]) + scales * scores, fences) + escapes
-    below, above = (_quantile(own, weights, tail) for own in ends)
+    below, above = (_quantile(side, weights, tail) for side in ends)
     return np.array([prediction, -below, above])
 
 
@@ -334,7 +348,8 @@ def _logarithms(cursor: _Cursor, x: Array) -> Array:
 
 def _terms(cursor: _Cursor, t: Array, count: int) -> Array:
     """Products of orthonormal polynomials, by their three-term recurrence, and of levels' contrasts."""
-    degree, inputs = cursor.count(), t.shape[1]
+    degree = cursor.count()
+    inputs = t.shape[1]
     u = (t - cursor.array(inputs)) / cursor.array(inputs)
     a, b = cursor.array(2, inputs, degree)
     psi = [np.ones_like(u)]
@@ -362,14 +377,16 @@ def _fold_model(cursor: _Cursor, x: Array, outputs: int, widths: int) -> Array:
         origin, rate, gain, phase = cursor.array(4, t.shape[1])
         angles = np.clip(phase + gain * np.log1p(np.clip(rate * (t - origin), -0.8, 1e300)), 0, np.pi)
         values, prior = _functions(cursor, t, angles)
-        latents, count, logged, ceiling = cursor.count(), cursor.count(), cursor.count(), cursor.array()
+        latents, count, logged = cursor.indices(3).tolist()
+        ceiling = cursor.array()
         z = values @ cursor.array(values.shape[1], latents)
-        linked, own = np.exp(np.clip(z, -300, ceiling)) if logged else z, cursor.indices(count)
-        result[0][:, own] = cursor.array(count) + linked @ cursor.array(latents, count)
+        linked = np.exp(np.clip(z, -300, ceiling)) if logged else z
+        places = cursor.indices(count)
+        result[0][:, places] = cursor.array(count) + linked @ cursor.array(latents, count)
         output_scales = cursor.array(count)
         scale = _scale(cursor, values, prior, np.column_stack([angles, z[:, 0]]))[:, None]
         scale = np.clip(scale * linked if logged else scale, 1e-100, 1e100)
-        result[1][:, own] = (1.0, output_scales, output_scales * scale)[widths]
+        result[1][:, places] = (1.0, output_scales, output_scales * scale)[widths]
     result[1] = np.maximum(result[1] * cursor.array(outputs), cursor.array(outputs))
     return result
 
@@ -378,10 +395,8 @@ def _fences(
     cursor: _Cursor, x: Array, fold_model: Array, prediction: Array, constants: _FenceConstants
 ) -> Array:
     """The limits on a fold model's intervals give way to it, to the prediction, and outside its runs."""
-    (middles, steepness), (ends, margins) = (
-        cursor.array(2, x.shape[1]),
-        cursor.array(2, 2, 1, prediction.shape[1]),
-    )
+    middles, steepness = cursor.array(2, x.shape[1])
+    ends, margins = cursor.array(2, 2, 1, prediction.shape[1])
     outside = np.clip((abs(x - middles) * steepness).max(axis=1, keepdims=True) - 1, 0, constants.reach)
     signs = np.array([-1, 1])[:, None, None]
     sure = np.maximum(signs * fold_model[0] - constants.doubt * fold_model[1], signs * prediction) - ends
@@ -440,17 +455,18 @@ def _matern(cursor: _Cursor, angles: Array, count: int) -> Array:
 
 def _scale(cursor: _Cursor, values: Array, prior: Array | None, points: Array) -> Array:
     """How large the error tends to be at each point."""
-    directions, inducing = cursor.count(), cursor.count()
-    whitener, lower = (
-        np.zeros((directions, inducing)),
-        np.tri(directions, inducing, inducing - directions) > 0,
-    )
+    directions, inducing = cursor.indices(2).tolist()
+    whitener = np.zeros((directions, inducing))
+    lower = np.tri(directions, inducing, inducing - directions) > 0
     whitener[lower] = cursor.array(int(lower.sum()))
     known = ((values[:, :inducing] @ whitener.T) ** 2).sum(axis=1)
-    (noise, level, power), count = cursor.array(3), cursor.count()
+    noise, intercept, power = cursor.array(3)
+    count = cursor.count()
     variance = noise + (known if prior is None else np.maximum(prior - known, 0))
     least, greatest, trend, stretch = cursor.array(4, points.shape[1])
     points = np.clip(points, least, greatest)
     distances = (((points * stretch)[:, None] - cursor.array(count, points.shape[1])) ** 2).sum(axis=2)
     total, mass = cursor.array(2, count) @ np.exp(-np.minimum(distances, 60)).T
-    return np.asarray(np.exp(level + power * np.log(variance) + points @ trend) * (1 + total) / (1 + mass))
+    return np.asarray(
+        np.exp(intercept + power * np.log(variance) + points @ trend) * (1 + total) / (1 + mass)
+    )
