@@ -17,7 +17,7 @@ def evidence_and_parameters(y, link):
     hyper = hyperprior.Hyperprior.about(
         np.array([0.5, -1.0, 0.0, 0.0]), BOX.levels, link.shifts if link else (0.0, 0.0, 0.0)
     )
-    parameters = hyper.start(rough=False) + np.random.default_rng(1).normal(0, 0.3, len(hyper.mean))
+    parameters = hyper.start() + np.random.default_rng(1).normal(0, 0.3, len(hyper.mean))
     return Likelihood(BOX.positions(X), y, hyper, (9, 9), link), parameters
 
 
@@ -41,9 +41,6 @@ def test_the_cost_is_the_likelihood_under_the_kernel_that_is_stored():
     kernel = Kernel(angles, *hyperprior.variances(parameters, hyperprior.shapes(9), BOX.levels))
     matrix = Sections(kernel, X, np.arange(30)).values(X) + np.exp(parameters[hyperprior.NOISE]) * np.eye(30)
     z, hyper = Y[:, 0] - Y[:, 0].mean(), likelihood.hyperprior
-    density = sum(
-        np.exp(-(parameters - centre) @ hyper.precision @ (parameters - centre) / 2)
-        for centre in (hyper.mean, hyper.kinked)
-    )
+    away = parameters - hyper.mean
     twice = 30 * np.log(z @ np.linalg.solve(matrix, z) / 30) + np.linalg.slogdet(matrix)[1]
-    assert 2 * likelihood.at(parameters).cost == pytest.approx(twice - 2 * np.log(density))
+    assert 2 * likelihood.at(parameters).cost == pytest.approx(twice + away @ hyper.precision @ away)

@@ -46,19 +46,15 @@ _SHARED = np.array(
         [0.0, 3.0, 0, 0],  # SHIFT
     ]
 )
-# The means for a rough function: the variances fall as 1 / j^2 and no faster, as those of a step do, over
-# most of the angles. Tuned on steps, kinks and chirps in one to six inputs.
-_KINKED_DECAY = -3.0
-_KINKED_POWER = 2.0
-_KINKED_CUTOFF = -5.0
-_KINKED_MARGIN = -1.5
+# A flat start: the variances fall as 1 / j and hardly faster, over most of the angles.
+_FLAT_DECAY = -3.0
+_FLAT_CUTOFF = -5.0
+_FLAT_MARGIN = -1.5
 # An input with a larger effect tends to have a slower decay too. A stronger coupling learns the decays from
 # fewer rows, but misjudges an input that is strong and smooth.
 _DECAY_PER_AMPLITUDE = -0.2
 # The log noise at the start. More hides fine detail from the first steps, and less lets them chase rows.
 _FIRST_NOISE = -4.0
-# How much slower a rough start decays. `Hyperprior.start` gives the trade.
-_ROUGHER = 1.5
 # The floor on a log variance is too low to affect a fit, and keeps the tables from underflowing.
 _SMALLEST_LOG = -80.0
 # The margin at which the angular range rounds to pi.
@@ -67,13 +63,9 @@ _WHOLE_RANGE = -40.0
 
 @dataclass(frozen=True)
 class Hyperprior:
-    """An even mixture of two normal distributions over the parameters, and the box that the search stays in.
-
-    They share a `precision`. The one about `mean` suits smooth functions, and the other `kinked` ones.
-    """
+    """A normal distribution over the parameters, and the box that the search stays in."""
 
     mean: FloatArray
-    kinked: FloatArray
     precision: FloatArray
     least: FloatArray
     greatest: FloatArray
@@ -96,40 +88,30 @@ class Hyperprior:
             input_parameters(parameters)[WARP, levels > 0] = 0.0
             input_parameters(parameters)[MARGIN, levels > 0] = _WHOLE_RANGE
         least[SHIFT], mean[SHIFT], greatest[SHIFT] = shift
-
-        kinked = mean.copy()
-        input_parameters(kinked)[[DECAY, MAIN_DECAY]] = _KINKED_DECAY
-        input_parameters(kinked)[MARGIN, levels == 0] = _KINKED_MARGIN
-        kinked[[POWER, MAIN_POWER]] = _KINKED_POWER
-        kinked[CUTOFF] = _KINKED_CUTOFF
-        return cls(mean, kinked, _precision(levels), least, greatest, levels)
+        return cls(mean, _precision(levels), least, greatest, levels)
 
     def penalty(self, parameters: FloatArray) -> tuple[float, FloatArray]:
         """Return minus the log density, up to a constant, and its gradient."""
-        away = parameters - np.array([self.mean, self.kinked])
-        pulls = away @ self.precision
-        costs = (pulls * away).sum(axis=1) / 2
-        total = -np.logaddexp(*-costs)
-        return float(total), np.exp(total - costs) @ pulls
+        away = parameters - self.mean
+        pull = away @ self.precision
+        return float(pull @ away / 2), pull
+
+    def start(self) -> FloatArray:
+        """Where a search begins. Ample noise keeps its first steps from chasing single rows."""
+        parameters = self.mean.copy()
+        parameters[NOISE] = _FIRST_NOISE
+        return parameters
 
     def flat_start(self) -> FloatArray:
         """A start with a nearly flat spectrum and little noise, for fast waves that others take for noise."""
-        parameters = self.kinked.copy()
-        parameters[[POWER, MAIN_POWER]] = 1.0
-        parameters[NOISE] = _FIRST_NOISE - 2
-        input_parameters(parameters)[AMPLITUDE] -= 1
-        return parameters
-
-    def start(self, rough: bool) -> FloatArray:
-        """Where a search begins. Ample noise keeps its first steps from chasing single rows.
-
-        A smooth start can take a narrow feature for noise, and a `rough` one a trend for a wiggle.
-        """
         parameters = self.mean.copy()
-        parameters[NOISE] = _FIRST_NOISE
-        if rough:
-            input_parameters(parameters)[DECAY] -= _ROUGHER
-            parameters[POWER] -= _ROUGHER / 2
+        per_input = input_parameters(parameters)
+        per_input[AMPLITUDE] -= 1
+        per_input[[DECAY, MAIN_DECAY]] = _FLAT_DECAY
+        per_input[MARGIN, self.levels == 0] = _FLAT_MARGIN
+        parameters[[POWER, MAIN_POWER]] = 1.0
+        parameters[CUTOFF] = _FLAT_CUTOFF
+        parameters[NOISE] = _FIRST_NOISE - 2
         return parameters
 
 

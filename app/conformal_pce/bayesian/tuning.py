@@ -21,9 +21,8 @@ from conformal_pce.errors import InputError
 HIGHEST_DEGREE = 64
 _LOWEST_DEGREE = 20
 _MAIN_DEGREES = 640
-# Up to the first count of inputs the search starts rough, and up to the second a flat start competes. Those
-# find narrow features, but among many inputs the rows are too sparse to tell them from a trend.
-_FEW_INPUTS = 8
+# Up to this many inputs a flat start competes. It finds narrow features, but among many inputs the rows are
+# too sparse to tell them from a trend.
 _SEVERAL_INPUTS = 12
 # The starts race on half the rows, within these bounds, and the winner goes on with a larger sample. More
 # rows or steps learn the prior better, and each step's time grows with the cube of the rows.
@@ -51,22 +50,15 @@ _LONGEST_STEP = 3.0
 _LONGEST_SECANT = 40.0
 # Warps are damped this much more than the rest. Less lets them hide interactions, and more learns them late.
 _WARP_CAUTION = 30.0
-# Costs are in nats. The logarithm must win by a margin, as it costs the closed-form statistics, but a larger
-# margin misses real power laws.
-_LINK_MARGIN = 4.0
-# A hopeless lead ends a start's race. A smaller one saves time, and can drop a slow starter.
+# Costs are in nats. A hopeless lead ends a start's race. A smaller one can drop a slow starter.
 _HOPELESS = 8.0
 # With fewer rows the logarithm wins by chance. A higher bound denies it to small designs that need it.
 _FEWEST_ROWS_FOR_LINK = 10
-# It also wins for no reason if more than this share of the results are tied at its edge.
-_PILED = 0.2
 # The logarithm must also cut the error to the first share, which each nat of lead for a row raises by the
 # second. Higher shares let it win on steps, and lower ones leave the folds of a skewed table at odds with
 # each other.
 _CLEARLY = 0.95
 _PER_NAT = 0.4
-# Between the runs on either side of a step, the exponential can swing far off. There it must cut it to this.
-_ON_A_STEP = 0.3
 # A degree whose prior variance is below this share of the error's is dropped. A larger share gives a smaller
 # and faster model that fits less closely.
 _NEGLIGIBLE = 0.05
@@ -176,7 +168,7 @@ def tune(x: FloatArray, y: FloatArray, marginals: Sequence[Marginal], may_log: b
     positions = box.positions(x)[box.varies]
     inputs, rows = positions.shape
     degrees = _degrees(rows, inputs, int(box.levels.max()))
-    link = _candidate_link(y) if may_log else None
+    link = LogLink.suited_to(y[:, 0]) if may_log and rows >= _FEWEST_ROWS_FOR_LINK else None
     shifts = link.shifts if link else (0.0, 0.0, 0.0)
     hyper = hyperprior.Hyperprior.about(box.even_warps(x)[box.varies], box.levels[box.varies], shifts)
 
@@ -216,23 +208,15 @@ def _degrees(rows: int, inputs: int, most_levels: int) -> tuple[int, int]:
     return joint, max(joint, main)
 
 
-def _candidate_link(y: FloatArray) -> LogLink | None:
-    """The logarithm to try on a single output, unless it would win for no good reason."""
-    if len(y) < _FEWEST_ROWS_FOR_LINK:
-        return None
-    link = LogLink.suited_to(y[:, 0])
-    return link if np.mean(y == link.edge) <= _PILED else None
-
-
 def _starts(
     hyper: hyperprior.Hyperprior, box: Box, link: LogLink | None
 ) -> Iterator[tuple[LogLink | None, FloatArray]]:
-    yield None, hyper.start(rough=len(hyper.levels) <= _FEW_INPUTS)
+    yield None, hyper.start()
     if len(hyper.levels) <= _SEVERAL_INPUTS:
         yield None, hyper.flat_start()
     if link is not None:
         # A product of powers, the commonest formula in engineering, is a sum in the logarithms.
-        start = hyper.start(rough=False)
+        start = hyper.start()
         warps = hyperprior.input_parameters(start)[hyperprior.WARP]
         log_warps = box.log_warps()[box.varies]
         np.copyto(warps, log_warps, where=np.isfinite(log_warps))
@@ -247,7 +231,7 @@ def _sample(y: FloatArray, count: int) -> IntArray:
 
 
 def _cost(descent: _Descent) -> float:
-    return descent.evaluation.cost + _LINK_MARGIN * (descent.likelihood.link is not None)
+    return descent.evaluation.cost
 
 
 def _race(descents: list[_Descent]) -> list[_Descent]:
@@ -273,15 +257,8 @@ def _winner(plain: _Descent, logged: _Descent | None = None) -> _Descent:
     if logged is None:
         return plain
     lead = (_cost(plain) - _cost(logged)) / len(plain.evaluation.z)
-    share = _ON_A_STEP if _has_step(plain.likelihood.y[:, 0]) else _CLEARLY + _PER_NAT * lead
+    share = _CLEARLY + _PER_NAT * lead
     return logged if lead > 0 and _error(logged) < share * _error(plain) else plain
-
-
-def _has_step(y: FloatArray) -> bool:
-    """Whether a gap of half their range parts the results, with a tenth of them or more on each side."""
-    outer = max(2, len(y) // 10) - 1
-    inner_gaps = np.diff(np.sort(y))[outer:-outer]
-    return bool(inner_gaps.max() > np.ptp(y) / 2)
 
 
 def _error(descent: _Descent) -> float:

@@ -31,10 +31,6 @@ from conformal_pce.conformal.constants import BoundsConstants
 _STRETCHES = 3.0
 _OUTER = 0.2
 _MARGINS = (0.02, 0.5)
-# An end with a long tail needs more. Its margin is as many times the stretch from the greatest result to this
-# one in rank, up to this share of the range.
-_TAIL_RANK = 4
-_TAIL_MARGIN = 1.5
 # The runs' box is widened by this many mean gaps, so that holding out a run at its edge hardly ever shows.
 _GAPS = 8
 
@@ -96,14 +92,7 @@ def _box(x: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def _ends_and_margins(y: FloatArray) -> tuple[FloatArray, FloatArray]:
-    ranked = np.sort(y, axis=0)
-    ends = np.array([-ranked[0], ranked[-1]])
-    span = ranked[-1] - ranked[0]
-
+    ends = np.array([-y.min(axis=0), y.max(axis=0)])
+    span = np.ptp(y, axis=0)
     fifths = np.quantile([-y, y], 1 - _OUTER, axis=1)
-    usual_margins = np.clip(_STRETCHES * (ends - fifths), *np.outer(_MARGINS, span))
-
-    inner = min(_TAIL_RANK, len(y)) - 1
-    tails = np.array([-ranked[inner], ranked[-1 - inner]])
-    tail_margins = np.minimum(_STRETCHES * (ends - tails), _TAIL_MARGIN * span)
-    return ends, np.maximum(usual_margins, tail_margins)
+    return ends, np.clip(_STRETCHES * (ends - fifths), *np.outer(_MARGINS, span))

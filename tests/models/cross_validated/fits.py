@@ -117,9 +117,6 @@ def plain_fences(x, y, points, centres, scales, prediction=np.nan):
     outside = np.maximum((np.abs(points - (x.min(axis=0) + x.max(axis=0)) / 2) / half).max(axis=1) - 1, 0)
     below = np.clip(3 * (np.quantile(y, 0.2, axis=0) - least), 0.02 * span, span / 2)
     above = np.clip(3 * (greatest - np.quantile(y, 0.8, axis=0)), 0.02 * span, span / 2)
-    ranked = np.sort(y, axis=0)
-    below = np.maximum(below, np.minimum(3 * (ranked[3] - least), 1.5 * span))
-    above = np.maximum(above, np.minimum(3 * (greatest - ranked[-4]), 1.5 * span))
     below = (
         below
         + 2 * np.maximum(least - np.fmin(centres + 10 * scales, prediction), 0)
