@@ -39,7 +39,9 @@ def trial(connection: HTTPConnection, function: Function, seed: int) -> list[tup
     rng = np.random.default_rng(seed)
     (x, y), (points, _) = function.sample(ROWS, rng), function.sample(10_000, rng)
     reply, ours = timed(partial(call, connection, "/surrogates", piston.encode(x=x, y=y)))
-    peer, theirs = timed(partial(matern_process, x, y, starts=1))
+    # The peer at its quickest: the best of three fits, which start at lengths of twice the inputs' ranges.
+    fits = [timed(partial(matern_process, x, y, starts=1, length=4.0)) for _ in range(3)]
+    peer, theirs = min(fits, key=lambda fit: fit[1])
     predict = partial(call, connection, f"/surrogates/{orjson.loads(reply)['id']}/predict")
     # These do not take turns, since the peer's BLAS threads hold the cores for a while after each call.
     (their_batch,) = best_times(partial(peer, points), rounds=7)

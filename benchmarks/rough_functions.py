@@ -1,6 +1,6 @@
 """Simulators with fronts, contacts, poles, plateaus and clipping, on the unit cube.
 
-The default model was tuned on `TUNED_ON` alone. Keep `UNSEEN` for the last check of a change.
+Of these, the default model was tuned on `TUNED_ON` alone. Keep `UNSEEN` for the last check of a change.
 """
 
 from collections.abc import Callable
@@ -16,6 +16,12 @@ class Rough(NamedTuple):
     inputs: int
     runs: int
     function: Callable[[FloatArray], FloatArray]
+
+    def split(self, seed: int, points: int) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+        """Return random runs with their results, and so many other points with theirs."""
+        x = np.random.default_rng([seed, self.inputs]).random((self.runs + points, self.inputs))
+        y = self.function(x)
+        return x[: self.runs], y[: self.runs], x[self.runs :], y[self.runs :]
 
 
 def _flame_front(x: FloatArray) -> FloatArray:

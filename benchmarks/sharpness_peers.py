@@ -41,9 +41,9 @@ def fit_peers(x: FloatArray, y: FloatArray) -> dict[str, list[Pair]]:
     }
 
 
-def matern_process(x: FloatArray, y: FloatArray, starts: int) -> Pair:
+def matern_process(x: FloatArray, y: FloatArray, starts: int, length: float = 1.0) -> Pair:
     """The mean and deviation of a Matérn 5/2 process with a length for each input, and noise."""
-    process, scaled = _process(x, y, 2.5, starts), _to_unit_box(x)
+    process, scaled = _process(x, y, 2.5, starts, length), _to_unit_box(x)
     return lambda points: process.predict(scaled(points), return_std=True)
 
 
@@ -59,8 +59,10 @@ def _to_unit_box(x: FloatArray) -> Callable[[FloatArray], FloatArray]:
     return lambda points: (points - middle) / np.where(half > 0, half, 1)
 
 
-def _process(x: FloatArray, y: FloatArray, smoothness: float, starts: int) -> GaussianProcessRegressor:
-    shape = Matern(np.ones(x.shape[1]), (1e-2, 1e3), nu=smoothness)
+def _process(
+    x: FloatArray, y: FloatArray, smoothness: float, starts: int, length: float = 1.0
+) -> GaussianProcessRegressor:
+    shape = Matern(np.full(x.shape[1], length), (1e-2, 1e3), nu=smoothness)
     kernel = ConstantKernel() * shape + WhiteKernel(1e-3, (1e-10, 10))
     process = GaussianProcessRegressor(
         kernel, normalize_y=True, n_restarts_optimizer=starts - 1, random_state=0

@@ -36,7 +36,7 @@ _FACTOR_CELLS = 12_000_000
 _HEAT_STEPS = 5
 _WARM_START_STEPS = 3
 # The winner's steps are this number over the rows, within these bounds.
-_FINAL_ROW_STEPS = 3_600
+_FINAL_ROW_STEPS = 2_400
 _FINAL_STEPS = (8, 20)
 # With few rows for each input they are fewer still, since a search that goes on fits the rows more closely
 # and new runs less so.
