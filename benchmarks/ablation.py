@@ -32,7 +32,7 @@ RULES: dict[str, tuple[str, object]] = {
     "flattery": ("models.cross_validated.rivalry._FLATTERY", 1.0),
     "wild swings": ("models.cross_validated.rivalry._WILD", np.inf),
     "dependent probes": ("models.cross_validated.probes._dependent_sets", lambda x: np.arange(x.shape[1])),
-    "ceiling": ("models.cross_validated.assembly._HEADROOM", 1e10),
+    "ceiling": ("models.cross_validated.ceiling._HEADROOM", 1e10),
     "polynomial": (f"{_LEARNERS}._plainer", lambda *_: None),
     "choice of scale": (f"{_LEARNERS}.BAYESIAN_SCALE", _ONE_SCALE),
     "logarithm": ("bayesian.tuning._FEWEST_ROWS_FOR_LINK", np.inf),

@@ -74,6 +74,11 @@ def _queue(x: FloatArray) -> FloatArray:
     return use / (1 - use)
 
 
+def _filter_blocking(x: FloatArray) -> FloatArray:
+    porosity = np.maximum(0.5 - 0.3 * x[:, 0] * (0.6 + 0.8 * x[:, 1]), 0.13)
+    return (1 + x[:, 2]) * (1 - porosity) ** 2 / porosity**3
+
+
 def _choked_flow(x: FloatArray) -> FloatArray:
     ratio = np.maximum((0.2 + 0.75 * x[:, 0]) / (1 + 0.5 * x[:, 1]), 0.53)
     area = (1 + x[:, 2]) * (1 + 0.1 * x[:, 4:8].sum(axis=1))
@@ -92,12 +97,13 @@ TUNED_ON = {
     "yield plateau": Rough(7, 150, _yield_plateau),
     "saturated amplifier": Rough(2, 60, _saturated_amplifier),
     "buckling": Rough(10, 200, _buckling),
+    "queue": Rough(2, 60, _queue),
 }
 UNSEEN = {
     "shock": Rough(3, 100, _shock),
     "runaway": Rough(6, 150, _runaway),
     "Hertz contact": Rough(5, 130, _hertz_contact),
-    "queue": Rough(2, 60, _queue),
+    "filter blocking": Rough(3, 80, _filter_blocking),
     "choked flow": Rough(8, 160, _choked_flow),
     "current limit": Rough(10, 200, _current_limit),
 }

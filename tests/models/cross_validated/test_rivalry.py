@@ -56,6 +56,17 @@ def test_results_that_steepen_towards_failed_runs_keep_their_order_there_and_in_
         assert surrogate.statistics().outputs["y"].mean < 1.5 * np.nanmean(y)
 
 
+def test_a_power_law_with_noise_is_followed_into_a_corner_far_above_its_results():
+    rng = np.random.default_rng(1)
+    x = rng.uniform(1, 10, (60, 3))
+    y = x[:, 0] ** 2 * x[:, 1] / x[:, 2] ** 3 * rng.normal(1, 0.01, 60)
+    corner = [x[:, 0].max(), x[:, 1].max(), x[:, 2].min()]
+    truth = corner[0] ** 2 * corner[1] / corner[2] ** 3
+    assert truth > 4 * y.max()
+    predicted = Surrogate.fit(x, y, folds=2).predict([corner], method="none").prediction
+    assert predicted == pytest.approx(truth, rel=0.2)
+
+
 def test_every_point_of_an_igniting_curve_is_predicted_within_reason():
     x = np.random.default_rng(0).random((650, 5))
     delays = 60 * np.exp(2 - 3 * x[:, :1] - 1.5 * x[:, 1:2] + x[:, 2:3])

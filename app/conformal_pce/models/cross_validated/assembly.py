@@ -20,12 +20,6 @@ _SCALE_ROWS = 4_000
 # More probes find a smaller region in which a model swings. Fences keep a fold's swing out of the bounds.
 _PROBES_OF_THE_WHOLE = 8_192
 _PROBES_OF_A_FOLD = 512
-# A logged output may reach this multiple of the greatest result, and more by the second number over the error
-# at the few greatest results, less what is usual elsewhere. So a power law is followed into the corners, and
-# a pole, whose errors grow towards it, is not.
-_HEADROOM = 1.5
-_HEADROOM_TIMES_ERROR = 0.001
-_GREATEST_RESULTS = 3
 _TINY = 1e-200
 # The deviation of the power of the variance, for one that is in doubt.
 _IN_DOUBT = 0.25
@@ -95,27 +89,24 @@ class Draft:
     offsets: FloatArray
     angles: AngleMap
     scale_prior: ScalePrior
-    logged: bool = False
+    ceiling: float | None = None
 
     @property
-    def ceiling(self) -> float:
-        """The greatest z that a logged output may have."""
-        errors = np.abs(self.solution.errors[:, 0])
-        greatest = np.argsort(self.z[: len(errors), 0])[-_GREATEST_RESULTS:]
-        excess = max(errors[greatest].max() - 3 * errors.mean(), errors.mean() / 10, np.finfo(float).eps)
-        return float(self.z.max() + np.log(_HEADROOM + _HEADROOM_TIMES_ERROR / excess))
+    def logged(self) -> bool:
+        """Whether z is a logarithm, which then has a `ceiling`."""
+        return self.ceiling is not None
 
     def predict(self, x: FloatArray) -> FloatArray:
         """Return the outputs at these points."""
         z, _ = self.solution.expansion.sums(x, self.solution.weights, np.empty((0, 0)))
-        linked = np.exp(np.minimum(z, self.ceiling)) if self.logged else z
+        linked = z if self.ceiling is None else np.exp(np.minimum(z, self.ceiling))
         return np.asarray(self.offsets + linked @ self.loadings[: z.shape[1]])
 
     def errors(self) -> FloatArray:
         """Return the leave-one-out errors of the outputs, in their own units."""
         errors = self.solution.errors
         z = self.z[: len(errors)]
-        if self.logged:
+        if self.ceiling is not None:
             errors = np.exp(z) - np.exp(np.minimum(z - errors, self.ceiling))
         return errors @ self.loadings
 
@@ -154,7 +145,7 @@ def assemble(training: Training, draft: Draft) -> Component:
         weights=weights,
         loadings=np.ascontiguousarray(draft.loadings[: weights.shape[1]]),
         offsets=draft.offsets,
-        ceiling=draft.ceiling if draft.logged else None,
+        ceiling=draft.ceiling,
         whitener=solution.whitener,
         noise=solution.noise,
         local_scale=_local_scale(training, draft, errors, output_scales),

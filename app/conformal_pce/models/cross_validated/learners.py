@@ -19,6 +19,7 @@ from conformal_pce.models.cross_validated.assembly import (
     assemble,
     polynomial_scale,
 )
+from conformal_pce.models.cross_validated.ceiling import ceiling_of
 from conformal_pce.models.cross_validated.clusters import Cluster, cluster_outputs
 from conformal_pce.models.cross_validated.component import FoldModel
 from conformal_pce.models.cross_validated.rivalry import is_unrivalled, steadier
@@ -139,6 +140,9 @@ def _bayesian(training: Training, cluster: Cluster, representatives: FloatArray,
     solution = condition(
         tuned.kernel, tuned.noise, training.x, training.rows, z, inducing, not training.whole
     )
+    ceiling = None
+    if tuned.link is not None:
+        ceiling = ceiling_of(tuned.kernel.angles(training.x), z[:, 0], solution.errors[:, 0])
     return Draft(
         cluster=cluster,
         solution=solution,
@@ -147,7 +151,7 @@ def _bayesian(training: Training, cluster: Cluster, representatives: FloatArray,
         offsets=offsets,
         angles=tuned.kernel.angles,
         scale_prior=BAYESIAN_SCALE,
-        logged=tuned.link is not None,
+        ceiling=ceiling,
     )
 
 
