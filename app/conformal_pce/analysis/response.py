@@ -12,6 +12,7 @@ from conformal_pce.data import assessment
 from conformal_pce.data.dataset import Query
 from conformal_pce.errors import InputError
 from conformal_pce.models.bounds import Bounds
+from conformal_pce.models.result_ranges import FAR_BEYOND, ResultRanges
 from conformal_pce.models.trained import Trained
 from conformal_pce.results import Prediction
 
@@ -20,6 +21,7 @@ _BATCH_ROWS = 8_192
 _BATCH_CELLS = 2_000_000
 # Random runs leave a sliver of their own distribution uncovered, which is not worth a warning.
 MOST_DOUBTED = 0.01
+_ABOUT_ROWS = assessment.CODES | {FAR_BEYOND}
 _FLATTENS = "Far from the runs this model flattens out, so it can understate extremes."
 OVERFLOW = "The model overflows under its input distributions. Check their parameters."
 
@@ -89,13 +91,16 @@ class Response:
         """Return the warnings of `at`, for points `x` that the caller knows only as the `noun`."""
         query = self._query(x)
         by_fit = {fit: fit.domain.assess(query).of_sample(noun, MOST_DOUBTED) for fit in self.fits}
-        notices = [notice for notice in at.warnings if notice.code not in assessment.CODES]
+        notices = [notice for notice in at.warnings if notice.code not in _ABOUT_ROWS]
         flattens = self.trained.options.solver_record.flattens_far_away
         for notice in self.trained.merged_warnings(by_fit):
             if flattens and notice.code == "extrapolation" and notice.severity == "caution":
                 notice = replace(notice, message=f"{notice.message} {_FLATTENS}")
             notices.append(notice)
-        return notices
+        y = self.trained.dataset.y[:, self.outputs]
+        results = ResultRanges(y, self.trained.variables, self.outputs.tolist())
+        predicted = at.prediction.reshape(len(x), -1)[:, self.outputs]
+        return notices + results.of_sample(predicted, noun)
 
     def _query(self, x: FloatArray) -> Query:
         return Query(x=np.maximum(x, self._floor), labels=RowLabels(noun="sample"))

@@ -17,6 +17,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import stats
 
+from conformal_pce.analysis.error_growth import Errors, Growth, growth_notice, has_grown, worst_rows
 from conformal_pce.analysis.estimates import LARGEST_SUMMED, exact_interval
 from conformal_pce.analysis.misses import misses
 from conformal_pce.common.arrays import BoolArray, IntArray
@@ -30,7 +31,7 @@ from conformal_pce.data.groups import Groups, KnownGroups, connected
 from conformal_pce.data.support import require_finite
 from conformal_pce.distributions.marginal import ContinuousMarginal
 from conformal_pce.errors import InputError
-from conformal_pce.models.accuracy import accuracy
+from conformal_pce.models.accuracy import accuracy, held_out_errors
 from conformal_pce.models.bounds import Bounds
 from conformal_pce.models.fit import Fit
 from conformal_pce.models.predictor import Calibration
@@ -154,11 +155,14 @@ def _compare(
     inside = ~misses(y, lower, upper, trained.dataset.y)
 
     aims = {fit: _Aim.of([calibration]) for fit, calibration in used.items()}
+    models = {fit: fit.models[-1] if aim.grouped else fit.model for fit, aim in aims.items()}
+    held_out = {fit: held_out_errors(model, fit.dataset) for fit, model in models.items()}
     tests = 1 if prediction.joint else y.shape[1]
     outputs = {}
     judged = {}
+    grown = {}
     for q, name in enumerate(prediction.outputs):
-        fit, _ = trained.by_output[q]
+        fit, in_fit = trained.by_output[q]
         rows = np.flatnonzero(~np.isnan(y[:, q]))
         if not len(rows):
             message = f"None of the new runs has a result in {quote_all([name])}."
@@ -180,6 +184,11 @@ def _compare(
             mean_width=float(np.average(upper[rows, q] - lower[rows, q], weights=weights)),
             verdict=judged[name].verdict,
         )
+        new_errors = Errors(errors, row_groups)
+        old_errors = Errors(held_out[fit][:, in_fit], models[fit].groups)
+        if has_grown(new_errors, old_errors, fit.dataset.y[:, in_fit], y.shape[1]):
+            worst_runs = rows[worst_rows(new_errors, old_errors)]
+            grown[name] = Growth(on_new_runs.rmse, in_training[name].rmse, worst_runs)
 
     together = np.asarray(inside.all(axis=1))
     if prediction.joint and len(outputs) > 1:
@@ -201,6 +210,10 @@ def _compare(
     if worst.verdict != "fail" and worst.interval[1] < nominal:
         advice, message = _shortfall(worst, nominal, bool(shifted))
         notices.append(Notice("coverage_below_nominal", message, outputs=names))
+    if grown:
+        finding, notice = growth_notice(grown, new.labels)
+        notices.insert(0, notice)
+        advice = _with_growth(advice, finding, worst.verdict)
     within = f", in {len(groups):,} groups" if groups else ""
     held = (
         f"The {100 * nominal:.4g}% bounds on {subject} hold {_percent(worst.coverage)} of {count:,} new runs"
@@ -239,6 +252,13 @@ def _shortfall(worst: _Judgement, nominal: float, shifted: bool) -> tuple[str, s
         f"{cause}. If the difference matters, {remedy}."
     )
     return f"That is less than was asked, {cause}.", message
+
+
+def _with_growth(advice: str, finding: str, verdict: Verdict) -> str:
+    """Add the `finding` that the error has grown to the verdict's `advice`."""
+    if verdict == "inconclusive":
+        return f"So few runs cannot settle the coverage, but {finding}"
+    return f"{advice} {'Also,' if verdict == 'fail' else 'But'} {finding}"
 
 
 _ADVICE = {

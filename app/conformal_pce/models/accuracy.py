@@ -6,12 +6,14 @@ import numpy as np
 
 from conformal_pce.common.arrays import FloatArray
 from conformal_pce.common.messages import Notice, quote_all
+from conformal_pce.data.dataset import Dataset
 from conformal_pce.data.groups import Groups
+from conformal_pce.models.base import Model
 from conformal_pce.models.options import Options
 from conformal_pce.models.solvers import use_default_solver
 from conformal_pce.results import Accuracy
 
-_LEAST_Q2 = 0.9
+LEAST_Q2 = 0.9
 
 
 def accuracy(
@@ -31,6 +33,13 @@ def accuracy(
     return by_output
 
 
+def held_out_errors(model: Model, dataset: Dataset) -> FloatArray:
+    """Return the (M, Q) results less their held-out predictions, which stop at a physical range."""
+    if not dataset.variables.output_ranges:
+        return model.residuals
+    return dataset.y - dataset.variables.clip(dataset.y - model.residuals)
+
+
 def _root_mean_square(values: FloatArray, weights: FloatArray | None) -> FloatArray:
     size = np.abs(values).max(axis=0)
     unit = values / np.where(size > 0, size, 1.0)
@@ -41,7 +50,7 @@ def poor_fit_notices(
     errors: Mapping[str, Accuracy], options: Options, within_groups: Mapping[str, Accuracy]
 ) -> list[Notice]:
     """Name the outputs that the model explains badly, and say what to try."""
-    poor = {name: error.q2 for name, error in errors.items() if error.q2 is not None and error.q2 < _LEAST_Q2}
+    poor = {name: error.q2 for name, error in errors.items() if error.q2 is not None and error.q2 < LEAST_Q2}
     if not poor:
         return []
     worst = min(poor, key=poor.__getitem__)
@@ -65,7 +74,7 @@ def poor_fit_notices(
             advice += ". With so little to go by, `degree` 1 may do better"
     at_worst = " at worst" if len(poor) > 1 else ""
     message = (
-        f"The model explains under {_LEAST_Q2:.0%} of the variance of {quote_all(poor)} on {unseen} that "
+        f"The model explains under {LEAST_Q2:.0%} of the variance of {quote_all(poor)} on {unseen} that "
         f"it has not seen (Q² = {poor[worst]:.3g}{at_worst}). {bounds}, and its "
         f"statistics leave out the rest. {advice}."
     )

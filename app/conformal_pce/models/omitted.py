@@ -11,7 +11,7 @@ from conformal_pce.common.arrays import FloatArray, blocks
 from conformal_pce.common.messages import Notice, quote_all
 from conformal_pce.data.assessment import Assessment
 from conformal_pce.data.dataset import Dataset, Query
-from conformal_pce.models.predictor import Predictor, assessed
+from conformal_pce.models.predictor import Predictor
 from conformal_pce.results import Prediction
 
 # Each combination of levels costs a whole prediction.
@@ -89,7 +89,7 @@ def over_levels(predictor: Predictor, dataset: Dataset, query: Query) -> Predict
         guaranteed_coverage=guarantee,
         warnings=(*notices, _omission([dataset.variables.inputs[n] for n in query.omitted], fillings)),
     )
-    return assessed(spanning, assessment, query)
+    return predictor.assessed(spanning, assessment, query)
 
 
 def _omission(inputs: list[str], fillings: Fillings) -> Notice:

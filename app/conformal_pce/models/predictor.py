@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Any, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,7 +17,11 @@ from conformal_pce.data.variables import Variables
 from conformal_pce.errors import InputError
 from conformal_pce.models.base import Band, Model
 from conformal_pce.models.bounds import Bounds, Refusal
+from conformal_pce.models.result_ranges import ResultRanges
 from conformal_pce.results import Prediction
+
+# A predictor is made for each call of the library, and a domain lasts as long as its fit.
+_RESULTS: WeakKeyDictionary[Domain, ResultRanges] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,17 @@ class Predictor:
             if prediction := self._one_point(query):
                 return prediction
             assessment = self.domain.assess(query)
-            return assessed(self.unassessed(query), assessment, query)
+            return self.assessed(self.unassessed(query), assessment, query)
+
+    @property
+    def results(self) -> ResultRanges:
+        """The ranges of the results that the model was fitted to."""
+        ranges = _RESULTS.get(self.domain)
+        if ranges is None:
+            y = cast(Any, self.calibrations[0].model)._dataset.y
+            ranges = ResultRanges(y, self.variables, range(y.shape[1]))
+            _RESULTS[self.domain] = ranges
+        return ranges
 
     def for_new_groups(self) -> "Predictor":
         """Return a predictor that takes every point for one of a new group, even a training run."""
@@ -82,6 +97,16 @@ class Predictor:
         notices = dict.fromkeys(notice for calibration in used for notice in calibration.notices)
         return self._result(parts, used[-1], guarantee, tuple(notices))
 
+    def assessed(self, prediction: Prediction, assessment: Assessment, query: Query) -> Prediction:
+        """Return an `unassessed` prediction with the verdict on its points, and with its query's warnings."""
+        far_beyond = self.results.of_rows(prediction.prediction.reshape(len(query.x), -1), query.labels)
+        return replace(
+            prediction,
+            guaranteed_coverage=prediction.guaranteed_coverage if assessment.keeps_guarantee else None,
+            extrapolated=assessment.extrapolated,
+            warnings=(*query.warnings, *assessment.of_rows(query.labels), *far_beyond, *prediction.warnings),
+        )
+
     def _one_point(self, query: Query) -> Prediction | None:
         """The short way's arithmetic. At this size, plain floats are several times quicker than arrays."""
         calibration = self.calibrations[-1]
@@ -94,6 +119,8 @@ class Predictor:
             return None
         bounded = calibration.model.bounds_at(point, calibration.band)
         if not math.isfinite(sum(bounded.ravel().tolist())):
+            return None
+        if np.count_nonzero(self.results.far(bounded[0])):
             return None
         parts = (bounded[:1], bounded[1:2], bounded[2:])
         warnings = (*query.warnings, *calibration.notices)
@@ -122,16 +149,6 @@ class Predictor:
             extrapolated=np.empty(0, dtype=np.int64),
             warnings=warnings,
         )
-
-
-def assessed(prediction: Prediction, assessment: Assessment, query: Query) -> Prediction:
-    """Return an `unassessed` prediction with the verdict on its points, and with its query's warnings."""
-    return replace(
-        prediction,
-        guaranteed_coverage=prediction.guaranteed_coverage if assessment.keeps_guarantee else None,
-        extrapolated=assessment.extrapolated,
-        warnings=(*query.warnings, *assessment.of_rows(query.labels), *prediction.warnings),
-    )
 
 
 def _bounds(calibration: Calibration, x: FloatArray) -> Sequence[FloatArray]:

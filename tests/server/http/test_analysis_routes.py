@@ -44,7 +44,7 @@ def test_gradients_are_the_same_in_every_format(http, path):
     heading, _, last = table.text.splitlines()
     assert heading == "d(stress)/d(x1),d(stress)/d(x2),extrapolated"
     assert json.loads(f"[{last}]") == [*expected["gradient"][1], 1]
-    assert table.headers["cpce-warnings"] == "extrapolation"
+    assert table.headers["cpce-warnings"] == "extrapolation,far_beyond_results"
 
 
 def test_propagation_takes_its_fields_from_the_query_too(http, path):
