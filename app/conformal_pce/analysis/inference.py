@@ -1,7 +1,8 @@
 """The inputs that explain measurements.
 
 A measurement is the prediction, plus the surrogate's error, plus its own noise. The error is taken as normal:
-as wide as the bounds are where the posterior lies, and as correlated between outputs as the held-out errors.
+as wide as the bounds are where the posterior lies, or as the errors of runs with similar results if those are
+wider, and as correlated between outputs as the held-out errors.
 """
 
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, stats
 
-from conformal_pce.analysis import posterior
+from conformal_pce.analysis import posterior, surrogate_error
 from conformal_pce.analysis.questions import InferQuestion
 from conformal_pce.analysis.region import extent
 from conformal_pce.analysis.response import Response
@@ -66,18 +67,17 @@ def _measured(variables: Variables, observations: Mapping[str, Mapping[str, floa
 
 
 class _Likelihood:
-    """Normal, for the surrogate's error near the points `x`, multiplied by `widen`."""
+    """Normal, for a surrogate's `error` with these standard deviations."""
 
-    def __init__(self, response: Response, measured: Measured, x: FloatArray, widen: float = 1.0) -> None:
+    def __init__(self, response: Response, measured: Measured, error: FloatArray) -> None:
         self._response = response
         self._values = measured.values
         spans = response.spans
-        scales = response.error_scale(response.bounded(x[:_BOUNDED_POINTS])) / spans
-        error = widen * np.sqrt((scales**2).mean(axis=0)) * spans
         noise = np.maximum(measured.noise, _FINEST * spans)
         self._sizes = np.hypot(error, noise)
         shares = error / self._sizes
-        correlation = _error_correlation(response) * np.outer(shares, shares) + np.diag(1 - shares**2)
+        of_errors = surrogate_error.error_correlation(response)
+        correlation = of_errors * np.outer(shares, shares) + np.diag(1 - shares**2)
         factor = np.linalg.cholesky(correlation)
         self._whitener = linalg.solve_triangular(factor, np.eye(len(spans)), lower=True)
 
@@ -113,12 +113,16 @@ def infer(trained: Trained, question: InferQuestion, caps: Limits) -> Inference:
         scores, finished = temper(misfit, prior.scores(size, rng, "sobol"), moves, rng)
         return prior.at_scores(scores), finished
 
+    def error_near(x: FloatArray) -> FloatArray:
+        return surrogate_error.error_sizes(response, measured.values, x[:_BOUNDED_POINTS])
+
     moves = int(np.clip(prior.varying.sum(), _FEWEST_MOVES, _MOST_MOVES))
     before = prior.sample(_FEWEST_PARTICLES, rng, "sobol")
-    pilot, _ = sample(_Likelihood(response, measured, before), _PILOT, _PILOT_MOVES)
-    x, finished = sample(_Likelihood(response, measured, pilot), particles, moves)
+    pilot, _ = sample(_Likelihood(response, measured, error_near(before)), _PILOT, _PILOT_MOVES)
+    error = error_near(pilot)
+    x, finished = sample(_Likelihood(response, measured, error), particles, moves)
 
-    lenient = _Likelihood(response, measured, pilot, _LONG_TAILS)
+    lenient = _Likelihood(response, measured, _LONG_TAILS * error)
     faults = _unexplained(lenient, response, measured, scenario, x)
     notices = list(faults) or posterior.ambiguities(variables, prior, before, x)
     if not (finished or faults):
@@ -127,7 +131,9 @@ def infer(trained: Trained, question: InferQuestion, caps: Limits) -> Inference:
         )
         notices.append(Notice("not_converged", message))
     judged = x[:_BOUNDED_POINTS]
-    notices += caveats(trained, scenario, judged)
+    # Only the measured outputs' fit bears on the answer.
+    notices += [notice for notice in caveats(trained, scenario, judged) if notice.code != "poor_fit"]
+    notices += surrogate_error.poor_fit_notices(response, error, measured.noise)
     notices += response.notices(judged, response.at(judged), "samples")
     notices.append(no_guarantee("The samples of a posterior are"))
     return Inference(
@@ -140,22 +146,6 @@ def infer(trained: Trained, question: InferQuestion, caps: Limits) -> Inference:
         significance=question.significance,
         warnings=tuple(dict.fromkeys(notices)),
     )
-
-
-def _error_correlation(response: Response) -> FloatArray:
-    """Few runs make some directions look free of error by chance, so each gets a share of the rest."""
-    trained = response.trained
-    errors = np.zeros((len(trained.dataset), len(response.outputs)))
-    for column, q in zip(errors.T, response.outputs, strict=True):
-        fit, in_fit = trained.by_output[q]
-        residuals = fit.models[-1].residuals[:, in_fit]
-        residuals = residuals / (np.abs(residuals).max() or 1.0)
-        has_result = ~np.isnan(trained.dataset.y[:, q])
-        column[has_result] = residuals / (np.linalg.norm(residuals) or 1.0)
-    correlation = errors.T @ errors
-    runs = min(len(fit.dataset.groups or fit.dataset) for fit in response.fits)
-    np.fill_diagonal(correlation, 1 + min(len(correlation) / runs, 1.0))
-    return correlation
 
 
 def _unexplained(
