@@ -369,9 +369,9 @@ static double read_scale(Work *w, double prior) {
         const double whitened = dot(take(w, i), w->values, i, 1);
         known += whitened * whitened;
     }
-    const double *own = take(w, 3); /* Noise, level, power. */
+    const double *numbers = take(w, 3); /* Noise, intercept, power. */
     const long sites = count(w);
-    const double variance = own[0] + (prior < 0 ? known : fmax(prior - known, 0));
+    const double variance = numbers[0] + (prior < 0 ? known : fmax(prior - known, 0));
     const double *least = take(w, 4 * (N + 1)), *greatest = least + N + 1;
     const double *trend = greatest + N + 1, *stretch = trend + N + 1;
     const double *site = take(w, sites * (N + 1));
@@ -387,7 +387,7 @@ static double read_scale(Work *w, double prior) {
         total += nearness * totals[i];
         mass += nearness * totals[sites + i];
     }
-    return exp(own[1] + own[2] * log(variance) + dot(trend, w->point, N + 1, 1)) * total / mass;
+    return exp(numbers[1] + numbers[2] * log(variance) + dot(trend, w->point, N + 1, 1)) * total / mass;
 }
 
 /* Writes the predictions and the widths of one component's outputs into its fold model. */
@@ -405,12 +405,12 @@ static void read_component(Work *w, long widths, double *model) {
     for (long c = 0; c < latents; c++) w->latents[c] = dot(w->values, weights + c, functions, latents);
     w->point[N] = w->latents[0];
     if (logged) w->latents[0] = exp(clip(w->latents[0], -300, ceiling));
-    const double *own = take(w, (3 + latents) * outputs), *offsets = own + outputs;
+    const double *places = take(w, (3 + latents) * outputs), *offsets = places + outputs;
     const double *loadings = offsets + outputs, *scales = loadings + latents * outputs;
     const double scale = clip(read_scale(w, prior) * (logged ? w->latents[0] : 1), 1e-100, 1e100);
     for (long q = 0; q < outputs; q++) {
-        model[(long)own[q]] = offsets[q] + dot(w->latents, loadings + q, latents, outputs);
-        model[w->outputs + (long)own[q]] = widths == 0 ? 1 : widths == 1 ? scales[q] : scales[q] * scale;
+        model[(long)places[q]] = offsets[q] + dot(w->latents, loadings + q, latents, outputs);
+        model[w->outputs + (long)places[q]] = widths == 0 ? 1 : widths == 1 ? scales[q] : scales[q] * scale;
     }
 }
 

@@ -35,9 +35,7 @@ def steadier(expansion: Draft, rival: Draft, probes: FloatArray) -> Draft:
     rival_errors = rival.errors() / cluster.spreads
     swings = np.maximum(_overshoot(expansion, probes) - _overshoot(rival, probes), 0.0) / cluster.spreads
     growth = np.hypot(1.0, _size(swings) / _size(errors - rival_errors))
-    # The mean of absolute errors, since that of squares is often set by a single run.
-    expected = _FLATTERY * growth * np.abs(errors).mean()
-    return expansion if expected < np.abs(rival_errors).mean() else rival
+    return expansion if _FLATTERY * growth * _typical(errors) < _typical(rival_errors) else rival
 
 
 def _is_wild(draft: Draft, probes: FloatArray) -> bool:
@@ -52,6 +50,11 @@ def _overshoot(draft: Draft, probes: FloatArray) -> FloatArray:
     predictions = draft.predict(probes)
     y = draft.cluster.y
     return np.asarray(np.abs(predictions - np.clip(predictions, y.min(axis=0), y.max(axis=0))))
+
+
+def _typical(errors: FloatArray) -> np.float64:
+    """Between the mean absolute error, which overlooks large ones, and the RMSE, which one run can set."""
+    return np.float64(np.sqrt(np.abs(errors).mean() * _size(errors)))
 
 
 def _size(values: FloatArray) -> np.float64:
