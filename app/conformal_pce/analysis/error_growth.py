@@ -59,7 +59,7 @@ def has_grown(new: Errors, old: Errors, results: FloatArray, tests: int) -> bool
     if mean_square <= (_ROUNDING * np.abs(results).max() / unit) ** 2:
         return False
     # A few new runs may well include one as bad as the worst in training.
-    by_chance = old_squares.mean() + old_squares.max() / len(new_squares)
+    by_chance = max(old_squares.mean(), old_squares.max() / len(new_squares))
     if mean_square <= _FAR_ABOVE**2 * by_chance:
         return False
     if mean_square > _BEYOND_A_HEAVY_TAIL**2 * by_chance:
