@@ -28,7 +28,7 @@ _ONE_SCALE = replace(BAYESIAN_SCALE, neighbourhoods=(1.0,), prediction_weights=(
 
 # What to patch, and with what.
 RULES: dict[str, tuple[str, object]] = {
-    "rival": (f"{_LEARNERS}.is_unrivalled", lambda *_: True),
+    "rival": (f"{_LEARNERS}.steadier", lambda expansion, *_: expansion),
     "flattery": ("models.cross_validated.rivalry._FLATTERY", 1.0),
     "wild swings": ("models.cross_validated.rivalry._WILD", np.inf),
     "dependent probes": ("models.cross_validated.probes._dependent_sets", lambda x: np.arange(x.shape[1])),

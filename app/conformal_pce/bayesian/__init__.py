@@ -6,5 +6,7 @@ normal coefficients is a Gaussian process. Its covariance is the sum over all th
 by input (`kernel`), so no term is ever listed. The hyperparameters maximise the marginal likelihood times
 the hyperprior (`likelihood`, `tuning`), and the model is the posterior mean (`posterior`).
 
-The process's own variance only shapes the bounds. Their size comes from held-out errors, in `conformal`.
+Its rival on rough functions is a plain Matérn process (`matern`, `matern_tuning`).
+
+A process's own variance only shapes the bounds. Their size comes from held-out errors, in `conformal`.
 """

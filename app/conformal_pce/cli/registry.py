@@ -246,7 +246,9 @@ def _identity(surrogate: "RemoteSurrogate") -> None:
         display.say(f"Also {surrogate.name}@{alias}")
     groups = about.get("groups")
     within = f" in {groups['count']:,} groups" if groups else ""
-    model = f"{about['solver']}, degree {about['degree']}, {about['terms']:,} terms"
+    is_matern = any(choice["expansion"] == "matern" for choice in about.get("chosen", {}).values())
+    form = "Matern process" if is_matern else f"degree {about['degree']}"
+    model = f"{about['solver']}, {form}, {about['terms']:,} terms"
     display.say(f"{model}, {about['rows']:,} runs{within}, {about['calibration']} calibration")
 
 

@@ -12,11 +12,12 @@ from conformal_pce.data.dataset import Dataset
 from conformal_pce.data.domain import Domain
 from conformal_pce.data.variables import Variables
 from conformal_pce.errors import InputError
-from conformal_pce.models.accuracy import accuracy
+from conformal_pce.models.accuracy import accuracy, held_out_errors
 from conformal_pce.models.base import Band, Model
 from conformal_pce.models.bounds import Bounds, Ranking, ranking
 from conformal_pce.models.options import Options
 from conformal_pce.models.predictor import Calibration, Predictor
+from conformal_pce.models.result_ranges import ResultRanges
 from conformal_pce.pce.moments import Moments, sampled_moments
 from conformal_pce.results import Accuracy
 
@@ -108,6 +109,7 @@ class Fit:
         return Predictor(
             calibrations=[self._calibration(model, choice, ways) for model in self.models],
             domain=self.domain,
+            results=self._result_ranges,
             variables=self.variables,
             choice=choice,
             score_scale=self._score_scale(choice.variance) if choice.score == "normalized" else None,
@@ -123,12 +125,13 @@ class Fit:
             slopes[(centres <= lower) | (centres >= upper)] = 0.0
         return slopes
 
+    @cached_property
+    def _result_ranges(self) -> ResultRanges:
+        return ResultRanges(self.dataset.y, self.variables, range(len(self.variables.outputs)))
+
     def _accuracy(self, model: Model) -> dict[str, Accuracy]:
-        y = self.dataset.y
-        residuals = model.residuals
-        if self.variables.output_ranges:
-            residuals = y - self.variables.clip(y - residuals)
-        return accuracy(residuals, y, self.variables.outputs, model.groups)
+        errors = held_out_errors(model, self.dataset)
+        return accuracy(errors, self.dataset.y, self.variables.outputs, model.groups)
 
     def _calibration(self, model: Model, choice: Bounds, ways: int) -> Calibration:
         groups = model.groups

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, cast
-from weakref import WeakKeyDictionary
+from typing import cast
 
 import numpy as np
 
@@ -19,9 +18,6 @@ from conformal_pce.models.base import Band, Model
 from conformal_pce.models.bounds import Bounds, Refusal
 from conformal_pce.models.result_ranges import ResultRanges
 from conformal_pce.results import Prediction
-
-# A predictor is made for each call of the library, and a domain lasts as long as its fit.
-_RESULTS: WeakKeyDictionary[Domain, ResultRanges] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -44,6 +40,7 @@ class Predictor:
 
     calibrations: Sequence[Calibration]
     domain: Domain
+    results: ResultRanges
     variables: Variables
     choice: Bounds
     score_scale: tuple[float, ...] | None
@@ -55,16 +52,6 @@ class Predictor:
                 return prediction
             assessment = self.domain.assess(query)
             return self.assessed(self.unassessed(query), assessment, query)
-
-    @property
-    def results(self) -> ResultRanges:
-        """The ranges of the results that the model was fitted to."""
-        ranges = _RESULTS.get(self.domain)
-        if ranges is None:
-            y = cast(Any, self.calibrations[0].model)._dataset.y
-            ranges = ResultRanges(y, self.variables, range(y.shape[1]))
-            _RESULTS[self.domain] = ranges
-        return ranges
 
     def for_new_groups(self) -> "Predictor":
         """Return a predictor that takes every point for one of a new group, even a training run."""

@@ -127,7 +127,7 @@ class Trained:
             for notice in notices:
                 concerned.setdefault(notice, []).extend(fit.variables.outputs)
         return tuple(
-            notice if len(outputs) == len(self.by_output) else notice.about(outputs)
+            notice if notice.outputs or len(outputs) == len(self.by_output) else notice.about(outputs)
             for notice, outputs in concerned.items()
         )
 

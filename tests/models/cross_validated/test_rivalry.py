@@ -67,6 +67,14 @@ def test_a_power_law_with_noise_is_followed_into_a_corner_far_above_its_results(
     assert predicted == pytest.approx(truth, rel=0.2)
 
 
+def test_a_noisy_polynomial_keeps_the_expansion_although_its_corners_lie_far_above_the_results():
+    rng = np.random.default_rng(0)
+    x = rng.random((1_070, 8))
+    y = (x.sum(axis=1) - 4) ** 2
+    surrogate = Surrogate.fit(x[:70], y[:70] + rng.normal(0, 0.01 * y.std(), 70), folds=2)
+    assert np.std(surrogate.predict(x[70:], method="none").prediction - y[70:]) < 0.08 * y.std()
+
+
 def test_every_point_of_an_igniting_curve_is_predicted_within_reason():
     x = np.random.default_rng(0).random((650, 5))
     delays = 60 * np.exp(2 - 3 * x[:, :1] - 1.5 * x[:, 1:2] + x[:, 2:3])

@@ -17,9 +17,8 @@ from conformal_pce.pce.solution import Solution
 
 # The local scale is smooth, so more rows than this would cost time and teach it little.
 _SCALE_ROWS = 4_000
-# More probes find a smaller region in which a model swings. Fences keep a fold's swing out of the bounds.
-_PROBES_OF_THE_WHOLE = 8_192
-_PROBES_OF_A_FOLD = 512
+# More probes find a smaller region in which a model swings, and take longer.
+_PROBES = 4_096
 _TINY = 1e-200
 # The deviation of the power of the variance, for one that is in doubt.
 _IN_DOUBT = 0.25
@@ -69,7 +68,7 @@ class Training:
     @cached_property
     def probes(self) -> FloatArray:
         """Points like those that will be asked for, which have no results."""
-        return draw_probes(self.x, self.marginals, _PROBES_OF_THE_WHOLE if self.whole else _PROBES_OF_A_FOLD)
+        return draw_probes(self.x, self.marginals, _PROBES)
 
     @cached_property
     def even_angles(self) -> AngleMap:

@@ -22,7 +22,7 @@ from conformal_pce.models.cross_validated.assembly import (
 from conformal_pce.models.cross_validated.ceiling import ceiling_of
 from conformal_pce.models.cross_validated.clusters import Cluster, cluster_outputs
 from conformal_pce.models.cross_validated.component import FoldModel
-from conformal_pce.models.cross_validated.rivalry import is_unrivalled, steadier
+from conformal_pce.models.cross_validated.rivalry import steadier
 from conformal_pce.models.options import Options
 from conformal_pce.pce.basis import Basis
 from conformal_pce.pce.lars_search import Candidates, SparseAlternative
@@ -96,9 +96,7 @@ def _auto(training: Training, cluster: Cluster, alternative: SparseAlternative, 
     representatives = cluster.representatives()
     draft = _bayesian(training, cluster, representatives, inducing)
     draft = _plainer(training, draft, alternative, inducing) or draft
-    if is_unrivalled(draft, training.probes):
-        return draft
-    return steadier(draft, _matern(training, cluster, representatives, inducing), training.probes)
+    return steadier(draft, partial(_matern, training, cluster, representatives, inducing), training.probes)
 
 
 def _plainer(training: Training, draft: Draft, alternative: SparseAlternative, inducing: int) -> Draft | None:

@@ -6,6 +6,8 @@ than the steady process does. Its error is taken to grow as its distance from th
 Schuurmans (1997), "A new metric-based approach to model selection".
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from conformal_pce.common.arrays import FloatArray
@@ -13,36 +15,32 @@ from conformal_pce.models.cross_validated.assembly import Draft
 
 # The expansion's errors have been tuned on more than its rival's have, and are too small by about this much.
 _FLATTERY = 1.15
-# Bounds on every error, as shares of its output's deviation.
+# No rival is fitted if every error is below the first share of its output's deviation, or below the second
+# while the expansion is not wild.
 _EXACT = 0.005
 _NEARLY_EXACT = 0.1
-# An expansion that passes all the results by this share of their range is wild, however small the region.
+# An expansion that passes all the results by this share of their range is wild, however small the region. Its
+# error is then taken to grow by at least the factor. True corners can be as high, but are fitted far better.
 _WILD = 0.5
+_GROWTH_IF_WILD = 3.0
 
 
-def is_unrivalled(expansion: Draft, probes: FloatArray) -> bool:
-    """Whether it is so nearly exact, and so tame, that no rival need be fitted."""
-    worst = np.abs(expansion.errors() / expansion.cluster.spreads).max()
-    return bool(worst < _EXACT or (worst < _NEARLY_EXACT and not _is_wild(expansion, probes)))
-
-
-def steadier(expansion: Draft, rival: Draft, probes: FloatArray) -> Draft:
+def steadier(expansion: Draft, fit_rival: Callable[[], Draft], probes: FloatArray) -> Draft:
     """Return the draft that is likely to have the smaller error at points like the probes."""
-    if _is_wild(expansion, probes):
-        return rival
     cluster = expansion.cluster
     errors = expansion.errors() / cluster.spreads
+    worst = np.abs(errors).max()
+    if worst < _EXACT:
+        return expansion
+    overshoot = _overshoot(expansion, probes)
+    is_wild = (overshoot > _WILD * np.ptp(cluster.y, axis=0)).any()
+    if worst < _NEARLY_EXACT and not is_wild:
+        return expansion
+    rival = fit_rival()
     rival_errors = rival.errors() / cluster.spreads
-    swings = np.maximum(_overshoot(expansion, probes) - _overshoot(rival, probes), 0.0) / cluster.spreads
-    growth = np.hypot(1.0, _size(swings) / _size(errors - rival_errors))
+    swings = np.maximum(overshoot - _overshoot(rival, probes), 0.0) / cluster.spreads
+    growth = max(np.hypot(1.0, _size(swings) / _size(errors - rival_errors)), _GROWTH_IF_WILD * is_wild)
     return expansion if _FLATTERY * growth * _typical(errors) < _typical(rival_errors) else rival
-
-
-def _is_wild(draft: Draft, probes: FloatArray) -> bool:
-    """A logged output has a ceiling instead, which is high only if the runs bear that out."""
-    return not draft.logged and bool(
-        (_overshoot(draft, probes) > _WILD * np.ptp(draft.cluster.y, axis=0)).any()
-    )
 
 
 def _overshoot(draft: Draft, probes: FloatArray) -> FloatArray:

@@ -23,7 +23,7 @@ export function showDetails({ surrogate }) {
       ],
       [
         "Model",
-        `${surrogate.solver}, degree ${surrogate.degree}, ${format.counted(surrogate.terms, "term")}`,
+        `${format.solver(surrogate)}, ${format.counted(surrogate.terms, "term")}`,
       ],
       ["Calibration", `${surrogate.calibration}, on ${format.runs(surrogate)}`],
       [
