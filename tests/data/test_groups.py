@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from conformal_pce import InputError, Surrogate
+from conformal_pce.data.detection import detect_groups
 from conformal_pce.data.groups import Groups
 from tests import designs
 
@@ -128,6 +129,71 @@ def test_rounding_does_not_chain_the_samples_of_a_saltelli_design():
     near_copies = np.delete(groups.reshape(7, 60), 1, axis=0)
     assert (near_copies == near_copies[0]).all()
     assert np.bincount(groups).max() <= 14
+
+
+def screened(x):
+    return detect_groups(x, [None] * x.shape[1])
+
+
+def coordinate_search(rng, inputs, steps):
+    moves = np.eye(inputs)[np.arange(steps) % inputs] * rng.normal(size=(steps, 1))
+    return moves.cumsum(axis=0)
+
+
+@pytest.mark.parametrize(
+    ("candidates", "offsets", "repeats"),
+    [
+        (25, lambda rng: designs.grid(3, 2), 0),
+        (25, lambda rng: designs.grid(4, 2) ** 2, 0),
+        (25, lambda rng: designs.grid(3, 3), 0),
+        (8, lambda rng: designs.grid(3, 3), 5),
+        (25, lambda rng: designs.taguchi(), 0),
+        (25, lambda rng: coordinate_search(rng, 3, 9), 0),
+        (25, lambda rng: coordinate_search(rng, 6, 24), 5),
+        (8, lambda rng: coordinate_search(rng, 4, 12), 0),
+    ],
+)
+def test_a_local_grid_or_search_around_each_candidate_is_one_group(candidates, offsets, repeats):
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        studies = [0.02 * offsets(rng) for _ in range(candidates)]
+        x = np.vstack([study + rng.random(study.shape[1]) for study in studies])
+        rows = rng.permutation(np.append(np.arange(len(x)), rng.choice(len(x), repeats)))
+        candidate = rows // len(studies[0])
+        assert screened(x[rows]).labels.tolist() == Groups.of(candidate, detected=True).labels.tolist()
+
+
+def test_rounding_neither_chains_local_grids_nor_splits_them():
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        x = np.vstack([rng.random(3) + 0.02 * designs.grid(3, 3) for _ in range(25)])
+        assert screened(x.round(3)).labels.tolist() == np.repeat(range(25), 27).tolist()
+
+
+def test_a_second_order_saltelli_design_in_two_inputs_keeps_its_samples_when_runs_are_lost():
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        first_order = designs.saltelli(rng, 25, 2)
+        # In two inputs, the second-order runs repeat the mixed runs of the first order.
+        x = np.vstack([first_order, first_order[50:]])
+        rows = rng.choice(150, 120, replace=False)
+        labels = screened(x[rows]).labels
+        # The losses can leave a sample with runs that have nothing in common.
+        tied = (x[rows, None] == x[rows]).any(axis=2)
+        same_sample = rows[:, None] % 25 == rows % 25
+        same_group = labels[:, None] == labels
+        assert same_group[tied].all()
+        assert same_sample[same_group].all()
+
+
+def test_replicated_designs_that_lack_one_of_two_additives_are_not_joined():
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        amounts = rng.random((60, 2))
+        amounts[:20, 0] = 0
+        amounts[19:40, 1] = 0
+        groups = screened(np.repeat(amounts, 3, axis=0))
+        assert groups.labels.tolist() == np.repeat(range(60), 3).tolist()
 
 
 def table(header, rows):

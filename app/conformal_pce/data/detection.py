@@ -14,7 +14,7 @@ from scipy import special
 
 from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
 from conformal_pce.data.duplicates import repeats_are_natural, row_keys
-from conformal_pce.data.families import find_families
+from conformal_pce.data.families import SMALL_SHARE, find_families
 from conformal_pce.data.groups import Groups
 from conformal_pce.distributions.marginal import ContinuousMarginal, Marginal
 
@@ -27,6 +27,8 @@ GROUPS_FOR_95 = math.ceil(1 / 0.05) - 1
 _FALSE_ALARMS = 1e-6
 # A value is a default if it has over this many times the runs of the input's average value.
 _DEFAULT_EXCESS = 5
+# Ties alone join distinct designs only if this share of the designs then have a sibling.
+_NEARLY_ALL = 0.8
 # These two bound the work on a large table.
 _MOST_SEEDS = 12
 _MOST_PAIRS = 2_000
@@ -213,11 +215,24 @@ def _by_linked_inputs(codes: _Codes) -> IntArray | None:
         return find_families([codes.of[n] for n in columns])
     # Groups can nest, as load cases do within designs. The outermost are the independent ones.
     outer = _Codes(codes.x[designs.representatives][:, columns], np.ones(len(columns), dtype=bool))
-    for rule in (_by_linked_inputs, _by_one_input):
+    for rule in (_by_linked_inputs, _by_one_input, _by_ties):
         nested = rule(outer)
         if nested is not None and len(np.unique(nested)) >= FEWEST_GROUPS:
             return nested[designs.labels]
     return designs.labels if _sibling_share(designs.sizes) >= _LEAST_SHARE else None
+
+
+def _by_ties(codes: _Codes) -> IntArray | None:
+    """Without their repeats, designs may no longer show that their inputs are linked, yet form families.
+
+    Chance leaves many designs alone or gathers many around a default, so neither may happen here.
+    """
+    families = find_families(list(codes.of.values())) if codes.of else None
+    if families is None:
+        return None
+    sizes = np.bincount(families)
+    are_small = sizes.max() <= SMALL_SHARE * len(families)
+    return families if are_small and _sibling_share(sizes) >= _NEARLY_ALL else None
 
 
 def _by_equal_rows(codes: _Codes) -> IntArray | None:

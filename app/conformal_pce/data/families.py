@@ -3,7 +3,8 @@
 A sample of Saltelli's design is a family, and so is a design that is swept first in one input and then in
 another. No input need be the same in all of a family's runs, so only the ties between them show it. But
 rounding, zeros and defaults tie unrelated runs too, and following every tie would chain a whole table
-together. A set of tied runs therefore counts only if one design supplies at least half of its values.
+together. A set of tied runs therefore counts only if one design supplies at least half of its values, or if
+it is small and isolated, as a local grid or search around one of many candidates is.
 """
 
 from collections.abc import Sequence
@@ -16,6 +17,12 @@ from conformal_pce.common.arrays import BoolArray, FloatArray, IntArray
 
 # A chain loses its weakest ties in steps of this share of a run's values, which bounds the work.
 _STEP = 0.1
+# A set is small if it has at most this share of the runs, as each of five equal families does.
+SMALL_SHARE = 0.2
+# A set is isolated if other sets have at most this share of its values, by weight.
+_MOST_SHARED = 0.4
+# An isolated set keeps its ties of about half a run's values or more, which chance seldom makes.
+_STRONG_TIE = 0.45
 
 
 def find_families(columns: Sequence[IntArray]) -> IntArray | None:
@@ -28,20 +35,35 @@ def find_families(columns: Sequence[IntArray]) -> IntArray | None:
     # A value says the less about a run, the more runs have it.
     weights = np.array([1 - np.bincount(column)[column] / rows for column in values])
     ends, strengths = _ties(values, weights)
+    labels = _connected(ends, rows)
+    isolated = np.zeros(rows, dtype=bool)
     least = 0.0
-    while True:
-        graph = sparse.coo_array((np.ones(len(strengths)), tuple(ends)), shape=(rows, rows))
-        labels = csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
-        chained = _chained(labels, values, weights)
+    while (chained := _chained(labels, values, weights)).any():
+        least += _STEP
+        # The pieces of an isolated set count as isolated, whatever they have in common with one another.
+        isolated |= _isolated(labels, values, weights)
+        if least > _STRONG_TIE:
+            chained &= ~isolated
         if not chained.any():
             break
-        least += _STEP
         kept = ~chained[ends[0]] | (strengths > least)
+        if (chained & isolated).any():
+            # Weak ties that run all through an isolated set, as in an orthogonal array, are not chance.
+            shattered = _shattered(labels, _connected(ends[:, kept], rows), values)
+            kept |= (isolated & shattered)[ends[0]]
         ends = ends[:, kept]
         strengths = strengths[kept]
-    within = _repeats(labels, values)
-    overall = _repeats(np.zeros_like(labels), values)
+        labels = _connected(ends, rows)
+    within = values.size - _new_values(labels, values).sum()
+    overall = values.size - _new_values(np.zeros_like(labels), values).sum()
     return labels if 2 * within > overall else None
+
+
+def _connected(ends: IntArray, rows: int) -> IntArray:
+    """Label the sets of rows that these (2, P) ties join."""
+    graph = sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(rows, rows))
+    labels: IntArray = csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
+    return labels
 
 
 def _ties(values: IntArray, weights: FloatArray) -> tuple[IntArray, FloatArray]:
@@ -80,6 +102,26 @@ def _chained(labels: IntArray, values: IntArray, weights: FloatArray) -> BoolArr
     return margins[labels] < 0
 
 
-def _repeats(labels: IntArray, values: IntArray) -> int:
-    """Count the values that an earlier row with the same label has too."""
-    return sum(len(labels) - len(np.unique(labels * len(labels) + column)) for column in values)
+def _isolated(labels: IntArray, values: IntArray, weights: FloatArray) -> BoolArray:
+    """Mark the rows of the small sets that have few of their values in common with other sets."""
+    shared = np.zeros(len(labels))
+    for column, column_weights in zip(values, weights, strict=True):
+        cells = np.unique(labels * len(labels) + column)
+        sets_with_value = np.bincount(cells % len(labels))
+        shared += column_weights * (sets_with_value[column] > 1)
+    is_apart = np.bincount(labels, shared) <= _MOST_SHARED * np.bincount(labels, weights.sum(axis=0))
+    is_small = np.bincount(labels) <= SMALL_SHARE * len(labels)
+    return (is_small & is_apart)[labels]
+
+
+def _shattered(labels: IntArray, pieces: IntArray, values: IntArray) -> BoolArray:
+    """Mark the rows of the sets whose average value occurs in two or more of their `pieces`."""
+    in_pieces = np.bincount(labels, _new_values(pieces, values))
+    in_sets = np.bincount(labels, _new_values(labels, values))
+    return (in_pieces >= 2 * in_sets)[labels]
+
+
+def _new_values(labels: IntArray, values: IntArray) -> IntArray:
+    """Count each row's values that no earlier row with the same label has."""
+    firsts = [np.unique(labels * len(labels) + column, return_index=True)[1] for column in values]
+    return np.bincount(np.concatenate(firsts), minlength=len(labels))
