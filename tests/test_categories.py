@@ -48,7 +48,7 @@ def test_contrasts_are_orthonormal_under_the_probabilities():
 def test_the_kernel_treats_all_pairs_of_levels_alike():
     x = np.arange(5.0)[:, None]
     box = Box.around(x, [Categorical(list("abcde"))])
-    start = hyperprior.Hyperprior.about(np.zeros(1), box.levels, (0, 0, 0)).start(rough=True)
+    start = hyperprior.Hyperprior.about(np.zeros(1), box.levels, (0, 0, 0)).start()
     angles = box.angles(np.zeros(1), hyperprior.angular_ranges(start))
     kernel = Kernel(angles, *hyperprior.variances(start, hyperprior.shapes(20), box.levels))
     matrix = Sections(kernel, x, np.arange(5)).values(x)

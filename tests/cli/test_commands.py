@@ -403,11 +403,14 @@ def test_the_answer_comes_first_then_the_cautions_then_a_line_for_the_notes(serv
         )
         return done.stdout.splitlines()
 
-    *answer, caution, folded = merged()
+    *lines, folded = merged()
+    answer = [line for line in lines if not line.startswith("warning: ")]
+    cautions = lines[len(answer) :]
     assert answer[-1].startswith("INCONCLUSIVE")
-    assert caution.startswith("warning: In line 2")
+    assert all(line.startswith("warning: ") for line in cautions)
+    assert any(line.startswith("warning: In line 2") for line in cautions)
     assert folded == "1 note (columns_ignored). To read it, add --notes."
-    note = merged("--notes")[len(answer) + 1]
+    note = merged("--notes")[len(lines)]
     assert note.startswith("note: ")
     assert "'spare'" in note
 

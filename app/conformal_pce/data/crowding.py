@@ -12,6 +12,7 @@ from scipy import special, stats
 from scipy.spatial.distance import cdist
 
 from conformal_pce.common.arrays import FloatArray, IntArray
+from conformal_pce.data.duplicates import row_keys
 from conformal_pce.distributions.joint import JointDistribution
 
 _FEWEST_ROWS = 15
@@ -26,6 +27,9 @@ _FARTHEST = 40
 # noisier settings, and also take the modes of a random input for settings.
 _NARROW = 0.15
 _BY_CHANCE = 1e-6
+# An input has inherited values if at least so many of its values recur, and this share of them.
+_FEWEST_INHERITED = 6
+_INHERITED_SHARE = 0.05
 
 
 def is_crowded(x: FloatArray, distribution: JointDistribution, columns: Sequence[int]) -> bool:
@@ -75,6 +79,23 @@ def keeps_near_values(x: FloatArray, distribution: JointDistribution, columns: S
         if narrow > len(gaps) / 2 and special.bdtrc(narrow - 1, len(gaps), _NARROW) < _BY_CHANCE:
             return True
     return False
+
+
+def inherits_values(x: FloatArray) -> bool:
+    """Whether, in runs that differ, every input repeats values too fine to recur by chance.
+
+    A genetic optimiser leaves that, since each run takes some of its values from earlier ones.
+    """
+    if x.shape[1] < 2:
+        return False
+    for column in x[np.unique(row_keys(x), return_index=True)[1]].T:
+        values, counts = np.unique(column, return_counts=True)
+        if np.count_nonzero(counts > 1) < max(_FEWEST_INHERITED, _INHERITED_SHARE * len(values)):
+            return False
+        ties_by_chance = len(column) ** 2 / 2 * np.diff(values).min() / np.ptp(values)
+        if ties_by_chance > _FEWEST_INHERITED / 2:
+            return False
+    return True
 
 
 def is_sequential(

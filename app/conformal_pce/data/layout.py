@@ -13,7 +13,7 @@ from conformal_pce.common.arrays import BoolArray, FloatArray
 from conformal_pce.common.messages import Notice
 from conformal_pce.data import plans, support
 from conformal_pce.data.assessment import BETWEEN_GROUPS, BETWEEN_LEVELS, UNTESTED_MOVES, Doubt
-from conformal_pce.data.crowding import is_crowded, is_sequential, keeps_near_values
+from conformal_pce.data.crowding import inherits_values, is_crowded, is_sequential, keeps_near_values
 from conformal_pce.data.dataset import Dataset
 from conformal_pce.data.detection import linked_inputs
 from conformal_pce.data.duplicates import row_keys
@@ -94,7 +94,9 @@ class Layout:
         self.is_crowded = keeps_near_values(x, distribution, spread) or all(
             is_crowded(x, distribution, columns) for columns in spaces
         )
-        self.is_sequential = not self.is_crowded and is_sequential(x, dataset.y[rows], distribution, spread)
+        self.is_sequential = not self.is_crowded and (
+            inherits_values(x[:, free]) or is_sequential(x, dataset.y[rows], distribution, spread)
+        )
 
     @property
     def unproven(self) -> list[Notice]:

@@ -47,8 +47,8 @@ const char *const ${prefix}_warnings = ${warnings};
 
 static const double *table(void);
 
-/* The kinds of expansion, as the table tags them. */
-enum { TERMS = 0, MODES = 1, SECTIONS = 2, MATERN = 3 };
+/* The kinds of expansion, as the table tags them. The other, 3, is the Matern kernel. */
+enum { TERMS = 0, MODES = 1, SECTIONS = 2 };
 
 /* The places of the constants that say how far a fence gives way. */
 enum { DOUBT, GIVE, FLARE, REACH, FENCE_CONSTANTS };
@@ -353,11 +353,9 @@ static double read_functions(Work *w, long functions) {
         return -1;
     case SECTIONS:
         return read_sections(w, functions);
-    case MATERN:
+    default:
         read_matern(w, functions);
         return 1;
-    default: /* No export has another kind. To go on would read the wrong numbers, or past the table. */
-        abort();
     }
 }
 
