@@ -33,7 +33,7 @@ def steadier(expansion: Draft, fit_rival: Callable[[], Draft], probes: FloatArra
     if worst < _EXACT:
         return expansion
     overshoot = _overshoot(expansion, probes)
-    is_wild = (overshoot > _WILD * np.ptp(cluster.y, axis=0)).any()
+    is_wild = (overshoot > _tame_reach(expansion)).any()
     if worst < _NEARLY_EXACT and not is_wild:
         return expansion
     rival = fit_rival()
@@ -41,6 +41,14 @@ def steadier(expansion: Draft, fit_rival: Callable[[], Draft], probes: FloatArra
     swings = np.maximum(overshoot - _overshoot(rival, probes), 0.0) / cluster.spreads
     growth = max(np.hypot(1.0, _size(swings) / _size(errors - rival_errors)), _GROWTH_IF_WILD * is_wild)
     return expansion if _FLATTERY * growth * _typical(errors) < _typical(rival_errors) else rival
+
+
+def _tame_reach(draft: Draft) -> FloatArray:
+    """How far it may pass the results. A power law passes them by far, but stays short of its ceiling."""
+    if draft.ceiling is None:
+        return np.asarray(_WILD * np.ptp(draft.cluster.y, axis=0))
+    to_ceiling = np.exp(draft.ceiling) - np.exp(draft.z.max())
+    return np.asarray(0.99 * to_ceiling * np.abs(draft.loadings[0]))
 
 
 def _overshoot(draft: Draft, probes: FloatArray) -> FloatArray:
